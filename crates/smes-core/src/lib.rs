@@ -1,0 +1,1 @@
+//! Explicit simulation of systems with fast and slow time scales.
