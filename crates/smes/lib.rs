@@ -1,1 +1,64 @@
 //! Explicit simulation of systems with fast and slow time scales.
+//!
+//! A few tiny steps let the fast modes die, then one large step moves the slow ones. There is no
+//! Jacobian to supply and no linear system to solve.
+//!
+//! ```
+//! use smes::Problem;
+//!
+//! let mut problem = Problem::new([1.0, 0.0, 0.0], 0.0..=5.0, |_t, &[y, k, z], dx| {
+//!     *dx = [-y + z, y * y, (-z - k * y) / 1e-6];
+//! });
+//! let solution = problem.solve()?;
+//! println!("y(2.5) = {}, {}", solution.at(2.5)?[0], solution.stats());
+//! # Ok::<(), smes::Error>(())
+//! ```
+//!
+//! # Where to start
+//!
+//! | to | see |
+//! |---|---|
+//! | solve a system to a tolerance | [`Problem`], [`Problem::solve`], [`Solution`] |
+//! | take fixed steps of known cost | [`Stabilized`], [`Projective`], [`Problem::solve_with`] |
+//! | step from a real-time loop | [`Stepper`] |
+//! | use your own Runge-Kutta method | [`ExplicitTableau`], [`Tableau`] |
+//! | add switches, resets and controllers | [`Event`], [`Problem::with_input`] |
+//! | prove stability and choose parameters | the module `analysis` |
+//! | draw regions and trajectories | the module `plot` |
+//! | run thousands of variants | the module `ensemble` |
+//! | load an XPPAUT `.ode` file | the module `model` |
+//!
+//! # Features
+//!
+//! | feature | adds |
+//! |---|---|
+//! | none | tableaus, the fixed-step schemes and [`Stepper`], without `std` or a heap |
+//! | `alloc` | [`Problem`] and everything that a whole run needs |
+//! | `std` (default) | the standard library's floating-point functions |
+//! | `csv` | `Solution::write_csv` |
+//! | `nalgebra` | nalgebra's vectors as states |
+//! | `analysis`, `plot`, `ensemble`, `model` | the modules of those names |
+
+#![no_std]
+
+pub use smes_core::methods::{
+    Bs3, CashKarp, Dp5, Euler, Fehlberg45, Heun, Kutta3, Midpoint, Ralston2, Rk4, Rk38, Ssprk3,
+    Tsit5,
+};
+pub use smes_core::{
+    AnyScheme, Butcher, Cause, Error, ExplicitTableau, Outcome, Plain, Projective, Scalar, Scheme,
+    SchemeKind, Stabilized, State, Stepper, TableauError,
+};
+#[cfg(feature = "alloc")]
+pub use smes_core::{
+    Automatic, Controlled, Crossing, Event, Events, Failure, Function, Notice, Occurrence, Output,
+    Problem, Solution, Solver, Split, Stats, System, Tableau,
+};
+
+/// The numbers of stages, as types for [`ExplicitTableau::Stages`].
+pub mod stages {
+    pub use smes_core::typenum::{
+        U1, U2, U3, U4, U5, U6, U7, U8, U9, U10, U11, U12, U13, U14, U15, U16, U17, U18, U19, U20,
+        U21, U22, U23, U24, U25, U26, U27, U28, U29, U30, U31, U32,
+    };
+}

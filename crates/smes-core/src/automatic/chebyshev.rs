@@ -1,0 +1,114 @@
+//! Second-order Runge-Kutta-Chebyshev steps (Sommeijer, Shampine and Verwer, 1998).
+//!
+//! s stages are stable along the real axis up to about 0.65 s², so they need no gap.
+
+#[cfg(not(feature = "std"))]
+use num_traits::Float;
+
+use super::control::{exp2, log2};
+use super::step::{Estimate, Work};
+use crate::problem::{Evaluator, Halt, Settings, System};
+use crate::state::{State, add_scaled, combine, copy, rounding, scalar, update};
+use crate::tableau::ExplicitTableau;
+
+/// Stages squared, for each unit of h·|λ|; with 20 % to spare, since the radius is an estimate.
+const STAGES_SQUARED: f64 = 1.54 * 1.2;
+
+/// The damping 2/13 keeps the stable strip from pinching shut.
+const DAMPING: f64 = 2.0 / 13.0;
+
+/// The error estimate falls like h to this power.
+pub(super) const POWER: usize = 3;
+
+/// The longest step for the spectral `radius`: rounding grows with the square of the stages.
+pub(super) fn longest_step<X: State>(settings: &Settings, radius: f64) -> f64 {
+    let squared = (settings.rtol.max(1e-12) / (10.0 * rounding::<X::Scalar>())).clamp(25.0, 1e6);
+    squared / (STAGES_SQUARED * radius)
+}
+
+/// The Chebyshev polynomial Tⱼ and its first two derivatives at w₀, for j and j − 1.
+#[derive(Clone, Copy)]
+struct Recurrence {
+    w0: f64,
+    now: [f64; 3],
+    before: [f64; 3],
+}
+
+impl Recurrence {
+    fn at_first(w0: f64) -> Self {
+        Self { w0, now: [w0, 1.0, 0.0], before: [1.0, 0.0, 0.0] }
+    }
+
+    #[inline(always)]
+    fn next(self) -> Self {
+        let Self { w0, now: [t, slope, bend], before } = self;
+        let now = [
+            2.0 * w0 * t - before[0],
+            2.0 * (t + w0 * slope) - before[1],
+            2.0 * (2.0 * slope + w0 * bend) - before[2],
+        ];
+        Self { w0, now, before: self.now }
+    }
+}
+
+impl<M: ExplicitTableau, X: State> Work<M, X> {
+    pub(super) fn chebyshev_step<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        h: f64,
+    ) -> Result<Estimate, Halt> {
+        let radius = self.spectrum.modulus(0);
+        let stages = 2 + (STAGES_SQUARED * h * radius).sqrt() as usize;
+        self.chebyshev_stages(f, h, stages)?;
+        let Self { here, there, error, .. } = self;
+        f.call(self.s + h, &there.x, &mut there.slope)?;
+        combine(error, &here.x, &there.x, |_, x, y| scalar::<X::Scalar>(0.8) * (x - y));
+        add_scaled(error, 0.4 * h, &here.slope);
+        add_scaled(error, 0.4 * h, &there.slope);
+        // At second order the global error falls more slowly than the tolerance, unless this rises.
+        let tolerance = if f.settings.rtol > 0.0 { f.settings.rtol } else { f.settings.atol_of(0) };
+        let strictness = exp2(log2(1e-4 / tolerance).max(0.0) / 3.0);
+        Ok(Estimate { error: strictness * self.error_norm(f), radius, ..Estimate::default() })
+    }
+
+    /// Leaves the step's end in `there.x`. The stages are kept as differences from the start.
+    #[inline(always)]
+    fn chebyshev_stages<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        h: f64,
+        stages: usize,
+    ) -> Result<(), Halt> {
+        let w0 = 1.0 + DAMPING / (stages * stages) as f64;
+        let mut polynomial = Recurrence::at_first(w0);
+        let last = (1..stages).fold(polynomial, |polynomial, _| polynomial.next()).now;
+        let w1 = last[1] / last[2];
+        // bⱼ = Tⱼ″ / Tⱼ′², with b₀ = b₁ = b₂.
+        let [mut b_older, mut b_old] = [1.0 / (4.0 * w0 * w0); 2];
+        let mut node = w1 * b_old;
+        let Self { here, there, error: old, stages: buffers, .. } = self;
+        let older = &mut buffers.state;
+        crate::state::clear(older);
+        update(old, &here.slope, |_, slope| scalar::<X::Scalar>(h * node) * slope);
+        for _ in 2..=stages {
+            combine(&mut there.x, &here.x, old, |_, x, old| x + old);
+            f.call(self.s + node * h, &there.x, &mut there.slope)?;
+            let a_old = 1.0 - b_old * polynomial.now[0];
+            polynomial = polynomial.next();
+            let inverse = 1.0 / polynomial.now[1];
+            let b = polynomial.now[2] * inverse * inverse;
+            let (mu, nu) = (2.0 * b / b_old, -b / b_older);
+            let [on_older, on_old, on_start] =
+                [nu, mu * w0, -mu * w1 * h * a_old].map(scalar::<X::Scalar>);
+            combine(older, old, &here.slope, |older, old, start| {
+                on_older * older + on_old * old + on_start * start
+            });
+            add_scaled(older, mu * w1 * h, &there.slope);
+            core::mem::swap(older, old);
+            (b_older, b_old, node) = (b_old, b, w1 * polynomial.now[2] * inverse);
+        }
+        copy(&mut there.x, &here.x);
+        add_scaled(&mut there.x, 1.0, old);
+        Ok(())
+    }
+}

@@ -1,0 +1,75 @@
+//! Automatic steps: `step` and `chebyshev` propose, `control` judges, `policy` picks the kind of
+//! step, and `integrator` carries their decisions out.
+
+mod chebyshev;
+mod control;
+mod integrator;
+mod policy;
+mod step;
+mod switching;
+mod watchdog;
+
+use integrator::Adaptive;
+
+use crate::error::Error;
+use crate::integrator::Solver;
+use crate::problem::Settings;
+use crate::state::State;
+use crate::tableau::methods::Dp5;
+use crate::tableau::{ExplicitTableau, TableauError, check_storage};
+
+/// The solver behind [`Problem::solve`](crate::Problem::solve), for any embedded pair M.
+///
+/// It estimates the fast eigenvalues from differences of F, damps them with small steps before
+/// every stage, and lets M integrate the slope that is left, to the problem's tolerance. Where
+/// nothing is stiff it takes plain steps of M, and where the spectrum has no gap, Chebyshev steps.
+///
+/// ```
+/// use smes::{Automatic, Bs3, Problem};
+///
+/// let mut problem = Problem::new([1.0, 1.0], 0.0..=1.0, |_t, &[y, z], dx| {
+///     *dx = [-y, (y - z) / 1e-6];
+/// });
+/// let solution = problem.solve_with(Automatic::new(Bs3)?)?;
+/// assert!(solution.stats().damped_steps() > 0);
+/// # Ok::<(), smes::Error>(())
+/// ```
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Automatic<M = Dp5> {
+    method: M,
+}
+
+impl<M: ExplicitTableau> Automatic<M> {
+    /// Automatic steps of the given method.
+    ///
+    /// # Errors
+    ///
+    /// If the method has no embedded weights.
+    pub fn new(method: M) -> Result<Self, Error> {
+        check_storage(&method)?;
+        method.butcher().embedded().ok_or(TableauError::NoErrorEstimate)?;
+        Ok(Self { method })
+    }
+}
+
+impl Default for Automatic {
+    fn default() -> Self {
+        Self { method: Dp5 }
+    }
+}
+
+impl<M> crate::Sealed for Automatic<M> {}
+
+impl<M: ExplicitTableau> Solver for Automatic<M> {
+    type Integrator<X: State> = Adaptive<M, X>;
+
+    #[inline(always)]
+    fn integrator<X: State>(
+        self,
+        settings: &Settings,
+        x: &X,
+        _: bool,
+    ) -> Result<Adaptive<M, X>, Error> {
+        Ok(Adaptive::new(self.method, settings, x))
+    }
+}

@@ -1,0 +1,155 @@
+//! Orders small steps so that one pass removes a list of fast roots.
+
+use alloc::vec::Vec;
+
+#[cfg(not(feature = "std"))]
+use num_traits::Float;
+
+use crate::spectrum::{MOST_ROOTS, Root};
+
+/// A step on a root is assumed to leave this share of its mode: roots are estimates, and move.
+const UNCERTAINTY: f64 = 0.01;
+
+/// The preamble lowers each mode's share of the slope to this many times the slowest one's.
+const PREAMBLE_GOAL: f64 = 10.0;
+
+/// A dozen roots over six decades need a few hundred steps. Beyond that, damping is hopeless.
+const LONGEST: usize = 600;
+
+/// A step that removes one real root θ, or one pair.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct SmallStep {
+    /// b = −1/θ, or −2 Re θ / |θ|² for a pair.
+    pub length: f64,
+    /// r = 1/|θ| for a pair, and 0 for a real root.
+    pub inner: f64,
+}
+
+/// One rule serves one root, pairs, several scales and clusters: always step on the root with the
+/// most content left (a weighted Leja order).
+#[derive(Debug)]
+pub(crate) struct Sweep {
+    /// The preamble, then the sweep.
+    steps: Vec<SmallStep>,
+    preamble: usize,
+    /// Σ 1/|θ| over the sweep.
+    pub length: f64,
+    /// The evaluations of one sweep, and of the preamble.
+    pub evaluations: (usize, usize),
+}
+
+impl Sweep {
+    pub fn new(states: usize) -> Self {
+        let room = if states == 1 { 1 } else { 2 * LONGEST };
+        Self { steps: Vec::with_capacity(room), preamble: 0, length: 0.0, evaluations: (0, 0) }
+    }
+
+    /// Plans for `roots`, fastest first. False if that takes too many steps.
+    #[inline(always)]
+    pub fn plan(&mut self, roots: &[Root]) -> bool {
+        self.steps.clear();
+        if let &[root] = roots {
+            let step = small_step(root);
+            self.steps.push(step);
+            (self.preamble, self.evaluations) = (0, (root.count(), 0));
+            self.length = if root.im == 0.0 { step.length } else { 2.0 * step.inner };
+            return true;
+        }
+        self.plan_several(roots).is_some()
+    }
+
+    fn plan_several(&mut self, roots: &[Root]) -> Option<()> {
+        let slowest = roots.last()?.modulus;
+        let (preamble, _) = self.order(roots, |root| root.modulus / slowest, PREAMBLE_GOAL)?;
+        self.preamble = self.steps.len();
+        let (sweep, length) = self.order(roots, |_| 1.0, 2.0 * UNCERTAINTY)?;
+        (self.evaluations, self.length) = ((sweep, preamble), length);
+        Some(())
+    }
+
+    /// Appends steps until no root's content is above `goal`. Returns their evaluations and length.
+    fn order(
+        &mut self,
+        roots: &[Root],
+        start: impl Fn(Root) -> f64,
+        goal: f64,
+    ) -> Option<(usize, f64)> {
+        let mut contents = [0.0; MOST_ROOTS];
+        let contents = &mut contents[..roots.len()];
+        contents.iter_mut().zip(roots).for_each(|(content, &root)| *content = start(root));
+        let (mut evaluations, mut length) = (0, 0.0);
+        for _ in 0..LONGEST {
+            // Ties go to the last, the slowest: its step excites the others, whose steps follow.
+            let (&root, &most) = roots.iter().zip(&*contents).max_by(|a, b| a.1.total_cmp(b.1))?;
+            if most <= goal {
+                return Some((evaluations, length));
+            }
+            self.steps.push(small_step(root));
+            evaluations += root.count();
+            length += root.count() as f64 / root.modulus;
+            for (content, other) in contents.iter_mut().zip(roots) {
+                let factor = |im: f64| {
+                    let apart = Root::new(other.re - root.re, other.im - im);
+                    (apart.modulus / root.modulus).max(UNCERTAINTY)
+                };
+                *content *= factor(root.im) * if root.im == 0.0 { 1.0 } else { factor(-root.im) };
+            }
+        }
+        None
+    }
+
+    #[inline(always)]
+    pub(super) fn preamble(&self) -> &[SmallStep] {
+        &self.steps[..self.preamble]
+    }
+
+    #[inline(always)]
+    pub(super) fn steps(&self) -> &[SmallStep] {
+        &self.steps[self.preamble..]
+    }
+}
+
+#[inline(always)]
+fn small_step(root: Root) -> SmallStep {
+    let inverse = 1.0 / root.modulus;
+    if root.im == 0.0 {
+        SmallStep { length: inverse, inner: 0.0 }
+    } else {
+        SmallStep { length: -2.0 * root.re * inverse * inverse, inner: inverse }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::Complex;
+
+    use super::*;
+
+    fn factor(steps: &[SmallStep], root: Complex<f64>) -> f64 {
+        let of_step = |step: &SmallStep| 1.0 + root * step.length + (root * step.inner).powi(2);
+        steps.iter().map(of_step).product::<Complex<f64>>().norm_sqr().sqrt()
+    }
+
+    #[test]
+    fn a_sweep_contracts_roots_that_are_half_a_percent_off() {
+        let spectra = [
+            vec![Root::real(-1e6)],
+            vec![Root::new(-5e4, 1e6)],
+            vec![Root::real(-1e8), Root::real(-1e4)],
+            vec![Root::new(-3e7, 4e7), Root::real(-2e6), Root::real(-1e6), Root::new(-1e3, 2e3)],
+        ];
+        for roots in spectra {
+            let mut sweep = Sweep::new(8);
+            assert!(sweep.plan(&roots));
+            for root in &roots {
+                assert!(factor(sweep.steps(), Complex::new(root.re, root.im) * 1.005) < 0.025);
+            }
+        }
+    }
+
+    #[test]
+    fn many_scales_without_a_gap_are_refused() {
+        let roots: Vec<_> = (0..32).rev().map(|index| Root::real(-3f64.powi(index))).collect();
+        assert!(!Sweep::new(32).plan(&roots));
+    }
+}

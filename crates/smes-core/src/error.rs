@@ -1,0 +1,350 @@
+//! What can go wrong, as values to match on.
+
+use core::fmt::{self, Debug, Display, Formatter};
+
+use crate::tableau::TableauError;
+
+/// A setting that was refused, a look-up that has no answer, or the reason that a run ended.
+///
+/// The text names the value and the remedy. `Debug` prints that text too, so an error returned
+/// from `main` is readable. Components and events count from 0.
+#[derive(Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting is outside its range.
+    #[non_exhaustive]
+    Setting {
+        /// What was set.
+        name: &'static str,
+        /// The value given.
+        value: f64,
+        /// What would be accepted.
+        remedy: &'static str,
+    },
+    /// A tableau is not explicit, not consistent, or unfit for its use.
+    Tableau(TableauError),
+    /// A component of the initial state is NaN, infinite, or negative against its declaration.
+    #[non_exhaustive]
+    InitialState {
+        /// The component's index.
+        component: usize,
+        /// Its value.
+        value: f64,
+    },
+    /// F, or the state, became NaN or infinite.
+    #[non_exhaustive]
+    NotFinite {
+        /// When.
+        time: f64,
+        /// The first such component.
+        component: usize,
+        /// Its value.
+        value: f64,
+        /// What to try.
+        remedy: &'static str,
+    },
+    /// The inner stages of a [`Stabilized`](crate::Stabilized) large step threw the state away.
+    #[non_exhaustive]
+    Thrown {
+        /// The start of that step.
+        time: f64,
+    },
+    /// Fixed steps amplify a mode from step to step.
+    #[non_exhaustive]
+    Unstable {
+        /// When the growth was beyond doubt.
+        time: f64,
+    },
+    /// The span runs backward, where the system's fast modes grow.
+    #[non_exhaustive]
+    FastModesGrow {
+        /// When.
+        time: f64,
+        /// The growth rate, per unit of time.
+        rate: f64,
+    },
+    /// The step needed is too short to change the time: a blow-up or a singularity.
+    #[non_exhaustive]
+    StepTooSmall {
+        /// When.
+        time: f64,
+    },
+    /// The budget of evaluations is spent.
+    #[non_exhaustive]
+    Budget {
+        /// When.
+        time: f64,
+        /// The budget.
+        evaluations: u64,
+    },
+    /// A component declared non-negative is driven below zero.
+    #[non_exhaustive]
+    Negative {
+        /// When.
+        time: f64,
+        /// The component's index.
+        component: usize,
+        /// The value that it would take.
+        value: f64,
+    },
+    /// F switches back and forth across a jump without end.
+    #[non_exhaustive]
+    Chatter {
+        /// When it was first seen.
+        time: f64,
+    },
+    /// An event recurs ever faster, without end.
+    #[non_exhaustive]
+    EventsPileUp {
+        /// When.
+        time: f64,
+        /// The event's index.
+        event: usize,
+    },
+    /// An event's function returned NaN, or its action left a state that is not finite.
+    #[non_exhaustive]
+    EventNotFinite {
+        /// When.
+        time: f64,
+        /// The event's index.
+        event: usize,
+    },
+    /// A solution was read outside the span that it covers.
+    #[non_exhaustive]
+    OutsideSolution {
+        /// The time asked for.
+        time: f64,
+        /// The solution's first time.
+        start: f64,
+        /// The solution's last time.
+        end: f64,
+    },
+    /// A solution was read between the times that it kept.
+    #[non_exhaustive]
+    NotRecorded {
+        /// The time asked for.
+        time: f64,
+    },
+    /// F returned an error of its own. [`Cause::System`] holds it as a value.
+    #[non_exhaustive]
+    System {
+        /// When.
+        time: f64,
+        /// That error's text.
+        #[cfg(feature = "alloc")]
+        message: alloc::string::String,
+    },
+}
+
+impl Error {
+    /// Refuses `value` unless it `is_valid`.
+    #[doc(hidden)]
+    pub fn check(
+        is_valid: bool,
+        name: &'static str,
+        value: f64,
+        remedy: &'static str,
+    ) -> Result<(), Self> {
+        if is_valid { Ok(()) } else { Err(Self::Setting { name, value, remedy }) }
+    }
+
+    /// Refuses `value` unless it is positive and finite.
+    #[doc(hidden)]
+    pub fn check_positive(name: &'static str, value: f64) -> Result<(), Self> {
+        let is_valid = value > 0.0 && value.is_finite();
+        Self::check(is_valid, name, value, "give a finite number above 0")
+    }
+}
+
+/// Prints a number exactly, with an exponent where plain digits would be many.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy)]
+pub struct Exact(pub f64);
+
+impl Display for Exact {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        if self.0 == 0.0 || (1e-4..1e15).contains(&self.0.abs()) {
+            Display::fmt(&self.0, f)
+        } else {
+            fmt::LowerExp::fmt(&self.0, f)
+        }
+    }
+}
+
+impl Display for Error {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Setting { name, value, remedy } => {
+                write!(f, "{name} is {}; {remedy}", Exact(value))
+            }
+            Self::Tableau(ref error) => Display::fmt(error, f),
+            Self::InitialState { component, value } => write!(
+                f,
+                "component {component} of the initial state is {}; give a finite number, \
+                 and none below 0 where it is declared non-negative",
+                Exact(value)
+            ),
+            Self::NotFinite { time, component, value, remedy } => {
+                write!(f, "component {component} is {value} at t = {}; {remedy}", Exact(time))
+            }
+            Self::Thrown { time } => write!(
+                f,
+                "the large step from t = {} threw the state off the slow manifold, as Stabilized \
+                 does with several stages; use Projective, which damps before every stage",
+                Exact(time)
+            ),
+            Self::Unstable { time } => write!(
+                f,
+                "the steps are unstable by t = {}: a mode grows from step to step; \
+                 take parameters from a plan, or use automatic steps",
+                Exact(time)
+            ),
+            Self::FastModesGrow { time, rate } => write!(
+                f,
+                "backward in time the fast modes grow, at a rate of {rate:.3e} at t = {}, and \
+                 swamp the solution; integrate forward, or use the reduced model",
+                Exact(time)
+            ),
+            Self::StepTooSmall { time } => write!(
+                f,
+                "the step became too small to advance at t = {}: the solution blows up or F is \
+                 singular there; check the equations, or end the span earlier",
+                Exact(time)
+            ),
+            Self::Budget { time, evaluations } => write!(
+                f,
+                "the budget of {evaluations} evaluations ran out at t = {}; \
+                 raise it, or loosen the tolerance",
+                Exact(time)
+            ),
+            Self::Negative { time, component, value } => write!(
+                f,
+                "component {component} is declared non-negative but falls to {value:.3e} at \
+                 t = {}; check its equation at 0, or shorten a fixed step",
+                Exact(time)
+            ),
+            Self::Chatter { time } => write!(
+                f,
+                "F switches back and forth without end from t = {} (chatter); \
+                 smooth the switch, or give it hysteresis with events",
+                Exact(time)
+            ),
+            Self::EventsPileUp { time, event } => write!(
+                f,
+                "event {event} piles up at t = {}, recurring ever faster; \
+                 give the model a resting state or hysteresis, or end the span earlier",
+                Exact(time)
+            ),
+            Self::EventNotFinite { time, event } => write!(
+                f,
+                "event {event} gave NaN or an infinite state at t = {}; \
+                 check its function and its action",
+                Exact(time)
+            ),
+            Self::OutsideSolution { time, start, end } => write!(
+                f,
+                "t = {} is outside the solution; read it between {} and {}",
+                Exact(time),
+                Exact(start),
+                Exact(end)
+            ),
+            Self::NotRecorded { time } => write!(
+                f,
+                "t = {} was not recorded; ask for it with Output::At, or keep Output::Steps",
+                Exact(time)
+            ),
+            #[cfg(feature = "alloc")]
+            Self::System { time, ref message } => {
+                write!(f, "F failed at t = {}: {message}", Exact(time))
+            }
+            #[cfg(not(feature = "alloc"))]
+            Self::System { time } => write!(f, "F failed at t = {}", Exact(time)),
+        }
+    }
+}
+
+impl Debug for Error {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        Display::fmt(self, f)
+    }
+}
+
+impl core::error::Error for Error {}
+
+impl From<TableauError> for Error {
+    fn from(error: TableauError) -> Self {
+        Self::Tableau(error)
+    }
+}
+
+/// Why a step or a run failed: the solver's reason, or F's own error `E`.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Cause<E> {
+    /// The solver could not go on.
+    Solver(Error),
+    /// F returned an error.
+    #[non_exhaustive]
+    System {
+        /// The time that F was given.
+        time: f64,
+        /// What it returned.
+        error: E,
+    },
+}
+
+impl<E: Display> Display for Cause<E> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Solver(error) => Display::fmt(error, f),
+            Self::System { time, error } => write!(f, "F failed at t = {}: {error}", Exact(*time)),
+        }
+    }
+}
+
+impl<E: Debug + Display> core::error::Error for Cause<E> {}
+
+impl<E: Display> From<Cause<E>> for Error {
+    fn from(cause: Cause<E>) -> Self {
+        match cause {
+            Cause::Solver(error) => error,
+            #[cfg(feature = "alloc")]
+            Cause::System { time, error } => {
+                Self::System { time, message: alloc::format!("{error}") }
+            }
+            #[cfg(not(feature = "alloc"))]
+            Cause::System { time, .. } => Self::System { time },
+        }
+    }
+}
+
+/// What F may return: `()`, or `Result<(), E>` if it can fail.
+pub trait Outcome: crate::Sealed {
+    /// F's own error.
+    type Error;
+
+    #[doc(hidden)]
+    fn into_result(self) -> Result<(), Self::Error>;
+}
+
+impl crate::Sealed for () {}
+
+impl Outcome for () {
+    type Error = core::convert::Infallible;
+
+    #[inline(always)]
+    fn into_result(self) -> Result<(), Self::Error> {
+        Ok(())
+    }
+}
+
+impl<E> crate::Sealed for Result<(), E> {}
+
+impl<E> Outcome for Result<(), E> {
+    type Error = E;
+
+    #[inline(always)]
+    fn into_result(self) -> Self {
+        self
+    }
+}

@@ -1,0 +1,67 @@
+//! Lays macro steps over a segment, so that the last one ends exactly at its end.
+
+#[cfg(not(feature = "std"))]
+use num_traits::Float;
+
+use crate::scheme::Scheme;
+
+/// The last step is stretched by up to this share of Δ rather than leave a sliver.
+const SLIVER: f64 = 1e-6;
+
+/// One macro step, in local time.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct MacroStep {
+    pub start: f64,
+    pub small_steps: usize,
+    pub small_step: f64,
+    /// Where damping ends.
+    pub damped: f64,
+    /// 0 where there is room for small steps alone.
+    pub large_step: f64,
+    pub end: f64,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Grid {
+    length: f64,
+    /// Where the large steps end; small steps cover the rest.
+    reach: f64,
+    steps: u64,
+}
+
+impl Grid {
+    /// With `ends_damped`, the segment ends with a damping phase and not with a large step.
+    pub fn new(scheme: &impl Scheme, length: f64, ends_damped: bool) -> Self {
+        let phase = scheme.small_steps() as f64 * scheme.small_step();
+        let reach = if ends_damped && length > 2.0 * phase { length - phase } else { length };
+        let steps = (reach / scheme.step() - SLIVER).ceil().max(1.0) as u64;
+        Self { length, reach, steps }
+    }
+
+    /// A short step keeps δ and N, which stability depends on, and shortens the large step alone.
+    #[inline(always)]
+    pub fn step(&self, scheme: &impl Scheme, index: u64) -> MacroStep {
+        let (small_steps, small_step) = (scheme.small_steps(), scheme.small_step());
+        let start = if index < self.steps { index as f64 * scheme.step() } else { self.reach };
+        let damped = start + small_steps as f64 * small_step;
+        let full =
+            |large_step, end| MacroStep { start, small_steps, small_step, damped, large_step, end };
+        if index + 1 < self.steps {
+            full(scheme.large_step(), (index + 1) as f64 * scheme.step())
+        } else if index < self.steps && damped < self.reach {
+            full(self.reach - damped, self.reach)
+        } else {
+            let (rest, end) = (self.length - start, self.length);
+            let count = (rest / small_step - SLIVER).ceil().max(1.0);
+            let small_steps = if scheme.small_steps() == 0 { 0 } else { count as usize };
+            MacroStep {
+                start,
+                small_steps,
+                small_step: rest / count,
+                damped: end,
+                large_step: 0.0,
+                end,
+            }
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! Tells from a fixed-step run's own states that it has gone wrong. Norms are maximum norms.
+
+use crate::scheme::{Scheme, SchemeKind};
+use crate::tableau::ExplicitTableau;
+
+/// A step that moves the state by more than this many times its size has thrown it.
+const THROW: f64 = 2.0;
+
+/// An offset from the slow manifold that grows over this many steps in a row is an instability.
+const GROWING_STEPS: u32 = 3;
+
+/// The sizes of one large step, from the damped state X* with the slope K.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Motion {
+    /// ‖X*‖
+    pub state: f64,
+    /// Δ‖K‖
+    pub reach: f64,
+    /// How far the large step moved the state.
+    pub moved: f64,
+}
+
+/// What the damping after a large step made of it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Throw {
+    None,
+    Recovered,
+    Lost,
+}
+
+/// Whether the scheme has inner stages that are not damped.
+#[inline(always)]
+pub(crate) fn can_throw(scheme: &impl Scheme) -> bool {
+    scheme.kind() == SchemeKind::Stabilized && scheme.method().butcher().stages() > 1
+}
+
+impl Motion {
+    pub fn size(self) -> f64 {
+        self.state + self.reach
+    }
+
+    pub fn exceeds(self, size: f64) -> bool {
+        self.moved > THROW * size
+    }
+
+    /// Judges the step by the next damped state: its size, and its distance from X*.
+    pub fn throw(self, next_size: f64, next_distance: f64) -> Throw {
+        match (self.exceeds(self.size().max(next_size)), next_distance > THROW * self.size()) {
+            (false, _) => Throw::None,
+            (true, false) => Throw::Recovered,
+            (true, true) => Throw::Lost,
+        }
+    }
+
+    /// Whether the slope carries far beyond the state, as that of a fast mode does.
+    #[inline(always)]
+    pub fn overreaches(self) -> bool {
+        self.reach > THROW * self.state
+    }
+}
+
+/// Counts the steps in a row whose slopes overreach, grow, and do not describe the motion.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Growth {
+    reach: f64,
+    steps: u32,
+}
+
+impl Growth {
+    /// `defect` gives how far the trapezoidal rule misses the next damped state.
+    #[inline(always)]
+    pub fn is_unstable(&mut self, motion: Motion, defect: impl FnOnce() -> f64) -> bool {
+        let grows = motion.reach > core::mem::replace(&mut self.reach, motion.reach);
+        let counts = motion.overreaches() && grows && defect() > motion.reach / 2.0;
+        self.steps = if counts { self.steps + 1 } else { 0 };
+        self.steps >= GROWING_STEPS
+    }
+}

@@ -1,0 +1,359 @@
+//! Whole runs of the fixed-step schemes.
+//!
+//! A macro step ends slightly off the slow manifold, where F is wrong by that offset over ε. So the
+//! pieces of the solution run from one *damped* state to the next, and the steps' ends lie inside.
+
+pub(crate) mod grid;
+pub(crate) mod guard;
+
+use alloc::vec::Vec;
+use core::ops::Range;
+
+use grid::{Grid, MacroStep};
+use guard::{Growth, Motion, Throw, can_throw};
+
+use crate::error::Error;
+use crate::integrator::{Integrator, Piece, Solver};
+use crate::output::{Curve, Notice, Output};
+use crate::problem::{Evaluator, Halt, Settings, System, raise_to_zero};
+use crate::scheme::step::{large_step, small_steps};
+use crate::scheme::{Scheme, SchemeKind};
+use crate::spectrum::refuse_backward_growth;
+use crate::stages::Stages;
+use crate::state::{State, add_scaled, copy, distance, size};
+use crate::tableau::ExplicitTableau;
+
+/// The first damping phase is given in pieces that grow by this share, so a long one needs few.
+const LAYER_GROWTH: usize = 8;
+
+impl<C: Scheme> Solver for C {
+    type Integrator<X: State> = Fixed<C, X>;
+
+    fn integrator<X: State>(
+        self,
+        settings: &Settings,
+        x: &X,
+        watches_events: bool,
+    ) -> Result<Fixed<C, X>, Error> {
+        settings.check_period("the step", self.step())?;
+        Ok(Fixed {
+            grid: Grid::new(&self, settings.length(), false),
+            scheme: self,
+            watches_events,
+            stages: Stages::new(x),
+            index: 0,
+            step: MacroStep::default(),
+            layer_steps: 0,
+            start: Node::new(x),
+            end: Node::new(x),
+            trial: x.clone(),
+            step_end: (None, x.clone()),
+            small_rows: (settings.output == Output::SmallSteps).then(Vec::new),
+            growth: Growth::default(),
+            largest_size: 0.0,
+        })
+    }
+}
+
+/// One end of a piece.
+#[derive(Debug)]
+struct Node<X> {
+    x: X,
+    slope: X,
+    has_slope: bool,
+}
+
+impl<X: State> Node<X> {
+    fn new(like: &X) -> Self {
+        Self { x: like.clone(), slope: like.clone(), has_slope: false }
+    }
+}
+
+#[allow(missing_debug_implementations, reason = "users cannot name it")]
+pub struct Fixed<C: Scheme, X> {
+    scheme: C,
+    /// Events must not see a large step's offset, so their segments end with damping.
+    watches_events: bool,
+    stages: Stages<C::Method, X>,
+    grid: Grid,
+    index: u64,
+    /// The macro step whose damping has begun.
+    step: MacroStep,
+    /// The small steps taken in the segment's first damping phase.
+    layer_steps: usize,
+    start: Node<X>,
+    end: Node<X>,
+    /// The state while a piece is under way, so that a halt leaves `end` good.
+    trial: X,
+    /// The end of the large step inside the latest piece.
+    step_end: (Option<f64>, X),
+    small_rows: Option<Vec<(f64, X)>>,
+    growth: Growth,
+    largest_size: f64,
+}
+
+impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
+    fn sample_period(&self) -> Option<f64> {
+        Some(self.scheme.step())
+    }
+
+    fn restart<S: System<X>>(&mut self, f: &mut Evaluator<X, S>, x: &X) -> Result<(), Halt> {
+        copy(&mut self.end.x, x);
+        self.end.has_slope = false;
+        self.grid = Grid::new(&self.scheme, f.length(), self.watches_events);
+        (self.index, self.layer_steps) = (0, 0);
+        self.step = self.grid.step(&self.scheme, 0);
+        if f.settings.direction() < 0.0 && f.stats.evaluations == 0 && self.step.small_steps > 0 {
+            refuse_backward_growth(f, x)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn advance<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Result<Piece, Halt> {
+        copy(&mut self.trial, &self.end.x);
+        self.step_end.0 = None;
+        self.small_rows.iter_mut().for_each(Vec::clear);
+        let is_in_layer = self.index == 0 && self.layer_steps < self.step.small_steps;
+        let piece = if is_in_layer { self.layer_piece(f) } else { self.large_piece(f) };
+        if matches!(piece, Err(Halt::NotFinite)) && f.stats.evaluations > 1 {
+            f.advise(if can_throw(&self.scheme) {
+                "if F is sound, the undamped inner stages of Stabilized diverged: use Projective"
+            } else {
+                "if F is sound, the steps are unstable: take them from a plan, or use automatic steps"
+            });
+        }
+        piece
+    }
+
+    fn state(&self) -> &X {
+        &self.end.x
+    }
+
+    fn shape(&self, piece: Piece, curve: &mut Curve<X>) {
+        curve.line(&self.start.x, &self.end.x);
+        if self.start.has_slope {
+            curve.leave_with(piece.length(), &self.start.slope);
+            if self.end.has_slope {
+                curve.arrive_with(piece.length(), &self.end.slope);
+            }
+        }
+    }
+
+    fn rows(&self, piece: Piece, mut visit: impl FnMut(f64, &X)) {
+        if let (Some(time), x) = &self.step_end {
+            visit(*time, x);
+        }
+        match &self.small_rows {
+            Some(rows) => rows.iter().for_each(|(time, x)| visit(*time, x)),
+            None if piece.end == self.step.end && self.step.large_step == 0.0 => {
+                visit(piece.end, &self.end.x);
+            }
+            None => {}
+        }
+    }
+}
+
+impl<C: Scheme, X: State> Fixed<C, X> {
+    /// A few small steps of the segment's first damping phase, joined by a line.
+    fn layer_piece<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Result<Piece, Halt> {
+        let first = self.layer_steps;
+        self.layer_steps = (first + 1 + first / LAYER_GROWTH).min(self.step.small_steps);
+        self.damp(f, first..self.layer_steps)?;
+        let piece =
+            Piece { start: self.after_small(first), end: self.after_small(self.layer_steps) };
+        self.admit(f, piece.end)?;
+        self.accept(false);
+        Ok(piece)
+    }
+
+    /// A large step, and the damping phase that follows it.
+    #[inline(always)]
+    fn large_piece<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Result<Piece, Halt> {
+        let step = self.step;
+        if !self.end.has_slope {
+            f.call(step.damped, &self.end.x, &mut self.end.slope)?;
+            self.end.has_slope = true;
+        }
+        let motion = self.take_large_step(f)?;
+        if step.end < f.length() {
+            self.index += 1;
+            self.step = self.grid.step(&self.scheme, self.index);
+            self.damp(f, 0..self.step.small_steps)?;
+            self.judge_throw(f, step, motion)?;
+        } else if can_throw(&self.scheme) && motion.exceeds(self.largest_size) {
+            self.judge_last_throw(f, step, motion)?;
+        }
+        let end = if step.end < f.length() { self.step.damped } else { step.end };
+        let piece = Piece { start: step.damped, end };
+        self.admit(f, end)?;
+        let has_slope = self.find_end_slope(f, piece, step)?;
+        let defect =
+            || trapezoid_defect(&self.end, &self.trial, &mut self.stages, piece, has_slope);
+        if self.growth.is_unstable(motion, defect) {
+            return Err(f.fail(Error::Unstable { time: f.time(step.start) }));
+        }
+        self.accept(has_slope);
+        Ok(piece)
+    }
+
+    #[inline(always)]
+    fn take_large_step<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Result<Motion, Halt> {
+        let Self { scheme, stages, step, trial, .. } = self;
+        copy(&mut stages.slopes[0], &self.end.slope);
+        let slope = &mut |s, x: &X, dx: &mut X| f.call(s, x, dx);
+        large_step(scheme, stages, step.damped, step.large_step, trial, slope)?;
+        match scheme.kind() {
+            SchemeKind::Plain => f.stats.plain_steps += 1,
+            _ => f.stats.damped_steps += 1,
+        }
+        if scheme.kind() == SchemeKind::Projective {
+            let inner_stages = scheme.method().butcher().stages() - 1;
+            f.stats.small_steps += (inner_stages * scheme.small_steps()) as u64;
+        }
+        let (state, reach) = (size(&self.end.x), scheme.step() * size(&self.end.slope));
+        let motion = Motion { state, reach, moved: distance(trial, &self.end.x) };
+        self.largest_size = self.largest_size.max(motion.size());
+        self.admit(f, self.step.end)?;
+        self.step_end.0 = Some(self.step.end);
+        copy(&mut self.step_end.1, &self.trial);
+        Ok(motion)
+    }
+
+    #[inline(always)]
+    fn damp<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        indices: Range<usize>,
+    ) -> Result<(), Halt> {
+        let (start, small) = (self.step.start, self.step.small_step);
+        f.stats.small_steps += indices.len() as u64;
+        let settings = f.settings;
+        let slope = &mut |s, x: &X, dx: &mut X| f.call(s, x, dx);
+        if self.small_rows.is_none() {
+            return small_steps(
+                &self.scheme,
+                &mut self.stages,
+                start,
+                small,
+                indices,
+                &mut self.trial,
+                slope,
+            );
+        }
+        for index in indices {
+            let one = index..index + 1;
+            small_steps(&self.scheme, &mut self.stages, start, small, one, &mut self.trial, slope)?;
+            let mut row = (self.after_small(index + 1), self.trial.clone());
+            raise_to_zero(&mut row.1, &settings.non_negative);
+            self.small_rows.get_or_insert_default().push(row);
+        }
+        Ok(())
+    }
+
+    /// The local time after `count` small steps of the present damping phase.
+    fn after_small(&self, count: usize) -> f64 {
+        let step = self.step;
+        if count == step.small_steps {
+            step.damped
+        } else {
+            step.start + count as f64 * step.small_step
+        }
+    }
+
+    /// Writes the slope at the piece's end into the first stage, if one is to be had.
+    #[inline(always)]
+    fn find_end_slope<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        piece: Piece,
+        step: MacroStep,
+    ) -> Result<bool, Halt> {
+        if piece.end < f.length() {
+            return f.call(piece.end, &self.trial, &mut self.stages.slopes[0]).map(|()| true);
+        }
+        // At the segment's end a stage of that time stands in, unless it is off the slow manifold.
+        let at_end = self.scheme.method().butcher().c().iter().rposition(|&node| node == 1.0);
+        let stage = at_end.filter(|_| !can_throw(&self.scheme) && piece.end == step.end);
+        if let Some(stage) = stage {
+            self.stages.slopes.swap(0, stage);
+        }
+        Ok(stage.is_some())
+    }
+
+    #[inline(always)]
+    fn judge_throw<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: MacroStep,
+        motion: Motion,
+    ) -> Result<Throw, Halt> {
+        if !can_throw(&self.scheme) {
+            return Ok(Throw::None);
+        }
+        let time = f.time(step.start);
+        let throw = motion.throw(size(&self.trial), distance(&self.trial, &self.end.x));
+        match throw {
+            Throw::None => {}
+            Throw::Recovered => f.stats.notice(Notice::Thrown { time }),
+            Throw::Lost => return Err(f.fail(Error::Thrown { time })),
+        }
+        Ok(throw)
+    }
+
+    /// No damping follows a segment's last step, so a suspect one is damped on trial: forcing from
+    /// rest also moves the state by more than its size.
+    fn judge_last_throw<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: MacroStep,
+        motion: Motion,
+    ) -> Result<(), Halt> {
+        let Self { scheme, stages, trial, .. } = self;
+        let slope = &mut |_, x: &X, dx: &mut X| f.call(step.end, x, dx);
+        small_steps(scheme, stages, 0.0, step.small_step, 0..step.small_steps, trial, slope)?;
+        if self.judge_throw(f, step, motion)? == Throw::Recovered && f.is_last_segment() {
+            return Err(f.fail(Error::Thrown { time: f.time(step.start) }));
+        }
+        copy(&mut self.trial, &self.step_end.1);
+        Ok(())
+    }
+
+    /// Refuses a trial state that is not finite, or negative against its declaration.
+    #[inline(always)]
+    fn admit<S: System<X>>(&mut self, f: &mut Evaluator<X, S>, s: f64) -> Result<(), Halt> {
+        f.check_finite(s, &self.trial)?;
+        if let Some((component, value)) = f.settings.first_negative(&self.trial) {
+            return Err(f.fail(Error::Negative { time: f.time(s), component, value }));
+        }
+        raise_to_zero(&mut self.trial, &f.settings.non_negative);
+        Ok(())
+    }
+
+    /// Makes the trial state, with the first stage's slope, the end of the latest piece.
+    #[inline(always)]
+    fn accept(&mut self, has_slope: bool) {
+        core::mem::swap(&mut self.start, &mut self.end);
+        copy(&mut self.end.x, &self.trial);
+        copy(&mut self.end.slope, &self.stages.slopes[0]);
+        self.end.has_slope = has_slope;
+    }
+}
+
+/// How far the trapezoidal rule from `start` misses `end`, whose slope is the first stage.
+/// Without that slope nothing speaks for the step.
+fn trapezoid_defect<M: ExplicitTableau, X: State>(
+    start: &Node<X>,
+    end: &X,
+    stages: &mut Stages<M, X>,
+    piece: Piece,
+    has_slope: bool,
+) -> f64 {
+    if !has_slope {
+        return f64::INFINITY;
+    }
+    copy(&mut stages.state, &start.x);
+    add_scaled(&mut stages.state, piece.length() / 2.0, &start.slope);
+    add_scaled(&mut stages.state, piece.length() / 2.0, &stages.slopes[0]);
+    distance(&stages.state, end)
+}

@@ -1,0 +1,96 @@
+//! Solutions as CSV.
+
+use std::borrow::Cow;
+use std::format;
+use std::io::{self, Write};
+use std::string::String;
+use std::vec::Vec;
+
+use super::Solution;
+use crate::error::Exact;
+use crate::state::{State, value};
+
+impl<X: State> Solution<X> {
+    /// Writes the recorded points as CSV: `t`, the components, then the held inputs. Numbers read
+    /// back exactly.
+    ///
+    /// `names` labels the columns after `t`; those left out are `x0`, `x1`, …, `u0`, …. A name that
+    /// a spreadsheet would run as a formula gets a leading `'`.
+    ///
+    /// ```
+    /// let mut problem = smes::Problem::new(0.0, 0.0..=1.0, |_t, _y, dy| *dy = 2.0);
+    /// let solution = problem.solve_with(smes::Plain::<smes::Euler>::new(0.5)?)?;
+    /// let mut text = Vec::new();
+    /// solution.write_csv(&mut text, &["y"])?;
+    /// assert_eq!(text, b"t,y\n0,0\n0.5,1\n1,2\n");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the writer fails, or there are more names than columns.
+    pub fn write_csv(&self, writer: impl Write, names: &[&str]) -> io::Result<()> {
+        let input_at = |time| self.input_at(time).unwrap_or_default();
+        let states = (0..self.end_state().components().len()).map(|index| format!("x{index}"));
+        let inputs = (0..input_at(self.end_time()).len()).map(|index| format!("u{index}"));
+        let defaults: Vec<String> = states.chain(inputs).collect();
+        let Some(unnamed) = defaults.get(names.len()..) else {
+            let problem =
+                format!("{} names for {} columns; give fewer", names.len(), defaults.len());
+            return Err(io::Error::new(io::ErrorKind::InvalidInput, problem));
+        };
+        let labels = names.iter().copied().chain(unnamed.iter().map(String::as_str));
+        let mut table = Table::new(writer);
+        ["t"].into_iter().chain(labels).try_for_each(|label| table.text(label))?;
+        table.end_row()?;
+        for (&time, x) in self.times().iter().zip(self.states()) {
+            table.number(time)?;
+            x.components().iter().try_for_each(|&x| table.number(value(x)))?;
+            input_at(time).iter().try_for_each(|&u| table.number(u))?;
+            table.end_row()?;
+        }
+        table.flush()
+    }
+}
+
+/// Writes CSV in which numbers read back exactly and text stays text.
+#[derive(Debug)]
+pub struct Table<W: Write> {
+    writer: csv::Writer<W>,
+    digits: Vec<u8>,
+}
+
+#[allow(missing_docs, clippy::missing_errors_doc, reason = "shared by the inner crates only")]
+impl<W: Write> Table<W> {
+    pub fn new(writer: W) -> Self {
+        Self { writer: csv::Writer::from_writer(writer), digits: Vec::new() }
+    }
+
+    pub fn text(&mut self, text: &str) -> io::Result<()> {
+        let runs_as_formula = text.trim_start().starts_with(['=', '+', '-', '@']);
+        let text = if runs_as_formula { format!("'{text}").into() } else { Cow::from(text) };
+        self.writer.write_field(text.as_bytes()).map_err(io_error)
+    }
+
+    pub fn number(&mut self, number: f64) -> io::Result<()> {
+        self.digits.clear();
+        write!(self.digits, "{}", Exact(number))?;
+        self.writer.write_field(&self.digits).map_err(io_error)
+    }
+
+    pub fn end_row(&mut self) -> io::Result<()> {
+        self.writer.write_record(None::<&[u8]>).map_err(io_error)
+    }
+
+    pub fn flush(&mut self) -> io::Result<()> {
+        self.writer.flush()
+    }
+}
+
+/// Keeps the kind of an I/O error, which csv's own conversion loses: a closed pipe is no fault.
+fn io_error(error: csv::Error) -> io::Error {
+    match error.kind() {
+        csv::ErrorKind::Io(inner) => io::Error::new(inner.kind(), error),
+        _ => error.into(),
+    }
+}

@@ -1,0 +1,100 @@
+//! The polynomial that stands for the solution over one step.
+
+use crate::state::{Scalar, State, add_scaled, combine, copy, scalar, update, value};
+
+/// X(θ) = x + θ(d + (1 − θ)(p + θ(q + (1 − θ) r))) for θ from 0 to 1, cut off after `count` terms.
+///
+/// Each term leaves the conditions that the earlier ones meet intact, so a curve is built up by
+/// degree: `line`, `leave_with`, `arrive_with`, `bulge`.
+#[derive(Debug, Clone)]
+pub struct Curve<X> {
+    terms: [X; 5],
+    count: usize,
+}
+
+impl<X: State> Curve<X> {
+    pub(crate) fn new(like: &X) -> Self {
+        Self { terms: core::array::from_fn(|_| like.clone()), count: 1 }
+    }
+
+    pub(crate) fn line(&mut self, from: &X, to: &X) {
+        copy(&mut self.terms[0], from);
+        combine(&mut self.terms[1], to, from, |_, to, from| to - from);
+        self.count = 2;
+    }
+
+    /// Makes the line a parabola that starts with `slope`, over a step of length `h`.
+    pub(crate) fn leave_with(&mut self, h: f64, slope: &X) {
+        let [_, d, p, ..] = &mut self.terms;
+        combine(p, slope, d, |_, slope, d| scalar::<X::Scalar>(h) * slope - d);
+        self.count = 3;
+    }
+
+    /// Makes the parabola the cubic Hermite interpolant that ends with `slope`.
+    pub(crate) fn arrive_with(&mut self, h: f64, slope: &X) {
+        let [_, d, p, q, _] = &mut self.terms;
+        combine(q, d, p, |_, d, p| d - p);
+        add_scaled(q, -h, slope);
+        self.count = 4;
+    }
+
+    /// The factor of θ²(1 − θ)², for the caller to write.
+    pub(crate) fn bulge(&mut self) -> &mut X {
+        self.count = 5;
+        &mut self.terms[4]
+    }
+
+    /// Moves the end to `to`, and the rest of the curve in proportion to θ.
+    pub(crate) fn tilt_to(&mut self, to: &X) {
+        let [x, d, ..] = &mut self.terms;
+        combine(d, to, x, |_, to, x| to - x);
+    }
+
+    pub(crate) fn terms(&self) -> &[X] {
+        &self.terms[..self.count]
+    }
+
+    pub(crate) fn read(&self, theta: f64, x: &mut X) {
+        copy(x, &self.terms[self.count - 1]);
+        for (index, term) in self.terms()[..self.count - 1].iter().enumerate().rev() {
+            update(x, term, |inner, term| nest(index, theta, term, inner));
+        }
+    }
+
+    /// The least and the greatest value of a component for θ from 0 to `until`.
+    pub fn extremes(&self, component: usize, until: f64) -> (f64, f64) {
+        /// Samples that separate the turning points of a quartic, but for very close ones.
+        const SAMPLES: usize = 8;
+        let terms = self.terms().iter().map(|term| value(term.components()[component]));
+        let at = |theta| polynomial(theta, terms.clone());
+        let samples: [f64; SAMPLES + 1] =
+            core::array::from_fn(|index| at(until * index as f64 / SAMPLES as f64));
+        let peak = |sign: f64| {
+            let higher =
+                |&a: &usize, &b: &usize| (sign * samples[a]).total_cmp(&(sign * samples[b]));
+            let best = (0..=SAMPLES).max_by(higher).unwrap_or(0);
+            let spacing = until / SAMPLES as f64;
+            let around = (best.saturating_sub(1), (best + 1).min(SAMPLES));
+            let (mut left, mut right) = (around.0 as f64 * spacing, around.1 as f64 * spacing);
+            for _ in 0..30 {
+                let (a, b) = (left + 0.45 * (right - left), left + 0.55 * (right - left));
+                (left, right) = if sign * at(a) < sign * at(b) { (a, right) } else { (left, b) };
+            }
+            sign * (sign * at(left)).max(sign * samples[best])
+        };
+        (peak(-1.0), peak(1.0))
+    }
+}
+
+/// One component of a curve, from its terms.
+pub(super) fn polynomial<T: Scalar>(
+    theta: f64,
+    terms: impl DoubleEndedIterator<Item = T> + ExactSizeIterator,
+) -> T {
+    terms.enumerate().rfold(T::zero(), |inner, (index, term)| nest(index, theta, term, inner))
+}
+
+#[inline(always)]
+fn nest<T: Scalar>(index: usize, theta: f64, term: T, inner: T) -> T {
+    term + scalar::<T>(if index.is_multiple_of(2) { theta } else { 1.0 - theta }) * inner
+}

@@ -1,0 +1,222 @@
+//! The result of a run.
+
+use alloc::vec::Vec;
+use core::fmt::{self, Debug, Formatter};
+
+use super::curve::polynomial;
+use super::{Curve, Stats};
+use crate::error::Error;
+use crate::problem::{Settings, raise_to_zero};
+use crate::state::{State, value};
+
+/// The result of a run: its points, its events and inputs, and a report.
+#[derive(Clone)]
+pub struct Solution<X: State> {
+    start: f64,
+    direction: f64,
+    non_negative: Vec<usize>,
+    times: Vec<f64>,
+    states: Vec<X>,
+    pieces: Vec<Piece>,
+    /// The terms of every piece's curve, one after another.
+    terms: Vec<X::Scalar>,
+    /// Each input, with the time from which it was held.
+    pub(super) input_times: Vec<f64>,
+    pub(super) inputs: Vec<f64>,
+    pub(super) events: Vec<Occurrence<X>>,
+    pub(super) end_time: f64,
+    pub(super) end_state: X,
+    pub(super) stats: Stats,
+    pub(super) stopped: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Piece {
+    start: f64,
+    /// Negative for a backward span.
+    length: f64,
+    first_term: usize,
+}
+
+/// One firing of an event.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Occurrence<X> {
+    pub(super) event: usize,
+    pub(super) time: f64,
+    pub(super) state: X,
+}
+
+impl<X> Occurrence<X> {
+    /// The event's index in the problem's list.
+    pub fn event(&self) -> usize {
+        self.event
+    }
+
+    /// When it fired.
+    pub fn time(&self) -> f64 {
+        self.time
+    }
+
+    /// The state at that time, before the event's action.
+    pub fn state(&self) -> &X {
+        &self.state
+    }
+}
+
+impl<X: State> Solution<X> {
+    /// The recorded times, in the order of the run.
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    /// The state at each recorded time.
+    pub fn states(&self) -> &[X] {
+        &self.states
+    }
+
+    /// One component at each recorded time.
+    ///
+    /// # Errors
+    ///
+    /// If the state has no such component.
+    pub fn column(&self, component: usize) -> Result<Vec<f64>, Error> {
+        let exists = component < self.end_state.components().len();
+        let remedy = "give an index below the state's length";
+        Error::check(exists, "the component", component as f64, remedy)?;
+        Ok(self.states.iter().map(|x| value(x.components()[component])).collect())
+    }
+
+    /// The time that the run reached, whatever was recorded.
+    pub fn end_time(&self) -> f64 {
+        self.end_time
+    }
+
+    /// The state at [`end_time`](Self::end_time).
+    pub fn end_state(&self) -> &X {
+        &self.end_state
+    }
+
+    /// The state at any time of the run, fast components included. At a jump it is the state after.
+    ///
+    /// Between fixed steps this reads the damped states, so at a step's end it differs from the
+    /// recorded state by that step's offset from the slow manifold.
+    ///
+    /// # Errors
+    ///
+    /// If `time` is outside the run, or lies between the points of an [`Output`](crate::Output)
+    /// that does not keep the steps.
+    pub fn at(&self, time: f64) -> Result<X, Error> {
+        self.check_inside(time)?;
+        if time == self.end_time {
+            return Ok(self.end_state.clone());
+        }
+        let reached = self.pieces.partition_point(|piece| self.has_reached(time, piece.start));
+        if let Some(index) = reached.checked_sub(1) {
+            return Ok(self.read_piece(index, time));
+        }
+        let row = self.times.partition_point(|&other| self.has_reached(time, other)).checked_sub(1);
+        let row = row.filter(|&row| self.times[row] == time);
+        row.map(|row| self.states[row].clone()).ok_or(Error::NotRecorded { time })
+    }
+
+    /// The input that was held at `time`; at a tick, the new one. Empty for a system without one.
+    ///
+    /// # Errors
+    ///
+    /// If `time` is outside the run, or before the last tick of a run that was streamed or kept
+    /// only its end.
+    pub fn input_at(&self, time: f64) -> Result<&[f64], Error> {
+        self.check_inside(time)?;
+        let Some(width) = self.inputs.len().checked_div(self.input_times.len()) else {
+            return Ok(&[]);
+        };
+        let held = self.input_times.partition_point(|&tick| self.has_reached(time, tick));
+        let index = held.checked_sub(1).ok_or(Error::NotRecorded { time })?;
+        Ok(&self.inputs[index * width..][..width])
+    }
+
+    /// Every firing of an event, in order.
+    pub fn events(&self) -> &[Occurrence<X>] {
+        &self.events
+    }
+
+    /// Whether an event or the stream's callback ended the run.
+    pub fn was_stopped(&self) -> bool {
+        self.stopped
+    }
+
+    /// What the run cost and what it saw.
+    pub fn stats(&self) -> &Stats {
+        &self.stats
+    }
+
+    #[inline]
+    pub(crate) fn new(settings: &Settings, initial: &X) -> Self {
+        Self {
+            start: settings.start,
+            direction: settings.direction(),
+            non_negative: settings.non_negative.clone(),
+            times: Vec::new(),
+            states: Vec::new(),
+            pieces: Vec::new(),
+            terms: Vec::new(),
+            input_times: Vec::new(),
+            inputs: Vec::new(),
+            events: Vec::new(),
+            end_time: settings.start,
+            end_state: initial.clone(),
+            stats: Stats::default(),
+            stopped: false,
+        }
+    }
+
+    pub(super) fn push_row(&mut self, time: f64, x: &X) {
+        self.times.push(time);
+        self.states.push(x.clone());
+    }
+
+    /// Keeps a curve that runs from `start` over `length`, until a later one takes over.
+    pub(super) fn push_piece(&mut self, start: f64, length: f64, curve: &Curve<X>) {
+        let length = self.direction * length;
+        self.pieces.push(Piece { start, length, first_term: self.terms.len() });
+        for term in curve.terms() {
+            self.terms.extend_from_slice(term.components());
+        }
+    }
+
+    fn read_piece(&self, index: usize, time: f64) -> X {
+        let piece = self.pieces[index];
+        let end = self.pieces.get(index + 1).map_or(self.terms.len(), |next| next.first_term);
+        let terms = &self.terms[piece.first_term..end];
+        let theta = ((time - piece.start) / piece.length).min(1.0);
+        let mut x = self.end_state.clone();
+        let states = x.components().len();
+        for (component, x) in x.components_mut().iter_mut().enumerate() {
+            *x = polynomial(theta, terms[component..].iter().step_by(states).copied());
+        }
+        raise_to_zero(&mut x, &self.non_negative);
+        x
+    }
+
+    fn has_reached(&self, time: f64, other: f64) -> bool {
+        self.direction * (time - other) >= 0.0
+    }
+
+    fn check_inside(&self, time: f64) -> Result<(), Error> {
+        let (start, end) = (self.start, self.end_time);
+        let inside = self.has_reached(time, start) && self.has_reached(end, time);
+        if inside { Ok(()) } else { Err(Error::OutsideSolution { time, start, end }) }
+    }
+}
+
+/// A summary: a solution can have millions of points.
+impl<X: State + Debug> Debug for Solution<X> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Solution")
+            .field("points", &self.times.len())
+            .field("end_time", &self.end_time)
+            .field("end_state", &self.end_state)
+            .field("stats", &self.stats)
+            .finish_non_exhaustive()
+    }
+}

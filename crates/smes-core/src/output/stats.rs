@@ -1,0 +1,155 @@
+//! The report of a run.
+
+use alloc::vec::Vec;
+use core::fmt::{self, Display, Formatter};
+use core::ops::RangeInclusive;
+
+/// What a run cost and what it saw. `Display` gives a report that a person can read.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Stats {
+    pub(crate) evaluations: u64,
+    pub(crate) plain_steps: u64,
+    pub(crate) damped_steps: u64,
+    pub(crate) chebyshev_steps: u64,
+    pub(crate) rejected_steps: u64,
+    pub(crate) small_steps: u64,
+    pub(crate) fast_rates: Option<(f64, f64)>,
+    pub(crate) notices: Vec<Notice>,
+}
+
+impl Stats {
+    /// Every call of F: probes, rejected steps and output included.
+    pub fn evaluations(&self) -> u64 {
+        self.evaluations
+    }
+
+    /// The accepted steps of all kinds. Small steps are not among them.
+    pub fn steps(&self) -> u64 {
+        self.plain_steps + self.damped_steps + self.chebyshev_steps
+    }
+
+    /// The steps of the base method alone.
+    pub fn plain_steps(&self) -> u64 {
+        self.plain_steps
+    }
+
+    /// The large steps that small steps made stable; for a fixed-step scheme, its macro steps.
+    pub fn damped_steps(&self) -> u64 {
+        self.damped_steps
+    }
+
+    /// The Chebyshev steps, which automatic runs take where the spectrum has no gap.
+    pub fn chebyshev_steps(&self) -> u64 {
+        self.chebyshev_steps
+    }
+
+    /// The automatic steps that were tried and taken back.
+    pub fn rejected_steps(&self) -> u64 {
+        self.rejected_steps
+    }
+
+    /// The small steps, those before inner stages included.
+    pub fn small_steps(&self) -> u64 {
+        self.small_steps
+    }
+
+    /// The least and the greatest modulus of the fast eigenvalues that an automatic run damped.
+    pub fn fast_rates(&self) -> Option<RangeInclusive<f64>> {
+        self.fast_rates.map(|(least, greatest)| least..=greatest)
+    }
+
+    /// What deserves a look although the run went on; the first of each kind.
+    pub fn notices(&self) -> &[Notice] {
+        &self.notices
+    }
+
+    #[inline]
+    pub(crate) fn saw_rates(&mut self, slowest: f64, fastest: f64) {
+        let (least, greatest) = self.fast_rates.unwrap_or((slowest, fastest));
+        self.fast_rates = Some((least.min(slowest), greatest.max(fastest)));
+    }
+
+    #[cold]
+    pub(crate) fn notice(&mut self, notice: Notice) {
+        let kind = core::mem::discriminant(&notice);
+        if self.notices.iter().all(|earlier| core::mem::discriminant(earlier) != kind) {
+            self.notices.push(notice);
+        }
+    }
+}
+
+impl Display for Stats {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "{} evaluations, {} steps", self.evaluations, self.steps())?;
+        let kinds = [
+            (self.plain_steps, "plain"),
+            (self.damped_steps, "damped"),
+            (self.chebyshev_steps, "Chebyshev"),
+        ];
+        let mut opening = " (";
+        for (count, kind) in kinds.into_iter().filter(|&(count, _)| count > 0) {
+            write!(f, "{opening}{count} {kind}")?;
+            opening = ", ";
+        }
+        f.write_str(if self.steps() > 0 { ")" } else { "" })?;
+        if self.rejected_steps > 0 {
+            write!(f, ", {} rejected", self.rejected_steps)?;
+        }
+        match self.fast_rates {
+            Some((least, greatest)) if greatest > 1.05 * least => {
+                write!(f, ", fast rates {least:.1e} to {greatest:.1e}")?;
+            }
+            Some((_, rate)) => write!(f, ", fast rate {rate:.1e}")?,
+            None => {}
+        }
+        self.notices.iter().try_for_each(|notice| write!(f, "\nnotice: {notice}"))
+    }
+}
+
+/// Something that deserves a look although the run went on.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Notice {
+    /// A [`Stabilized`](crate::Stabilized) large step threw the state far off, and damping brought
+    /// it back.
+    #[non_exhaustive]
+    Thrown {
+        /// The start of that step.
+        time: f64,
+    },
+    /// A fast mode stopped decaying.
+    #[non_exhaustive]
+    FastModeUnstable {
+        /// When it was seen.
+        time: f64,
+    },
+    /// Stability, not accuracy, limited most steps, and damping could not lift that limit.
+    #[non_exhaustive]
+    NoGap {
+        /// The share of the evaluations spent on such steps.
+        share: f64,
+    },
+}
+
+impl Display for Notice {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Thrown { time } => write!(
+                f,
+                "the large step from t = {time:.6} threw the state far off before damping brought \
+                 it back, so the steps' ends are wrong; Projective avoids that"
+            ),
+            Self::FastModeUnstable { time } => write!(
+                f,
+                "a fast mode turned unstable near t = {time:.6}; when and where the solution \
+                 leaves can depend on values below atol"
+            ),
+            Self::NoGap { share } => write!(
+                f,
+                "{:.0} % of the work went into steps limited by stability, because the fast modes \
+                 have no gap below them or hardly decay; an implicit solver may suit this better",
+                100.0 * share
+            ),
+        }
+    }
+}

@@ -1,0 +1,235 @@
+//! What is to be solved: F, the initial state, the span, and the options of a run.
+
+mod evaluator;
+mod settings;
+mod system;
+mod timetable;
+
+use alloc::vec::Vec;
+use core::ops::RangeInclusive;
+
+pub use evaluator::{Evaluator, Halt};
+pub use settings::Settings;
+pub(crate) use settings::raise_to_zero;
+pub use system::{Controlled, Function, Split, System};
+pub(crate) use timetable::{Segment, Ticks, Timetable};
+
+use crate::error::{Error, Outcome};
+use crate::output::Output;
+use crate::state::State;
+
+/// An initial value problem X′ = F(t, X), with the options of its runs.
+///
+/// Build it, set options by chaining, and call [`solve`](Self::solve) or
+/// [`solve_with`](Self::solve_with), as often as you like. Options are checked when a run starts,
+/// before the first call of F.
+///
+/// ```
+/// use smes::{Output, Problem};
+///
+/// let mut problem = Problem::new([1.0, 1.0], 0.0..=1.0, |_t, &[y, z], dx| {
+///     *dx = [-y, (y - z) / 1e-6];
+/// })
+/// .rtol(1e-8)
+/// .atol(1e-8)
+/// .output(Output::Every(0.25));
+/// let solution = problem.solve()?;
+/// assert_eq!(solution.times(), [0.0, 0.25, 0.5, 0.75, 1.0]);
+/// # Ok::<(), smes::Error>(())
+/// ```
+///
+/// `V` is the list of [events](Self::with_events), or `()` for none.
+#[derive(Debug, Clone)]
+#[must_use = "a problem does nothing until it is solved"]
+pub struct Problem<X, S, V = ()> {
+    pub(crate) initial: X,
+    pub(crate) system: S,
+    pub(crate) events: V,
+    pub(crate) settings: Settings,
+}
+
+impl<X: State<Scalar = f64>, F> Problem<X, Function<F>> {
+    /// The problem X′ = F(t, X), from the `initial` state over `span`, which may run backward.
+    ///
+    /// `f(t, x, dx)` writes every component of X′ into `dx`, and returns `()` or `Result<(), E>`.
+    /// For scalars other than `f64`, see [`from_fn`](Self::from_fn).
+    pub fn new<R: Outcome>(initial: X, span: RangeInclusive<f64>, f: F) -> Self
+    where
+        F: FnMut(f64, &X, &mut X) -> R,
+    {
+        Self::from_fn(initial, span, f)
+    }
+}
+
+impl<X: State, F> Problem<X, Function<F>> {
+    /// As [`new`](Self::new), for any scalar. Write the scalar's type out: `[1.0_f32, 0.0]`.
+    pub fn from_fn<R: Outcome>(initial: X, span: RangeInclusive<f64>, f: F) -> Self
+    where
+        F: FnMut(f64, &X, &mut X) -> R,
+    {
+        Self::from_system(initial, span, Function(f))
+    }
+}
+
+impl<X: State<Scalar = f64>, C, F, U: State<Scalar = f64>> Problem<X, Controlled<C, F, U>> {
+    /// A plant X′ = F(t, X, u), whose input u = `controller(t, x)` is sampled and held.
+    ///
+    /// The controller is called at the start and at each tick of the
+    /// [`sample_period`](Self::sample_period). Without one, fixed steps sample once per macro step,
+    /// and automatic steps are refused. It may keep a memory, such as an integral, in variables
+    /// that it owns; each run starts from a fresh copy. u is a number, an array or a `Vec`.
+    ///
+    /// ```
+    /// let mut integral = 0.0;
+    /// let controller = move |_t, x: &[f64; 2]| {
+    ///     integral += 0.01 * (1.0 - x[0]);
+    ///     2.0 * (1.0 - x[0]) + 5.0 * integral
+    /// };
+    /// let motor = smes::Problem::with_input([0.0, 0.0], 0.0..=9.0, controller, |_t, &[w, i], u, dx| {
+    ///     *dx = [i - 0.3 * w, (u - i - w) / 1e-6];
+    /// });
+    /// let solution = motor.sample_period(0.01).solve()?;
+    /// assert!((solution.input_at(9.0)?[0] - 1.3).abs() < 1e-3);
+    /// # Ok::<(), smes::Error>(())
+    /// ```
+    pub fn with_input<R: Outcome>(
+        initial: X,
+        span: RangeInclusive<f64>,
+        controller: C,
+        plant: F,
+    ) -> Self
+    where
+        C: FnMut(f64, &X) -> U + Clone,
+        F: FnMut(f64, &X, &U, &mut X) -> R,
+    {
+        Self::from_system(initial, span, Controlled::new(controller, plant))
+    }
+}
+
+impl<F, G> Problem<Vec<f64>, Split<F, G>> {
+    /// The split form x′ = f(t, x, z), ε z′ = g(t, x, z). The state is x followed by z.
+    ///
+    /// ```
+    /// let mut problem = smes::Problem::split(
+    ///     (&[1.0], &[0.0]),
+    ///     1e-6,
+    ///     0.0..=1.0,
+    ///     |_t, _x, z, dx| dx[0] = -z[0],
+    ///     |_t, x, z, dz| dz[0] = x[0] - z[0],
+    /// );
+    /// assert!((problem.solve()?.end_state()[1] - 0.36788).abs() < 1e-5);
+    /// # Ok::<(), smes::Error>(())
+    /// ```
+    pub fn split<R: Outcome>(
+        (x, z): (&[f64], &[f64]),
+        epsilon: f64,
+        span: RangeInclusive<f64>,
+        f: F,
+        g: G,
+    ) -> Self
+    where
+        F: FnMut(f64, &[f64], &[f64], &mut [f64]) -> R,
+        G: FnMut(f64, &[f64], &[f64], &mut [f64]) -> R,
+    {
+        let system = Split { slow_states: x.len(), epsilon, slow: f, fast: g };
+        let mut problem = Self::from_system([x, z].concat(), span, system);
+        problem.settings.refusal = Error::check_positive("the model's epsilon", epsilon).err();
+        problem
+    }
+}
+
+impl<X: State, S: System<X>> Problem<X, S> {
+    /// The problem for any [`System`] and any scalar.
+    pub fn from_system(initial: X, span: RangeInclusive<f64>, system: S) -> Self {
+        Self { initial, system, events: (), settings: Settings::new(*span.start(), *span.end()) }
+    }
+}
+
+impl<X, S, V> Problem<X, S, V> {
+    /// Sets the relative tolerance of automatic steps; 1e-6 by default.
+    ///
+    /// Each step keeps its error in every component within atol + rtol · |X|.
+    pub fn rtol(mut self, tolerance: f64) -> Self {
+        self.settings.rtol = tolerance;
+        self
+    }
+
+    /// Sets the absolute tolerance of every component; 1e-6 by default.
+    pub fn atol(mut self, tolerance: f64) -> Self {
+        (self.settings.atol, self.settings.atol_each) = (tolerance, None);
+        self
+    }
+
+    /// Sets one absolute tolerance for each component.
+    pub fn atol_each(mut self, tolerances: impl IntoIterator<Item = f64>) -> Self {
+        self.settings.atol_each = Some(tolerances.into_iter().collect());
+        self
+    }
+
+    /// Sets the length that the first automatic step tries.
+    pub fn first_step(mut self, step: f64) -> Self {
+        self.settings.first_step = Some(step);
+        self
+    }
+
+    /// Limits the length of automatic steps, so that they cannot pass over a short feature.
+    pub fn max_step(mut self, step: f64) -> Self {
+        self.settings.max_step = Some(step);
+        self
+    }
+
+    /// Sets a budget: a run fails rather than call F more often. There is none by default.
+    pub fn max_evaluations(mut self, evaluations: u64) -> Self {
+        self.settings.max_evaluations = evaluations;
+        self
+    }
+
+    /// Chooses the points that are recorded or streamed; every step by default.
+    pub fn output(mut self, output: Output) -> Self {
+        self.settings.output = output;
+        self
+    }
+
+    /// Adds times at which F may jump, in any order. No step looks across one.
+    pub fn breakpoints(mut self, times: impl IntoIterator<Item = f64>) -> Self {
+        self.settings.breakpoints.extend(times);
+        self
+    }
+
+    /// Sets a breakpoint at every multiple of `period` from the start.
+    pub fn breakpoint_period(mut self, period: f64) -> Self {
+        self.settings.breakpoint_period = Some(period);
+        self
+    }
+
+    /// Samples the input at every multiple of `period` from the start. Each tick is a breakpoint.
+    pub fn sample_period(mut self, period: f64) -> Self {
+        self.settings.sample_period = Some(period);
+        self
+    }
+
+    /// Declares components, by index, that never come out negative.
+    ///
+    /// An automatic step that takes one below −atol is retried, and a fixed step fails. Anything
+    /// between −atol and 0 becomes 0.
+    pub fn non_negative(mut self, components: impl IntoIterator<Item = usize>) -> Self {
+        self.settings.non_negative.extend(components);
+        self
+    }
+
+    /// Replaces the span.
+    pub fn span(mut self, span: RangeInclusive<f64>) -> Self {
+        (self.settings.start, self.settings.end) = span.into_inner();
+        self
+    }
+
+    /// The system, as the latest run left it.
+    pub fn system(&self) -> &S {
+        &self.system
+    }
+
+    /// The system, to change between runs.
+    pub fn system_mut(&mut self) -> &mut S {
+        &mut self.system
+    }
+}

@@ -1,0 +1,164 @@
+//! The right-hand side F, as a trait, and the closures that stand in for it.
+
+use core::fmt::{self, Debug, Formatter};
+
+use crate::error::Outcome;
+use crate::state::State;
+
+/// The equations X′ = F(t, X), as a type. Only [`derivative`](Self::derivative) is required.
+///
+/// ```
+/// use smes::{Problem, System};
+///
+/// struct Decay { rate: f32 }
+///
+/// impl System<[f32; 1]> for Decay {
+///     type Error = std::convert::Infallible;
+///
+///     fn derivative(&mut self, _t: f64, x: &[f32; 1], dx: &mut [f32; 1]) -> Result<(), Self::Error> {
+///         dx[0] = -self.rate * x[0];
+///         Ok(())
+///     }
+/// }
+///
+/// let solution = Problem::from_system([1.0], 0.0..=1.0, Decay { rate: 2.0 }).rtol(1e-4).solve()?;
+/// assert!((solution.end_state()[0] - 0.1353).abs() < 1e-3);
+/// # Ok::<(), smes::Error>(())
+/// ```
+pub trait System<X> {
+    /// What F can fail with; `Infallible` if it cannot.
+    type Error;
+
+    /// Writes every component of F(t, x) into `dx`.
+    ///
+    /// Solvers call this at trial states and out of order, so it must not remember anything.
+    ///
+    /// # Errors
+    ///
+    /// An error ends the run. To have automatic steps retry with a shorter step, write NaN.
+    fn derivative(&mut self, t: f64, x: &X, dx: &mut X) -> Result<(), Self::Error>;
+
+    /// Forgets what an earlier run changed. Called once, before each run.
+    fn reset(&mut self) {}
+
+    /// Updates the held input. Called at the start, and then at each tick of the sample period.
+    ///
+    /// # Errors
+    ///
+    /// An error ends the run.
+    fn sample(&mut self, _t: f64, _x: &X) -> Result<(), Self::Error> {
+        Ok(())
+    }
+
+    /// The input now held, which is recorded with the solution. Empty if there is none.
+    fn input(&self) -> &[f64] {
+        &[]
+    }
+
+    /// The first time past `t`, toward `end`, at which F may jump.
+    fn next_breakpoint(&mut self, _t: f64, _end: f64) -> Option<f64> {
+        None
+    }
+}
+
+/// The [`System`] of [`Problem::new`](crate::Problem::new): a closure.
+#[derive(Clone)]
+pub struct Function<F>(pub(super) F);
+
+impl<X, R: Outcome, F: FnMut(f64, &X, &mut X) -> R> System<X> for Function<F> {
+    type Error = R::Error;
+
+    #[inline(always)]
+    fn derivative(&mut self, t: f64, x: &X, dx: &mut X) -> Result<(), R::Error> {
+        (self.0)(t, x, dx).into_result()
+    }
+}
+
+/// The [`System`] of [`Problem::with_input`](crate::Problem::with_input): a plant and its
+/// controller.
+#[derive(Clone)]
+pub struct Controlled<C, F, U> {
+    /// Each run starts from a copy of this one, so that it starts with the same memory.
+    fresh: C,
+    controller: C,
+    plant: F,
+    held: Option<U>,
+}
+
+impl<C: Clone, F, U> Controlled<C, F, U> {
+    pub(super) fn new(controller: C, plant: F) -> Self {
+        Self { fresh: controller.clone(), controller, plant, held: None }
+    }
+}
+
+impl<X, U, R, C, F> System<X> for Controlled<C, F, U>
+where
+    U: State<Scalar = f64>,
+    R: Outcome,
+    C: FnMut(f64, &X) -> U + Clone,
+    F: FnMut(f64, &X, &U, &mut X) -> R,
+{
+    type Error = R::Error;
+
+    #[inline(always)]
+    fn derivative(&mut self, t: f64, x: &X, dx: &mut X) -> Result<(), R::Error> {
+        let held = self.held.get_or_insert_with(|| (self.controller)(t, x));
+        (self.plant)(t, x, held, dx).into_result()
+    }
+
+    fn reset(&mut self) {
+        self.controller = self.fresh.clone();
+        self.held = None;
+    }
+
+    fn sample(&mut self, t: f64, x: &X) -> Result<(), R::Error> {
+        self.held = Some((self.controller)(t, x));
+        Ok(())
+    }
+
+    fn input(&self) -> &[f64] {
+        self.held.as_ref().map_or(&[], State::components)
+    }
+}
+
+/// The [`System`] of [`Problem::split`](crate::Problem::split): x′ = f, ε z′ = g.
+#[derive(Clone)]
+pub struct Split<F, G> {
+    pub(super) slow_states: usize,
+    pub(super) epsilon: f64,
+    pub(super) slow: F,
+    pub(super) fast: G,
+}
+
+impl<X, R, F, G> System<X> for Split<F, G>
+where
+    X: State<Scalar = f64>,
+    R: Outcome,
+    F: FnMut(f64, &[f64], &[f64], &mut [f64]) -> R,
+    G: FnMut(f64, &[f64], &[f64], &mut [f64]) -> R,
+{
+    type Error = R::Error;
+
+    #[inline(always)]
+    fn derivative(&mut self, t: f64, state: &X, slope: &mut X) -> Result<(), R::Error> {
+        let slow_states = self.slow_states.min(state.components().len());
+        let (x, z) = state.components().split_at(slow_states);
+        let (dx, dz) = slope.components_mut().split_at_mut(slow_states);
+        (self.slow)(t, x, z, dx).into_result()?;
+        (self.fast)(t, x, z, dz).into_result()?;
+        dz.iter_mut().for_each(|dz| *dz /= self.epsilon);
+        Ok(())
+    }
+}
+
+macro_rules! opaque_debug {
+    ($($system:ident<$($parameter:ident),*>)*) => {$(
+        impl<$($parameter),*> Debug for $system<$($parameter),*> {
+            fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+                f.debug_struct(stringify!($system)).finish_non_exhaustive()
+            }
+        }
+    )*};
+}
+
+opaque_debug!(Function<F> Controlled<C, F, U> Split<F, G>);

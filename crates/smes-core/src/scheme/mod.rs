@@ -1,0 +1,279 @@
+//! The fixed-step schemes: their parameters here, their arithmetic in `step`.
+
+pub(crate) mod step;
+mod stepper;
+
+use core::fmt::{self, Display, Formatter};
+
+pub use stepper::Stepper;
+
+use crate::error::{Error, Exact};
+use crate::tableau::{ExplicitTableau, check_storage};
+
+/// Which of the fixed-step schemes a [`Scheme`] is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SchemeKind {
+    /// See [`Plain`].
+    Plain,
+    /// See [`Stabilized`].
+    Stabilized,
+    /// See [`Projective`].
+    Projective,
+}
+
+/// A fixed-step scheme with its parameters. The same value is run and analysed.
+pub trait Scheme: Clone + crate::Sealed {
+    /// The base method M.
+    type Method: ExplicitTableau;
+
+    /// Which scheme this is.
+    fn kind(&self) -> SchemeKind;
+
+    /// The base method M.
+    fn method(&self) -> &Self::Method;
+
+    /// The macro step Δ.
+    fn step(&self) -> f64;
+
+    /// The ratio ε of a small step to the macro step; 0 for plain steps.
+    fn epsilon(&self) -> f64;
+
+    /// The number N of small steps in one damping phase; 0 for plain steps.
+    fn small_steps(&self) -> usize;
+
+    /// The length δ = Δε of a small step.
+    #[inline(always)]
+    fn small_step(&self) -> f64 {
+        self.step() * self.epsilon()
+    }
+
+    /// The length h = Δ − Nδ of the large step.
+    #[inline(always)]
+    fn large_step(&self) -> f64 {
+        self.step() - self.small_steps() as f64 * self.small_step()
+    }
+
+    /// The calls of F in one macro step: (N + 1) · stages.
+    fn evaluations_per_step(&self) -> u64 {
+        let phases = (self.small_steps() as u64).saturating_add(1);
+        phases.saturating_mul(self.method().butcher().stages() as u64)
+    }
+}
+
+/// A scheme whose kind is chosen at run time, as by a plan or from a file.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct AnyScheme<M> {
+    kind: SchemeKind,
+    method: M,
+    step: f64,
+    epsilon: f64,
+    small_steps: usize,
+}
+
+impl<M: ExplicitTableau> AnyScheme<M> {
+    /// A scheme with the macro step Δ, the ratio ε and N small steps. Plain steps ignore the last
+    /// two.
+    ///
+    /// # Errors
+    ///
+    /// Unless Δ and ε are positive and finite, and Nε < 1.
+    pub fn new(
+        kind: SchemeKind,
+        method: M,
+        step: f64,
+        epsilon: f64,
+        small_steps: usize,
+    ) -> Result<Self, Error> {
+        check_storage(&method)?;
+        Error::check_positive("the step", step)?;
+        if kind == SchemeKind::Plain {
+            return Ok(Self { kind, method, step, epsilon: 0.0, small_steps: 0 });
+        }
+        Error::check_positive("epsilon", epsilon)?;
+        Error::check_positive("the small step (step × epsilon)", step * epsilon)?;
+        let share = small_steps as f64 * epsilon;
+        let remedy = "the small steps must fit into the macro step: lower either, so that it is \
+                      below 1";
+        Error::check(share < 1.0, "small steps × epsilon", share, remedy)?;
+        Ok(Self { kind, method, step, epsilon, small_steps })
+    }
+}
+
+/// Ordinary fixed steps of M. They must be as short as the fastest time scale.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Plain<M>(AnyScheme<M>);
+
+/// The stabilized multirate scheme of Shi and Rojas, for any base method M.
+///
+/// One macro step of length Δ is
+///
+/// 1. N steps of M of length Δε, which let the fast modes die;
+/// 2. one step of M of length Δ(1 − Nε), which moves the slow modes.
+///
+/// On X′ = λX it multiplies X by R(Δ(1 − Nε)λ) · R(Δελ)ᴺ, where R is M's stability polynomial.
+/// With [`Euler`](crate::methods::Euler) it is the paper's Algorithm 1.
+///
+/// With several stages, the large step's inner stages leave the slow manifold, and each multiplies
+/// that offset by Δ|λ|. That is harmless where the time scales are a few hundred apart. Beyond
+/// that a nonlinear run diverges although the factor is below 1: use [`Projective`].
+///
+/// ```
+/// use smes::{Euler, Problem, Stabilized};
+///
+/// let mut problem = Problem::new([1.0, 0.0, 0.0], 0.0..=5.0, |_t, &[y, k, z], dx| {
+///     *dx = [-y + z, y * y, (-z - k * y) / 1e-6];
+/// });
+/// let solution = problem.solve_with(Stabilized::<Euler>::new(0.2, 1e-6, 70)?)?;
+/// assert_eq!(solution.stats().evaluations(), 1775);
+/// # Ok::<(), smes::Error>(())
+/// ```
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Stabilized<M>(AnyScheme<M>);
+
+/// A projective Runge-Kutta scheme: N small Euler steps before every stage of M.
+///
+/// With δ = Δε, τ = Nδ, h = Δ − τ, and D for N Euler steps of length δ:
+///
+/// ```text
+/// X* = D(X)      K₁ = F(X*)      Kₛ = F(D(X* + h Σ aₛⱼKⱼ − τ Kₛ₋₁))      X(t + Δ) = X* + h Σ bₛKₛ
+/// ```
+///
+/// Every slope is taken on the slow manifold, so M keeps its order however far apart the time
+/// scales are, down to an error of the order of τ. With Euler it equals [`Stabilized`].
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Projective<M>(AnyScheme<M>);
+
+impl<M: ExplicitTableau> Plain<M> {
+    /// Steps of the given length.
+    ///
+    /// # Errors
+    ///
+    /// Unless the step is positive and finite.
+    pub fn new(step: f64) -> Result<Self, Error>
+    where
+        M: Default,
+    {
+        Self::with_method(M::default(), step)
+    }
+
+    /// The same, for a method given as a value.
+    ///
+    /// # Errors
+    ///
+    /// As [`new`](Self::new).
+    pub fn with_method(method: M, step: f64) -> Result<Self, Error> {
+        AnyScheme::new(SchemeKind::Plain, method, step, 0.0, 0).map(Self)
+    }
+}
+
+macro_rules! damped_constructors {
+    ($scheme:ident) => {
+        impl<M: ExplicitTableau> $scheme<M> {
+            /// The scheme with the macro step Δ, the ratio ε and N small steps.
+            ///
+            /// ε is the scheme's own parameter, and need not be the model's.
+            ///
+            /// # Errors
+            ///
+            /// Unless Δ and ε are positive and finite, and Nε < 1.
+            pub fn new(step: f64, epsilon: f64, small_steps: usize) -> Result<Self, Error>
+            where
+                M: Default,
+            {
+                Self::with_method(M::default(), step, epsilon, small_steps)
+            }
+
+            /// The same, from the length δ = Δε of a small step. The fast time constant is a good
+            /// choice for it.
+            ///
+            /// # Errors
+            ///
+            /// Unless Δ and δ are positive and finite, and Nδ < Δ.
+            pub fn from_small_step(
+                step: f64,
+                small_step: f64,
+                small_steps: usize,
+            ) -> Result<Self, Error>
+            where
+                M: Default,
+            {
+                Error::check_positive("the small step", small_step)?;
+                Self::new(step, small_step / step, small_steps)
+            }
+
+            /// The same as [`new`](Self::new), for a method given as a value.
+            ///
+            /// # Errors
+            ///
+            /// As [`new`](Self::new).
+            pub fn with_method(
+                method: M,
+                step: f64,
+                epsilon: f64,
+                small_steps: usize,
+            ) -> Result<Self, Error> {
+                AnyScheme::new(SchemeKind::$scheme, method, step, epsilon, small_steps).map(Self)
+            }
+        }
+    };
+}
+
+damped_constructors!(Stabilized);
+damped_constructors!(Projective);
+
+/// The kind is a constant for the named schemes, so stepping compiles to that kind's code alone.
+macro_rules! scheme {
+    ($scheme:ident, $this:ident => $parameters:expr, $kind:expr) => {
+        impl<M> crate::Sealed for $scheme<M> {}
+
+        impl<M: ExplicitTableau> Scheme for $scheme<M> {
+            type Method = M;
+
+            #[inline(always)]
+            fn kind(&$this) -> SchemeKind {
+                $kind
+            }
+
+            #[inline(always)]
+            fn method(&$this) -> &M {
+                &$parameters.method
+            }
+
+            #[inline(always)]
+            fn step(&$this) -> f64 {
+                $parameters.step
+            }
+
+            #[inline(always)]
+            fn epsilon(&$this) -> f64 {
+                $parameters.epsilon
+            }
+
+            #[inline(always)]
+            fn small_steps(&$this) -> usize {
+                if $kind == SchemeKind::Plain { 0 } else { $parameters.small_steps }
+            }
+        }
+
+        impl<M: ExplicitTableau> Display for $scheme<M> {
+            fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+                describe(self, f)
+            }
+        }
+    };
+}
+
+scheme!(AnyScheme, self => self, self.kind);
+scheme!(Plain, self => self.0, SchemeKind::Plain);
+scheme!(Stabilized, self => self.0, SchemeKind::Stabilized);
+scheme!(Projective, self => self.0, SchemeKind::Projective);
+
+fn describe(scheme: &impl Scheme, f: &mut Formatter<'_>) -> fmt::Result {
+    let (kind, method) = (scheme.kind(), scheme.method().butcher().name());
+    write!(f, "{kind:?}<{method}>, Δ = {}", Exact(scheme.step()))?;
+    if kind != SchemeKind::Plain {
+        write!(f, ", ε = {}, N = {}", Exact(scheme.epsilon()), scheme.small_steps())?;
+    }
+    Ok(())
+}

@@ -1,0 +1,141 @@
+//! Ritz values of a large Jacobian, from its products with a few vectors.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+#[cfg(not(feature = "std"))]
+use num_traits::Float;
+
+use super::eigenvalues::{Square, eigenvalues};
+use super::{MOST_ROOTS, Root};
+use crate::problem::Halt;
+
+/// Enough for a few separate scales, or for the ends of a cluster.
+const FIRST_STEPS: usize = 8;
+
+#[derive(Debug)]
+pub(super) struct Arnoldi {
+    states: usize,
+    steps: usize,
+    /// Orthonormal vectors, one after another. The first stays.
+    basis: Vec<f64>,
+    hessenberg: Vec<[f64; MOST_ROOTS]>,
+}
+
+impl Arnoldi {
+    pub fn new(states: usize) -> Self {
+        let mut basis = vec![0.0; states * (MOST_ROOTS + 1)];
+        // Irregular, so that no symmetry of a model hides a mode; fixed, so that runs repeat.
+        let mut bits: u64 = 0x9E37_79B9_7F4A_7C15;
+        for entry in &mut basis[..states] {
+            bits = bits.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+            let uniform = (bits >> 11) as f64 / (1_u64 << 52) as f64 - 1.0;
+            *entry = uniform + 0.5_f64.copysign(uniform);
+        }
+        normalize(&mut basis[..states]);
+        Self {
+            states,
+            steps: FIRST_STEPS,
+            basis,
+            hessenberg: vec![[0.0; MOST_ROOTS]; MOST_ROOTS + 1],
+        }
+    }
+
+    pub fn widen(&mut self) {
+        self.steps = (2 * self.steps).min(MOST_ROOTS);
+    }
+
+    /// Appends the Ritz values that are near an eigenvalue, and returns the projected matrix's norm.
+    /// `multiply(v, product)` applies the Jacobian.
+    pub fn ritz_values(
+        &mut self,
+        mut multiply: impl FnMut(&[f64], &mut [f64]) -> Result<(), Halt>,
+        scratch: &mut [f64],
+        roots: &mut Vec<Root>,
+    ) -> Result<f64, Halt> {
+        let (mut order, mut spill, mut squares) = (0, 0.0, 0.0);
+        while order < self.steps {
+            let (known, next) = self.basis.split_at_mut((order + 1) * self.states);
+            let next = &mut next[..self.states];
+            multiply(&known[order * self.states..], next)?;
+            let length = dot(next, next).sqrt();
+            self.hessenberg.iter_mut().for_each(|row| row[order] = 0.0);
+            // Twice, because scales lie so far apart that once leaves only rounding.
+            for _ in 0..2 {
+                for (row, vector) in self.hessenberg.iter_mut().zip(known.chunks(self.states)) {
+                    let along = dot(vector, next);
+                    row[order] += along;
+                    next.iter_mut().zip(vector).for_each(|(next, vector)| *next -= along * vector);
+                }
+            }
+            spill = normalize(next);
+            self.hessenberg[order + 1][order] = spill;
+            (order, squares) = (order + 1, squares + length * length);
+            if spill <= 1e-14 * length {
+                break;
+            }
+        }
+        for (row, target) in self.hessenberg.iter().zip(scratch.chunks_mut(order)).take(order) {
+            target.copy_from_slice(&row[..order]);
+        }
+        if !(squares.is_finite() && eigenvalues(Square { entries: scratch, order }, roots)) {
+            return Err(Halt::NotFinite);
+        }
+        roots.retain(|&root| spill < root.modulus / 2.0 * self.eigenvector_length(root, order));
+        Ok(squares.sqrt())
+    }
+
+    /// The length of the root's eigenvector whose last entry is 1, by substitution from the bottom.
+    /// The Ritz pair's residual is the spill over this.
+    fn eigenvector_length(&self, root: Root, order: usize) -> f64 {
+        let (mut re, mut im) = ([0.0; MOST_ROOTS], [0.0; MOST_ROOTS]);
+        re[order - 1] = 1.0;
+        for (i, row) in self.hessenberg[..order].iter().enumerate().skip(1).rev() {
+            let product = |y: &[f64]| dot(&row[i..order], &y[i..order]);
+            re[i - 1] = (root.re * re[i] - root.im * im[i] - product(&re)) / row[i - 1];
+            im[i - 1] = (root.re * im[i] + root.im * re[i] - product(&im)) / row[i - 1];
+        }
+        // Overflow means that the last entry is nothing beside the others.
+        (dot(&re, &re) + dot(&im, &im)).sqrt().min(f64::INFINITY)
+    }
+}
+
+/// Sums in four lanes, which the compiler may not choose for itself.
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a_lanes, a_rest), (b_lanes, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (a, b) in a_lanes.iter().zip(b_lanes) {
+        sums = core::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+    }
+    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+}
+
+fn normalize(vector: &mut [f64]) -> f64 {
+    let length = dot(vector, vector).sqrt();
+    let inverse = 1.0 / length;
+    vector.iter_mut().for_each(|entry| *entry *= inverse);
+    length
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn finds_separate_fast_scales_among_many_slow_ones() {
+        let rate = |index| match index {
+            17 => -1e8,
+            60 => -1e4,
+            _ => -1.0 - index as f64 / 100.0,
+        };
+        let multiply = |v: &[f64], product: &mut [f64]| {
+            (0..100).for_each(|index| product[index] = rate(index) * v[index]);
+            Ok(())
+        };
+        let mut roots = Vec::new();
+        Arnoldi::new(100).ritz_values(multiply, &mut [0.0; 1024], &mut roots).unwrap();
+        roots.sort_by(|a, b| a.re.total_cmp(&b.re));
+        assert!((roots[0].re / -1e8 - 1.0).abs() < 1e-9 && (roots[1].re / -1e4 - 1.0).abs() < 1e-9);
+        assert!(roots[2..].iter().all(|root| (1.0..2.0).contains(&root.modulus)));
+    }
+}

@@ -1,0 +1,178 @@
+//! Scalars, states, and the vector loops that everything else calls.
+
+use core::ops::{Add, Mul, Sub};
+
+use num_traits::{FromPrimitive, ToPrimitive, Zero};
+
+/// A number that a state can hold: `f64`, `f32`, a dual number, a set of SIMD lanes.
+///
+/// Every type with these operations and conversions is a `Scalar`; there is nothing to implement.
+/// Guards, tolerances and events judge a scalar by its `to_f64` value.
+pub trait Scalar:
+    Copy
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Zero
+    + FromPrimitive
+    + ToPrimitive
+{
+}
+
+impl<T> Scalar for T where
+    T: Copy
+        + Add<Output = T>
+        + Sub<Output = T>
+        + Mul<Output = T>
+        + Zero
+        + FromPrimitive
+        + ToPrimitive
+{
+}
+
+/// The state X of a system: anything that lends its components as a slice.
+///
+/// Arrays, `Vec`, a bare `f64` or `f32` and (with the feature `nalgebra`) nalgebra's vectors are
+/// states. Stepping a state of fixed size never touches the heap.
+pub trait State: Clone {
+    /// The type of one component.
+    type Scalar: Scalar;
+
+    /// The components, always in the same order.
+    fn components(&self) -> &[Self::Scalar];
+
+    /// The same components, to write to.
+    fn components_mut(&mut self) -> &mut [Self::Scalar];
+}
+
+macro_rules! state {
+    ([$($generics:tt)*] $state:ty, $scalar:ty, $lend:expr, $lend_mut:expr) => {
+        impl<$($generics)*> State for $state {
+            type Scalar = $scalar;
+
+            #[inline(always)]
+            fn components(&self) -> &[$scalar] {
+                $lend(self)
+            }
+
+            #[inline(always)]
+            fn components_mut(&mut self) -> &mut [$scalar] {
+                $lend_mut(self)
+            }
+        }
+    };
+}
+
+state!([] f64, f64, core::slice::from_ref, core::slice::from_mut);
+state!([] f32, f32, core::slice::from_ref, core::slice::from_mut);
+state!([T: Scalar, const N: usize] [T; N], T, Self::as_slice, Self::as_mut_slice);
+#[cfg(feature = "alloc")]
+state!([T: Scalar] alloc::vec::Vec<T>, T, Self::as_slice, Self::as_mut_slice);
+#[cfg(feature = "nalgebra")]
+state!(
+    [T: Scalar + nalgebra::Scalar, D: nalgebra::Dim,
+     S: nalgebra::RawStorageMut<T, D> + nalgebra::IsContiguous + Clone]
+    nalgebra::Vector<T, D, S>, T, Self::as_slice, Self::as_mut_slice
+);
+
+#[inline(always)]
+pub(crate) fn scalar<T: Scalar>(number: f64) -> T {
+    T::from_f64(number).unwrap_or_else(T::zero)
+}
+
+#[inline(always)]
+pub(crate) fn value<T: Scalar>(scalar: T) -> f64 {
+    scalar.to_f64().unwrap_or(f64::NAN)
+}
+
+/// y ← x, without allocating.
+#[inline(always)]
+pub(crate) fn copy<X: State>(y: &mut X, x: &X) {
+    update(y, x, |_, x| x);
+}
+
+/// y ← y + a x
+#[inline(always)]
+pub(crate) fn add_scaled<X: State>(y: &mut X, a: f64, x: &X) {
+    let a: X::Scalar = scalar(a);
+    update(y, x, |y, x| y + a * x);
+}
+
+/// yᵢ ← rule(yᵢ, xᵢ)
+#[inline(always)]
+pub(crate) fn update<X: State>(y: &mut X, x: &X, rule: impl Fn(X::Scalar, X::Scalar) -> X::Scalar) {
+    for (y, &x) in y.components_mut().iter_mut().zip(x.components()) {
+        *y = rule(*y, x);
+    }
+}
+
+/// The first component that is NaN or infinite, with its value.
+#[inline(always)]
+pub(crate) fn first_not_finite<X: State>(x: &X) -> Option<(usize, f64)> {
+    // x − x is 0 for finite numbers alone, and needs no comparison of the scalar.
+    #[allow(clippy::eq_op)]
+    let finite = |x: X::Scalar| (x - x).is_zero();
+    let x = x.components();
+    if x.iter().fold(true, |all, &x| all & finite(x)) {
+        return None;
+    }
+    let index = x.iter().position(|&x| !finite(x))?;
+    Some((index, value(x[index])))
+}
+
+#[cfg(feature = "alloc")]
+pub(crate) use whole_runs::*;
+
+/// The loops that only whole runs need.
+#[cfg(feature = "alloc")]
+mod whole_runs {
+    use super::{Scalar, State, Zero, scalar, value};
+
+    /// The spacing of the scalar's numbers near 1.
+    #[inline(always)]
+    pub(crate) fn rounding<T: Scalar>() -> f64 {
+        let single = value(scalar::<T>(1.0 + 1e-10)) == 1.0;
+        if single { f32::EPSILON.into() } else { f64::EPSILON }
+    }
+
+    #[inline(always)]
+    pub(crate) fn clear<X: State>(x: &mut X) {
+        x.components_mut().fill(X::Scalar::zero());
+    }
+
+    /// yᵢ ← rule(yᵢ, aᵢ, bᵢ)
+    #[inline(always)]
+    pub(crate) fn combine<X: State>(
+        y: &mut X,
+        a: &X,
+        b: &X,
+        rule: impl Fn(X::Scalar, X::Scalar, X::Scalar) -> X::Scalar,
+    ) {
+        let terms = a.components().iter().zip(b.components());
+        for (y, (&a, &b)) in y.components_mut().iter_mut().zip(terms) {
+            *y = rule(*y, a, b);
+        }
+    }
+
+    /// The largest modulus. NaN is skipped: the evaluator has looked for it.
+    #[inline(always)]
+    pub(crate) fn largest<T: Scalar>(terms: impl Iterator<Item = T>) -> f64 {
+        terms.fold(0.0, |most, term| {
+            let size = value(term).abs();
+            if size > most { size } else { most }
+        })
+    }
+
+    /// The maximum norm ‖x‖.
+    #[inline(always)]
+    pub(crate) fn size<X: State>(x: &X) -> f64 {
+        largest(x.components().iter().copied())
+    }
+
+    /// ‖x − y‖
+    #[inline(always)]
+    pub(crate) fn distance<X: State>(x: &X, y: &X) -> f64 {
+        let pairs = x.components().iter().zip(y.components());
+        largest(pairs.map(|(&x, &y)| x - y))
+    }
+}

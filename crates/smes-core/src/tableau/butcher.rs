@@ -1,0 +1,343 @@
+//! The coefficients of one method, and their checks.
+
+use super::TableauError;
+
+/// The most stages that a tableau may have. Published pairs up to order 12 stay below it.
+pub(super) const MOST_STAGES: usize = 32;
+
+/// Sums may be off by this share of their terms: coefficients are often printed to 12 digits.
+const CONSISTENCY: f64 = 1e-11;
+
+/// A Butcher tableau: the matrix A, the weights b and the nodes c. It is explicit and consistent.
+///
+/// Stage i is evaluated at time t + cᵢh and state X + h Σ aᵢⱼKⱼ, and the step ends at X + h Σ bᵢKᵢ.
+#[derive(Debug, Clone, Copy)]
+pub struct Butcher<'a> {
+    pub(super) name: &'a str,
+    pub(super) a: Matrix<'a>,
+    pub(super) b: &'a [f64],
+    pub(super) c: &'a [f64],
+    pub(super) embedded: Option<&'a [f64]>,
+    pub(super) interpolant: &'a [f64],
+    pub(super) traits: Traits,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Matrix<'a> {
+    Rows(&'a [&'a [f64]]),
+    /// Row after row, zeros included.
+    #[cfg(feature = "alloc")]
+    Square(&'a [f64]),
+}
+
+/// What step control needs to know of an embedded pair; worked out once, at compile time.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Traits {
+    /// The error estimate falls like h to this power.
+    pub estimate_power: usize,
+    /// Steps are stable for −reach ≤ hλ ≤ 0; to the nearest 0.1 below.
+    pub reach: f64,
+    /// The last stage is evaluated at the step's end state.
+    pub ends_on_last_stage: bool,
+}
+
+/// `?` for a `const fn`.
+macro_rules! require {
+    ($check:expr) => {
+        if let Err(error) = $check {
+            return Err(error);
+        }
+    };
+}
+
+const fn or_panic(checked: Result<Butcher<'_>, TableauError>) -> Butcher<'_> {
+    match checked {
+        Ok(butcher) => butcher,
+        Err(error) => panic!("{}", error.summary()),
+    }
+}
+
+impl<'a> Butcher<'a> {
+    /// A tableau for a `const` item. Each row of `a` may leave out its trailing zeros.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_new`](Self::try_new) fails. In a `const` item that is a compile error:
+    ///
+    /// ```compile_fail,E0080
+    /// const IMPLICIT_EULER: smes::Butcher = smes::Butcher::new(&[&[1.0]], &[1.0], &[1.0]);
+    /// ```
+    pub const fn new(a: &'a [&'a [f64]], b: &'a [f64], c: &'a [f64]) -> Self {
+        or_panic(Self::try_new(a, b, c))
+    }
+
+    /// A tableau from numbers that are not known at compile time.
+    ///
+    /// # Errors
+    ///
+    /// If the lengths differ, A is not strictly lower triangular, a row does not add up to its
+    /// node, or the weights do not add up to 1.
+    pub const fn try_new(
+        a: &'a [&'a [f64]],
+        b: &'a [f64],
+        c: &'a [f64],
+    ) -> Result<Self, TableauError> {
+        let stages = b.len();
+        if stages == 0 || stages > MOST_STAGES {
+            return Err(TableauError::Stages { stages });
+        }
+        require!(check_length("rows", a.len(), stages));
+        require!(check_length("nodes", c.len(), stages));
+        let mut row = 0;
+        while row < stages {
+            require!(check_row(row, a[row], c[row]));
+            row += 1;
+        }
+        require!(check_weights("weights", b, 1.0));
+        Ok(Self {
+            name: "custom",
+            a: Matrix::Rows(a),
+            b,
+            c,
+            embedded: None,
+            interpolant: &[],
+            traits: Traits { estimate_power: 0, reach: 0.0, ends_on_last_stage: false },
+        })
+    }
+
+    /// Adds the weights b̂ of an embedded method, which automatic steps need.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_with_embedded`](Self::try_with_embedded) fails; in a `const` item, at compile
+    /// time.
+    pub const fn with_embedded(self, weights: &'a [f64]) -> Self {
+        or_panic(self.try_with_embedded(weights))
+    }
+
+    /// Adds embedded weights that are not known at compile time.
+    ///
+    /// # Errors
+    ///
+    /// Unless there is one for each stage, they add up to 1, and they differ from the weights.
+    pub const fn try_with_embedded(mut self, weights: &'a [f64]) -> Result<Self, TableauError> {
+        require!(check_length("embedded weights", weights.len(), self.stages()));
+        require!(check_weights("embedded weights", weights, 1.0));
+        self.embedded = Some(weights);
+        let Some(estimate_power) = self.estimate_power() else {
+            return Err(TableauError::NoErrorEstimate);
+        };
+        let (reach, ends_on_last_stage) = (self.reach(), self.ends_on_last_stage());
+        self.traits = Traits { estimate_power, reach, ends_on_last_stage };
+        Ok(self)
+    }
+
+    /// Adds weights d that raise the order of the output between automatic steps.
+    ///
+    /// The output at t + θh is the cubic Hermite interpolant plus θ²(1 − θ)² h Σ dᵢKᵢ. One entry
+    /// beyond the stages weights the slope at the step's end.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_with_interpolant`](Self::try_with_interpolant) fails; in a `const` item, at
+    /// compile time.
+    pub const fn with_interpolant(self, weights: &'a [f64]) -> Self {
+        or_panic(self.try_with_interpolant(weights))
+    }
+
+    /// Adds interpolation weights that are not known at compile time.
+    ///
+    /// # Errors
+    ///
+    /// Unless there is one for each stage, or one more, and they add up to 0.
+    pub const fn try_with_interpolant(mut self, weights: &'a [f64]) -> Result<Self, TableauError> {
+        if weights.len() != self.stages() + 1 {
+            require!(check_length("interpolation weights", weights.len(), self.stages()));
+        }
+        require!(check_weights("interpolation weights", weights, 0.0));
+        self.interpolant = weights;
+        Ok(self)
+    }
+
+    /// Sets the name that reports and legends show.
+    pub const fn with_name(mut self, name: &'a str) -> Self {
+        self.name = name;
+        self
+    }
+
+    /// The name that reports and legends show.
+    pub const fn name(&self) -> &'a str {
+        self.name
+    }
+
+    /// The number of stages.
+    #[inline(always)]
+    pub const fn stages(&self) -> usize {
+        self.b.len()
+    }
+
+    /// The coefficient aᵢⱼ, counting from 0; it is 0 outside the matrix.
+    #[inline(always)]
+    pub const fn a(&self, row: usize, column: usize) -> f64 {
+        if row >= self.stages() || column >= row {
+            return 0.0;
+        }
+        match self.a {
+            Matrix::Rows(rows) if column < rows[row].len() => rows[row][column],
+            Matrix::Rows(_) => 0.0,
+            #[cfg(feature = "alloc")]
+            Matrix::Square(entries) => entries[row * self.stages() + column],
+        }
+    }
+
+    /// The weights b.
+    #[inline(always)]
+    pub const fn b(&self) -> &'a [f64] {
+        self.b
+    }
+
+    /// The nodes c.
+    #[inline(always)]
+    pub const fn c(&self) -> &'a [f64] {
+        self.c
+    }
+
+    /// The embedded weights b̂, if there are any.
+    #[inline(always)]
+    pub const fn embedded(&self) -> Option<&'a [f64]> {
+        self.embedded
+    }
+
+    #[cfg(feature = "alloc")]
+    #[inline(always)]
+    pub(crate) const fn interpolant(&self) -> &'a [f64] {
+        self.interpolant
+    }
+
+    #[cfg(feature = "alloc")]
+    #[inline(always)]
+    pub(crate) const fn traits(&self) -> Traits {
+        self.traits
+    }
+
+    /// bᵢ − b̂ᵢ
+    #[inline(always)]
+    pub(crate) const fn error_weight(&self, stage: usize) -> f64 {
+        match self.embedded {
+            Some(embedded) => self.b[stage] - embedded[stage],
+            None => 0.0,
+        }
+    }
+
+    /// v ← A v. Going upward, each row reads only entries that are not yet overwritten.
+    const fn multiply(&self, v: &mut [f64; MOST_STAGES]) {
+        let mut row = self.stages();
+        while row > 0 {
+            row -= 1;
+            v[row] = 0.0;
+            let mut column = 0;
+            while column < row {
+                v[row] += self.a(row, column) * v[column];
+                column += 1;
+            }
+        }
+    }
+
+    /// The first power of h at which the two methods differ, on X′ = λX or on a quadrature.
+    const fn estimate_power(&self) -> Option<usize> {
+        let (mut linear, mut quadrature) = ([1.0; MOST_STAGES], [1.0; MOST_STAGES]);
+        let mut power = 1;
+        while power <= self.stages() {
+            let (mut on_linear, mut on_quadrature, mut stage) = (0.0, 0.0, 0);
+            while stage < self.stages() {
+                on_linear += self.error_weight(stage) * linear[stage];
+                on_quadrature += self.error_weight(stage) * quadrature[stage];
+                quadrature[stage] *= self.c[stage];
+                stage += 1;
+            }
+            if on_linear.abs().max(on_quadrature.abs()) > 100.0 * CONSISTENCY {
+                return Some(power);
+            }
+            self.multiply(&mut linear);
+            power += 1;
+        }
+        None
+    }
+
+    const fn reach(&self) -> f64 {
+        // R(z) = 1 + Σ (b · Aᵏ1) z^(k+1)
+        let (mut coefficients, mut v) = ([0.0; MOST_STAGES], [1.0; MOST_STAGES]);
+        let mut power = 0;
+        while power < self.stages() {
+            let mut stage = 0;
+            while stage < self.stages() {
+                coefficients[power] += self.b[stage] * v[stage];
+                stage += 1;
+            }
+            self.multiply(&mut v);
+            power += 1;
+        }
+        let mut reach = 0.1;
+        loop {
+            let (z, mut sum, mut power) = (-reach - 0.1, 0.0, self.stages());
+            while power > 0 {
+                power -= 1;
+                sum = (sum + coefficients[power]) * z;
+            }
+            let stable = (1.0 + sum).abs() <= 1.0;
+            if !stable {
+                return reach;
+            }
+            reach += 0.1;
+        }
+    }
+
+    const fn ends_on_last_stage(&self) -> bool {
+        let mut column = 0;
+        while column < self.stages() && self.a(self.stages() - 1, column) == self.b[column] {
+            column += 1;
+        }
+        column == self.stages()
+    }
+}
+
+const fn check_length(part: &'static str, found: usize, stages: usize) -> Result<(), TableauError> {
+    if found == stages { Ok(()) } else { Err(TableauError::Length { part, found, stages }) }
+}
+
+const fn check_row(row: usize, entries: &[f64], node: f64) -> Result<(), TableauError> {
+    let mut column = row;
+    while column < entries.len() {
+        if entries[column] != 0.0 {
+            return Err(TableauError::NotExplicit { row, column, value: entries[column] });
+        }
+        column += 1;
+    }
+    match check_sum(entries, node) {
+        Ok(()) => Ok(()),
+        Err(sum) => Err(TableauError::RowSum { row, sum, node }),
+    }
+}
+
+const fn check_weights(
+    part: &'static str,
+    weights: &[f64],
+    expected: f64,
+) -> Result<(), TableauError> {
+    match check_sum(weights, expected) {
+        Ok(()) => Ok(()),
+        Err(sum) => Err(TableauError::WeightSum { part, sum, expected }),
+    }
+}
+
+/// Fails with the sum, which is how NaN and infinities are refused too.
+const fn check_sum(terms: &[f64], expected: f64) -> Result<(), f64> {
+    let (mut sum, mut size, mut index) = (0.0, 1.0, 0);
+    while index < terms.len() {
+        sum += terms[index];
+        size += terms[index].abs();
+        index += 1;
+    }
+    // The cap keeps huge terms that cancel from excusing any sum.
+    if (sum - expected).abs() <= CONSISTENCY * size.min(1e4) { Ok(()) } else { Err(sum) }
+}
