@@ -22,7 +22,7 @@
 //! | take fixed steps of known cost | [`Stabilized`], [`Projective`], [`Problem::solve_with`] |
 //! | step from a real-time loop | [`Stepper`] |
 //! | use your own Runge-Kutta method | [`ExplicitTableau`], [`Tableau`] |
-//! | add switches, resets and controllers | [`Event`], [`Problem::with_input`] |
+//! | add switches, resets and controllers | [`Problem::change_when`], [`Problem::with_input`] |
 //! | prove stability and choose parameters | the module `analysis` |
 //! | draw regions and trajectories | the module `plot` |
 //! | run thousands of variants | the module `ensemble` |
@@ -51,8 +51,8 @@ pub use smes_core::{
 };
 #[cfg(feature = "alloc")]
 pub use smes_core::{
-    Automatic, Controlled, Crossing, Event, Events, Failure, Function, Notice, Occurrence, Output,
-    Problem, Solution, Solver, Split, Stats, System, Tableau,
+    Automatic, Controlled, Crossing, Events, Failure, Function, MaybeEvents, Notice, Occurrence,
+    Output, Problem, Solution, Solver, Split, Stats, System, Tableau,
 };
 
 /// The numbers of stages, as types for [`ExplicitTableau::Stages`].

@@ -4,7 +4,7 @@ use core::ops::ControlFlow;
 
 use crate::automatic::Automatic;
 use crate::error::{Cause, Error};
-use crate::events::{Events, Fired, Watcher};
+use crate::events::{Fired, MaybeEvents, Watcher};
 use crate::integrator::{Integrator, Solver};
 use crate::output::{Curve, Failure, Observer, Recorder, Solution};
 use crate::problem::{Evaluator, Halt, Problem, System, Timetable};
@@ -13,7 +13,7 @@ use crate::state::{State, copy, distance};
 /// What a run returns.
 type Run<X, S> = Result<Solution<X>, Failure<X, <S as System<X>>::Error>>;
 
-impl<'a, X: State, S: System<X>, V: Events<'a, X, S>> Problem<X, S, V> {
+impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
     /// Solves the problem with [`Automatic`] steps, which find the time scales by themselves.
     ///
     /// # Errors

@@ -40,10 +40,11 @@ macro_rules! with_alloc {
 
 with_alloc! {
     pub use automatic::Automatic;
-    pub use events::{Crossing, Event, Events};
+    pub use events::{Crossing, Events, MaybeEvents};
     pub use integrator::Solver;
     pub use output::{Curve, Failure, Notice, Observer, Occurrence, Output, Solution, Stats};
     pub use problem::{Controlled, Function, Problem, Split, System};
+    pub use spectrum::outer_eigenvalues;
     pub use tableau::Tableau;
 }
 

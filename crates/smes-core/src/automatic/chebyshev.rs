@@ -20,6 +20,11 @@ const DAMPING: f64 = 2.0 / 13.0;
 /// The error estimate falls like h to this power.
 pub(super) const POWER: usize = 3;
 
+/// The stages that a step `h` needs at the spectral `radius`.
+pub(super) fn stages(h: f64, radius: f64) -> usize {
+    ((STAGES_SQUARED * h * radius).sqrt() as usize).saturating_add(2)
+}
+
 /// The longest step for the spectral `radius`: rounding grows with the square of the stages.
 pub(super) fn longest_step<X: State>(settings: &Settings, radius: f64) -> f64 {
     let squared = (settings.rtol.max(1e-12) / (10.0 * rounding::<X::Scalar>())).clamp(25.0, 1e6);
@@ -58,17 +63,35 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
         h: f64,
     ) -> Result<Estimate, Halt> {
         let radius = self.spectrum.modulus(0);
-        let stages = 2 + (STAGES_SQUARED * h * radius).sqrt() as usize;
-        self.chebyshev_stages(f, h, stages)?;
+        self.chebyshev_stages(f, h, stages(h, radius))?;
+        f.call(self.s + h, &self.there.x, &mut self.there.slope)?;
+        Ok(Estimate { error: self.chebyshev_error(f, h), radius, ..Estimate::default() })
+    }
+
+    /// The length that accuracy would allow here, from the accepted step `h` of another kind.
+    pub(super) fn chebyshev_length<S: System<X>>(&mut self, f: &Evaluator<X, S>, h: f64) -> f64 {
+        // The step's ends have changed places.
+        let length = 0.9 * h * exp2(-log2(self.chebyshev_error(f, -h) + 1e-10) / POWER as f64);
+        length.min(longest_step::<X>(f.settings, self.spectrum.modulus(0)))
+    }
+
+    /// The same before there is such a step, from the time that the state takes to change.
+    pub(super) fn guess_chebyshev_length<S: System<X>>(&self, f: &Evaluator<X, S>) -> f64 {
+        let (size, time_scale) = self.size_and_time_scale(f);
+        let length = time_scale * exp2(-log2(size) / POWER as f64);
+        length.min(longest_step::<X>(f.settings, self.spectrum.modulus(0)))
+    }
+
+    /// 0.8 (X₀ − X₁) + 0.4 h (F₀ + F₁), in tolerances.
+    fn chebyshev_error<S: System<X>>(&mut self, f: &Evaluator<X, S>, h: f64) -> f64 {
         let Self { here, there, error, .. } = self;
-        f.call(self.s + h, &there.x, &mut there.slope)?;
         combine(error, &here.x, &there.x, |_, x, y| scalar::<X::Scalar>(0.8) * (x - y));
         add_scaled(error, 0.4 * h, &here.slope);
         add_scaled(error, 0.4 * h, &there.slope);
         // At second order the global error falls more slowly than the tolerance, unless this rises.
         let tolerance = if f.settings.rtol > 0.0 { f.settings.rtol } else { f.settings.atol_of(0) };
         let strictness = exp2(log2(1e-4 / tolerance).max(0.0) / 3.0);
-        Ok(Estimate { error: strictness * self.error_norm(f), radius, ..Estimate::default() })
+        strictness * self.error_norm(f)
     }
 
     /// Leaves the step's end in `there.x`. The stages are kept as differences from the start.

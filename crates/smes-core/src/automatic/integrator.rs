@@ -20,7 +20,7 @@ const STRETCH: f64 = 1.05;
 const LONG_SWEEP: usize = 50;
 
 /// A run is slow, and worth a notice, from this many evaluations on steps limited by stability.
-const SLOW_RUN: u64 = 10_000;
+const SLOW_RUN: u64 = 5000;
 
 /// The latest attempt at a step.
 #[derive(Debug, Clone, Copy)]
@@ -173,7 +173,11 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
         attempt: Attempt,
     ) -> Result<(), Halt> {
         if let Verdict::Accepted(radius) = attempt.verdict {
-            let is_limited = self.policy.count_step(self.h.min(2.0 * attempt.length), radius);
+            let is_limited = self.policy.count_step(
+                self.h.min(2.0 * attempt.length),
+                radius,
+                attempt.evaluations as f64,
+            );
             let is_damped = attempt.regime.damped_roots() > 0;
             if is_limited || is_damped && self.work.damper.sweep_evaluations() > LONG_SWEEP {
                 self.limited_evaluations += attempt.evaluations;

@@ -1,5 +1,6 @@
 //! Picks the kind of step by its cost per unit of time. It never calls F.
 
+use super::chebyshev;
 use crate::damping::{Refusal, Sweep};
 use crate::spectrum::{Root, Spectrum};
 
@@ -57,7 +58,7 @@ pub(super) struct Policy {
     failures: u32,
     successes: u32,
     is_proven: bool,
-    /// The evaluations per unit of time of the Chebyshev steps, now or before damping replaced them.
+    /// The evaluations per unit of time of Chebyshev steps: measured, or expected.
     chebyshev_rate: f64,
     chebyshev_credit: f64,
     chebyshev_failures: u32,
@@ -86,12 +87,14 @@ impl Policy {
         0.76 * self.reach
     }
 
-    /// Counts an accepted step if stability limits it. The radius is rough, so steps need not be
-    /// in a row. True if it counts.
+    /// Counts an accepted step if stability limits it, as so many plain steps' worth of work. The
+    /// radius is rough, so steps need not be in a row. True if it counts.
     #[inline(always)]
-    pub fn count_step(&mut self, next_step: f64, radius: f64) -> bool {
+    pub fn count_step(&mut self, next_step: f64, radius: f64, spent: f64) -> bool {
         let is_limited = next_step * radius > 0.45 * self.reach;
-        self.pressed += u32::from(is_limited);
+        if is_limited {
+            self.pressed = self.pressed.saturating_add(((spent / self.stages) as u32).max(1));
+        }
         is_limited
     }
 
@@ -110,19 +113,22 @@ impl Policy {
         self.plain_rate(radius) * span > 3.0 * CHEBYSHEV_LOSS / WASTE
     }
 
-    /// The next group of roots, at a step long enough to halve the cost, if that can pay within
-    /// the `span` that is left.
+    /// The fewest further groups of roots that allow a step long enough to halve the cost, if that
+    /// can pay within the `span` that is left.
     pub fn deepen(&mut self, regime: Regime, spectrum: &Spectrum, span: f64) -> Option<Move> {
         let (roots, damped) = (&spectrum.roots[..], regime.damped_roots());
-        let count = (damped + 1..=roots.len()).find(|&count| ends_group(roots, count))?;
-        let rate = if regime == Regime::Chebyshev {
-            self.chebyshev_rate
-        } else {
-            self.chebyshev_rate = f64::INFINITY;
-            self.cost(&roots[..damped]) * roots[damped].modulus / self.edge()
+        let at_limit = self.cost(&roots[..damped]) * roots.get(damped)?.modulus / self.edge();
+        let rate = at_limit.min(self.chebyshev_rate);
+        let mut counts = (damped + 1..=roots.len()).filter(|&count| ends_group(roots, count));
+        let (count, cost, step) = loop {
+            let count = counts.next()?;
+            let cost = self.cost(&roots[..count]);
+            let step = (2.0 * cost / rate).max(2.0 * NEAR / roots[count - 1].modulus);
+            // From other steps, each group is a way to the next, whose layer may still be alive.
+            if regime != Regime::Chebyshev || step * spectrum.modulus(count) <= 2.0 * self.edge() {
+                break (count, cost, step);
+            }
         };
-        let cost = self.cost(&roots[..count]);
-        let step = (2.0 * cost / rate).max(2.0 * NEAR / roots[count - 1].modulus);
         let risk = ATTEMPT_STEPS * cost * f64::from(self.failures + u32::from(!self.is_proven));
         (step < span && risk <= WASTE * rate * span).then_some(Move { roots: count, step })
     }
@@ -185,9 +191,17 @@ impl Policy {
         self.failures += u32::from(refusal.is_some_and(|refusal| refusal != Refusal::Layer));
     }
 
-    /// Whether damping has failed here before, or has replaced Chebyshev steps.
-    pub fn has_doubts(&self) -> bool {
-        self.failures > 0 || self.chebyshev_rate.is_finite()
+    /// Takes the length that accuracy would allow Chebyshev steps, which damping has to beat.
+    pub fn expect_chebyshev(&mut self, spectrum: &Spectrum, h: f64) {
+        self.chebyshev_rate = match is_nearly_real(spectrum, h) {
+            true => chebyshev::stages(h, spectrum.modulus(0)) as f64 / h,
+            false => f64::INFINITY,
+        };
+    }
+
+    /// Whether Chebyshev steps are expected to be cheaper than plain ones.
+    pub fn favours_chebyshev(&self, spectrum: &Spectrum) -> bool {
+        self.chebyshev_rate < self.plain_rate(spectrum.modulus(0))
     }
 
     /// Whether to try Chebyshev steps from plain ones of length `h`.

@@ -327,10 +327,15 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
         entered.map(|()| h.min(longest))
     }
 
-    /// A cautious step, from the time that the state takes to change by its own size.
-    pub fn guess_step<S: System<X>>(&self, f: &Evaluator<X, S>) -> f64 {
+    /// The state's size in tolerances, and the time that it takes to change by that much.
+    pub fn size_and_time_scale<S: System<X>>(&self, f: &Evaluator<X, S>) -> (f64, f64) {
         let size = self.scale.norm(&self.here.x).max(1.0);
-        let time_scale = (size / self.scale.norm(&self.here.slope)).min(f.remaining(self.s));
+        (size, (size / self.scale.norm(&self.here.slope)).min(f.remaining(self.s)))
+    }
+
+    /// A cautious step for that time scale.
+    pub fn guess_step<S: System<X>>(&self, f: &Evaluator<X, S>) -> f64 {
+        let (size, time_scale) = self.size_and_time_scale(f);
         let power = self.method.butcher().traits().estimate_power as f64;
         time_scale * exp2(-log2(size) / power).min(0.1) * 0.5
     }

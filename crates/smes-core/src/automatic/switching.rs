@@ -37,6 +37,7 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
         // A start on the slow manifold has no layer to resolve.
         let offset = self.work.scale.norm(&self.work.here.slope) / radius;
         if offset <= OFFSET && f.settings.first_step.is_none() {
+            self.policy.expect_chebyshev(&self.work.spectrum, self.work.guess_chebyshev_length(f));
             let next = self.policy.deepen(Regime::Plain, &self.work.spectrum, f.length());
             next.map_or(Ok(None), |next| self.enter(f, next))?;
         }
@@ -92,8 +93,17 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
             Verdict::TooInexact => Some(Refusal::RootsMoved),
             Verdict::Refused(refusal) => Some(refusal),
         };
-        if refusal.is_none() {
+        if refusal.is_some() {
+            self.work.damper.check_time_rounding(f, &self.work.scale)?;
+        } else {
             self.policy.succeed();
+            // One root is too cheap to have a rival, and a step that the next group limits is a
+            // stage on the way to damping that group.
+            let is_limited = self.h * self.work.spectrum.modulus(count) >= self.policy.edge() / 2.0;
+            let has_rival = count > 1 && !is_limited;
+            let length =
+                if has_rival { self.work.chebyshev_length(f, attempt.length) } else { 0.0 };
+            self.policy.expect_chebyshev(&self.work.spectrum, length);
         }
         let h = self.h.min(self.policy.edge() / self.work.spectrum.modulus(count));
         let h = f.settings.max_step.map_or(h, |longest| h.min(longest));
@@ -110,7 +120,6 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
         next: Move,
         refusal: Option<Refusal>,
     ) -> Result<(), Halt> {
-        let had_doubts = self.policy.has_doubts();
         self.back_off(f, Some(refusal.unwrap_or(Refusal::RootsMoved)));
         self.memory.growth_checks = GROWTH_CHECKS;
         if next.roots > 0 && self.enter(f, next)?.is_none() {
@@ -119,8 +128,8 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
         let work = &mut self.work;
         f.call(work.s, &work.here.x, &mut work.here.slope)?;
         let h = next.step.min(self.policy.edge() / work.spectrum.modulus(0));
-        let chebyshev =
-            had_doubts && self.policy.tries_chebyshev(&work.spectrum, h, f.length() - work.s);
+        let chebyshev = self.policy.favours_chebyshev(&work.spectrum)
+            && self.policy.tries_chebyshev(&work.spectrum, h, f.length() - work.s);
         self.switch(if chebyshev { Regime::Chebyshev } else { Regime::Plain }, h);
         Ok(())
     }
@@ -180,6 +189,7 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
                 return Ok(());
             }
             self.work.renew_spectrum(f)?;
+            self.policy.expect_chebyshev(&self.work.spectrum, self.work.guess_chebyshev_length(f));
         }
         let is_stiff = self.h * self.work.spectrum.modulus(damped) >= 0.5;
         let next = self.policy.deepen(self.regime, &self.work.spectrum, span).filter(|_| is_stiff);

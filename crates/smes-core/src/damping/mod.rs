@@ -66,6 +66,8 @@ struct Walker<X> {
     slope: X,
     inner: X,
     inner_slope: X,
+    /// Steps are whole multiples of the time's rounding, where that changes them little.
+    rounds_steps: bool,
 }
 
 #[derive(Debug)]
@@ -94,7 +96,16 @@ impl<X: State> Damper<X> {
             sweep: Sweep::new(like.components().len()),
             demand: Demand::default(),
             tuned: None,
-            walker: Walker { origin: 0.0, elapsed: 0.0, x, slope, inner, inner_slope },
+
+            walker: Walker {
+                origin: 0.0,
+                elapsed: 0.0,
+                x,
+                slope,
+                inner,
+                inner_slope,
+                rounds_steps: false,
+            },
             slopes: Extrapolation::new(like),
             states: Extrapolation::new(like),
             earlier_slope: like.clone(),
@@ -210,10 +221,7 @@ impl<X: State> Damper<X> {
             self.noise = noise * nodes.gain;
             let allowed = self.demand.tolerance + self.noise;
             let diverges = sweeps > DEGREE + 1 && gap >= DIVERGING * earlier_gap;
-            if gap <= allowed
-                || gap * gap <= allowed * earlier_gap
-                || (diverges || sweeps + 1 == MOST_SWEEPS) && self.is_time_noise(f, gap, nodes.gain)
-            {
+            if gap <= allowed || gap * gap <= allowed * earlier_gap {
                 self.renew_acceleration::<DEGREE>(self.walker.elapsed - began);
                 return Ok(());
             }
@@ -259,16 +267,28 @@ impl<X: State> Damper<X> {
         }
     }
 
-    /// At a late time t itself is rounded, and F with it if F depends on t. No sweep removes that.
+    /// At a late time t itself is rounded, so a forced F sees other steps than the state takes. After
+    /// a failed step, one call tells whether that matters; if so, small steps are rounded likewise.
     #[cold]
-    fn is_time_noise<S: System<X>>(&mut self, f: &Evaluator<X, S>, gap: f64, gain: f64) -> bool {
-        let per_unit = self.demand.noise * f64::EPSILON / rounding::<X::Scalar>();
-        let noise = per_unit * gain * f.time(self.walker.origin).abs() * self.demand.pace;
-        let explains = gap <= noise + self.noise;
-        if explains {
-            self.noise += gap;
+    pub fn check_time_rounding<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        scale: &Scale<X>,
+    ) -> Result<(), Halt> {
+        let Walker { origin, elapsed, x, slope, inner_slope, rounds_steps, .. } = &mut self.walker;
+        let tick = f64::EPSILON * f.time(*origin).abs();
+        let could_matter =
+            tick / self.sweep.length * self.demand.pace > self.demand.tolerance + self.noise;
+        if could_matter && !*rounds_steps {
+            match f.probe((*origin + *elapsed).min(f.length()) - 2.0 * tick, x, inner_slope) {
+                Ok(()) => {
+                    *rounds_steps = scale.distance(slope, inner_slope) > self.demand.tolerance
+                }
+                Err(Halt::NotFinite) => {}
+                Err(Halt::Final) => return Err(Halt::Final),
+            }
         }
-        explains
+        Ok(())
     }
 
     #[inline(always)]
@@ -309,9 +329,11 @@ impl<X: State> Walker<X> {
     fn step<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
-        SmallStep { length: b, inner: r }: SmallStep,
+        step: SmallStep,
         acceleration: &X,
     ) -> Result<(), Halt> {
+        let SmallStep { length: b, inner: r } =
+            if self.rounds_steps { step.rounded(f.time(self.origin).abs()) } else { step };
         let advance = |x: &mut X, slope: &X, by: f64, bend: f64| {
             let (by, bend): (X::Scalar, X::Scalar) = (scalar(by), scalar(bend));
             combine(x, slope, acceleration, |x, slope, a| x + (bend * a + by * slope));

@@ -25,6 +25,18 @@ pub(super) struct SmallStep {
     pub inner: f64,
 }
 
+impl SmallStep {
+    /// The step whose lengths add to `time` without rounding, unless that spoils its damping.
+    #[cold]
+    pub fn rounded(self, time: f64) -> Self {
+        let round = |length: f64| {
+            let exact = (time + length) - time;
+            if (exact - length).abs() <= 0.25 * length { exact } else { length }
+        };
+        Self { length: round(self.length), inner: round(self.inner) }
+    }
+}
+
 /// One rule serves one root, pairs, several scales and clusters: always step on the root with the
 /// most content left (a weighted Leja order).
 #[derive(Debug)]

@@ -46,95 +46,128 @@ enum Action<'a, X, S> {
 }
 
 /// A function of time and state, and what happens when it crosses zero.
-///
-/// Every firing is listed in [`Solution::events`](crate::Solution::events). A jump that one event
-/// makes can fire another.
-///
-/// ```
-/// use smes::{Crossing, Event, Problem};
-///
-/// let ball = Problem::new([1.0, 0.0], 0.0..=2.2, |_t, &[_, v], dx| *dx = [v, -2.0]);
-/// let solution = ball
-///     .with_events(vec![Event::change(Crossing::Falling, |_t, &[y, _]| y, |_t, [_, v]| *v *= -0.5)])
-///     .solve()?;
-/// assert!((solution.events()[1].time() - 2.0).abs() < 1e-9);
-/// # Ok::<(), smes::Error>(())
-/// ```
+#[allow(missing_debug_implementations, reason = "users cannot name it")]
 pub struct Event<'a, X, S> {
     crossing: Crossing,
     watched: Watched<'a, X, S>,
     action: Action<'a, X, S>,
 }
 
-impl<'a, X, S> Event<'a, X, S> {
-    /// An event that is only recorded. It never changes automatic steps.
-    pub fn record(crossing: Crossing, mut watched: impl FnMut(f64, &X) -> f64 + 'a) -> Self {
-        Self { crossing, watched: Box::new(move |t, x, _| watched(t, x)), action: Action::Record }
-    }
+/// A problem's events, whose closures may borrow for `'a`.
+pub struct Events<'a, X, S>(Vec<Event<'a, X, S>>);
 
-    /// An event that ends the run, as a success.
-    pub fn stop(crossing: Crossing, watched: impl FnMut(f64, &X) -> f64 + 'a) -> Self {
-        Self { action: Action::Stop, ..Self::record(crossing, watched) }
-    }
-
-    /// An event whose `action(t, x)` changes the state, or anything that it shares with F. The run
-    /// goes on from there.
-    pub fn change(
-        crossing: Crossing,
-        mut watched: impl FnMut(f64, &X) -> f64 + 'a,
-        mut action: impl FnMut(f64, &mut X) + 'a,
-    ) -> Self {
-        Self::change_system(crossing, move |t, x, _| watched(t, x), move |t, x, _| action(t, x))
-    }
-
-    /// As [`change`](Self::change), with access to the [`System`](crate::System).
-    pub fn change_system(
-        crossing: Crossing,
-        watched: impl FnMut(f64, &X, &mut S) -> f64 + 'a,
-        action: impl FnMut(f64, &mut X, &mut S) + 'a,
-    ) -> Self {
-        Self { crossing, watched: Box::new(watched), action: Action::Change(Box::new(action)) }
-    }
-}
-
-impl<X, S> Debug for Event<'_, X, S> {
+impl<X, S> Debug for Events<'_, X, S> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Event").field("crossing", &self.crossing).finish_non_exhaustive()
+        f.debug_list().entries(self.0.iter().map(|event| event.crossing)).finish()
     }
 }
 
-impl<X, S> Problem<X, S> {
-    /// Adds events. Those that fire at one time act in the order of this list.
-    pub fn with_events(self, events: Vec<Event<'_, X, S>>) -> Problem<X, S, Vec<Event<'_, X, S>>> {
-        Problem { initial: self.initial, system: self.system, events, settings: self.settings }
-    }
-}
-
-/// A problem's events: `()`, or a `Vec` of [`Event`]s. A problem without them compiles none of
-/// their code, and can be cloned and sent to a thread.
-pub trait Events<'a, X, S>: crate::Sealed {
+/// A problem's [`Events`], or `()` for none. A problem without events compiles none of their code,
+/// and can be cloned and sent to a thread.
+pub trait MaybeEvents<'a, X, S>: crate::Sealed {
     #[doc(hidden)]
     const POSSIBLE: bool;
 
     #[doc(hidden)]
     fn list(&mut self) -> &mut [Event<'a, X, S>];
+
+    #[doc(hidden)]
+    fn into_events(self) -> Events<'a, X, S>;
 }
 
-impl<'a, X, S> Events<'a, X, S> for () {
+impl<'a, X, S> MaybeEvents<'a, X, S> for () {
     const POSSIBLE: bool = false;
 
-    #[inline(always)]
     fn list(&mut self) -> &mut [Event<'a, X, S>] {
         &mut []
     }
+
+    fn into_events(self) -> Events<'a, X, S> {
+        Events(Vec::new())
+    }
 }
 
-impl<X, S> crate::Sealed for Vec<Event<'_, X, S>> {}
+impl<X, S> crate::Sealed for Events<'_, X, S> {}
 
-impl<'a, X, S> Events<'a, X, S> for Vec<Event<'a, X, S>> {
+impl<'a, X, S> MaybeEvents<'a, X, S> for Events<'a, X, S> {
     const POSSIBLE: bool = true;
 
     fn list(&mut self) -> &mut [Event<'a, X, S>] {
+        &mut self.0
+    }
+
+    fn into_events(self) -> Self {
         self
+    }
+}
+
+/// Events fire where a function `watched(t, x)` crosses zero. They are numbered from 0 as they are
+/// added, and those that fire at one time act in that order. A jump that one makes can fire another.
+/// Every firing is listed in [`Solution::events`](crate::Solution::events).
+impl<'a, X, S, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
+    /// Adds an event that is only recorded. It never changes automatic steps.
+    pub fn record_when(
+        self,
+        crossing: Crossing,
+        mut watched: impl FnMut(f64, &X) -> f64 + 'a,
+    ) -> Problem<X, S, Events<'a, X, S>> {
+        self.add(crossing, Box::new(move |t, x, _| watched(t, x)), Action::Record)
+    }
+
+    /// Adds an event that ends the run, as a success.
+    pub fn stop_when(
+        self,
+        crossing: Crossing,
+        mut watched: impl FnMut(f64, &X) -> f64 + 'a,
+    ) -> Problem<X, S, Events<'a, X, S>> {
+        self.add(crossing, Box::new(move |t, x, _| watched(t, x)), Action::Stop)
+    }
+
+    /// Adds an event whose `action(t, x)` changes the state, or a `Cell` that it shares with F. The
+    /// run goes on from there.
+    ///
+    /// ```
+    /// use smes::{Crossing, Problem};
+    ///
+    /// let solution = Problem::new([1.0, 0.0], 0.0..=2.2, |_t, &[_, v], dx| *dx = [v, -2.0])
+    ///     .change_when(Crossing::Falling, |_t, &[y, _]| y, |_t, [_, v]| *v *= -0.5)
+    ///     .solve()?;
+    /// assert!((solution.events()[1].time() - 2.0).abs() < 1e-9);
+    /// # Ok::<(), smes::Error>(())
+    /// ```
+    pub fn change_when(
+        self,
+        crossing: Crossing,
+        mut watched: impl FnMut(f64, &X) -> f64 + 'a,
+        mut action: impl FnMut(f64, &mut X) + 'a,
+    ) -> Problem<X, S, Events<'a, X, S>> {
+        self.change_system_when(crossing, move |t, x, _| watched(t, x), move |t, x, _| action(t, x))
+    }
+
+    /// As [`change_when`](Self::change_when), with access to the [`System`](crate::System).
+    pub fn change_system_when(
+        self,
+        crossing: Crossing,
+        watched: impl FnMut(f64, &X, &mut S) -> f64 + 'a,
+        action: impl FnMut(f64, &mut X, &mut S) + 'a,
+    ) -> Problem<X, S, Events<'a, X, S>> {
+        self.add(crossing, Box::new(watched), Action::Change(Box::new(action)))
+    }
+
+    /// Gives the problem the type that it has with events, so that a loop can add them.
+    pub fn with_events(self) -> Problem<X, S, Events<'a, X, S>> {
+        let Self { initial, system, events, settings } = self;
+        Problem { initial, system, events: events.into_events(), settings }
+    }
+
+    fn add(
+        self,
+        crossing: Crossing,
+        watched: Watched<'a, X, S>,
+        action: Action<'a, X, S>,
+    ) -> Problem<X, S, Events<'a, X, S>> {
+        let mut problem = self.with_events();
+        problem.events.0.push(Event { crossing, watched, action });
+        problem
     }
 }

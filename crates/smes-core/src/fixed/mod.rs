@@ -269,7 +269,8 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         piece: Piece,
         step: MacroStep,
     ) -> Result<bool, Halt> {
-        if piece.end < f.length() {
+        let is_damped = piece.end > step.end && self.step.small_steps >= self.scheme.small_steps();
+        if piece.end < f.length() || is_damped {
             return f.call(piece.end, &self.trial, &mut self.stages.slopes[0]).map(|()| true);
         }
         // At the segment's end a stage of that time stands in, unless it is off the slow manifold.

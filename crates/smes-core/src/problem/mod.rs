@@ -38,7 +38,7 @@ use crate::state::State;
 /// # Ok::<(), smes::Error>(())
 /// ```
 ///
-/// `V` is the list of [events](Self::with_events), or `()` for none.
+/// `V` is the problem's [`Events`](crate::Events), or `()` for none.
 #[derive(Debug, Clone)]
 #[must_use = "a problem does nothing until it is solved"]
 pub struct Problem<X, S, V = ()> {
@@ -221,6 +221,12 @@ impl<X, S, V> Problem<X, S, V> {
     pub fn span(mut self, span: RangeInclusive<f64>) -> Self {
         (self.settings.start, self.settings.end) = span.into_inner();
         self
+    }
+
+    /// The parts, for the other crates of smes to make trial runs with.
+    #[doc(hidden)]
+    pub fn parts(&mut self) -> (&mut X, &mut S, &mut Settings) {
+        (&mut self.initial, &mut self.system, &mut self.settings)
     }
 
     /// The system, as the latest run left it.

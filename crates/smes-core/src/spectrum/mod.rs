@@ -12,7 +12,7 @@ use eigenvalues::{Square, eigenvalues};
 use num_traits::Float;
 
 use crate::error::Error;
-use crate::problem::{Evaluator, Halt, Settings, System};
+use crate::problem::{Evaluator, Halt, Segment, Settings, System};
 use crate::scale::Scale;
 use crate::state::{State, copy, rounding, scalar, value};
 
@@ -223,9 +223,30 @@ pub(crate) fn refuse_backward_growth<X: State, S: System<X>>(
     f: &mut Evaluator<X, S>,
     x: &X,
 ) -> Result<(), Halt> {
+    let spectrum = from_scratch(f, &mut Estimator::new(x), x)?;
+    check_backward(f, &spectrum, 0.0)
+}
+
+/// The outermost eigenvalues of a large Jacobian as (re, im), one of each pair. Empty if F fails.
+pub fn outer_eigenvalues<X: State, S: System<X>>(system: &mut S, t: f64, x: &X) -> Vec<(f64, f64)> {
+    let settings = Settings::new(t, t);
+    let mut f = Evaluator::new(system, &settings, x);
+    f.open(Segment { start: t, end: t, jumps_at_start: false, jumps_at_end: false });
+    let mut estimator = Estimator::new(x);
+    estimator.widen();
+    estimator.widen();
+    let roots = from_scratch(&mut f, &mut estimator, x).map(|spectrum| spectrum.roots);
+    roots.unwrap_or_default().iter().map(|root| (root.re, root.im)).collect()
+}
+
+fn from_scratch<X: State, S: System<X>>(
+    f: &mut Evaluator<X, S>,
+    estimator: &mut Estimator<X>,
+    x: &X,
+) -> Result<Spectrum, Halt> {
     let (mut slope, mut spectrum) = (x.clone(), Spectrum::new(x.components().len()));
     f.call(0.0, x, &mut slope)?;
     let (scale, site) = (Scale::new(f.settings, x), Site { s: 0.0, x, slope: &slope });
-    Estimator::new(x).estimate(f, &scale, site, &mut spectrum)?;
-    check_backward(f, &spectrum, 0.0)
+    estimator.estimate(f, &scale, site, &mut spectrum)?;
+    Ok(spectrum)
 }
