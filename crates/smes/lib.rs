@@ -62,3 +62,16 @@ pub mod stages {
         U21, U22, U23, U24, U25, U26, U27, U28, U29, U30, U31, U32,
     };
 }
+
+/// Stability analysis and planning (feature `analysis`).
+///
+/// [`Stability`](analysis::Stability) answers every question about one scheme,
+/// [`Spectrum`](analysis::Spectrum) gives a system's eigenvalues, and
+/// [`Planner`](analysis::Planner) chooses Δ, ε and N.
+#[cfg(feature = "analysis")]
+pub mod analysis {
+    pub use smes_analysis::{
+        Complex, Error, Island, LinearSystem, Method, Mode, Note, Plan, Planner, Proof, Spectrum,
+        Stability, StableMap, Status, Verdict, least_small_steps,
+    };
+}

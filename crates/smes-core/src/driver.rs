@@ -185,7 +185,8 @@ impl<X: State, S: System<X>, I: Integrator<X>> Driver<'_, '_, X, S, I> {
         }
         let remedy = "a held input needs one under automatic steps: set it with sample_period";
         let missing = Error::Setting { name: "the sample period", value: 0.0, remedy };
-        self.integrator.sample_period().map(Some).ok_or_else(|| self.f.fail(missing))
+        let period = self.integrator.sample_period().or(self.f.settings.default_sample_period);
+        period.map(Some).ok_or_else(|| self.f.fail(missing))
     }
 
     #[inline(always)]

@@ -29,6 +29,8 @@ pub struct Settings {
     pub breakpoints: Vec<f64>,
     pub breakpoint_period: Option<f64>,
     pub sample_period: Option<f64>,
+    /// For an input without a period of its own, while a plan is made for a given step.
+    pub default_sample_period: Option<f64>,
     pub non_negative: Vec<usize>,
     /// What a constructor refused. It is reported by the run, so that building never fails.
     pub refusal: Option<Error>,
@@ -50,6 +52,7 @@ impl Settings {
             breakpoints: Vec::new(),
             breakpoint_period: None,
             sample_period: None,
+            default_sample_period: None,
             non_negative: Vec::new(),
             refusal: None,
         }
@@ -69,6 +72,20 @@ impl Settings {
     #[inline]
     pub fn atol_of(&self, component: usize) -> f64 {
         self.atol_each.as_ref().map_or(self.atol, |each| each[component])
+    }
+
+    /// The size at which a component's two tolerances meet, within reason if rtol is 0.
+    #[inline]
+    pub fn typical_size(&self, component: usize) -> f64 {
+        let atol = self.atol_of(component);
+        (atol / self.rtol).min((1e6 * atol).max(1.0))
+    }
+
+    /// Scales both tolerances down until rtol is at most `tolerance`, as far as rounding allows.
+    pub fn tighten<X: State>(&mut self, tolerance: f64) {
+        let factor = (tolerance.max(1e3 * rounding::<X::Scalar>()) / self.rtol).min(1.0);
+        (self.rtol, self.atol) = (factor * self.rtol, factor * self.atol);
+        self.atol_each.iter_mut().flatten().for_each(|atol| *atol *= factor);
     }
 
     pub fn check<X: State>(&self, initial: &X) -> Result<(), Error> {

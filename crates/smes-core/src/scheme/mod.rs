@@ -98,6 +98,13 @@ impl<M: ExplicitTableau> AnyScheme<M> {
         Error::check(share < 1.0, "small steps × epsilon", share, remedy)?;
         Ok(Self { kind, method, step, epsilon, small_steps })
     }
+
+    /// The same scheme, holding its method in another form.
+    #[doc(hidden)]
+    pub fn like(scheme: &impl Scheme, method: M) -> Self {
+        let (kind, step) = (scheme.kind(), scheme.step());
+        Self { kind, method, step, epsilon: scheme.epsilon(), small_steps: scheme.small_steps() }
+    }
 }
 
 /// Ordinary fixed steps of M. They must be as short as the fastest time scale.

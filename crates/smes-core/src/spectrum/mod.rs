@@ -197,9 +197,7 @@ impl<X: State> Estimator<X> {
 /// `floor` thousandths of atol / rtol, where the two tolerances meet.
 #[inline(always)]
 fn increment<T: crate::Scalar>(settings: &Settings, component: usize, x: T, floor: f64) -> f64 {
-    let atol = settings.atol_of(component);
-    let typical = (atol / settings.rtol).min((1e6 * atol).max(1.0));
-    let size = value(x).abs() + 1e-3 * floor * typical;
+    let size = value(x).abs() + 1e-3 * floor * settings.typical_size(component);
     let share = if rounding::<T>() > f64::EPSILON { 3e-4 } else { 1e-8 };
     share * if size > 0.0 { size } else { 1e-20 }
 }

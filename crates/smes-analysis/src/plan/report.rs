@@ -1,0 +1,206 @@
+//! A plan, and what is known of it.
+
+use std::fmt::{self, Display, Formatter};
+use std::ops::RangeInclusive;
+
+use smes_core::{AnyScheme, ExplicitTableau, Scheme, SchemeKind};
+
+use super::design::cost;
+use super::search::Choice;
+use super::{Planner, least_small_steps};
+use crate::factor::Factor;
+use crate::verdict::Short;
+use crate::{Error, Spectrum};
+
+/// A scheme that is ready to run, with the evidence for it. `Display` prints a report.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Plan<M> {
+    scheme: AnyScheme<M>,
+    spectrum: Spectrum,
+    error: Option<f64>,
+    contraction: Option<f64>,
+    tolerated: Option<(f64, f64)>,
+    stable: Option<(f64, f64)>,
+    least_small_steps: Option<usize>,
+    paper_estimate: Option<f64>,
+    plain_cost: f64,
+    notes: Vec<Note>,
+}
+
+/// Something to know before relying on a [`Plan`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Note {
+    /// Plain steps cost less than small and large ones: the gap is too narrow to pay.
+    PlainIsCheaper,
+    /// The spectrum has no gap, so there are no fast modes to remove.
+    NoGap,
+    /// The scheme is `Stabilized` with several stages, and no run has confirmed it.
+    FactorAloneDoesNotSettle,
+    /// The macro step was given, and its error is above the one asked for.
+    ErrorNotMet,
+    /// A run was too long to try, so the error is not known.
+    ErrorNotMeasured,
+}
+
+impl Display for Note {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::PlainIsCheaper => "plain steps are cheaper here: the gap is too narrow for small steps to pay",
+            Self::NoGap => "the spectrum has no gap, so plain steps are cheaper; automatic steps may be cheaper still",
+            Self::FactorAloneDoesNotSettle => {
+                "the factor alone does not settle Stabilized with several stages, whose inner \
+                 stages can throw a nonlinear run; plan from the problem, or use Projective"
+            }
+            Self::ErrorNotMet => "the given step does not reach the error asked for",
+            Self::ErrorNotMeasured => "a run was too long to try, so the error is not known",
+        })
+    }
+}
+
+impl<M: ExplicitTableau> Plan<M> {
+    pub(super) fn new(
+        planner: &Planner<M>,
+        spectrum: Spectrum,
+        choice: Choice<M>,
+        was_run: bool,
+    ) -> Result<Self, Error> {
+        let Choice { scheme, error } = choice;
+        let (factor, step, eigenvalues) =
+            (Factor::of(&scheme), scheme.step(), spectrum.eigenvalues());
+        let cover = planner.cover(eigenvalues, step).unwrap_or_default();
+        let stages = scheme.method().butcher().stages();
+        let (is_plain, plain_cost) = (
+            scheme.kind() == SchemeKind::Plain,
+            stages as f64 / planner.plain_step(eigenvalues, step),
+        );
+        let prefers_plain =
+            (is_plain || plain_cost < cost(&scheme)) && !planner.allows_only_plain();
+        let can_throw = scheme.kind() == SchemeKind::Stabilized && stages > 1;
+        let notes = [
+            (Note::PlainIsCheaper, prefers_plain && spectrum.gap().is_some()),
+            (Note::NoGap, prefers_plain && spectrum.gap().is_none()),
+            (Note::FactorAloneDoesNotSettle, can_throw && !(was_run && error.is_some())),
+            (Note::ErrorNotMet, error.is_some_and(|error| error > planner.error)),
+            (Note::ErrorNotMeasured, error.is_none()),
+        ];
+        let fast = eigenvalues[cover.slow.len()..].iter();
+        let by_paper = fast.map(|&value| {
+            -(step * value.norm()).ln() / (1.0 + scheme.small_step() * value).norm().ln()
+        });
+        Ok(Self {
+            contraction: (!cover.rays.is_empty()).then(|| cover.worst(&factor).exp()),
+            tolerated: cover.rates_below(&factor, planner.contraction.ln()),
+            stable: cover.rates_below(&factor, 0.0),
+            least_small_steps: least_small_steps(&scheme, eigenvalues)?.filter(|_| !is_plain),
+            paper_estimate: by_paper.reduce(f64::max).filter(|&estimate| estimate >= 0.0),
+            notes: notes
+                .into_iter()
+                .filter_map(|(note, applies)| applies.then_some(note))
+                .collect(),
+            scheme,
+            spectrum,
+            error,
+            plain_cost,
+        })
+    }
+
+    /// The scheme, for `solve_with`, a `Stepper` or an ensemble.
+    pub fn scheme(&self) -> AnyScheme<M> {
+        self.scheme.clone()
+    }
+
+    /// The eigenvalues that the plan covers.
+    pub fn spectrum(&self) -> &Spectrum {
+        &self.spectrum
+    }
+
+    /// The estimated error: the largest |x − exact| / (1 + |exact|) of a problem's run, or the
+    /// relative error of a bare spectrum's slow modes.
+    pub fn error(&self) -> Option<f64> {
+        self.error
+    }
+
+    /// The largest factor on a fast mode, margin included. `None` if no mode is fast.
+    pub fn contraction(&self) -> Option<f64> {
+        self.contraction
+    }
+
+    /// The fast rates |λ| on which the contraction asked for still holds. For complex modes they are
+    /// taken in the direction of the fastest.
+    pub fn tolerated_rates(&self) -> Option<RangeInclusive<f64>> {
+        self.tolerated.map(|(low, high)| low..=high)
+    }
+
+    /// The wider range of fast rates on which the scheme is stable.
+    pub fn stable_rates(&self) -> Option<RangeInclusive<f64>> {
+        self.stable.map(|(low, high)| low..=high)
+    }
+
+    /// The least N that is stable with the plan's Δ and ε.
+    pub fn least_small_steps(&self) -> Option<usize> {
+        self.least_small_steps
+    }
+
+    /// Shi and Rojas' estimate of that N, derived for Euler: −ln(Δ|λ|) / ln|1 + Δελ|.
+    pub fn paper_estimate(&self) -> Option<f64> {
+        self.paper_estimate
+    }
+
+    /// The evaluations of F per unit of time.
+    pub fn cost(&self) -> f64 {
+        cost(&self.scheme)
+    }
+
+    /// The same for stable plain steps of the same method, no longer than Δ.
+    pub fn plain_cost(&self) -> f64 {
+        self.plain_cost
+    }
+
+    /// The relative error that rounding alone can leave in `f32` fast states: 2⁻²³ Δ|λ|. Slow states
+    /// are not affected.
+    pub fn single_precision_floor(&self) -> f64 {
+        let fastest = self.spectrum.eigenvalues().last().map_or(0.0, |value| value.norm());
+        f64::from(f32::EPSILON) * (self.scheme.step() * fastest).max(1.0)
+    }
+
+    /// What to know before relying on the plan.
+    pub fn notes(&self) -> &[Note] {
+        &self.notes
+    }
+}
+
+impl<M: ExplicitTableau> Display for Plan<M> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        writeln!(f, "spectrum     {}", self.spectrum)?;
+        writeln!(f, "scheme       {}", self.scheme)?;
+        if let Some(least) = self.least_small_steps {
+            write!(
+                f,
+                "small steps  δ = {}; the least stable N is {least}",
+                Short(self.scheme.small_step())
+            )?;
+            self.paper_estimate
+                .map_or(Ok(()), |estimate| write!(f, " (the paper's estimate: {estimate:.1})"))?;
+            writeln!(f)?;
+        }
+        if let (Some(contraction), Some(tolerated), Some(stable)) =
+            (self.contraction, self.tolerated, self.stable)
+        {
+            writeln!(f, "contraction  {contraction:.1e} per macro step")?;
+            let [low, high, lowest, highest] =
+                [tolerated.0, tolerated.1, stable.0, stable.1].map(Short);
+            writeln!(f, "fast rates   {low} to {high} tolerated; {lowest} to {highest} stable")?;
+        }
+        if let Some(error) = self.error {
+            writeln!(
+                f,
+                "error        {error:.1e}; in f32, up to {:.0e} in fast states",
+                self.single_precision_floor()
+            )?;
+        }
+        let [cost, plain] = [self.cost(), self.plain_cost].map(Short);
+        write!(f, "cost         {cost} evaluations per unit of time; plain steps take {plain}")?;
+        self.notes.iter().try_for_each(|note| write!(f, "\nnote         {note}"))
+    }
+}

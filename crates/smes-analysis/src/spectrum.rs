@@ -1,0 +1,157 @@
+//! A system's eigenvalues, split at the gap.
+
+use std::fmt::{self, Display, Formatter};
+
+use nalgebra::{DMatrix, Dim, Matrix, RawStorage};
+use smes_core::{MaybeEvents, Problem, State, System};
+
+use crate::error::check_spectrum;
+use crate::trajectory::{floors, survey};
+use crate::verdict::{Short, rounding};
+use crate::{Complex, Error, eigenvalues};
+
+/// Moduli must differ by this factor to have a gap between them.
+const LEAST_GAP: f64 = 10.0;
+
+/// Eigenvalues, split into slow and fast ones at the widest gap in their moduli.
+///
+/// ```
+/// use smes::analysis::Spectrum;
+///
+/// let motor = nalgebra::Matrix2::new(-0.3, 1.0, -1e6, -1e6);
+/// let spectrum = Spectrum::of_matrix(&motor)?;
+/// assert!((spectrum.slow()[0].re + 1.3).abs() < 1e-4);
+/// assert_eq!(spectrum.fast().len(), 1);
+/// # Ok::<(), smes::analysis::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct Spectrum {
+    eigenvalues: Vec<Complex>,
+    slow: usize,
+    /// The rate below which a mode does not matter: 1 / the span, where there is one.
+    floor: Option<f64>,
+}
+
+impl Spectrum {
+    /// The spectrum of the given real or complex eigenvalues.
+    ///
+    /// # Errors
+    ///
+    /// If there are none, or one is not finite.
+    pub fn new(eigenvalues: impl IntoIterator<Item = impl Into<Complex>>) -> Result<Self, Error> {
+        Self::split(eigenvalues.into_iter().map(Into::into).collect(), None)
+    }
+
+    /// The spectrum of a square matrix.
+    ///
+    /// # Errors
+    ///
+    /// If the matrix is empty, not square or not finite.
+    pub fn of_matrix<R: Dim, C: Dim>(
+        matrix: &Matrix<f64, R, C, impl RawStorage<f64, R, C>>,
+    ) -> Result<Self, Error> {
+        let matrix = DMatrix::from_iterator(matrix.nrows(), matrix.ncols(), matrix.iter().copied());
+        Self::new(eigenvalues::of_matrix("the matrix", &matrix)?)
+    }
+
+    /// The spectrum of F's Jacobian at one time and state, from differences of F. Beyond 150 states
+    /// it holds only estimates of the outermost eigenvalues.
+    ///
+    /// # Errors
+    ///
+    /// If F fails or is not finite there, or `x` has another length than the problem's state.
+    pub fn at<X: State, S: System<X>, V>(
+        problem: &mut Problem<X, S, V>,
+        t: f64,
+        x: &X,
+    ) -> Result<Self, Error> {
+        let floors = floors(problem)?;
+        let (_, system, settings) = problem.parts();
+        let length = x.components().len();
+        smes_core::Error::check(
+            length == floors.len(),
+            "the state's length",
+            length as f64,
+            "give the problem's",
+        )?;
+        Self::split(
+            eigenvalues::of_system(system, (t, x), |index| floors[index])?,
+            Some(1.0 / settings.length()),
+        )
+    }
+
+    /// The eigenvalues met along the whole trajectory, which automatic steps work out.
+    ///
+    /// # Errors
+    ///
+    /// If that run fails.
+    pub fn along<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
+        problem: &mut Problem<X, S, V>,
+    ) -> Result<Self, Error> {
+        survey(problem, 1e-6).map(|(spectrum, _)| spectrum)
+    }
+
+    /// The eigenvalues of both spectra, split anew.
+    #[must_use]
+    pub fn union(&self, other: &Self) -> Self {
+        let floor = self.floor.into_iter().chain(other.floor).reduce(f64::min);
+        Self::sorted([&self.eigenvalues[..], &other.eigenvalues].concat(), floor)
+    }
+
+    /// Every eigenvalue, slowest first.
+    pub fn eigenvalues(&self) -> &[Complex] {
+        &self.eigenvalues
+    }
+
+    /// The eigenvalues below the gap; all of them, if there is no gap.
+    pub fn slow(&self) -> &[Complex] {
+        &self.eigenvalues[..self.slow]
+    }
+
+    /// The eigenvalues above the gap.
+    pub fn fast(&self) -> &[Complex] {
+        &self.eigenvalues[self.slow..]
+    }
+
+    /// The least fast modulus over the greatest slow one, or over 1 / the span if that is greater.
+    /// `None` if no two neighbours are a factor of 10 apart.
+    pub fn gap(&self) -> Option<f64> {
+        let below = self.slow().last().map_or(0.0, |value| value.norm());
+        Some(self.fast().first()?.norm() / below.max(self.floor.unwrap_or(0.0)))
+    }
+
+    pub(crate) fn split(eigenvalues: Vec<Complex>, floor: Option<f64>) -> Result<Self, Error> {
+        check_spectrum(&eigenvalues)?;
+        Ok(Self::sorted(eigenvalues, floor.filter(|floor| floor.is_finite())))
+    }
+
+    fn sorted(mut eigenvalues: Vec<Complex>, floor: Option<f64>) -> Self {
+        eigenvalues.sort_by(|a, b| a.norm().total_cmp(&b.norm()).then(a.im.total_cmp(&b.im)));
+        // An eigenvalue of 0 is infinitely far from any other, and that is no gap.
+        let least = floor.unwrap_or(rounding(&eigenvalues));
+        let first = eigenvalues.partition_point(|value| value.norm() <= least);
+        let below =
+            |index: usize| if index > first { Some(eigenvalues[index - 1].norm()) } else { floor };
+        let gaps = (first..eigenvalues.len())
+            .filter_map(|index| Some((index, eigenvalues[index].norm() / below(index)?)));
+        let widest = gaps.filter(|&(_, gap)| gap >= LEAST_GAP).max_by(|a, b| a.1.total_cmp(&b.1));
+        let slow = widest.map_or(eigenvalues.len(), |(index, _)| index);
+        Self { eigenvalues, slow, floor }
+    }
+}
+
+impl Display for Spectrum {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let range = |values: &[Complex]| {
+            let [low, high] =
+                [values.first()?, values.last()?].map(|value| Short(*value).to_string());
+            Some(if low == high { low } else { format!("{low} to {high}") })
+        };
+        let [slow, fast] =
+            [self.slow(), self.fast()].map(|values| range(values).unwrap_or("none".into()));
+        match self.gap() {
+            Some(gap) => write!(f, "slow {slow}; fast {fast}; a gap of {}", Short(gap)),
+            None => write!(f, "{slow}, with no gap"),
+        }
+    }
+}
