@@ -75,3 +75,23 @@ pub mod analysis {
         Stability, StableMap, Status, Verdict, least_small_steps,
     };
 }
+
+/// Figures as SVG and PNG (feature `plot`): stability regions, trajectories and charts of your own.
+#[cfg(feature = "plot")]
+pub mod plot {
+    pub use smes_plot::{Error, Figure, Panel};
+}
+
+/// Many variants of one system, on SIMD lanes and threads (feature `ensemble`).
+#[cfg(feature = "ensemble")]
+pub mod ensemble {
+    pub use smes_core::ensemble::{End, Ensemble, Family, Member, Real};
+}
+
+/// Model files in XPPAUT's `.ode` format, and tableau files (feature `model`).
+#[cfg(feature = "model")]
+pub mod model {
+    pub use smes_model::{
+        Equations, Error, Fault, Model, ModelProblem, Warning, parse_tableau, read_tableau,
+    };
+}

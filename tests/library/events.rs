@@ -9,8 +9,6 @@ use smes::{Error, Events, Output, Problem, Projective, Rk4, Solution};
 
 use crate::support::*;
 
-type Run = Result<Solution<Vec<f64>>, smes::Failure<Vec<f64>, std::convert::Infallible>>;
-
 /// Four runs: with and without a fast mode, with automatic and with fixed steps.
 fn runs<'a>(
     problems: [Sample; 2],

@@ -4,6 +4,7 @@ mod analysis;
 mod automatic;
 mod events;
 mod plans;
+mod plots;
 mod random_systems;
 mod runs;
 mod schemes;

@@ -134,7 +134,7 @@ proptest! {
         let (centre, radius, stability) = (Complex::new(-centre, im) * unit, 10f64.powf(radius) * unit, Stability::of(&scheme));
         let shares = || (0..=400).map(|index| f64::from(index) / 200.0 - 1.0);
         let on_interval: Vec<_> = shares().map(|share| Complex::from(centre.re + share * radius)).collect();
-        let on_disc = shares().map(|share| centre + Complex::from_polar(radius, 3.1416 * share)).chain([centre]).collect();
+        let on_disc = shares().map(|share| centre + Complex::from_polar(radius, std::f64::consts::PI * share)).chain([centre]).collect();
         let interval = stability.prove_interval(centre.re - radius..=centre.re + radius).unwrap();
         for (proof, samples) in [(interval, on_interval), (stability.prove_disc(centre, radius).unwrap(), on_disc)] {
             let worst = samples.iter().map(|&point| real_step(&scheme, point).unwrap_or(f64::INFINITY)).fold(0.0, f64::max);

@@ -12,7 +12,11 @@ use smes::{
 
 /// Any F behind one type, so that the solvers compile once for all these tests.
 #[derive(Clone)]
-pub struct Boxed(pub Rc<dyn Fn(f64, &[f64], &mut [f64])>);
+pub struct Boxed(pub Rc<Slope>);
+
+type Slope = dyn Fn(f64, &[f64], &mut [f64]);
+
+pub type Run = Result<Solution<Vec<f64>>, Failure<Vec<f64>, Infallible>>;
 
 impl System<Vec<f64>> for Boxed {
     type Error = Infallible;
@@ -213,7 +217,7 @@ pub fn scheme_of(row: &Row) -> AnyScheme<Tableau> {
 pub fn solve_both<'a, V: MaybeEvents<'a, Vec<f64>, Boxed>>(
     problem: &mut Problem<Vec<f64>, Boxed, V>,
     step: f64,
-) -> [Result<Solution<Vec<f64>>, Failure<Vec<f64>, Infallible>>; 2] {
+) -> [Run; 2] {
     [
         problem.solve(),
         problem.solve_with(scheme(SchemeKind::Projective, "rk4", step, 1e-6 / step, 3)),

@@ -102,6 +102,10 @@ impl Display for Verdict {
         let Some(worst) = self.worst() else { return f.write_str(": no mode decays") };
         write!(f, ": the worst eigenvalue, {}, has a factor of ", Short(worst.eigenvalue))?;
         match worst.log10_amplification {
+            decades if decades.abs() < 1e-4 => {
+                let excess = decades * std::f64::consts::LN_10;
+                write!(f, "1 {} {:.1e}", if excess < 0.0 { '−' } else { '+' }, excess.abs())
+            }
             decades if decades.abs() < 2.0 || decades.is_infinite() => {
                 write!(f, "{:.4}", 10_f64.powf(decades))
             }

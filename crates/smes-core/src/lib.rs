@@ -14,6 +14,7 @@
 //! | `fixed`, `automatic` | the two integrators |
 //! | `output`, `events` | interpolation, recording and events |
 //! | `driver` | the one loop of a run |
+//! | `ensemble` | many members, on SIMD lanes and threads |
 
 #![cfg_attr(not(test), no_std)]
 
@@ -68,6 +69,9 @@ mod problem;
 mod scale;
 #[cfg(feature = "alloc")]
 mod spectrum;
+
+#[cfg(feature = "ensemble")]
+pub mod ensemble;
 
 #[cfg(feature = "csv")]
 pub use output::csv::Table;

@@ -21,6 +21,7 @@ macro_rules! each_stage {
                 $body
             })*
         } else {
+            #[allow(clippy::needless_range_loop)]
             for $stage in 0..$count $body
         }
     };

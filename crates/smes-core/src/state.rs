@@ -85,6 +85,12 @@ pub(crate) fn value<T: Scalar>(scalar: T) -> f64 {
     scalar.to_f64().unwrap_or(f64::NAN)
 }
 
+/// Whether a state is a few numbers with no heap behind them, so that a copy costs next to nothing.
+#[inline(always)]
+pub(crate) const fn is_small<X>() -> bool {
+    !core::mem::needs_drop::<X>() && size_of::<X>() <= 64
+}
+
 /// y ← x, without allocating.
 #[inline(always)]
 pub(crate) fn copy<X: State>(y: &mut X, x: &X) {

@@ -44,15 +44,9 @@ pub(super) fn on_problem<'a, X: State, S: System<X, Error: Display>, V: MaybeEve
         return Ok(None);
     }
     let method = Tableau::from(scheme.method().butcher());
-    let whole = trial(problem, AnyScheme::like(scheme, &method), 1.0, None)?;
-    let halved = AnyScheme::new(
-        scheme.kind(),
-        &method,
-        scheme.step() / 2.0,
-        2.0 * scheme.epsilon(),
-        scheme.small_steps(),
-    );
-    let by_halving = match halved.and_then(|halved| trial(problem, halved, 1.0, None)) {
+    let scheme = AnyScheme::like(scheme, &method);
+    let whole = trial(problem, scheme, 1.0, None)?;
+    let by_halving = match scheme.halved().and_then(|halved| trial(problem, halved, 1.0, None)) {
         Ok(halved) => {
             distance(whole.end_state(), halved.end_state()) / (1.0 - 0.5_f64.powi(order as i32))
         }

@@ -133,7 +133,8 @@ impl<'e, 'a, X: State, S: System<X>> Watcher<'e, 'a, X, S> {
             curve.read(theta, &mut self.probe);
             let x = if sample == INTERVALS { end } else { &self.probe };
             for (index, watch) in self.watches.iter_mut().enumerate() {
-                watch.samples[sample] = read(self.events, index, f, f.time(piece.at(theta)), x)?;
+                watch.samples[sample] =
+                    read(self.events, index, f, f.time_before_jump(piece.at(theta)), x)?;
             }
         }
         Ok(())

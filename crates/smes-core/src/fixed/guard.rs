@@ -4,10 +4,10 @@ use crate::scheme::{Scheme, SchemeKind};
 use crate::tableau::ExplicitTableau;
 
 /// A step that moves the state by more than this many times its size has thrown it.
-const THROW: f64 = 2.0;
+pub(crate) const THROW: f64 = 2.0;
 
 /// An offset from the slow manifold that grows over this many steps in a row is an instability.
-const GROWING_STEPS: u32 = 3;
+pub(crate) const GROWING_STEPS: u32 = 3;
 
 /// The sizes of one large step, from the damped state X* with the slope K.
 #[derive(Debug, Clone, Copy, Default)]

@@ -91,6 +91,18 @@ impl<'p, X: State, S: System<X>> Evaluator<'p, X, S> {
         if s >= window.length { window.end } else { window.origin + window.direction * s }
     }
 
+    /// The same, but short of a jump that ends the segment, which belongs to the next one.
+    pub(crate) fn time_before_jump(&self, s: f64) -> f64 {
+        let Window { length, direction, lowest, highest, .. } = self.window;
+        if s < length || self.is_last_segment() {
+            self.time(s)
+        } else if direction > 0.0 {
+            highest
+        } else {
+            lowest
+        }
+    }
+
     /// The problem's time at local time `s`, rounded toward the start.
     #[inline]
     pub(crate) fn reached(&self, s: f64) -> f64 {

@@ -54,6 +54,10 @@ pub trait Scheme: Clone + crate::Sealed {
         self.step() - self.small_steps() as f64 * self.small_step()
     }
 
+    /// The scheme with half the macro step, and the same small steps.
+    #[doc(hidden)]
+    fn halved(&self) -> Result<Self, Error>;
+
     /// The calls of F in one macro step: (N + 1) · stages.
     fn evaluations_per_step(&self) -> u64 {
         let phases = (self.small_steps() as u64).saturating_add(1);
@@ -231,7 +235,7 @@ damped_constructors!(Projective);
 
 /// The kind is a constant for the named schemes, so stepping compiles to that kind's code alone.
 macro_rules! scheme {
-    ($scheme:ident, $this:ident => $parameters:expr, $kind:expr) => {
+    ($scheme:ident, $this:ident => $parameters:expr, $kind:expr, $wrap:expr) => {
         impl<M> crate::Sealed for $scheme<M> {}
 
         impl<M: ExplicitTableau> Scheme for $scheme<M> {
@@ -250,6 +254,11 @@ macro_rules! scheme {
             #[inline(always)]
             fn step(&$this) -> f64 {
                 $parameters.step
+            }
+
+            fn halved(&$this) -> Result<Self, Error> {
+                let (step, epsilon) = ($this.step() / 2.0, 2.0 * $this.epsilon());
+                AnyScheme::new($kind, $this.method().clone(), step, epsilon, $this.small_steps()).map($wrap)
             }
 
             #[inline(always)]
@@ -271,10 +280,10 @@ macro_rules! scheme {
     };
 }
 
-scheme!(AnyScheme, self => self, self.kind);
-scheme!(Plain, self => self.0, SchemeKind::Plain);
-scheme!(Stabilized, self => self.0, SchemeKind::Stabilized);
-scheme!(Projective, self => self.0, SchemeKind::Projective);
+scheme!(AnyScheme, self => self, self.kind, core::convert::identity);
+scheme!(Plain, self => self.0, SchemeKind::Plain, Self);
+scheme!(Stabilized, self => self.0, SchemeKind::Stabilized, Self);
+scheme!(Projective, self => self.0, SchemeKind::Projective, Self);
 
 fn describe(scheme: &impl Scheme, f: &mut Formatter<'_>) -> fmt::Result {
     let (kind, method) = (scheme.kind(), scheme.method().butcher().name());

@@ -6,7 +6,7 @@ use super::Scheme;
 use super::step::macro_step;
 use crate::error::{Cause, Error, Outcome};
 use crate::stages::Stages;
-use crate::state::{State, copy, first_not_finite};
+use crate::state::{State, copy, first_not_finite, is_small};
 
 /// Advances a state by one macro step at each call, for a real-time loop.
 ///
@@ -64,22 +64,27 @@ impl<C: Scheme, X: State> Stepper<C, X> {
         let remedy = "build the stepper from a state of that length";
         Error::check(fits, "the state's length", length as f64, remedy).map_err(Cause::Solver)?;
 
-        copy(&mut self.next, x);
+        // Buffers on the stack can live in registers.
+        let mut local = is_small::<X>().then(|| (Stages::new(x), x.clone()));
+        let (stages, next) = local
+            .as_mut()
+            .map_or((&mut self.stages, &mut self.next), |(stages, next)| (stages, next));
+        copy(next, x);
         macro_step(
             &self.scheme,
-            &mut self.stages,
+            stages,
             t,
-            &mut self.next,
+            next,
             &mut (|time, x: &X, dx: &mut X| {
                 f(time, x, dx).into_result().map_err(|error| Cause::System { time, error })
             }),
         )?;
-        if let Some((component, value)) = first_not_finite(&self.next) {
+        if let Some((component, value)) = first_not_finite(next) {
             let remedy =
                 "check F, and take the scheme from a plan (Projective, for several stages)";
             return Err(Cause::Solver(Error::NotFinite { time: t, component, value, remedy }));
         }
-        copy(x, &self.next);
+        copy(x, next);
         Ok(())
     }
 }

@@ -264,8 +264,9 @@ impl<'a> Butcher<'a> {
         None
     }
 
-    const fn reach(&self) -> f64 {
-        // R(z) = 1 + Σ (b · Aᵏ1) z^(k+1)
+    /// The stability polynomial's coefficients b · Aᵏ1, from z¹ upward.
+    #[doc(hidden)]
+    pub const fn linear_terms(&self) -> [f64; MOST_STAGES] {
         let (mut coefficients, mut v) = ([0.0; MOST_STAGES], [1.0; MOST_STAGES]);
         let mut power = 0;
         while power < self.stages() {
@@ -277,7 +278,11 @@ impl<'a> Butcher<'a> {
             self.multiply(&mut v);
             power += 1;
         }
-        let mut reach = 0.1;
+        coefficients
+    }
+
+    const fn reach(&self) -> f64 {
+        let (coefficients, mut reach) = (self.linear_terms(), 0.1);
         loop {
             let (z, mut sum, mut power) = (-reach - 0.1, 0.0, self.stages());
             while power > 0 {

@@ -1,0 +1,243 @@
+//! The flags. They are API: later releases may add to them, but not change them.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use clap::{Args, Parser, ValueEnum};
+
+use crate::grid::{Range, Shard, number};
+
+/// Simulates systems with fast and slow time scales, from XPPAUT .ode files.
+#[derive(Debug, Parser)]
+#[command(name = "smes", version)]
+pub enum Command {
+    /// Simulates a model, and prints its trajectory as CSV
+    #[command(
+        after_help = "Example:\n  smes run examples/models/van_der_pol.ode --set eps=1e-4 --until 4 --plot vdp.svg"
+    )]
+    Run(Run),
+    /// Chooses fixed-step parameters that are stable and accurate on a model
+    #[command(
+        after_help = "Example:\n  smes plan examples/models/adaptive_control.ode --vary a=-1.5:-0.5:3 --error 1e-4"
+    )]
+    Plan(Plan),
+    /// Judges a scheme's stability, and draws its stable set
+    #[command(
+        after_help = "Example:\n  smes region --method euler --step 0.2 --epsilon 1e-6 --small-steps 70 --eigenvalue -1e6,0 --plot region.svg"
+    )]
+    Region(Region),
+    /// Runs a model over a grid of parameters, and prints one CSV row for each point
+    #[command(
+        after_help = "Example:\n  smes sweep examples/models/adaptive_control.ode --vary a=-1.5:-0.5:11 --report end,min,max"
+    )]
+    Sweep(Sweep),
+    /// Prints a completion script for a shell
+    #[command(
+        after_help = "Example:\n  smes completions bash > ~/.local/share/bash-completion/completions/smes"
+    )]
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Debug, Args)]
+pub struct Changes {
+    /// Sets a parameter, or a state's initial value
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    pub set: Vec<(String, f64)>,
+    /// The end time [default: the model's t0 + total]
+    #[arg(long, value_name = "T", value_parser = number, allow_hyphen_values = true)]
+    pub until: Option<f64>,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Accuracy")]
+pub struct Accuracy {
+    /// The relative tolerance of automatic steps [default: 1e-6]
+    #[arg(long, value_name = "R", value_parser = number, allow_hyphen_values = true)]
+    pub rtol: Option<f64>,
+    /// The absolute tolerance of automatic steps [default: 1e-6]
+    #[arg(long, value_name = "A", value_parser = number, allow_hyphen_values = true)]
+    pub atol: Option<f64>,
+    /// The longest automatic step
+    #[arg(long, value_name = "H", value_parser = number, allow_hyphen_values = true)]
+    pub max_step: Option<f64>,
+    /// Fails a run rather than evaluate the equations more often [default: no limit]
+    #[arg(long, value_name = "N")]
+    pub max_evaluations: Option<u64>,
+    /// States that must never fall below 0
+    #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
+    pub non_negative: Vec<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, ValueEnum)]
+pub enum Kind {
+    Plain,
+    Stabilized,
+    Projective,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Scheme")]
+pub struct Scheme {
+    /// [default: plain without small steps; else stabilized for one stage, projective for several]
+    #[arg(long, ignore_case = true)]
+    pub scheme: Option<Kind>,
+    /// The base method: euler, heun, midpoint, ralston2, kutta3, ssprk3, bs3, rk4, rk38, cashkarp,
+    /// fehlberg45, dp5 or tsit5. `region` overlays a list
+    #[arg(long, value_name = "NAME", value_delimiter = ',', conflicts_with = "tableau")]
+    pub method: Vec<String>,
+    /// Reads the base method from a Butcher array
+    #[arg(long, value_name = "FILE")]
+    pub tableau: Option<PathBuf>,
+    /// The macro step. Without it, `run` and `sweep` take automatic steps
+    #[arg(long, value_name = "Δ", value_parser = number, allow_hyphen_values = true)]
+    pub step: Option<f64>,
+    /// The ratio of a small step to the macro step. It is the scheme's own, and not a parameter of
+    /// the model
+    #[arg(long, value_name = "ε", value_parser = number, allow_hyphen_values = true)]
+    pub epsilon: Option<f64>,
+    /// The length of a small step, in place of --epsilon
+    #[arg(long, value_name = "SECONDS", value_parser = number, allow_hyphen_values = true, conflicts_with = "epsilon")]
+    pub small_step: Option<f64>,
+    /// The number of small steps before each large one. `region` overlays a list
+    #[arg(long, value_name = "N", value_delimiter = ',')]
+    pub small_steps: Vec<usize>,
+}
+
+#[derive(Debug, Args)]
+pub struct Files {
+    /// The states and aux quantities to print, and to plot
+    #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
+    pub columns: Vec<String>,
+    /// Writes the CSV here, and not to standard output
+    #[arg(long, value_name = "FILE.csv")]
+    pub out: Option<PathBuf>,
+    /// Writes the cost of the run as JSON
+    #[arg(long, value_name = "FILE.json")]
+    pub stats: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+pub struct Run {
+    /// The model, an XPPAUT .ode file
+    #[arg(value_name = "MODEL.ode")]
+    pub model: PathBuf,
+    #[command(flatten)]
+    pub changes: Changes,
+    /// Prints a row for each of these times, and no other
+    #[arg(long, value_name = "T1,T2,...", value_delimiter = ',', value_parser = number, allow_hyphen_values = true)]
+    pub at: Vec<f64>,
+    /// The time between rows [default: the model's dt × nout]
+    #[arg(long, value_name = "DT", value_parser = number, allow_hyphen_values = true, conflicts_with = "at")]
+    pub every: Option<f64>,
+    #[command(flatten)]
+    pub files: Files,
+    /// Draws the rows, as .svg or .png
+    #[arg(long, value_name = "FILE")]
+    pub plot: Option<PathBuf>,
+    /// Draws one column against another, and not over time
+    #[arg(long, value_name = "X,Y", value_delimiter = ',', requires = "plot")]
+    pub phase: Vec<String>,
+    #[command(flatten)]
+    pub accuracy: Accuracy,
+    #[command(flatten)]
+    pub scheme: Scheme,
+}
+
+#[derive(Debug, Args)]
+pub struct Plan {
+    /// The model, an XPPAUT .ode file
+    #[arg(value_name = "MODEL.ode")]
+    pub model: PathBuf,
+    #[command(flatten)]
+    pub changes: Changes,
+    /// Covers a range: NAME=FROM:TO:COUNT, NAME=FROM:TO:COUNT:log or NAME=V1,V2,...
+    #[arg(long, value_name = "RANGE")]
+    pub vary: Vec<Range>,
+    /// The largest |x − exact| / (1 + |exact|) to allow [default: 1e-3]
+    #[arg(long, value_name = "E", value_parser = number, allow_hyphen_values = true)]
+    pub error: Option<f64>,
+    /// The factor by which each macro step must shrink the fast modes [default: 1e-3]
+    #[arg(long, value_name = "C", value_parser = number, allow_hyphen_values = true)]
+    pub contraction: Option<f64>,
+    /// The share by which the fast rates may be higher or lower [default: 0.1]
+    #[arg(long, value_name = "M", value_parser = number, allow_hyphen_values = true)]
+    pub margin: Option<f64>,
+    /// Prints JSON
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub scheme: Scheme,
+}
+
+#[derive(Debug, Args)]
+#[command(mut_arg("set", |set| set.requires("model")), mut_arg("until", |until| until.requires("model")))]
+pub struct Region {
+    /// Marks the eigenvalues along this model's trajectory
+    #[arg(long, value_name = "MODEL.ode")]
+    pub model: Option<PathBuf>,
+    #[command(flatten)]
+    pub changes: Changes,
+    /// Marks an eigenvalue
+    #[arg(long, value_name = "RE,IM", value_parser = eigenvalue, allow_hyphen_values = true)]
+    pub eigenvalue: Vec<(f64, f64)>,
+    /// Draws the stable set, as .svg or .png
+    #[arg(long, value_name = "FILE")]
+    pub plot: Option<PathBuf>,
+    /// Draws the factor along the negative real axis, as .svg or .png
+    #[arg(long, value_name = "FILE")]
+    pub plot_amplification: Option<PathBuf>,
+    /// Writes the islands' boundaries, in the columns island,re,im
+    #[arg(long, value_name = "BOUNDARY.csv")]
+    pub out: Option<PathBuf>,
+    /// Prints JSON
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub scheme: Scheme,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, ValueEnum)]
+pub enum Report {
+    End,
+    Min,
+    Max,
+    Events,
+}
+
+#[derive(Debug, Args)]
+pub struct Sweep {
+    /// The model, an XPPAUT .ode file
+    #[arg(value_name = "MODEL.ode")]
+    pub model: PathBuf,
+    /// An axis of the grid: NAME=FROM:TO:COUNT, NAME=FROM:TO:COUNT:log or NAME=V1,V2,... The last
+    /// varies fastest
+    #[arg(long, value_name = "RANGE", required = true)]
+    pub vary: Vec<Range>,
+    /// What each row holds
+    #[arg(long, value_delimiter = ',', default_value = "end")]
+    pub report: Vec<Report>,
+    /// The number of threads [default: one for each core]
+    #[arg(long, value_name = "N")]
+    pub jobs: Option<NonZeroUsize>,
+    /// Runs only the I-th of N equal parts of the grid, counting from 0
+    #[arg(long, value_name = "I/N", default_value = "0/1")]
+    pub shard: Shard,
+    #[command(flatten)]
+    pub changes: Changes,
+    #[command(flatten)]
+    pub files: Files,
+    #[command(flatten)]
+    pub accuracy: Accuracy,
+    #[command(flatten)]
+    pub scheme: Scheme,
+}
+
+fn assignment(text: &str) -> Result<(String, f64), String> {
+    let (name, value) = text.split_once('=').ok_or("write NAME=VALUE")?;
+    Ok((name.trim().to_ascii_lowercase(), number(value)?))
+}
+
+fn eigenvalue(text: &str) -> Result<(f64, f64), String> {
+    let (re, im) = text.split_once(',').unwrap_or((text, "0"));
+    Ok((number(re)?, number(im)?))
+}

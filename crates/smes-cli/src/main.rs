@@ -1,0 +1,38 @@
+//! The command `smes`: parses arguments, calls the library, and prints.
+
+mod arguments;
+mod check;
+mod columns;
+mod exit;
+mod grid;
+mod model;
+mod output;
+mod plan;
+mod region;
+mod run;
+mod scheme;
+mod sketch;
+mod sweep;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use arguments::Command;
+use clap::{CommandFactory, Parser};
+use exit::Exit;
+
+fn main() -> ExitCode {
+    let outcome = match Command::parse() {
+        Command::Run(arguments) => run::run(&arguments),
+        Command::Plan(arguments) => plan::plan(&arguments),
+        Command::Region(arguments) => region::region(&arguments),
+        Command::Sweep(arguments) => sweep::sweep(&arguments),
+        Command::Completions { shell } => {
+            // The generator panics on a closed pipe, so it writes to memory.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Command::command(), "smes", &mut script);
+            std::io::stdout().write_all(&script).map_err(Exit::from)
+        }
+    };
+    outcome.map_or_else(Exit::report, |()| ExitCode::SUCCESS)
+}

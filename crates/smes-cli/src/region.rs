@@ -1,0 +1,144 @@
+//! `smes region`
+
+use std::io::Write;
+use std::path::Path;
+
+use serde_json::{Value, json};
+use smes_analysis::{Complex, Island, Method, Mode, Stability, Status, Verdict};
+use smes_core::{Scheme as _, Table};
+use smes_plot::Figure;
+
+use crate::arguments::Region;
+use crate::exit::Exit;
+use crate::model::Setup;
+use crate::output::{Destination, check_distinct};
+use crate::{check, scheme};
+
+/// The text lists this many stable intervals.
+const MOST_INTERVALS: usize = 6;
+
+pub fn region(arguments: &Region) -> Result<(), Exit> {
+    let schemes: Vec<_> = arguments.scheme.all_fixed()?.iter().map(Stability::of).collect();
+    let paths = [
+        &arguments.model,
+        &arguments.scheme.tableau,
+        &arguments.out,
+        &arguments.plot,
+        &arguments.plot_amplification,
+    ];
+    check_distinct(paths.map(Option::as_deref))?;
+    [&arguments.plot, &arguments.plot_amplification]
+        .into_iter()
+        .flatten()
+        .try_for_each(|path| Figure::check_path(path))?;
+    let mut eigenvalues: Vec<_> =
+        arguments.eigenvalue.iter().map(|&(re, im)| Complex::new(re, im)).collect();
+    if let Some(path) = &arguments.model {
+        let setup = Setup::new(path, &arguments.changes, None)?;
+        eigenvalues.extend(check::spectrum(setup.problem(&setup.model)).0?.eigenvalues());
+    }
+    let verdict = |scheme: &Stability| {
+        (!eigenvalues.is_empty()).then(|| scheme.verdict(&eigenvalues)).transpose()
+    };
+    let verdicts = schemes.iter().map(verdict).collect::<Result<Vec<_>, _>>()?;
+
+    if let Some(path) = &arguments.out {
+        write_boundaries(path, &schemes)?;
+    }
+    if let Some(path) = &arguments.plot {
+        Figure::region(&schemes, &eigenvalues)?.save(path)?;
+    }
+    if let Some(path) = &arguments.plot_amplification {
+        Figure::amplification(&schemes, &eigenvalues)?.save(path)?;
+    }
+    let mut output = Destination::new(None)?;
+    if arguments.json {
+        return output.finish_with(&to_json(&schemes, &verdicts));
+    }
+    schemes
+        .iter()
+        .zip(&verdicts)
+        .try_for_each(|(scheme, verdict)| describe(&mut output, scheme, verdict.as_ref()))?;
+    output.finish()
+}
+
+/// Islands are numbered through all schemes. One too small to trace is a single row, its centre.
+fn write_boundaries(path: &Path, schemes: &[Stability]) -> Result<(), Exit> {
+    let islands = schemes.iter().map(Stability::islands).collect::<Result<Vec<_>, _>>()?;
+    let mut destination = Destination::new(Some(path))?;
+    let mut table = Table::new(&mut destination);
+    ["island", "re", "im"].into_iter().try_for_each(|name| table.text(name))?;
+    table.end_row()?;
+    for (index, island) in islands.iter().flatten().enumerate() {
+        for point in
+            island.boundary().iter().chain([island.boundary().first().unwrap_or(&island.centre())])
+        {
+            [index as f64, point.re, point.im]
+                .into_iter()
+                .try_for_each(|number| table.number(number))?;
+            table.end_row()?;
+        }
+    }
+    table.flush()?;
+    drop(table);
+    destination.finish()
+}
+
+fn describe(
+    output: &mut Destination,
+    stability: &Stability,
+    verdict: Option<&Verdict>,
+) -> std::io::Result<()> {
+    let method = Method::of(stability.scheme().method());
+    let (real, imaginary) =
+        (method.real_stability_interval(), method.imaginary_stability_interval());
+    writeln!(output, "{stability}")?;
+    writeln!(
+        output,
+        "  base method: order {}; stable to {real:.4} on the real axis, {imaginary:.4} on the imaginary one",
+        method.order()
+    )?;
+    match stability.real_intervals() {
+        Ok(intervals) => intervals.iter().take(MOST_INTERVALS).try_for_each(|interval| {
+            writeln!(
+                output,
+                "  stable for real λ from {:.6e} to {:.6e}",
+                interval.start(),
+                interval.end()
+            )
+        })?,
+        Err(error) => writeln!(output, "  {error}")?,
+    }
+    verdict.map_or(Ok(()), |verdict| writeln!(output, "  {verdict}"))
+}
+
+fn to_json(schemes: &[Stability], verdicts: &[Option<Verdict>]) -> Value {
+    let mode = |(scheme, mode): (usize, &Mode)| {
+        json!({
+            "scheme": scheme,
+            "re": mode.eigenvalue().re,
+            "im": mode.eigenvalue().im,
+            // JSON has no infinity, and the factor is exactly 0 at a root.
+            "log10_amplification": mode.log10_amplification().clamp(f64::MIN, f64::MAX),
+            "status": match mode.status() { Status::Stable => "stable", Status::Unstable => "unstable", _ => "not_decaying" },
+        })
+    };
+    let island = |island: &Island| json!({ "re": island.centre().re, "im": island.centre().im, "log10_radius": island.log10_radius() });
+    let scheme = |(stability, verdict): (&Stability, &Option<Verdict>)| {
+        let intervals = stability.real_intervals().map(|all| {
+            all.into_iter().map(std::ops::RangeInclusive::into_inner).collect::<Vec<_>>()
+        });
+        let mut json = json!({
+            "order": Method::of(stability.scheme().method()).order(),
+            "stable": verdict.as_ref().map(Verdict::is_stable),
+            "real_intervals": intervals.ok(),
+            "islands": stability.islands().ok().map(|islands| islands.iter().map(island).collect::<Vec<_>>()),
+        });
+        scheme::add_to_json(&mut json, stability.scheme());
+        json
+    };
+    let modes = verdicts.iter().enumerate().flat_map(|(index, verdict)| {
+        verdict.iter().flat_map(Verdict::modes).map(move |mode| (index, mode))
+    });
+    json!({ "eigenvalues": modes.map(mode).collect::<Vec<_>>(), "schemes": schemes.iter().zip(verdicts).map(scheme).collect::<Vec<_>>() })
+}

@@ -1,0 +1,174 @@
+//! Turns the scheme's flags into schemes and solvers.
+
+use smes_core::{
+    AnyScheme, Automatic, ExplicitTableau, Observer, Scheme as _, SchemeKind, Solution, Tableau,
+};
+use smes_model::{Equations, Fault, ModelProblem};
+
+use crate::arguments::{Kind, Scheme};
+use crate::exit::Exit;
+
+pub type Fixed = AnyScheme<Tableau>;
+pub type Run = Result<Solution<Vec<f64>>, smes_core::Failure<Vec<f64>, Fault>>;
+
+pub enum Solver {
+    Default,
+    Automatic(Automatic<Tableau>),
+    Fixed(Fixed),
+}
+
+impl Solver {
+    pub fn run(
+        &self,
+        problem: &mut ModelProblem,
+        observer: &mut dyn Observer<Vec<f64>, Equations>,
+    ) -> Run {
+        match self {
+            Self::Default => problem.run(Automatic::default(), Some(observer)),
+            Self::Automatic(automatic) => problem.run(automatic.clone(), Some(observer)),
+            Self::Fixed(scheme) => {
+                problem.run(AnyScheme::like(scheme, scheme.method()), Some(observer))
+            }
+        }
+    }
+}
+
+fn refuse<T>(message: &str) -> Result<T, Exit> {
+    Err(Exit::Refused(message.into()))
+}
+
+impl Scheme {
+    pub fn kind(&self) -> Option<SchemeKind> {
+        self.scheme.map(|kind| match kind {
+            Kind::Plain => SchemeKind::Plain,
+            Kind::Stabilized => SchemeKind::Stabilized,
+            Kind::Projective => SchemeKind::Projective,
+        })
+    }
+
+    fn gives_damping(&self) -> bool {
+        self.epsilon.is_some() || self.small_step.is_some() || !self.small_steps.is_empty()
+    }
+
+    /// The methods asked for. The default is Euler for the paper's scheme, and RK4 otherwise.
+    fn methods(&self) -> Result<Vec<Tableau>, Exit> {
+        // A plain plan's JSON has zeros for both, and they may be passed back.
+        let has_small_steps = self.small_step.or(self.epsilon).is_some_and(|small| small != 0.0)
+            || self.small_steps.iter().any(|&count| count > 0);
+        if self.scheme == Some(Kind::Plain) && has_small_steps {
+            return refuse(
+                "plain steps have no small steps; drop --epsilon, --small-step and --small-steps, or --scheme",
+            );
+        }
+        if let Some(path) = &self.tableau {
+            return Ok(vec![smes_model::read_tableau(path)?]);
+        }
+        let is_stabilized =
+            self.scheme.map_or(self.gives_damping(), |kind| kind == Kind::Stabilized);
+        let default = self.method.is_empty().then_some(if is_stabilized { "euler" } else { "rk4" });
+        let named = |name: &str| {
+            let known = || Tableau::names().collect::<Vec<_>>().join(", ").to_lowercase();
+            Tableau::named(name.trim()).ok_or_else(|| {
+                Exit::Refused(format!(
+                    "there is no method `{name}`; take one of {}, or --tableau",
+                    known()
+                ))
+            })
+        };
+        self.method.iter().map(String::as_str).chain(default).map(named).collect()
+    }
+
+    /// The one method asked for.
+    pub fn one_method(&self) -> Result<Tableau, Exit> {
+        match <[Tableau; 1]>::try_from(self.methods()?) {
+            Ok([method]) if self.small_steps.len() <= 1 => Ok(method),
+            _ => {
+                refuse("only `region` takes a list in --method or --small-steps; give one of each")
+            }
+        }
+    }
+
+    /// Every method with every count. Plain steps without a length give the classical region.
+    pub fn all_fixed(&self) -> Result<Vec<Fixed>, Exit> {
+        let counts: Vec<_> = if self.small_steps.is_empty() {
+            vec![None]
+        } else {
+            self.small_steps.iter().copied().map(Some).collect()
+        };
+        self.methods()?
+            .iter()
+            .flat_map(|method| counts.iter().map(|&count| self.fixed(method.clone(), count)))
+            .collect()
+    }
+
+    fn fixed(&self, method: Tableau, count: Option<usize>) -> Result<Fixed, Exit> {
+        let kind = self.kind().unwrap_or(match (self.gives_damping(), method.butcher().stages()) {
+            (false, _) => SchemeKind::Plain,
+            (true, 1) => SchemeKind::Stabilized,
+            (true, _) => SchemeKind::Projective,
+        });
+        if kind == SchemeKind::Plain {
+            return Ok(AnyScheme::new(kind, method, self.step.unwrap_or(1.0), 0.0, 0)?);
+        }
+        self.small_step
+            .map_or(Ok(()), |small| smes_core::Error::check_positive("the small step", small))?;
+        match (
+            self.step,
+            self.epsilon.or(self.small_step.zip(self.step).map(|(small, step)| small / step)),
+            count,
+        ) {
+            (Some(step), Some(epsilon), Some(count)) => {
+                Ok(AnyScheme::new(kind, method, step, epsilon, count)?)
+            }
+            _ => refuse(
+                "this scheme needs --step, --epsilon (or --small-step) and --small-steps; `smes plan` chooses them",
+            ),
+        }
+    }
+
+    pub fn solver(&self) -> Result<Solver, Exit> {
+        let method = self.one_method()?;
+        match self.step {
+            Some(_) => self.fixed(method, self.small_steps.first().copied()).map(Solver::Fixed),
+            None if self.scheme.is_some() || self.gives_damping() => refuse(
+                "a fixed-step scheme needs --step; `smes plan` chooses one, and without these flags steps are automatic",
+            ),
+            None if self.method.is_empty() && self.tableau.is_none() => Ok(Solver::Default),
+            None => Ok(Solver::Automatic(Automatic::new(method)?)),
+        }
+    }
+
+    /// The flags that give `scheme`, whose method is the one asked for here.
+    pub fn flags(&self, scheme: &Fixed) -> String {
+        let method = match &self.tableau {
+            Some(path) => {
+                format!("--tableau {}", crate::output::for_shell(&path.to_string_lossy()))
+            }
+            None => format!("--method {}", method_name(scheme)),
+        };
+        let [step, epsilon] = [scheme.step(), scheme.epsilon()].map(smes_core::Exact);
+        let damping = format!(" --epsilon {epsilon} --small-steps {}", scheme.small_steps());
+        format!(
+            "--scheme {} {method} --step {step}{}",
+            kind_name(scheme),
+            if scheme.kind() == SchemeKind::Plain { "" } else { &damping }
+        )
+    }
+}
+
+fn kind_name(scheme: &Fixed) -> String {
+    format!("{:?}", scheme.kind()).to_lowercase()
+}
+
+fn method_name(scheme: &Fixed) -> String {
+    scheme.method().butcher().name().to_lowercase()
+}
+
+/// Adds the scheme to an object, under the keys that `run` takes as flags.
+pub fn add_to_json(object: &mut serde_json::Value, scheme: &Fixed) {
+    object["scheme"] = kind_name(scheme).into();
+    object["method"] = method_name(scheme).into();
+    object["step"] = scheme.step().into();
+    object["epsilon"] = scheme.epsilon().into();
+    object["small_steps"] = scheme.small_steps().into();
+}

@@ -1,0 +1,66 @@
+//! The plot of a run.
+
+use smes_plot::{Figure, Panel};
+
+use crate::arguments::Run;
+use crate::columns::Columns;
+use crate::exit::Exit;
+
+/// A plot keeps this many numbers; beyond that, every second row is dropped.
+const MOST_PLOTTED: usize = 2_000_000;
+
+/// The rows that a plot is drawn from, in bounded memory.
+pub struct Sketch {
+    columns: Vec<usize>,
+    /// The time and then the columns, row after row.
+    numbers: Vec<f64>,
+    stride: u64,
+    rows: u64,
+}
+
+impl Sketch {
+    pub fn new(arguments: &Run, columns: &Columns) -> Result<Option<Self>, Exit> {
+        let Some(path) = &arguments.plot else { return Ok(None) };
+        Figure::check_path(path)?;
+        let columns = match &arguments.phase[..] {
+            [] => columns.choose(&arguments.files.columns, false)?,
+            [x, y] => vec![columns.find(x)?, columns.find(y)?],
+            _ => return Err(Exit::Refused("--phase takes two names, as in --phase x,y".into())),
+        };
+        Ok(Some(Self { columns, numbers: Vec::new(), stride: 1, rows: 0 }))
+    }
+
+    pub fn add(&mut self, t: f64, values: &[f64]) {
+        if self.rows.is_multiple_of(self.stride) {
+            self.numbers
+                .extend([t].into_iter().chain(self.columns.iter().map(|&column| values[column])));
+        }
+        self.rows += 1;
+        if self.numbers.len() > MOST_PLOTTED {
+            self.numbers =
+                self.numbers.chunks(1 + self.columns.len()).step_by(2).flatten().copied().collect();
+            self.stride *= 2;
+        }
+    }
+
+    pub fn save(self, arguments: &Run, columns: &Columns) -> Result<(), Exit> {
+        let pairs = |x: usize, y: usize| {
+            self.numbers.chunks(1 + self.columns.len()).map(move |row| (row[x], row[y]))
+        };
+        let names: Vec<_> = self.columns.iter().map(|&column| columns.name(column)).collect();
+        let panel = if arguments.phase.is_empty() {
+            let panel = Panel::new("t", if let [name] = names[..] { name } else { "value" });
+            names
+                .iter()
+                .zip(1..)
+                .fold(panel, |panel, (name, place)| panel.line(*name, pairs(0, place)))
+        } else {
+            Panel::new(names[0], names[1])
+                .line("trajectory", pairs(1, 2))
+                .points("start", pairs(1, 2).take(1))
+        };
+        let figure = Figure::new([panel])?
+            .title(arguments.model.file_name().unwrap_or_default().to_string_lossy());
+        Ok(arguments.plot.iter().try_for_each(|path| figure.save(path))?)
+    }
+}

@@ -1,0 +1,307 @@
+//! Many members of one family of systems, on SIMD lanes and threads.
+
+mod batch;
+mod lanes;
+mod lockstep;
+
+use core::array::from_fn;
+use core::convert::Infallible;
+use core::ops::RangeInclusive;
+use std::vec::Vec;
+
+use batch::Batch;
+pub use lanes::{Lanes, Real};
+pub use lockstep::{run_in_lockstep, suits_lanes};
+use pulp::Arch;
+use rayon::prelude::*;
+
+use crate::{Automatic, ExplicitTableau, Failure, Output, Problem, Scheme, Solver, System};
+
+/// The members that a thread takes at a time; a multiple of every number of lanes.
+const BATCH: usize = 256;
+
+/// Members spread evenly through the list, which [`Ensemble::extremes`] adds to the extreme ones.
+const SPREAD: usize = 3;
+
+/// Systems of N states that differ in P parameters, with F written once for any scalar.
+pub trait Family<const N: usize, const P: usize>: Sync {
+    /// Writes F(t, x) for the given parameters into `dx`.
+    ///
+    /// Mark it `#[inline(always)]`, and whatever it calls: only inlined code is compiled for the
+    /// processor's widest SIMD instructions.
+    fn derivative<T: Real>(&self, t: f64, x: &[T; N], parameters: &[T; P], dx: &mut [T; N]);
+}
+
+/// The [`System`] of one member of an [`Ensemble`].
+#[derive(Debug)]
+pub struct Member<'e, F, const P: usize> {
+    family: &'e F,
+    parameters: [f64; P],
+}
+
+impl<F: Family<N, P>, const N: usize, const P: usize> System<[f64; N]> for Member<'_, F, P> {
+    type Error = Infallible;
+
+    #[inline(always)]
+    fn derivative(&mut self, t: f64, x: &[f64; N], dx: &mut [f64; N]) -> Result<(), Infallible> {
+        self.family.derivative(t, x, &self.parameters, dx);
+        Ok(())
+    }
+}
+
+/// Where one member's run ended.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct End<const N: usize> {
+    state: [f64; N],
+    error: Option<f64>,
+}
+
+impl<const N: usize> End<N> {
+    /// The state at the end of the span.
+    pub fn state(&self) -> &[f64; N] {
+        &self.state
+    }
+
+    /// An estimate of the largest |x − exact| / (1 + |exact|), if
+    /// [`estimate_errors`](Ensemble::estimate_errors) was set. Infinite if the second pass failed.
+    pub fn error(&self) -> Option<f64> {
+        self.error
+    }
+}
+
+type Outcome<const N: usize> = Result<End<N>, Failure<[f64; N], Infallible>>;
+
+/// Many members of a [`Family`], each with its initial state and parameters.
+///
+/// Results come in the members' order, and do not depend on the number of threads or of lanes. A
+/// member that fails spoils no other.
+///
+/// ```
+/// use smes::ensemble::{Ensemble, Family, Real};
+/// use smes::{Projective, Rk4};
+///
+/// struct Lag;
+///
+/// impl Family<2, 1> for Lag {
+///     #[inline(always)]
+///     fn derivative<T: Real>(&self, _t: f64, &[y, z]: &[T; 2], &[a]: &[T; 1], dx: &mut [T; 2]) {
+///         *dx = [-a * z, (y - z) / 1e-6];
+///     }
+/// }
+///
+/// let members = (0..1000).map(|index| ([1.0, 0.0], [f64::from(index) / 1000.0]));
+/// let scheme = Projective::<Rk4>::from_small_step(0.1, 1e-6, 2)?;
+/// let ends = Ensemble::new(Lag, 0.0..=1.0, members).solve_with(scheme);
+/// assert!(ends[500].as_ref().is_ok_and(|end| (end.state()[0] - 0.60653).abs() < 1e-5));
+/// # Ok::<(), smes::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use = "an ensemble does nothing until it is solved"]
+pub struct Ensemble<F, const N: usize, const P: usize> {
+    family: F,
+    span: RangeInclusive<f64>,
+    members: Vec<([f64; N], [f64; P])>,
+    tolerances: (f64, f64),
+    max_evaluations: u64,
+    threads: usize,
+    estimates_errors: bool,
+}
+
+impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
+    /// The members, each an initial state and its parameters, over one span.
+    pub fn new(
+        family: F,
+        span: RangeInclusive<f64>,
+        members: impl IntoIterator<Item = ([f64; N], [f64; P])>,
+    ) -> Self {
+        let defaults = crate::problem::Settings::new(0.0, 0.0);
+        let (members, tolerances) = (members.into_iter().collect(), (defaults.rtol, defaults.atol));
+        Self {
+            family,
+            span,
+            members,
+            tolerances,
+            max_evaluations: u64::MAX,
+            threads: 0,
+            estimates_errors: false,
+        }
+    }
+
+    /// Sets the relative tolerance of automatic steps, as [`Problem::rtol`] does.
+    pub fn rtol(mut self, tolerance: f64) -> Self {
+        self.tolerances.0 = tolerance;
+        self
+    }
+
+    /// Sets the absolute tolerance of automatic steps, as [`Problem::atol`] does.
+    pub fn atol(mut self, tolerance: f64) -> Self {
+        self.tolerances.1 = tolerance;
+        self
+    }
+
+    /// Sets each member's budget under automatic steps, so that no member can hold up the rest.
+    pub fn max_evaluations(self, evaluations: u64) -> Self {
+        Self { max_evaluations: evaluations, ..self }
+    }
+
+    /// Limits the number of threads. 0, the default, takes all of rayon's current pool.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+
+    /// Has fixed steps make a second pass at half the macro step, which gives each member an
+    /// [`error`](End::error). That triples the cost.
+    pub fn estimate_errors(self, estimates: bool) -> Self {
+        Self { estimates_errors: estimates, ..self }
+    }
+
+    /// One member as a problem of its own, for its whole trajectory. `None` past the last.
+    pub fn problem(&self, member: usize) -> Option<Problem<[f64; N], Member<'_, F, P>>> {
+        self.members.get(member).map(|member| self.problem_of(member))
+    }
+
+    /// The members that a plan has to cover, for `Planner::for_problems`: those with the extremes
+    /// of each parameter, of each initial value and of the Jacobian's trace, and a few in between.
+    pub fn extremes(&self) -> Vec<Problem<[f64; N], Member<'_, F, P>>> {
+        let count = self.members.len();
+        let mut chosen: Vec<_> =
+            (0..SPREAD).map(|part| part * count.saturating_sub(1) / (SPREAD - 1)).collect();
+        let (mut least, mut greatest) = (
+            std::vec![(f64::INFINITY, 0); N + P + 1],
+            std::vec![(f64::NEG_INFINITY, 0); N + P + 1],
+        );
+        for (index, member @ (x, parameters)) in self.members.iter().enumerate() {
+            let values = x.iter().chain(parameters).copied().chain([self.trace(member)]);
+            for (value, (least, greatest)) in values.zip(least.iter_mut().zip(&mut greatest)) {
+                *least = if value < least.0 { (value, index) } else { *least };
+                *greatest = if value > greatest.0 { (value, index) } else { *greatest };
+            }
+        }
+        chosen.extend(least.iter().chain(&greatest).map(|extreme| extreme.1));
+        chosen.sort_unstable();
+        chosen.dedup();
+        chosen.into_iter().filter_map(|member| self.problem(member)).collect()
+    }
+
+    /// Runs every member with automatic steps.
+    pub fn solve(&self) -> Vec<Outcome<N>> {
+        let solve = |member| self.alone(member, Automatic::default(), self.max_evaluations);
+        self.in_batches(8, |batch, ends| ends.extend(batch.iter().map(solve)))
+    }
+
+    /// Runs every member with a fixed-step scheme, several at a time in SIMD lanes. Each result is
+    /// that of the member's scalar run, to the last bit.
+    pub fn solve_with(&self, scheme: impl Scheme + Sync) -> Vec<Outcome<N>> {
+        let mut ends = self.fixed(&scheme);
+        if self.estimates_errors {
+            let finer = scheme.halved().map(|halved| self.fixed(&halved)).unwrap_or_default();
+            let share = 1.0 - 0.5_f64.powi(linear_order(scheme.method()));
+            for (index, end) in ends
+                .iter_mut()
+                .enumerate()
+                .filter_map(|(index, end)| Some((index, end.as_mut().ok()?)))
+            {
+                let apart = |finer: &End<N>| {
+                    end.state.iter().zip(finer.state).fold(0.0, |most: f64, (x, finer)| {
+                        most.max((x - finer).abs() / (1.0 + finer.abs()))
+                    })
+                };
+                end.error = Some(
+                    finer
+                        .get(index)
+                        .and_then(|finer| finer.as_ref().ok())
+                        .map_or(f64::INFINITY, apart)
+                        / share,
+                );
+            }
+        }
+        ends
+    }
+
+    fn fixed(&self, scheme: &(impl Scheme + Sync)) -> Vec<Outcome<N>> {
+        let (arch, in_lanes) = (Arch::new(), N > 0 && suits_lanes(scheme, &self.span));
+        self.in_batches(BATCH, |members, ends| match in_lanes {
+            true => arch.dispatch(Batch { ensemble: self, scheme, members, ends }),
+            false => ends
+                .extend(members.iter().map(|member| self.alone(member, scheme.clone(), u64::MAX))),
+        })
+    }
+
+    fn in_batches<'e>(
+        &'e self,
+        size: usize,
+        run: impl Fn(&'e [([f64; N], [f64; P])], &mut Vec<Outcome<N>>) + Sync,
+    ) -> Vec<Outcome<N>> {
+        let placeholder = || Ok(End { state: [0.0; N], error: None });
+        let mut ends = Vec::with_capacity(self.members.len());
+        if self.threads == 1 {
+            self.members.chunks(size).for_each(|batch| run(batch, &mut ends));
+            return ends;
+        }
+        let mut in_parallel = || {
+            ends.par_extend(self.members.par_iter().map(|_| placeholder()));
+            let batches = self.members.par_chunks(size).zip(ends.par_chunks_mut(size));
+            batches.for_each_init(Vec::new, |results, (batch, ends)| {
+                run(batch, results);
+                ends.iter_mut().zip(results.drain(..)).for_each(|(end, result)| *end = result);
+            });
+        };
+        let is_limited = (1..rayon::current_num_threads()).contains(&self.threads);
+        match is_limited.then(|| rayon::ThreadPoolBuilder::new().num_threads(self.threads).build())
+        {
+            Some(Ok(pool)) => pool.install(in_parallel),
+            _ => in_parallel(),
+        }
+        ends
+    }
+
+    fn problem_of(
+        &self,
+        &(x, parameters): &([f64; N], [f64; P]),
+    ) -> Problem<[f64; N], Member<'_, F, P>> {
+        let problem =
+            Problem::from_system(x, self.span.clone(), Member { family: &self.family, parameters });
+        problem.rtol(self.tolerances.0).atol(self.tolerances.1)
+    }
+
+    #[inline(never)]
+    fn alone(&self, member: &([f64; N], [f64; P]), solver: impl Solver, budget: u64) -> Outcome<N> {
+        let solution = self
+            .problem_of(member)
+            .max_evaluations(budget)
+            .output(Output::End)
+            .solve_with(solver)?;
+        Ok(End { state: *solution.end_state(), error: None })
+    }
+
+    /// The sum of the eigenvalues at the start, which the fast ones dominate.
+    fn trace(&self, (x, parameters): &([f64; N], [f64; P])) -> f64 {
+        let slope = |x: &[f64; N]| {
+            let mut dx = [0.0; N];
+            self.family.derivative(*self.span.start(), x, parameters, &mut dx);
+            dx
+        };
+        let (here, offsets) = (slope(x), x.map(|x| 1e-6 * x.abs() + 1e-9));
+        let moved = |index: usize| {
+            from_fn(|other| x[other] + if other == index { offsets[index] } else { 0.0 })
+        };
+        (0..N).map(|index| (slope(&moved(index))[index] - here[index]) / offsets[index]).sum()
+    }
+}
+
+/// The order on linear problems, which is near enough the order for an error estimate.
+fn linear_order(method: &impl ExplicitTableau) -> i32 {
+    let mut exact = 1.0;
+    let matches = |&(term, power): &(f64, i32)| {
+        exact /= f64::from(power);
+        (term / exact - 1.0).abs() < 1e-6
+    };
+    method
+        .butcher()
+        .linear_terms()
+        .into_iter()
+        .zip(1..)
+        .take_while(matches)
+        .last()
+        .map_or(1, |term| term.1)
+}

@@ -1,0 +1,235 @@
+//! Turns one formula into nodes, with its functions and sums written out.
+
+use std::collections::HashMap;
+
+use super::graph::{FIRST_INDEX, Graph, PARAMETERS};
+use crate::error::quoted;
+use crate::limits;
+use crate::machine::{Op, Register};
+use crate::read::{Definitions, Expr, Quantity};
+
+/// Formulas inside functions inside formulas may go this deep, which any stack holds.
+const DEPTH: usize = 8 * limits::NESTING;
+
+/// Loops inside loops.
+const LOOP_DEPTH: u32 = 8;
+
+/// What must be compiled before a formula that uses it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Need {
+    Quantity(Quantity),
+    Table(usize),
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Scope<'s> {
+    pub time: Register,
+    pub arguments: &'s [Register],
+    pub index: Register,
+    pub loops: u32,
+    /// Inside a branch that may not be taken.
+    pub is_conditional: bool,
+}
+
+pub(super) struct Lowering<'d> {
+    pub definitions: &'d Definitions,
+    pub graph: Graph,
+    /// The node of each quantity, and the number of each table, that is compiled.
+    pub done: HashMap<Need, Register>,
+    /// What the present formula lacked. If anything, its nodes are void and it is compiled again.
+    pub needs: Vec<Need>,
+    /// What the present formula defines.
+    pub defining: Option<Need>,
+    /// Parameters' values shaped the graph, as bounds of sums, places of shifts or in tables.
+    pub is_specialised: bool,
+    pub calls: HashMap<(usize, Vec<Register>), Register>,
+    pub active: Vec<usize>,
+    pub depth: usize,
+}
+
+impl Lowering<'_> {
+    pub fn lower(&mut self, expr: &Expr, scope: Scope<'_>) -> Result<Register, String> {
+        self.check_work()?;
+        if self.depth == DEPTH || self.active.len() > limits::NESTING {
+            return Err(format!(
+                "functions may call each other {} levels deep; flatten them",
+                limits::NESTING
+            ));
+        }
+        self.depth += 1;
+        let node = self.lower_nested(expr, scope);
+        self.depth -= 1;
+        node
+    }
+
+    pub fn check_work(&mut self) -> Result<(), String> {
+        self.graph.work += 1;
+        if self.graph.nodes.len() > limits::OPERATIONS || self.graph.work > 12 * limits::OPERATIONS
+        {
+            return Err(format!(
+                "written out, the formulas pass the limit of {} operations; shorten sums, tables or nested calls",
+                limits::OPERATIONS
+            ));
+        }
+        Ok(())
+    }
+
+    fn lower_nested(&mut self, expr: &Expr, scope: Scope<'_>) -> Result<Register, String> {
+        Ok(match expr {
+            Expr::Number(number) => self.graph.number(*number),
+            Expr::Time => scope.time,
+            Expr::Index => scope.index,
+            Expr::Argument(place) => scope.arguments[*place],
+            Expr::Quantity(quantity) => self.quantity(*quantity),
+            Expr::Unary(op, operand) => {
+                let operand = self.lower(operand, scope)?;
+                self.graph.apply(*op, &[operand])
+            }
+            Expr::Chain(first, links) => {
+                let mut left = self.lower(first, scope)?;
+                for (op, right) in links {
+                    let right = self.lower(right, scope)?;
+                    left = self.graph.apply(*op, &[left, right]);
+                }
+                left
+            }
+            Expr::Table(table, at) => {
+                match (self.lower(at, scope)?, self.look_up(Need::Table(*table))) {
+                    (at, Some(table)) => self.graph.apply(Op::Table, &[at, table]),
+                    (at, None) => at,
+                }
+            }
+            Expr::Call(function, arguments) => self.call(*function, arguments, scope)?,
+            Expr::If(parts) => self.choice(parts, scope)?,
+            Expr::Sum(parts) => self.sum(parts, scope)?,
+            Expr::Shift(base, places) => self.shift(*base, places, scope)?,
+        })
+    }
+
+    fn look_up(&mut self, need: Need) -> Option<Register> {
+        let node = self.done.get(&need).copied();
+        self.needs.extend(node.is_none().then_some(need));
+        node
+    }
+
+    fn quantity(&mut self, quantity: Quantity) -> Register {
+        self.look_up(Need::Quantity(quantity)).unwrap_or_else(|| self.graph.number(f64::NAN))
+    }
+
+    fn call(
+        &mut self,
+        function: usize,
+        arguments: &[Expr],
+        scope: Scope<'_>,
+    ) -> Result<Register, String> {
+        let arguments = arguments
+            .iter()
+            .map(|argument| self.lower(argument, scope))
+            .collect::<Result<Vec<_>, _>>()?;
+        let (key, (name, body)) = ((function, arguments), &self.definitions.functions[function]);
+        if let Some(&node) = self.calls.get(&key) {
+            return Ok(node);
+        }
+        if self.active.contains(&function) {
+            return Err(format!(
+                "{} calls itself, which makes a cycle; write it out, or use sum",
+                quoted(name)
+            ));
+        }
+        self.active.push(function);
+        let node = self.lower(&body.expr, Scope { arguments: &key.1, ..scope });
+        self.active.pop();
+        // A call costs memory here, though its nodes may all be shared.
+        self.graph.work += 10;
+        self.calls.insert(key, *node.as_ref().map_err(String::clone)?);
+        node
+    }
+
+    fn choice(
+        &mut self,
+        [condition, yes, no]: &[Expr; 3],
+        scope: Scope<'_>,
+    ) -> Result<Register, String> {
+        let condition = self.lower(condition, scope)?;
+        match (self.graph.inputs_of(condition), self.graph.value(condition)) {
+            (0, value) if value.is_nan() => Ok(condition),
+            (0, value) => self.lower(if value == 0.0 { no } else { yes }, scope),
+            _ => {
+                let scope = Scope { is_conditional: true, ..scope };
+                let branches = [condition, self.lower(yes, scope)?, self.lower(no, scope)?];
+                Ok(self.graph.apply(Op::Select, &branches))
+            }
+        }
+    }
+
+    /// The whole part of a formula, and its value if that cannot change during a run.
+    fn whole(&mut self, expr: &Expr, scope: Scope<'_>) -> Result<(Register, Option<f64>), String> {
+        let node = self.lower(expr, scope)?;
+        let node = self.graph.apply(Op::Truncate, &[node]);
+        self.is_specialised |= self.graph.inputs_of(node) == PARAMETERS;
+        Ok((node, (self.graph.inputs_of(node) <= PARAMETERS).then(|| self.graph.value(node))))
+    }
+
+    fn sum(
+        &mut self,
+        [first, last, term]: &[Expr; 3],
+        scope: Scope<'_>,
+    ) -> Result<Register, String> {
+        let (first, last) = (self.whole(first, scope)?, self.whole(last, scope)?);
+        let (Some(from), Some(to)) = (first.1, last.1) else {
+            if scope.loops == LOOP_DEPTH {
+                return Err(format!("sums with moving bounds may nest {LOOP_DEPTH} levels deep"));
+            }
+            let index = self.graph.input(FIRST_INDEX << scope.loops, 0.0);
+            let term = self.lower(
+                term,
+                Scope { index, loops: scope.loops + 1, is_conditional: true, ..scope },
+            )?;
+            return Ok(self.graph.sum(index, [first.0, last.0], term));
+        };
+        let mut total = self.graph.number(if (to - from).is_nan() { f64::NAN } else { 0.0 });
+        for count in 0..(to - from + 1.0) as usize {
+            let index = self.graph.number(from + count as f64);
+            let term = self.lower(term, Scope { index, ..scope })?;
+            total = if count == 0 { term } else { self.graph.apply(Op::Add, &[total, term]) };
+            self.graph.work += 4;
+        }
+        Ok(total)
+    }
+
+    fn shift(
+        &mut self,
+        base: Quantity,
+        places: &Expr,
+        scope: Scope<'_>,
+    ) -> Result<Register, String> {
+        let model = self.definitions;
+        let (at, count, member, kind): (_, _, fn(usize) -> Quantity, _) = match base {
+            Quantity::State(at) => (at, model.states.len(), Quantity::State, "states"),
+            Quantity::Fixed(at) => (at, model.fixed.len(), Quantity::Fixed, "fixed quantities"),
+            Quantity::Constant(at) => (at, model.constants.len(), Quantity::Constant, "constants"),
+        };
+        let (places, value) = self.whole(places, scope)?;
+        match value.map(|places| at as f64 + places) {
+            Some(target) if (0.0..count as f64).contains(&target) => {
+                Ok(self.quantity(member(target as usize)))
+            }
+            Some(_) if scope.is_conditional => Ok(self.graph.pick(Vec::new(), places)),
+            Some(target) => Err(format!(
+                "a shift by {} leaves the {count} {kind}; keep it among them",
+                target - at as f64
+            )),
+            None => {
+                // A moving shift may reach any of its kind, up to the one that is being defined.
+                let is_other =
+                    |index: &usize| self.defining != Some(Need::Quantity(member(*index)));
+                let first = (0..at).rev().take_while(is_other).last().unwrap_or(at);
+                let reach: Vec<_> = (first..count).take_while(is_other).collect();
+                let list = reach.into_iter().map(|index| self.quantity(member(index))).collect();
+                let offset = self.graph.number((at - first) as f64);
+                let index = self.graph.apply(Op::Add, &[places, offset]);
+                Ok(self.graph.pick(list, index))
+            }
+        }
+    }
+}

@@ -1,0 +1,20 @@
+//! What a file may ask for. Each limit lies far above real models, and together they keep any
+//! refusal within a second and 200 MB.
+
+/// Bytes in a file, and in its text once arrays are written out.
+pub(crate) const FILE_BYTES: usize = 4_000_000;
+
+/// Levels of brackets in a formula, and of calls of one function from another.
+pub(crate) const NESTING: usize = 100;
+
+/// Repetitions of an array.
+pub(crate) const ARRAY_LENGTH: usize = 100_000;
+
+/// Points in a table.
+pub(crate) const TABLE_POINTS: usize = 1_000_000;
+
+/// Operations in one evaluation, with functions and sums written out.
+pub(crate) const OPERATIONS: usize = 1_000_000;
+
+/// Warnings that are kept.
+pub(crate) const WARNINGS: usize = 50;

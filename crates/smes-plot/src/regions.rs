@@ -1,0 +1,182 @@
+//! The stable set, with each group of islands on axes of its own scale.
+
+use std::f64::consts::TAU;
+
+use smes_analysis::{Complex, Island, Stability, Status};
+
+use crate::axis::power_of_ten;
+use crate::charts::{mark_modes, modes, names};
+use crate::figure::Style;
+use crate::{Error, Figure, Panel};
+
+/// Islands share a panel while the largest fills at least this share of it.
+const VISIBLE: f64 = 1.0 / 8.0;
+
+/// A panel widens by up to this factor to take in an eigenvalue, or an island near the slow one.
+const WIDENING: f64 = 4.0;
+
+/// Close-ups of fast islands beyond this many are left to the overview.
+const MOST_CLOSE_UPS: usize = 4;
+
+/// A rectangle, relative to an origin: an island can be smaller than its own position's rounding.
+#[derive(Debug, Clone, Copy)]
+struct View {
+    origin: Complex,
+    low: Complex,
+    high: Complex,
+}
+
+impl View {
+    fn of(island: &Island) -> Self {
+        let empty =
+            Self { origin: island.centre(), low: Complex::default(), high: Complex::default() };
+        outline(island, empty.origin).fold(empty, Self::with_offset)
+    }
+
+    fn with_offset(self, at: Complex) -> Self {
+        let low = Complex::new(self.low.re.min(at.re), self.low.im.min(at.im));
+        Self { low, high: Complex::new(self.high.re.max(at.re), self.high.im.max(at.im)), ..self }
+    }
+
+    fn with(self, point: Complex) -> Self {
+        self.with_offset(point - self.origin)
+    }
+
+    fn union(self, other: Self) -> Self {
+        let shift = other.origin - self.origin;
+        self.with_offset(other.low + shift).with_offset(other.high + shift)
+    }
+
+    fn size(self) -> f64 {
+        (self.high.re - self.low.re).max(self.high.im - self.low.im)
+    }
+}
+
+/// The boundary relative to `origin`; a circle for an island too small to trace.
+fn outline(island: &Island, origin: Complex) -> impl Iterator<Item = Complex> {
+    let radius = 10_f64.powf(island.log10_radius().max(-290.0));
+    let circle = (0..120).filter(|_| island.boundary().is_empty()).map(move |corner| {
+        (island.centre() - origin) + Complex::from_polar(radius, TAU * f64::from(corner) / 120.0)
+    });
+    island.boundary().iter().map(move |point| point - origin).chain(circle)
+}
+
+struct Drawing<'a> {
+    names: Vec<String>,
+    islands: &'a [Vec<Island>],
+    modes: Vec<(Complex, Status)>,
+}
+
+impl Figure {
+    /// The stable set of each scheme, overlaid, with the eigenvalues marked. An eigenvalue is marked
+    /// unstable if any of the schemes is unstable on it.
+    ///
+    /// The slow and the fast islands get a panel each, since they differ a millionfold in size. A
+    /// [`Plain`](smes_core::Plain) scheme with a step of 1 gives a method's classical region.
+    ///
+    /// # Errors
+    ///
+    /// If there is no scheme, an eigenvalue is not finite, or [`Stability::islands`] fails.
+    pub fn region(schemes: &[Stability], eigenvalues: &[Complex]) -> Result<Self, Error> {
+        let islands = schemes.iter().map(Stability::islands).collect::<Result<Vec<_>, _>>()?;
+        let (title, names) = names(schemes, "stable set");
+        let drawing = Drawing { names, islands: &islands, modes: modes(schemes, eigenvalues)? };
+        let (slow, mut fast) = group(&islands).ok_or(Error::NothingToDraw)?;
+
+        let mut overview =
+            (fast.len() > 1).then(|| fast.iter().copied().fold(fast[0], View::union));
+        fast.retain(|view| view.origin.im + view.high.im >= 0.0);
+        fast.truncate(MOST_CLOSE_UPS);
+        let mut views: Vec<_> =
+            [slow].into_iter().chain(fast).map(|view| (view, view.size())).collect();
+        let everything = views.iter().fold(slow, |all, view| all.union(view.0));
+        for &(eigenvalue, _) in &drawing.modes {
+            match views
+                .iter_mut()
+                .find(|(view, size)| view.with(eigenvalue).size() <= WIDENING * *size)
+            {
+                Some((view, _)) => *view = view.with(eigenvalue),
+                None => overview = Some(overview.unwrap_or(everything).with(eigenvalue)),
+            }
+        }
+
+        let is_alone = views.len() == 1 && overview.is_none();
+        let first = drawing.panel(views[0].0, if is_alone { "" } else { "slow modes" });
+        let overview = overview.map(|view| drawing.panel(view.union(slow), "overview"));
+        let close_ups = views[1..].iter().map(|&(view, _)| drawing.panel(view, "fast modes"));
+        Ok(Self::new([first].into_iter().chain(overview).chain(close_ups))?.title(title))
+    }
+}
+
+/// The view of the islands at the origin, and views of the others, largest first.
+fn group(islands: &[Vec<Island>]) -> Option<(View, Vec<View>)> {
+    let mut slow =
+        islands.iter().filter_map(|islands| islands.first()).map(View::of).reduce(View::union)?;
+    let slow_size = slow.size();
+    let mut others: Vec<_> =
+        islands.iter().flat_map(|islands| islands.iter().skip(1)).map(View::of).collect();
+    others.sort_by(|a, b| b.size().total_cmp(&a.size()));
+    let mut fast: Vec<(View, f64)> = Vec::new();
+    for view in others {
+        if slow.union(view).size() <= WIDENING * slow_size {
+            slow = slow.union(view);
+        } else if let Some(group) =
+            fast.iter_mut().find(|(group, largest)| VISIBLE * group.union(view).size() <= *largest)
+        {
+            group.0 = group.0.union(view);
+        } else {
+            fast.push((view, view.size()));
+        }
+    }
+    Some((slow, fast.into_iter().map(|(view, _)| view).collect()))
+}
+
+impl Drawing<'_> {
+    fn panel(&self, view: View, title: &str) -> Panel {
+        let is_far = view.size() < 0.02 * view.origin.norm();
+        let origin = if is_far { view.origin } else { Complex::default() };
+        let mut panel = if is_far {
+            Panel::new("Re (λ − c)", "Im (λ − c)").title(format!("around c = {}", position(origin)))
+        } else {
+            Panel::new("Re λ", "Im λ").title(title)
+        };
+        let (middle, half) =
+            ((view.origin - origin) + (view.low + view.high) / 2.0, 0.56 * view.size());
+        let ranges = [middle.re, middle.im].map(|middle| (middle - half, middle + half));
+        (panel.x.range, panel.y.range, panel.equal_aspect) =
+            (Some(ranges[0]), Some(ranges[1]), true);
+        let axes = vec![
+            vec![(ranges[0].0, -origin.im), (ranges[0].1, -origin.im)],
+            vec![(-origin.re, ranges[1].0), (-origin.re, ranges[1].1)],
+        ];
+        panel = panel.mark("", Style::Guide, axes);
+
+        for (name, islands) in self.names.iter().zip(self.islands) {
+            let is_near = |island: &&Island| {
+                ((island.centre() - origin) - middle).norm()
+                    <= 1.5 * half + 10_f64.powf(island.log10_radius())
+            };
+            let parts = islands
+                .iter()
+                .filter(is_near)
+                .map(|island| outline(island, origin).map(|point| (point.re, point.im)).collect());
+            panel = panel.mark(name, Style::Area, parts.collect());
+        }
+        let shown = self.modes.iter().map(|&(value, status)| (value - origin, status));
+        let inside = shown
+            .filter(|(at, _)| (at.re - middle.re).abs().max((at.im - middle.im).abs()) <= half);
+        mark_modes(panel, &inside.map(|(at, status)| ((at.re, at.im), status)).collect::<Vec<_>>())
+    }
+}
+
+/// As in (−1.729 ± 0.889i) × 10⁶; the mirror image is an island too.
+fn position(at: Complex) -> String {
+    let power = at.norm().log10().floor() as i32;
+    let (at, unit) = (at / 10_f64.powi(power), power_of_ten(power));
+    let digits = if at.im == 0.0 {
+        format!("{:.4}", at.re)
+    } else {
+        format!("({:.3} ± {:.3}i)", at.re, at.im.abs())
+    };
+    format!("{} × {unit}", digits.replace('-', "−"))
+}
