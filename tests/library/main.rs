@@ -2,7 +2,10 @@
 
 mod analysis;
 mod automatic;
+mod ensembles;
 mod events;
+mod model_format;
+mod model_switches;
 mod plans;
 mod plots;
 mod random_systems;

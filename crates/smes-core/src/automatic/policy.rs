@@ -2,7 +2,7 @@
 
 use super::chebyshev;
 use crate::damping::{Refusal, Sweep};
-use crate::spectrum::{Root, Spectrum};
+use crate::spectrum::{MOST_ROOTS, Root, Spectrum};
 
 /// Roots closer than this factor are damped together, or not at all.
 const GAP: f64 = 30.0;
@@ -12,6 +12,9 @@ const NEAR: f64 = 10.0;
 
 /// Steps that stability limits, before the first attempt to lift that limit.
 const PATIENCE: u32 = 2;
+
+/// The wait grows to at most this many times the cost of an attempt, so a change is not missed.
+const LONGEST_WAIT: f64 = 30.0;
 
 /// A failed attempt at damping costs about this many damped steps.
 const ATTEMPT_STEPS: f64 = 2.5;
@@ -54,6 +57,9 @@ pub(super) struct Policy {
     scratch: Sweep,
     pressed: u32,
     patience: u32,
+    /// The evaluations that the latest attempt risked, with those of an estimate of the roots.
+    attempt_cost: f64,
+    estimate_cost: f64,
     /// Since damping last proved itself.
     failures: u32,
     successes: u32,
@@ -72,6 +78,8 @@ impl Policy {
             scratch: Sweep::new(states),
             pressed: 0,
             patience: PATIENCE,
+attempt_cost: (states.min(MOST_ROOTS) + stages) as f64,
+estimate_cost: states.min(MOST_ROOTS) as f64,
             failures: 0,
             successes: 0,
             is_proven: false,
@@ -103,9 +111,10 @@ impl Policy {
         self.pressed >= self.patience
     }
 
-    /// After a jump, damping that has proved itself resumes as soon as the layer lets it.
+    /// After a jump, damping is tried as soon as the layer lets it. Past failures raise the risk, not
+    /// the wait: a segment with no room for damping says nothing of the next.
     pub fn hurry(&mut self) {
-        self.pressed = if self.failures == 0 { self.patience - 1 } else { 0 };
+        (self.patience, self.pressed) = (PATIENCE, u32::from(self.failures == 0));
     }
 
     /// Whether a plain run of this `span` at the spectral `radius` is worth a look at the roots.
@@ -129,7 +138,8 @@ impl Policy {
                 break (count, cost, step);
             }
         };
-        let risk = ATTEMPT_STEPS * cost * f64::from(self.failures + u32::from(!self.is_proven));
+        self.attempt_cost = self.estimate_cost + ATTEMPT_STEPS * cost;
+let risk = ATTEMPT_STEPS * cost * f64::from(self.failures + u32::from(!self.is_proven));
         (step < span && risk <= WASTE * rate * span).then_some(Move { roots: count, step })
     }
 
@@ -187,7 +197,8 @@ impl Policy {
             return;
         }
         (self.pressed, self.successes) = (0, 0);
-        self.patience = self.patience.saturating_add(self.patience / 2 + 1);
+        let longest = (LONGEST_WAIT * self.attempt_cost / self.stages) as u32;
+self.patience = self.patience.saturating_add(self.patience / 2 + 1).min(longest.max(PATIENCE));
         self.failures += u32::from(refusal.is_some_and(|refusal| refusal != Refusal::Layer));
     }
 

@@ -16,7 +16,8 @@ pub(super) enum Pending<'l> {
     Derived(Part<'l>, Part<'l>),
     Function(Part<'l>, Vec<Part<'l>>, Part<'l>),
     Table { name: Part<'l>, points: usize, ends: (f64, f64), formula: Part<'l> },
-    Initial(Part<'l>, f64),
+    /// Its number is read last: beside a formula there is usually a delay, which is to be named.
+Initial(Part<'l>, Option<Part<'l>>),
     InitialFormula(Part<'l>, Part<'l>),
     Aux(Part<'l>, Part<'l>),
     Global { sign: i8, condition: Part<'l>, actions: Part<'l> },
@@ -44,8 +45,8 @@ impl<'l> Declarations<'l> {
             Kind::Aux => sides("aux k=F").and_then(|(label, formula)| self.add(Pending::Aux(label, formula))),
             Kind::Parameters | Kind::Initial => entries(rest).try_for_each(|entry| {
                 let (name, value) = entry?;
-                let value = value.map_or(Ok(0.0), Part::number)?;
-                self.add(if kind == Kind::Initial { Pending::Initial(name, value) } else { Pending::Parameter(name, value) })
+                
+                self.add(if kind == Kind::Initial { Pending::Initial(name, value) } else { Pending::Parameter(name, value.map_or(Ok(0.0), Part::number)?) })
             }),
             Kind::Global => self.add(global(rest)?),
             Kind::Table => self.add(table(rest)?),
@@ -67,7 +68,7 @@ impl<'l> Declarations<'l> {
             Head::Fixed(name) => Pending::Fixed(name, formula),
             Head::Function(name, arguments) => Pending::Function(name, arguments, formula),
             Head::Initial(name) if line.is_repeated => Pending::InitialFormula(name, formula),
-            Head::Initial(name) => Pending::Initial(name, formula.number()?),
+            Head::Initial(name) => Pending::Initial(name, Some(formula)),
         })
     }
 

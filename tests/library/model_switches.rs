@@ -1,0 +1,68 @@
+//! Pulses in model files need no declaring.
+
+use std::f64::consts::PI;
+
+use smes::model::Model;
+use smes::{Output, SchemeKind};
+
+use crate::support::scheme;
+
+/// x′ = `input` on [0, 10], also beside a fast mode, and with fixed steps.
+#[track_caller]
+fn assert_integral(input: &str, definitions: &str, exact: f64) {
+    for fast in ["", "z'=(x-z)/1e-6"] {
+        let model = Model::parse(format!("x'={input}\n{fast}\n{definitions}\n@ total=10")).unwrap();
+        let mut problem = model.problem().output(Output::End).max_evaluations(200_000);
+        for run in [problem.solve(), problem.solve_with(scheme(SchemeKind::Projective, "rk4", 0.05, 2e-5, 4))] {
+            let end = run.unwrap().end_state()[0];
+            assert!((end - exact).abs() < 1e-4 * exact.abs(), "{input} {fast}: {end}");
+        }
+    }
+}
+
+#[test]
+fn a_pulse_that_is_piecewise_linear_in_t_is_never_passed_over() {
+    let cases = [
+        ("100*heav(t-5)*heav(5.01-t)", "", 1.0),
+        ("1e9*(heav(t-5)-heav(t-5-1e-9))", "", 1.0),
+        ("if((t>on)&(t<=off))then(1e4)else(0)", "par on=3.3333\n!off=on+1e-4", 1.0),
+        ("1e4*(mod(t,0.7)<1e-4)", "", 15.0),
+        ("1e4*heav(1e-4-mod(t+1000.05,0.1))", "", 100.0),
+        ("1e4*heav(1e-4-(t-3*flr(t/3)))", "", 4.0),
+        ("1e4*(abs(2*t-7)<1e-4)", "", 1.0),
+        ("1e4*(sign(t-2)-sign(t-2.0001))", "", 2.0),
+        ("1e4*max(0,1-1e4*abs(t-6.123))", "", 1.0),
+        ("1e4*not(flr(1e4*min(abs(t-4.5),2e-4)))", "", 2.0),
+        ("k*pulse(s,1e-4)", "s=-(7-t)/2\nk=1e4\npulse(u,w)=heav(u)*heav(w-u)", 2.0),
+        ("1e4*heav(f(t)-0.9999)", "table f % 11 0 10 t==4", 2.0),
+        ("1e4*sum(1,3)of(heav(t-i')*heav(i'+1e-4-t))", "", 3.0),
+        ("1e4*heav(1e-4-mod(mod(t,5),2))", "", 6.0),
+        ("1e4*heav(t-start)*heav(start+1e-4-t)", "par start=99\nglobal 1 t-2 {start=t+1}", 1.0),
+        ("1e4*heav(t-last-1)*heav(last+1.0001-t)", "last'=0\nlast(0)=99\nglobal 1 t-2 {last=t}", 1.0),
+    ];
+    cases.into_iter().for_each(|(input, definitions, exact)| assert_integral(input, definitions, exact));
+}
+
+#[test]
+fn any_other_switch_on_t_is_looked_for_every_dt_and_located() {
+    assert_integral("heav(sin(t)-0.999)", "", 2.0 * (PI - 2.0 * 0.999_f64.asin()));
+    assert_integral("((t*t)>50)*((t*t)<50.001)", "", 50.001_f64.sqrt() - 50_f64.sqrt());
+    assert_integral("exp(-(t-5)^2)>0.999999", "@ dt=0.001", 2e-3);
+    // On t and a state that moves.
+    assert_integral("1e3*heav(t-y)*heav(y+1e-3-t)", "y'=0.5\ny(0)=2", 2.0);
+    assert_integral("mod(t+y,4)<0.2", "y'=1\ny(0)=1", 0.5);
+}
+
+#[test]
+fn a_periodic_event_on_t_fires_every_time() {
+    for condition in ["mod(t,1)-0.999", "sin(2*pi*(t-0.3))"] {
+        assert_integral("0", &format!("global 1 {condition} {{x=x+1}}"), 10.0);
+    }
+}
+
+#[test]
+fn pulses_are_found_backward_too_and_cost_few_steps() {
+    let model = Model::parse("x'=1e6*(abs(t+5)<5e-7)\n@ total=1000, dt=-0.001").unwrap();
+    let solution = model.problem().output(Output::End).solve().unwrap();
+    assert!((solution.end_state()[0] + 1.0).abs() < 1e-6 && solution.stats().evaluations() < 200);
+}
