@@ -13,7 +13,10 @@ fn assert_integral(input: &str, definitions: &str, exact: f64) {
     for fast in ["", "z'=(x-z)/1e-6"] {
         let model = Model::parse(format!("x'={input}\n{fast}\n{definitions}\n@ total=10")).unwrap();
         let mut problem = model.problem().output(Output::End).max_evaluations(200_000);
-        for run in [problem.solve(), problem.solve_with(scheme(SchemeKind::Projective, "rk4", 0.05, 2e-5, 4))] {
+        for run in [
+            problem.solve(),
+            problem.solve_with(scheme(SchemeKind::Projective, "rk4", 0.05, 2e-5, 4)),
+        ] {
             let end = run.unwrap().end_state()[0];
             assert!((end - exact).abs() < 1e-4 * exact.abs(), "{input} {fast}: {end}");
         }
@@ -38,9 +41,15 @@ fn a_pulse_that_is_piecewise_linear_in_t_is_never_passed_over() {
         ("1e4*sum(1,3)of(heav(t-i')*heav(i'+1e-4-t))", "", 3.0),
         ("1e4*heav(1e-4-mod(mod(t,5),2))", "", 6.0),
         ("1e4*heav(t-start)*heav(start+1e-4-t)", "par start=99\nglobal 1 t-2 {start=t+1}", 1.0),
-        ("1e4*heav(t-last-1)*heav(last+1.0001-t)", "last'=0\nlast(0)=99\nglobal 1 t-2 {last=t}", 1.0),
+        (
+            "1e4*heav(t-last-1)*heav(last+1.0001-t)",
+            "last'=0\nlast(0)=99\nglobal 1 t-2 {last=t}",
+            1.0,
+        ),
     ];
-    cases.into_iter().for_each(|(input, definitions, exact)| assert_integral(input, definitions, exact));
+    cases
+        .into_iter()
+        .for_each(|(input, definitions, exact)| assert_integral(input, definitions, exact));
 }
 
 #[test]
@@ -50,6 +59,8 @@ fn any_other_switch_on_t_is_looked_for_every_dt_and_located() {
     assert_integral("exp(-(t-5)^2)>0.999999", "@ dt=0.001", 2e-3);
     // On t and a state that moves.
     assert_integral("1e3*heav(t-y)*heav(y+1e-3-t)", "y'=0.5\ny(0)=2", 2.0);
+    // On x itself: x = t until it meets 3.01 − t, and then x′ = 4.
+    assert_integral("1+3*heav(x+t-3.01)", "", 1.505 + 4.0 * 8.495);
     assert_integral("mod(t+y,4)<0.2", "y'=1\ny(0)=1", 0.5);
 }
 

@@ -4,7 +4,7 @@ use core::ops::ControlFlow;
 
 use crate::automatic::Automatic;
 use crate::error::{Cause, Error};
-use crate::events::{Fired, MaybeEvents, Watcher};
+use crate::events::{Fired, MaybeEvents, Scan, Watcher};
 use crate::integrator::{Integrator, Solver};
 use crate::output::{Curve, Failure, Observer, Recorder, Solution};
 use crate::problem::{Evaluator, Halt, Problem, System, Timetable};
@@ -114,29 +114,36 @@ impl<X: State, S: System<X>, I: Integrator<X>> Driver<'_, '_, X, S, I> {
         self.sample()?;
         let mut timetable = Timetable::new(settings, self.sample_period()?);
         self.recorder.point(&mut self.f, self.time, &self.x, true);
+        let mut stop = None;
         while self.time != settings.end && !self.recorder.is_closed() {
             if timetable.takes_sample(self.time) {
                 self.sample()?;
             }
-            let of_system = self.f.system.next_breakpoint(self.time, settings.end);
+            let of_system =
+                stop.take().or_else(|| self.f.system.next_breakpoint(self.time, settings.end));
             let segment = timetable.segment(self.time, of_system).map_err(|e| self.f.fail(e))?;
             self.f.open(segment);
             let covered = self.cover_segment(&mut watcher);
-            if !matches!(covered, Ok(Some(_))) {
+            if matches!(covered, Ok(Scan::Whole) | Err(_)) {
                 copy(&mut self.x, self.integrator.state());
             }
-            if let (Some(time), Some(watcher)) = (covered?, &mut watcher)
-                && self.fire(watcher, time)? == Fired::Stopped
-            {
-                return Ok(ControlFlow::Break(()));
+            match (covered?, &mut watcher) {
+                (Scan::Retake(time), _) => stop = Some(time),
+                (Scan::Cut(_), Some(watcher)) => {
+                    let fired = self.fire(watcher)?;
+                    if fired == Fired::Stopped {
+                        return Ok(ControlFlow::Break(()));
+                    }
+                }
+                _ => {}
             }
         }
         Ok(ControlFlow::Continue(()))
     }
 
-    /// Steps to the end of the segment, or to an event that acts on the run, whose time it returns.
+    /// Steps to the end of the segment, or to a step that does not stand whole.
     #[inline(always)]
-    fn cover_segment(&mut self, watcher: &mut Option<Watcher<X, S>>) -> Result<Option<f64>, Halt> {
+    fn cover_segment(&mut self, watcher: &mut Option<Watcher<X, S>>) -> Result<Scan, Halt> {
         let Self { f, integrator, recorder, curve, .. } = self;
         integrator.restart(f, &self.x)?;
         if let Some(watcher) = watcher {
@@ -146,22 +153,32 @@ impl<X: State, S: System<X>, I: Integrator<X>> Driver<'_, '_, X, S, I> {
             f.begin_step();
             let piece = integrator.advance(f)?;
             self.time = f.time(piece.end);
-            let cut = match watcher {
+            let scan = match watcher {
                 Some(watcher) => watcher.scan(f, integrator, recorder, curve, piece)?,
-                None => None,
+                None => Scan::Whole,
             };
-            recorder.piece(f, integrator, curve, (piece, cut.unwrap_or(1.0)))?;
+            let until = match scan {
+                Scan::Whole => 1.0,
+                Scan::Cut(theta) => theta,
+                Scan::Retake(_) => {
+                    self.time = f.time(piece.start);
+                    curve.read(0.0, &mut self.x);
+                    return Ok(scan);
+                }
+            };
+            recorder.piece(f, integrator, curve, (piece, until))?;
             if recorder.is_closed() {
-                return Ok(None);
+                return Ok(Scan::Whole);
             }
-            if cut.is_some() || piece.end >= f.length() {
-                return Ok(cut.map(|theta| f.time(piece.at(theta))));
+            if scan != Scan::Whole || piece.end >= f.length() {
+                self.time = f.time(piece.at(until));
+                return Ok(scan);
             }
         }
     }
 
-    fn fire(&mut self, watcher: &mut Watcher<X, S>, time: f64) -> Result<Fired, Halt> {
-        self.time = time;
+    fn fire(&mut self, watcher: &mut Watcher<X, S>) -> Result<Fired, Halt> {
+        let time = self.time;
         self.recorder.point(&mut self.f, time, watcher.state_before(), false);
         let fired = watcher.fire(&mut self.f, &mut self.recorder, time, &mut self.x);
         if fired.is_err() {

@@ -167,11 +167,7 @@ impl Model {
             );
         }
         for index in 0..compiled.timing.watched.len() {
-            problem = problem.change_system_when(
-                Crossing::Either,
-                move |t, x, equations| equations.switch(index, t, x),
-                |_, _, _| (),
-            );
+            problem = problem.switch_when(move |t, x, equations| equations.switch(index, t, x));
         }
         if compiled.timing.needs_short_steps { problem.max_step(dt) } else { problem }
     }

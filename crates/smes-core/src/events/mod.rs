@@ -1,5 +1,6 @@
 //! Events: zero crossings that are recorded, stop the run, or change it.
 
+mod fire;
 mod locate;
 mod pile_up;
 mod watcher;
@@ -8,7 +9,8 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::fmt::{self, Debug, Formatter};
 
-pub(crate) use watcher::{Fired, Watcher};
+pub(crate) use fire::Fired;
+pub(crate) use watcher::{Scan, Watcher};
 
 use crate::problem::Problem;
 
@@ -42,6 +44,8 @@ type Change<'a, X, S> = Box<dyn FnMut(f64, &mut X, &mut S) + 'a>;
 enum Action<'a, X, S> {
     Record,
     Stop,
+    /// F itself jumps there.
+    Switch,
     Change(Change<'a, X, S>),
 }
 
@@ -152,6 +156,15 @@ impl<'a, X, S, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
         action: impl FnMut(f64, &mut X, &mut S) + 'a,
     ) -> Problem<X, S, Events<'a, X, S>> {
         self.add(crossing, Box::new(watched), Action::Change(Box::new(action)))
+    }
+
+    /// Declares that F jumps where `watched` crosses zero, so that no step reaches far across.
+    #[doc(hidden)]
+    pub fn switch_when(
+        self,
+        watched: impl FnMut(f64, &X, &mut S) -> f64 + 'a,
+    ) -> Problem<X, S, Events<'a, X, S>> {
+        self.add(Crossing::Either, Box::new(watched), Action::Switch)
     }
 
     /// Gives the problem the type that it has with events, so that a loop can add them.

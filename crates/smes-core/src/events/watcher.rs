@@ -1,4 +1,4 @@
-//! Watches a run's events over each step, and fires them in order.
+//! Watches a run's events over each step, and finds the first that acts.
 
 use alloc::vec;
 use alloc::vec::Vec;
@@ -10,50 +10,57 @@ use crate::error::Error;
 use crate::integrator::{Integrator, Piece};
 use crate::output::{Curve, Recorder};
 use crate::problem::{Evaluator, Halt, System, raise_to_zero};
-use crate::state::{State, add_scaled, clear, combine, copy, distance, first_not_finite, value};
+use crate::state::{State, add_scaled, clear, copy};
 
 /// Crossings within this share of a step happen at one time.
 const SIMULTANEOUS: f64 = 1e-12;
 
-/// Jumps that fire each other for this many rounds will not stop.
-const MOST_ROUNDS: usize = 100;
+/// A step in which F jumps is taken again, up to this share of the way to the jump: its inner stages
+/// overshoot. That repeats until the jump lies within `NEAR_START` of a step's start, where the
+/// start's own slope outweighs what lies beyond.
+const APPROACH: f64 = 0.9;
+const NEAR_START: f64 = 1e-3;
 
-/// What the events that fired at one time did.
+/// How much of a step stands.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Fired {
-    Changed,
-    Stopped,
+pub(crate) enum Scan {
+    Whole,
+    /// Up to this share θ, where an event acts; `fire` must follow.
+    Cut(f64),
+    /// None of it, for it looked across a jump of F. The run has to start anew and stop at this time.
+    Retake(f64),
 }
 
 #[derive(Debug, Clone, Copy, Default)]
-struct Watch {
-    side: Side,
+pub(super) struct Watch {
+    pub side: Side,
+    side_at_start: Side,
     samples: [f64; INTERVALS + 1],
-    pile_up: PileUp,
+    pub pile_up: PileUp,
     /// The side that it leaves, if it is to fire at the time now being handled.
-    due: Option<f64>,
+    pub due: Option<f64>,
     /// The side that it left, if it has fired at that time.
-    fired: Option<f64>,
+    pub fired: Option<f64>,
     /// The round of jumps in which it last was due.
-    round: usize,
+    pub round: usize,
     /// g just after the crossing, and how much g changes across the crossing's rounding.
-    latest: f64,
-    blur: f64,
+    pub latest: f64,
+    pub blur: f64,
 }
 
 pub(crate) struct Watcher<'e, 'a, X, S> {
-    events: &'e mut [Event<'a, X, S>],
-    watches: Vec<Watch>,
+    pub(super) events: &'e mut [Event<'a, X, S>],
+    pub(super) watches: Vec<Watch>,
     points: Vec<Point>,
     found: Vec<(usize, Bracket)>,
     /// The next step starts from an event, so functions may start at zero.
-    is_fresh: bool,
+    pub(super) is_fresh: bool,
     probe: X,
     /// From the curve to the damped state, at the crossing now being located.
     shift: X,
     /// The state on either side of the crossing.
-    before: X,
-    after: X,
+    pub(super) before: X,
+    pub(super) after: X,
 }
 
 impl<'e, 'a, X: State, S: System<X>> Watcher<'e, 'a, X, S> {
@@ -83,8 +90,7 @@ impl<'e, 'a, X: State, S: System<X>> Watcher<'e, 'a, X, S> {
         Ok(())
     }
 
-    /// Records the crossings in the latest piece, up to the first that acts on the run. Returns
-    /// that one's share θ of the piece; [`fire`](Self::fire) must follow.
+    /// Records the crossings in the latest piece, up to the first that acts on the run.
     pub fn scan(
         &mut self,
         f: &mut Evaluator<X, S>,
@@ -92,7 +98,7 @@ impl<'e, 'a, X: State, S: System<X>> Watcher<'e, 'a, X, S> {
         recorder: &mut Recorder<X, S>,
         curve: &mut Curve<X>,
         piece: Piece,
-    ) -> Result<Option<f64>, Halt> {
+    ) -> Result<Scan, Halt> {
         integrator.shape(piece, curve);
         self.sample(f, curve, piece, integrator.state())?;
         self.find(f, curve, piece)?;
@@ -102,6 +108,11 @@ impl<'e, 'a, X: State, S: System<X>> Watcher<'e, 'a, X, S> {
         self.found.sort_unstable_by(|(i, a), (j, b)| {
             a.after.theta.total_cmp(&b.after.theta).then(i.cmp(j))
         });
+        if let Some(time) = self.retake(f, piece) {
+            self.watches.iter_mut().for_each(|watch| watch.side = watch.side_at_start);
+            return Ok(Scan::Retake(time));
+        }
+        self.is_fresh = false;
         let acts = |(event, _): &&(usize, _)| !matches!(self.events[*event].action, Action::Record);
         let cut = self.found.iter().find(acts).copied();
         for index in 0..self.found.len() {
@@ -114,10 +125,19 @@ impl<'e, 'a, X: State, S: System<X>> Watcher<'e, 'a, X, S> {
                 recorder.event(event, f.time(piece.at(reported(bracket))), &self.before);
             }
         }
-        let Some((_, bracket)) = cut else { return Ok(None) };
+        let Some((_, bracket)) = cut else { return Ok(Scan::Whole) };
         self.read_sides(f, integrator, curve, bracket)?;
         self.compare_sides(f, piece, bracket)?;
-        Ok(Some(bracket.after.theta))
+        Ok(Scan::Cut(bracket.after.theta))
+    }
+
+    /// The time to stop at, short of the piece's first jump of F.
+    fn retake(&self, f: &Evaluator<X, S>, piece: Piece) -> Option<f64> {
+        let switches =
+            |(event, _): &&(usize, _)| matches!(self.events[*event].action, Action::Switch);
+        let theta = self.found.iter().find(switches)?.1.after.theta;
+        let times = [0.0, APPROACH * theta, theta].map(|theta| f.time(piece.at(theta)));
+        (theta > NEAR_START && times[0] != times[1] && times[1] != times[2]).then_some(times[1])
     }
 
     fn sample(
@@ -148,7 +168,7 @@ impl<'e, 'a, X: State, S: System<X>> Watcher<'e, 'a, X, S> {
         piece: Piece,
     ) -> Result<(), Halt> {
         self.found.clear();
-        let is_fresh = core::mem::take(&mut self.is_fresh);
+        let is_fresh = self.is_fresh;
         for (index, watch) in self.watches.iter_mut().enumerate() {
             let crossing = self.events[index].crossing;
             let mut g = |theta: f64| {
@@ -162,6 +182,7 @@ impl<'e, 'a, X: State, S: System<X>> Watcher<'e, 'a, X, S> {
                 &mut self.points,
                 &mut g,
             )?;
+            watch.side_at_start = watch.side;
             watch.side.follow(&self.points, |bracket| {
                 if crossing.fires_from(bracket.side) {
                     self.found.push((index, bracket));
@@ -265,129 +286,6 @@ impl<'e, 'a, X: State, S: System<X>> Watcher<'e, 'a, X, S> {
         }
         Ok(())
     }
-
-    /// The state just before the crossing that [`scan`](Self::scan) found.
-    pub fn state_before(&self) -> &X {
-        &self.before
-    }
-
-    /// Runs the actions that are due at `time`, and those that their jumps set off. Writes the state
-    /// to go on from.
-    pub fn fire(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        recorder: &mut Recorder<X, S>,
-        time: f64,
-        x: &mut X,
-    ) -> Result<Fired, Halt> {
-        let mut fired = Fired::Changed;
-        copy(x, &self.after);
-        for round in 0.. {
-            let Some(first) = self.watches.iter().position(|watch| watch.due.is_some()) else {
-                break;
-            };
-            if round == MOST_ROUNDS {
-                return Err(f.fail(Error::EventsPileUp { time, event: first }));
-            }
-            for event in first..self.watches.len() {
-                if let Some(side) = self.watches[event].due.take() {
-                    self.watches[event].fired = Some(side);
-                    recorder.event(event, time, if round == 0 { &self.before } else { x });
-                    if self.act(f, event, time, x)? == Fired::Stopped {
-                        fired = Fired::Stopped;
-                    }
-                }
-            }
-            self.follow_jump(f, time, x, round)?;
-        }
-        // What a jump left alone goes back before the crossing, so a ball never is below its floor.
-        // After a change of the model alone it stays behind it, where F's own switches have turned.
-        let jumped = distance(x, &self.after) > 0.0;
-        if jumped || fired == Fired::Stopped {
-            combine(x, &self.after, &self.before, |x, after, before| {
-                if value(x) == value(after) { before } else { x }
-            });
-        }
-        self.choose_sides(f, time, x, jumped)?;
-        Ok(fired)
-    }
-
-    fn act(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        event: usize,
-        time: f64,
-        x: &mut X,
-    ) -> Result<Fired, Halt> {
-        let action = match &mut self.events[event].action {
-            Action::Record => return Ok(Fired::Changed),
-            Action::Stop => return Ok(Fired::Stopped),
-            Action::Change(action) => action,
-        };
-        let (elapsed, remaining) = ((time - f.settings.start).abs(), (f.settings.end - time).abs());
-        if self.watches[event].pile_up.is_endless(
-            elapsed,
-            remaining,
-            16.0 * f64::EPSILON * time.abs(),
-        ) {
-            return Err(f.fail(Error::EventsPileUp { time, event }));
-        }
-        action(time, x, f.system);
-        if first_not_finite(x).is_some() || x.components().len() != self.after.components().len() {
-            return Err(f.fail(Error::EventNotFinite { time, event }));
-        }
-        if let Some((component, value)) = f.settings.first_negative(x) {
-            return Err(f.fail(Error::Negative { time, component, value }));
-        }
-        raise_to_zero(x, &f.settings.non_negative);
-        Ok(Fired::Changed)
-    }
-
-    /// Makes the events due that the latest actions carried across zero. An event's own jump does
-    /// not fire it again.
-    fn follow_jump(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        time: f64,
-        x: &X,
-        round: usize,
-    ) -> Result<(), Halt> {
-        for (index, watch) in self.watches.iter_mut().enumerate() {
-            let value = read(self.events, index, f, time, x)?;
-            let side = Side::of(core::mem::replace(&mut watch.latest, value), watch.blur).sign;
-            let has_just_acted = watch.fired.is_some() && watch.round == round;
-            if side * value < 0.0 && !has_just_acted && self.events[index].crossing.fires_from(side)
-            {
-                (watch.due, watch.round) = (Some(side), round + 1);
-            }
-        }
-        Ok(())
-    }
-
-    /// Sets the side that each function goes on from.
-    fn choose_sides(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        time: f64,
-        x: &X,
-        jumped: bool,
-    ) -> Result<(), Halt> {
-        self.is_fresh = true;
-        for (index, watch) in self.watches.iter_mut().enumerate() {
-            let value = read(self.events, index, f, time, x)?;
-            let is_across =
-                |side: &f64| !jumped && side * value <= 0.0 && value.abs() <= watch.blur;
-            watch.side = match watch.fired.filter(is_across) {
-                // Turning back at once is a crossing then, so that chatter shows.
-                Some(side) => Side { sign: -side, band: 0.0 },
-                None => {
-                    Side::of(value, if jumped || watch.fired.is_some() { watch.blur } else { 0.0 })
-                }
-            };
-            watch.round = 0;
-        }
-        Ok(())
-    }
 }
 
 /// A crossing is reported where g is exactly zero, or else just after it.
@@ -395,7 +293,7 @@ fn reported(bracket: Bracket) -> f64 {
     if bracket.before.value == 0.0 { bracket.before.theta } else { bracket.after.theta }
 }
 
-fn read<X: State, S: System<X>>(
+pub(super) fn read<X: State, S: System<X>>(
     events: &mut [Event<X, S>],
     event: usize,
     f: &mut Evaluator<X, S>,

@@ -15,12 +15,21 @@ pub(super) enum Pending<'l> {
     Parameter(Part<'l>, f64),
     Derived(Part<'l>, Part<'l>),
     Function(Part<'l>, Vec<Part<'l>>, Part<'l>),
-    Table { name: Part<'l>, points: usize, ends: (f64, f64), formula: Part<'l> },
+    Table {
+        name: Part<'l>,
+        points: usize,
+        ends: (f64, f64),
+        formula: Part<'l>,
+    },
     /// Its number is read last: beside a formula there is usually a delay, which is to be named.
-Initial(Part<'l>, Option<Part<'l>>),
+    Initial(Part<'l>, Option<Part<'l>>),
     InitialFormula(Part<'l>, Part<'l>),
     Aux(Part<'l>, Part<'l>),
-    Global { sign: i8, condition: Part<'l>, actions: Part<'l> },
+    Global {
+        sign: i8,
+        condition: Part<'l>,
+        actions: Part<'l>,
+    },
 }
 
 #[derive(Default)]
@@ -45,7 +54,7 @@ impl<'l> Declarations<'l> {
             Kind::Aux => sides("aux k=F").and_then(|(label, formula)| self.add(Pending::Aux(label, formula))),
             Kind::Parameters | Kind::Initial => entries(rest).try_for_each(|entry| {
                 let (name, value) = entry?;
-                
+
                 self.add(if kind == Kind::Initial { Pending::Initial(name, value) } else { Pending::Parameter(name, value.map_or(Ok(0.0), Part::number)?) })
             }),
             Kind::Global => self.add(global(rest)?),

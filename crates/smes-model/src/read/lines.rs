@@ -105,7 +105,9 @@ impl Expansion {
             let (inside, closed) = opened.skip(1).take(|letter| letter != ']');
             let Some(index) = index(inside.text, j).filter(|_| !closed.text.is_empty()) else {
                 return Err(match before.text.ends_with("int") {
-false if closed.text.is_empty() => opened.remark("this index is not closed; end it with ]"),
+                    false if closed.text.is_empty() => {
+                        opened.remark("this index is not closed; end it with ]")
+                    }
                     true => Remark::out_of_scope(opened.range(), "integral equations (int[)"),
                     false => inside.remark(format!(
                         "{} is no index here; write [7], or in an array [j], [j+2], [j-2] or [j*2]",

@@ -132,7 +132,7 @@ impl Definitions {
                 .push((name.text.into(), Table { points, ends, formula: parse(formula, &[])? })),
             Pending::Aux(label, text) => self.outputs.push((label.text.into(), parse(text, &[])?)),
             Pending::Initial(name, text) => {
-let number = text.map_or(Ok(0.0), Part::number)?;
+                let number = text.map_or(Ok(0.0), Part::number)?;
                 self.initial_of(name, labels)?.into_iter().for_each(|value| value.number = number)
             }
             Pending::InitialFormula(name, text) => {
