@@ -13,20 +13,30 @@ fn in_rust(&[a, eps]: &[f64; 2], x: &[f64], dx: &mut [f64]) {
 }
 
 fn evaluation(criterion: &mut Criterion) {
-    let mut problem = Model::parse(include_str!("../examples/models/adaptive_control.ode")).unwrap().problem();
+    let mut problem =
+        Model::parse(include_str!("../examples/models/adaptive_control.ode")).unwrap().problem();
     let (equations, x, mut dx) = (problem.system_mut(), vec![0.9, 0.1, -0.09], vec![0.0; 3]);
     let mut group = criterion.benchmark_group("one evaluation");
-    group.bench_function("bytecode", |bencher| bencher.iter(|| equations.derivative(0.0, black_box(&x), black_box(&mut dx))));
-    group.bench_function("Rust", |bencher| bencher.iter(|| in_rust(black_box(&[-1.0, 1e-6]), black_box(&x), black_box(&mut dx))));
+    group.bench_function("bytecode", |bencher| {
+        bencher.iter(|| equations.derivative(0.0, black_box(&x), black_box(&mut dx)))
+    });
+    group.bench_function("Rust", |bencher| {
+        bencher.iter(|| in_rust(black_box(&[-1.0, 1e-6]), black_box(&x), black_box(&mut dx)))
+    });
 }
 
 fn size(criterion: &mut Criterion) {
     for count in [1000, 10_000] {
         let text = format!("par a=1\nx0=0\nk[1..{count}]=a*tanh(x[j-1])\nx[1..{count}]'=k[j]-x[j]");
         let (mut problem, x) = (Model::parse(&text).unwrap().problem(), vec![0.5; count]);
-        let (mut group, mut dx) = (criterion.benchmark_group(format!("{count} equations")), x.clone());
-        group.sample_size(20).bench_function("read", |bencher| bencher.iter(|| Model::parse(&text)));
-        group.bench_function("evaluate", |bencher| bencher.iter(|| problem.system_mut().derivative(0.0, &x, &mut dx)));
+        let (mut group, mut dx) =
+            (criterion.benchmark_group(format!("{count} equations")), x.clone());
+        group
+            .sample_size(20)
+            .bench_function("read", |bencher| bencher.iter(|| Model::parse(&text)));
+        group.bench_function("evaluate", |bencher| {
+            bencher.iter(|| problem.system_mut().derivative(0.0, &x, &mut dx))
+        });
     }
 }
 

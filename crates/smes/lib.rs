@@ -55,6 +55,16 @@ pub use smes_core::{
     Output, Problem, Solution, Solver, Split, Stats, System, Tableau,
 };
 
+// The manual's programs are compiled and run as doctests.
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+#[doc = include_str!("../../docs/automatic.md")]
+#[doc = include_str!("../../docs/ensembles.md")]
+#[doc = include_str!("../../docs/events.md")]
+#[doc = include_str!("../../docs/model-format.md")]
+#[doc = include_str!("../../docs/parameters.md")]
+struct Manual;
+
 /// The numbers of stages, as types for [`ExplicitTableau::Stages`].
 pub mod stages {
     pub use smes_core::typenum::{

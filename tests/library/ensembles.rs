@@ -12,18 +12,32 @@ struct Riccati;
 
 impl Family<2, 3> for Riccati {
     #[inline(always)]
-    fn derivative<T: Real>(&self, t: f64, &[y, z]: &[T; 2], &[a, b, rate]: &[T; 3], dx: &mut [T; 2]) {
+    fn derivative<T: Real>(
+        &self,
+        t: f64,
+        &[y, z]: &[T; 2],
+        &[a, b, rate]: &[T; 3],
+        dx: &mut [T; 2],
+    ) {
         *dx = [a * y.powi(2) + b * (z * 0.1 + t).sin(), (y - z) * rate];
     }
 }
 
 fn forced(count: u32, rate: f64) -> Ensemble<Riccati, 2, 3> {
-    Ensemble::new(Riccati, 0.3..=2.0, (0..count).map(|index| ([1.0, 0.0], [-1.0, f64::from(index) / 300.0, rate])))
+    Ensemble::new(
+        Riccati,
+        0.3..=2.0,
+        (0..count).map(|index| ([1.0, 0.0], [-1.0, f64::from(index) / 300.0, rate])),
+    )
 }
 
 #[test]
 fn every_member_has_the_bits_of_its_scalar_run_for_any_count_and_any_threads() {
-    let schemes = [(scheme(Projective, "rk4", 0.3, 1e-6 / 0.3, 3), 1e6), (scheme(Stabilized, "heun", 0.1, 0.1, 6), 100.0), (scheme(Plain, "bs3", 0.07, 0.0, 0), 5.0)];
+    let schemes = [
+        (scheme(Projective, "rk4", 0.3, 1e-6 / 0.3, 3), 1e6),
+        (scheme(Stabilized, "heun", 0.1, 0.1, 6), 100.0),
+        (scheme(Plain, "bs3", 0.07, 0.0, 0), 5.0),
+    ];
     for (scheme, rate) in schemes {
         for (count, threads) in [(0, 0), (1, 1), (33, 2), (601, 0)] {
             let ensemble = forced(count, rate).threads(threads);
@@ -39,7 +53,9 @@ fn every_member_has_the_bits_of_its_scalar_run_for_any_count_and_any_threads() {
 
 #[test]
 fn automatic_steps_keep_the_members_order_on_any_threads() {
-    let ends = |threads| forced(50, 1e6).threads(threads).solve().into_iter().map(Result::unwrap).collect::<Vec<_>>();
+    let ends = |threads| {
+        forced(50, 1e6).threads(threads).solve().into_iter().map(Result::unwrap).collect::<Vec<_>>()
+    };
     assert_eq!(ends(1), ends(0));
     assert!((ends(2)[0].state()[0] - 1.0 / 2.7).abs() < 1e-6);
 }
@@ -51,22 +67,30 @@ fn a_member_that_fails_is_marked_and_spoils_no_other() {
     for ends in [ensemble.solve(), ensemble.solve_with(scheme(Projective, "rk4", 0.05, 2e-5, 3))] {
         assert!((ends[0].as_ref().unwrap().state()[0] - 1.0 / 3.0).abs() < 1e-5);
         assert_eq!(ends[1].as_ref().unwrap().state(), &[1.0, 1.0]);
-        assert!((ends[2].as_ref().unwrap_err().solution().end_time() - 1.0).abs() < 0.15 && ends[3].is_err());
+        assert!(
+            (ends[2].as_ref().unwrap_err().solution().end_time() - 1.0).abs() < 0.15
+                && ends[3].is_err()
+        );
     }
 }
 
 #[test]
 fn an_unstable_member_is_marked_in_lanes_while_it_is_still_finite() {
     let members = [1e6, 1.004e6].map(|rate| ([1.0, 0.0], [-1.0, 0.0, rate]));
-    let ends = Ensemble::new(Riccati, 0.0..=4.0, members).solve_with(scheme(Stabilized, "euler", 0.2, 5e-6, 2));
-    assert!(ends[0].is_ok() && matches!(cause(ends[1].as_ref().unwrap_err()), Error::Unstable { .. }));
+    let ends = Ensemble::new(Riccati, 0.0..=4.0, members)
+        .solve_with(scheme(Stabilized, "euler", 0.2, 5e-6, 2));
+    assert!(
+        ends[0].is_ok() && matches!(cause(ends[1].as_ref().unwrap_err()), Error::Unstable { .. })
+    );
 }
 
 #[test]
 fn a_plan_covers_every_member_and_a_second_pass_estimates_each_error() {
-    let members = (0..200).map(|index| ([1.0, 1.0], [-1.0, 0.0, 1e6 + 5e3 * f64::from(index * 37 % 200)]));
+    let members =
+        (0..200).map(|index| ([1.0, 1.0], [-1.0, 0.0, 1e6 + 5e3 * f64::from(index * 37 % 200)]));
     let ensemble = Ensemble::new(Riccati, 0.0..=2.0, members).estimate_errors(true);
-    let plan = Planner::new(Rk4).step(0.25).margin(0.0).for_problems(&mut ensemble.extremes()).unwrap();
+    let plan =
+        Planner::new(Rk4).step(0.25).margin(0.0).for_problems(&mut ensemble.extremes()).unwrap();
     assert!([1e6, 1.995e6].iter().all(|rate| plan.tolerated_rates().unwrap().contains(rate)));
     for end in ensemble.solve_with(plan.scheme()).into_iter().map(Result::unwrap) {
         let actual = error(end.state(), &[1.0 / 3.0; 2]);

@@ -6,6 +6,9 @@ use crate::factor::Factor;
 /// The discs that a proof may use, which is about two seconds of work.
 const MOST_DISCS: usize = 4_000_000;
 
+/// No bound tells a logarithm this close to the limit from the limit.
+const TOO_CLOSE: f64 = 1e-13;
+
 /// The verdict on a whole set of eigenvalues.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
@@ -72,9 +75,12 @@ impl Factor {
             let bound = self.log_bound(eigenvalue, radius + rounding);
             if bound < limit {
                 worst = worst.max(bound);
-            } else if self.log_modulus(eigenvalue) >= limit {
+                continue;
+            }
+            let height = self.log_modulus(eigenvalue);
+            if height >= limit {
                 return Proof::Unstable { eigenvalue };
-            } else if radius > rounding {
+            } else if radius > rounding && height < limit - TOO_CLOSE {
                 parts.extend(halves);
             } else {
                 is_complete = false;

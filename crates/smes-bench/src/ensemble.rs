@@ -37,8 +37,10 @@ fn sample() -> impl Iterator<Item = usize> {
 /// Builds the ensemble, plans for it, and runs it.
 fn ours(step: f64, margin: f64, threads: usize, ends: &mut [f64]) -> Option<u64> {
     let members = (0..MEMBERS).map(|member| ([1.0, 0.0, 0.0], [parameter(member)]));
-    let ensemble = Ensemble::new(AdaptiveControl { eps: black_box(1e-6) }, 0.0..=5.0, members).threads(threads);
-    let plan = Planner::new(Rk4).step(step).margin(margin).for_problems(&mut ensemble.extremes()).ok()?;
+    let ensemble = Ensemble::new(AdaptiveControl { eps: black_box(1e-6) }, 0.0..=5.0, members)
+        .threads(threads);
+    let plan =
+        Planner::new(Rk4).step(step).margin(margin).for_problems(&mut ensemble.extremes()).ok()?;
     let results = ensemble.solve_with(plan.scheme());
     for (member, end) in sample().zip(ends.chunks_mut(3)) {
         end.copy_from_slice(results[member].as_ref().ok()?.state());
@@ -47,20 +49,33 @@ fn ours(step: f64, margin: f64, threads: usize, ends: &mut [f64]) -> Option<u64>
 }
 
 pub fn rows() -> Vec<Row> {
-    let in_lanes = [("smes", 0.0, 1), ("smes default margin", 0.1, 1), ("smes two threads", 0.0, 2)].map(|(solver, margin, threads)| Ladder {
-        solver,
-        tolerances: STEPS.map(|steps| 5.0 / f64::from(steps)).into(),
-        scale: 1.0,
-        run: Box::new(move |step, ends| ours(step, margin, threads, ends)),
-    });
-    let cases: Vec<_> = sample().map(|member| problems::adaptive_control(parameter(member))).collect();
+    let in_lanes =
+        [("smes", 0.0, 1), ("smes default margin", 0.1, 1), ("smes two threads", 0.0, 2)].map(
+            |(solver, margin, threads)| Ladder {
+                solver,
+                tolerances: STEPS.map(|steps| 5.0 / f64::from(steps)).into(),
+                scale: 1.0,
+                run: Box::new(move |step, ends| ours(step, margin, threads, ends)),
+            },
+        );
+    let cases: Vec<_> =
+        sample().map(|member| problems::adaptive_control(parameter(member))).collect();
     let cases = &cases;
-    let in_a_loop = solvers::all().into_iter().filter(|(name, _)| *name != "smes tsit5").map(|(name, solve)| Ladder {
-        solver: if name == "smes" { "smes automatic" } else { name },
-        tolerances: tolerances(),
-        scale: MEMBERS as f64 / SAMPLE as f64,
-        run: Box::new(move |tolerance, ends| cases.iter().zip(ends.chunks_mut(3)).map(|(case, end)| solve(case, tolerance, end)).sum()),
-    });
-    let exact: Vec<_> = sample().flat_map(|member| exact::adaptive_control(parameter(member))).collect();
+    let in_a_loop = solvers::all().into_iter().filter(|(name, _)| *name != "smes tsit5").map(
+        |(name, solve)| Ladder {
+            solver: if name == "smes" { "smes automatic" } else { name },
+            tolerances: tolerances(),
+            scale: MEMBERS as f64 / SAMPLE as f64,
+            run: Box::new(move |tolerance, ends| {
+                cases
+                    .iter()
+                    .zip(ends.chunks_mut(3))
+                    .map(|(case, end)| solve(case, tolerance, end))
+                    .sum()
+            }),
+        },
+    );
+    let exact: Vec<_> =
+        sample().flat_map(|member| exact::adaptive_control(parameter(member))).collect();
     ladders("ensemble", &in_lanes.into_iter().chain(in_a_loop).collect::<Vec<_>>(), &exact)
 }

@@ -10,8 +10,11 @@ pub fn error(x: &[f64], exact: &[f64]) -> f64 {
 
 /// From the table that implicit solvers gave at a tight tolerance.
 pub fn tabulated(model: &str, end: f64) -> Vec<f64> {
-    let rows = include_str!("../../../tests/reference/solutions.csv").lines().map(|line| line.split(',').collect::<Vec<_>>());
-    let at_end = rows.filter(|row| row[0] == model && row[1].is_empty() && row[2].parse() == Ok(end));
+    let rows = include_str!("../../../tests/reference/solutions.csv")
+        .lines()
+        .map(|line| line.split(',').collect::<Vec<_>>());
+    let at_end =
+        rows.filter(|row| row[0] == model && row[1].is_empty() && row[2].parse() == Ok(end));
     let state: Vec<_> = at_end.filter_map(|row| row[4].parse().ok()).collect();
     assert!(!state.is_empty(), "the table has no end state for {model}");
     state
@@ -25,7 +28,14 @@ pub fn oscillators(initial: &[f64], end: f64) -> Vec<f64> {
         Oscillators::forces(phases, &mut forces, &mut vec![0.0; n]);
         forces
     };
-    let phases = |phi: &[f64]| -> Vec<f64> { forces(phi).iter().zip(phi).enumerate().map(|(i, (force, phi))| phi - Oscillators::mass(i, n) * force).collect() };
+    let phases = |phi: &[f64]| -> Vec<f64> {
+        forces(phi)
+            .iter()
+            .zip(phi)
+            .enumerate()
+            .map(|(i, (force, phi))| phi - Oscillators::mass(i, n) * force)
+            .collect()
+    };
     let theta = phases(&runge_kutta(initial[..n].into(), end, |phi| forces(&phases(phi))));
     // The speed lags the force by m.
     let force = forces(&theta);
@@ -55,7 +65,9 @@ fn runge_kutta(mut x: Vec<f64>, end: f64, f: impl Fn(&[f64]) -> Vec<f64>) -> Vec
         let k2 = f(&plus(&x, h / 2.0, &k1));
         let k3 = f(&plus(&x, h / 2.0, &k2));
         let k4 = f(&plus(&x, h, &k3));
-        x = [(1.0, k1), (2.0, k2), (2.0, k3), (1.0, k4)].iter().fold(x, |x, (weight, k)| plus(&x, weight * h / 6.0, k));
+        x = [(1.0, k1), (2.0, k2), (2.0, k3), (1.0, k4)]
+            .iter()
+            .fold(x, |x, (weight, k)| plus(&x, weight * h / 6.0, k));
     }
     x
 }

@@ -13,9 +13,21 @@ use std::path::PathBuf;
 
 use clap::Parser;
 use measure::Row;
-use problems::{Actuator, Case, Cubic, Equations, Heat, Hires, Kaps, MichaelisMenten, Oscillators, Robertson, VanDerPol};
+use problems::{
+    Actuator, Case, Cubic, Equations, Heat, Hires, Kaps, MichaelisMenten, Oscillators, Robertson,
+    VanDerPol,
+};
 
-const SMALL: [&str; 8] = ["adaptive_control", "kaps", "cubic", "michaelis_menten", "van_der_pol", "robertson", "actuator", "hires"];
+const SMALL: [&str; 8] = [
+    "adaptive_control",
+    "kaps",
+    "cubic",
+    "michaelis_menten",
+    "van_der_pol",
+    "robertson",
+    "actuator",
+    "hires",
+];
 const LARGE: [&str; 4] = ["oscillators", "oscillators_5000", "heat", "ensemble"];
 
 /// numeris keeps its matrices on the stack.
@@ -40,9 +52,16 @@ fn main() -> Result<(), Box<dyn Error>> {
     let rows = match &arguments.from {
         Some(path) => report::read_csv(path)?,
         None => {
-            let is_chosen = move |name: &&str| arguments.problem.is_empty() || arguments.problem.iter().any(|chosen| chosen == name);
+            let is_chosen = move |name: &&str| {
+                arguments.problem.is_empty()
+                    || arguments.problem.iter().any(|chosen| chosen == name)
+            };
             let all = || SMALL.into_iter().chain(LARGE).filter(is_chosen).flat_map(rows).collect();
-            std::thread::Builder::new().stack_size(STACK_BYTES).spawn(all)?.join().map_err(|_| "a solver panicked")?
+            std::thread::Builder::new()
+                .stack_size(STACK_BYTES)
+                .spawn(all)?
+                .join()
+                .map_err(|_| "a solver panicked")?
         }
     };
     if arguments.csv {
@@ -61,9 +80,19 @@ fn rows(name: &str) -> Vec<Row> {
         "cubic" => small(name, Case::new(Cubic { eps }, [1.0, 1.0], 2.0)),
         "michaelis_menten" => small(name, Case::new(MichaelisMenten { eps }, [1.0, 0.0], 10.0)),
         "van_der_pol" => small(name, Case::new(VanDerPol { eps }, [2.0, 0.0], 2.0)),
-        "robertson" => small(name, Case { atol_share: 1e-3, ..Case::new(Robertson { k1: 0.04, k2: 3e7, k3: 1e4 }, [1.0, 0.0, 0.0], 40.0) }),
-        "actuator" => small(name, Case::new(Actuator { eps, zeta: 0.5 }, [2.0, 0.0, 0.0, 0.0], 5.0)),
-        "hires" => small(name, Case::new(Hires {}, [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0057], 321.8122)),
+        "robertson" => small(
+            name,
+            Case {
+                atol_share: 1e-3,
+                ..Case::new(Robertson { k1: 0.04, k2: 3e7, k3: 1e4 }, [1.0, 0.0, 0.0], 40.0)
+            },
+        ),
+        "actuator" => {
+            small(name, Case::new(Actuator { eps, zeta: 0.5 }, [2.0, 0.0, 0.0, 0.0], 5.0))
+        }
+        "hires" => {
+            small(name, Case::new(Hires {}, [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0057], 321.8122))
+        }
         "oscillators" => oscillators::<1000>(name),
         "oscillators_5000" => oscillators::<10_000>(name),
         "heat" => measure::case(name, &Heat::case(), &Heat::exact(0.1)),

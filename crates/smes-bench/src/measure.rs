@@ -44,7 +44,11 @@ pub fn tolerances() -> Vec<f64> {
     (6..=22).map(|half_decades| 10_f64.powf(-f64::from(half_decades) / 2.0)).collect()
 }
 
-pub fn case<E: Equations, const N: usize>(problem: &str, case: &Case<E, N>, exact: &[f64]) -> Vec<Row> {
+pub fn case<E: Equations, const N: usize>(
+    problem: &str,
+    case: &Case<E, N>,
+    exact: &[f64],
+) -> Vec<Row> {
     let ladder = |(solver, solve): (_, solvers::Solve<E, N>)| Ladder {
         solver,
         tolerances: tolerances(),
@@ -59,10 +63,22 @@ pub fn ladders(problem: &str, ladders: &[Ladder], exact: &[f64]) -> Vec<Row> {
     for ladder in ladders {
         for &tolerance in &ladder.tolerances {
             let started = Instant::now();
-            let (evaluations, seconds) = ((ladder.run)(tolerance, &mut end), started.elapsed().as_secs_f64());
+            let (evaluations, seconds) =
+                ((ladder.run)(tolerance, &mut end), started.elapsed().as_secs_f64());
             if let Some(evaluations) = evaluations {
-                let (evaluations, error) = ((evaluations as f64 * ladder.scale) as u64, exact::error(&end, exact));
-                runs.push((ladder, Row { problem: problem.into(), tolerance, solver: ladder.solver.into(), seconds, evaluations, error }));
+                let (evaluations, error) =
+                    ((evaluations as f64 * ladder.scale) as u64, exact::error(&end, exact));
+                runs.push((
+                    ladder,
+                    Row {
+                        problem: problem.into(),
+                        tolerance,
+                        solver: ladder.solver.into(),
+                        seconds,
+                        evaluations,
+                        error,
+                    },
+                ));
             }
             if seconds > LADDER_END {
                 break;
@@ -70,7 +86,9 @@ pub fn ladders(problem: &str, ladders: &[Ladder], exact: &[f64]) -> Vec<Row> {
         }
     }
     for round in 0..ROUNDS {
-        let is_due = |row: &Row| row.seconds < ONCE && (round < 3 || f64::from(round) * row.seconds < REPEATS_TIME);
+        let is_due = |row: &Row| {
+            row.seconds < ONCE && (round < 3 || f64::from(round) * row.seconds < REPEATS_TIME)
+        };
         for (ladder, row) in runs.iter_mut().filter(|(_, row)| is_due(row)) {
             let (repeats, started) = ((BATCH / row.seconds).ceil(), Instant::now());
             for _ in 0..repeats as u32 {
@@ -79,5 +97,7 @@ pub fn ladders(problem: &str, ladders: &[Ladder], exact: &[f64]) -> Vec<Row> {
             row.seconds = row.seconds.min(started.elapsed().as_secs_f64() / repeats);
         }
     }
-    runs.into_iter().map(|(ladder, row)| Row { seconds: row.seconds * ladder.scale, ..row }).collect()
+    runs.into_iter()
+        .map(|(ladder, row)| Row { seconds: row.seconds * ladder.scale, ..row })
+        .collect()
 }

@@ -86,11 +86,11 @@ equations!(Kaps(eps) [a, b]
     [[-(1.0 / eps + 2.0), 2.0 * b / eps], [1.0, -1.0 - 2.0 * b]]);
 
 equations!(Cubic(eps) [x, z]
-    [-z, (-(z - x * x) - (z - x * x).powi(3)) / eps],
-    {
-        let rate = (1.0 + 3.0 * (z - x * x).powi(2)) / eps;
-        [[0.0, -1.0], [2.0 * x * rate, -rate]]
-    });
+[-z, (-(z - x * x) - (z - x * x).powi(3)) / eps],
+{
+    let rate = (1.0 + 3.0 * (z - x * x).powi(2)) / eps;
+    [[0.0, -1.0], [2.0 * x * rate, -rate]]
+});
 
 equations!(MichaelisMenten(eps) [s, c]
     [-s + (s + 0.5) * c, (s - (s + 1.0) * c) / eps],
@@ -105,35 +105,35 @@ equations!(Robertson(k1, k2, k3) [a, b, c]
     [[-k1, k3 * c, k3 * b], [k1, -k3 * c - 2.0 * k2 * b, -k3 * b], [0.0, 2.0 * k2 * b, 0.0]]);
 
 equations!(Actuator(eps, zeta) [q, p, f, g]
-    [p, -q.sin() + f, g / eps, (-2.0 * q - p - f - 2.0 * zeta * g) / eps],
-    [
-        [0.0, 1.0, 0.0, 0.0],
-        [-q.cos(), 0.0, 1.0, 0.0],
-        [0.0, 0.0, 0.0, 1.0 / eps],
-        [-2.0 / eps, -1.0 / eps, -1.0 / eps, -2.0 * zeta / eps],
-    ]);
+[p, -q.sin() + f, g / eps, (-2.0 * q - p - f - 2.0 * zeta * g) / eps],
+[
+    [0.0, 1.0, 0.0, 0.0],
+    [-q.cos(), 0.0, 1.0, 0.0],
+    [0.0, 0.0, 0.0, 1.0 / eps],
+    [-2.0 / eps, -1.0 / eps, -1.0 / eps, -2.0 * zeta / eps],
+]);
 
 equations!(Hires() [y1, y2, y3, y4, y5, y6, y7, y8]
-    [
-        -1.71 * y1 + 0.43 * y2 + 8.32 * y3 + 0.0007,
-        1.71 * y1 - 8.75 * y2,
-        -10.03 * y3 + 0.43 * y4 + 0.035 * y5,
-        8.32 * y2 + 1.71 * y3 - 1.12 * y4,
-        -1.745 * y5 + 0.43 * y6 + 0.43 * y7,
-        -280.0 * y6 * y8 + 0.69 * y4 + 1.71 * y5 - 0.43 * y6 + 0.69 * y7,
-        280.0 * y6 * y8 - 1.81 * y7,
-        -280.0 * y6 * y8 + 1.81 * y7,
-    ],
-    [
-        [-1.71, 0.43, 8.32, 0.0, 0.0, 0.0, 0.0, 0.0],
-        [1.71, -8.75, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
-        [0.0, 0.0, -10.03, 0.43, 0.035, 0.0, 0.0, 0.0],
-        [0.0, 8.32, 1.71, -1.12, 0.0, 0.0, 0.0, 0.0],
-        [0.0, 0.0, 0.0, 0.0, -1.745, 0.43, 0.43, 0.0],
-        [0.0, 0.0, 0.0, 0.69, 1.71, -280.0 * y8 - 0.43, 0.69, -280.0 * y6],
-        [0.0, 0.0, 0.0, 0.0, 0.0, 280.0 * y8, -1.81, 280.0 * y6],
-        [0.0, 0.0, 0.0, 0.0, 0.0, -280.0 * y8, 1.81, -280.0 * y6],
-    ]);
+[
+    -1.71 * y1 + 0.43 * y2 + 8.32 * y3 + 0.0007,
+    1.71 * y1 - 8.75 * y2,
+    -10.03 * y3 + 0.43 * y4 + 0.035 * y5,
+    8.32 * y2 + 1.71 * y3 - 1.12 * y4,
+    -1.745 * y5 + 0.43 * y6 + 0.43 * y7,
+    -280.0 * y6 * y8 + 0.69 * y4 + 1.71 * y5 - 0.43 * y6 + 0.69 * y7,
+    280.0 * y6 * y8 - 1.81 * y7,
+    -280.0 * y6 * y8 + 1.81 * y7,
+],
+[
+    [-1.71, 0.43, 8.32, 0.0, 0.0, 0.0, 0.0, 0.0],
+    [1.71, -8.75, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+    [0.0, 0.0, -10.03, 0.43, 0.035, 0.0, 0.0, 0.0],
+    [0.0, 8.32, 1.71, -1.12, 0.0, 0.0, 0.0, 0.0],
+    [0.0, 0.0, 0.0, 0.0, -1.745, 0.43, 0.43, 0.0],
+    [0.0, 0.0, 0.0, 0.69, 1.71, -280.0 * y8 - 0.43, 0.69, -280.0 * y6],
+    [0.0, 0.0, 0.0, 0.0, 0.0, 280.0 * y8, -1.81, 280.0 * y6],
+    [0.0, 0.0, 0.0, 0.0, 0.0, -280.0 * y8, 1.81, -280.0 * y6],
+]);
 
 pub fn adaptive_control(a: f64) -> Case<AdaptiveControl, 3> {
     Case::new(black_box(AdaptiveControl { a, eps: 1e-6 }), [1.0, 0.0, 0.0], 5.0)
@@ -145,7 +145,8 @@ pub struct Oscillators;
 
 impl Oscillators {
     pub fn case<const N: usize>() -> Case<Self, N> {
-        let phase = |i: usize| if i < N / 2 { TAU * (0.6180339887 * i as f64).fract() } else { 0.0 };
+        let phase =
+            |i: usize| if i < N / 2 { TAU * (0.6180339887 * i as f64).fract() } else { 0.0 };
         Case::new(Self, std::array::from_fn(phase), 10.0)
     }
 
@@ -176,7 +177,11 @@ impl Equations for Oscillators {
         let ((phases, speeds), (turning, pushing)) = (x.split_at(n), dx.split_at_mut(n));
         Self::forces(phases, pushing, turning);
         turning.copy_from_slice(speeds);
-        pushing.iter_mut().zip(speeds).enumerate().for_each(|(i, (push, speed))| *push = (*push - speed) / Self::mass(i, n));
+        pushing
+            .iter_mut()
+            .zip(speeds)
+            .enumerate()
+            .for_each(|(i, (push, speed))| *push = (*push - speed) / Self::mass(i, n));
     }
 
     fn jacobian(&self, x: &[f64], mut add: impl FnMut(usize, usize, f64)) {
@@ -200,11 +205,14 @@ impl Equations for Oscillators {
         for i in 0..n {
             let (sine, cosine) = x[i].sin_cos();
             (product[i], product[n + i]) = (sine, cosine);
-            sums = [sums[0] + sine, sums[1] + cosine, sums[2] + sine * v[i], sums[3] + cosine * v[i]];
+            sums =
+                [sums[0] + sine, sums[1] + cosine, sums[2] + sine * v[i], sums[3] + cosine * v[i]];
         }
         for i in 0..n {
-            let pull = product[i] * (sums[2] - sums[0] * v[i]) + product[n + i] * (sums[3] - sums[1] * v[i]);
-            (product[i], product[n + i]) = (v[n + i], (1.5 / n as f64 * pull - v[n + i]) / Self::mass(i, n));
+            let pull = product[i] * (sums[2] - sums[0] * v[i])
+                + product[n + i] * (sums[3] - sums[1] * v[i]);
+            (product[i], product[n + i]) =
+                (v[n + i], (1.5 / n as f64 * pull - v[n + i]) / Self::mass(i, n));
         }
     }
 
@@ -243,14 +251,23 @@ impl Equations for Heat {
 
     fn slope(&self, u: &[f64], du: &mut [f64]) {
         let (last, scale) = (u.len() - 1, 1.0 / (Self::WIDTH * Self::WIDTH));
-        du[1..].iter_mut().zip(u.windows(3)).for_each(|(du, u)| *du = (u[0] - 2.0 * u[1] + u[2]) * scale);
+        du[1..]
+            .iter_mut()
+            .zip(u.windows(3))
+            .for_each(|(du, u)| *du = (u[0] - 2.0 * u[1] + u[2]) * scale);
         (du[0], du[last]) = ((u[1] - 2.0 * u[0]) * scale, (u[last - 1] - 2.0 * u[last]) * scale);
     }
 
     fn jacobian(&self, u: &[f64], mut add: impl FnMut(usize, usize, f64)) {
         for row in 0..u.len() {
             let columns = row.saturating_sub(1)..u.len().min(row + 2);
-            columns.for_each(|column| add(row, column, if row == column { -2.0 } else { 1.0 } / (Self::WIDTH * Self::WIDTH)));
+            columns.for_each(|column| {
+                add(
+                    row,
+                    column,
+                    if row == column { -2.0 } else { 1.0 } / (Self::WIDTH * Self::WIDTH),
+                )
+            });
         }
     }
 }
@@ -263,10 +280,12 @@ mod tests {
     #[test]
     fn every_jacobian_agrees_with_differences_of_f() {
         fn check(equations: impl Equations, states: usize) {
-            let [x, v] = [0.3, 0.7].map(|seed| (0..states).map(|i| (seed + i as f64).sin()).collect::<Vec<_>>());
+            let [x, v] = [0.3, 0.7]
+                .map(|seed| (0..states).map(|i| (seed + i as f64).sin()).collect::<Vec<_>>());
             let [ahead, behind] = [1e-5, -1e-5].map(|h| {
                 let mut dx = vec![0.0; states];
-                equations.slope(&x.iter().zip(&v).map(|(x, v)| x + h * v).collect::<Vec<_>>(), &mut dx);
+                equations
+                    .slope(&x.iter().zip(&v).map(|(x, v)| x + h * v).collect::<Vec<_>>(), &mut dx);
                 dx
             });
             let (mut product, mut by_entries) = (vec![0.0; states], vec![0.0; states]);
@@ -274,7 +293,11 @@ mod tests {
             equations.jacobian(&x, |row, column, value| by_entries[row] += value * v[column]);
             for row in 0..states {
                 let exact = (ahead[row] - behind[row]) / 2e-5;
-                assert!([product[row], by_entries[row]].iter().all(|ours| (ours / exact - 1.0).abs() < 1e-6));
+                assert!(
+                    [product[row], by_entries[row]]
+                        .iter()
+                        .all(|ours| (ours / exact - 1.0).abs() < 1e-6)
+                );
             }
         }
         check(AdaptiveControl { a: -1.0, eps: 0.1 }, 3);

@@ -15,71 +15,136 @@ pub fn write_csv(rows: &[Row], output: impl Write) -> csv::Result<()> {
     let mut writer = csv::Writer::from_writer(output);
     writer.write_record(["problem", "tolerance", "solver", "seconds", "evaluations", "error"])?;
     for row in rows {
-        let [tolerance, seconds, error] = [row.tolerance, row.seconds, row.error].map(|number| format!("{number:.3e}"));
-        writer.write_record([&row.problem, &tolerance, &row.solver, &seconds, &row.evaluations.to_string(), &error])?;
+        let [tolerance, seconds, error] =
+            [row.tolerance, row.seconds, row.error].map(|number| format!("{number:.3e}"));
+        writer.write_record([
+            &row.problem,
+            &tolerance,
+            &row.solver,
+            &seconds,
+            &row.evaluations.to_string(),
+            &error,
+        ])?;
     }
     Ok(writer.flush()?)
 }
 
 pub fn read_csv(path: &Path) -> csv::Result<Vec<Row>> {
-    let row = |(problem, tolerance, solver, seconds, evaluations, error)| Row { problem, tolerance, solver, seconds, evaluations, error };
+    let row = |(problem, tolerance, solver, seconds, evaluations, error)| Row {
+        problem,
+        tolerance,
+        solver,
+        seconds,
+        evaluations,
+        error,
+    };
     csv::Reader::from_path(path)?.into_deserialize().map(|record| record.map(row)).collect()
 }
 
 /// The time of the fastest run of any of the `solvers` that reaches the error.
 fn time(rows: &[Row], problem: &str, solvers: &[&str], error: f64) -> Option<f64> {
-    let reaching = rows.iter().filter(|row| row.problem == problem && solvers.contains(&&row.solver[..]) && row.error <= error);
+    let reaching = rows.iter().filter(|row| {
+        row.problem == problem && solvers.contains(&&row.solver[..]) && row.error <= error
+    });
     reaching.map(|row| row.seconds).reduce(f64::min)
 }
 
 fn duration(seconds: Option<f64>) -> String {
     let Some(seconds) = seconds else { return "–".into() };
-    let (value, unit) = [(seconds, "s"), (seconds * 1e3, "ms")].into_iter().find(|(value, _)| *value >= 1.0).unwrap_or((seconds * 1e6, "µs"));
+    let (value, unit) = [(seconds, "s"), (seconds * 1e3, "ms")]
+        .into_iter()
+        .find(|(value, _)| *value >= 1.0)
+        .unwrap_or((seconds * 1e6, "µs"));
     format!("{} {unit}", digits(Some(value)))
 }
 
 fn digits(value: Option<f64>) -> String {
-    value.map_or("–".into(), |value| format!("{value:.*}", (2.0 - value.log10().floor()).clamp(0.0, 2.0) as usize))
+    value.map_or("–".into(), |value| {
+        format!("{value:.*}", (2.0 - value.log10().floor()).clamp(0.0, 2.0) as usize)
+    })
 }
 
 pub fn print_ratios(rows: &[Row]) {
     for error in [1e-3, 1e-6, 1e-9] {
         println!("\nTo an error of {error:e}:\n");
-        println!("| problem | smes | numeris | differential-equations | diffsol | CVODE | fastest Rust peer / smes | CVODE / smes |");
+        println!(
+            "| problem | smes | numeris | differential-equations | diffsol | CVODE | fastest Rust peer / smes | CVODE / smes |"
+        );
         println!("|---|--:|--:|--:|--:|--:|--:|--:|");
-        let ratio = |problem, solvers: &[&str]| Some(time(rows, problem, solvers, error)? / time(rows, problem, &["smes"], error)?);
+        let ratio = |problem, solvers: &[&str]| {
+            Some(time(rows, problem, solvers, error)? / time(rows, problem, &["smes"], error)?)
+        };
         let line = |problem| {
             let solvers = ["smes"].into_iter().chain(RUST_PEERS).chain(["cvode"]);
-            let times: Vec<_> = solvers.map(|solver| duration(time(rows, problem, &[solver], error))).collect();
+            let times: Vec<_> =
+                solvers.map(|solver| duration(time(rows, problem, &[solver], error))).collect();
             if rows.iter().any(|row| row.problem == problem) {
-                println!("| {problem} | {} | {} | {} |", times.join(" | "), digits(ratio(problem, &RUST_PEERS)), digits(ratio(problem, &["cvode"])));
+                println!(
+                    "| {problem} | {} | {} | {} |",
+                    times.join(" | "),
+                    digits(ratio(problem, &RUST_PEERS)),
+                    digits(ratio(problem, &["cvode"]))
+                );
             }
         };
         SMALL.into_iter().for_each(line);
-        let mean = |solvers: &[&str]| SMALL.into_iter().map(|problem| ratio(problem, solvers)).product::<Option<f64>>().map(|product| product.powf(1.0 / 8.0));
-        println!("| **geometric mean** | | | | | | **{}** | **{}** |", digits(mean(&RUST_PEERS)), digits(mean(&["cvode"])));
+        let mean = |solvers: &[&str]| {
+            SMALL
+                .into_iter()
+                .map(|problem| ratio(problem, solvers))
+                .product::<Option<f64>>()
+                .map(|product| product.powf(1.0 / 8.0))
+        };
+        println!(
+            "| **geometric mean** | | | | | | **{}** | **{}** |",
+            digits(mean(&RUST_PEERS)),
+            digits(mean(&["cvode"]))
+        );
         LARGE.into_iter().for_each(line);
     }
-    println!("\nOther settings, to an error of 1e-6:\n\n| problem | solver | time | over that of smes |\n|---|---|--:|--:|");
-    let mut others: Vec<_> = rows.iter().filter(|row| row.solver.contains(' ')).map(|row| (&row.problem, &row.solver)).collect();
+    println!(
+        "\nOther settings, to an error of 1e-6:\n\n| problem | solver | time | over that of smes |\n|---|---|--:|--:|"
+    );
+    let mut others: Vec<_> = rows
+        .iter()
+        .filter(|row| row.solver.contains(' '))
+        .map(|row| (&row.problem, &row.solver))
+        .collect();
     others.dedup();
     for (problem, solver) in others {
         let [theirs, ours] = [solver, "smes"].map(|solver| time(rows, problem, &[solver], 1e-6));
-        println!("| {problem} | {solver} | {} | {} |", duration(theirs), digits(theirs.zip(ours).map(|(theirs, ours)| theirs / ours)));
+        println!(
+            "| {problem} | {solver} | {} | {} |",
+            duration(theirs),
+            digits(theirs.zip(ours).map(|(theirs, ours)| theirs / ours))
+        );
     }
 }
 
 pub fn draw(rows: &[Row], folder: &Path) -> Result<(), Box<dyn Error>> {
     std::fs::create_dir_all(folder)?;
-    let solvers = ["smes", "numeris", "differential-equations", "diffsol", "cvode", "cvode preconditioned"];
+    let solvers =
+        ["smes", "numeris", "differential-equations", "diffsol", "cvode", "cvode preconditioned"];
     let panel = |problem: &&str| {
-        let points = |solver| rows.iter().filter(move |row| row.problem == *problem && row.solver == solver).map(|row| (row.error.max(1e-12), row.seconds));
+        let points = |solver| {
+            rows.iter()
+                .filter(move |row| row.problem == *problem && row.solver == solver)
+                .map(|row| (row.error.max(1e-12), row.seconds))
+        };
         let panel = Panel::new("error", "seconds").title(*problem).log_x().log_y();
-        points("smes").next().map(|_| solvers.into_iter().fold(panel, |panel, solver| panel.line(solver, points(solver)).points(solver, points(solver))))
+        points("smes").next().map(|_| {
+            solvers.into_iter().fold(panel, |panel, solver| {
+                panel.line(solver, points(solver)).points(solver, points(solver))
+            })
+        })
     };
     for (name, problems) in [("small", &SMALL[..]), ("large", &LARGE)] {
         let panels: Vec<_> = problems.iter().filter_map(panel).collect();
-        for path in ["svg", "png"].map(|ending| folder.join(format!("work_precision_{name}.{ending}"))).iter().filter(|_| !panels.is_empty()) {
+        for path in ["svg", "png"]
+            .map(|ending| folder.join(format!("work_precision_{name}.{ending}")))
+            .iter()
+            .filter(|_| !panels.is_empty())
+        {
             Figure::new(panels.clone())?.save(path)?;
             eprintln!("wrote {}", path.display());
         }

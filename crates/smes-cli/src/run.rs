@@ -28,7 +28,7 @@ pub fn run(arguments: &Run) -> Result<(), Exit> {
     let mut problem = setup.problem(&setup.model).output(output(arguments, &setup)?);
     let (initial, _, settings) = problem.parts();
     settings.check(initial)?;
-arguments.scheme.step.map_or(Ok(()), |step| settings.check_period("the step", step))?;
+    arguments.scheme.step.map_or(Ok(()), |step| settings.check_period("the step", step))?;
     check_distinct([
         Some(&*arguments.model),
         arguments.scheme.tableau.as_deref(),

@@ -25,36 +25,87 @@ unsafe fn slice<'v, const N: usize>(vector: N_Vector) -> &'v mut [f64] {
 
 // CVODE passes these callbacks its own distinct vectors, and the `Data` that `solve` registered.
 
-unsafe extern "C" fn slope<E: Equations, const N: usize>(_: f64, x: N_Vector, dx: N_Vector, data: *mut c_void) -> c_int {
+unsafe extern "C" fn slope<E: Equations, const N: usize>(
+    _: f64,
+    x: N_Vector,
+    dx: N_Vector,
+    data: *mut c_void,
+) -> c_int {
     let data = unsafe { &mut *data.cast::<Data<E>>() };
     data.evaluations += 1;
     unsafe { data.equations.slope(slice::<N>(x), slice::<N>(dx)) };
     0
 }
 
-unsafe extern "C" fn jacobian<E: Equations, const N: usize>(_: f64, x: N_Vector, _: N_Vector, matrix: SUNMatrix, data: *mut c_void, _: N_Vector, _: N_Vector, _: N_Vector) -> c_int {
+unsafe extern "C" fn jacobian<E: Equations, const N: usize>(
+    _: f64,
+    x: N_Vector,
+    _: N_Vector,
+    matrix: SUNMatrix,
+    data: *mut c_void,
+    _: N_Vector,
+    _: N_Vector,
+    _: N_Vector,
+) -> c_int {
     unsafe {
-        let dense = if E::STRUCTURE == Structure::Small { SUNDenseMatrix_Data(matrix) } else { null_mut() };
-        (*data.cast::<Data<E>>()).equations.jacobian(slice::<N>(x), |row, column, value| match E::STRUCTURE {
-            Structure::Small => *dense.add(column * N + row) = value,
-            _ => *SUNBandMatrix_Column(matrix, column as _).offset(row as isize - column as isize) = value,
+        let dense =
+            if E::STRUCTURE == Structure::Small { SUNDenseMatrix_Data(matrix) } else { null_mut() };
+        (*data.cast::<Data<E>>()).equations.jacobian(slice::<N>(x), |row, column, value| {
+            match E::STRUCTURE {
+                Structure::Small => *dense.add(column * N + row) = value,
+                _ => {
+                    *SUNBandMatrix_Column(matrix, column as _)
+                        .offset(row as isize - column as isize) = value
+                }
+            }
         });
     }
     0
 }
 
-unsafe extern "C" fn times<E: Equations, const N: usize>(v: N_Vector, product: N_Vector, _: f64, x: N_Vector, _: N_Vector, data: *mut c_void, _: N_Vector) -> c_int {
-    unsafe { (*data.cast::<Data<E>>()).equations.jacobian_times(slice::<N>(x), slice::<N>(v), slice::<N>(product)) };
+unsafe extern "C" fn times<E: Equations, const N: usize>(
+    v: N_Vector,
+    product: N_Vector,
+    _: f64,
+    x: N_Vector,
+    _: N_Vector,
+    data: *mut c_void,
+    _: N_Vector,
+) -> c_int {
+    unsafe {
+        (*data.cast::<Data<E>>()).equations.jacobian_times(
+            slice::<N>(x),
+            slice::<N>(v),
+            slice::<N>(product),
+        )
+    };
     0
 }
 
-unsafe extern "C" fn precondition<E: Equations, const N: usize>(_: f64, _: N_Vector, _: N_Vector, r: N_Vector, z: N_Vector, gamma: f64, _: f64, _: c_int, data: *mut c_void) -> c_int {
-    unsafe { (*data.cast::<Data<E>>()).equations.precondition(gamma, slice::<N>(r), slice::<N>(z)) };
+unsafe extern "C" fn precondition<E: Equations, const N: usize>(
+    _: f64,
+    _: N_Vector,
+    _: N_Vector,
+    r: N_Vector,
+    z: N_Vector,
+    gamma: f64,
+    _: f64,
+    _: c_int,
+    data: *mut c_void,
+) -> c_int {
+    unsafe {
+        (*data.cast::<Data<E>>()).equations.precondition(gamma, slice::<N>(r), slice::<N>(z))
+    };
     0
 }
 
-pub fn solve<E: Equations, const N: usize, const PRECONDITIONED: bool>(case: &Case<E, N>, tolerance: f64, end: &mut [f64]) -> Option<u64> {
-    let (mut data, states) = (Data { equations: case.equations, evaluations: 0 }, N as sunindextype);
+pub fn solve<E: Equations, const N: usize, const PRECONDITIONED: bool>(
+    case: &Case<E, N>,
+    tolerance: f64,
+    end: &mut [f64],
+) -> Option<u64> {
+    let (mut data, states) =
+        (Data { equations: case.equations, evaluations: 0 }, N as sunindextype);
     // SAFETY: every object is made here, used as CVODE's guide says, and freed after its last use.
     let status = unsafe {
         let mut context = null_mut();
@@ -81,7 +132,11 @@ pub fn solve<E: Equations, const N: usize, const PRECONDITIONED: bool>(case: &Ca
 
 /// # Safety
 /// `memory` is an initialised solver for the vector `x`, both of `context`.
-unsafe fn linear_solver<E: Equations, const N: usize, const PRECONDITIONED: bool>(memory: *mut c_void, x: N_Vector, context: SUNContext) -> (SUNMatrix, SUNLinearSolver) {
+unsafe fn linear_solver<E: Equations, const N: usize, const PRECONDITIONED: bool>(
+    memory: *mut c_void,
+    x: N_Vector,
+    context: SUNContext,
+) -> (SUNMatrix, SUNLinearSolver) {
     unsafe {
         let (matrix, solver);
         match E::STRUCTURE {
@@ -94,7 +149,10 @@ unsafe fn linear_solver<E: Equations, const N: usize, const PRECONDITIONED: bool
                 solver = SUNLinSol_Band(x, matrix, context);
             }
             // 1 preconditions from the left, 0 not at all.
-            Structure::Dense => (matrix, solver) = (null_mut(), SUNLinSol_SPGMR(x, PRECONDITIONED.into(), KRYLOV_VECTORS, context)),
+            Structure::Dense => {
+                (matrix, solver) =
+                    (null_mut(), SUNLinSol_SPGMR(x, PRECONDITIONED.into(), KRYLOV_VECTORS, context))
+            }
         }
         CVodeSetLinearSolver(memory, solver, matrix);
         if matrix.is_null() {

@@ -17,9 +17,12 @@ pub type Solve<E, const N: usize> = fn(&Case<E, N>, f64, &mut [f64]) -> Option<u
 const MOST_DENSE: usize = 1000;
 
 pub fn all<E: Equations, const N: usize>() -> Vec<(&'static str, Solve<E, N>)> {
-    let mut solvers: Vec<(_, Solve<E, N>)> = vec![("smes", |case, tolerance, end| ours(case, tolerance, end, Automatic::default()))];
+    let mut solvers: Vec<(_, Solve<E, N>)> =
+        vec![("smes", |case, tolerance, end| ours(case, tolerance, end, Automatic::default()))];
     if const { N < 100 } {
-        solvers.push(("smes tsit5", |case, tolerance, end| ours(case, tolerance, end, Automatic::new(Tsit5).ok()?)));
+        solvers.push(("smes tsit5", |case, tolerance, end| {
+            ours(case, tolerance, end, Automatic::new(Tsit5).ok()?)
+        }));
     }
     #[cfg(feature = "peers")]
     if const { N <= MOST_DENSE } {
@@ -37,7 +40,12 @@ pub fn all<E: Equations, const N: usize>() -> Vec<(&'static str, Solve<E, N>)> {
     solvers
 }
 
-fn ours<E: Equations, const N: usize>(case: &Case<E, N>, tolerance: f64, end: &mut [f64], solver: impl Solver) -> Option<u64> {
+fn ours<E: Equations, const N: usize>(
+    case: &Case<E, N>,
+    tolerance: f64,
+    end: &mut [f64],
+    solver: impl Solver,
+) -> Option<u64> {
     if const { matches!(E::STRUCTURE, Structure::Small) } {
         ours_from(case.initial_array(), case, tolerance, end, solver)
     } else {
@@ -45,10 +53,23 @@ fn ours<E: Equations, const N: usize>(case: &Case<E, N>, tolerance: f64, end: &m
     }
 }
 
-fn ours_from<X: State<Scalar = f64>, E: Equations, const N: usize>(initial: X, case: &Case<E, N>, tolerance: f64, end: &mut [f64], solver: impl Solver) -> Option<u64> {
+fn ours_from<X: State<Scalar = f64>, E: Equations, const N: usize>(
+    initial: X,
+    case: &Case<E, N>,
+    tolerance: f64,
+    end: &mut [f64],
+    solver: impl Solver,
+) -> Option<u64> {
     let equations = case.equations;
-    let problem = Problem::new(initial, 0.0..=case.end, move |_, x, dx| equations.slope(x.components(), dx.components_mut()));
-    let solution = problem.rtol(tolerance).atol(tolerance * case.atol_share).output(Output::End).solve_with(solver).ok()?;
+    let problem = Problem::new(initial, 0.0..=case.end, move |_, x, dx| {
+        equations.slope(x.components(), dx.components_mut())
+    });
+    let solution = problem
+        .rtol(tolerance)
+        .atol(tolerance * case.atol_share)
+        .output(Output::End)
+        .solve_with(solver)
+        .ok()?;
     end.copy_from_slice(solution.end_state().components());
     Some(solution.stats().evaluations())
 }

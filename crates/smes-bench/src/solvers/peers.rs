@@ -3,10 +3,15 @@
 use std::cell::Cell;
 
 use differential_equations::interpolate::Interpolation;
-use differential_equations::prelude::{ControlFlag, IVP, ImplicitRungeKutta, Matrix, ODE, Solution};
+use differential_equations::prelude::{
+    ControlFlag, IVP, ImplicitRungeKutta, Matrix, ODE, Solution,
+};
 use differential_equations::solout::Solout;
 use differential_equations::traits::State;
-use diffsol::{FaerLU, FaerMat, FaerSparseLU, FaerSparseMat, NalgebraLU, NalgebraMat, OdeBuilder, OdeSolverMethod, OdeSolverStopReason, Vector as _};
+use diffsol::{
+    FaerLU, FaerMat, FaerSparseLU, FaerSparseMat, NalgebraLU, NalgebraMat, OdeBuilder,
+    OdeSolverMethod, OdeSolverStopReason, Vector as _,
+};
 use numeris::Vector;
 use numeris::ode::{AdaptiveSettings, RODAS4, Rosenbrock};
 
@@ -14,9 +19,19 @@ use crate::problems::{Case, Equations, Structure};
 
 const MOST_STEPS: usize = 10_000_000;
 
-pub fn rodas4<E: Equations, const N: usize>(case: &Case<E, N>, tolerance: f64, end: &mut [f64]) -> Option<u64> {
+pub fn rodas4<E: Equations, const N: usize>(
+    case: &Case<E, N>,
+    tolerance: f64,
+    end: &mut [f64],
+) -> Option<u64> {
     let equations = case.equations;
-    let settings = AdaptiveSettings { rel_tol: tolerance, abs_tol: tolerance * case.atol_share, min_step: 1e-16, max_steps: MOST_STEPS, ..Default::default() };
+    let settings = AdaptiveSettings {
+        rel_tol: tolerance,
+        abs_tol: tolerance * case.atol_share,
+        min_step: 1e-16,
+        max_steps: MOST_STEPS,
+        ..Default::default()
+    };
     let slope = |_, x: &Vector<f64, N>| {
         let mut dx = Vector::zeros();
         equations.slope(x.as_slice(), dx.as_mut_slice());
@@ -27,7 +42,15 @@ pub fn rodas4<E: Equations, const N: usize>(case: &Case<E, N>, tolerance: f64, e
         equations.jacobian(x.as_slice(), |row, column, value| matrix[(row, column)] = value);
         matrix
     };
-    let solution = RODAS4::integrate(0.0, case.end, &Vector::from_array(case.initial_array()), slope, jacobian, &settings).ok()?;
+    let solution = RODAS4::integrate(
+        0.0,
+        case.end,
+        &Vector::from_array(case.initial_array()),
+        slope,
+        jacobian,
+        &settings,
+    )
+    .ok()?;
     end.copy_from_slice(solution.y.as_slice());
     Some(solution.evals as u64)
 }
@@ -48,21 +71,44 @@ impl<E: Equations, const N: usize> ODE<f64, [f64; N]> for Wrapped<E> {
 struct Latest<'e>(&'e mut [f64]);
 
 impl<Y: State<f64> + AsRef<[f64]>> Solout<f64, Y> for Latest<'_> {
-    fn solout<I: Interpolation<f64, Y> + ?Sized>(&mut self, _: f64, _: f64, x: &Y, _: &Y, _: &mut I, _: &mut Solution<f64, Y>) -> ControlFlag<f64, Y> {
+    fn solout<I: Interpolation<f64, Y> + ?Sized>(
+        &mut self,
+        _: f64,
+        _: f64,
+        x: &Y,
+        _: &Y,
+        _: &mut I,
+        _: &mut Solution<f64, Y>,
+    ) -> ControlFlag<f64, Y> {
         self.0.copy_from_slice(x.as_ref());
         ControlFlag::Continue
     }
 }
 
-pub fn radau5<E: Equations, const N: usize>(case: &Case<E, N>, tolerance: f64, end: &mut [f64]) -> Option<u64> {
+pub fn radau5<E: Equations, const N: usize>(
+    case: &Case<E, N>,
+    tolerance: f64,
+    end: &mut [f64],
+) -> Option<u64> {
     // It loosens a scalar tolerance once for each state.
-    let method = ImplicitRungeKutta::radau5().rtol([tolerance; N]).atol([tolerance * case.atol_share; N]).max_steps(MOST_STEPS);
+    let method = ImplicitRungeKutta::radau5()
+        .rtol([tolerance; N])
+        .atol([tolerance * case.atol_share; N])
+        .max_steps(MOST_STEPS);
     let system = Wrapped(case.equations);
-    let solution = IVP::ode(&system, 0.0, case.end, case.initial_array()).method(method).solout(Latest(end)).solve().ok()?;
+    let solution = IVP::ode(&system, 0.0, case.end, case.initial_array())
+        .method(method)
+        .solout(Latest(end))
+        .solve()
+        .ok()?;
     Some(solution.evals.function as u64)
 }
 
-pub fn bdf<E: Equations, const N: usize>(case: &Case<E, N>, tolerance: f64, end: &mut [f64]) -> Option<u64> {
+pub fn bdf<E: Equations, const N: usize>(
+    case: &Case<E, N>,
+    tolerance: f64,
+    end: &mut [f64],
+) -> Option<u64> {
     let (equations, evaluations) = (case.equations, Cell::new(0));
     macro_rules! solve {
         ($matrix:ty, $solver:ty) => {{
@@ -80,7 +126,9 @@ pub fn bdf<E: Equations, const N: usize>(case: &Case<E, N>, tolerance: f64, end:
             let mut solver = problem.bdf::<$solver>().ok()?;
             solver.set_stop_time(case.end).ok()?;
             while !matches!(solver.step().ok()?, OdeSolverStopReason::TstopReached) {}
-            end.iter_mut().enumerate().for_each(|(index, end)| *end = solver.state().y.get_index(index));
+            end.iter_mut()
+                .enumerate()
+                .for_each(|(index, end)| *end = solver.state().y.get_index(index));
         }};
     }
     if const { matches!(E::STRUCTURE, Structure::Small) } {

@@ -78,8 +78,8 @@ impl Policy {
             scratch: Sweep::new(states),
             pressed: 0,
             patience: PATIENCE,
-attempt_cost: (states.min(MOST_ROOTS) + stages) as f64,
-estimate_cost: states.min(MOST_ROOTS) as f64,
+            attempt_cost: (states.min(MOST_ROOTS) + stages) as f64,
+            estimate_cost: states.min(MOST_ROOTS) as f64,
             failures: 0,
             successes: 0,
             is_proven: false,
@@ -139,7 +139,7 @@ estimate_cost: states.min(MOST_ROOTS) as f64,
             }
         };
         self.attempt_cost = self.estimate_cost + ATTEMPT_STEPS * cost;
-let risk = ATTEMPT_STEPS * cost * f64::from(self.failures + u32::from(!self.is_proven));
+        let risk = ATTEMPT_STEPS * cost * f64::from(self.failures + u32::from(!self.is_proven));
         (step < span && risk <= WASTE * rate * span).then_some(Move { roots: count, step })
     }
 
@@ -198,7 +198,8 @@ let risk = ATTEMPT_STEPS * cost * f64::from(self.failures + u32::from(!self.is_p
         }
         (self.pressed, self.successes) = (0, 0);
         let longest = (LONGEST_WAIT * self.attempt_cost / self.stages) as u32;
-self.patience = self.patience.saturating_add(self.patience / 2 + 1).min(longest.max(PATIENCE));
+        self.patience =
+            self.patience.saturating_add(self.patience / 2 + 1).min(longest.max(PATIENCE));
         self.failures += u32::from(refusal.is_some_and(|refusal| refusal != Refusal::Layer));
     }
 

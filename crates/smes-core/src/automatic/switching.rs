@@ -47,7 +47,7 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
     /// Chooses the first step after a breakpoint or an event. The earlier slope is in `there`.
     pub(super) fn resume<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Result<(), Halt> {
         self.policy.hurry();
-let Regime::Damped(roots) = self.regime else { return Ok(()) };
+        let Regime::Damped(roots) = self.regime else { return Ok(()) };
         let work = &self.work;
         let offset =
             work.scale.distance(&work.here.slope, &work.there.slope) / work.spectrum.modulus(0);
@@ -56,7 +56,7 @@ let Regime::Damped(roots) = self.regime else { return Ok(()) };
             return Ok(());
         }
         self.memory.step_before_jump = Some(self.h);
-        
+
         // The length at which a plain step follows a layer of that size to the tolerance.
         let share = self.work.layer_step(offset);
         self.switch(Regime::Plain, share / self.work.spectrum.modulus(0));

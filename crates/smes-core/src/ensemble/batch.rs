@@ -5,14 +5,14 @@ use std::vec::Vec;
 
 use pulp::{Simd, WithSimd};
 
-use super::{End, Ensemble, Family, Lanes, Outcome, run_in_lockstep};
+use super::{End, Ending, Ensemble, Family, Lanes, run_in_lockstep};
 use crate::Scheme;
 
 pub(super) struct Batch<'b, F, C, const N: usize, const P: usize> {
     pub ensemble: &'b Ensemble<F, N, P>,
     pub scheme: &'b C,
     pub members: &'b [([f64; N], [f64; P])],
-    pub ends: &'b mut Vec<Outcome<N>>,
+    pub ends: &'b mut Vec<Ending<N>>,
 }
 
 impl<F: Family<N, P>, C: Scheme, const N: usize, const P: usize> WithSimd
@@ -53,7 +53,7 @@ impl<F: Family<N, P>, C: Scheme, const N: usize, const P: usize> Batch<'_, F, C,
             );
             ends.extend(group.iter().enumerate().map(|(lane, member)| match is_trusted[lane] {
                 true => Ok(End { state: from_fn(|index| x[index].0[lane]), error: None }),
-                false => ensemble.alone(member, scheme.clone(), u64::MAX),
+                false => ensemble.alone(member, scheme.clone()),
             }));
         }
     }

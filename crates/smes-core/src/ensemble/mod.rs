@@ -33,7 +33,7 @@ pub trait Family<const N: usize, const P: usize>: Sync {
 }
 
 /// The [`System`] of one member of an [`Ensemble`].
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Member<'e, F, const P: usize> {
     family: &'e F,
     parameters: [f64; P],
@@ -69,7 +69,7 @@ impl<const N: usize> End<N> {
     }
 }
 
-type Outcome<const N: usize> = Result<End<N>, Failure<[f64; N], Infallible>>;
+type Ending<const N: usize> = Result<End<N>, Failure<[f64; N], Infallible>>;
 
 /// Many members of a [`Family`], each with its initial state and parameters.
 ///
@@ -139,7 +139,7 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         self
     }
 
-    /// Sets each member's budget under automatic steps, so that no member can hold up the rest.
+    /// Sets each member's budget, so that no member can hold up the rest.
     pub fn max_evaluations(self, evaluations: u64) -> Self {
         Self { max_evaluations: evaluations, ..self }
     }
@@ -184,14 +184,14 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
     }
 
     /// Runs every member with automatic steps.
-    pub fn solve(&self) -> Vec<Outcome<N>> {
-        let solve = |member| self.alone(member, Automatic::default(), self.max_evaluations);
+    pub fn solve(&self) -> Vec<Ending<N>> {
+        let solve = |member| self.alone(member, Automatic::default());
         self.in_batches(8, |batch, ends| ends.extend(batch.iter().map(solve)))
     }
 
     /// Runs every member with a fixed-step scheme, several at a time in SIMD lanes. Each result is
     /// that of the member's scalar run, to the last bit.
-    pub fn solve_with(&self, scheme: impl Scheme + Sync) -> Vec<Outcome<N>> {
+    pub fn solve_with(&self, scheme: impl Scheme + Sync) -> Vec<Ending<N>> {
         let mut ends = self.fixed(&scheme);
         if self.estimates_errors {
             let finer = scheme.halved().map(|halved| self.fixed(&halved)).unwrap_or_default();
@@ -218,20 +218,23 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         ends
     }
 
-    fn fixed(&self, scheme: &(impl Scheme + Sync)) -> Vec<Outcome<N>> {
-        let (arch, in_lanes) = (Arch::new(), N > 0 && suits_lanes(scheme, &self.span));
+    fn fixed(&self, scheme: &(impl Scheme + Sync)) -> Vec<Ending<N>> {
+        let steps = ((self.span.end() - self.span.start()) / scheme.step()).ceil();
+        let is_affordable =
+            steps * scheme.evaluations_per_step() as f64 <= self.max_evaluations as f64;
+        let (arch, in_lanes) =
+            (Arch::new(), N > 0 && is_affordable && suits_lanes(scheme, &self.span));
         self.in_batches(BATCH, |members, ends| match in_lanes {
             true => arch.dispatch(Batch { ensemble: self, scheme, members, ends }),
-            false => ends
-                .extend(members.iter().map(|member| self.alone(member, scheme.clone(), u64::MAX))),
+            false => ends.extend(members.iter().map(|member| self.alone(member, scheme.clone()))),
         })
     }
 
     fn in_batches<'e>(
         &'e self,
         size: usize,
-        run: impl Fn(&'e [([f64; N], [f64; P])], &mut Vec<Outcome<N>>) + Sync,
-    ) -> Vec<Outcome<N>> {
+        run: impl Fn(&'e [([f64; N], [f64; P])], &mut Vec<Ending<N>>) + Sync,
+    ) -> Vec<Ending<N>> {
         let placeholder = || Ok(End { state: [0.0; N], error: None });
         let mut ends = Vec::with_capacity(self.members.len());
         if self.threads == 1 {
@@ -261,16 +264,15 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
     ) -> Problem<[f64; N], Member<'_, F, P>> {
         let problem =
             Problem::from_system(x, self.span.clone(), Member { family: &self.family, parameters });
-        problem.rtol(self.tolerances.0).atol(self.tolerances.1)
+        problem
+            .rtol(self.tolerances.0)
+            .atol(self.tolerances.1)
+            .max_evaluations(self.max_evaluations)
     }
 
     #[inline(never)]
-    fn alone(&self, member: &([f64; N], [f64; P]), solver: impl Solver, budget: u64) -> Outcome<N> {
-        let solution = self
-            .problem_of(member)
-            .max_evaluations(budget)
-            .output(Output::End)
-            .solve_with(solver)?;
+    fn alone(&self, member: &([f64; N], [f64; P]), solver: impl Solver) -> Ending<N> {
+        let solution = self.problem_of(member).output(Output::End).solve_with(solver)?;
         Ok(End { state: *solution.end_state(), error: None })
     }
 

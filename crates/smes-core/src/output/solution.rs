@@ -107,7 +107,8 @@ impl<X: State> Solution<X> {
     /// that does not keep the steps.
     pub fn at(&self, time: f64) -> Result<X, Error> {
         self.check_inside(time)?;
-        if time == self.end_time {
+        // A refused run ends on its initial state, whatever that is.
+        if time == self.end_time && crate::state::first_not_finite(&self.end_state).is_none() {
             return Ok(self.end_state.clone());
         }
         let reached = self.pieces.partition_point(|piece| self.has_reached(time, piece.start));

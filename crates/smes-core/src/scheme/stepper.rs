@@ -17,7 +17,7 @@ use crate::state::{State, copy, first_not_finite, is_small};
 /// ```
 /// use smes::{Projective, Rk4, Stepper};
 ///
-/// let mut x = [0.0, 0.0]; // a motor's speed and current
+/// let mut x = [0.0_f64, 0.0]; // a motor's speed and current
 /// let mut stepper = Stepper::new(Projective::<Rk4>::from_small_step(1e-3, 1e-6, 3)?, &x);
 /// for period in 0..1000 {
 ///     let u = 2.0 * (1.0 - x[0]);

@@ -1,0 +1,466 @@
+//! Uses every public item as a program would. Released programs look like this file, so add to it,
+//! but do not change it. Results are checked in depth elsewhere.
+
+use std::convert::Infallible;
+use std::fmt::Debug;
+use std::ops::{ControlFlow, RangeInclusive};
+
+use nalgebra::{DMatrix, Vector2};
+use smes::analysis::{
+    Complex, Island, LinearSystem, Method, Mode, Note, Plan, Planner, Proof, Spectrum, Stability,
+    StableMap, Status, Verdict, least_small_steps,
+};
+use smes::ensemble::{End, Ensemble, Family, Member, Real};
+use smes::model::{Equations, Fault, Model, ModelProblem, Warning, parse_tableau, read_tableau};
+use smes::plot::{Figure, Panel};
+use smes::*;
+
+type Checked = Result<(), Box<dyn std::error::Error>>;
+
+#[derive(Debug, Clone, Copy, Default)]
+struct HeunEuler;
+
+const HEUN_EULER: Butcher = Butcher::new(&[&[], &[1.0]], &[0.5, 0.5], &[0.0, 1.0])
+    .with_embedded(&[1.0, 0.0])
+    .with_interpolant(&[0.0, 0.0])
+    .with_name("HeunEuler");
+
+impl ExplicitTableau for HeunEuler {
+    type Stages = stages::U2;
+
+    fn butcher(&self) -> Butcher<'_> {
+        HEUN_EULER
+    }
+}
+
+#[derive(Debug, Clone)]
+struct Pair([f64; 2]);
+
+impl State for Pair {
+    type Scalar = f64;
+
+    fn components(&self) -> &[f64] {
+        &self.0
+    }
+
+    fn components_mut(&mut self) -> &mut [f64] {
+        &mut self.0
+    }
+}
+
+/// y′ = −az, with a fast z that follows y.
+#[derive(Debug, Clone)]
+struct Lag([f64; 1]);
+
+impl System<Pair> for Lag {
+    type Error = Infallible;
+
+    fn derivative(&mut self, t: f64, x: &Pair, dx: &mut Pair) -> Result<(), Infallible> {
+        Family::derivative(self, t, &x.0, &self.0, &mut dx.0);
+        Ok(())
+    }
+
+    fn reset(&mut self) {}
+
+    fn sample(&mut self, _: f64, _: &Pair) -> Result<(), Infallible> {
+        Ok(())
+    }
+
+    fn input(&self) -> &[f64] {
+        &self.0
+    }
+
+    fn next_breakpoint(&mut self, _: f64, _: f64) -> Option<f64> {
+        None
+    }
+}
+
+impl Family<2, 1> for Lag {
+    fn derivative<T: Real>(&self, _: f64, &[y, z]: &[T; 2], &[a]: &[T; 1], dx: &mut [T; 2]) {
+        *dx = [-a * z, (y - z) / 1e-6];
+    }
+}
+
+fn lag() -> Problem<Pair, Lag> {
+    Problem::from_system(Pair([1.0, 1.0]), 0.0..=1.0, Lag([1.0])).sample_period(0.5)
+}
+
+fn scheme() -> Projective<Rk4> {
+    Projective::from_small_step(0.1, 1e-6, 2).unwrap()
+}
+
+#[track_caller]
+fn assert_decayed(y: impl Scalar) {
+    assert!((y.to_f64().unwrap() - (-1.0_f64).exp()).abs() < 0.02);
+}
+
+#[test]
+fn types_keep_their_traits() {
+    fn shared<T: Debug + Clone + Send + Sync + Unpin>() {}
+    fn copied<T: Debug + Copy + Send + Sync + PartialEq>() {}
+    fn error<T: std::error::Error + Send + Sync + 'static>() {}
+    fn method<T: ExplicitTableau + Default + Debug + Copy + Send + Sync>() {}
+    macro_rules! each { ($check:ident: $($item:ty),*) => { $($check::<$item>();)* } }
+    type X = [f64; 2];
+
+    each!(method: Euler, Heun, Midpoint, Ralston2, Kutta3, Ssprk3, Bs3, Rk4, Rk38, CashKarp, Fehlberg45, Dp5, Tsit5);
+    each!(copied: Plain<Rk4>, Stabilized<Rk4>, Projective<Rk4>, AnyScheme<Rk4>, SchemeKind, Automatic);
+    each!(copied: Crossing, Notice, TableauError, Mode, Note, Proof, Status, End<2>, Fault, Complex);
+    each!(shared: Butcher, Tableau, Stepper<Plain<Rk4>, X>, Problem<Pair, Lag>, Output, Solution<X>, Stats, Occurrence<X>);
+    each!(shared: Function<fn()>, Controlled<fn(), fn(), f64>, Split<fn(), fn()>, Failure<X, Fault>, Cause<Fault>);
+    each!(shared: Error, analysis::Error, model::Error, Island, LinearSystem, Method, Plan<Rk4>, Planner<Rk4>);
+    each!(shared: Spectrum, Stability, StableMap, Verdict, Figure, Panel, Model, Equations, Warning);
+    each!(shared: Ensemble<Lag, 2, 1>, Member<Lag, 1>);
+    each!(error: Error, TableauError, Cause<Fault>, Failure<X, Fault>, analysis::Error, plot::Error, model::Error, Fault);
+    assert_eq!(size_of::<(stages::U1, stages::U32)>(), 0);
+}
+
+#[test]
+fn tableaus_and_schemes() -> Checked {
+    let butcher = Butcher::try_new(&[&[], &[1.0]], &[0.5, 0.5], &[0.0, 1.0])?;
+    let butcher = butcher.try_with_embedded(&[1.0, 0.0])?.try_with_interpolant(&[0.0, 0.0])?;
+    assert_eq!(
+        (butcher.stages(), butcher.a(1, 0), butcher.b()[0], butcher.c()[1]),
+        (2, 1.0, 0.5, 1.0)
+    );
+    assert_eq!((butcher.embedded(), HEUN_EULER.name()), (Some(&[1.0, 0.0][..]), "HeunEuler"));
+    let own = Tableau::new(&[vec![], vec![1.0]], &[0.5, 0.5], &[0.0, 1.0])?;
+    assert_eq!(own.with_embedded(&[1.0, 0.0])?.with_name("Own").butcher().name(), "Own");
+    assert!(Tableau::names().all(|name| Tableau::named(name).is_some()));
+    assert!(matches!(
+        Tableau::new(&[[1.0]], &[1.0], &[1.0]),
+        Err(TableauError::NotExplicit { row: 0, .. })
+    ));
+
+    assert_eq!(Plain::<Heun>::new(0.5)?, Plain::with_method(Heun, 0.5)?);
+    assert_eq!(Stabilized::<Heun>::new(0.5, 0.25, 2)?, Stabilized::from_small_step(0.5, 0.125, 2)?);
+    assert_eq!(
+        Projective::<Heun>::new(0.5, 0.25, 2)?,
+        Projective::with_method(Heun, 0.5, 0.25, 2)?
+    );
+    assert_eq!(
+        Stabilized::with_method(Tableau::from(butcher), 0.5, 0.25, 2)?.kind(),
+        SchemeKind::Stabilized
+    );
+    let any = AnyScheme::new(SchemeKind::Projective, HeunEuler, 1.0, 0.125, 2)?;
+    assert_eq!(
+        [any.step(), any.epsilon(), any.small_step(), any.large_step()],
+        [1.0, 0.125, 0.125, 0.75]
+    );
+    assert_eq!(
+        (any.small_steps(), any.evaluations_per_step(), any.method().butcher().stages()),
+        (2, 6, 2)
+    );
+
+    let mut x = Vector2::new(1.0_f32, 1.0);
+    let mut stepper = Stepper::new(Plain::<Rk4>::new(1.0)?, &x);
+    stepper.step(0.0, &mut x, |_, x, dx| *dx = -x)?;
+    assert_eq!(stepper.scheme().kind(), SchemeKind::Plain);
+    assert_decayed(x[0]);
+    Ok(())
+}
+
+#[test]
+fn problems_and_solutions() -> Checked {
+    fn end(solver: impl Solver) -> Result<f64, Error> {
+        Ok(lag().rtol(1e-3).atol(1e-3).solve_with(solver)?.end_state().0[0])
+    }
+    [end(scheme())?, end(Automatic::default())?, end(Automatic::new(HeunEuler)?)?]
+        .into_iter()
+        .for_each(assert_decayed);
+
+    let problem = lag().atol_each([1e-6; 2]).first_step(1e-3).max_step(0.5).max_evaluations(10_000);
+    let mut problem =
+        problem.breakpoints([0.3]).breakpoint_period(0.7).non_negative([0]).span(0.0..=2.0);
+    problem.system_mut().0[0] = problem.system().0[0] / 2.0;
+    let solution = problem.solve()?;
+    assert_decayed(solution.at(2.0)?.0[0]);
+    assert_eq!([solution.times().len(), solution.states().len()], [solution.column(0)?.len(); 2]);
+    assert_eq!(
+        (solution.end_time(), solution.input_at(1.0)?, solution.was_stopped()),
+        (2.0, &[0.5][..], false)
+    );
+    solution.write_csv(std::io::sink(), &["y"])?;
+    let stats = solution.stats();
+    assert_eq!(stats.steps(), stats.plain_steps() + stats.damped_steps() + stats.chebyshev_steps());
+    assert!(stats.evaluations() > stats.small_steps() + stats.rejected_steps());
+    assert!(stats.fast_rates().is_some() && stats.notices().is_empty());
+
+    for output in
+        [Output::Steps, Output::SmallSteps, Output::End, Output::At(vec![0.5]), Output::Every(0.5)]
+    {
+        let mut problem = lag().output(output);
+        assert_decayed(problem.stream(|_, _| ControlFlow::Continue(()))?.end_state().0[0]);
+        assert_decayed(
+            problem.stream_with(scheme(), |_, _| ControlFlow::Continue(()))?.end_state().0[0],
+        );
+    }
+    Ok(())
+}
+
+#[test]
+fn closures_and_their_failures() -> Checked {
+    fn end<X: State, S: System<X, Error = Infallible>>(mut problem: Problem<X, S>) -> X::Scalar {
+        problem.solve_with(scheme()).unwrap().end_state().components()[0]
+    }
+    assert_decayed(end(Problem::from_fn(1.0_f32, 0.0..=1.0, |_, y, dy| *dy = -y)));
+    assert_decayed(end(Problem::with_input(
+        1.0,
+        0.0..=1.0,
+        |_, _| 1.0,
+        |_, y, u, dy| *dy = -u * y,
+    )));
+    let split = Problem::split(
+        (&[1.0], &[1.0]),
+        1e-6,
+        0.0..=1.0,
+        |_, _, z, dx| dx[0] = -z[0],
+        |_, x, z, dz| dz[0] = x[0] - z[0],
+    );
+    assert_decayed(end(split));
+
+    fn failing(_: f64, _: &f64, _: &mut f64) -> impl Outcome<Error = &'static str> + use<> {
+        Err("no")
+    }
+    let failure = Problem::new(1.0, 0.0..=1.0, failing).solve_with(scheme()).unwrap_err();
+    assert!(matches!(failure.cause(), Cause::System { time: 0.0, error: "no", .. }));
+    assert_eq!(failure.solution().end_time(), failure.clone().into_parts().1.end_time());
+    assert!(matches!(failure.into(), Error::System { message, .. } if message == "no"));
+    Ok(())
+}
+
+#[test]
+fn events() -> Checked {
+    fn count<'a>(mut problem: Problem<Pair, Lag, impl MaybeEvents<'a, Pair, Lag>>) -> usize {
+        problem.solve().unwrap().events().len()
+    }
+    let problem: Problem<Pair, Lag, Events<Pair, Lag>> = lag().with_events();
+    let mut problem = problem
+        .record_when(Crossing::Either, |t, _| t - 0.1)
+        .change_when(Crossing::Rising, |t, _| t - 0.2, |_, x| x.0[0] = 1.0)
+        .change_system_when(Crossing::Rising, |t, _, _| t - 0.3, |_, _, lag| lag.0[0] = 1.0)
+        .stop_when(Crossing::Falling, |_, x| x.0[0] - 0.5);
+    let solution = problem.solve()?;
+    let last = &solution.events()[3];
+    assert_eq!((last.event(), last.time()), (3, solution.end_time()));
+    assert!((last.state().0[0] - 0.5).abs() < 1e-5 && count(problem) == 4);
+    Ok(())
+}
+
+/// The variants and fields that a program can match on.
+#[allow(dead_code, reason = "compiling is the check")]
+fn matches(
+    error: Error,
+    tableau: TableauError,
+    notice: Notice,
+    analysis: analysis::Error,
+    plot: plot::Error,
+) {
+    macro_rules! patterns { ($value:ident: $($pattern:pat),*) => { $(#[allow(unused_variables)] let _ = matches!(&$value, $pattern);)* } }
+    use {Error::*, TableauError as T, analysis::Error as A, plot::Error as P};
+    patterns!(error: Setting { name, value, remedy, .. }, Tableau(_), InitialState { component, value, .. },
+        NotFinite { time, component, value, remedy, .. }, Thrown { time, .. }, Unstable { time, .. },
+        FastModesGrow { time, rate, .. }, StepTooSmall { time, .. }, Budget { time, evaluations, .. },
+        Negative { time, component, value, .. }, Chatter { time, .. }, EventsPileUp { time, event, .. },
+        EventNotFinite { time, event, .. }, OutsideSolution { time, start, end, .. }, NotRecorded { time, .. });
+    patterns!(tableau: T::Stages { stages, .. }, T::Length { part, found, stages, .. }, T::NoErrorEstimate,
+        T::NotExplicit { row, column, value, .. }, T::RowSum { row, sum, node, .. },
+        T::WeightSum { part, sum, expected, .. }, T::Storage { stages, room, .. });
+    patterns!(notice: Notice::Thrown { time, .. }, Notice::FastModeUnstable { time, .. }, Notice::NoGap { share, .. });
+    patterns!(analysis: A::Solver(_), A::EmptySpectrum, A::Eigenvalue { value, .. }, A::Matrix { name, fault, .. },
+        A::TooManyIslands { count, .. }, A::NotConverged { what, .. }, A::FastModeDoesNotDecay { eigenvalue, .. },
+        A::NoPlan { reason, .. });
+    patterns!(plot: P::Analysis(_), P::NothingToDraw, P::Format { path, .. }, P::Encoding { message, .. }, P::Write { path, source, .. });
+    let _ = [
+        Note::PlainIsCheaper,
+        Note::NoGap,
+        Note::FactorAloneDoesNotSettle,
+        Note::ErrorNotMet,
+        Note::ErrorNotMeasured,
+    ];
+    let _ = ([Status::Unstable, Status::NotDecaying], Proof::Undecided, Cause::<()>::Solver(error));
+    let _ = [Fault::ShiftOutOfRange, Fault::TooMuchWork];
+}
+
+#[test]
+fn analysis() -> Checked {
+    let method = Method::of(&HeunEuler);
+    assert_eq!(
+        (method.order(), method.embedded_order(), method.stability_polynomial()),
+        (2, Some(1), &[1.0, 1.0, 0.5][..])
+    );
+    assert!(method.real_stability_interval() > method.imaginary_stability_interval());
+
+    let [a11, a12, a21, a22] =
+        [0.0, -1.0, 1.0, -1.0].map(|entry| DMatrix::from_element(1, 1, entry));
+    let linear = LinearSystem::new(a11, a12, a21, a22, 1e-6)?;
+    assert_eq!(
+        [linear.reduced_model(), linear.decoupling()?, linear.block_triangular()?].map(|m| m.len()),
+        [1, 1, 4]
+    );
+    let spectra = [
+        Spectrum::of_matrix(&linear.matrix())?,
+        Spectrum::at(&mut lag(), 0.0, &Pair([1.0; 2]))?,
+        Spectrum::along(&mut lag())?,
+    ];
+    let spectrum = spectra
+        .iter()
+        .fold(linear.spectrum()?, |all, next| all.union(next))
+        .union(&Spectrum::new([-1.0])?);
+    assert!(
+        spectrum.gap() > Some(1e5)
+            && spectrum.eigenvalues().len() == spectrum.slow().len() + spectrum.fast().len()
+    );
+
+    let stability = Stability::of(&scheme());
+    let verdict = stability.verdict(spectrum.eigenvalues())?;
+    let worst = verdict.worst().unwrap();
+    assert!(
+        verdict.is_stable()
+            && verdict.margin() > 0.0
+            && verdict.modes().contains(&worst)
+            && worst.status() == Status::Stable
+    );
+    assert_eq!(stability.log10_amplification(worst.eigenvalue())?, worst.log10_amplification());
+    assert!(
+        matches!(stability.prove_interval(-2.0..=-1.0)?, Proof::Stable { log10_bound, .. } if log10_bound < 0.0)
+    );
+    assert!(
+        matches!(stability.prove_disc(-1e3, 1.0)?, Proof::Unstable { eigenvalue, .. } if eigenvalue.re < 0.0)
+    );
+    let island = &stability.islands()?[0];
+    assert!(
+        island.centre().re < 0.0 && island.log10_radius() < 2.0 && !island.boundary().is_empty()
+    );
+    assert!(stability.real_intervals()?.len() > 1 && !stability.along_real_axis()?.is_empty());
+    assert_eq!(
+        (stability.macro_step_matrix(&linear.matrix())?.len(), stability.scheme().step()),
+        (4, 0.1)
+    );
+    assert_eq!(least_small_steps(&scheme(), &[(-1.0).into()])?, Some(0));
+    let map = StableMap::new(&scheme(), spectrum.eigenvalues(), 0.09..=0.11)?;
+    assert_eq!([map.least_stable().len(), map.least_contracting().len()], [map.steps().len(); 2]);
+    Ok(())
+}
+
+#[test]
+fn plans() -> Checked {
+    let planner =
+        Planner::new(Euler).kind(SchemeKind::Stabilized).contraction(1e-2).error(0.1).margin(0.0);
+    let plan = planner
+        .clone()
+        .step(0.1)
+        .epsilon(5e-6)
+        .small_steps(30)
+        .for_spectrum(&Spectrum::new([-1.0, -1e6])?)?;
+    let holds =
+        |rates: Option<RangeInclusive<f64>>| rates.is_some_and(|rates| rates.contains(&1e6));
+    assert!(
+        holds(plan.tolerated_rates())
+            && holds(plan.stable_rates())
+            && plan.spectrum().gap().is_some()
+    );
+    assert!(plan.error() < Some(0.1) && plan.contraction() < Some(1e-2) && plan.notes().is_empty());
+    assert_eq!(
+        plan.least_small_steps(),
+        plan.paper_estimate().map(|estimate| estimate.ceil() as usize)
+    );
+    assert!(plan.cost() < plan.plain_cost() && plan.single_precision_floor() > 0.0);
+    let planner = planner.small_step(1e-6);
+    assert_eq!(
+        planner.for_problem(&mut lag())?.scheme(),
+        planner.for_problems(&mut [lag()])?.scheme()
+    );
+    Ok(())
+}
+
+#[test]
+fn figures() -> Checked {
+    let (schemes, eigenvalues, solution) =
+        ([Stability::of(&scheme())], [Complex::new(-1.0, 0.0)], lag().solve()?);
+    let panel = Panel::new("x", "y")
+        .title("panel")
+        .log_x()
+        .log_y()
+        .line("a", [(1.0, 1.0)])
+        .points("b", [(2.0, 2.0)]);
+    let figures = [
+        Figure::region(&schemes, &eigenvalues)?,
+        Figure::amplification(&schemes, &eigenvalues)?,
+        Figure::stable_map(&[("RK4", StableMap::new(&scheme(), &eigenvalues, 0.1..=1.0)?)])?,
+        Figure::trajectory(&solution, &[(0, "y")])?,
+        Figure::phase_plane(&solution, (0, "y"), (1, "z"))?,
+        Figure::new([panel])?.title("figure"),
+    ];
+    assert!(
+        figures.iter().all(|figure| figure.to_svg().ends_with("</svg>"))
+            && figures[5].to_png()?.starts_with(b"\x89PNG")
+    );
+    Ok(figures[5].save(tempfile::tempdir()?.path().join("figure.svg"))?)
+}
+
+#[test]
+fn ensembles() -> Checked {
+    fn functions<T: Real>(mut x: T) -> T {
+        let one = T::from(1.0);
+        x += x
+            .abs()
+            .sqrt()
+            .exp()
+            .ln()
+            .sin()
+            .asin()
+            .cos()
+            .acos()
+            .tan()
+            .atan()
+            .sinh()
+            .cosh()
+            .tanh()
+            .floor();
+        x -= x.powi(2).powf(one).atan2(one).min(one).max(one);
+        x *= (x + 1.0 - 1.0) * 1.0 / 1.0;
+        x /= -one;
+        x.if_less(one, one, x)
+    }
+    assert_eq!(functions(0.5), 1.0);
+    let ensemble = Ensemble::new(Lag([0.0]), 0.0..=1.0, [([1.0, 1.0], [1.0])]);
+    let ensemble =
+        ensemble.rtol(1e-4).atol(1e-4).max_evaluations(10_000).threads(1).estimate_errors(true);
+    assert_decayed(ensemble.solve().remove(0)?.state()[0]);
+    assert!(ensemble.solve_with(scheme()).remove(0)?.error() < Some(1e-5));
+    assert!(ensemble.extremes().len() == 1 && ensemble.problem(0).is_some());
+    Ok(())
+}
+
+#[test]
+fn model_files() -> Checked {
+    let mut model = Model::parse("par a=2\ny'=-a*y\naux w=2*y\nonly y\n@ total=1, dt=.5")?;
+    model.set("a", 1.0)?;
+    model.set("y", 1.0)?;
+    assert!(
+        model.states().eq(["y"])
+            && model.outputs().eq(["w"])
+            && model.parameters().eq([("a", 1.0)])
+    );
+    assert_eq!(
+        (model.events(), model.span(), model.output_period(), model.transient()),
+        (0, 0.0..=1.0, 0.5, 0.0)
+    );
+    assert!(model.warnings()[0].line() == Some(4) && !model.warnings()[0].message().is_empty());
+    let mut problem: ModelProblem = model.problem();
+    assert_decayed(problem.solve()?.end_state()[0]);
+    assert!(problem.system_mut().outputs(0.0, &[1.0]).eq([2.0]));
+
+    let error = Model::parse("y'=x").unwrap_err();
+    assert!(
+        error.message().contains("`x`") && error.line() == Some(1) && error.range() == Some(3..4)
+    );
+    assert_eq!(Model::read("examples/models/kaps.ode")?.states().len(), 2);
+    assert_eq!(
+        [parse_tableau("0|\n|1")?, read_tableau("examples/tableaus/ralston3.txt")?]
+            .map(|method| method.butcher().stages()),
+        [1, 3]
+    );
+    Ok(())
+}
