@@ -91,6 +91,13 @@ pub(crate) const fn is_small<X>() -> bool {
     !core::mem::needs_drop::<X>() && size_of::<X>() <= 64
 }
 
+/// Lends `work` the scratch `buffers` for states X. If those are small it gets a copy, which can
+/// live in registers, so it must not leave its results there.
+#[inline(always)]
+pub(crate) fn with_scratch<X, B: Clone, R>(buffers: &mut B, work: impl FnOnce(&mut B) -> R) -> R {
+    if const { is_small::<X>() } { work(&mut buffers.clone()) } else { work(buffers) }
+}
+
 /// y ← x, without allocating.
 #[inline(always)]
 pub(crate) fn copy<X: State>(y: &mut X, x: &X) {
@@ -118,12 +125,22 @@ pub(crate) fn first_not_finite<X: State>(x: &X) -> Option<(usize, f64)> {
     // x − x is 0 for finite numbers alone, and needs no comparison of the scalar.
     #[allow(clippy::eq_op)]
     let finite = |x: X::Scalar| (x - x).is_zero();
-    let x = x.components();
-    if x.iter().fold(true, |all, &x| all & finite(x)) {
+    let components = x.components().iter().copied();
+    let is_finite = match is_small::<X>() {
+        // One comparison in all. The search decides if the sum overflows.
+        true => {
+            let sum = |first| components.clone().skip(first).step_by(2).reduce(Add::add);
+            [sum(0), sum(1)].into_iter().flatten().reduce(Add::add).is_none_or(finite)
+        }
+        false => components.fold(true, |all, x| all & finite(x)),
+    };
+    if is_finite {
         return None;
     }
-    let index = x.iter().position(|&x| !finite(x))?;
-    Some((index, value(x[index])))
+    core::hint::cold_path();
+    let held = is_small::<X>().then(|| x.clone());
+    let mut values = held.as_ref().unwrap_or(x).components().iter().enumerate();
+    values.find(|&(_, &x)| !finite(x)).map(|(index, &x)| (index, value(x)))
 }
 
 #[cfg(feature = "alloc")]

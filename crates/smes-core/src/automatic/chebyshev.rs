@@ -8,7 +8,7 @@ use num_traits::Float;
 use super::control::{exp2, log2};
 use super::step::{Estimate, Work};
 use crate::problem::{Evaluator, Halt, Settings, System};
-use crate::state::{State, add_scaled, combine, copy, rounding, scalar, update};
+use crate::state::{State, add_scaled, clear, combine, rounding, scalar, update, with_scratch};
 use crate::tableau::ExplicitTableau;
 
 /// Stages squared, for each unit of h·|λ|; with 20 % to spare, since the radius is an estimate.
@@ -94,7 +94,9 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
         strictness * self.error_norm(f)
     }
 
-    /// Leaves the step's end in `there.x`. The stages are kept as differences from the start.
+    /// Leaves the step's end in `there.x`. Stage j is X + bⱼZⱼ, with bⱼ = Tⱼ″ / Tⱼ′² and
+    ///
+    /// Zⱼ = 2w₀Zⱼ₋₁ − Zⱼ₋₂ + 2w₁h (Fⱼ₋₁ / bⱼ₋₁ − (1 / bⱼ₋₁ − Tⱼ₋₁) F₀).
     #[inline(always)]
     fn chebyshev_stages<S: System<X>>(
         &mut self,
@@ -105,33 +107,35 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
         let w0 = 1.0 + DAMPING / (stages * stages) as f64;
         let mut polynomial = Recurrence::at_first(w0);
         let last = (1..stages).fold(polynomial, |polynomial, _| polynomial.next()).now;
-        let w1 = last[1] / last[2];
-        // bⱼ = Tⱼ″ / Tⱼ′², with b₀ = b₁ = b₂.
-        let [mut b_older, mut b_old] = [1.0 / (4.0 * w0 * w0); 2];
-        let mut node = w1 * b_old;
-        let Self { here, there, error: old, stages: buffers, .. } = self;
-        let older = &mut buffers.state;
-        crate::state::clear(older);
-        update(old, &here.slope, |_, slope| scalar::<X::Scalar>(h * node) * slope);
-        for _ in 2..=stages {
-            combine(&mut there.x, &here.x, old, |_, x, old| x + old);
-            f.call(self.s + node * h, &there.x, &mut there.slope)?;
-            let a_old = 1.0 - b_old * polynomial.now[0];
-            polynomial = polynomial.next();
-            let inverse = 1.0 / polynomial.now[1];
-            let b = polynomial.now[2] * inverse * inverse;
-            let (mu, nu) = (2.0 * b / b_old, -b / b_older);
-            let [on_older, on_old, on_start] =
-                [nu, mu * w0, -mu * w1 * h * a_old].map(scalar::<X::Scalar>);
-            combine(older, old, &here.slope, |older, old, start| {
-                on_older * older + on_old * old + on_start * start
-            });
-            add_scaled(older, mu * w1 * h, &there.slope);
-            core::mem::swap(older, old);
-            (b_older, b_old, node) = (b_old, b, w1 * polynomial.now[2] * inverse);
-        }
-        copy(&mut there.x, &here.x);
-        add_scaled(&mut there.x, 1.0, old);
-        Ok(())
+        let (reach, Self { s, here, there, chebyshev, .. }) = (h * last[1] / last[2], self);
+        with_scratch::<X, _, _>(
+            chebyshev,
+            #[inline(always)]
+            |[older, old, y, slope]| {
+                // b₁ = b₂
+                let (mut b, mut inverse_b) = (1.0 / (4.0 * w0 * w0), 4.0 * w0 * w0);
+                let mut elapsed = reach * b;
+                clear(older);
+                update(old, &here.slope, |_, slope| scalar::<X::Scalar>(reach) * slope);
+                for _ in 2..=stages {
+                    combine(y, &here.x, old, |_, x, old| x + scalar::<X::Scalar>(b) * old);
+                    f.call(*s + elapsed, y, slope)?;
+                    let on_start = 2.0 * reach * (polynomial.now[0] - inverse_b);
+                    let [on_old, on_start] = [2.0 * w0, on_start].map(scalar::<X::Scalar>);
+                    combine(older, old, &here.slope, |older, old, start| {
+                        on_old * old - older + on_start * start
+                    });
+                    add_scaled(older, 2.0 * reach * inverse_b, slope);
+                    core::mem::swap(older, old);
+                    polynomial = polynomial.next();
+                    let [_, first, second] = polynomial.now;
+                    let (ratio, inverse) = (second / first, 1.0 / (first * second));
+                    (b, inverse_b) = (ratio * second * inverse, first * first * first * inverse);
+                    elapsed = reach * ratio;
+                }
+                combine(&mut there.x, &here.x, old, |_, x, old| x + scalar::<X::Scalar>(b) * old);
+                Ok(())
+            },
+        )
     }
 }

@@ -54,7 +54,6 @@ pub(super) struct Policy {
     /// The evaluations of a plain step, and the h·|λ| up to which it is stable.
     stages: f64,
     reach: f64,
-    scratch: Sweep,
     pressed: u32,
     patience: u32,
     /// The evaluations that the latest attempt risked, with those of an estimate of the roots.
@@ -75,7 +74,7 @@ impl Policy {
         Self {
             stages: stages as f64,
             reach,
-            scratch: Sweep::new(states),
+
             pressed: 0,
             patience: PATIENCE,
             attempt_cost: (states.min(MOST_ROOTS) + stages) as f64,
@@ -145,13 +144,7 @@ impl Policy {
 
     /// The move to one group fewer, if the damped step `h` that cost `spent` no longer pays.
     #[inline(always)]
-    pub fn retreat(
-        &mut self,
-        spectrum: &Spectrum,
-        count: usize,
-        h: f64,
-        spent: f64,
-    ) -> Option<Move> {
+    pub fn retreat(&self, spectrum: &Spectrum, count: usize, h: f64, spent: f64) -> Option<Move> {
         let roots = &spectrum.roots[..];
         let fewer = (1..count).rev().find(|&fewer| ends_group(roots, fewer)).unwrap_or(0);
         // No step without the group is cheaper than a plain one at that group's limit.
@@ -246,14 +239,12 @@ impl Policy {
     }
 
     /// The evaluations of a large step with these roots damped, at about four sweeps a stage.
-    fn cost(&mut self, roots: &[Root]) -> f64 {
+    #[inline]
+    fn cost(&self, roots: &[Root]) -> f64 {
         if roots.is_empty() {
             return self.stages;
         }
-        if !self.scratch.plan(roots) {
-            return f64::INFINITY;
-        }
-        self.stages * (1 + 4 * self.scratch.evaluations.0) as f64
+        Sweep::cost(roots).map_or(f64::INFINITY, |sweep| self.stages * (1 + 4 * sweep) as f64)
     }
 }
 

@@ -10,7 +10,7 @@ use crate::problem::{Evaluator, Halt, Settings, System};
 use crate::scale::Scale;
 use crate::spectrum::{Estimator, Root, Site, Spectrum};
 use crate::stages::Stages;
-use crate::state::{State, add_scaled, clear, combine, copy, scalar, value};
+use crate::state::{State, add_scaled, clear, combine, copy, scalar, size, value};
 use crate::tableau::ExplicitTableau;
 
 /// Damping may move a state by this many tolerances. A larger move would skip a live layer.
@@ -19,6 +19,12 @@ pub(super) const OFFSET: f64 = 30.0;
 /// The slowest damped decay rate should change by `DRIFT` octaves a step, and may by `MOST_DRIFT`.
 const DRIFT: f64 = 0.3;
 const MOST_DRIFT: f64 = 1.5;
+
+/// A damped step may be this many times as long as the last, for it starts out far too short.
+const MOST_GROWTH: f64 = 100.0;
+
+/// While damping confirms its root, the others are still looked at after this many steps.
+const MOST_KEPT: u32 = 7;
 
 /// A state, with its first two derivatives on the slow manifold.
 #[derive(Debug)]
@@ -59,9 +65,14 @@ pub(super) struct Work<M: ExplicitTableau, X> {
     pub spectrum: Spectrum,
     /// The spectrum at `there`.
     next_spectrum: Spectrum,
+    /// The damped steps since the spectrum was estimated.
+    kept_steps: u32,
+    /// ‖X‴‖ over the latest damped step.
+    jerk: f64,
     pub estimator: Estimator<X>,
     pub damper: Damper<X>,
     pub stages: Stages<M, X>,
+    pub chebyshev: [X; 4],
     /// The step's end as the tableau gives it, before damping.
     undamped: X,
     pub error: X,
@@ -82,9 +93,12 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
             scale: Scale::new(settings, x),
             spectrum: Spectrum::new(states),
             next_spectrum: Spectrum::new(states),
+            kept_steps: 0,
+            jerk: f64::INFINITY,
             estimator: Estimator::new(x),
             damper: Damper::new(x),
             stages: Stages::new(x),
+            chebyshev: core::array::from_fn(|_| x.clone()),
             undamped: x.clone(),
             error: x.clone(),
             weighs_both_ends: (0..states).any(|component| settings.atol_of(component) == 0.0),
@@ -181,7 +195,12 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
     fn prepare(&mut self, count: usize, h: f64) -> Result<(), Refusal> {
         let pace = self.scale.norm(&self.here.slope) + h * self.scale.norm(&self.here.acceleration);
         copy(&mut self.damper.acceleration, &self.here.acceleration);
-        self.damper.prepare(&self.spectrum.roots[..count], self.spectrum.norm, h, pace)
+        self.damper.prepare(
+            &self.spectrum.roots[..count],
+            self.spectrum.norm,
+            h,
+            (pace, h * self.jerk),
+        )
     }
 
     pub fn damped_step<S: System<X>>(
@@ -194,12 +213,26 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
         self.damped_stages(f, h)?;
         let (noise, offset) =
             (h * self.damper.noise, self.scale.distance(&self.undamped, &self.there.x));
+        let bend = self.scale.distance(&self.there.acceleration, &self.here.acceleration);
+        self.jerk = if size(&self.there.acceleration) > 0.0 { bend / h } else { f64::INFINITY };
         // The damping that cleans a noisy estimate overwrites the tail, so the roots come first.
         let is_noisy = noise > 1.0;
-        let mut error =
-            if is_noisy { 0.0 } else { self.error_norm(f) }.max((offset - noise) / OFFSET);
+        let mut error = if is_noisy { 0.0 } else { self.error_norm(f) }
+            .max((offset - noise) / OFFSET)
+            .max(self.damper.lag_error(h, bend));
         if error > 1.0 {
             return Ok(Estimate { error, ..Estimate::default() });
+        }
+        let keeps_roots =
+            !is_noisy && self.kept_steps < MOST_KEPT && self.damper.confirms_root(self.s + 0.9 * h);
+        if keeps_roots {
+            self.kept_steps += 1;
+            return Ok(Estimate {
+                error,
+                radius: self.spectrum.modulus(count),
+                most_growth: MOST_GROWTH,
+                damped_roots: count,
+            });
         }
         self.estimator.estimate(f, &self.scale, self.damper.tail(), &mut self.next_spectrum)?;
         if is_noisy {
@@ -280,7 +313,8 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
             return Err(Refusal::RootsMoved);
         }
         let (damped_roots, radius) = (fast.len(), self.next_spectrum.modulus(fast.len()));
-        Ok(Estimate { error, radius, most_growth: (DRIFT / drift).min(100.0), damped_roots })
+        self.kept_steps = 0;
+        Ok(Estimate { error, radius, most_growth: (DRIFT / drift).min(MOST_GROWTH), damped_roots })
     }
 
     /// Moves to the end of the step on trial.
@@ -288,7 +322,7 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
     pub fn accept(&mut self, end: f64, is_damped: bool) {
         self.s = end;
         core::mem::swap(&mut self.here, &mut self.there);
-        if is_damped {
+        if is_damped && self.kept_steps == 0 {
             core::mem::swap(&mut self.spectrum, &mut self.next_spectrum);
         }
     }
@@ -318,12 +352,16 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
             copy(&mut self.here.x, &self.damper.state);
             copy(&mut self.here.slope, &self.error);
             copy(&mut self.here.acceleration, &self.damper.acceleration);
-            h = h.max(self.guess_step(f));
+            h = h.max(3.0 * self.guess_step(f));
             Ok(())
         });
         if entered.is_err() {
             core::mem::swap(&mut self.here, &mut self.there);
         }
+        let [slope, acceleration] =
+            [&self.here.slope, &self.here.acceleration].map(|v| self.scale.norm(v));
+        self.jerk =
+            if acceleration > 0.0 { acceleration * acceleration / slope } else { f64::INFINITY };
         entered.map(|()| h.min(longest))
     }
 

@@ -11,8 +11,10 @@ use crate::spectrum::check_backward;
 use crate::state::State;
 use crate::tableau::ExplicitTableau;
 
-/// Chebyshev steps renew the roots after this many steps, and after a rejection.
-const CHEBYSHEV_RENEWAL: u32 = 20;
+/// Chebyshev steps renew the roots after a rejection, and after `FIRST_WAIT` steps. That wait then
+/// aims at a radius that has risen by 10 % or fallen by 30 %, as far as `WAITS` allows.
+const FIRST_WAIT: f64 = 20.0;
+const WAITS: (f64, f64) = (10.0, 100.0);
 
 /// A plain step with h·λ above this may be following a growing fast mode; so many are looked into.
 const GROWING: f64 = 0.2;
@@ -23,7 +25,9 @@ const GROWTH_CHECKS: u32 = 6;
 pub(super) struct Memory {
     /// The damped step before the latest jump. While it is set, the roots are still trusted.
     step_before_jump: Option<f64>,
-    chebyshev_steps: u32,
+    /// The Chebyshev steps since the roots were renewed, and from then to the next renewal.
+    chebyshev_steps: f64,
+    chebyshev_wait: f64,
     growth_checks: u32,
 }
 
@@ -144,10 +148,13 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
         let covered = if is_accepted { attempt.length } else { 0.0 };
         let radius = self.work.spectrum.modulus(0);
         let mut keeps = self.policy.keeps_chebyshev(radius, covered, attempt.evaluations as f64);
-        self.memory.chebyshev_steps += 1;
-        if keeps && (!is_accepted || self.memory.chebyshev_steps >= CHEBYSHEV_RENEWAL) {
-            self.memory.chebyshev_steps = 0;
+        self.memory.chebyshev_steps += 1.0;
+        if keeps && (!is_accepted || self.memory.chebyshev_steps >= self.memory.chebyshev_wait) {
             self.work.renew_spectrum(f)?;
+            let change = self.work.spectrum.modulus(0) / radius - 1.0;
+            let wait = core::mem::take(&mut self.memory.chebyshev_steps)
+                / (change / 0.1).max(-change / 0.3).max(0.25);
+            self.memory.chebyshev_wait = wait.clamp(WAITS.0, WAITS.1);
             keeps = is_nearly_real(
                 &self.work.spectrum,
                 self.h.max(2.0 / self.work.spectrum.modulus(0)),
@@ -247,6 +254,6 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
 
     fn switch(&mut self, regime: Regime, h: f64) {
         (self.regime, self.h, self.controller) = (regime, h, Controller::default());
-        self.memory.chebyshev_steps = 0;
+        (self.memory.chebyshev_steps, self.memory.chebyshev_wait) = (0.0, FIRST_WAIT);
     }
 }

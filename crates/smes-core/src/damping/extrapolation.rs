@@ -39,7 +39,7 @@ impl<const DEGREE: usize> Nodes<DEGREE> {
 }
 
 /// One row of the scheme: entry j extrapolates the latest j + 1 samples.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Extrapolation<X> {
     row: [X; HIGHEST_DEGREE],
 }

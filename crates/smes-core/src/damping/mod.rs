@@ -5,15 +5,19 @@
 
 mod extrapolation;
 mod sweep;
+mod walker;
 
 use extrapolation::{Extrapolation, HIGHEST_DEGREE, Nodes};
 use sweep::SmallStep;
 pub(crate) use sweep::Sweep;
+use walker::Walker;
 
 use crate::problem::{Evaluator, Halt, System};
 use crate::scale::Scale;
 use crate::spectrum::{Root, Site};
-use crate::state::{State, add_scaled, clear, combine, copy, rounding, scalar, value};
+use crate::state::{
+    State, add_scaled, clear, combine, copy, rounding, scalar, value, with_scratch,
+};
 
 /// h times the error of a slope may be this many tolerances.
 const SETTLED: f64 = 0.1;
@@ -21,6 +25,11 @@ const SETTLED: f64 = 0.1;
 /// Damping gives up after this many sweeps, or once a sweep multiplies the error by `DIVERGING`.
 const MOST_SWEEPS: usize = 16;
 const DIVERGING: f64 = 3.0;
+
+/// A small step confirms its root if it leaves under `LEFT` of a fast slope that is `CLEAR` times
+/// the slow one.
+const LEFT: f64 = 0.01;
+const CLEAR: f64 = 10.0;
 
 /// Why a step could not be taken.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -48,7 +57,9 @@ impl From<Halt> for Refusal {
 /// What one large step asks of its dampings.
 #[derive(Debug, Clone, Copy, Default)]
 struct Demand {
+    /// The degree of the extrapolation; and that for inner stages, which yield no state.
     degree: usize,
+    inner_degree: usize,
     /// The error allowed in a slope.
     tolerance: f64,
     /// The size of the slow slope, and of its change over the step.
@@ -57,31 +68,43 @@ struct Demand {
     noise: f64,
 }
 
-/// Where the small steps stand.
-#[derive(Debug)]
-struct Walker<X> {
-    origin: f64,
-    elapsed: f64,
-    x: X,
-    slope: X,
-    inner: X,
-    inner_slope: X,
-    /// Steps are whole multiples of the time's rounding, where that changes them little.
-    rounds_steps: bool,
-}
-
-#[derive(Debug)]
-pub(crate) struct Damper<X> {
-    sweep: Sweep,
-    demand: Demand,
-    /// For one real root: the small step, as the latest damping found it.
-    tuned: Option<f64>,
+/// The buffers of one damping.
+#[derive(Debug, Clone)]
+struct Scratch<X> {
     walker: Walker<X>,
     slopes: Extrapolation<X>,
     states: Extrapolation<X>,
     earlier_slope: X,
+    /// The slope and the state, extrapolated back; and that slope a sweep earlier.
+    slope: X,
+    state: X,
     earlier_result: X,
-    /// The latest damped state X̃, if it was asked for.
+}
+
+/// The small steps of one large step, and what they find out about their roots.
+#[derive(Debug)]
+struct Course {
+    sweep: Sweep,
+    demand: Demand,
+    /// For one real root: the small step, as the latest damping found it.
+    tuned: Option<f64>,
+    /// There is one root or one pair, which is too far left to stop decaying unseen.
+    is_lone: bool,
+    /// Steps are whole multiples of the time's rounding, where that changes them little.
+    rounds_steps: bool,
+    /// The latest local time at which a small step confirmed its root.
+    confirmed: f64,
+    /// Every damping so far has contracted as the roots predict.
+    is_as_predicted: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Damper<X> {
+    course: Course,
+    scratch: Scratch<X>,
+    /// The local time, the state and F where the latest damping for a state, or a stall, ended.
+    tail: (f64, X, X),
+    /// The latest damped state X̃ that was asked for.
     pub state: X,
     /// An estimate of X″ on the manifold. Each damping uses it, and leaves a new one.
     pub acceleration: X,
@@ -90,64 +113,87 @@ pub(crate) struct Damper<X> {
 }
 
 impl<X: State> Damper<X> {
+    #[inline(always)]
     pub fn new(like: &X) -> Self {
-        let [x, slope, inner, inner_slope] = core::array::from_fn(|_| like.clone());
-        Self {
+        let course = Course {
             sweep: Sweep::new(like.components().len()),
             demand: Demand::default(),
             tuned: None,
-
-            walker: Walker {
-                origin: 0.0,
-                elapsed: 0.0,
-                x,
-                slope,
-                inner,
-                inner_slope,
-                rounds_steps: false,
-            },
+            is_lone: false,
+            rounds_steps: false,
+            confirmed: 0.0,
+            is_as_predicted: false,
+        };
+        let scratch = Scratch {
+            walker: Walker::new(like),
             slopes: Extrapolation::new(like),
             states: Extrapolation::new(like),
             earlier_slope: like.clone(),
-            earlier_result: like.clone(),
+            slope: like.clone(),
             state: like.clone(),
-            acceleration: like.clone(),
-            noise: 0.0,
-        }
+            earlier_result: like.clone(),
+        };
+        let tail = (0.0, like.clone(), like.clone());
+        Self { course, scratch, tail, state: like.clone(), acceleration: like.clone(), noise: 0.0 }
     }
 
     /// Freezes the `roots` for a large step of length `h`, in which the slow slope has the size
-    /// `pace`. `norm` is that of the scaled Jacobian.
+    /// `pace`, and the acceleration changes by about `bend`. `norm` is that of the scaled Jacobian.
     #[inline(always)]
-    pub fn prepare(&mut self, roots: &[Root], norm: f64, h: f64, pace: f64) -> Result<(), Refusal> {
+    pub fn prepare(
+        &mut self,
+        roots: &[Root],
+        norm: f64,
+        h: f64,
+        (pace, bend): (f64, f64),
+    ) -> Result<(), Refusal> {
+        let course = &mut self.course;
         if roots.iter().any(|root| root.re >= 0.0) {
             return Err(Refusal::Unstable);
         }
-        if !self.sweep.plan(roots) {
+        if !course.sweep.plan(roots) {
             return Err(Refusal::Stall);
         }
-        self.tuned = matches!(roots, [root] if root.im == 0.0).then_some(self.sweep.length);
+        course.tuned = matches!(roots, [root] if root.im == 0.0).then_some(course.sweep.length);
+        course.is_lone = matches!(roots, [root] if root.re < -5.0 * LEFT * root.modulus);
+        (course.confirmed, course.is_as_predicted) = (f64::NEG_INFINITY, true);
         // Each degree lowers the drift's share in the slope by about the sweep's length over h.
-        let (ratio, mut degree) = (1.2 * self.sweep.length / h, 0);
-        let mut drift = ratio * h * pace;
+        let (ratio, mut degree) = (1.2 * course.sweep.length / h, 0);
+        let mut drift = 1.2 * course.sweep.length * pace;
         while degree < HIGHEST_DEGREE && drift > SETTLED {
             (degree, drift) = (degree + 1, drift * ratio);
         }
         let noise = 2.0 * rounding::<X::Scalar>() * norm;
-        self.demand = Demand { degree, tolerance: SETTLED / h, pace, noise };
+        // The acceleration from the step's start can take that drift out, for one sweep less.
+        let inner_degree =
+            if degree == 1 && 1.2 * course.sweep.length * h * bend <= SETTLED { 0 } else { degree };
+        course.demand = Demand { degree, inner_degree, tolerance: SETTLED / h, pace, noise };
         Ok(())
+    }
+
+    /// The error that a step `h` owes to its inner stages' acceleration, which changed by `bend`.
+    #[inline(always)]
+    pub fn lag_error(&self, h: f64, bend: f64) -> f64 {
+        let Course { sweep, demand, .. } = &self.course;
+        if demand.inner_degree < demand.degree { 1.2 * sweep.length * h * bend } else { 0.0 }
     }
 
     /// The evaluations of one sweep.
     pub fn sweep_evaluations(&self) -> usize {
-        self.sweep.evaluations.0
+        self.course.sweep.evaluations
     }
 
-    /// Where the latest damping ended: on the manifold, with F known.
+    /// Whether the dampings since [`prepare`](Self::prepare) show that a lone root has stayed
+    /// where it was, up to the local time `s`.
+    #[inline(always)]
+    pub fn confirms_root(&self, s: f64) -> bool {
+        self.course.is_as_predicted && self.course.confirmed >= s
+    }
+
+    /// Where the latest damping for a state ended: on the manifold, with F known.
     #[inline(always)]
     pub fn tail(&self) -> Site<'_, X> {
-        let walker = &self.walker;
-        Site { s: walker.origin + walker.elapsed, x: &walker.x, slope: &walker.slope }
+        Site { s: self.tail.0, x: &self.tail.1, slope: &self.tail.2 }
     }
 
     /// Writes the slope of the manifold's point that attracts `from`, at the same time. The slope
@@ -160,7 +206,8 @@ impl<X: State> Damper<X> {
         from: Site<X>,
         slope: &mut X,
     ) -> Result<(), Refusal> {
-        match self.demand.degree {
+        let Demand { degree, inner_degree, .. } = self.course.demand;
+        match if STATE { degree } else { inner_degree } {
             0 => self.damp_to::<0, S>(f, scale, from, slope, STATE),
             1 => self.damp_to::<1, S>(f, scale, from, slope, STATE),
             2 => self.damp_to::<2, S>(f, scale, from, slope, STATE),
@@ -177,9 +224,9 @@ impl<X: State> Damper<X> {
         from: Site<X>,
         slope: &mut X,
     ) -> Result<(), Refusal> {
-        let tuned = self.tuned;
+        let tuned = self.course.tuned;
         let outcome = self.damp::<true, S>(f, scale, from, slope);
-        self.tuned = tuned;
+        self.course.tuned = tuned;
         outcome
     }
 
@@ -192,79 +239,42 @@ impl<X: State> Damper<X> {
         slope: &mut X,
         wants_state: bool,
     ) -> Result<(), Refusal> {
-        self.walker.start(f, &from)?;
-        self.walker.walk(f, self.sweep.preamble(), &self.acceleration)?;
-        let mut nodes = Nodes::<DEGREE>::new(self.walker.elapsed, self.sweep.length);
-        self.slopes.start::<DEGREE>(&self.walker.slope);
-        copy(slope, &self.walker.slope);
-        if wants_state {
-            self.walker.trace_back::<DEGREE>(&mut self.state);
-            self.states.start::<DEGREE>(&self.state);
-        }
-        let (noise, mut earlier_gap) = (self.demand.noise * scale.norm(from.x), 0.0);
-        for sweeps in 1..MOST_SWEEPS {
-            let began = self.walker.elapsed;
-            self.sweep_once(f, scale, from.slope, sweeps)?;
-            nodes.push(self.walker.elapsed);
-            copy(&mut self.earlier_result, slope);
-            copy(slope, &self.walker.slope);
-            self.slopes.push(&nodes, slope);
-            if wants_state {
-                self.walker.trace_back::<DEGREE>(&mut self.state);
-                self.states.push(&nodes, &mut self.state);
-            }
-            if sweeps <= DEGREE {
-                continue;
-            }
-            // The gap is the error of the earlier slope; this one's is smaller by the contraction.
-            let gap = scale.distance(slope, &self.earlier_result);
-            self.noise = noise * nodes.gain;
-            let allowed = self.demand.tolerance + self.noise;
-            let diverges = sweeps > DEGREE + 1 && gap >= DIVERGING * earlier_gap;
-            if gap <= allowed || gap * gap <= allowed * earlier_gap {
-                self.renew_acceleration::<DEGREE>(self.walker.elapsed - began);
-                return Ok(());
-            }
-            if diverges {
-                break;
-            }
-            earlier_gap = gap;
-        }
-        Err(Refusal::Stall)
-    }
-
-    #[inline(always)]
-    fn sweep_once<S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        scale: &Scale<X>,
-        slow_slope: &X,
-        sweeps: usize,
-    ) -> Result<(), Halt> {
-        copy(&mut self.earlier_slope, &self.walker.slope);
-        let Some(length) = self.tuned else {
-            return self.walker.walk(f, self.sweep.steps(), &self.acceleration);
-        };
-        self.walker.step(f, SmallStep { length, inner: 0.0 }, &self.acceleration)?;
-        if sweeps <= 2 {
-            self.retune(scale, slow_slope, length);
-        }
-        Ok(())
-    }
-
-    /// One real root has moved since it was estimated if the step left a share of the fast slope.
-    /// That share gives the root anew, where it stands out from the slow slope's own change.
-    #[inline(always)]
-    fn retune(&mut self, scale: &Scale<X>, slow_slope: &X, length: f64) {
-        let before = scale.differences(&self.earlier_slope, slow_slope).map(value);
-        let after = scale.differences(&self.walker.slope, slow_slope).map(value);
-        let (square, product) = before
-            .zip(after)
-            .fold((0.0, 0.0), |(square, product), (b, a)| (square + b * b, product + a * b));
-        let stands_out = product * product > 4.0 * self.demand.pace * self.demand.pace * square;
-        if stands_out && (-2.0 * square..0.7 * square).contains(&product) {
-            self.tuned = Some(length * square / (square - product));
-        }
+        let Self { course, scratch, tail, state, acceleration, noise } = self;
+        with_scratch::<X, _, _>(
+            scratch,
+            #[inline(always)]
+            |scratch| {
+                let settled = scratch.settle::<DEGREE, S>(
+                    f,
+                    course,
+                    scale,
+                    (from, acceleration),
+                    wants_state,
+                )?;
+                let walker = &scratch.walker;
+                if wants_state || settled.is_none() {
+                    tail.0 = walker.origin + walker.elapsed;
+                    copy(&mut tail.1, &walker.x);
+                    copy(&mut tail.2, &walker.slope);
+                    copy(state, &scratch.state);
+                }
+                let span;
+                (span, *noise) = settled.ok_or(Refusal::Stall)?;
+                copy(slope, &scratch.slope);
+                if DEGREE == 0 && wants_state {
+                    clear(acceleration);
+                } else if DEGREE > 0 {
+                    let rate: X::Scalar = scalar(1.0 / span);
+                    combine(
+                        acceleration,
+                        &walker.slope,
+                        &scratch.earlier_slope,
+                        |_, now, before| (now - before) * rate,
+                    );
+                }
+                Ok(())
+            },
+        )
     }
 
     /// At a late time t itself is rounded, so a forced F sees other steps than the state takes. After
@@ -275,92 +285,135 @@ impl<X: State> Damper<X> {
         f: &mut Evaluator<X, S>,
         scale: &Scale<X>,
     ) -> Result<(), Halt> {
-        let Walker { origin, elapsed, x, slope, inner_slope, rounds_steps, .. } = &mut self.walker;
-        let tick = f64::EPSILON * f.time(*origin).abs();
-        let could_matter =
-            tick / self.sweep.length * self.demand.pace > self.demand.tolerance + self.noise;
-        if could_matter && !*rounds_steps {
-            match f.probe((*origin + *elapsed).min(f.length()) - 2.0 * tick, x, inner_slope) {
-                Ok(()) => {
-                    *rounds_steps = scale.distance(slope, inner_slope) > self.demand.tolerance
-                }
+        let (Course { sweep, demand, rounds_steps, .. }, (s, x, slope)) =
+            (&mut self.course, &self.tail);
+        let (tick, earlier) = (f64::EPSILON * f.time(*s).abs(), &mut self.scratch.earlier_slope);
+        if tick / sweep.length * demand.pace > demand.tolerance + self.noise && !*rounds_steps {
+            match f.probe(s.min(f.length()) - 2.0 * tick, x, earlier) {
+                Ok(()) => *rounds_steps = scale.distance(slope, earlier) > demand.tolerance,
                 Err(Halt::NotFinite) => {}
                 Err(Halt::Final) => return Err(Halt::Final),
             }
         }
         Ok(())
     }
+}
+
+impl<X: State> Scratch<X> {
+    /// Sweeps until the extrapolated slope has settled. Returns the last sweep's length and the
+    /// rounding noise in that slope, or `None` for a stall.
+    #[inline(always)]
+    fn settle<const DEGREE: usize, S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        course: &mut Course,
+        scale: &Scale<X>,
+        (from, acceleration): (Site<X>, &X),
+        wants_state: bool,
+    ) -> Result<Option<(f64, f64)>, Halt> {
+        self.walker.start(f, &from)?;
+        for &step in course.sweep.preamble() {
+            self.walker.step(f, course.rounded(f, from.s, step), acceleration)?;
+        }
+        let mut nodes = Nodes::<DEGREE>::new(self.walker.elapsed, course.sweep.length);
+        self.slopes.start::<DEGREE>(&self.walker.slope);
+        copy(&mut self.slope, &self.walker.slope);
+        if wants_state {
+            self.walker.trace_back::<DEGREE>(&mut self.state);
+            self.states.start::<DEGREE>(&self.state);
+        }
+        let (noise, mut earlier_gap) = (course.demand.noise * scale.norm(from.x), 0.0);
+        for sweeps in 1..MOST_SWEEPS {
+            let began = self.walker.elapsed;
+            self.sweep_once(f, course, scale, (&from, acceleration), sweeps)?;
+            nodes.push(self.walker.elapsed);
+            copy(&mut self.earlier_result, &self.slope);
+            copy(&mut self.slope, &self.walker.slope);
+            self.slopes.push(&nodes, &mut self.slope);
+            if DEGREE == 0 {
+                add_scaled(&mut self.slope, -self.walker.elapsed, acceleration);
+            }
+            if wants_state {
+                self.walker.trace_back::<DEGREE>(&mut self.state);
+                self.states.push(&nodes, &mut self.state);
+            }
+            if sweeps <= DEGREE {
+                continue;
+            }
+            // The gap is the error of the earlier slope; this one's is smaller by the contraction.
+            let gap = scale.distance(&self.slope, &self.earlier_result);
+            let allowed = course.demand.tolerance + noise * nodes.gain;
+            if gap <= allowed || gap * gap <= allowed * earlier_gap {
+                course.is_as_predicted &= sweeps <= DEGREE + 2;
+                return Ok(Some((self.walker.elapsed - began, noise * nodes.gain)));
+            }
+            if sweeps > DEGREE + 1 && gap >= DIVERGING * earlier_gap {
+                break;
+            }
+            earlier_gap = gap;
+        }
+        Ok(None)
+    }
 
     #[inline(always)]
-    fn renew_acceleration<const DEGREE: usize>(&mut self, span: f64) {
-        if DEGREE == 0 {
-            return clear(&mut self.acceleration);
+    fn sweep_once<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        course: &mut Course,
+        scale: &Scale<X>,
+        (from, acceleration): (&Site<X>, &X),
+        sweeps: usize,
+    ) -> Result<(), Halt> {
+        copy(&mut self.earlier_slope, &self.walker.slope);
+        let tuned = course.tuned;
+        if let Some(length) = tuned {
+            let step = course.rounded(f, from.s, SmallStep { length, inner: 0.0 });
+            self.walker.step(f, SmallStep { inner: 0.0, ..step }, acceleration)?;
+        } else {
+            for &step in course.sweep.steps() {
+                self.walker.step(f, course.rounded(f, from.s, step), acceleration)?;
+            }
         }
-        let rate: X::Scalar = scalar(1.0 / span);
-        let (now, before) = (&self.walker.slope, &self.earlier_slope);
-        combine(&mut self.acceleration, now, before, |_, now, before| (now - before) * rate);
+        // The fast slope before and after the sweep, if it is still there.
+        if sweeps == 1 && course.is_lone
+            || sweeps == 2 && !course.is_as_predicted && tuned.is_some()
+        {
+            let before = scale.differences(&self.earlier_slope, from.slope).map(value);
+            let after = scale.differences(&self.walker.slope, from.slope).map(value);
+            let add = |sums: [f64; 3], (b, a)| [sums[0] + b * b, sums[1] + a * b, sums[2] + a * a];
+            course.observe(from.s, before.zip(after).fold([-0.0; 3], add));
+        }
+        Ok(())
     }
 }
 
-impl<X: State> Walker<X> {
+impl Course {
     #[inline(always)]
-    fn start<S: System<X>>(&mut self, f: &mut Evaluator<X, S>, from: &Site<X>) -> Result<(), Halt> {
-        (self.origin, self.elapsed) = (from.s, 0.0);
-        copy(&mut self.x, from.x);
-        f.call(from.s, &self.x, &mut self.slope)
-    }
-
-    #[inline(always)]
-    fn walk<S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        steps: &[SmallStep],
-        acceleration: &X,
-    ) -> Result<(), Halt> {
-        steps.iter().try_for_each(|&step| self.step(f, step, acceleration))
-    }
-
-    /// A real root: X ← X + bF + (b²/2) A.
-    /// A pair: X ← X + bF + r (F(t + r, X + rF + (r²/2) A) − F) + (b²/2 − r²) A.
-    ///
-    /// Without the A terms the steps leave the manifold where it curves, which the fast direction
-    /// turns into an error that no estimate sees.
-    #[inline(always)]
-    fn step<S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
+    fn rounded<X: State, S: System<X>>(
+        &self,
+        f: &Evaluator<X, S>,
+        s: f64,
         step: SmallStep,
-        acceleration: &X,
-    ) -> Result<(), Halt> {
-        let SmallStep { length: b, inner: r } =
-            if self.rounds_steps { step.rounded(f.time(self.origin).abs()) } else { step };
-        let advance = |x: &mut X, slope: &X, by: f64, bend: f64| {
-            let (by, bend): (X::Scalar, X::Scalar) = (scalar(by), scalar(bend));
-            combine(x, slope, acceleration, |x, slope, a| x + (bend * a + by * slope));
-        };
-        if r != 0.0 {
-            copy(&mut self.inner, &self.x);
-            advance(&mut self.inner, &self.slope, r, r * r / 2.0);
-            f.call(self.origin + (self.elapsed + r), &self.inner, &mut self.inner_slope)?;
-            let r: X::Scalar = scalar(r);
-            combine(&mut self.x, &self.inner_slope, &self.slope, |x, far, near| {
-                x + r * (far - near)
-            });
-        }
-        advance(&mut self.x, &self.slope, b, b * b / 2.0 - r * r);
-        self.elapsed += b;
-        f.stats.small_steps += 1;
-        f.call(self.origin + self.elapsed, &self.x, &mut self.slope)
+    ) -> SmallStep {
+        if self.rounds_steps { step.rounded(f.time(s).abs()) } else { step }
     }
 
-    /// X − sF/2 extrapolates to the same state as X does, one order better; X − sF, at degree 0.
+    /// Takes the products of the fast slope before and after a sweep on a lone root. The root has
+    /// moved if a share is left that stands out from the slow slope's own change; for a real root,
+    /// that share gives it anew.
     #[inline(always)]
-    fn trace_back<const DEGREE: usize>(&self, state: &mut X) {
-        copy(state, &self.x);
-        add_scaled(
-            state,
-            if DEGREE == 0 { -self.elapsed } else { -self.elapsed / 2.0 },
-            &self.slope,
-        );
+    fn observe(&mut self, s: f64, [before, product, after]: [f64; 3]) {
+        let slow = self.demand.pace * self.demand.pace;
+        if after <= 4.0 * slow {
+            let is_clear = before > CLEAR * CLEAR * slow && after < LEFT * LEFT * before;
+            self.confirmed = if is_clear { s } else { self.confirmed };
+            return;
+        }
+        self.is_as_predicted = false;
+        if product * product > 4.0 * slow * before
+            && (-2.0 * before..0.7 * before).contains(&product)
+        {
+            self.tuned = self.tuned.map(|length| length * before / (before - product));
+        }
     }
 }

@@ -13,8 +13,8 @@ const UNCERTAINTY: f64 = 0.01;
 /// The preamble lowers each mode's share of the slope to this many times the slowest one's.
 const PREAMBLE_GOAL: f64 = 10.0;
 
-/// A dozen roots over six decades need a few hundred steps. Beyond that, damping is hopeless.
-const LONGEST: usize = 600;
+/// A sweep leaves this share of every mode.
+const SWEEP_GOAL: f64 = 2.0 * UNCERTAINTY;
 
 /// A step that removes one real root θ, or one pair.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -27,8 +27,9 @@ pub(super) struct SmallStep {
 
 impl SmallStep {
     /// The step whose lengths add to `time` without rounding, unless that spoils its damping.
-    #[cold]
+    #[inline(always)]
     pub fn rounded(self, time: f64) -> Self {
+        core::hint::cold_path();
         let round = |length: f64| {
             let exact = (time + length) - time;
             if (exact - length).abs() <= 0.25 * length { exact } else { length }
@@ -46,14 +47,15 @@ pub(crate) struct Sweep {
     preamble: usize,
     /// Σ 1/|θ| over the sweep.
     pub length: f64,
-    /// The evaluations of one sweep, and of the preamble.
-    pub evaluations: (usize, usize),
+    /// The evaluations of one sweep.
+    pub evaluations: usize,
 }
 
 impl Sweep {
+    #[inline]
     pub fn new(states: usize) -> Self {
-        let room = if states == 1 { 1 } else { 2 * LONGEST };
-        Self { steps: Vec::with_capacity(room), preamble: 0, length: 0.0, evaluations: (0, 0) }
+        let steps = Vec::with_capacity(2 * longest(states));
+        Self { steps, preamble: 0, length: 0.0, evaluations: 0 }
     }
 
     /// Plans for `roots`, fastest first. False if that takes too many steps.
@@ -63,7 +65,7 @@ impl Sweep {
         if let &[root] = roots {
             let step = small_step(root);
             self.steps.push(step);
-            (self.preamble, self.evaluations) = (0, (root.count(), 0));
+            (self.preamble, self.evaluations) = (0, root.count());
             self.length = if root.im == 0.0 { step.length } else { 2.0 * step.inner };
             return true;
         }
@@ -72,42 +74,33 @@ impl Sweep {
 
     fn plan_several(&mut self, roots: &[Root]) -> Option<()> {
         let slowest = roots.last()?.modulus;
-        let (preamble, _) = self.order(roots, |root| root.modulus / slowest, PREAMBLE_GOAL)?;
-        self.preamble = self.steps.len();
-        let (sweep, length) = self.order(roots, |_| 1.0, 2.0 * UNCERTAINTY)?;
-        (self.evaluations, self.length) = ((sweep, preamble), length);
-        Some(())
+        order(
+            roots,
+            |root| root.modulus / slowest,
+            PREAMBLE_GOAL,
+            |root| self.steps.push(small_step(root)),
+        )?;
+        (self.preamble, self.evaluations, self.length) = (self.steps.len(), 0, 0.0);
+        order(
+            roots,
+            |_| 1.0,
+            SWEEP_GOAL,
+            |root| {
+                self.steps.push(small_step(root));
+                self.evaluations += root.count();
+                self.length += root.count() as f64 / root.modulus;
+            },
+        )
     }
 
-    /// Appends steps until no root's content is above `goal`. Returns their evaluations and length.
-    fn order(
-        &mut self,
-        roots: &[Root],
-        start: impl Fn(Root) -> f64,
-        goal: f64,
-    ) -> Option<(usize, f64)> {
-        let mut contents = [0.0; MOST_ROOTS];
-        let contents = &mut contents[..roots.len()];
-        contents.iter_mut().zip(roots).for_each(|(content, &root)| *content = start(root));
-        let (mut evaluations, mut length) = (0, 0.0);
-        for _ in 0..LONGEST {
-            // Ties go to the last, the slowest: its step excites the others, whose steps follow.
-            let (&root, &most) = roots.iter().zip(&*contents).max_by(|a, b| a.1.total_cmp(b.1))?;
-            if most <= goal {
-                return Some((evaluations, length));
-            }
-            self.steps.push(small_step(root));
-            evaluations += root.count();
-            length += root.count() as f64 / root.modulus;
-            for (content, other) in contents.iter_mut().zip(roots) {
-                let factor = |im: f64| {
-                    let apart = Root::new(other.re - root.re, other.im - im);
-                    (apart.modulus / root.modulus).max(UNCERTAINTY)
-                };
-                *content *= factor(root.im) * if root.im == 0.0 { 1.0 } else { factor(-root.im) };
-            }
+    /// The evaluations of one sweep on `roots`, unless that takes too many steps.
+    #[inline(always)]
+    pub fn cost(roots: &[Root]) -> Option<usize> {
+        if let [root] = roots {
+            return Some(root.count());
         }
-        None
+        let mut evaluations = 0;
+        order(roots, |_| 1.0, SWEEP_GOAL, |root| evaluations += root.count()).map(|()| evaluations)
     }
 
     #[inline(always)]
@@ -119,6 +112,43 @@ impl Sweep {
     pub(super) fn steps(&self) -> &[SmallStep] {
         &self.steps[self.preamble..]
     }
+}
+
+/// The most steps in a sweep. A dozen roots over six decades need a few hundred; beyond that,
+/// damping is hopeless.
+#[inline]
+fn longest(roots: usize) -> usize {
+    roots.saturating_mul(roots).saturating_mul(7).min(600)
+}
+
+/// Takes steps until no root's content is above `goal`, unless that takes too many.
+fn order(
+    roots: &[Root],
+    start: impl Fn(Root) -> f64,
+    goal: f64,
+    mut step_on: impl FnMut(Root),
+) -> Option<()> {
+    let mut contents = [0.0; MOST_ROOTS];
+    let contents = &mut contents[..roots.len()];
+    contents.iter_mut().zip(roots).for_each(|(content, &root)| *content = start(root));
+    for _ in 0..longest(roots.len()) {
+        // Ties go to the last, the slowest: its step excites the others, whose steps follow.
+        let (&root, &most) = roots.iter().zip(&*contents).max_by(|a, b| a.1.total_cmp(b.1))?;
+        if most <= goal {
+            return Some(());
+        }
+        step_on(root);
+        let inverse = 1.0 / root.modulus;
+        for (content, other) in contents.iter_mut().zip(roots) {
+            let factor = |im: f64| {
+                let (re, im) = (other.re - root.re, other.im - im);
+                let apart = if im == 0.0 { Root::real(re) } else { Root::new(re, im) };
+                (apart.modulus * inverse).max(UNCERTAINTY)
+            };
+            *content *= factor(root.im) * if root.im == 0.0 { 1.0 } else { factor(-root.im) };
+        }
+    }
+    None
 }
 
 #[inline(always)]

@@ -6,7 +6,7 @@
 use super::{Segment, Settings, System};
 use crate::error::{Cause, Error};
 use crate::output::Stats;
-use crate::state::{State, add_scaled, distance, first_not_finite, scalar, update};
+use crate::state::{State, add_scaled, copy, distance, first_not_finite, is_small, scalar, update};
 
 /// Times this many roundings apart count as one: sums of steps, and ticks worked out in two ways.
 const SAME_TIME: f64 = 4.0 * f64::EPSILON;
@@ -27,6 +27,8 @@ pub struct Evaluator<'p, X, S: System<X>> {
     pub(crate) stats: Stats,
     cause: Option<Cause<S::Error>>,
     window: Window,
+    /// The budget, one pointer nearer than in the settings.
+    budget: u64,
     /// F did not change with time just inside the segment's edge.
     steady_at_edge: bool,
     /// Lent out while F writes to it.
@@ -42,6 +44,8 @@ struct Window {
     /// F is given times from `lowest` to `highest`, which lie just inside a jump.
     lowest: f64,
     highest: f64,
+    /// From `lowest` up to this, F is called as it is. Backward, that is never.
+    plain_until: f64,
 }
 
 impl<'p, X: State, S: System<X>> Evaluator<'p, X, S> {
@@ -52,6 +56,7 @@ impl<'p, X: State, S: System<X>> Evaluator<'p, X, S> {
             stats: Stats::default(),
             cause: None,
             window: Window::default(),
+            budget: settings.max_evaluations,
             steady_at_edge: false,
             spare: Some(like.clone()),
         }
@@ -68,8 +73,16 @@ impl<'p, X: State, S: System<X>> Evaluator<'p, X, S> {
         let first = segment.start + margin(segment.jumps_at_start, segment.start);
         let last = segment.end - margin(segment.jumps_at_end, segment.end);
         let (lowest, highest) = (first.min(last), first.max(last));
-        self.window =
-            Window { origin: segment.start, end: segment.end, length, direction, lowest, highest };
+        let plain_until = if direction > 0.0 { highest } else { lowest };
+        self.window = Window {
+            origin: segment.start,
+            end: segment.end,
+            length,
+            direction,
+            lowest,
+            highest,
+            plain_until,
+        };
         self.steady_at_edge = false;
     }
 
@@ -129,8 +142,12 @@ impl<'p, X: State, S: System<X>> Evaluator<'p, X, S> {
     #[inline(always)]
     pub(crate) fn call(&mut self, s: f64, x: &X, dx: &mut X) -> Result<(), Halt> {
         let time = self.window.origin + s;
-        if self.window.direction > 0.0 && self.window.lowest <= time && time < self.window.highest {
+        if self.window.lowest <= time && time < self.window.plain_until {
             self.call_at(time, x, dx)
+        } else if is_small::<X>() {
+            // On copies: a state whose address no call sees can stay in registers.
+            let (x, mut slope) = (x.clone(), x.clone());
+            self.call_carefully(s, &x, &mut slope).map(|()| copy(dx, &slope))
         } else {
             self.call_carefully(s, x, dx)
         }
@@ -147,7 +164,7 @@ impl<'p, X: State, S: System<X>> Evaluator<'p, X, S> {
 
     #[inline(always)]
     fn call_at(&mut self, time: f64, x: &X, dx: &mut X) -> Result<(), Halt> {
-        let evaluations = self.settings.max_evaluations;
+        let evaluations = self.budget;
         if self.stats.evaluations >= evaluations {
             return Err(self.fail(Error::Budget { time, evaluations }));
         }
@@ -168,6 +185,7 @@ impl<'p, X: State, S: System<X>> Evaluator<'p, X, S> {
 
     /// Backward spans, and the edges of the segment. Damping looks a little past the end, where F
     /// is continued by a parabola in time: 3F(T) − 3F(T − d) + F(T − 2d).
+    #[cold]
     #[inline(never)]
     fn call_carefully(&mut self, s: f64, x: &X, dx: &mut X) -> Result<(), Halt> {
         let length = self.window.length;

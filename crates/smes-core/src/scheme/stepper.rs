@@ -6,7 +6,7 @@ use super::Scheme;
 use super::step::macro_step;
 use crate::error::{Cause, Error, Outcome};
 use crate::stages::Stages;
-use crate::state::{State, copy, first_not_finite, is_small};
+use crate::state::{State, copy, first_not_finite, with_scratch};
 
 /// Advances a state by one macro step at each call, for a real-time loop.
 ///
@@ -31,14 +31,14 @@ use crate::state::{State, copy, first_not_finite, is_small};
 #[derive(Clone)]
 pub struct Stepper<C: Scheme, X> {
     scheme: C,
-    stages: Stages<C::Method, X>,
-    next: X,
+    /// The stages, and the state until it is known to be good.
+    scratch: (Stages<C::Method, X>, X),
 }
 
 impl<C: Scheme, X: State> Stepper<C, X> {
     /// A stepper for states of the same length as `like`.
     pub fn new(scheme: C, like: &X) -> Self {
-        Self { scheme, stages: Stages::new(like), next: like.clone() }
+        Self { scheme, scratch: (Stages::new(like), like.clone()) }
     }
 
     /// The scheme that this stepper runs.
@@ -60,32 +60,38 @@ impl<C: Scheme, X: State> Stepper<C, X> {
         mut f: impl FnMut(f64, &X, &mut X) -> R,
     ) -> Result<(), Cause<R::Error>> {
         let length = x.components().len();
-        let fits = length == self.next.components().len();
+        let fits = length == self.scratch.1.components().len();
         let remedy = "build the stepper from a state of that length";
         Error::check(fits, "the state's length", length as f64, remedy).map_err(Cause::Solver)?;
 
-        // Buffers on the stack can live in registers.
-        let mut local = is_small::<X>().then(|| (Stages::new(x), x.clone()));
-        let (stages, next) = local
-            .as_mut()
-            .map_or((&mut self.stages, &mut self.next), |(stages, next)| (stages, next));
-        copy(next, x);
-        macro_step(
-            &self.scheme,
-            stages,
-            t,
-            next,
-            &mut (|time, x: &X, dx: &mut X| {
-                f(time, x, dx).into_result().map_err(|error| Cause::System { time, error })
-            }),
-        )?;
-        if let Some((component, value)) = first_not_finite(next) {
-            let remedy =
-                "check F, and take the scheme from a plan (Projective, for several stages)";
-            return Err(Cause::Solver(Error::NotFinite { time: t, component, value, remedy }));
-        }
-        copy(x, next);
-        Ok(())
+        with_scratch::<X, _, _>(
+            &mut self.scratch,
+            #[inline(always)]
+            |(stages, next)| {
+                copy(next, x);
+                macro_step(
+                    &self.scheme,
+                    stages,
+                    t,
+                    next,
+                    &mut (|time, x: &X, dx: &mut X| {
+                        f(time, x, dx).into_result().map_err(|error| Cause::System { time, error })
+                    }),
+                )?;
+                if let Some((component, value)) = first_not_finite(next) {
+                    let remedy =
+                        "check F, and take the scheme from a plan (Projective, for several stages)";
+                    return Err(Cause::Solver(Error::NotFinite {
+                        time: t,
+                        component,
+                        value,
+                        remedy,
+                    }));
+                }
+                copy(x, next);
+                Ok(())
+            },
+        )
     }
 }
 
