@@ -4,7 +4,7 @@ use std::hint::black_box;
 
 use smes::analysis::Planner;
 use smes::ensemble::{Ensemble, Family, Real};
-use smes::{Rk4, Scheme};
+use smes::{CashKarp, ExplicitTableau, Rk4, Scheme};
 
 use crate::measure::{Ladder, Row, ladders, tolerances};
 use crate::{exact, problems, solvers};
@@ -13,7 +13,9 @@ const MEMBERS: usize = 100_000;
 const SAMPLE: usize = 1001;
 
 /// Macro steps in the span of 5.
-const STEPS: [u32; 14] = [10, 14, 20, 25, 35, 50, 60, 70, 85, 100, 140, 200, 280, 400];
+const STEPS: [u32; 13] = [7, 10, 14, 17, 20, 25, 35, 50, 70, 100, 140, 200, 280];
+
+type Run = fn(f64, &mut [f64]) -> Option<u64>;
 
 struct AdaptiveControl {
     eps: f64,
@@ -35,12 +37,20 @@ fn sample() -> impl Iterator<Item = usize> {
 }
 
 /// Builds the ensemble, plans for it, and runs it.
-fn ours(step: f64, margin: f64, threads: usize, ends: &mut [f64]) -> Option<u64> {
+fn ours(
+    method: impl ExplicitTableau + Sync,
+    step: f64,
+    (margin, threads): (f64, usize),
+    ends: &mut [f64],
+) -> Option<u64> {
     let members = (0..MEMBERS).map(|member| ([1.0, 0.0, 0.0], [parameter(member)]));
     let ensemble = Ensemble::new(AdaptiveControl { eps: black_box(1e-6) }, 0.0..=5.0, members)
         .threads(threads);
-    let plan =
-        Planner::new(Rk4).step(step).margin(margin).for_problems(&mut ensemble.extremes()).ok()?;
+    let plan = Planner::new(method)
+        .step(step)
+        .margin(margin)
+        .for_problems(&mut ensemble.extremes())
+        .ok()?;
     let results = ensemble.solve_with(plan.scheme());
     for (member, end) in sample().zip(ends.chunks_mut(3)) {
         end.copy_from_slice(results[member].as_ref().ok()?.state());
@@ -49,15 +59,18 @@ fn ours(step: f64, margin: f64, threads: usize, ends: &mut [f64]) -> Option<u64>
 }
 
 pub fn rows() -> Vec<Row> {
-    let in_lanes =
-        [("smes", 0.0, 1), ("smes default margin", 0.1, 1), ("smes two threads", 0.0, 2)].map(
-            |(solver, margin, threads)| Ladder {
-                solver,
-                tolerances: STEPS.map(|steps| 5.0 / f64::from(steps)).into(),
-                scale: 1.0,
-                run: Box::new(move |step, ends| ours(step, margin, threads, ends)),
-            },
-        );
+    let settings: [(_, Run); 4] = [
+        ("smes", |step, ends| ours(CashKarp, step, (0.0, 1), ends)),
+        ("smes two threads", |step, ends| ours(CashKarp, step, (0.0, 2), ends)),
+        ("smes default margin", |step, ends| ours(CashKarp, step, (0.1, 1), ends)),
+        ("smes rk4", |step, ends| ours(Rk4, step, (0.0, 1), ends)),
+    ];
+    let in_lanes = settings.map(|(solver, run)| Ladder {
+        solver,
+        tolerances: STEPS.map(|steps| 5.0 / f64::from(steps)).into(),
+        scale: 1.0,
+        run: Box::new(run),
+    });
     let cases: Vec<_> =
         sample().map(|member| problems::adaptive_control(parameter(member))).collect();
     let cases = &cases;

@@ -141,7 +141,7 @@ impl<'j> Job<'j> {
         let start = |lane: usize| &starts[lane.min(starts.len() - 1)];
         let mut equations = LaneEquations::<LANES>::new(from_fn(|lane| &start(lane).1))?;
         let mut x: Vec<_> = (0..start(0).0.len())
-            .map(|state| Lanes::<LANES>(from_fn(|lane| start(lane).0[state])))
+            .map(|state| Lanes::<LANES>::from(from_fn(|lane| start(lane).0[state])))
             .collect();
         let mut evaluations = 0;
         let is_trusted = run_in_lockstep(scheme, &self.setup.span, &mut x, |t, x, dx| {

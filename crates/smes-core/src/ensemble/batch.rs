@@ -1,56 +1,83 @@
 //! Runs a batch of members in lanes, as wide as the processor's SIMD instructions allow.
 
 use core::array::from_fn;
+use core::hint::black_box;
+use core::ops::RangeInclusive;
+use std::time::Instant;
 use std::vec::Vec;
 
-use pulp::{Simd, WithSimd};
+use pulp::Simd;
 
+use super::instructions::{Instructions, Job, dispatch};
 use super::{End, Ending, Ensemble, Family, Lanes, run_in_lockstep};
 use crate::Scheme;
+
+/// The members that a thread takes at a time; a multiple of every number of lanes.
+pub(super) const BATCH: usize = 384;
 
 pub(super) struct Batch<'b, F, C, const N: usize, const P: usize> {
     pub ensemble: &'b Ensemble<F, N, P>,
     pub scheme: &'b C,
+    pub span: RangeInclusive<f64>,
     pub members: &'b [([f64; N], [f64; P])],
-    pub ends: &'b mut Vec<Ending<N>>,
+    /// `None` for a trial.
+    pub ends: Option<&'b mut Vec<Ending<N>>>,
 }
 
-impl<F: Family<N, P>, C: Scheme, const N: usize, const P: usize> WithSimd
-    for Batch<'_, F, C, N, P>
-{
-    type Output = ();
+/// Whether to use the widest instructions. In an F that is not inlined each of them is a call, and
+/// ten times slower than none, which only a clock can tell. The results are the same either way.
+pub(super) fn suits_wide_lanes<F: Family<N, P>, const N: usize, const P: usize>(
+    ensemble: &Ensemble<F, N, P>,
+    scheme: &impl Scheme,
+) -> bool {
+    let (start, end) = ensemble.span.clone().into_inner();
+    let members = &ensemble.members[..ensemble.members.len().min(32)];
+    let time = |is_wide| {
+        let (span, started) = (start..=end.min(start + scheme.step()), Instant::now());
+        dispatch(Batch { ensemble, scheme, span, members, ends: None }, is_wide);
+        started.elapsed()
+    };
+    // One win in three, against interruptions and a cold cache.
+    (0..3).any(|_| time(true) <= 2 * time(false))
+}
 
-    /// Four registers' worth of members hide the latency of each one's chain of operations.
+impl<F: Family<N, P>, C: Scheme, const N: usize, const P: usize> Job for Batch<'_, F, C, N, P> {
+    /// Several registers' worth of members hide the latency of each one's chain of operations. AVX2
+    /// has few registers, and with four's worth spends its time on spilling them.
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) {
-        if const { S::F64_LANES >= 8 } {
-            self.run::<32>();
-        } else if const { S::F64_LANES >= 4 } {
-            self.run::<16>();
+    fn run<I: Instructions>(self) {
+        if const { I::Simd::F64_LANES >= 8 } {
+            self.in_lanes::<32, I>();
+        } else if const { I::Simd::F64_LANES >= 4 } {
+            self.in_lanes::<12, I>();
         } else {
-            self.run::<8>();
+            self.in_lanes::<8, I>();
         }
     }
 }
 
 impl<F: Family<N, P>, C: Scheme, const N: usize, const P: usize> Batch<'_, F, C, N, P> {
     #[inline(always)]
-    fn run<const L: usize>(self) {
-        let Self { ensemble, scheme, members, ends } = self;
+    fn in_lanes<const L: usize, I: Instructions>(self) {
+        let Self { ensemble, scheme, span, members, mut ends } = self;
         for group in members.chunks(L) {
             // Spare lanes repeat the last member.
             let member = |lane: usize| &group[lane.min(group.len() - 1)];
-            let mut x: [Lanes<L>; N] =
-                from_fn(|index| Lanes(from_fn(|lane| member(lane).0[index])));
-            let parameters: [Lanes<L>; P] =
-                from_fn(|index| Lanes(from_fn(|lane| member(lane).1[index])));
+            let mut x: [Lanes<L, I>; N] =
+                from_fn(|index| from_fn(|lane| member(lane).0[index]).into());
+            let parameters: [Lanes<L, I>; P] =
+                from_fn(|index| from_fn(|lane| member(lane).1[index]).into());
             let is_trusted = run_in_lockstep(
                 scheme,
-                &ensemble.span,
+                &span,
                 &mut x,
                 #[inline(always)]
                 |t, x, dx| ensemble.family.derivative(t, x, &parameters, dx),
             );
+            let Some(ends) = &mut ends else {
+                black_box(is_trusted);
+                continue;
+            };
             ends.extend(group.iter().enumerate().map(|(lane, member)| match is_trusted[lane] {
                 true => Ok(End { state: from_fn(|index| x[index].0[lane]), error: None }),
                 false => ensemble.alone(member, scheme.clone()),

@@ -1,17 +1,21 @@
 //! Several members' numbers as one scalar, and the functions that a generic F may call.
 
 use core::fmt::Debug;
+use core::marker::PhantomData;
 use core::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssign};
 
 use num_traits::{FromPrimitive, ToPrimitive, Zero};
+use pulp::Simd;
 
+use super::instructions::{Baseline, Instructions};
 use crate::state::Scalar;
 
-/// L numbers that take the same operations. Plain loops over them compile to SIMD instructions, and
-/// round as the scalar operations do.
-#[derive(Debug, Clone, Copy, PartialEq)]
+/// L numbers that take the same operations. The SIMD instructions I round as the scalar ones do.
+#[derive(Debug, Clone, Copy)]
 #[repr(align(64))]
-pub struct Lanes<const L: usize>(pub [f64; L]);
+pub struct Lanes<const L: usize, I = Baseline>(pub [f64; L], PhantomData<I>);
+
+type Register<I> = <<I as Instructions>::Simd as Simd>::f64s;
 
 macro_rules! real {
     ($($(#[$doc:meta])* $function:ident($($argument:ident),*);)*) => {
@@ -57,7 +61,7 @@ macro_rules! real {
             }
         }
 
-        impl<const L: usize> Real for Lanes<L> {
+        impl<const L: usize, I: Instructions> Real for Lanes<L, I> {
             $(#[inline(always)]
             fn $function(self $(, $argument: Self)*) -> Self {
                 Self::each(#[inline(always)] |lane| self.0[lane].$function($($argument.0[lane]),*))
@@ -65,7 +69,10 @@ macro_rules! real {
 
             #[inline(always)]
             fn if_less(self, other: Self, then: Self, otherwise: Self) -> Self {
-                Self::each(#[inline(always)] |lane| self.0[lane].if_less(other.0[lane], then.0[lane], otherwise.0[lane]))
+                Self::registers(#[inline(always)] |simd, at| {
+                    let is_less = simd.less_than_f64s(self.register(at), other.register(at));
+                    simd.select_f64s(is_less, then.register(at), otherwise.register(at))
+                })
             }
         }
     };
@@ -112,31 +119,46 @@ real! {
 
 impl crate::Sealed for f64 {}
 
-impl<const L: usize> crate::Sealed for Lanes<L> {}
+impl<const L: usize, I: Instructions> crate::Sealed for Lanes<L, I> {}
 
-impl<const L: usize> Lanes<L> {
+impl<const L: usize, I: Instructions> Lanes<L, I> {
+    #[inline(always)]
+    fn register(&self, at: usize) -> Register<I> {
+        I::Simd::as_simd_f64s(&self.0).0[at]
+    }
+
+    /// L must be a whole number of registers.
+    #[inline(always)]
+    fn registers(value: impl Fn(I::Simd, usize) -> Register<I>) -> Self {
+        let mut lanes = Self::from([0.0; L]);
+        for (at, register) in I::Simd::as_mut_simd_f64s(&mut lanes.0).0.iter_mut().enumerate() {
+            *register = value(I::simd(), at);
+        }
+        lanes
+    }
+
     #[inline(always)]
     fn each(value: impl Fn(usize) -> f64) -> Self {
         let mut lanes = [0.0; L];
         for (lane, entry) in lanes.iter_mut().enumerate() {
             *entry = value(lane);
         }
-        Self(lanes)
+        Self::from(lanes)
     }
 }
 
 macro_rules! operators {
-    ($($operator:ident $method:ident $assign:ident $assign_method:ident;)*) => {$(
-        impl<const L: usize> $operator for Lanes<L> {
+    ($($operator:ident $method:ident $assign:ident $assign_method:ident $simd:ident;)*) => {$(
+        impl<const L: usize, I: Instructions> $operator for Lanes<L, I> {
             type Output = Self;
 
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
-                Self::each(#[inline(always)] |lane| self.0[lane].$method(other.0[lane]))
+                Self::registers(#[inline(always)] |simd, at| simd.$simd(self.register(at), other.register(at)))
             }
         }
 
-        impl<const L: usize> $operator<f64> for Lanes<L> {
+        impl<const L: usize, I: Instructions> $operator<f64> for Lanes<L, I> {
             type Output = Self;
 
             #[inline(always)]
@@ -145,7 +167,7 @@ macro_rules! operators {
             }
         }
 
-        impl<const L: usize> $assign for Lanes<L> {
+        impl<const L: usize, I: Instructions> $assign for Lanes<L, I> {
             #[inline(always)]
             fn $assign_method(&mut self, other: Self) {
                 *self = self.$method(other);
@@ -155,46 +177,49 @@ macro_rules! operators {
 }
 
 operators! {
-    Add add AddAssign add_assign;
-    Sub sub SubAssign sub_assign;
-    Mul mul MulAssign mul_assign;
-    Div div DivAssign div_assign;
+    Add add AddAssign add_assign add_f64s;
+    Sub sub SubAssign sub_assign sub_f64s;
+    Mul mul MulAssign mul_assign mul_f64s;
+    Div div DivAssign div_assign div_f64s;
 }
 
-impl<const L: usize> Neg for Lanes<L> {
+impl<const L: usize, I: Instructions> Neg for Lanes<L, I> {
     type Output = Self;
 
     #[inline(always)]
     fn neg(self) -> Self {
-        Self::each(
+        Self::registers(
             #[inline(always)]
-            |lane| -self.0[lane],
+            |simd, at| simd.neg_f64s(self.register(at)),
         )
     }
 }
 
-impl<const L: usize> From<f64> for Lanes<L> {
+impl<const L: usize, I: Instructions> From<f64> for Lanes<L, I> {
     #[inline(always)]
     fn from(value: f64) -> Self {
-        Self([value; L])
+        Self::registers(
+            #[inline(always)]
+            |simd, _| simd.splat_f64s(value),
+        )
     }
 }
 
-impl<const L: usize> From<[f64; L]> for Lanes<L> {
+impl<const L: usize, I: Instructions> From<[f64; L]> for Lanes<L, I> {
     #[inline(always)]
     fn from(values: [f64; L]) -> Self {
-        Self(values)
+        Self(values, PhantomData)
     }
 }
 
-impl<const L: usize> From<Lanes<L>> for [f64; L] {
+impl<const L: usize, I: Instructions> From<Lanes<L, I>> for [f64; L] {
     #[inline(always)]
-    fn from(lanes: Lanes<L>) -> Self {
+    fn from(lanes: Lanes<L, I>) -> Self {
         lanes.0
     }
 }
 
-impl<const L: usize> Zero for Lanes<L> {
+impl<const L: usize, I: Instructions> Zero for Lanes<L, I> {
     #[inline(always)]
     fn zero() -> Self {
         Self::from(0.0)
@@ -205,7 +230,7 @@ impl<const L: usize> Zero for Lanes<L> {
     }
 }
 
-impl<const L: usize> FromPrimitive for Lanes<L> {
+impl<const L: usize, I: Instructions> FromPrimitive for Lanes<L, I> {
     fn from_i64(value: i64) -> Option<Self> {
         Some(Self::from(value as f64))
     }
@@ -221,7 +246,7 @@ impl<const L: usize> FromPrimitive for Lanes<L> {
 }
 
 /// Several numbers have no one value.
-impl<const L: usize> ToPrimitive for Lanes<L> {
+impl<const L: usize, I: Instructions> ToPrimitive for Lanes<L, I> {
     fn to_i64(&self) -> Option<i64> {
         None
     }

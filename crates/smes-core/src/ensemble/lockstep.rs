@@ -6,6 +6,7 @@
 use core::convert::Infallible;
 use core::ops::RangeInclusive;
 
+use super::instructions::Instructions;
 use super::{Lanes, Real};
 use crate::fixed::grid::Grid;
 use crate::fixed::guard::{GROWING_STEPS, THROW, can_throw};
@@ -27,7 +28,7 @@ pub fn suits_lanes(scheme: &impl Scheme, span: &RangeInclusive<f64>) -> bool {
 
 /// Advances `x` over a span that [`suits_lanes`]. Returns which lanes can be trusted.
 #[inline(always)]
-pub fn run_in_lockstep<const L: usize, X: State<Scalar = Lanes<L>>>(
+pub fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar = Lanes<L, I>>>(
     scheme: &impl Scheme,
     span: &RangeInclusive<f64>,
     x: &mut X,
@@ -42,7 +43,7 @@ pub fn run_in_lockstep<const L: usize, X: State<Scalar = Lanes<L>>>(
             Ok(())
         },
     );
-    let (mut doubts, mut damped) = (Lanes::from(0.0), x.clone());
+    let (mut doubts, mut damped) = (Lanes::<L, I>::from(0.0), x.clone());
     for index in 0.. {
         let step = grid.step(scheme, index);
         let Ok(()) = small_steps(
@@ -83,9 +84,10 @@ fn pass<X, F: FnMut(f64, &X, &mut X) -> Result<(), Infallible>>(f: F) -> F {
 }
 
 #[inline(always)]
-fn size<const L: usize, X: State<Scalar = Lanes<L>>>(x: &X) -> Lanes<L> {
-    let mut most = Lanes::from(0.0);
-    for component in x.components() {
+fn size<const L: usize, I: Instructions, X: State<Scalar = Lanes<L, I>>>(x: &X) -> Lanes<L, I> {
+    let [first, rest @ ..] = x.components() else { return Lanes::from(0.0) };
+    let mut most = first.abs();
+    for component in rest {
         most = most.if_less(component.abs(), component.abs(), most);
     }
     most

@@ -1,6 +1,7 @@
 //! Many members of one family of systems, on SIMD lanes and threads.
 
 mod batch;
+mod instructions;
 mod lanes;
 mod lockstep;
 
@@ -9,16 +10,12 @@ use core::convert::Infallible;
 use core::ops::RangeInclusive;
 use std::vec::Vec;
 
-use batch::Batch;
+use batch::{BATCH, Batch, suits_wide_lanes};
 pub use lanes::{Lanes, Real};
 pub use lockstep::{run_in_lockstep, suits_lanes};
-use pulp::Arch;
 use rayon::prelude::*;
 
 use crate::{Automatic, ExplicitTableau, Failure, Output, Problem, Scheme, Solver, System};
-
-/// The members that a thread takes at a time; a multiple of every number of lanes.
-const BATCH: usize = 256;
 
 /// Members spread evenly through the list, which [`Ensemble::extremes`] adds to the extreme ones.
 const SPREAD: usize = 3;
@@ -27,8 +24,8 @@ const SPREAD: usize = 3;
 pub trait Family<const N: usize, const P: usize>: Sync {
     /// Writes F(t, x) for the given parameters into `dx`.
     ///
-    /// Mark it `#[inline(always)]`, and whatever it calls: only inlined code is compiled for the
-    /// processor's widest SIMD instructions.
+    /// Mark it `#[inline(always)]`, and whatever it calls: only inlined code can use the processor's
+    /// widest SIMD instructions.
     fn derivative<T: Real>(&self, t: f64, x: &[T; N], parameters: &[T; P], dx: &mut [T; N]);
 }
 
@@ -66,6 +63,15 @@ impl<const N: usize> End<N> {
     /// [`estimate_errors`](Ensemble::estimate_errors) was set. Infinite if the second pass failed.
     pub fn error(&self) -> Option<f64> {
         self.error
+    }
+
+    fn distance(&self, exact: &Self) -> f64 {
+        let errors = self
+            .state
+            .iter()
+            .zip(exact.state)
+            .map(|(x, exact)| (x - exact).abs() / (1.0 + exact.abs()));
+        errors.fold(0.0, f64::max)
     }
 }
 
@@ -185,8 +191,7 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
 
     /// Runs every member with automatic steps.
     pub fn solve(&self) -> Vec<Ending<N>> {
-        let solve = |member| self.alone(member, Automatic::default());
-        self.in_batches(8, |batch, ends| ends.extend(batch.iter().map(solve)))
+        self.one_by_one(Automatic::default())
     }
 
     /// Runs every member with a fixed-step scheme, several at a time in SIMD lanes. Each result is
@@ -195,24 +200,14 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         let mut ends = self.fixed(&scheme);
         if self.estimates_errors {
             let finer = scheme.halved().map(|halved| self.fixed(&halved)).unwrap_or_default();
-            let share = 1.0 - 0.5_f64.powi(linear_order(scheme.method()));
-            for (index, end) in ends
-                .iter_mut()
-                .enumerate()
-                .filter_map(|(index, end)| Some((index, end.as_mut().ok()?)))
-            {
-                let apart = |finer: &End<N>| {
-                    end.state.iter().zip(finer.state).fold(0.0, |most: f64, (x, finer)| {
-                        most.max((x - finer).abs() / (1.0 + finer.abs()))
-                    })
-                };
-                end.error = Some(
-                    finer
-                        .get(index)
-                        .and_then(|finer| finer.as_ref().ok())
-                        .map_or(f64::INFINITY, apart)
-                        / share,
-                );
+            let (mut finer, share) =
+                (finer.into_iter(), 1.0 - 0.5_f64.powi(linear_order(scheme.method())));
+            for end in &mut ends {
+                let finer = finer.next().and_then(Result::ok);
+                if let Ok(end) = end {
+                    end.error =
+                        Some(finer.map_or(f64::INFINITY, |finer| end.distance(&finer) / share));
+                }
             }
         }
         ends
@@ -222,12 +217,19 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         let steps = ((self.span.end() - self.span.start()) / scheme.step()).ceil();
         let is_affordable =
             steps * scheme.evaluations_per_step() as f64 <= self.max_evaluations as f64;
-        let (arch, in_lanes) =
-            (Arch::new(), N > 0 && is_affordable && suits_lanes(scheme, &self.span));
-        self.in_batches(BATCH, |members, ends| match in_lanes {
-            true => arch.dispatch(Batch { ensemble: self, scheme, members, ends }),
-            false => ends.extend(members.iter().map(|member| self.alone(member, scheme.clone()))),
+        if N == 0 || !is_affordable || !suits_lanes(scheme, &self.span) {
+            return self.one_by_one(scheme.clone());
+        }
+        let is_wide = suits_wide_lanes(self, scheme);
+        self.in_batches(BATCH, |members, ends| {
+            let (span, ends) = (self.span.clone(), Some(ends));
+            instructions::dispatch(Batch { ensemble: self, scheme, span, members, ends }, is_wide);
         })
+    }
+
+    fn one_by_one(&self, solver: impl Solver + Clone + Sync) -> Vec<Ending<N>> {
+        let solve = |member| self.alone(member, solver.clone());
+        self.in_batches(8, |batch, ends| ends.extend(batch.iter().map(solve)))
     }
 
     fn in_batches<'e>(

@@ -1,0 +1,68 @@
+//! Names an instruction set by a type, so that a constant such as `T::from(2.0)` can use it too.
+
+use core::fmt::Debug;
+use core::marker::PhantomData;
+
+use pulp::Simd;
+
+/// SIMD instructions that this processor has.
+pub trait Instructions: Debug + Copy {
+    /// pulp's proof of that.
+    type Simd: Simd;
+
+    /// That proof.
+    fn simd() -> Self::Simd;
+}
+
+/// What every processor has; the compiler vectorizes as far as it can.
+#[derive(Debug, Clone, Copy)]
+pub struct Baseline;
+
+impl Instructions for Baseline {
+    type Simd = pulp::Scalar;
+
+    #[inline(always)]
+    fn simd() -> pulp::Scalar {
+        pulp::Scalar::new()
+    }
+}
+
+/// Work that can be done with any instructions.
+pub(super) trait Job {
+    fn run<I: Instructions>(self);
+}
+
+/// Does the job with the widest instructions that the processor has, or with the baseline.
+#[inline(never)]
+pub(super) fn dispatch(job: impl Job, is_wide: bool) {
+    /// Named nowhere else.
+    #[derive(Debug, Clone, Copy)]
+    struct Detected<S>(PhantomData<S>);
+
+    impl<S: Simd> Instructions for Detected<S> {
+        type Simd = S;
+
+        #[inline(always)]
+        #[allow(unsafe_code)]
+        fn simd() -> S {
+            const { assert!(size_of::<S>() == 0) };
+            // SAFETY: an S has no bytes, and only stands for the processor's having its
+            // instructions. This is reached through `with_simd` alone, which was given one.
+            unsafe { core::mem::zeroed() }
+        }
+    }
+
+    struct Dispatched<J>(J);
+
+    impl<J: Job> pulp::WithSimd for Dispatched<J> {
+        type Output = ();
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, _: S) {
+            self.0.run::<Detected<S>>();
+        }
+    }
+
+    let arch = if is_wide { pulp::Arch::new() } else { pulp::Arch::Scalar };
+    arch.dispatch(Dispatched(job));
+}
