@@ -52,9 +52,9 @@ fn wider_gaps_cost_no_more() {
     assert!(evaluations(tolerance(model("adaptive_control", "eps=1e-12"), 1e-9)) < 2500);
 }
 
-/// The evaluations of a textbook adaptive Dormand-Prince run, with the same norm and tolerance.
+/// The evaluations of a textbook adaptive run of the default pair, with the same norm and tolerance.
 fn textbook_cost(initial: &[f64], end: f64, f: &Boxed) -> u64 {
-    let butcher = smes::ExplicitTableau::butcher(&smes::Dp5);
+    let butcher = smes::ExplicitTableau::butcher(&smes::Tsit5);
     let (mut t, mut h, mut x, mut cost) = (0.0, 1e-2_f64, initial.to_vec(), 1);
     let mut k = vec![x.clone(); 7];
     while t < end {

@@ -74,20 +74,21 @@ pub fn rows() -> Vec<Row> {
     let cases: Vec<_> =
         sample().map(|member| problems::adaptive_control(parameter(member))).collect();
     let cases = &cases;
-    let in_a_loop = solvers::all().into_iter().filter(|(name, _)| *name != "smes tsit5").map(
-        |(name, solve)| Ladder {
-            solver: if name == "smes" { "smes automatic" } else { name },
-            tolerances: tolerances(),
-            scale: MEMBERS as f64 / SAMPLE as f64,
-            run: Box::new(move |tolerance, ends| {
-                cases
-                    .iter()
-                    .zip(ends.chunks_mut(3))
-                    .map(|(case, end)| solve(case, tolerance, end))
-                    .sum()
-            }),
-        },
-    );
+    let in_a_loop =
+        solvers::all().into_iter().filter(|(name, _)| *name != "smes dp5").map(|(name, solve)| {
+            Ladder {
+                solver: if name == "smes" { "smes automatic" } else { name },
+                tolerances: tolerances(),
+                scale: MEMBERS as f64 / SAMPLE as f64,
+                run: Box::new(move |tolerance, ends| {
+                    cases
+                        .iter()
+                        .zip(ends.chunks_mut(3))
+                        .map(|(case, end)| solve(case, tolerance, end))
+                        .sum()
+                }),
+            }
+        });
     let exact: Vec<_> =
         sample().flat_map(|member| exact::adaptive_control(parameter(member))).collect();
     ladders("ensemble", &in_lanes.into_iter().chain(in_a_loop).collect::<Vec<_>>(), &exact)

@@ -77,12 +77,11 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
     ) -> Run<X, S> {
         let Self { initial, system, events, settings } = self;
         let watches_events = V::POSSIBLE && !events.list().is_empty();
-        let prepared = settings.check(initial);
-        let integrator =
-            prepared.and_then(|()| solver.integrator(settings, initial, watches_events));
+
         let refusal = |error| Failure::new(Cause::Solver(error), Solution::new(settings, initial));
+        settings.check(initial).and_then(|()| solver.check(settings)).map_err(refusal)?;
         let mut driver = Driver {
-            integrator: integrator.map_err(refusal)?,
+            integrator: &mut solver.integrator(settings, initial, watches_events),
             f: Evaluator::new(system, settings, initial),
             recorder: Recorder::new(settings, initial, observer),
             curve: Curve::new(initial),
@@ -97,7 +96,7 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
 
 struct Driver<'p, 'o, X: State, S: System<X>, I> {
     f: Evaluator<'p, X, S>,
-    integrator: I,
+    integrator: &'p mut I,
     recorder: Recorder<'o, X, S>,
     curve: Curve<X>,
     /// Where the run stands between segments.
@@ -154,7 +153,7 @@ impl<X: State, S: System<X>, I: Integrator<X>> Driver<'_, '_, X, S, I> {
             let piece = integrator.advance(f)?;
             self.time = f.time(piece.end);
             let scan = match watcher {
-                Some(watcher) => watcher.scan(f, integrator, recorder, curve, piece)?,
+                Some(watcher) => watcher.scan(f, *integrator, recorder, curve, piece)?,
                 None => Scan::Whole,
             };
             let until = match scan {
@@ -166,7 +165,7 @@ impl<X: State, S: System<X>, I: Integrator<X>> Driver<'_, '_, X, S, I> {
                     return Ok(scan);
                 }
             };
-            recorder.piece(f, integrator, curve, (piece, until))?;
+            recorder.piece(f, *integrator, curve, (piece, until))?;
             if recorder.is_closed() {
                 return Ok(Scan::Whole);
             }

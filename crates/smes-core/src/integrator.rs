@@ -12,12 +12,17 @@ pub trait Solver: crate::Sealed {
     type Integrator<X: State>: Integrator<X>;
 
     #[doc(hidden)]
+    fn check(&self, _settings: &Settings) -> Result<(), Error> {
+        Ok(())
+    }
+
+    #[doc(hidden)]
     fn integrator<X: State>(
         self,
         settings: &Settings,
         initial: &X,
         watches_events: bool,
-    ) -> Result<Self::Integrator<X>, Error>;
+    ) -> Self::Integrator<X>;
 }
 
 /// The stretch of local time that one call of `advance` covered.

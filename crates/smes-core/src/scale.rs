@@ -24,11 +24,17 @@ impl<X: State> Scale<X> {
     pub fn set(&mut self, settings: &Settings, x: &X, y: &X) {
         // With atol = 0 a weight can vanish; its inverse must stay finite in the scalar.
         let least = if rounding::<X::Scalar>() > f64::EPSILON { 1e-30 } else { 1e-290 };
-        let states = x.components().iter().zip(y.components()).enumerate();
-        for (inverse, (index, (&x, &y))) in self.inverse.components_mut().iter_mut().zip(states) {
-            let (x, y) = (value(x).abs(), value(y).abs());
-            let weight = settings.atol_of(index) + settings.rtol * if y > x { y } else { x };
-            *inverse = scalar(1.0 / (weight + least));
+        let inverse = |atol: f64, (&x, &y)| {
+            let (x, y) = (value::<X::Scalar>(x).abs(), value::<X::Scalar>(y).abs());
+            scalar(1.0 / ((atol + least) + settings.rtol * if y > x { y } else { x }))
+        };
+        let states = x.components().iter().zip(y.components());
+        let entries = self.inverse.components_mut().iter_mut().zip(states);
+        match &settings.atol_each {
+            None => entries.for_each(|(entry, states)| *entry = inverse(settings.atol, states)),
+            Some(each) => entries
+                .zip(each)
+                .for_each(|((entry, states), &atol)| *entry = inverse(atol, states)),
         }
     }
 

@@ -125,14 +125,15 @@ pub(crate) fn first_not_finite<X: State>(x: &X) -> Option<(usize, f64)> {
     // x − x is 0 for finite numbers alone, and needs no comparison of the scalar.
     #[allow(clippy::eq_op)]
     let finite = |x: X::Scalar| (x - x).is_zero();
-    let components = x.components().iter().copied();
-    let is_finite = match is_small::<X>() {
+    let is_finite = match x.components().as_chunks() {
         // One comparison in all. The search decides if the sum overflows.
-        true => {
-            let sum = |first| components.clone().skip(first).step_by(2).reduce(Add::add);
-            [sum(0), sum(1)].into_iter().flatten().reduce(Add::add).is_none_or(finite)
+        (&[[mut even, mut odd], ref pairs @ ..], rest) if is_small::<X>() => {
+            for &[left, right] in pairs {
+                (even, odd) = (even + left, odd + right);
+            }
+            finite(rest.first().map_or(even, |&last| even + last) + odd)
         }
-        false => components.fold(true, |all, x| all & finite(x)),
+        _ => x.components().iter().fold(true, |all, &x| all & finite(x)),
     };
     if is_finite {
         return None;

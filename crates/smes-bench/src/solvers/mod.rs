@@ -5,7 +5,7 @@ mod cvode;
 #[cfg(feature = "peers")]
 mod peers;
 
-use smes::{Automatic, Output, Problem, Solver, State, Tsit5};
+use smes::{Automatic, Dp5, Output, Problem, Solver, State};
 
 use crate::problems::{Case, Equations, Structure};
 
@@ -20,8 +20,8 @@ pub fn all<E: Equations, const N: usize>() -> Vec<(&'static str, Solve<E, N>)> {
     let mut solvers: Vec<(_, Solve<E, N>)> =
         vec![("smes", |case, tolerance, end| ours(case, tolerance, end, Automatic::default()))];
     if const { N < 100 } {
-        solvers.push(("smes tsit5", |case, tolerance, end| {
-            ours(case, tolerance, end, Automatic::new(Tsit5).ok()?)
+        solvers.push(("smes dp5", |case, tolerance, end| {
+            ours(case, tolerance, end, Automatic::new(Dp5).ok()?)
         }));
     }
     #[cfg(feature = "peers")]

@@ -21,8 +21,9 @@ const DAMPING: f64 = 2.0 / 13.0;
 pub(super) const POWER: usize = 3;
 
 /// The stages that a step `h` needs at the spectral `radius`.
-pub(super) fn stages(h: f64, radius: f64) -> usize {
-    ((STAGES_SQUARED * h * radius).sqrt() as usize).saturating_add(2)
+#[inline]
+pub(super) fn stages(h: f64, radius: f64) -> u32 {
+    ((1.0 + STAGES_SQUARED * h * radius).sqrt() as u32).saturating_add(1)
 }
 
 /// The longest step for the spectral `radius`: rounding grows with the square of the stages.
@@ -56,6 +57,30 @@ impl Recurrence {
     }
 }
 
+/// The method of the latest step, which most steps share with the one before.
+#[derive(Debug)]
+pub(super) struct Chebyshev<X> {
+    stages: u32,
+    /// Its stability polynomial is a + b Tₛ(w₀ + w₁z).
+    w0: f64,
+    w1: f64,
+    scratch: [X; 4],
+}
+
+impl<X: State> Chebyshev<X> {
+    #[inline(always)]
+    pub fn new(like: &X) -> Self {
+        Self { stages: 0, w0: 0.0, w1: 0.0, scratch: core::array::from_fn(|_| like.clone()) }
+    }
+
+    #[inline(never)]
+    fn set(&mut self, stages: u32) {
+        let w0 = 1.0 + DAMPING / f64::from(stages).powi(2);
+        let last = (1..stages).fold(Recurrence::at_first(w0), |polynomial, _| polynomial.next());
+        (self.stages, self.w0, self.w1) = (stages, w0, last.now[1] / last.now[2]);
+    }
+}
+
 impl<M: ExplicitTableau, X: State> Work<M, X> {
     pub(super) fn chebyshev_step<S: System<X>>(
         &mut self,
@@ -83,6 +108,7 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
     }
 
     /// 0.8 (X₀ − X₁) + 0.4 h (F₀ + F₁), in tolerances.
+    #[inline(always)]
     fn chebyshev_error<S: System<X>>(&mut self, f: &Evaluator<X, S>, h: f64) -> f64 {
         let Self { here, there, error, .. } = self;
         combine(error, &here.x, &there.x, |_, x, y| scalar::<X::Scalar>(0.8) * (x - y));
@@ -102,14 +128,16 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         h: f64,
-        stages: usize,
+        stages: u32,
     ) -> Result<(), Halt> {
-        let w0 = 1.0 + DAMPING / (stages * stages) as f64;
+        let Self { s, here, there, chebyshev, .. } = self;
+        if chebyshev.stages != stages {
+            chebyshev.set(stages);
+        }
+        let (stages, w0, reach) = (chebyshev.stages, chebyshev.w0, h * chebyshev.w1);
         let mut polynomial = Recurrence::at_first(w0);
-        let last = (1..stages).fold(polynomial, |polynomial, _| polynomial.next()).now;
-        let (reach, Self { s, here, there, chebyshev, .. }) = (h * last[1] / last[2], self);
         with_scratch::<X, _, _>(
-            chebyshev,
+            &mut chebyshev.scratch,
             #[inline(always)]
             |[older, old, y, slope]| {
                 // b₁ = b₂
@@ -117,7 +145,7 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
                 let mut elapsed = reach * b;
                 clear(older);
                 update(old, &here.slope, |_, slope| scalar::<X::Scalar>(reach) * slope);
-                for _ in 2..=stages {
+                for _ in 1..stages {
                     combine(y, &here.x, old, |_, x, old| x + scalar::<X::Scalar>(b) * old);
                     f.call(*s + elapsed, y, slope)?;
                     let on_start = 2.0 * reach * (polynomial.now[0] - inverse_b);

@@ -15,7 +15,7 @@ use crate::error::Error;
 use crate::integrator::Solver;
 use crate::problem::Settings;
 use crate::state::State;
-use crate::tableau::methods::Dp5;
+use crate::tableau::methods::Tsit5;
 use crate::tableau::{ExplicitTableau, TableauError, check_storage};
 
 /// The solver behind [`Problem::solve`](crate::Problem::solve), for any embedded pair M.
@@ -35,7 +35,7 @@ use crate::tableau::{ExplicitTableau, TableauError, check_storage};
 /// # Ok::<(), smes::Error>(())
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Automatic<M = Dp5> {
+pub struct Automatic<M = Tsit5> {
     method: M,
 }
 
@@ -54,7 +54,7 @@ impl<M: ExplicitTableau> Automatic<M> {
 
 impl Default for Automatic {
     fn default() -> Self {
-        Self { method: Dp5 }
+        Self { method: Tsit5 }
     }
 }
 
@@ -64,12 +64,7 @@ impl<M: ExplicitTableau> Solver for Automatic<M> {
     type Integrator<X: State> = Adaptive<M, X>;
 
     #[inline(always)]
-    fn integrator<X: State>(
-        self,
-        settings: &Settings,
-        x: &X,
-        _: bool,
-    ) -> Result<Adaptive<M, X>, Error> {
-        Ok(Adaptive::new(self.method, settings, x))
+    fn integrator<X: State>(self, settings: &Settings, x: &X, _: bool) -> Adaptive<M, X> {
+        Adaptive::new(self.method, settings, x)
     }
 }

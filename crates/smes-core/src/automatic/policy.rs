@@ -199,7 +199,7 @@ impl Policy {
     /// Takes the length that accuracy would allow Chebyshev steps, which damping has to beat.
     pub fn expect_chebyshev(&mut self, spectrum: &Spectrum, h: f64) {
         self.chebyshev_rate = match is_nearly_real(spectrum, h) {
-            true => chebyshev::stages(h, spectrum.modulus(0)) as f64 / h,
+            true => f64::from(chebyshev::stages(h, spectrum.modulus(0))) / h,
             false => f64::INFINITY,
         };
     }

@@ -3,6 +3,7 @@
 #[cfg(not(feature = "std"))]
 use num_traits::Float;
 
+use super::chebyshev::Chebyshev;
 use super::control::{exp2, log2};
 use crate::damping::{Damper, Refusal};
 use crate::output::Curve;
@@ -67,12 +68,13 @@ pub(super) struct Work<M: ExplicitTableau, X> {
     next_spectrum: Spectrum,
     /// The damped steps since the spectrum was estimated.
     kept_steps: u32,
-    /// ‖X‴‖ over the latest damped step.
-    jerk: f64,
+    /// X‴ over the latest damped step, and by how much its forecast of X″ missed, over h².
+    jerk: X,
+    snap: f64,
     pub estimator: Estimator<X>,
     pub damper: Damper<X>,
     pub stages: Stages<M, X>,
-    pub chebyshev: [X; 4],
+    pub chebyshev: Chebyshev<X>,
     /// The step's end as the tableau gives it, before damping.
     undamped: X,
     pub error: X,
@@ -94,11 +96,12 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
             spectrum: Spectrum::new(states),
             next_spectrum: Spectrum::new(states),
             kept_steps: 0,
-            jerk: f64::INFINITY,
+            jerk: x.clone(),
+            snap: f64::INFINITY,
             estimator: Estimator::new(x),
             damper: Damper::new(x),
             stages: Stages::new(x),
-            chebyshev: core::array::from_fn(|_| x.clone()),
+            chebyshev: Chebyshev::new(x),
             undamped: x.clone(),
             error: x.clone(),
             weighs_both_ends: (0..states).any(|component| settings.atol_of(component) == 0.0),
@@ -199,7 +202,7 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
             &self.spectrum.roots[..count],
             self.spectrum.norm,
             h,
-            (pace, h * self.jerk),
+            (pace, h * h * self.snap),
         )
     }
 
@@ -213,13 +216,12 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
         self.damped_stages(f, h)?;
         let (noise, offset) =
             (h * self.damper.noise, self.scale.distance(&self.undamped, &self.there.x));
-        let bend = self.scale.distance(&self.there.acceleration, &self.here.acceleration);
-        self.jerk = if size(&self.there.acceleration) > 0.0 { bend / h } else { f64::INFINITY };
+        let bend = self.renew_forecast(h);
         // The damping that cleans a noisy estimate overwrites the tail, so the roots come first.
         let is_noisy = noise > 1.0;
         let mut error = if is_noisy { 0.0 } else { self.error_norm(f) }
             .max((offset - noise) / OFFSET)
-            .max(self.damper.lag_error(h, bend));
+            .max(self.damper.forecast_error(h, bend));
         if error > 1.0 {
             return Ok(Estimate { error, ..Estimate::default() });
         }
@@ -251,7 +253,7 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
         f: &mut Evaluator<X, S>,
         h: f64,
     ) -> Result<(), Refusal> {
-        let Self { method, s, here, stages, damper, scale, .. } = self;
+        let Self { method, s, here, stages, damper, scale, jerk, .. } = self;
         let butcher = method.butcher();
         copy(&mut stages.slopes[0], &here.slope);
         stages.run(
@@ -261,6 +263,10 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
             #[inline(always)]
             |stage, y, previous, slope| {
                 let from = Site { s: *s + butcher.c()[stage] * h, x: &*y, slope: previous };
+                if damper.needs_forecast() {
+                    copy(&mut damper.acceleration, &here.acceleration);
+                    add_scaled(&mut damper.acceleration, butcher.c()[stage] * h, jerk);
+                }
                 if stage + 1 == butcher.stages() && butcher.traits().ends_on_last_stage {
                     damper.damp::<true, S>(f, scale, from, slope)
                 } else {
@@ -279,6 +285,23 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
         copy(&mut self.there.x, &self.damper.state);
         copy(&mut self.there.acceleration, &self.damper.acceleration);
         Ok(())
+    }
+
+    /// Takes the acceleration at the end of a damped step. Returns by how much the forecast missed it.
+    #[inline(always)]
+    fn renew_forecast(&mut self, h: f64) -> f64 {
+        let Self { here, there, jerk, stages, scale, .. } = self;
+        let [h_scalar, rate] = [h, 1.0 / h].map(scalar::<X::Scalar>);
+        combine(&mut stages.state, &here.acceleration, jerk, |_, start, jerk| {
+            start + h_scalar * jerk
+        });
+        combine(jerk, &there.acceleration, &here.acceleration, |_, end, start| {
+            (end - start) * rate
+        });
+        let bend = scale.distance(&stages.state, &there.acceleration);
+        // Dampings of degree 0 leave no acceleration.
+        self.snap = if size(&there.acceleration) > 0.0 { bend / (h * h) } else { f64::INFINITY };
+        bend
     }
 
     /// Rounding in the fast slopes would swamp the estimate, so damp the embedded end too.
@@ -352,7 +375,7 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
             copy(&mut self.here.x, &self.damper.state);
             copy(&mut self.here.slope, &self.error);
             copy(&mut self.here.acceleration, &self.damper.acceleration);
-            h = h.max(3.0 * self.guess_step(f));
+            h = h.max(5.0 * self.guess_step(f));
             Ok(())
         });
         if entered.is_err() {
@@ -360,8 +383,12 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
         }
         let [slope, acceleration] =
             [&self.here.slope, &self.here.acceleration].map(|v| self.scale.norm(v));
-        self.jerk =
-            if acceleration > 0.0 { acceleration * acceleration / slope } else { f64::INFINITY };
+        clear(&mut self.jerk);
+        self.snap = if acceleration > 0.0 {
+            acceleration * acceleration / (slope * h.min(longest))
+        } else {
+            f64::INFINITY
+        };
         entered.map(|()| h.min(longest))
     }
 

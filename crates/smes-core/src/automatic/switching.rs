@@ -14,7 +14,10 @@ use crate::tableau::ExplicitTableau;
 /// Chebyshev steps renew the roots after a rejection, and after `FIRST_WAIT` steps. That wait then
 /// aims at a radius that has risen by 10 % or fallen by 30 %, as far as `WAITS` allows.
 const FIRST_WAIT: f64 = 20.0;
-const WAITS: (f64, f64) = (10.0, 100.0);
+const WAITS: (f64, f64) = (15.0, 100.0);
+
+/// Roots are fresh for this many Chebyshev steps: a rejection then has another cause.
+const FRESH: f64 = 3.0;
 
 /// A plain step with h·λ above this may be following a growing fast mode; so many are looked into.
 const GROWING: f64 = 0.2;
@@ -149,7 +152,10 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
         let radius = self.work.spectrum.modulus(0);
         let mut keeps = self.policy.keeps_chebyshev(radius, covered, attempt.evaluations as f64);
         self.memory.chebyshev_steps += 1.0;
-        if keeps && (!is_accepted || self.memory.chebyshev_steps >= self.memory.chebyshev_wait) {
+        if keeps
+            && self.memory.chebyshev_steps
+                >= if is_accepted { self.memory.chebyshev_wait } else { FRESH }
+        {
             self.work.renew_spectrum(f)?;
             let change = self.work.spectrum.modulus(0) / radius - 1.0;
             let wait = core::mem::take(&mut self.memory.chebyshev_steps)
@@ -200,7 +206,14 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
             self.policy.expect_chebyshev(&self.work.spectrum, self.work.guess_chebyshev_length(f));
         }
         let is_stiff = self.h * self.work.spectrum.modulus(damped) >= 0.5;
-        let next = self.policy.deepen(self.regime, &self.work.spectrum, span).filter(|_| is_stiff);
+        let mut next =
+            self.policy.deepen(self.regime, &self.work.spectrum, span).filter(|_| is_stiff);
+        // Damping needs better roots than Chebyshev steps do.
+        if next.is_some() && self.memory.chebyshev_steps > WAITS.0 {
+            self.work.renew_spectrum(f)?;
+            self.memory.chebyshev_steps = 0.0;
+            next = self.policy.deepen(self.regime, &self.work.spectrum, span);
+        }
         let mut refusal = None;
         if let Some(next) = next {
             let step = next.step.max(self.memory.step_before_jump.unwrap_or(0.0));

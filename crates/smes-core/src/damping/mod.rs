@@ -26,10 +26,9 @@ const SETTLED: f64 = 0.1;
 const MOST_SWEEPS: usize = 16;
 const DIVERGING: f64 = 3.0;
 
-/// A small step confirms its root if it leaves under `LEFT` of a fast slope that is `CLEAR` times
-/// the slow one.
+/// A small step confirms its root if it leaves under this share of a fast slope that exceeds the
+/// slow one.
 const LEFT: f64 = 0.01;
-const CLEAR: f64 = 10.0;
 
 /// Why a step could not be taken.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -138,7 +137,7 @@ impl<X: State> Damper<X> {
     }
 
     /// Freezes the `roots` for a large step of length `h`, in which the slow slope has the size
-    /// `pace`, and the acceleration changes by about `bend`. `norm` is that of the scaled Jacobian.
+    /// `pace`, and a forecast of the acceleration misses by about `bend`. `norm` is that of the scaled Jacobian.
     #[inline(always)]
     pub fn prepare(
         &mut self,
@@ -164,18 +163,23 @@ impl<X: State> Damper<X> {
             (degree, drift) = (degree + 1, drift * ratio);
         }
         let noise = 2.0 * rounding::<X::Scalar>() * norm;
-        // The acceleration from the step's start can take that drift out, for one sweep less.
+        // A forecast of the acceleration can take that drift out, for one sweep less.
         let inner_degree =
             if degree == 1 && 1.2 * course.sweep.length * h * bend <= SETTLED { 0 } else { degree };
         course.demand = Demand { degree, inner_degree, tolerance: SETTLED / h, pace, noise };
         Ok(())
     }
 
-    /// The error that a step `h` owes to its inner stages' acceleration, which changed by `bend`.
+    /// The error that a step `h` owes to a forecast of the acceleration that missed by `bend`.
     #[inline(always)]
-    pub fn lag_error(&self, h: f64, bend: f64) -> f64 {
-        let Course { sweep, demand, .. } = &self.course;
-        if demand.inner_degree < demand.degree { 1.2 * sweep.length * h * bend } else { 0.0 }
+    pub fn forecast_error(&self, h: f64, bend: f64) -> f64 {
+        if self.needs_forecast() { 1.2 * self.course.sweep.length * h * bend } else { 0.0 }
+    }
+
+    /// Whether inner stages rely on the [`acceleration`](Self::acceleration) that they are given.
+    #[inline(always)]
+    pub fn needs_forecast(&self) -> bool {
+        self.course.demand.inner_degree < self.course.demand.degree
     }
 
     /// The evaluations of one sweep.
@@ -206,13 +210,22 @@ impl<X: State> Damper<X> {
         from: Site<X>,
         slope: &mut X,
     ) -> Result<(), Refusal> {
-        let Demand { degree, inner_degree, .. } = self.course.demand;
-        match if STATE { degree } else { inner_degree } {
-            0 => self.damp_to::<0, S>(f, scale, from, slope, STATE),
-            1 => self.damp_to::<1, S>(f, scale, from, slope, STATE),
-            2 => self.damp_to::<2, S>(f, scale, from, slope, STATE),
-            3 => self.damp_to::<3, S>(f, scale, from, slope, STATE),
-            _ => self.damp_to::<HIGHEST_DEGREE, S>(f, scale, from, slope, STATE),
+        let Course { demand, tuned, rounds_steps, .. } = self.course;
+        let is_quick = !STATE && tuned.is_some() && !rounds_steps;
+        macro_rules! at_degree {
+            ($degree:expr) => {
+                match is_quick {
+                    true => self.damp_to::<$degree, true, S>(f, scale, from, slope, false),
+                    false => self.damp_to::<$degree, false, S>(f, scale, from, slope, STATE),
+                }
+            };
+        }
+        match if STATE { demand.degree } else { demand.inner_degree } {
+            0 => at_degree!(0),
+            1 => at_degree!(1),
+            2 => at_degree!(2),
+            3 => at_degree!(3),
+            _ => at_degree!(HIGHEST_DEGREE),
         }
     }
 
@@ -230,8 +243,9 @@ impl<X: State> Damper<X> {
         outcome
     }
 
+    /// `QUICK` leaves out all that an inner stage with one real root does not need.
     #[inline(never)]
-    fn damp_to<const DEGREE: usize, S: System<X>>(
+    fn damp_to<const DEGREE: usize, const QUICK: bool, S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         scale: &Scale<X>,
@@ -239,12 +253,13 @@ impl<X: State> Damper<X> {
         slope: &mut X,
         wants_state: bool,
     ) -> Result<(), Refusal> {
+        let wants_state = wants_state && !QUICK;
         let Self { course, scratch, tail, state, acceleration, noise } = self;
         with_scratch::<X, _, _>(
             scratch,
             #[inline(always)]
             |scratch| {
-                let settled = scratch.settle::<DEGREE, S>(
+                let settled = scratch.settle::<DEGREE, QUICK, S>(
                     f,
                     course,
                     scale,
@@ -303,7 +318,7 @@ impl<X: State> Scratch<X> {
     /// Sweeps until the extrapolated slope has settled. Returns the last sweep's length and the
     /// rounding noise in that slope, or `None` for a stall.
     #[inline(always)]
-    fn settle<const DEGREE: usize, S: System<X>>(
+    fn settle<const DEGREE: usize, const QUICK: bool, S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         course: &mut Course,
@@ -312,7 +327,7 @@ impl<X: State> Scratch<X> {
         wants_state: bool,
     ) -> Result<Option<(f64, f64)>, Halt> {
         self.walker.start(f, &from)?;
-        for &step in course.sweep.preamble() {
+        for &step in if QUICK { &[] } else { course.sweep.preamble() } {
             self.walker.step(f, course.rounded(f, from.s, step), acceleration)?;
         }
         let mut nodes = Nodes::<DEGREE>::new(self.walker.elapsed, course.sweep.length);
@@ -325,7 +340,7 @@ impl<X: State> Scratch<X> {
         let (noise, mut earlier_gap) = (course.demand.noise * scale.norm(from.x), 0.0);
         for sweeps in 1..MOST_SWEEPS {
             let began = self.walker.elapsed;
-            self.sweep_once(f, course, scale, (&from, acceleration), sweeps)?;
+            self.sweep_once::<QUICK, S>(f, course, scale, (&from, acceleration), sweeps)?;
             nodes.push(self.walker.elapsed);
             copy(&mut self.earlier_result, &self.slope);
             copy(&mut self.slope, &self.walker.slope);
@@ -356,7 +371,7 @@ impl<X: State> Scratch<X> {
     }
 
     #[inline(always)]
-    fn sweep_once<S: System<X>>(
+    fn sweep_once<const QUICK: bool, S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         course: &mut Course,
@@ -365,19 +380,17 @@ impl<X: State> Scratch<X> {
         sweeps: usize,
     ) -> Result<(), Halt> {
         copy(&mut self.earlier_slope, &self.walker.slope);
-        let tuned = course.tuned;
-        if let Some(length) = tuned {
-            let step = course.rounded(f, from.s, SmallStep { length, inner: 0.0 });
-            self.walker.step(f, SmallStep { inner: 0.0, ..step }, acceleration)?;
+        let tuned = [SmallStep { length: course.tuned.unwrap_or(0.0), inner: 0.0 }];
+        if QUICK {
+            self.walker.step(f, tuned[0], acceleration)?;
         } else {
-            for &step in course.sweep.steps() {
+            for &step in if course.tuned.is_some() { &tuned } else { course.sweep.steps() } {
                 self.walker.step(f, course.rounded(f, from.s, step), acceleration)?;
             }
         }
         // The fast slope before and after the sweep, if it is still there.
-        if sweeps == 1 && course.is_lone
-            || sweeps == 2 && !course.is_as_predicted && tuned.is_some()
-        {
+        let is_moving = !course.is_as_predicted && course.tuned.is_some();
+        if sweeps == 1 && (QUICK || course.is_lone) || sweeps == 2 && is_moving {
             let before = scale.differences(&self.earlier_slope, from.slope).map(value);
             let after = scale.differences(&self.walker.slope, from.slope).map(value);
             let add = |sums: [f64; 3], (b, a)| [sums[0] + b * b, sums[1] + a * b, sums[2] + a * a];
@@ -405,7 +418,7 @@ impl Course {
     fn observe(&mut self, s: f64, [before, product, after]: [f64; 3]) {
         let slow = self.demand.pace * self.demand.pace;
         if after <= 4.0 * slow {
-            let is_clear = before > CLEAR * CLEAR * slow && after < LEFT * LEFT * before;
+            let is_clear = before > slow && after < LEFT * LEFT * before;
             self.confirmed = if is_clear { s } else { self.confirmed };
             return;
         }

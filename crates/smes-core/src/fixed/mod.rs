@@ -29,14 +29,12 @@ const LAYER_GROWTH: usize = 8;
 impl<C: Scheme> Solver for C {
     type Integrator<X: State> = Fixed<C, X>;
 
-    fn integrator<X: State>(
-        self,
-        settings: &Settings,
-        x: &X,
-        watches_events: bool,
-    ) -> Result<Fixed<C, X>, Error> {
-        settings.check_period("the step", self.step())?;
-        Ok(Fixed {
+    fn check(&self, settings: &Settings) -> Result<(), Error> {
+        settings.check_period("the step", self.step())
+    }
+
+    fn integrator<X: State>(self, settings: &Settings, x: &X, watches_events: bool) -> Fixed<C, X> {
+        Fixed {
             grid: Grid::new(&self, settings.length(), false),
             scheme: self,
             watches_events,
@@ -51,7 +49,7 @@ impl<C: Scheme> Solver for C {
             small_rows: (settings.output == Output::SmallSteps).then(Vec::new),
             growth: Growth::default(),
             largest_size: 0.0,
-        })
+        }
     }
 }
 

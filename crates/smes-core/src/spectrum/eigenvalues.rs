@@ -1,7 +1,7 @@
 //! The eigenvalues of a small real matrix, in place and without allocating.
 
 use alloc::vec::Vec;
-use core::ops::{Index, IndexMut, RangeInclusive};
+use core::ops::{Index, IndexMut, Range};
 
 #[cfg(not(feature = "std"))]
 use num_traits::Float;
@@ -64,7 +64,7 @@ fn quadratic(sum: f64, product: f64, discriminant: f64, roots: &mut Vec<Root>) {
 /// The eigenvalues of the 2 × 2 block on the diagonal that starts at `top`.
 #[inline(always)]
 fn block(m: &Square<'_>, top: usize, roots: &mut Vec<Root>) {
-    let [a, b, c, d] = [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(i, j)| m[(top + i, top + j)]);
+    let [a, b, c, d] = [m[(top, top)], m[(top, top + 1)], m[(top + 1, top)], m[(top + 1, top + 1)]];
     quadratic(a + d, a * d - b * c, (a - d) * (a - d) / 4.0 + b * c, roots);
 }
 
@@ -122,7 +122,7 @@ fn iterate(m: &mut Square<'_>, roots: &mut Vec<Root>) -> bool {
     while end > 0 {
         let last = end - 1;
         // The entries come from differences of F, good to 1e-8, so a stubborn block may split early.
-        let negligible = if iterations < MOST_ITERATIONS / 2 { 1e-15 } else { 1e-8 };
+        let negligible = if iterations < MOST_ITERATIONS / 2 { 1e-12 } else { 1e-8 };
         let splits = |&i: &usize| {
             m[(i, i - 1)].abs() <= negligible * (m[(i - 1, i - 1)].abs() + m[(i, i)].abs())
         };
@@ -158,16 +158,18 @@ fn chase_bulge(m: &mut Square<'_>, top: usize, last: usize, odd: bool) {
         below * m[(top + 2, top + 1)],
     ];
     for row in top..last {
-        let (columns, rows) = (row.saturating_sub(1).max(top)..=last, top..=last.min(row + 3));
+        let (columns, rows) =
+            (row.saturating_sub(1).max(top)..last + 1, top..last.min(row + 3) + 1);
         if row + 2 <= last {
             reflect(m, column, row, columns, rows);
         } else {
             reflect(m, [column[0], column[1]], row, columns, rows);
         }
         if row > top {
-            (row + 1..=last.min(row + 2)).for_each(|i| m[(i, row - 1)] = 0.0);
+            (row + 1..last.min(row + 2) + 1).for_each(|i| m[(i, row - 1)] = 0.0);
         }
-        column = [1, 2, 3].map(|i| if row + i <= last { m[(row + i, row)] } else { 0.0 });
+        let entry = |i: usize| if row + i <= last { m[(row + i, row)] } else { 0.0 };
+        column = [entry(1), entry(2), entry(3)];
     }
 }
 
@@ -177,8 +179,8 @@ fn reflect<const N: usize>(
     m: &mut Square<'_>,
     mut v: [f64; N],
     at: usize,
-    columns: RangeInclusive<usize>,
-    rows: RangeInclusive<usize>,
+    columns: Range<usize>,
+    rows: Range<usize>,
 ) {
     let length = v.iter().map(|v| v * v).sum::<f64>().sqrt().copysign(v[0]);
     v[0] += length;
@@ -186,13 +188,21 @@ fn reflect<const N: usize>(
     if !factor.is_finite() {
         return;
     }
-    for j in *columns.start()..*columns.end() + 1 {
-        let along = factor * (0..N).map(|i| v[i] * m[(at + i, j)]).sum::<f64>();
-        (0..N).for_each(|i| m[(at + i, j)] -= along * v[i]);
+    let (order, scaled) = (m.order, v.map(|v| factor * v));
+    let mut below = &mut m.entries[at * order..];
+    let mut band: [&mut [f64]; N] = core::array::from_fn(|_| {
+        let row;
+        (row, below) = core::mem::take(&mut below).split_at_mut(order);
+        &mut row[columns.clone()]
+    });
+    for j in 0..columns.len() {
+        let along = (1..N).fold(v[0] * band[0][j], |sum, i| sum + v[i] * band[i][j]);
+        (0..N).for_each(|i| band[i][j] -= along * scaled[i]);
     }
-    for i in *rows.start()..*rows.end() + 1 {
-        let along = factor * (0..N).map(|j| v[j] * m[(i, at + j)]).sum::<f64>();
-        (0..N).for_each(|j| m[(i, at + j)] -= along * v[j]);
+    for i in rows {
+        let row = &mut m.entries[i * order + at..][..N];
+        let along = (1..N).fold(v[0] * row[0], |sum, j| sum + v[j] * row[j]);
+        (0..N).for_each(|j| row[j] -= along * scaled[j]);
     }
 }
 
