@@ -64,7 +64,7 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
             work: Work::new(method, settings, x),
             regime: Regime::Plain,
             h: 0.0,
-            controller: Controller::default(),
+            controller: Controller::new(false),
             memory: Default::default(),
             watchdog: Watchdog::default(),
             latest: None,
@@ -221,7 +221,7 @@ impl<M: ExplicitTableau, X: State> Integrator<X> for Adaptive<M, X> {
         core::mem::swap(&mut work.here.slope, &mut work.there.slope);
         work.scale.set(f.settings, x, x);
         f.call(0.0, x, &mut work.here.slope)?;
-        self.controller = Controller::default();
+        self.controller = Controller::new(self.regime.damped_roots() > 0);
         match self.latest.take() {
             None => self.begin(f),
             Some(_) => self.resume(f),

@@ -266,7 +266,8 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
     }
 
     fn switch(&mut self, regime: Regime, h: f64) {
-        (self.regime, self.h, self.controller) = (regime, h, Controller::default());
+        (self.regime, self.h, self.controller) =
+            (regime, h, Controller::new(regime.damped_roots() > 0));
         (self.memory.chebyshev_steps, self.memory.chebyshev_wait) = (0.0, FIRST_WAIT);
     }
 }

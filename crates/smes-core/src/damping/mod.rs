@@ -211,11 +211,11 @@ impl<X: State> Damper<X> {
         slope: &mut X,
     ) -> Result<(), Refusal> {
         let Course { demand, tuned, rounds_steps, .. } = self.course;
-        let is_quick = !STATE && tuned.is_some() && !rounds_steps;
+        let is_quick = tuned.is_some() && !rounds_steps;
         macro_rules! at_degree {
             ($degree:expr) => {
                 match is_quick {
-                    true => self.damp_to::<$degree, true, S>(f, scale, from, slope, false),
+                    true => self.damp_to::<$degree, true, S>(f, scale, from, slope, STATE),
                     false => self.damp_to::<$degree, false, S>(f, scale, from, slope, STATE),
                 }
             };
@@ -243,7 +243,7 @@ impl<X: State> Damper<X> {
         outcome
     }
 
-    /// `QUICK` leaves out all that an inner stage with one real root does not need.
+    /// `QUICK` leaves out all that one real root does not need.
     #[inline(never)]
     fn damp_to<const DEGREE: usize, const QUICK: bool, S: System<X>>(
         &mut self,
@@ -253,7 +253,6 @@ impl<X: State> Damper<X> {
         slope: &mut X,
         wants_state: bool,
     ) -> Result<(), Refusal> {
-        let wants_state = wants_state && !QUICK;
         let Self { course, scratch, tail, state, acceleration, noise } = self;
         with_scratch::<X, _, _>(
             scratch,
@@ -334,6 +333,7 @@ impl<X: State> Scratch<X> {
         self.slopes.start::<DEGREE>(&self.walker.slope);
         copy(&mut self.slope, &self.walker.slope);
         if wants_state {
+            core::hint::cold_path();
             self.walker.trace_back::<DEGREE>(&mut self.state);
             self.states.start::<DEGREE>(&self.state);
         }
@@ -349,6 +349,7 @@ impl<X: State> Scratch<X> {
                 add_scaled(&mut self.slope, -self.walker.elapsed, acceleration);
             }
             if wants_state {
+                core::hint::cold_path();
                 self.walker.trace_back::<DEGREE>(&mut self.state);
                 self.states.push(&nodes, &mut self.state);
             }

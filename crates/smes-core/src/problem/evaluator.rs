@@ -44,8 +44,8 @@ struct Window {
     /// F is given times from `lowest` to `highest`, which lie just inside a jump.
     lowest: f64,
     highest: f64,
-    /// From `lowest` up to this, F is called as it is. Backward, that is never.
-    plain_until: f64,
+    /// Between these local times F is called as it is. Backward, that is never.
+    plain: (f64, f64),
 }
 
 impl<'p, X: State, S: System<X>> Evaluator<'p, X, S> {
@@ -73,7 +73,12 @@ impl<'p, X: State, S: System<X>> Evaluator<'p, X, S> {
         let first = segment.start + margin(segment.jumps_at_start, segment.start);
         let last = segment.end - margin(segment.jumps_at_end, segment.end);
         let (lowest, highest) = (first.min(last), first.max(last));
-        let plain_until = if direction > 0.0 { highest } else { lowest };
+        let until = if direction > 0.0 {
+            length - 2.0 * margin(true, segment.start.abs().max(segment.end.abs()))
+        } else {
+            0.0
+        };
+        let plain = (2.0 * (first - segment.start), until);
         self.window = Window {
             origin: segment.start,
             end: segment.end,
@@ -81,7 +86,7 @@ impl<'p, X: State, S: System<X>> Evaluator<'p, X, S> {
             direction,
             lowest,
             highest,
-            plain_until,
+            plain,
         };
         self.steady_at_edge = false;
     }
@@ -141,9 +146,8 @@ impl<'p, X: State, S: System<X>> Evaluator<'p, X, S> {
     /// Writes F at local time `s` into `dx`.
     #[inline(always)]
     pub(crate) fn call(&mut self, s: f64, x: &X, dx: &mut X) -> Result<(), Halt> {
-        let time = self.window.origin + s;
-        if self.window.lowest <= time && time < self.window.plain_until {
-            self.call_at(time, x, dx)
+        if self.window.plain.0 <= s && s < self.window.plain.1 {
+            self.call_at(self.window.origin + s, x, dx)
         } else if is_small::<X>() {
             // On copies: a state whose address no call sees can stay in registers.
             let (x, mut slope) = (x.clone(), x.clone());

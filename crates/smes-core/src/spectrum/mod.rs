@@ -14,7 +14,7 @@ use num_traits::Float;
 use crate::error::Error;
 use crate::problem::{Evaluator, Halt, Segment, Settings, System};
 use crate::scale::Scale;
-use crate::state::{State, copy, rounding, scalar, value};
+use crate::state::{State, copy, rounding, scalar, value, with_scratch};
 
 /// Up to this many states the whole Jacobian is formed: Arnoldi's method alone misses roots of
 /// badly scaled models. Beyond, this is the most Arnoldi steps.
@@ -85,8 +85,8 @@ pub(crate) struct Site<'a, X> {
 pub(crate) struct Estimator<X> {
     matrix: Vec<f64>,
     arnoldi: Option<Arnoldi>,
-    probe: X,
-    slope: X,
+    /// A moved state, and F there.
+    scratch: [X; 2],
     /// Arnoldi's increment for each component.
     increments: X,
 }
@@ -97,8 +97,7 @@ impl<X: State> Estimator<X> {
         Self {
             matrix: vec![0.0; states.min(MOST_ROOTS).pow(2)],
             arnoldi: (states > MOST_ROOTS).then(|| Arnoldi::new(states)),
-            probe: like.clone(),
-            slope: like.clone(),
+            scratch: [like.clone(), like.clone()],
             increments: like.clone(),
         }
     }
@@ -129,7 +128,9 @@ impl<X: State> Estimator<X> {
             Err(Halt::Final) => return Err(Halt::Final),
             _ => roots.clear(),
         }
-        roots.sort_unstable_by(|a, b| b.modulus.total_cmp(&a.modulus));
+        if !roots.is_sorted_by(|a, b| a.modulus >= b.modulus) {
+            roots.sort_unstable_by(|a, b| b.modulus.total_cmp(&a.modulus));
+        }
         Ok(())
     }
 
@@ -144,20 +145,28 @@ impl<X: State> Estimator<X> {
     ) -> Result<f64, Halt> {
         let (order, mut squares) = (site.x.components().len(), 0.0);
         let entries = &mut self.matrix[..order * order];
-        copy(&mut self.probe, site.x);
-        for (column, &x) in site.x.components().iter().enumerate() {
-            // Upward, so that a concentration of 0 stays inside F's domain.
-            let moved = x + scalar(increment(f.settings, column, x, 1.0));
-            self.probe.components_mut()[column] = moved;
-            f.probe(site.s, &self.probe, &mut self.slope)?;
-            self.probe.components_mut()[column] = x;
-            let factor = 1.0 / (value(moved - x) * value(scale.inverse.components()[column]));
-            for (row, difference) in scale.differences(&self.slope, site.slope).enumerate() {
-                let entry = value(difference) * factor;
-                entries[row * order + column] = entry;
-                squares += entry * entry;
-            }
-        }
+        with_scratch::<X, _, _>(
+            &mut self.scratch,
+            #[inline(always)]
+            |[probe, slope]| {
+                copy(probe, site.x);
+                for (column, &x) in site.x.components().iter().enumerate() {
+                    // Upward, so that a concentration of 0 stays inside F's domain.
+                    let moved = x + scalar(increment(f.settings, column, x, 1.0));
+                    probe.components_mut()[column] = moved;
+                    f.probe(site.s, probe, slope)?;
+                    probe.components_mut()[column] = x;
+                    let factor =
+                        1.0 / (value(moved - x) * value(scale.inverse.components()[column]));
+                    for (row, difference) in scale.differences(slope, site.slope).enumerate() {
+                        let entry = value(difference) * factor;
+                        entries[row * order + column] = entry;
+                        squares += entry * entry;
+                    }
+                }
+                Ok(())
+            },
+        )?;
         let found = squares.is_finite() && eigenvalues(Square { entries, order }, roots);
         if found { Ok(squares.sqrt()) } else { Err(Halt::NotFinite) }
     }
@@ -168,7 +177,8 @@ impl<X: State> Estimator<X> {
         site: Site<X>,
         roots: &mut Vec<Root>,
     ) -> Result<f64, Halt> {
-        let Self { matrix, arnoldi: Some(arnoldi), probe, slope, increments } = self else {
+        let Self { matrix, arnoldi: Some(arnoldi), scratch: [probe, slope], increments } = self
+        else {
             return Err(Halt::NotFinite);
         };
         let x = site.x.components();
