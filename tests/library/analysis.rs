@@ -237,7 +237,9 @@ fn spectra_of_matrices_and_of_problems_split_at_the_gap() {
     // Robertson's fast rate grows from 0 in the initial layer, which must not fill the gap.
     assert!(Spectrum::along(&mut model("robertson", "")).unwrap().gap().unwrap() > 1e3);
     let large = Spectrum::along(&mut oscillators(100).span(0.0..=1.0)).unwrap();
-    assert!(large.fast().iter().all(|value| (4.9e5..1.01e6).contains(&-value.re)));
+    for value in large.fast() {
+        assert!((4.9e5..1.01e6).contains(&-value.re), "{value} {large}");
+    }
 }
 
 #[test]

@@ -54,7 +54,14 @@ fn every_member_has_the_bits_of_its_scalar_run_for_any_count_and_any_threads() {
 #[test]
 fn automatic_steps_keep_the_members_order_on_any_threads() {
     let ends = |threads| {
-        forced(50, 1e6).threads(threads).solve().into_iter().map(Result::unwrap).collect::<Vec<_>>()
+        forced(50, 1e6)
+            .rtol(1e-7)
+            .atol(1e-7)
+            .threads(threads)
+            .solve()
+            .into_iter()
+            .map(Result::unwrap)
+            .collect::<Vec<_>>()
     };
     assert_eq!(ends(1), ends(0));
     assert!((ends(2)[0].state()[0] - 1.0 / 2.7).abs() < 1e-6);

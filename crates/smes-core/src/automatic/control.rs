@@ -4,7 +4,7 @@
 const SAFETY: f64 = 0.9;
 
 /// Damped steps aim lower: they are few and long, so a rejection costs more, and so does their error.
-const DAMPED_SAFETY: f64 = 0.8;
+const DAMPED_SAFETY: f64 = 0.85;
 
 /// No step shrinks by more than this at once: an estimate far above 1 says little.
 const LEAST_FACTOR: f64 = 0.2;

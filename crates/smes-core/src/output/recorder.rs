@@ -196,6 +196,7 @@ impl<'o, X: State, S: System<X>> Recorder<'o, X, S> {
                     integrator.shape(piece, curve);
                 }
                 curve.read(theta, &mut self.point);
+                f.check_finite(piece.at(theta), &self.point)?;
                 integrator.settle(f, theta, &mut self.point)?;
                 raise_to_zero(&mut self.point, &f.settings.non_negative);
             }

@@ -7,7 +7,7 @@ use super::curve::polynomial;
 use super::{Curve, Stats};
 use crate::error::Error;
 use crate::problem::{Settings, raise_to_zero};
-use crate::state::{State, value};
+use crate::state::{State, first_not_finite, value};
 
 /// The result of a run: its points, its events and inputs, and a report.
 #[derive(Clone)]
@@ -107,8 +107,20 @@ impl<X: State> Solution<X> {
     /// that does not keep the steps.
     pub fn at(&self, time: f64) -> Result<X, Error> {
         self.check_inside(time)?;
-        // A refused run ends on its initial state, whatever that is.
-        if time == self.end_time && crate::state::first_not_finite(&self.end_state).is_none() {
+        let x = self.read(time)?;
+        let remedy =
+            "the numbers there are too large to interpolate; rescale the state or the time";
+        match first_not_finite(&x) {
+            None => Ok(x),
+            Some((component, value)) if self.times.is_empty() && self.pieces.is_empty() => {
+                Err(Error::InitialState { component, value })
+            }
+            Some((component, value)) => Err(Error::NotFinite { time, component, value, remedy }),
+        }
+    }
+
+    fn read(&self, time: f64) -> Result<X, Error> {
+        if time == self.end_time {
             return Ok(self.end_state.clone());
         }
         let reached = self.pieces.partition_point(|piece| self.has_reached(time, piece.start));

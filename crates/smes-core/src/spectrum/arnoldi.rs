@@ -16,7 +16,7 @@ const FIRST_STEPS: usize = 8;
 #[derive(Debug)]
 pub(super) struct Arnoldi {
     states: usize,
-    steps: usize,
+    pub steps: usize,
     /// Orthonormal vectors, one after another. The first stays.
     basis: Vec<f64>,
     hessenberg: Vec<[f64; MOST_ROOTS]>,

@@ -241,10 +241,17 @@ pub fn outer_eigenvalues<X: State, S: System<X>>(system: &mut S, t: f64, x: &X) 
     let mut f = Evaluator::new(system, &settings, x);
     f.open(Segment { start: t, end: t, jumps_at_start: false, jumps_at_end: false });
     let mut estimator = Estimator::new(x);
-    estimator.widen();
-    estimator.widen();
-    let roots = from_scratch(&mut f, &mut estimator, x).map(|spectrum| spectrum.roots);
-    roots.unwrap_or_default().iter().map(|root| (root.re, root.im)).collect()
+    let [roots, earlier] = [MOST_ROOTS, MOST_ROOTS - 2].map(|steps| {
+        estimator.arnoldi.iter_mut().for_each(|arnoldi| arnoldi.steps = steps);
+        from_scratch(&mut f, &mut estimator, x).map(|spectrum| spectrum.roots).unwrap_or_default()
+    });
+    // A Ritz value on its way across a gap can have a small residual too, but it does not stay.
+    let stays = |root: &&Root| {
+        earlier.iter().any(|other| {
+            Root::new(other.re - root.re, other.im - root.im).modulus <= root.modulus / 4.0
+        })
+    };
+    roots.iter().filter(stays).map(|root| (root.re, root.im)).collect()
 }
 
 fn from_scratch<X: State, S: System<X>>(
