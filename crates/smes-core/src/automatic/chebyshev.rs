@@ -6,7 +6,7 @@
 use num_traits::Float;
 
 use super::control::{exp2, log2};
-use super::step::{Estimate, Work};
+use super::work::{Estimate, Work};
 use crate::problem::{Evaluator, Halt, Settings, System};
 use crate::state::{State, add_scaled, clear, combine, rounding, scalar, update, with_scratch};
 use crate::tableau::ExplicitTableau;
@@ -90,7 +90,7 @@ impl<M: ExplicitTableau, X: State> Work<M, X> {
         let radius = self.spectrum.modulus(0);
         self.chebyshev_stages(f, h, stages(h, radius))?;
         f.call(self.s + h, &self.there.x, &mut self.there.slope)?;
-        Ok(Estimate { error: self.chebyshev_error(f, h), radius, ..Estimate::default() })
+        Ok(Estimate { radius, ..Estimate::of(self.chebyshev_error(f, h)) })
     }
 
     /// The length that accuracy would allow here, from the accepted step `h` of another kind.

@@ -3,31 +3,18 @@
 /// Steps aim at this share of the length that the estimate allows, to make rejections rare.
 const SAFETY: f64 = 0.9;
 
-/// Damped steps aim lower: they are few and long, so a rejection costs more, and so does their error.
-const DAMPED_SAFETY: f64 = 0.85;
-
 /// No step shrinks by more than this at once: an estimate far above 1 says little.
 const LEAST_FACTOR: f64 = 0.2;
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Controller {
-    safety: f64,
     /// The latest accepted step of this kind: log₂ of its length, and of its error.
     previous: Option<(f64, f64)>,
     has_just_rejected: bool,
 }
 
 impl Controller {
-    #[inline]
-    pub fn new(is_damped: bool) -> Self {
-        Self {
-            safety: if is_damped { DAMPED_SAFETY } else { SAFETY },
-            previous: None,
-            has_just_rejected: false,
-        }
-    }
-
-    /// The factor for the next length, after a step whose `error`, in tolerances, is at most 1 and
+    /// The factor for the next length, after a good step whose `error`, in tolerances,
     /// falls like h to the `power`. It is at most `most`.
     #[inline(always)]
     pub fn accept(&mut self, h: f64, error: f64, power: usize, most: f64) -> f64 {
@@ -40,13 +27,13 @@ impl Controller {
         // An error far below 1 tells nothing of a trend.
         self.previous = Some((log_h, log_error.max(-6.6)));
         let most = if core::mem::take(&mut self.has_just_rejected) { 1.0 } else { most };
-        (self.safety * exp2(octaves)).min(most)
+        (SAFETY * exp2(octaves)).min(most)
     }
 
     /// The factor for another try, after an error above 1.
     pub fn reject(&mut self, error: f64, power: usize) -> f64 {
         self.has_just_rejected = true;
-        (self.safety * exp2(-log2(error.min(1e30)) / power as f64)).max(LEAST_FACTOR)
+        (SAFETY * exp2(-log2(error.min(1e30)) / power as f64)).max(LEAST_FACTOR)
     }
 
     /// The factor for another try, after a step that gave no estimate.
@@ -88,7 +75,7 @@ mod tests {
 
     #[test]
     fn the_length_follows_the_error_and_does_not_grow_after_a_rejection() {
-        let mut controller = Controller::new(false);
+        let mut controller = Controller::default();
         assert!((controller.accept(1.0, 1.0 / 32.0, 5, 5.0) - 1.8).abs() < 0.01);
         assert!((controller.reject(32.0, 5) - 0.45).abs() < 0.01);
         assert_eq!(controller.reject(f64::INFINITY, 5), 0.2);
@@ -98,7 +85,7 @@ mod tests {
 
     #[test]
     fn a_shrinking_length_is_expected_to_shrink_further() {
-        let mut controller = Controller::new(false);
+        let mut controller = Controller::default();
         controller.accept(1.0, 0.5, 5, 5.0);
         let expected = 0.9 * 2f64.powf(0.2) * 0.8;
         assert!((controller.accept(0.8, 0.5, 5, 5.0) - expected).abs() < 0.02);

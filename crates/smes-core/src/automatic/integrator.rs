@@ -3,8 +3,8 @@
 use super::chebyshev;
 use super::control::Controller;
 use super::policy::{Policy, Regime};
-use super::step::{Estimate, Work};
 use super::watchdog::Watchdog;
+use super::work::{Estimate, Work};
 use crate::damping::Refusal;
 use crate::error::Error;
 use crate::integrator::{Integrator, Piece};
@@ -64,7 +64,7 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
             work: Work::new(method, settings, x),
             regime: Regime::Plain,
             h: 0.0,
-            controller: Controller::new(false),
+            controller: Controller::default(),
             memory: Default::default(),
             watchdog: Watchdog::default(),
             latest: None,
@@ -134,14 +134,13 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
         };
         let (factor, verdict) = match outcome {
             Ok(estimate) if estimate.error <= 1.0 => {
-                let next =
-                    h * self.controller.accept(h, estimate.error, power, estimate.most_growth);
+                let next = h * self.controller.accept(h, estimate.aim, power, estimate.most_growth);
                 // A step cut short by the segment's end says nothing against the longer one.
                 self.h = if h < self.h / STRETCH && next >= h { next.max(self.h) } else { next };
                 self.accept(f, end, estimate);
                 return Ok(Verdict::Accepted(estimate.radius));
             }
-            Ok(estimate) => (self.controller.reject(estimate.error, power), Verdict::TooInexact),
+            Ok(estimate) => (self.controller.reject(estimate.aim, power), Verdict::TooInexact),
             Err(Refusal::Halt(Halt::Final)) => return Err(Halt::Final),
             Err(refusal) => (self.controller.refuse(), Verdict::Refused(refusal)),
         };
@@ -179,7 +178,7 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
                 attempt.evaluations as f64,
             );
             let is_damped = attempt.regime.damped_roots() > 0;
-            if is_limited || is_damped && self.work.damper.sweep_evaluations() > LONG_SWEEP {
+            if is_limited || is_damped && self.work.damper.course.sweep_evaluations() > LONG_SWEEP {
                 self.limited_evaluations += attempt.evaluations;
             }
         }
@@ -221,7 +220,7 @@ impl<M: ExplicitTableau, X: State> Integrator<X> for Adaptive<M, X> {
         core::mem::swap(&mut work.here.slope, &mut work.there.slope);
         work.scale.set(f.settings, x, x);
         f.call(0.0, x, &mut work.here.slope)?;
-        self.controller = Controller::new(self.regime.damped_roots() > 0);
+        self.controller = Controller::default();
         match self.latest.take() {
             None => self.begin(f),
             Some(_) => self.resume(f),

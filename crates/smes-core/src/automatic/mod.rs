@@ -1,13 +1,15 @@
-//! Automatic steps: `step` and `chebyshev` propose, `control` judges, `policy` picks the kind of
-//! step, and `integrator` carries their decisions out.
+//! Automatic steps: `plain`, `damped` and `chebyshev` propose steps in the buffers of `work`,
+//! `control` judges them, `policy` picks their kind, and `integrator` and `switching` carry that out.
 
 mod chebyshev;
 mod control;
+mod damped;
 mod integrator;
+mod plain;
 mod policy;
-mod step;
 mod switching;
 mod watchdog;
+mod work;
 
 use integrator::Adaptive;
 

@@ -1,9 +1,9 @@
 //! Carries out the policy's moves between plain, damped and Chebyshev steps.
 
 use super::control::Controller;
+use super::damped::OFFSET;
 use super::integrator::{Adaptive, Attempt, Verdict};
 use super::policy::{Move, Regime, is_nearly_real};
-use super::step::OFFSET;
 use crate::damping::Refusal;
 use crate::output::Notice;
 use crate::problem::{Evaluator, Halt, System};
@@ -266,8 +266,7 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
     }
 
     fn switch(&mut self, regime: Regime, h: f64) {
-        (self.regime, self.h, self.controller) =
-            (regime, h, Controller::new(regime.damped_roots() > 0));
+        (self.regime, self.h, self.controller) = (regime, h, Controller::default());
         (self.memory.chebyshev_steps, self.memory.chebyshev_wait) = (0.0, FIRST_WAIT);
     }
 }

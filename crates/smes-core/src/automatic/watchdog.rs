@@ -1,6 +1,7 @@
 //! Ends a run that crawls for a reason that no step length cures.
 
-use super::step::{OFFSET, Work};
+use super::damped::OFFSET;
+use super::work::Work;
 use crate::error::Error;
 use crate::problem::{Evaluator, Halt, System, raise_to_zero};
 use crate::state::{State, combine, copy, scalar, value};

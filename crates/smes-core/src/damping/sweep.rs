@@ -2,9 +2,6 @@
 
 use alloc::vec::Vec;
 
-#[cfg(not(feature = "std"))]
-use num_traits::Float;
-
 use crate::spectrum::{MOST_ROOTS, Root};
 
 /// A step on a root is assumed to leave this share of its mode: roots are estimates, and move.
