@@ -104,3 +104,21 @@ fn a_plan_covers_every_member_and_a_second_pass_estimates_each_error() {
         assert!((0.3 * actual..3.0 * actual).contains(&end.error().unwrap()), "{end:?} {actual}");
     }
 }
+
+#[test]
+fn the_extreme_members_are_found_anywhere_in_a_long_list_on_any_threads() {
+    let rate = |index| match index {
+        4500 => 1.0,
+        9000 | 9500 => 3.0,
+        _ => 2.0,
+    };
+    let members = (0..10_000).map(|index| ([f64::from(index), 0.0], [0.0, 0.0, rate(index)]));
+    for threads in [0, 1] {
+        let ensemble = Ensemble::new(Riccati, 0.0..=0.0, members.clone()).threads(threads);
+        let extremes = ensemble.extremes().into_iter();
+        let chosen: Vec<_> =
+            extremes.map(|mut member| member.solve().unwrap().end_state()[0]).collect();
+        assert!([0.0, 4500.0, 9000.0, 9999.0].iter().all(|y| chosen.contains(y)), "{chosen:?}");
+        assert!(chosen.len() <= 7, "{chosen:?}");
+    }
+}

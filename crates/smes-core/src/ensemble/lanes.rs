@@ -154,7 +154,10 @@ macro_rules! operators {
 
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
-                Self::registers(#[inline(always)] |simd, at| simd.$simd(self.register(at), other.register(at)))
+                Self::registers(
+                    #[inline(always)]
+                    |simd, at| simd.$simd(self.register(at), other.register(at)),
+                )
             }
         }
 

@@ -1,11 +1,11 @@
 //! Many members of one family of systems, on SIMD lanes and threads.
 
 mod batch;
+mod extremes;
 mod instructions;
 mod lanes;
 mod lockstep;
 
-use core::array::from_fn;
 use core::convert::Infallible;
 use core::ops::RangeInclusive;
 use std::vec::Vec;
@@ -16,9 +16,6 @@ pub use lockstep::{run_in_lockstep, suits_lanes};
 use rayon::prelude::*;
 
 use crate::{Automatic, ExplicitTableau, Failure, Output, Problem, Scheme, Solver, System};
-
-/// Members spread evenly through the list, which [`Ensemble::extremes`] adds to the extreme ones.
-const SPREAD: usize = 3;
 
 /// Systems of N states that differ in P parameters, with F written once for any scalar.
 pub trait Family<const N: usize, const P: usize>: Sync {
@@ -166,29 +163,6 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         self.members.get(member).map(|member| self.problem_of(member))
     }
 
-    /// The members that a plan has to cover, for `Planner::for_problems`: those with the extremes
-    /// of each parameter, of each initial value and of the Jacobian's trace, and a few in between.
-    pub fn extremes(&self) -> Vec<Problem<[f64; N], Member<'_, F, P>>> {
-        let count = self.members.len();
-        let mut chosen: Vec<_> =
-            (0..SPREAD).map(|part| part * count.saturating_sub(1) / (SPREAD - 1)).collect();
-        let (mut least, mut greatest) = (
-            std::vec![(f64::INFINITY, 0); N + P + 1],
-            std::vec![(f64::NEG_INFINITY, 0); N + P + 1],
-        );
-        for (index, member @ (x, parameters)) in self.members.iter().enumerate() {
-            let values = x.iter().chain(parameters).copied().chain([self.trace(member)]);
-            for (value, (least, greatest)) in values.zip(least.iter_mut().zip(&mut greatest)) {
-                *least = if value < least.0 { (value, index) } else { *least };
-                *greatest = if value > greatest.0 { (value, index) } else { *greatest };
-            }
-        }
-        chosen.extend(least.iter().chain(&greatest).map(|extreme| extreme.1));
-        chosen.sort_unstable();
-        chosen.dedup();
-        chosen.into_iter().filter_map(|member| self.problem(member)).collect()
-    }
-
     /// Runs every member with automatic steps.
     pub fn solve(&self) -> Vec<Ending<N>> {
         self.one_by_one(Automatic::default())
@@ -243,21 +217,25 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
             self.members.chunks(size).for_each(|batch| run(batch, &mut ends));
             return ends;
         }
-        let mut in_parallel = || {
+        self.on_threads(|| {
             ends.par_extend(self.members.par_iter().map(|_| placeholder()));
             let batches = self.members.par_chunks(size).zip(ends.par_chunks_mut(size));
             batches.for_each_init(Vec::new, |results, (batch, ends)| {
                 run(batch, results);
                 ends.iter_mut().zip(results.drain(..)).for_each(|(end, result)| *end = result);
             });
-        };
+        });
+        ends
+    }
+
+    /// Runs parallel `work` on no more threads than were allowed.
+    fn on_threads<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         let is_limited = (1..rayon::current_num_threads()).contains(&self.threads);
         match is_limited.then(|| rayon::ThreadPoolBuilder::new().num_threads(self.threads).build())
         {
-            Some(Ok(pool)) => pool.install(in_parallel),
-            _ => in_parallel(),
+            Some(Ok(pool)) => pool.install(work),
+            _ => work(),
         }
-        ends
     }
 
     fn problem_of(
@@ -276,20 +254,6 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
     fn alone(&self, member: &([f64; N], [f64; P]), solver: impl Solver) -> Ending<N> {
         let solution = self.problem_of(member).output(Output::End).solve_with(solver)?;
         Ok(End { state: *solution.end_state(), error: None })
-    }
-
-    /// The sum of the eigenvalues at the start, which the fast ones dominate.
-    fn trace(&self, (x, parameters): &([f64; N], [f64; P])) -> f64 {
-        let slope = |x: &[f64; N]| {
-            let mut dx = [0.0; N];
-            self.family.derivative(*self.span.start(), x, parameters, &mut dx);
-            dx
-        };
-        let (here, offsets) = (slope(x), x.map(|x| 1e-6 * x.abs() + 1e-9));
-        let moved = |index: usize| {
-            from_fn(|other| x[other] + if other == index { offsets[index] } else { 0.0 })
-        };
-        (0..N).map(|index| (slope(&moved(index))[index] - here[index]) / offsets[index]).sum()
     }
 }
 
