@@ -33,14 +33,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     let squared_error =
         |t: f64, [y, _, z]: State| exact.at(t).map(|x| (y - x[0]).powi(2) + (z - x[2]).powi(2));
 
-    println!(
-        "{}",
-        if is_csv {
-            "step,small_steps,iterations,mse"
-        } else {
-            "   Δ     N  iterations (paper)        MSE   (paper)"
-        }
-    );
+    match is_csv {
+        true => println!("step,small_steps,iterations,mse"),
+        false => println!("   Δ     N  iterations (paper)        MSE   (paper)"),
+    }
     let mut runs = Vec::new();
     for (step, count, iterations, published) in PUBLISHED {
         let run = problem.solve_with(Stabilized::<Euler>::new(step, 1e-6, count)?)?;
@@ -66,12 +62,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         ControlFlow::Continue(())
     })?;
     let steps = plain.stats().steps();
-    println!(
-        "plain Euler {steps:8} {:9} {:10.3e} {:9.2e}",
-        5_000_000,
-        sum / steps as f64,
-        1.90e-14
-    );
+    println!("plain Euler {steps:8}   5000000 {:10.3e}  1.90e-14", sum / steps as f64);
 
     let plain = problem.output(Output::Every(0.02)).solve_with(Plain::<Euler>::new(1e-6)?)?;
     runs.retain(|(step, count, _)| {

@@ -98,7 +98,12 @@ proptest! {
 
     #[test]
     fn in_runs(
-        numbers in lags(), scheme in schemes(), option in 0..14, value in near(0.3), index in count(), time in near(0.5),
+        numbers in lags(),
+        scheme in schemes(),
+        option in 0..14,
+        value in near(0.3),
+        index in count(),
+        time in near(0.5),
     ) {
         let problem = lag(numbers);
         let mut problem = match option {
@@ -119,21 +124,35 @@ proptest! {
         read(problem.solve(), time, index);
         read(problem.solve_with(scheme.clone()), time, index);
         let mut rows = 0..BUDGET;
-        let callback = |_, _: &_| rows.next().map_or(ControlFlow::Break(()), |_| ControlFlow::Continue(()));
+        let callback =
+            |_, _: &_| rows.next().map_or(ControlFlow::Break(()), |_| ControlFlow::Continue(()));
         read(problem.clone().output(Output::Every(value)).stream(callback), time, index);
-        let mut problem = problem.change_when(Crossing::Either, move |_, x| value * (x[0] - 0.5), move |_, x| x[0] = time);
+        let mut problem = problem.change_when(
+            Crossing::Either,
+            move |_, x| value * (x[0] - 0.5),
+            move |_, x| x[0] = time,
+        );
         read(problem.solve(), time, index);
         read(problem.solve_with(scheme), time, index);
     }
 
     #[test]
-    fn in_tableaus([a, b, c, embedded] in [1.0, 0.5, 1.0, 1.0].map(near), row in count(), column in count()) {
+    fn in_tableaus(
+        [a, b, c, embedded] in [1.0, 0.5, 1.0, 1.0].map(near),
+        row in count(),
+        column in count(),
+    ) {
         if let Ok(butcher) = Butcher::try_new(&[&[], &[a]], &[b, 1.0 - b], &[0.0, c]) {
             let _ = (butcher.a(row, column), butcher.try_with_interpolant(&[embedded, -embedded]));
             let method = Tableau::from(butcher);
             prop_assert!(Method::of(&method).real_stability_interval() >= 0.0);
-            let _ = Stability::of(&AnyScheme::new(SchemeKind::Projective, &method, 0.1, 1e-5, 2).unwrap()).islands();
-            if let Ok(Ok(solver)) = method.with_embedded(&[embedded, 1.0 - embedded]).map(smes::Automatic::new) {
+            let _ = Stability::of(
+                &AnyScheme::new(SchemeKind::Projective, &method, 0.1, 1e-5, 2).unwrap(),
+            )
+            .islands();
+            if let Ok(Ok(solver)) =
+                method.with_embedded(&[embedded, 1.0 - embedded]).map(smes::Automatic::new)
+            {
                 read(lag([1.0, 0.0, 1.0, -1.0, 1e-6]).solve_with(solver), 0.5, 0);
             }
         }
@@ -144,40 +163,66 @@ proptest! {
     #![proptest_config(seeded(200))]
 
     #[test]
-    fn in_steppers_and_ensembles([y, start, end, rate, epsilon] in lags(), scheme in schemes(), tolerance in near(1e-6), threads in count()) {
+    fn in_steppers_and_ensembles(
+        [y, start, end, rate, epsilon] in lags(),
+        scheme in schemes(),
+        tolerance in near(1e-6),
+        threads in count(),
+    ) {
         let members = [([y, 0.0], [rate, epsilon]), ([1.0, 0.0], [-1.0, 1e-6])];
-        let ensemble = Ensemble::new(Lag, start..=end, members).rtol(tolerance).threads(threads).max_evaluations(BUDGET);
+        let ensemble = Ensemble::new(Lag, start..=end, members)
+            .rtol(tolerance)
+            .threads(threads)
+            .max_evaluations(BUDGET);
         let ensemble = ensemble.estimate_errors(true);
         let ends = ensemble.solve().into_iter().chain(ensemble.solve_with(scheme.clone()));
         prop_assert!(ends.flatten().all(|end| end.state().iter().all(|x| x.is_finite())));
         prop_assert!(!ensemble.extremes().is_empty());
         if smes::Scheme::evaluations_per_step(&scheme) < BUDGET {
             let mut x = [y, 0.0];
-            let stepped = Stepper::new(scheme, &x).step(start, &mut x, |t, x, dx| Lag.derivative(t, x, &[rate, epsilon], dx));
+            let stepped = Stepper::new(scheme, &x)
+                .step(start, &mut x, |t, x, dx| Lag.derivative(t, x, &[rate, epsilon], dx));
             prop_assert!(stepped.is_err() || x.iter().all(|x| x.is_finite()));
         }
     }
 
     #[test]
-    fn in_the_analysis(scheme in schemes(), [re, im, other, radius] in [-1e6, 0.0, -1.0, 10.0].map(near)) {
-        let (stability, eigenvalues) = (Stability::of(&scheme), [Complex::new(re, im), other.into()]);
+    fn in_the_analysis(
+        scheme in schemes(),
+        [re, im, other, radius] in [-1e6, 0.0, -1.0, 10.0].map(near),
+    ) {
+        let (stability, eigenvalues) =
+            (Stability::of(&scheme), [Complex::new(re, im), other.into()]);
         prop_assert!(!stability.log10_amplification(eigenvalues[0]).is_ok_and(f64::is_nan));
         let _ = stability.verdict(&eigenvalues).map(|verdict| verdict.to_string());
-        let _ = (stability.prove_interval(re..=other), stability.prove_disc(eigenvalues[0], radius));
+        let _ =
+            (stability.prove_interval(re..=other), stability.prove_disc(eigenvalues[0], radius));
         let _ = (stability.real_intervals(), least_small_steps(&scheme, &eigenvalues));
         draw(Figure::region(std::slice::from_ref(&stability), &eigenvalues));
         draw(Figure::amplification(std::slice::from_ref(&stability), &eigenvalues));
         if let Ok(map) = StableMap::new(&scheme, &eigenvalues, other.abs()..=radius) {
             draw(Figure::stable_map(&[("map", map)]));
         }
-        let matrix = DMatrix::from_row_slice(3, 3, &[re, im, 1.0, other, radius, 0.0, 1.0, re, other]);
-        let _ = (stability.macro_step_matrix(&matrix), Spectrum::of_matrix(&matrix).map(|spectrum| spectrum.to_string()));
-        let [a11, a12, a21, a22] = [other, im, 1.0, re].map(|entry| DMatrix::from_element(1, 1, entry));
-        let _ = LinearSystem::new(a11, a12, a21, a22, 1e-6 * radius).map(|linear| (linear.reduced_model(), linear.spectrum()));
+        let matrix =
+            DMatrix::from_row_slice(3, 3, &[re, im, 1.0, other, radius, 0.0, 1.0, re, other]);
+        let _ = (
+            stability.macro_step_matrix(&matrix),
+            Spectrum::of_matrix(&matrix).map(|spectrum| spectrum.to_string()),
+        );
+        let [a11, a12, a21, a22] =
+            [other, im, 1.0, re].map(|entry| DMatrix::from_element(1, 1, entry));
+        let _ = LinearSystem::new(a11, a12, a21, a22, 1e-6 * radius)
+            .map(|linear| (linear.reduced_model(), linear.spectrum()));
     }
 
     #[test]
-    fn in_plans(numbers in lags(), option in 0..9, value in near(0.01), count in count(), [re, im, slow] in [-1e6, 0.0, -1.0].map(near)) {
+    fn in_plans(
+        numbers in lags(),
+        option in 0..9,
+        value in near(0.01),
+        count in count(),
+        [re, im, slow] in [-1e6, 0.0, -1.0].map(near),
+    ) {
         let planner = Planner::new(Tableau::named("heun").unwrap()).error(0.01);
         let planner = match option {
             0 => planner.step(value),
@@ -189,7 +234,8 @@ proptest! {
             6 => planner.margin(value),
             _ => planner,
         };
-        let of_spectrum = Spectrum::new([Complex::new(re, im), slow.into()]).and_then(|spectrum| planner.for_spectrum(&spectrum));
+        let of_spectrum = Spectrum::new([Complex::new(re, im), slow.into()])
+            .and_then(|spectrum| planner.for_spectrum(&spectrum));
         for plan in [of_spectrum, planner.for_problem(&mut lag(numbers))].into_iter().flatten() {
             prop_assert!(!plan.to_string().contains("NaN"), "{plan}");
         }
@@ -204,9 +250,15 @@ proptest! {
 
         let text = "par a=0, b=1, c=1\ntable f % 3 0 1 t\nx'=f(a)+heav(mod(t,b)-.5)+sum(1,c)of(1)+besselj(c,b)+shift(x,a)\n@ total=1";
         let mut model = Model::parse(text).unwrap();
-        if ["a", "b", "c", "x"].into_iter().zip(numbers).all(|(name, value)| model.set(name, value).is_ok()) {
+        if ["a", "b", "c", "x"]
+            .into_iter()
+            .zip(numbers)
+            .all(|(name, value)| model.set(name, value).is_ok())
+        {
             let run = model.problem().max_evaluations(BUDGET).solve();
-            prop_assert!(run.is_err() || run.is_ok_and(|solution| solution.end_state()[0].is_finite()));
+            prop_assert!(
+                run.is_err() || run.is_ok_and(|solution| solution.end_state()[0].is_finite())
+            );
         }
     }
 }

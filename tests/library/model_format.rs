@@ -378,19 +378,35 @@ proptest! {
     #![proptest_config(seeded(4000))]
 
     #[test]
-    fn mutated_files_never_panic_or_hang(edits in prop::collection::vec((0.0..1.0f64, 0..4usize, 0.0..1.0f64, 0..12usize, any::<u8>()), 1..4)) {
+    fn mutated_files_never_panic_or_hang(
+        edits in prop::collection::vec((0.0..1.0f64, 0..4usize, 0.0..1.0f64, 0..12usize, any::<u8>()), 1..4),
+    ) {
         for original in [RICH, BUTCHER] {
             let mut file = original.as_bytes().to_vec();
             for &(place, removed, source, length, byte) in &edits {
-                let (at, from) = ((place * file.len() as f64) as usize, (source * original.len() as f64) as usize);
-                let inserted: Vec<_> = original.bytes().skip(from).take(length).chain((length == 1).then_some(byte)).collect();
+                let (at, from) = (
+                    (place * file.len() as f64) as usize,
+                    (source * original.len() as f64) as usize,
+                );
+                let inserted: Vec<_> = original
+                    .bytes()
+                    .skip(from)
+                    .take(length)
+                    .chain((length == 1).then_some(byte))
+                    .collect();
                 file.splice(at..(at + removed).min(file.len()), inserted);
             }
             match Model::parse(&file) {
-                Ok(model) => drop(model.problem().output(Output::End).max_evaluations(3000).solve()),
-                Err(error) => prop_assert!(error.to_string().contains(error.message().split('`').next().unwrap())),
+                Ok(model) => {
+                    drop(model.problem().output(Output::End).max_evaluations(3000).solve())
+                }
+                Err(error) => prop_assert!(
+                    error.to_string().contains(error.message().split('`').next().unwrap())
+                ),
             }
-            prop_assert!(parse_tableau(&file).err().is_none_or(|error| !error.to_string().is_empty()));
+            prop_assert!(
+                parse_tableau(&file).err().is_none_or(|error| !error.to_string().is_empty())
+            );
         }
     }
 }

@@ -94,10 +94,16 @@ proptest! {
     fn each_ends_within_20_tolerances(system in systems(), kicked: bool) {
         let system = std::rc::Rc::new(system);
         let solution = system.clone().problem(if kicked { 0.1 } else { 0.0 }).solve();
-        let solution = solution.map_err(|failure| TestCaseError::fail(format!("{failure} {}", failure.solution().stats())))?;
+        let solution = solution.map_err(|failure| {
+            TestCaseError::fail(format!("{failure} {}", failure.solution().stats()))
+        })?;
         let exact = system.state(&system.path(2.0).0);
         for ((x, exact), scale) in solution.end_state().iter().zip(exact).zip(&system.scales) {
-            prop_assert!((x - exact).abs() <= 20e-6 * (scale + exact.abs()), "{}", solution.stats());
+            prop_assert!(
+                (x - exact).abs() <= 20e-6 * (scale + exact.abs()),
+                "{}",
+                solution.stats()
+            );
         }
     }
 }

@@ -49,53 +49,86 @@ proptest! {
     #![proptest_config(seeded(200))]
 
     #[test]
-    fn a_real_step_multiplies_by_the_factor(scheme in schemes(2.0..9.0), share in 0.0..1.0f64, angle in 1.6..3.2f64) {
-        let eigenvalue = Complex::from_polar(2.0 * scheme.epsilon().powf(-share) / scheme.step(), angle);
+    fn a_real_step_multiplies_by_the_factor(
+        scheme in schemes(2.0..9.0),
+        share in 0.0..1.0f64,
+        angle in 1.6..3.2f64,
+    ) {
+        let eigenvalue =
+            Complex::from_polar(2.0 * scheme.epsilon().powf(-share) / scheme.step(), angle);
         let predicted = Stability::of(&scheme).log10_amplification(eigenvalue).unwrap();
         prop_assume!(predicted.abs() < 200.0);
         prop_assert!((real_step(&scheme, eigenvalue).unwrap().log10() - predicted).abs() < 1e-8);
     }
 
     #[test]
-    fn a_real_step_multiplies_by_the_matrix(scheme in schemes(2.0..4.0), entries in prop::collection::vec(-0.3..0.3f64, 9)) {
+    fn a_real_step_multiplies_by_the_matrix(
+        scheme in schemes(2.0..4.0),
+        entries in prop::collection::vec(-0.3..0.3f64, 9),
+    ) {
         let rates = [1.0 / scheme.step(), 0.5 / scheme.step(), 1.0 / scheme.small_step()];
-        let matrix = DMatrix::from_fn(3, 3, |i, j| rates[i] * (entries[3 * i + j] - f64::from(i == j)));
+        let matrix =
+            DMatrix::from_fn(3, 3, |i, j| rates[i] * (entries[3 * i + j] - f64::from(i == j)));
         let mut x = DVector::from_vec(vec![1.0, -0.5, 0.7]);
         let expected = Stability::of(&scheme).macro_step_matrix(&matrix).unwrap() * &x;
-        Stepper::new(scheme.clone(), &x).step(0.0, &mut x, |_, x, dx| matrix.mul_to(x, dx)).unwrap();
-        let stages = if scheme.kind() == Stabilized { scheme.method().butcher().stages() } else { 1 };
+        Stepper::new(scheme.clone(), &x)
+            .step(0.0, &mut x, |_, x, dx| matrix.mul_to(x, dx))
+            .unwrap();
+        let stages =
+            if scheme.kind() == Stabilized { scheme.method().butcher().stages() } else { 1 };
         let rounding = 100.0 * f64::EPSILON * (1.5 / scheme.epsilon()).powi(stages as i32);
         prop_assert!((&x - &expected).amax() <= rounding * (1.0 + expected.amax()));
     }
 
     #[test]
-    fn points_inside_a_boundary_decay_and_points_outside_grow(scheme in schemes(2.0..12.0), places in prop::collection::vec((0.0..1.0f64, 0.0..1.0f64, -1.0..1.0f64), 30)) {
+    fn points_inside_a_boundary_decay_and_points_outside_grow(
+        scheme in schemes(2.0..12.0),
+        places in prop::collection::vec((0.0..1.0f64, 0.0..1.0f64, -1.0..1.0f64), 30),
+    ) {
         let islands = Stability::of(&scheme).islands().unwrap();
-        let traced: Vec<_> = islands.iter().filter(|island| !island.boundary().is_empty()).collect();
+        let traced: Vec<_> =
+            islands.iter().filter(|island| !island.boundary().is_empty()).collect();
         for (which, along, across) in places {
             let boundary = traced[(which * traced.len() as f64) as usize].boundary();
             let index = (along * (boundary.len() - 1) as f64) as usize;
             // From a fifth of an edge to ten edges away, so beyond the chord's own error.
-            let offset = Complex::i() * (boundary[index + 1] - boundary[index]) * 0.2 * 50f64.powf(across.abs()).copysign(across);
+            let offset = Complex::i()
+                * (boundary[index + 1] - boundary[index])
+                * 0.2
+                * 50f64.powf(across.abs()).copysign(across);
             let point = boundary[index] + offset;
             let factor = real_step(&scheme, point).unwrap_or(f64::INFINITY);
             let owners = traced.iter().filter(|island| contains(island, point)).count();
-            prop_assert!((factor - 1.0).abs() < 0.02 || owners == usize::from(factor < 1.0), "{point}: {factor}, {owners}");
+            prop_assert!(
+                (factor - 1.0).abs() < 0.02 || owners == usize::from(factor < 1.0),
+                "{point}: {factor}, {owners}"
+            );
         }
     }
 
     #[test]
-    fn every_stable_sample_lies_on_an_island(scheme in schemes(2.0..5.0), places in prop::collection::vec((0.0..1.0f64, 0.0..6.3f64), 200)) {
+    fn every_stable_sample_lies_on_an_island(
+        scheme in schemes(2.0..5.0),
+        places in prop::collection::vec((0.0..1.0f64, 0.0..6.3f64), 200),
+    ) {
         let islands = Stability::of(&scheme).islands().unwrap();
         for (index, (radius, angle)) in places.into_iter().enumerate() {
-            let point = (Complex::from_polar(3.0 * radius, angle) - 1.0) / if index % 2 == 0 { scheme.step() } else { scheme.small_step() };
+            let point = (Complex::from_polar(3.0 * radius, angle) - 1.0)
+                / if index % 2 == 0 { scheme.step() } else { scheme.small_step() };
             let is_stable = real_step(&scheme, point).is_some_and(|factor| factor < 0.9);
-            prop_assert!(!is_stable || islands.iter().any(|island| contains(island, point)), "{point}");
+            prop_assert!(
+                !is_stable || islands.iter().any(|island| contains(island, point)),
+                "{point}"
+            );
         }
     }
 
     #[test]
-    fn the_least_count_is_stable_and_grows_like_the_logarithm(kind in prop_oneof![Just(Stabilized), Just(Projective)], method in tableaus(), rate in 0.2..0.8f64) {
+    fn the_least_count_is_stable_and_grows_like_the_logarithm(
+        kind in prop_oneof![Just(Stabilized), Just(Projective)],
+        method in tableaus(),
+        rate in 0.2..0.8f64,
+    ) {
         let counts = [1e-4, 1e-8, 1e-12].map(|epsilon: f64| {
             let with = |count| AnyScheme::new(kind, method.clone(), 1.0, epsilon, count).unwrap();
             let eigenvalue = Complex::from(-rate / epsilon);
@@ -110,37 +143,76 @@ proptest! {
 
     #[test]
     fn without_small_steps_the_region_is_the_plain_methods(scheme in schemes(2.0..9.0)) {
-        let with = |kind| Stability::of(&AnyScheme::new(kind, scheme.method(), scheme.step(), scheme.epsilon(), 0).unwrap());
+        let with = |kind| {
+            Stability::of(
+                &AnyScheme::new(kind, scheme.method(), scheme.step(), scheme.epsilon(), 0).unwrap(),
+            )
+        };
         let islands = with(scheme.kind()).islands().unwrap();
         prop_assert_eq!(&islands, &with(Plain).islands().unwrap());
         let method = Method::of(scheme.method());
         for point in islands.iter().flat_map(Island::boundary) {
-            let value = method.stability_polynomial().iter().rfold(Complex::default(), |sum, term| sum * point * scheme.step() + term);
+            let value = method
+                .stability_polynomial()
+                .iter()
+                .rfold(Complex::default(), |sum, term| sum * point * scheme.step() + term);
             prop_assert!((value.norm() - 1.0).abs() < 1e-4);
         }
     }
 
     #[test]
     fn regions_are_symmetric_about_the_real_axis(scheme in schemes(2.0..12.0)) {
-        for island in Stability::of(&scheme).islands().unwrap().iter().filter(|island| !island.boundary().is_empty()).take(8) {
-            let mirrored = island.boundary().iter().step_by(7).map(|point| real_step(&scheme, point.conj()).unwrap());
-            prop_assert!(mirrored.fold(0.0, |most: f64, factor| most.max((factor - 1.0).abs())) < 1e-2);
+        for island in Stability::of(&scheme)
+            .islands()
+            .unwrap()
+            .iter()
+            .filter(|island| !island.boundary().is_empty())
+            .take(8)
+        {
+            let mirrored = island
+                .boundary()
+                .iter()
+                .step_by(7)
+                .map(|point| real_step(&scheme, point.conj()).unwrap());
+            prop_assert!(
+                mirrored.fold(0.0, |most: f64, factor| most.max((factor - 1.0).abs())) < 1e-2
+            );
         }
     }
 
     #[test]
-    fn no_sample_contradicts_a_proof_and_a_factor_below_a_half_is_proved(scheme in schemes(2.0..9.0), centre in 0.3..1.8f64, im in 0.0..0.3f64, radius in -4.0..0.0f64, is_fast: bool) {
+    fn no_sample_contradicts_a_proof_and_a_factor_below_a_half_is_proved(
+        scheme in schemes(2.0..9.0),
+        centre in 0.3..1.8f64,
+        im in 0.0..0.3f64,
+        radius in -4.0..0.0f64,
+        is_fast: bool,
+    ) {
         let unit = 1.0 / if is_fast { scheme.small_step() } else { scheme.step() };
-        let (centre, radius, stability) = (Complex::new(-centre, im) * unit, 10f64.powf(radius) * unit, Stability::of(&scheme));
+        let (centre, radius, stability) =
+            (Complex::new(-centre, im) * unit, 10f64.powf(radius) * unit, Stability::of(&scheme));
         let shares = || (0..=400).map(|index| f64::from(index) / 200.0 - 1.0);
-        let on_interval: Vec<_> = shares().map(|share| Complex::from(centre.re + share * radius)).collect();
-        let on_disc = shares().map(|share| centre + Complex::from_polar(radius, std::f64::consts::PI * share)).chain([centre]).collect();
+        let on_interval: Vec<_> =
+            shares().map(|share| Complex::from(centre.re + share * radius)).collect();
+        let on_disc = shares()
+            .map(|share| centre + Complex::from_polar(radius, std::f64::consts::PI * share))
+            .chain([centre])
+            .collect();
         let interval = stability.prove_interval(centre.re - radius..=centre.re + radius).unwrap();
-        for (proof, samples) in [(interval, on_interval), (stability.prove_disc(centre, radius).unwrap(), on_disc)] {
-            let worst = samples.iter().map(|&point| real_step(&scheme, point).unwrap_or(f64::INFINITY)).fold(0.0, f64::max);
+        for (proof, samples) in
+            [(interval, on_interval), (stability.prove_disc(centre, radius).unwrap(), on_disc)]
+        {
+            let worst = samples
+                .iter()
+                .map(|&point| real_step(&scheme, point).unwrap_or(f64::INFINITY))
+                .fold(0.0, f64::max);
             match proof {
-                Proof::Stable { log10_bound, .. } => prop_assert!(worst.log10() <= log10_bound + 1e-9 && log10_bound < 0.0),
-                Proof::Unstable { eigenvalue, .. } => prop_assert!(real_step(&scheme, eigenvalue).is_none_or(|factor| factor > 1.0 - 1e-9)),
+                Proof::Stable { log10_bound, .. } => {
+                    prop_assert!(worst.log10() <= log10_bound + 1e-9 && log10_bound < 0.0)
+                }
+                Proof::Unstable { eigenvalue, .. } => prop_assert!(
+                    real_step(&scheme, eigenvalue).is_none_or(|factor| factor > 1.0 - 1e-9)
+                ),
                 _ => prop_assert!(worst > 0.5),
             }
         }
@@ -151,14 +223,31 @@ proptest! {
     #![proptest_config(seeded(60))]
 
     #[test]
-    fn every_plan_meets_its_contraction(method in tableaus(), decade in 4.0..10.0f64, modes in prop::collection::vec((1.0..3.0f64, 0.0..1.0f64), 1..4), contraction in -6.0..-1.0f64, margin in 0.0..0.3f64) {
-        let fast: Vec<_> = modes.iter().map(|&(size, angle)| -Complex::from_polar(size * 10f64.powf(decade), angle)).collect();
-        let spectrum = Spectrum::new(fast.iter().copied().chain([Complex::from(-1.0), Complex::default()])).unwrap();
-        let planner = Planner::new(method).contraction(10f64.powf(contraction)).margin(margin).error(0.02);
+    fn every_plan_meets_its_contraction(
+        method in tableaus(),
+        decade in 4.0..10.0f64,
+        modes in prop::collection::vec((1.0..3.0f64, 0.0..1.0f64), 1..4),
+        contraction in -6.0..-1.0f64,
+        margin in 0.0..0.3f64,
+    ) {
+        let fast: Vec<_> = modes
+            .iter()
+            .map(|&(size, angle)| -Complex::from_polar(size * 10f64.powf(decade), angle))
+            .collect();
+        let spectrum =
+            Spectrum::new(fast.iter().copied().chain([Complex::from(-1.0), Complex::default()]))
+                .unwrap();
+        let planner =
+            Planner::new(method).contraction(10f64.powf(contraction)).margin(margin).error(0.02);
         let scheme = planner.for_spectrum(&spectrum).unwrap().scheme();
         prop_assert!(scheme.kind() != Plain && real_step(&scheme, (-1.0).into()).unwrap() < 1.0);
-        for (eigenvalue, share) in fast.iter().flat_map(|value| [-1.0, -0.4, 0.0, 0.7, 1.0].map(|share| (value, share))) {
-            prop_assert!(real_step(&scheme, eigenvalue * (1.0 + share * margin)).unwrap().log10() <= contraction + 1e-6);
+        for (eigenvalue, share) in
+            fast.iter().flat_map(|value| [-1.0, -0.4, 0.0, 0.7, 1.0].map(|share| (value, share)))
+        {
+            prop_assert!(
+                real_step(&scheme, eigenvalue * (1.0 + share * margin)).unwrap().log10()
+                    <= contraction + 1e-6
+            );
         }
     }
 }

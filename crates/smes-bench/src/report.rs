@@ -64,60 +64,49 @@ fn digits(value: Option<f64>) -> String {
     })
 }
 
+fn ratio(rows: &[Row], problem: &str, rivals: &[&str], error: f64) -> Option<f64> {
+    Some(time(rows, problem, rivals, error)? / time(rows, problem, &["smes"], error)?)
+}
+
 pub fn print_ratios(rows: &[Row]) {
     for error in [1e-3, 1e-6, 1e-9] {
-        println!("\nTo an error of {error:e}:\n");
-        println!(
-            "| problem | smes | numeris | differential-equations | diffsol | CVODE | fastest Rust peer / smes | CVODE / smes |"
-        );
-        println!("|---|--:|--:|--:|--:|--:|--:|--:|");
-        let ratio = |problem, solvers: &[&str]| {
-            Some(time(rows, problem, solvers, error)? / time(rows, problem, &["smes"], error)?)
-        };
-        let line = |problem| {
-            let solvers = ["smes"].into_iter().chain(RUST_PEERS).chain(["cvode"]);
-            let times: Vec<_> =
-                solvers.map(|solver| duration(time(rows, problem, &[solver], error))).collect();
-            if rows.iter().any(|row| row.problem == problem) {
-                println!(
-                    "| {problem} | {} | {} | {} |",
-                    times.join(" | "),
-                    digits(ratio(problem, &RUST_PEERS)),
-                    digits(ratio(problem, &["cvode"]))
-                );
-            }
-        };
-        SMALL.into_iter().for_each(line);
-        let mean = |solvers: &[&str]| {
-            SMALL
-                .into_iter()
-                .map(|problem| ratio(problem, solvers))
-                .product::<Option<f64>>()
-                .map(|product| product.powf(1.0 / 8.0))
-        };
-        println!(
-            "| **geometric mean** | | | | | | **{}** | **{}** |",
-            digits(mean(&RUST_PEERS)),
-            digits(mean(&["cvode"]))
-        );
-        LARGE.into_iter().for_each(line);
+        print_peers(rows, error);
     }
-    println!(
-        "\nOther settings, to an error of 1e-6:\n\n| problem | solver | time | over that of smes |\n|---|---|--:|--:|"
-    );
-    let mut others: Vec<_> = rows
-        .iter()
-        .filter(|row| row.solver.contains(' '))
-        .map(|row| (&row.problem, &row.solver))
-        .collect();
+    print_other_settings(rows);
+}
+
+fn print_peers(rows: &[Row], error: f64) {
+    let (peers, rivals) = (RUST_PEERS.join(" | "), [&RUST_PEERS[..], &["cvode"]]);
+    println!("\nTo an error of {error:e}:\n");
+    println!("| problem | smes | {peers} | CVODE | fastest Rust peer / smes | CVODE / smes |");
+    println!("|---|--:|--:|--:|--:|--:|--:|--:|");
+    let line = |problem| {
+        let solvers = ["smes"].into_iter().chain(RUST_PEERS).chain(["cvode"]);
+        let times = solvers.map(|solver| duration(time(rows, problem, &[solver], error)));
+        let ratios = rivals.map(|rivals| digits(ratio(rows, problem, rivals, error)));
+        if rows.iter().any(|row| row.problem == problem) {
+            println!("| {problem} | {} |", times.chain(ratios).collect::<Vec<_>>().join(" | "));
+        }
+    };
+    SMALL.into_iter().for_each(line);
+    let [rust, cvode] = rivals.map(|rivals| {
+        let ratios = SMALL.into_iter().map(|problem| ratio(rows, problem, rivals, error));
+        digits(ratios.product::<Option<f64>>().map(|product| product.powf(1.0 / 8.0)))
+    });
+    println!("| **geometric mean** | | | | | | **{rust}** | **{cvode}** |");
+    LARGE.into_iter().for_each(line);
+}
+
+fn print_other_settings(rows: &[Row]) {
+    println!("\nOther settings, to an error of 1e-6:\n");
+    println!("| problem | solver | time | over that of smes |\n|---|---|--:|--:|");
+    let others = rows.iter().filter(|row| row.solver.contains(' '));
+    let mut others: Vec<_> = others.map(|row| (&row.problem, &row.solver)).collect();
     others.dedup();
     for (problem, solver) in others {
-        let [theirs, ours] = [solver, "smes"].map(|solver| time(rows, problem, &[solver], 1e-6));
-        println!(
-            "| {problem} | {solver} | {} | {} |",
-            duration(theirs),
-            digits(theirs.zip(ours).map(|(theirs, ours)| theirs / ours))
-        );
+        let seconds = duration(time(rows, problem, &[solver], 1e-6));
+        let ratio = digits(ratio(rows, problem, &[solver], 1e-6));
+        println!("| {problem} | {solver} | {seconds} | {ratio} |");
     }
 }
 

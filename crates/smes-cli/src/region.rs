@@ -120,19 +120,27 @@ fn to_json(schemes: &[Stability], verdicts: &[Option<Verdict>]) -> Value {
             "im": mode.eigenvalue().im,
             // JSON has no infinity, and the factor is exactly 0 at a root.
             "log10_amplification": mode.log10_amplification().clamp(f64::MIN, f64::MAX),
-            "status": match mode.status() { Status::Stable => "stable", Status::Unstable => "unstable", _ => "not_decaying" },
+            "status": match mode.status() {
+                Status::Stable => "stable",
+                Status::Unstable => "unstable",
+                _ => "not_decaying",
+            },
         })
     };
-    let island = |island: &Island| json!({ "re": island.centre().re, "im": island.centre().im, "log10_radius": island.log10_radius() });
+    let island = |island: &Island| {
+        let centre = island.centre();
+        json!({ "re": centre.re, "im": centre.im, "log10_radius": island.log10_radius() })
+    };
     let scheme = |(stability, verdict): (&Stability, &Option<Verdict>)| {
         let intervals = stability.real_intervals().map(|all| {
             all.into_iter().map(std::ops::RangeInclusive::into_inner).collect::<Vec<_>>()
         });
+        let islands = stability.islands().map(|all| all.iter().map(island).collect::<Vec<_>>());
         let mut json = json!({
             "order": Method::of(stability.scheme().method()).order(),
             "stable": verdict.as_ref().map(Verdict::is_stable),
             "real_intervals": intervals.ok(),
-            "islands": stability.islands().ok().map(|islands| islands.iter().map(island).collect::<Vec<_>>()),
+            "islands": islands.ok(),
         });
         scheme::add_to_json(&mut json, stability.scheme());
         json
@@ -140,5 +148,8 @@ fn to_json(schemes: &[Stability], verdicts: &[Option<Verdict>]) -> Value {
     let modes = verdicts.iter().enumerate().flat_map(|(index, verdict)| {
         verdict.iter().flat_map(Verdict::modes).map(move |mode| (index, mode))
     });
-    json!({ "eigenvalues": modes.map(mode).collect::<Vec<_>>(), "schemes": schemes.iter().zip(verdicts).map(scheme).collect::<Vec<_>>() })
+    json!({
+        "eigenvalues": modes.map(mode).collect::<Vec<_>>(),
+        "schemes": schemes.iter().zip(verdicts).map(scheme).collect::<Vec<_>>(),
+    })
 }

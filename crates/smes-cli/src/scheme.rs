@@ -57,7 +57,8 @@ impl Scheme {
             || self.small_steps.iter().any(|&count| count > 0);
         if self.scheme == Some(Kind::Plain) && has_small_steps {
             return refuse(
-                "plain steps have no small steps; drop --epsilon, --small-step and --small-steps, or --scheme",
+                "plain steps have no small steps; \
+                 drop --epsilon, --small-step and --small-steps, or --scheme",
             );
         }
         if let Some(path) = &self.tableau {
@@ -121,7 +122,8 @@ impl Scheme {
                 Ok(AnyScheme::new(kind, method, step, epsilon, count)?)
             }
             _ => refuse(
-                "this scheme needs --step, --epsilon (or --small-step) and --small-steps; `smes plan` chooses them",
+                "this scheme needs --step, --epsilon (or --small-step) and --small-steps; \
+                 `smes plan` chooses them",
             ),
         }
     }
@@ -131,7 +133,8 @@ impl Scheme {
         match self.step {
             Some(_) => self.fixed(method, self.small_steps.first().copied()).map(Solver::Fixed),
             None if self.scheme.is_some() || self.gives_damping() => refuse(
-                "a fixed-step scheme needs --step; `smes plan` chooses one, and without these flags steps are automatic",
+                "a fixed-step scheme needs --step; `smes plan` chooses one, \
+                 and without these flags steps are automatic",
             ),
             None if self.method.is_empty() && self.tableau.is_none() => Ok(Solver::Default),
             None => Ok(Solver::Automatic(Automatic::new(method)?)),

@@ -140,10 +140,13 @@ impl Model {
     /// The lines that were skipped, or that mean something else than they seem to; at most 50.
     pub fn warnings(&self) -> Vec<Warning> {
         let globals = self.definitions.globals.iter().zip(&self.compiled.events);
-        let idle = globals.filter(|(_, event)| event.sign == 0 && event.depends_on_states).map(|(global, _)| {
-            let message = "with 0 this fires only if it is exactly zero at the start; for crossings write 1 or -1";
-            Remark::new(global.condition.range.clone(), message)
-        });
+        let idle = globals.filter(|(_, event)| event.sign == 0 && event.depends_on_states).map(
+            |(global, _)| {
+                let message = "with 0 this fires only if it is exactly zero at the start; \
+                               for crossings write 1 or -1";
+                Remark::new(global.condition.range.clone(), message)
+            },
+        );
         let all =
             self.definitions.warnings.iter().cloned().chain(idle).take(crate::limits::WARNINGS);
         all.map(|remark| Warning(remark.tie(&self.source))).collect()

@@ -8,6 +8,7 @@ use kuva::render::layout::{ComputedLayout, Layout};
 use kuva::render::render::{PathData, Primitive, Scene, TextAnchor};
 use smes_analysis::Status;
 
+use crate::axis::Frame;
 use crate::figure::{Figure, Mark, Panel, Point, Style};
 use crate::thin;
 
@@ -94,17 +95,8 @@ fn pen(mark: &Mark, entries: &[&Mark]) -> Pen {
     }
 }
 
-fn draw_panel(scene: &mut Scene, panel: &Panel, area: (f64, f64), entries: &[&Mark]) {
-    let mut ranges = [
-        panel.x.fit(panel.extent().map(|point| point.0)),
-        panel.y.fit(panel.extent().map(|point| point.1)),
-    ];
-    if panel.equal_aspect {
-        let half = (ranges[0].1 - ranges[0].0).max(ranges[1].1 - ranges[1].0) / 2.0;
-        ranges = ranges.map(|(low, high)| (low.midpoint(high) - half, low.midpoint(high) + half));
-    }
-    let (x, y) = (panel.x.frame(ranges[0], area.0 / 58.0), panel.y.frame(ranges[1], area.1 / 42.0));
-    let layout = Layout::new(x.range, y.range)
+fn axes_layout(x: &Frame, y: &Frame, area: (f64, f64)) -> Layout {
+    Layout::new(x.range, y.range)
         .with_width(MARGINS[0] + area.0 + MARGINS[1])
         .with_height(MARGINS[2] + area.1 + MARGINS[3])
         .with_force_margins(MARGINS[0], MARGINS[1])
@@ -119,7 +111,20 @@ fn draw_panel(scene: &mut Scene, panel: &Panel, area: (f64, f64), entries: &[&Ma
         .with_y_tick_format(y.format.clone())
         .with_x_label(literal(&shorten(&x.label, area.0 / LETTER)))
         .with_y_label(literal(&shorten(&y.label, area.1 / LETTER + 8.0)))
-        .with_box_axes();
+        .with_box_axes()
+}
+
+fn draw_panel(scene: &mut Scene, panel: &Panel, area: (f64, f64), entries: &[&Mark]) {
+    let mut ranges = [
+        panel.x.fit(panel.extent().map(|point| point.0)),
+        panel.y.fit(panel.extent().map(|point| point.1)),
+    ];
+    if panel.equal_aspect {
+        let half = (ranges[0].1 - ranges[0].0).max(ranges[1].1 - ranges[1].0) / 2.0;
+        ranges = ranges.map(|(low, high)| (low.midpoint(high) - half, low.midpoint(high) + half));
+    }
+    let (x, y) = (panel.x.frame(ranges[0], area.0 / 58.0), panel.y.frame(ranges[1], area.1 / 42.0));
+    let layout = axes_layout(&x, &y, area);
     let computed = ComputedLayout::from_layout(&layout);
     add_axes_and_grid(scene, &computed, &layout);
     add_labels_and_title(scene, &computed, &layout);

@@ -46,8 +46,13 @@ pub enum Note {
 impl Display for Note {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Self::PlainIsCheaper => "plain steps are cheaper here: the gap is too narrow for small steps to pay",
-            Self::NoGap => "the spectrum has no gap, so plain steps are cheaper; automatic steps may be cheaper still",
+            Self::PlainIsCheaper => {
+                "plain steps are cheaper here: the gap is too narrow for small steps to pay"
+            }
+            Self::NoGap => {
+                "the spectrum has no gap, so plain steps are cheaper; \
+                 automatic steps may be cheaper still"
+            }
             Self::FactorAloneDoesNotSettle => {
                 "the factor alone does not settle Stabilized with several stages, whose inner \
                  stages can throw a nonlinear run; plan from the problem, or use Projective"

@@ -65,7 +65,12 @@ pub fn sweep(arguments: &Sweep) -> Result<(), Exit> {
     destination.finish()?;
 
     tell(format_args!("{points} points, {evaluations} evaluations"));
-    let json = json!({ "points": points, "failed": failed, "evaluations": evaluations, "check_evaluations": check_evaluations });
+    let json = json!({
+        "points": points,
+        "failed": failed,
+        "evaluations": evaluations,
+        "check_evaluations": check_evaluations,
+    });
     stats.map_or(Ok(()), |file| file.finish_with(&json))?;
     if failed > 0 {
         Err(Exit::Failed(format!(

@@ -24,6 +24,9 @@ pub struct Row {
     pub evaluations: u64,
 }
 
+/// A point's cells, and its evaluations.
+type Finished = (Vec<f64>, u64);
+
 pub struct Job<'j> {
     setup: &'j Setup<'j>,
     grid: &'j Grid<'j>,
@@ -127,11 +130,11 @@ impl<'j> Job<'j> {
         points.into_iter().zip(models).map(row).collect()
     }
 
-    /// Each point's cells and evaluations, unless it has to run alone.
+    /// Each point's result, unless it has to run alone.
     fn in_lockstep(
         &self,
         models: &[Result<Model, smes_model::Error>],
-    ) -> Option<Vec<Option<(Vec<f64>, u64)>>> {
+    ) -> Option<Vec<Option<Finished>>> {
         let Solver::Fixed(scheme) = self.solver else { return None };
         let mut starts = models
             .iter()

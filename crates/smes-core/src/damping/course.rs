@@ -58,7 +58,8 @@ impl Course {
     }
 
     /// Freezes the `roots` for a large step of length `h`, in which the slow slope has the size
-    /// `pace`, and a forecast of the acceleration misses by about `bend`. `rounding` is the scalar's, times the scaled Jacobian's norm.
+    /// `pace`, and a forecast of the acceleration misses by about `bend`. `rounding` is the
+    /// scalar's, times the scaled Jacobian's norm.
     #[inline(always)]
     pub fn prepare(
         &mut self,

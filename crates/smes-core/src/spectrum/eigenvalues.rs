@@ -195,6 +195,7 @@ fn reflect<const N: usize>(
         (row, below) = core::mem::take(&mut below).split_at_mut(order);
         &mut row[columns.clone()]
     });
+    #[expect(clippy::needless_range_loop, reason = "j runs along all the rows of the band")]
     for j in 0..columns.len() {
         let along = (1..N).fold(v[0] * band[0][j], |sum, i| sum + v[i] * band[i][j]);
         (0..N).for_each(|i| band[i][j] -= along * scaled[i]);

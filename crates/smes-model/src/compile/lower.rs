@@ -67,7 +67,8 @@ impl Lowering<'_> {
         if self.graph.nodes.len() > limits::OPERATIONS || self.graph.work > 12 * limits::OPERATIONS
         {
             return Err(format!(
-                "written out, the formulas pass the limit of {} operations; shorten sums, tables or nested calls",
+                "written out, the formulas pass the limit of {} operations; \
+                 shorten sums, tables or nested calls",
                 limits::OPERATIONS
             ));
         }

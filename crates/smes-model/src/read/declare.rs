@@ -50,23 +50,35 @@ impl<'l> Declarations<'l> {
         };
         match kind {
             Kind::Definition => self.definition(line),
-            Kind::Derived => sides("!k=F").and_then(|(name, formula)| self.add(Pending::Derived(name, formula))),
-            Kind::Aux => sides("aux k=F").and_then(|(label, formula)| self.add(Pending::Aux(label, formula))),
-            Kind::Parameters | Kind::Initial => entries(rest).try_for_each(|entry| {
+            Kind::Derived => {
+                sides("!k=F").and_then(|(name, formula)| self.add(Pending::Derived(name, formula)))
+            }
+            Kind::Aux => {
+                sides("aux k=F").and_then(|(label, formula)| self.add(Pending::Aux(label, formula)))
+            }
+            Kind::Parameters => entries(rest).try_for_each(|entry| {
                 let (name, value) = entry?;
-
-                self.add(if kind == Kind::Initial { Pending::Initial(name, value) } else { Pending::Parameter(name, value.map_or(Ok(0.0), Part::number)?) })
+                self.add(Pending::Parameter(name, value.map_or(Ok(0.0), Part::number)?))
+            }),
+            Kind::Initial => entries(rest).try_for_each(|entry| {
+                let (name, value) = entry?;
+                self.add(Pending::Initial(name, value))
             }),
             Kind::Global => self.add(global(rest)?),
             Kind::Table => self.add(table(rest)?),
             Kind::Options => self.options.read(rest),
             Kind::Unused | Kind::Done => Ok(()),
             Kind::Ignored(warning) => {
-                self.warnings.extend((self.warnings.len() < limits::WARNINGS).then(|| whole.remark(warning)));
+                self.warnings.extend(
+                    (self.warnings.len() < limits::WARNINGS).then(|| whole.remark(warning)),
+                );
                 Ok(())
             }
             Kind::Refused(what) => Err(Remark::out_of_scope(whole.range(), what)),
-            Kind::ProseWithD => Err(whole.remark("XPPAUT would end the model at this line; write `done`, or make it a comment with #")),
+            Kind::ProseWithD => Err(whole.remark(
+                "XPPAUT would end the model at this line; \
+                 write `done`, or make it a comment with #",
+            )),
         }
     }
 

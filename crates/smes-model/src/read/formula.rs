@@ -197,8 +197,9 @@ impl<'l> Parser<'_, 'l> {
             start.split_at(start.text.len().saturating_sub(self.rest.trim().text.len())).0.trim();
         self.surprise.get_or_insert_with(|| {
             place.remark(
-                "this is read as XPPAUT reads it, not as in mathematics: powers group from the left, a comparison \
-                 takes only its nearest operands, and & and | rank with * and +; add brackets",
+                "this is read as XPPAUT reads it, not as in mathematics: powers group from the \
+                 left, a comparison takes only its nearest operands, and & and | rank with * and \
+                 +; add brackets",
             )
         });
     }
@@ -318,7 +319,11 @@ impl<'l> Parser<'_, 'l> {
             });
         }
         match (name.text, self.names.get(name.text)) {
-            ("if", _) => Ok(Expr::If(Box::new([self.bracketed("")?, self.bracketed("then")?, self.bracketed("else")?]))),
+            ("if", _) => Ok(Expr::If(Box::new([
+                self.bracketed("")?,
+                self.bracketed("then")?,
+                self.bracketed("else")?,
+            ]))),
             ("sum", _) => {
                 let mut bounds = self.list(name, 2)?;
                 self.sums += 1;
@@ -328,15 +333,28 @@ impl<'l> Parser<'_, 'l> {
             }
             ("shift", _) => match <[Expr; 2]>::try_from(self.list(name, 2)?) {
                 Ok([Expr::Quantity(base), places]) => Ok(Expr::Shift(base, Box::new(places))),
-                _ => Err(name.remark("the first argument of `shift` must name a state, a fixed quantity or a constant")),
+                _ => Err(name.remark(
+                    "the first argument of `shift` must name a state, a fixed quantity \
+                     or a constant",
+                )),
             },
-            (_, Some(&Symbol::Function { index, arguments })) => Ok(Expr::Call(index, self.list(name, arguments)?)),
-            (_, Some(&Symbol::Table(index))) => Ok(Expr::Table(index, Box::new(self.list(name, 1)?.remove(0)))),
-            (text, symbol) => Err(match OUT_OF_SCOPE.iter().find(|(refused, _)| *refused == text) {
-                Some((_, what)) => Remark::out_of_scope(name.range(), &format!("{what} ({text})")),
-                None if symbol.is_some() || is_built_in(text) => name.remark(format!("{} is no function; write * to multiply", quoted(text))),
-                None => self.unknown(name),
-            }),
+            (_, Some(&Symbol::Function { index, arguments })) => {
+                Ok(Expr::Call(index, self.list(name, arguments)?))
+            }
+            (_, Some(&Symbol::Table(index))) => {
+                Ok(Expr::Table(index, Box::new(self.list(name, 1)?.remove(0))))
+            }
+            (text, symbol) => {
+                Err(match OUT_OF_SCOPE.iter().find(|(refused, _)| *refused == text) {
+                    Some((_, what)) => {
+                        Remark::out_of_scope(name.range(), &format!("{what} ({text})"))
+                    }
+                    None if symbol.is_some() || is_built_in(text) => {
+                        name.remark(format!("{} is no function; write * to multiply", quoted(text)))
+                    }
+                    None => self.unknown(name),
+                })
+            }
         }
     }
 

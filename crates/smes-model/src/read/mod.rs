@@ -78,7 +78,10 @@ pub(crate) fn definitions(text: &str) -> Result<Definitions, Remark> {
         .map(|line| line.whole())
         .filter(|line| line.take(|letter| letter != ' ').0.text.parse::<u32>().is_ok())
     {
-        return Err(first.remark("the old format, which starts with the count of equations, is not supported; rewrite it as x'=F lines"));
+        return Err(first.remark(
+            "the old format, which starts with the count of equations, is not supported; \
+             rewrite it as x'=F lines",
+        ));
     }
     let mut declarations = Declarations::default();
     lines.iter().try_for_each(|line| declarations.read(line))?;

@@ -74,8 +74,9 @@ pub(super) fn classify(line: Part<'_>) -> (Kind, Part<'_>) {
             return (Kind::Definition, line);
         }
         "d" | "done" => Kind::Done,
-        _ if !(rest.text.is_empty() || rest.text.starts_with(' '))
-            && !word.text.starts_with('d') =>
+        _ if !(rest.text.is_empty()
+            || rest.text.starts_with(' ')
+            || word.text.starts_with('d')) =>
         {
             PROSE
         }
