@@ -149,6 +149,32 @@ fn chatter_ends_at_the_switch_or_in_a_prompt_error() {
 }
 
 #[test]
+fn a_long_row_of_jumps_that_the_state_passes_is_no_chatter() {
+    // Half of each unit of distance at the speed 1 and half at 3 take 2/3 of a unit of time.
+    let stairs = |_, [x]: [f64; 1]| [if x.fract() < 0.5 { 1.0 } else { 3.0 }];
+    for tolerance in [1e-8, 1e-10, 1e-12] {
+        let solution = small([0.0], 200.0, stairs).rtol(0.0).atol(tolerance).max_step(0.1).solve();
+        assert_abs_diff_eq!(solution.unwrap().end_state()[0], 300.0, epsilon = 1e5 * tolerance);
+    }
+}
+
+#[test]
+fn chatter_is_found_on_a_moving_switch_and_where_two_relays_twist() {
+    let moving = small([-1.0], 3.0, |t, [x]| [5.0 - (x - 5.0 * t).signum()]);
+    // Each half turn is √3 times shorter than the last, so their times add up.
+    let twisting = small([0.0, 1.0], 5.0, |_, [x, v]| [v, -2.0 * x.signum() - v.signum()]);
+    let half_turn = 1.0 / 3.0 + 1.0 / 3_f64.sqrt();
+    for (problem, start) in [(moving, 1.0), (twisting, half_turn / (1.0 - 1.0 / 3_f64.sqrt()))] {
+        let failure = problem.rtol(1e-10).atol(1e-10).max_evaluations(100_000).solve().unwrap_err();
+        let is_at_start = |time: f64| (time - start).abs() < 0.01;
+        assert!(
+            matches!(cause(&failure), Error::Chatter { time, .. } if is_at_start(time)),
+            "{failure}"
+        );
+    }
+}
+
+#[test]
 fn a_relay_made_of_events_piles_up() {
     for fixed in [false, true] {
         let speed = Rc::new(Cell::new(1.0));
