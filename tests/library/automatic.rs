@@ -49,7 +49,12 @@ fn wider_gaps_cost_no_more() {
         let cost = |power| evaluations(model(name, &format!("eps=1e-{power}")));
         assert!((5..=12).all(|power| cost(power) <= cost(4)), "{name}");
     }
+}
+
+#[test]
+fn rounding_in_the_fast_slopes_neither_stalls_damping_nor_shortens_steps() {
     assert!(evaluations(tolerance(model("adaptive_control", "eps=1e-12"), 1e-9)) < 2500);
+    assert!(evaluations(tolerance(model("michaelis_menten", "eps=1e-9"), 1e-11)) < 15_000);
 }
 
 /// The evaluations of a textbook adaptive run of the default pair, with the same norm and tolerance.
