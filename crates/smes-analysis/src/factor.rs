@@ -168,3 +168,54 @@ fn stage_polynomials(butcher: Butcher<'_>, shift: f64) -> Vec<(f64, f64)> {
     while terms.len() > 1 && terms.pop_if(|last| *last == (0.0, 0.0)).is_some() {}
     terms
 }
+
+#[cfg(test)]
+mod tests {
+    use smes_core::{AnyScheme, Stepper, Tableau};
+
+    use super::*;
+
+    /// Factors with eigenvalues of every kind: slow, in the gap and fast. `check` gets the true G,
+    /// as a real macro step.
+    fn for_many_eigenvalues(check: impl Fn(&Factor, &dyn Fn(Complex) -> Complex, Complex)) {
+        let kinds = [SchemeKind::Plain, SchemeKind::Stabilized, SchemeKind::Projective];
+        for (kind, name) in kinds.into_iter().flat_map(|kind| [(kind, "heun"), (kind, "rk4")]) {
+            for (step, epsilon, count) in [(0.03, 0.05, 2), (7.0, 0.01, 9)] {
+                let method = Tableau::named(name).unwrap();
+                let scheme = AnyScheme::new(kind, &method, step, epsilon, count).unwrap();
+                let real_step = |eigenvalue: Complex| {
+                    let mut x = [Complex::from(1.0)];
+                    let f = |_, x: &[Complex; 1], dx: &mut [Complex; 1]| dx[0] = eigenvalue * x[0];
+                    Stepper::new(scheme, &x).step(0.0, &mut x, f).unwrap();
+                    x[0]
+                };
+                for (size, angle) in (-10..25).flat_map(|size| [(size, 2.0), (size, 3.1)]) {
+                    let eigenvalue = Complex::from_polar(1.25_f64.powi(size) / step, angle);
+                    check(&Factor::of(&scheme), &real_step, eigenvalue);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn the_slope_of_the_logarithm_is_that_of_real_steps() {
+        for_many_eigenvalues(|factor, g, at| {
+            let slope = (g(1.000001 * at) - g(0.999999 * at)) / (2e-6 * at * g(at));
+            assert!((factor.logarithm(at).1 / slope - 1.0).norm() < 1e-5, "{factor:?} {at}");
+        });
+    }
+
+    #[test]
+    fn the_bound_holds_on_any_disc_and_is_tight_on_a_small_one() {
+        for_many_eigenvalues(|factor, g, centre| {
+            for share in [1e-6, 1e-2, 0.3, 2.0] {
+                let radius = share * centre.norm();
+                let rim = (0..63).map(|index| Complex::from_polar(radius, 0.1 * f64::from(index)));
+                let highest = rim.map(|offset| g(centre + offset).norm()).fold(0.0, f64::max);
+                let slack = factor.log_bound(centre, radius) - highest.ln();
+                assert!(slack >= -1e-12, "{factor:?} {centre} {share}: {slack}");
+                assert!(share > 1e-6 || slack < 1e-3, "{factor:?} {centre}: {slack}");
+            }
+        });
+    }
+}
