@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 use smes_analysis::{Complex, Island, Method, Mode, Stability, Status, Verdict};
-use smes_core::{Scheme as _, Table};
+use smes_core::{Exact, Scheme as _, Table};
 use smes_plot::Figure;
 
 use crate::arguments::Region;
@@ -95,17 +95,15 @@ fn describe(
     writeln!(output, "{stability}")?;
     writeln!(
         output,
-        "  base method: order {}; stable to {real:.4} on the real axis, {imaginary:.4} on the imaginary one",
+        "  base method: order {}; stable to {real:.4} on the real axis, \
+         {imaginary:.4} on the imaginary one",
         method.order()
     )?;
     match stability.real_intervals() {
         Ok(intervals) => intervals.iter().take(MOST_INTERVALS).try_for_each(|interval| {
-            writeln!(
-                output,
-                "  stable for real λ from {:.6e} to {:.6e}",
-                interval.start(),
-                interval.end()
-            )
+            let [from, to] = [interval.start(), interval.end()]
+                .map(|end| Exact(format!("{end:.6e}").parse().unwrap_or(*end)));
+            writeln!(output, "  stable for real λ from {from} to {to}")
         })?,
         Err(error) => writeln!(output, "  {error}")?,
     }
