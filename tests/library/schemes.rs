@@ -229,3 +229,11 @@ fn bad_parameters_are_refused_by_name_and_value() {
     ));
     assert!(failure.unwrap_err().to_string().starts_with("the step is 1e-300;"));
 }
+
+#[test]
+fn a_scheme_prints_the_parameters_that_it_has() {
+    let projective = Projective::<Rk4>::new(0.2, 5e-6, 2).unwrap();
+    assert_eq!(projective.to_string(), "Projective<RK4>, Δ = 0.2, ε = 5e-6, N = 2");
+    assert_eq!(Plain::<Heun>::new(0.5).unwrap().to_string(), "Plain<Heun>, Δ = 0.5");
+    assert!(format!("{:?}", Stepper::new(projective, &0.0)).contains("small_steps: 2"));
+}
