@@ -32,6 +32,8 @@ fn refusal(text: &str) -> (usize, String) {
 fn formulas_have_xppauts_values_whether_folded_or_run() {
     let cases = [
         ("-2^2", -4.0),
+        ("-2+3*5", 13.0),
+        ("-2-3*5", -17.0),
         ("2^3^2", 64.0),
         ("1+1<3", 2.0),
         ("2*3>4", 0.0),

@@ -33,6 +33,7 @@ fn a_pulse_that_is_piecewise_linear_in_t_is_never_passed_over() {
         ("1e4*heav(1e-4-mod(t+1000.05,0.1))", "", 100.0),
         ("1e4*heav(1e-4-(t-3*flr(t/3)))", "", 4.0),
         ("1e4*(abs(2*t-7)<1e-4)", "", 1.0),
+        ("1e4*(abs(-t-3*t+21)<2e-4)", "", 1.0),
         ("1e4*(sign(t-2)-sign(t-2.0001))", "", 2.0),
         ("1e4*max(0,1-1e4*abs(t-6.123))", "", 1.0),
         ("1e4*not(flr(1e4*min(abs(t-4.5),2e-4)))", "", 2.0),

@@ -75,10 +75,11 @@ impl Graph {
 
     /// The node for op(operands), rewritten to the same number in fewer instructions.
     pub fn apply(&mut self, op: Op, operands: &[Register]) -> Register {
-        let product = |node: Register| {
+        let moving = |op: Op, node: Register| {
             Some(self.nodes[node as usize])
-                .filter(|node| node.op == Op::Mul && self.inputs_of(node.to) >= TIME)
+                .filter(|node| node.op == op && self.inputs_of(node.to) >= TIME)
         };
+        let product = |node: Register| moving(Op::Mul, node);
         let number = |node: Register| (self.inputs_of(node) == 0).then(|| self.value(node));
         let (a, b) = (operands[0], *operands.get(1).unwrap_or(&0));
         // A table's number is no register.
@@ -86,6 +87,14 @@ impl Graph {
         let fused = |op: Op, product: Instruction, c: Register| {
             (op, [product.operands[0], product.operands[1], c])
         };
+        match (op, moving(Op::Neg, a).map(|negation| negation.operands[0]), product(second)) {
+            (Op::Add, Some(negated), _) => return self.apply(Op::Sub, &[b, negated]),
+            (Op::Sub, Some(negated), Some(product)) => {
+                let (op, operands) = fused(Op::NegMulSub, product, negated);
+                return self.node(op, operands);
+            }
+            _ => {}
+        }
         let (op, operands) = match (op, product(a), product(second), number(second)) {
             (Op::Add, _, Some(product), _) => fused(Op::MulAdd, product, a),
             (Op::Add, Some(product), _, _) => fused(Op::MulAdd, product, b),

@@ -85,7 +85,11 @@ fn shape(node: Instruction, widest: Shape, shapes: &[Shape]) -> Shape {
         Op::Add | Op::Sub | Op::Neg | Op::Abs | Op::Max | Op::Min | Op::Select | Op::Table => {
             widest
         }
-        Op::Mul | Op::MulAdd | Op::MulSub | Op::SubMul if !(is_sloped(0) && is_sloped(1)) => widest,
+        Op::Mul | Op::MulAdd | Op::MulSub | Op::SubMul | Op::NegMulSub
+            if !(is_sloped(0) && is_sloped(1)) =>
+        {
+            widest
+        }
         Op::Div | Op::Mod if !is_sloped(1) => widest,
         _ => Shape::Curved,
     }

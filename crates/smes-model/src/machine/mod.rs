@@ -169,7 +169,7 @@ fn arithmetic<'c, const L: usize>(
                 }
             };
         }
-        registers[to as usize] = dispatch!(Add Sub Mul Div Neg MulAdd MulSub SubMul);
+        registers[to as usize] = dispatch!(Add Sub Mul Div Neg MulAdd MulSub SubMul NegMulSub);
         code = rest;
     }
     code

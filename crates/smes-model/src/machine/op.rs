@@ -10,10 +10,11 @@ pub(crate) enum Op {
     Mul,
     Div,
     Neg,
-    /// a·b + c, a·b − c and c − a·b, each rounded twice: one dispatch for two operations.
+    /// a·b + c, a·b − c, c − a·b and −c − a·b, rounded as if apart: one dispatch for them all.
     MulAdd,
     MulSub,
     SubMul,
+    NegMulSub,
     Pow,
     Less,
     Greater,
@@ -72,7 +73,7 @@ impl Op {
             Input => 0,
             Add | Sub | Mul | Div | Pow | And | Or | Atan2 | Max | Min | Mod | BesselJ
             | BesselY | Sum => 2,
-            MulAdd | MulSub | SubMul | Select => 3,
+            MulAdd | MulSub | SubMul | NegMulSub | Select => 3,
             _ if self.is_comparison() => 2,
             _ => 1,
         }
@@ -101,6 +102,7 @@ impl Op {
             MulAdd => a * b + c,
             MulSub => a * b - c,
             SubMul => c - a * b,
+            NegMulSub => -c - a * b,
             Pow => a.powf(b),
             Less => truth(a < b),
             Greater => truth(a > b),

@@ -205,6 +205,7 @@ impl Search<'_> {
             Op::MulAdd => product + dc,
             Op::MulSub => product - dc,
             Op::SubMul => dc - product,
+            Op::NegMulSub => -dc - product,
             Op::Div => times(da, 1.0 / b),
             Op::Abs => times(da, a.signum()),
             Op::Mod => da,
