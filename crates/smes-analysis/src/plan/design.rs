@@ -1,5 +1,7 @@
 //! Chooses δ and N for one macro step Δ.
 
+use std::iter::successors;
+
 use smes_core::{AnyScheme, ExplicitTableau, Scheme, SchemeKind};
 
 use super::Planner;
@@ -70,7 +72,10 @@ impl Cover {
         let &(near, far) = self.rays.iter().max_by(|a, b| a.1.norm().total_cmp(&b.1.norm()))?;
         let holds = |rate: f64| factor.log_modulus(far * (rate / far.norm())) < limit;
         let edge = |from: f64, sign: f64| {
-            let rates = (0..2000).map(|index| from * (sign * 1e-9 * 1.013_f64.powi(index)).exp());
+            // Offsets in ln rate double while tiny, then lie close enough to see a narrow gap.
+            let next = |offset: &f64| Some(1.013 * offset + offset.min(1e-4));
+            let offsets = successors(Some(1e-9), next).take_while(|&offset| offset < 165.0);
+            let rates = offsets.map(|offset| from * (sign * offset).exp());
             let (inside, outside) = rates
                 .clone()
                 .zip(rates.skip(1))
