@@ -16,7 +16,7 @@ const BATCH: f64 = 2e-4;
 
 /// A run is repeated in up to this many rounds, while it has had less than `REPEATS_TIME`.
 const ROUNDS: u32 = 60;
-const REPEATS_TIME: f64 = 0.6;
+const REPEATS_TIME: f64 = 1.5;
 
 #[derive(Debug, Clone)]
 pub struct Row {

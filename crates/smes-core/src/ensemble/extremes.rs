@@ -22,7 +22,7 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         let mut chosen = if self.threads == 1 {
             self.extremes_among(0..count)
         } else {
-            let parts = (0..count).into_par_iter().step_by(PART);
+            let parts = (0..count).into_par_iter().step_by(PART).with_max_len(1);
             let finalists: Vec<_> = self.on_threads(|| {
                 parts.flat_map_iter(|at| self.extremes_among(at..count.min(at + PART))).collect()
             });

@@ -220,7 +220,8 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         self.on_threads(|| {
             ends.par_extend(self.members.par_iter().map(|_| placeholder()));
             let batches = self.members.par_chunks(size).zip(ends.par_chunks_mut(size));
-            batches.for_each_init(Vec::new, |results, (batch, ends)| {
+            // Left to itself, rayon hands out long stretches that an idle thread cannot share.
+            batches.with_max_len(1).for_each_init(Vec::new, |results, (batch, ends)| {
                 run(batch, results);
                 ends.iter_mut().zip(results.drain(..)).for_each(|(end, result)| *end = result);
             });
