@@ -2,7 +2,7 @@
 //!
 //! A node comes after its operands, so the nodes that a result needs are, in order, its program.
 
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 use crate::machine::{Instruction, Library, Loop, Machine, Op, Program, Register};
 

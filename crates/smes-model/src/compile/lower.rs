@@ -1,6 +1,6 @@
 //! Turns one formula into nodes, with its functions and sums written out.
 
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 use super::graph::{FIRST_INDEX, Graph, PARAMETERS};
 use crate::error::quoted;
@@ -193,7 +193,7 @@ impl Lowering<'_> {
             let index = self.graph.number(from + count as f64);
             let term = self.lower(term, Scope { index, ..scope })?;
             total = if count == 0 { term } else { self.graph.apply(Op::Add, &[total, term]) };
-            self.graph.work += 4;
+            self.graph.work += 8;
         }
         Ok(total)
     }

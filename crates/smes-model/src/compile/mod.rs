@@ -4,7 +4,7 @@ mod graph;
 mod lower;
 mod timing;
 
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashSet};
 
 use graph::{FIRST_INDEX, Graph, INDICES, PARAMETERS, STATES, SWITCHED};
 use lower::{Lowering, Need, Scope};
@@ -87,7 +87,7 @@ pub(crate) fn compile(model: &Definitions, constants: &[f64]) -> Result<Compiled
 
 impl<'d> Lowering<'d> {
     fn new(definitions: &'d Definitions, constants: &[f64]) -> Self {
-        let (mut graph, mut done) = (Graph::default(), HashMap::new());
+        let (mut graph, mut done) = (Graph::default(), HashMap::default());
         graph.input(graph::TIME, 0.0);
         for state in (0..definitions.states.len()).map(Quantity::State) {
             done.insert(Need::Quantity(state), graph.input(STATES, 0.0));
@@ -123,7 +123,7 @@ impl<'d> Lowering<'d> {
     /// Depth first, with a stack of its own: chains of definitions can be thousands long.
     fn define_all(&mut self, mut open: Vec<Need>) -> Result<(), Remark> {
         open.reverse();
-        let mut waiting = HashSet::new();
+        let mut waiting = HashSet::default();
         while let Some(&need) = open.last() {
             let Some((name, formula)) =
                 self.definition(need).filter(|_| !self.done.contains_key(&need))
@@ -182,7 +182,7 @@ impl<'d> Lowering<'d> {
     }
 
     fn formula(&mut self, formula: &Formula, time: Register) -> Result<Register, Remark> {
-        self.calls = HashMap::new();
+        self.calls = HashMap::default();
         let scope = Scope {
             time,
             arguments: &[],

@@ -7,7 +7,7 @@ mod lines;
 mod options;
 mod statement;
 
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashSet};
 
 use declare::{Declarations, Pending};
 pub(crate) use formula::{Expr, Formula};
@@ -97,7 +97,7 @@ pub(crate) fn definitions(text: &str) -> Result<Definitions, Remark> {
         )
     };
     let (later, first): (Vec<_>, Vec<_>) = pending.into_iter().partition(refers);
-    first.into_iter().try_for_each(|statement| model.define(statement, &HashSet::new()))?;
+    first.into_iter().try_for_each(|statement| model.define(statement, &HashSet::default()))?;
     let labels = model.outputs.iter().map(|(label, _)| label.clone()).collect();
     later.into_iter().try_for_each(|statement| model.define(statement, &labels))?;
     if model.states.is_empty() {
