@@ -87,15 +87,12 @@ impl Graph {
         let fused = |op: Op, product: Instruction, c: Register| {
             (op, [product.operands[0], product.operands[1], c])
         };
-        match (op, moving(Op::Neg, a).map(|negation| negation.operands[0]), product(second)) {
-            (Op::Add, Some(negated), _) => return self.apply(Op::Sub, &[b, negated]),
-            (Op::Sub, Some(negated), Some(product)) => {
-                let (op, operands) = fused(Op::NegMulSub, product, negated);
-                return self.node(op, operands);
-            }
-            _ => {}
-        }
+        let negated = moving(Op::Neg, a).map(|negation| negation.operands[0]);
         let (op, operands) = match (op, product(a), product(second), number(second)) {
+            (Op::Add, ..) if let Some(a) = negated => return self.apply(Op::Sub, &[b, a]),
+            (Op::Sub, _, Some(product), _) if let Some(a) = negated => {
+                fused(Op::NegMulSub, product, a)
+            }
             (Op::Add, _, Some(product), _) => fused(Op::MulAdd, product, a),
             (Op::Add, Some(product), _, _) => fused(Op::MulAdd, product, b),
             (Op::Sub, _, Some(product), _) => fused(Op::SubMul, product, a),
