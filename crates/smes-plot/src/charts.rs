@@ -3,7 +3,7 @@
 use smes_analysis::{Complex, Stability, StableMap, Status};
 use smes_core::{ExplicitTableau, Scheme, SchemeKind};
 
-use crate::figure::{Point, Style};
+use crate::panel::{Point, Style};
 use crate::{Error, Figure, Panel};
 
 impl Figure {

@@ -7,11 +7,13 @@ mod charts;
 mod error;
 mod figure;
 mod file;
+mod panel;
 mod regions;
 mod render;
 mod solutions;
 mod thin;
 
 pub use error::Error;
-pub use figure::{Figure, Panel};
+pub use figure::Figure;
 pub use file::WholeFile;
+pub use panel::Panel;

@@ -6,7 +6,7 @@ use smes_analysis::{Complex, Island, Stability, Status};
 
 use crate::axis::power_of_ten;
 use crate::charts::{mark_modes, modes, names};
-use crate::figure::Style;
+use crate::panel::Style;
 use crate::{Error, Figure, Panel};
 
 /// Islands share a panel while the largest fills at least this share of it.

@@ -9,7 +9,7 @@ use kuva::render::render::{PathData, Primitive, Scene, TextAnchor};
 use smes_analysis::Status;
 
 use crate::axis::Frame;
-use crate::figure::{Figure, Mark, Panel, Point, Style};
+use crate::panel::{Mark, Panel, Point, Style};
 use crate::thin;
 
 /// Okabe and Ito's colours, which colour-blind readers can tell apart; without the pale yellow.
@@ -34,10 +34,10 @@ struct Pen {
     dash: Option<&'static str>,
 }
 
-pub(crate) fn scene(figure: &Figure) -> Scene {
-    let count = figure.panels.len();
+pub(crate) fn scene(title: &str, panels: &[Panel]) -> Scene {
+    let count = panels.len();
     let columns = if count == 4 { 2 } else { count.min(if count > 6 { 4 } else { 3 }) };
-    let is_square = figure.panels.iter().any(|panel| panel.equal_aspect);
+    let is_square = panels.iter().any(|panel| panel.equal_aspect);
     let area = match (is_square, count) {
         (true, 1) => (440.0, 440.0),
         (true, _) => (330.0, 330.0),
@@ -45,30 +45,27 @@ pub(crate) fn scene(figure: &Figure) -> Scene {
         (false, _) => (370.0, 270.0),
     };
     let cell = (MARGINS[0] + area.0 + MARGINS[1], MARGINS[2] + area.1 + MARGINS[3]);
-    let top = if figure.title.is_empty() { 0.0 } else { 26.0 };
+    let top = if title.is_empty() { 0.0 } else { 26.0 };
     let mut scene =
         Scene::new(cell.0 * columns as f64, top + cell.1 * count.div_ceil(columns) as f64);
     scene.font_family = Some("DejaVu Sans, Verdana, sans-serif".into());
     scene.add(text(
         (scene.width / 2.0, 24.0),
-        &shorten(&figure.title, scene.width / 9.0),
+        &shorten(title, scene.width / 9.0),
         16,
         TextAnchor::Middle,
     ));
 
     let mut entries: Vec<&Mark> = Vec::new();
-    for mark in figure
-        .panels
-        .iter()
-        .flat_map(|panel| &panel.marks)
-        .filter(|mark| mark.style != Style::Guide)
+    for mark in
+        panels.iter().flat_map(|panel| &panel.marks).filter(|mark| mark.style != Style::Guide)
     {
         if !entries.iter().any(|entry| entry.label == mark.label) {
             entries.push(mark);
         }
     }
     entries.sort_by_key(|entry| matches!(entry.style, Style::Mode(_)));
-    for (index, panel) in figure.panels.iter().enumerate() {
+    for (index, panel) in panels.iter().enumerate() {
         let (x, y) = (cell.0 * (index % columns) as f64, top + cell.1 * (index / columns) as f64);
         scene.add(Primitive::GroupStart {
             transform: Some(format!("translate({x},{y})")),

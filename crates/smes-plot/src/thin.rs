@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::figure::Point;
+use crate::panel::Point;
 
 /// A line may move by this much.
 const TOLERANCE: f64 = 0.1;
