@@ -14,21 +14,9 @@ use std::path::PathBuf;
 use clap::Parser;
 use measure::Row;
 use problems::{
-    Actuator, Case, Cubic, Equations, Heat, Hires, Kaps, MichaelisMenten, Oscillators, Robertson,
-    VanDerPol,
+    Actuator, Case, Cubic, Equations, Heat, Hires, Kaps, LARGE, MichaelisMenten, Oscillators,
+    Robertson, SMALL, VanDerPol,
 };
-
-const SMALL: [&str; 8] = [
-    "adaptive_control",
-    "kaps",
-    "cubic",
-    "michaelis_menten",
-    "van_der_pol",
-    "robertson",
-    "actuator",
-    "hires",
-];
-const LARGE: [&str; 4] = ["oscillators", "oscillators_5000", "heat", "ensemble"];
 
 /// numeris keeps its matrices on the stack.
 const STACK_BYTES: usize = 1 << 29;

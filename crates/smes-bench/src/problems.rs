@@ -3,6 +3,21 @@
 use std::f64::consts::{PI, TAU};
 use std::hint::black_box;
 
+/// The names of the problems with a few states.
+pub const SMALL: [&str; 8] = [
+    "adaptive_control",
+    "kaps",
+    "cubic",
+    "michaelis_menten",
+    "van_der_pol",
+    "robertson",
+    "actuator",
+    "hires",
+];
+
+/// The names of those with many states, or many members.
+pub const LARGE: [&str; 4] = ["oscillators", "oscillators_5000", "heat", "ensemble"];
+
 /// What the peers' linear solvers can make use of.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Structure {

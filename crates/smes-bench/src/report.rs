@@ -7,7 +7,7 @@ use std::path::Path;
 use smes::plot::{Figure, Panel};
 
 use crate::measure::Row;
-use crate::{LARGE, SMALL};
+use crate::problems::{LARGE, SMALL};
 
 const RUST_PEERS: [&str; 3] = ["numeris", "differential-equations", "diffsol"];
 
