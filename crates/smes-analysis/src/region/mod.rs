@@ -9,15 +9,11 @@ mod trace;
 use std::f64::consts::LN_10;
 use std::ops::RangeInclusive;
 
-use roots::Root;
+use roots::{Root, TRACEABLE};
 
 use crate::factor::Factor;
 use crate::method::bisect;
 use crate::{Complex, Error};
-
-/// An island smaller than this share of its distance is not traced: `f64` leaves under six digits
-/// for its shape.
-const TRACEABLE: f64 = 1e-10;
 
 /// The turn from one point of a boundary to the next, in radians; coarser for hundreds of islands.
 const FINE_TURN: f64 = 0.05;

@@ -6,6 +6,10 @@ use crate::factor::Factor;
 use crate::polynomial::{polish, real, roots};
 use crate::{Complex, Error};
 
+/// An island smaller than this share of its distance is not traced: `f64` leaves under six digits
+/// for its shape. Roots within ten times this share count as one.
+pub(super) const TRACEABLE: f64 = 1e-10;
+
 /// Tracing this many islands takes about a second.
 const MOST_ROOTS: usize = 20_000;
 
@@ -40,7 +44,7 @@ pub(super) fn of_factor(factor: &Factor) -> Result<Vec<Root>, Error> {
             what: "the factor's roots; rescale time, so that steps are nearer 1",
         });
     }
-    Ok(merge(all.into_iter(), 10.0 * super::TRACEABLE))
+    Ok(merge(all.into_iter(), 10.0 * TRACEABLE))
 }
 
 fn simple(at: Complex) -> Root {

@@ -1,8 +1,7 @@
 //! Follows the curve |G| = 1 around a root. With g = ln G, it runs along i / g′, and 1 / g′ leads
 //! straight uphill.
 
-use super::TRACEABLE;
-use super::roots::Root;
+use super::roots::{Root, TRACEABLE};
 use crate::Complex;
 use crate::factor::Factor;
 
