@@ -3,10 +3,10 @@
 use std::fmt::{self, Display, Formatter};
 
 use nalgebra::{DMatrix, Dim, Matrix, RawStorage};
-use smes_core::{MaybeEvents, Problem, State, System};
+use smes_core::{MaybeEvents, Problem, Solution, State, System};
 
 use crate::error::check_spectrum;
-use crate::trajectory::{floors, survey};
+use crate::trajectory::{self, Samples};
 use crate::verdict::{Short, rounding};
 use crate::{Complex, Error, eigenvalues};
 
@@ -65,19 +65,7 @@ impl Spectrum {
         t: f64,
         x: &X,
     ) -> Result<Self, Error> {
-        let floors = floors(problem)?;
-        let (_, system, settings) = problem.parts();
-        let length = x.components().len();
-        smes_core::Error::check(
-            length == floors.len(),
-            "the state's length",
-            length as f64,
-            "give the problem's",
-        )?;
-        Self::split(
-            eigenvalues::of_system(system, (t, x), |index| floors[index])?,
-            Some(1.0 / settings.length()),
-        )
+        Self::of_samples(trajectory::sample_at(problem, t, x)?)
     }
 
     /// The eigenvalues met along the whole trajectory, which automatic steps work out.
@@ -88,7 +76,7 @@ impl Spectrum {
     pub fn along<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
         problem: &mut Problem<X, S, V>,
     ) -> Result<Self, Error> {
-        survey(problem, 1e-6).map(|(spectrum, _)| spectrum)
+        Self::survey(problem, 1e-6).map(|(spectrum, _)| spectrum)
     }
 
     /// The eigenvalues of both spectra, split anew.
@@ -120,7 +108,20 @@ impl Spectrum {
         Some(self.fast().first()?.norm() / below.max(self.floor.unwrap_or(0.0)))
     }
 
-    pub(crate) fn split(eigenvalues: Vec<Complex>, floor: Option<f64>) -> Result<Self, Error> {
+    /// The spectrum along the trajectory, and the trajectory.
+    pub(crate) fn survey<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
+        problem: &mut Problem<X, S, V>,
+        tolerance: f64,
+    ) -> Result<(Self, Solution<X>), Error> {
+        let (samples, solution) = trajectory::sample_along(problem, tolerance)?;
+        Ok((Self::of_samples(samples)?, solution))
+    }
+
+    fn of_samples(samples: Samples) -> Result<Self, Error> {
+        Self::split(samples.eigenvalues, Some(1.0 / samples.span))
+    }
+
+    fn split(eigenvalues: Vec<Complex>, floor: Option<f64>) -> Result<Self, Error> {
         check_spectrum(&eigenvalues)?;
         Ok(Self::sorted(eigenvalues, floor.filter(|floor| floor.is_finite())))
     }

@@ -1,4 +1,4 @@
-//! Trial runs of a user's problem, which leave its options as they were.
+//! Probes a user's problem, by trial runs and for eigenvalues, and leaves its options as they were.
 
 use std::fmt::Display;
 use std::ops::ControlFlow;
@@ -8,7 +8,7 @@ use smes_core::{
 };
 
 use crate::eigenvalues::{MOST_DENSE, of_system};
-use crate::{Complex, Error, Spectrum};
+use crate::{Complex, Error};
 
 /// The share of the span that counts as the initial layer.
 const LAYER: f64 = 1e-3;
@@ -18,6 +18,13 @@ const WORK: f64 = 1e9;
 
 /// The evaluations that a trial may take; its steps are all kept in memory.
 const MOST_EVALUATIONS: u64 = 20_000_000;
+
+/// Eigenvalues of a problem's Jacobian, in no order.
+pub(crate) struct Samples {
+    pub eigenvalues: Vec<Complex>,
+    /// The length of the problem's span of time.
+    pub span: f64,
+}
 
 /// A run that keeps its steps, at the problem's tolerances or, if that is tighter, at `tolerance`.
 pub(crate) fn trial<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
@@ -37,17 +44,36 @@ pub(crate) fn trial<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'
 }
 
 /// For each component, the size below which it counts as zero.
-pub(crate) fn floors<X: State, S, V>(problem: &mut Problem<X, S, V>) -> Result<Vec<f64>, Error> {
+fn floors<X: State, S, V>(problem: &mut Problem<X, S, V>) -> Result<Vec<f64>, Error> {
     let (initial, _, settings) = problem.parts();
     settings.check(initial)?;
     Ok((0..initial.components().len()).map(|index| 1e-3 * settings.typical_size(index)).collect())
 }
 
-/// The spectrum along the trajectory, and the trajectory.
-pub(crate) fn survey<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
+/// The eigenvalues at one time and state.
+pub(crate) fn sample_at<X: State, S: System<X>, V>(
+    problem: &mut Problem<X, S, V>,
+    t: f64,
+    x: &X,
+) -> Result<Samples, Error> {
+    let floors = floors(problem)?;
+    let (_, system, settings) = problem.parts();
+    let length = x.components().len();
+    smes_core::Error::check(
+        length == floors.len(),
+        "the state's length",
+        length as f64,
+        "give the problem's",
+    )?;
+    let eigenvalues = of_system(system, (t, x), |index| floors[index])?;
+    Ok(Samples { eigenvalues, span: settings.length() })
+}
+
+/// The eigenvalues along the trajectory, and the trajectory.
+pub(crate) fn sample_along<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
     problem: &mut Problem<X, S, V>,
     tolerance: f64,
-) -> Result<(Spectrum, Solution<X>), Error> {
+) -> Result<(Samples, Solution<X>), Error> {
     let floors = floors(problem)?;
     let solution = trial(problem, Automatic::default(), tolerance, None)?;
     let settings = problem.parts().2;
@@ -74,7 +100,7 @@ pub(crate) fn survey<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<
         return Err(error);
     }
     let eigenvalues = beyond_layer(samples).map(|value| direction * value).collect();
-    Ok((Spectrum::split(eigenvalues, Some(1.0 / span))?, solution))
+    Ok((Samples { eigenvalues, span }, solution))
 }
 
 /// In an initial layer a fast eigenvalue may grow from nothing, which would fill the gap. Small

@@ -4,8 +4,8 @@ use std::iter::successors;
 
 use smes_core::{AnyScheme, ExplicitTableau, Scheme, SchemeKind};
 
-use super::Planner;
 use super::counts::least;
+use super::request::Request;
 use crate::factor::Factor;
 use crate::method::bisect;
 use crate::verdict::{decays, rounding};
@@ -87,7 +87,7 @@ impl Cover {
     }
 }
 
-impl<M: ExplicitTableau> Planner<M> {
+impl<M: ExplicitTableau> Request<M> {
     pub(super) fn cover(&self, eigenvalues: &[Complex], step: f64) -> Result<Cover, Complex> {
         Cover::new(eigenvalues, FAST * self.reach / (step * (1.0 + self.margin)), self.margin)
     }
@@ -155,15 +155,6 @@ impl<M: ExplicitTableau> Planner<M> {
             SchemeKind::Stabilized
         });
         AnyScheme::new(kind, &self.method, step, ratio, count).ok()
-    }
-
-    fn given_ratio(&self, step: f64) -> Option<f64> {
-        self.epsilon.or(self.small_step.map(|small| small / step))
-    }
-
-    pub(super) fn demands_damping(&self) -> bool {
-        let gives_damping = self.given_ratio(1.0).is_some() || self.small_steps.is_some();
-        self.kind.map_or(gives_damping, |kind| kind != SchemeKind::Plain)
     }
 
     /// The longest plain step that is stable on every decaying eigenvalue, with the margin.

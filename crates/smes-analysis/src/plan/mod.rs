@@ -1,20 +1,23 @@
 //! Chooses Δ, ε and N: `design` for one Δ, `accuracy` to judge it, and `search` over Δ.
+//!
+//! The [`Planner`] fills in a `request`, runs the search on it, and returns a `report`.
 
 mod accuracy;
 mod counts;
 mod design;
 mod report;
+mod request;
 mod search;
 
 use std::fmt::Display;
 
 pub use counts::{StableMap, least_small_steps};
 pub use report::{Note, Plan};
+use request::Request;
 use search::Search;
 use smes_core::{AnyScheme, ExplicitTableau, MaybeEvents, Problem, SchemeKind, State, System};
 
-use crate::trajectory::survey;
-use crate::{Error, Method, Spectrum};
+use crate::{Error, Spectrum};
 
 /// Finds the cheapest Δ, ε and N that contract the fast modes and reach an error.
 ///
@@ -39,78 +42,54 @@ use crate::{Error, Method, Spectrum};
 #[derive(Debug, Clone, PartialEq)]
 #[must_use = "a planner does nothing until it is given a problem or a spectrum"]
 pub struct Planner<M> {
-    method: M,
-    order: usize,
-    /// The method's real stability interval.
-    reach: f64,
-    kind: Option<SchemeKind>,
-    step: Option<f64>,
-    epsilon: Option<f64>,
-    small_step: Option<f64>,
-    small_steps: Option<usize>,
-    contraction: f64,
-    error: f64,
-    margin: f64,
+    request: Request<M>,
 }
 
 impl<M: ExplicitTableau> Planner<M> {
     /// A planner for the base method.
     pub fn new(method: M) -> Self {
-        let properties = Method::of(&method);
-        Self {
-            method,
-            order: properties.order(),
-            reach: properties.real_stability_interval(),
-            kind: None,
-            step: None,
-            epsilon: None,
-            small_step: None,
-            small_steps: None,
-            contraction: 1e-3,
-            error: 1e-3,
-            margin: 0.1,
-        }
+        Self { request: Request::new(method) }
     }
 
     /// Fixes the kind of scheme.
     pub fn kind(self, kind: SchemeKind) -> Self {
-        Self { kind: Some(kind), ..self }
+        Self { request: Request { kind: Some(kind), ..self.request } }
     }
 
     /// Fixes the macro step Δ. The error is then reported, not aimed at.
     pub fn step(self, step: f64) -> Self {
-        Self { step: Some(step), ..self }
+        Self { request: Request { step: Some(step), ..self.request } }
     }
 
     /// Fixes the ratio ε.
     pub fn epsilon(self, epsilon: f64) -> Self {
-        Self { epsilon: Some(epsilon), small_step: None, ..self }
+        Self { request: Request { epsilon: Some(epsilon), small_step: None, ..self.request } }
     }
 
     /// Fixes the length δ = Δε of a small step, in place of ε.
     pub fn small_step(self, small_step: f64) -> Self {
-        Self { small_step: Some(small_step), epsilon: None, ..self }
+        Self { request: Request { small_step: Some(small_step), epsilon: None, ..self.request } }
     }
 
     /// Fixes the number N of small steps.
     pub fn small_steps(self, small_steps: usize) -> Self {
-        Self { small_steps: Some(small_steps), ..self }
+        Self { request: Request { small_steps: Some(small_steps), ..self.request } }
     }
 
     /// Sets the factor by which each macro step must shrink the fast modes; 1e-3 by default. A held
     /// input's error is about this times its jump.
     pub fn contraction(self, contraction: f64) -> Self {
-        Self { contraction, ..self }
+        Self { request: Request { contraction, ..self.request } }
     }
 
     /// Sets the error to reach; 1e-3 by default. See [`Plan::error`].
     pub fn error(self, error: f64) -> Self {
-        Self { error, ..self }
+        Self { request: Request { error, ..self.request } }
     }
 
     /// Sets the share by which the fast rates may be higher or lower; 0.1 by default.
     pub fn margin(self, margin: f64) -> Self {
-        Self { margin, ..self }
+        Self { request: Request { margin, ..self.request } }
     }
 
     /// Plans for a bare spectrum. The error is that of its slow modes.
@@ -119,19 +98,20 @@ impl<M: ExplicitTableau> Planner<M> {
     ///
     /// If a setting is out of range, a fast mode does not decay, or no parameters work.
     pub fn for_spectrum(&self, spectrum: &Spectrum) -> Result<Plan<M>, Error> {
-        self.check()?;
+        let request = &self.request;
+        request.check()?;
         // With a given step, whatever that step cannot resolve is fast, gap or not.
-        let cover = self.step.and_then(|step| self.cover(spectrum.eigenvalues(), step).ok());
+        let cover = request.step.and_then(|step| request.cover(spectrum.eigenvalues(), step).ok());
         let slow = cover.as_ref().map_or(spectrum.slow(), |cover| &cover.slow);
-        let longest = slow.last().map_or(f64::INFINITY, |value| self.reach / value.norm());
-        if self.step.is_none() && !longest.is_finite() {
+        let longest = slow.last().map_or(f64::INFINITY, |value| request.reach / value.norm());
+        if request.step.is_none() && !longest.is_finite() {
             return Err(Error::NoPlan {
                 reason: "no slow mode sets a time scale; give the step".into(),
             });
         }
         let measure = &mut |scheme: &AnyScheme<M>| Ok(Some(accuracy::on_modes(scheme, slow)));
-        let choice = Search::new(self, spectrum, None, measure).run(longest)?;
-        Plan::new(self, spectrum.clone(), choice, false)
+        let choice = Search::new(request, spectrum, None, measure).run(longest)?;
+        Plan::new(request, spectrum.clone(), choice, false)
     }
 
     /// Plans for the spectrum along a problem's whole trajectory, and confirms the plan by a run.
@@ -156,7 +136,8 @@ impl<M: ExplicitTableau> Planner<M> {
         &self,
         problems: &mut [Problem<X, S, V>],
     ) -> Result<Plan<M>, Error> {
-        self.check()?;
+        let request = &self.request;
+        request.check()?;
         let (mut spectrum, mut references) = (None::<Spectrum>, Vec::new());
         let (mut longest, mut period) = (0.0_f64, None);
         for problem in &mut *problems {
@@ -172,13 +153,13 @@ impl<M: ExplicitTableau> Planner<M> {
             problems.iter_mut().zip(&references).try_fold(
                 Some(0.0_f64),
                 |worst, (problem, reference)| {
-                    let error = accuracy::on_problem(problem, reference, scheme, self.order)?;
+                    let error = accuracy::on_problem(problem, reference, scheme, request.order)?;
                     Ok(worst.zip(error).map(|(worst, error)| worst.max(error)))
                 },
             )
         };
-        let choice = Search::new(self, &spectrum, period, measure).run(longest)?;
-        Plan::new(self, spectrum, choice, true)
+        let choice = Search::new(request, &spectrum, period, measure).run(longest)?;
+        Plan::new(request, spectrum, choice, true)
     }
 
     fn survey<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
@@ -187,39 +168,9 @@ impl<M: ExplicitTableau> Planner<M> {
     ) -> Result<(Spectrum, smes_core::Solution<X>), Error> {
         // Fixed steps sample an input without a period once per macro step.
         let given = problem.parts().2.sample_period;
-        problem.parts().2.default_sample_period = self.step.filter(|_| given.is_none());
-        let surveyed = survey(problem, self.error / 100.0);
+        problem.parts().2.default_sample_period = self.request.step.filter(|_| given.is_none());
+        let surveyed = Spectrum::survey(problem, self.request.error / 100.0);
         problem.parts().2.default_sample_period = None;
         surveyed
-    }
-
-    fn allows_only_plain(&self) -> bool {
-        self.kind == Some(SchemeKind::Plain)
-    }
-
-    fn check(&self) -> Result<(), smes_core::Error> {
-        let given = [
-            ("the step", self.step),
-            ("epsilon", self.epsilon),
-            ("the small step", self.small_step),
-            ("the error", Some(self.error)),
-        ];
-        for (name, value) in given {
-            value.map_or(Ok(()), |value| smes_core::Error::check_positive(name, value))?;
-        }
-        let is_contraction = self.contraction > 0.0 && self.contraction <= 1.0;
-        smes_core::Error::check(
-            is_contraction,
-            "the contraction",
-            self.contraction,
-            "give a number above 0, up to 1",
-        )?;
-        let remedy = "give a share from 0 to below 1, such as 0.1 for 10 %";
-        smes_core::Error::check(
-            (0.0..1.0).contains(&self.margin),
-            "the margin",
-            self.margin,
-            remedy,
-        )
     }
 }

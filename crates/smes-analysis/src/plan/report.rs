@@ -5,9 +5,10 @@ use std::ops::RangeInclusive;
 
 use smes_core::{AnyScheme, ExplicitTableau, Scheme, SchemeKind};
 
+use super::counts::least_small_steps;
 use super::design::cost;
+use super::request::Request;
 use super::search::Choice;
-use super::{Planner, least_small_steps};
 use crate::factor::Factor;
 use crate::verdict::Short;
 use crate::{Error, Spectrum};
@@ -65,7 +66,7 @@ impl Display for Note {
 
 impl<M: ExplicitTableau> Plan<M> {
     pub(super) fn new(
-        planner: &Planner<M>,
+        request: &Request<M>,
         spectrum: Spectrum,
         choice: Choice<M>,
         was_run: bool,
@@ -73,20 +74,20 @@ impl<M: ExplicitTableau> Plan<M> {
         let Choice { scheme, error } = choice;
         let (factor, step, eigenvalues) =
             (Factor::of(&scheme), scheme.step(), spectrum.eigenvalues());
-        let cover = planner.cover(eigenvalues, step).unwrap_or_default();
+        let cover = request.cover(eigenvalues, step).unwrap_or_default();
         let stages = scheme.method().butcher().stages();
         let (is_plain, plain_cost) = (
             scheme.kind() == SchemeKind::Plain,
-            stages as f64 / planner.plain_step(eigenvalues, step),
+            stages as f64 / request.plain_step(eigenvalues, step),
         );
         let prefers_plain =
-            (is_plain || plain_cost < cost(&scheme)) && !planner.allows_only_plain();
+            (is_plain || plain_cost < cost(&scheme)) && !request.allows_only_plain();
         let can_throw = scheme.kind() == SchemeKind::Stabilized && stages > 1;
         let notes = [
             (Note::PlainIsCheaper, prefers_plain && spectrum.gap().is_some()),
             (Note::NoGap, prefers_plain && spectrum.gap().is_none()),
             (Note::FactorAloneDoesNotSettle, can_throw && !(was_run && error.is_some())),
-            (Note::ErrorNotMet, error.is_some_and(|error| error > planner.error)),
+            (Note::ErrorNotMet, error.is_some_and(|error| error > request.error)),
             (Note::ErrorNotMeasured, error.is_none()),
         ];
         let fast = eigenvalues[cover.slow.len()..].iter();
@@ -95,7 +96,7 @@ impl<M: ExplicitTableau> Plan<M> {
         });
         Ok(Self {
             contraction: (!cover.rays.is_empty()).then(|| cover.worst(&factor).exp()),
-            tolerated: cover.rates_below(&factor, planner.contraction.ln()),
+            tolerated: cover.rates_below(&factor, request.contraction.ln()),
             stable: cover.rates_below(&factor, 0.0),
             least_small_steps: least_small_steps(&scheme, eigenvalues)?.filter(|_| !is_plain),
             paper_estimate: by_paper.reduce(f64::max).filter(|&estimate| estimate >= 0.0),

@@ -2,8 +2,8 @@
 
 use smes_core::{AnyScheme, ExplicitTableau};
 
-use super::Planner;
 use super::design::cost;
+use super::request::Request;
 use crate::verdict::Short;
 use crate::{Complex, Error, Spectrum};
 
@@ -31,7 +31,7 @@ struct Obstacles {
 }
 
 pub(super) struct Search<'s, M> {
-    planner: &'s Planner<M>,
+    request: &'s Request<M>,
     spectrum: &'s Spectrum,
     measure: Measure<'s, M>,
     /// A sample period, which Δ must divide.
@@ -42,17 +42,17 @@ pub(super) struct Search<'s, M> {
 
 impl<'s, M: ExplicitTableau> Search<'s, M> {
     pub fn new(
-        planner: &'s Planner<M>,
+        request: &'s Request<M>,
         spectrum: &'s Spectrum,
         period: Option<f64>,
         measure: Measure<'s, M>,
     ) -> Self {
-        Self { planner, spectrum, measure, period, best: None, obstacles: Obstacles::default() }
+        Self { request, spectrum, measure, period, best: None, obstacles: Obstacles::default() }
     }
 
     /// The cheapest scheme with a macro step of at most `longest`, or with the given one.
     pub fn run(mut self, longest: f64) -> Result<Choice<M>, Error> {
-        match self.planner.step {
+        match self.request.step {
             Some(step) => drop(self.try_step(step)),
             None => {
                 self.halve_and_refine(self.period.map_or(longest, |period| period.min(longest)))
@@ -68,7 +68,7 @@ impl<'s, M: ExplicitTableau> Search<'s, M> {
             (Some(eigenvalue), None) if self.obstacles.least_error.is_none() => {
                 Err(Error::FastModeDoesNotDecay { eigenvalue })
             }
-            (Some(eigenvalue), Some(_)) if !self.planner.allows_only_plain() => {
+            (Some(eigenvalue), Some(_)) if !self.request.allows_only_plain() => {
                 Err(Error::FastModeDoesNotDecay { eigenvalue })
             }
             (_, Some(choice)) => Ok(choice),
@@ -79,7 +79,7 @@ impl<'s, M: ExplicitTableau> Search<'s, M> {
     /// A shorter step can be cheaper, if it turns a middling mode into a slow one. So halving goes
     /// on until even plain steps would cost more.
     fn halve_and_refine(&mut self, longest: f64) {
-        let stages = self.planner.method.butcher().stages() as f64;
+        let stages = self.request.method.butcher().stages() as f64;
         for step in (0..HALVINGS).map(|halvings| longest / 2_f64.powi(halvings)) {
             if self.best.as_ref().is_some_and(|best| cost(&best.scheme) <= stages / (2.0 * step)) {
                 break;
@@ -92,7 +92,7 @@ impl<'s, M: ExplicitTableau> Search<'s, M> {
                 }
             }
         }
-        let plain = 0.85 * self.planner.plain_step(self.spectrum.eigenvalues(), longest);
+        let plain = 0.85 * self.request.plain_step(self.spectrum.eigenvalues(), longest);
         self.try_step(self.tidy(plain));
     }
 
@@ -109,20 +109,20 @@ impl<'s, M: ExplicitTableau> Search<'s, M> {
 
     /// True if this step gives the best scheme so far.
     fn try_step(&mut self, step: f64) -> bool {
-        let planner = self.planner;
-        let cover = planner.cover(self.spectrum.eigenvalues(), step);
+        let request = self.request;
+        let cover = request.cover(self.spectrum.eigenvalues(), step);
         self.obstacles.growing = self.obstacles.growing.or(cover.as_ref().err().copied());
         let is_cheaper = |scheme: &AnyScheme<M>| {
             self.best.as_ref().is_none_or(|best| cost(scheme) < cost(&best.scheme))
         };
         let Some(scheme) =
-            cover.ok().and_then(|cover| planner.design(&cover, step)).filter(is_cheaper)
+            cover.ok().and_then(|cover| request.design(&cover, step)).filter(is_cheaper)
         else {
             return false;
         };
         match (self.measure)(&scheme) {
             Err(failure) => self.obstacles.failure = Some(failure),
-            Ok(Some(error)) if error > planner.error && planner.step.is_none() => {
+            Ok(Some(error)) if error > request.error && request.step.is_none() => {
                 self.obstacles.least_error =
                     Some(self.obstacles.least_error.map_or(error, |least| least.min(error)));
             }
