@@ -1,42 +1,12 @@
 //! A compiled model, as the solvers see it.
 
-use std::fmt::{self, Display, Formatter};
 use std::sync::Arc;
 
 use smes_core::System;
 
 use crate::compile::{Compiled, constant_register};
-use crate::limits;
-use crate::machine::switches::{Search, argument, counts_periods};
-use crate::machine::{Machine, Program, TIME};
+use crate::machine::{Fault, Machine, Program, Search, TIME, argument, counts_periods};
 use crate::read::Quantity;
-
-/// Why a model's formulas have no value at some time and state.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Fault {
-    /// A `shift` by a moving number of places left its kind.
-    ShiftOutOfRange,
-    /// Sums with moving bounds passed the limit on the work of one evaluation.
-    TooMuchWork,
-}
-
-impl Display for Fault {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::ShiftOutOfRange => {
-                f.write_str("a shift left the quantities of its kind; limit its places")
-            }
-            Self::TooMuchWork => write!(
-                f,
-                "a sum passed the limit of {} operations; limit its bounds",
-                limits::OPERATIONS
-            ),
-        }
-    }
-}
-
-impl std::error::Error for Fault {}
 
 /// The [`System`] of a [`Model`](crate::Model)'s problem. It finds its own breakpoints.
 #[derive(Debug, Clone)]
@@ -74,6 +44,10 @@ impl Equations {
     #[doc(hidden)]
     pub fn evaluations(&self) -> u64 {
         self.evaluations
+    }
+
+    pub(crate) fn compiled(&self) -> &Arc<Compiled> {
+        &self.compiled
     }
 
     pub(crate) fn register(&self, register: u32) -> f64 {
@@ -160,55 +134,10 @@ impl System<Vec<f64>> for Equations {
     fn next_breakpoint(&mut self, t: f64, end: f64) -> Option<f64> {
         let Self { compiled, machine, slopes, positions, dt, .. } = self;
         let switches = &compiled.timing.switches;
-        if switches.linear.is_empty() && switches.nonlinear.is_empty() {
+        if switches.is_empty() {
             return None;
         }
         Search { switches, library: &compiled.library, machine, slopes, positions }
             .next_turn(t, end, *dt)
-    }
-}
-
-/// The equations of L variants of one model, evaluated in lockstep.
-#[derive(Debug)]
-pub struct LaneEquations<const L: usize> {
-    compiled: Arc<Compiled>,
-    machine: Machine<L>,
-}
-
-impl<const L: usize> LaneEquations<L> {
-    /// Lanes hold at most this many registers, to stay in the processor's cache.
-    const MOST_REGISTERS: usize = 20_000;
-
-    /// `None` unless the variants share their code, and have no events and no switches on t.
-    pub fn new(variants: [&Equations; L]) -> Option<Self> {
-        let compiled = variants.first()?.compiled.clone();
-        let Compiled { events, timing, registers, .. } = &*compiled;
-        let is_smooth = events.is_empty()
-            && timing.watched.is_empty()
-            && timing.switches.linear.is_empty()
-            && timing.switches.nonlinear.is_empty();
-        let is_shared = variants.iter().all(|variant| Arc::ptr_eq(&variant.compiled, &compiled));
-        (is_smooth && is_shared && registers.len() <= Self::MOST_REGISTERS).then(|| {
-            let registers = (0..registers.len())
-                .map(|register| variants.map(|variant| variant.register(register as u32)));
-            Self { machine: Machine::new(registers.collect()), compiled: compiled.clone() }
-        })
-    }
-
-    /// Writes each variant's F. A fault shows as NaN.
-    #[inline(always)]
-    pub fn derivative<T: Copy + From<[f64; L]> + Into<[f64; L]>>(
-        &mut self,
-        t: f64,
-        x: &[T],
-        dx: &mut [T],
-    ) {
-        let Self { compiled, machine } = self;
-        machine.registers[TIME as usize] = [t; L];
-        machine.registers[1..].iter_mut().zip(x).for_each(|(state, &x)| *state = x.into());
-        machine.evaluate(&compiled.slopes.code, &compiled.library);
-        for (dx, &register) in dx.iter_mut().zip(&compiled.slopes.results) {
-            *dx = machine.registers[register as usize].into();
-        }
     }
 }

@@ -6,14 +6,18 @@
 mod compile;
 mod equations;
 mod error;
+mod lanes;
 mod limits;
+mod load;
 mod machine;
 mod model;
 mod read;
 mod tableau;
 mod text;
 
-pub use equations::{Equations, Fault, LaneEquations};
+pub use equations::Equations;
 pub use error::{Error, Warning, suggestion};
+pub use lanes::LaneEquations;
+pub use machine::Fault;
 pub use model::{Model, ModelProblem};
 pub use tableau::{parse_tableau, read_tableau};

@@ -7,10 +7,11 @@ use std::sync::Arc;
 use smes_core::{Crossing, Events, Output, Problem};
 
 use crate::compile::{Compiled, compile};
-use crate::error::Remark;
+use crate::equations::Equations;
+use crate::error::{Error, Remark, Warning};
 use crate::read::{Definitions, Quantity, definitions};
 use crate::text::Source;
-use crate::{Equations, Error, Warning};
+use crate::{limits, load};
 
 /// The problem that a [`Model`] gives. Its first events are the file's `global`s, in their order.
 pub type ModelProblem = Problem<Vec<f64>, Equations, Events<'static, Vec<f64>, Equations>>;
@@ -43,7 +44,7 @@ impl Model {
     ///
     /// If it cannot be read, or as [`parse`](Self::parse).
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Self::from_source(Source::read(path.as_ref())?)
+        Self::from_source(load::file(path.as_ref())?)
     }
 
     /// Reads a file's contents, as text or as bytes.
@@ -53,7 +54,7 @@ impl Model {
     /// If a line is malformed or out of scope, a name is unknown or defined twice, definitions
     /// form a cycle, or a limit is passed.
     pub fn parse(contents: impl AsRef<[u8]>) -> Result<Self, Error> {
-        Self::from_source(Source::new("model", contents.as_ref())?)
+        Self::from_source(load::contents("model", contents.as_ref())?)
     }
 
     fn from_source(source: Arc<Source>) -> Result<Self, Error> {
@@ -147,8 +148,7 @@ impl Model {
                 Remark::new(global.condition.range.clone(), message)
             },
         );
-        let all =
-            self.definitions.warnings.iter().cloned().chain(idle).take(crate::limits::WARNINGS);
+        let all = self.definitions.warnings.iter().cloned().chain(idle).take(limits::WARNINGS);
         all.map(|remark| Warning(remark.tie(&self.source))).collect()
     }
 

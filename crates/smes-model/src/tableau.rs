@@ -5,9 +5,8 @@ use std::path::Path;
 
 use smes_core::{Tableau, TableauError};
 
-use crate::Error;
-use crate::error::{Remark, quoted};
-use crate::text::Source;
+use crate::error::{Error, Remark, quoted};
+use crate::load;
 
 /// Reads a tableau file, and names the method after it. See [`parse_tableau`].
 ///
@@ -16,7 +15,7 @@ use crate::text::Source;
 /// If it cannot be read, or as [`parse_tableau`].
 pub fn read_tableau(path: impl AsRef<Path>) -> Result<Tableau, Error> {
     let (source, name) =
-        (Source::read(path.as_ref())?, path.as_ref().file_stem().unwrap_or_default());
+        (load::file(path.as_ref())?, path.as_ref().file_stem().unwrap_or_default());
     Ok(tableau(&source.text)
         .map_err(|remark| remark.tie(&source))?
         .with_name(name.to_string_lossy()))
@@ -40,7 +39,7 @@ pub fn read_tableau(path: impl AsRef<Path>) -> Result<Tableau, Error> {
 ///
 /// If an entry is no number, or the tableau is not explicit or not consistent.
 pub fn parse_tableau(contents: impl AsRef<[u8]>) -> Result<Tableau, Error> {
-    let source = Source::new("tableau", contents.as_ref())?;
+    let source = load::contents("tableau", contents.as_ref())?;
     tableau(&source.text).map_err(|remark| remark.tie(&source))
 }
 

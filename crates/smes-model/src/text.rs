@@ -1,13 +1,6 @@
-//! Turns a file, however it was saved, into plain text.
-
-use std::fs::File;
-use std::io::Read;
-use std::path::Path;
-use std::sync::Arc;
+//! Turns a file's bytes, however they were saved, into plain text.
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
-
-use crate::{Error, limits};
 
 /// A file's name and text, with LF line ends and plain blanks and minus signs.
 #[derive(Debug, PartialEq)]
@@ -17,25 +10,9 @@ pub(crate) struct Source {
 }
 
 impl Source {
-    pub fn read(path: &Path) -> Result<Arc<Self>, Error> {
-        let mut bytes = Vec::new();
-        let read = File::open(path)
-            .and_then(|file| file.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes));
-        read.map_err(|error| {
-            Error::plain(format!("cannot read {}: {error}; check the path", path.display()))
-        })?;
-        Self::new(&path.display().to_string(), &bytes)
-    }
-
-    pub fn new(name: &str, bytes: &[u8]) -> Result<Arc<Self>, Error> {
-        if bytes.len() > limits::FILE_BYTES {
-            let limit = limits::FILE_BYTES;
-            return Err(Error::plain(format!(
-                "{name} is over the limit of {limit} bytes; write repeated lines as arrays"
-            )));
-        }
+    pub fn new(name: &str, bytes: &[u8]) -> Self {
         let text = decode(bytes).replace("\r\n", "\n").chars().filter_map(plain).collect();
-        Ok(Arc::new(Self { name: name.into(), text }))
+        Self { name: name.into(), text }
     }
 }
 

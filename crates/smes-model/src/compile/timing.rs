@@ -1,8 +1,7 @@
 //! Sorts a model's switches on t by how their turns can be found.
 
 use super::graph::{Graph, INDICES};
-use crate::machine::switches::{Switches, is_switch};
-use crate::machine::{Instruction, Op, Program, Register, TIME};
+use crate::machine::{Instruction, Op, Program, Register, Switches, TIME, is_switch};
 
 /// How a node varies with t between events, from least to most.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -1,10 +1,11 @@
 //! The first pass: every name is declared, because any may be used above its definition.
 
+use super::definitions::{Names, Symbol};
+use super::expr::Quantity;
 use super::formula::is_built_in;
 use super::line::{Line, Part};
 use super::options::Options;
 use super::statement::{Head, Kind, classify, definition, entries};
-use super::{Names, Quantity, Symbol};
 use crate::error::{Remark, quoted};
 use crate::limits;
 

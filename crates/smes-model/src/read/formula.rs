@@ -3,39 +3,12 @@
 //! From tightest to loosest, each row grouping from the left: powers and comparisons; `*`, `/`, `&`,
 //! a leading `-` and `not`; `+`, `-` and `|`.
 
-use std::ops::Range;
-
+use super::definitions::{Names, Symbol};
+use super::expr::{Expr, Formula};
 use super::line::Part;
-use super::{Names, Quantity, Symbol};
 use crate::error::{Remark, quoted, suggestion};
 use crate::limits;
 use crate::machine::Op;
-
-#[derive(Debug)]
-pub(crate) enum Expr {
-    Number(f64),
-    Time,
-    /// `i'`, of the innermost sum.
-    Index,
-    Argument(usize),
-    Quantity(Quantity),
-    /// Operators of one row, from the left. Flat, so that a long sum is not a deep tree.
-    Chain(Box<Expr>, Vec<(Op, Expr)>),
-    Unary(Op, Box<Expr>),
-    Call(usize, Vec<Expr>),
-    Table(usize, Box<Expr>),
-    /// The condition and the two branches.
-    If(Box<[Expr; 3]>),
-    /// The two bounds and the term.
-    Sum(Box<[Expr; 3]>),
-    Shift(Quantity, Box<Expr>),
-}
-
-#[derive(Debug)]
-pub(crate) struct Formula {
-    pub expr: Expr,
-    pub range: Range<usize>,
-}
 
 const FUNCTIONS: &[(&str, Op)] = &[
     ("sin", Op::Sin),

@@ -1,0 +1,115 @@
+//! Runs bytecode, on one set of numbers or on several in lockstep.
+
+use std::array::from_fn;
+
+use super::fault::Fault;
+use super::op::Op;
+use super::program::{Instruction, Library, Loop, Register};
+use crate::limits;
+
+/// The registers of L evaluations in lockstep.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Machine<const L: usize> {
+    pub registers: Vec<[f64; L]>,
+    /// Why a result may be NaN. Both branches of an `if` run, so this counts only if one is.
+    pub fault: Option<Fault>,
+    /// The operations that loops have taken in this evaluation.
+    work: usize,
+}
+
+impl<const L: usize> Machine<L> {
+    pub fn new(registers: Vec<[f64; L]>) -> Self {
+        Self { registers, fault: None, work: 0 }
+    }
+
+    pub fn loop_work(&self) -> usize {
+        self.work
+    }
+
+    #[inline(always)]
+    pub fn evaluate(&mut self, code: &[Instruction], library: &Library) {
+        (self.fault, self.work) = (None, 0);
+        self.run(code, library);
+    }
+
+    #[inline(always)]
+    fn run(&mut self, mut code: &[Instruction], library: &Library) {
+        loop {
+            code = arithmetic(&mut self.registers, code);
+            let Some((instruction, rest)) = code.split_first() else { return };
+            self.registers[instruction.to as usize] = self.other(instruction, library);
+            code = rest;
+        }
+    }
+
+    #[inline(never)]
+    fn other(&mut self, instruction: &Instruction, library: &Library) -> [f64; L] {
+        let [a, b, c] = instruction.operands.map(|register| register as usize);
+        let first = self.registers[a];
+        match instruction.op {
+            Op::Table => first.map(|x| library.tables[b].read(x)),
+            Op::Sum => self.sum(&library.loops[c], (first, self.registers[b]), library),
+            Op::Pick => from_fn(|lane| {
+                let register =
+                    library.lists[b].get(first[lane] as usize).filter(|_| first[lane] >= 0.0);
+                self.fault = self.fault.or(register.is_none().then_some(Fault::ShiftOutOfRange));
+                register.map_or(f64::NAN, |&register| self.registers[register as usize][lane])
+            }),
+            op => from_fn(|lane| {
+                op.apply(first[lane], self.registers[b][lane], self.registers[c][lane])
+            }),
+        }
+    }
+
+    fn sum(
+        &mut self,
+        sum: &Loop,
+        (first, last): ([f64; L], [f64; L]),
+        library: &Library,
+    ) -> [f64; L] {
+        let terms: [f64; L] = from_fn(|lane| last[lane] - first[lane] + 1.0);
+        let mut totals = terms.map(|terms| if terms.is_nan() { f64::NAN } else { 0.0 });
+        for term in 0..terms.into_iter().fold(0.0, f64::max) as usize {
+            self.work += sum.body.len() + 1;
+            if self.work > limits::OPERATIONS {
+                self.fault = Some(Fault::TooMuchWork);
+                return [f64::NAN; L];
+            }
+            self.registers[sum.index as usize] = first.map(|first| first + term as f64);
+            self.run(&sum.body, library);
+            let values = self.registers[sum.term as usize];
+            totals = from_fn(|lane| {
+                if (term as f64) < terms[lane] { totals[lane] + values[lane] } else { totals[lane] }
+            });
+        }
+        totals
+    }
+}
+
+/// Runs the arithmetic at the start of `code`, and returns the rest. This loop calls nothing, so
+/// it keeps its state in the processor's registers.
+#[inline(always)]
+fn arithmetic<'c, const L: usize>(
+    registers: &mut [[f64; L]],
+    mut code: &'c [Instruction],
+) -> &'c [Instruction] {
+    while let Some((&Instruction { op, to, operands: [a, b, c] }, rest)) = code.split_first() {
+        macro_rules! dispatch {
+            ($($op:ident)*) => {
+                match op {
+                    $(Op::$op => {
+                        let read = |register: Register, place: usize| {
+                            if place < Op::$op.operands() { registers[register as usize] } else { [0.0; L] }
+                        };
+                        let (a, b, c) = (read(a, 0), read(b, 1), read(c, 2));
+                        from_fn(|lane| Op::$op.apply(a[lane], b[lane], c[lane]))
+                    })*
+                    _ => break,
+                }
+            };
+        }
+        registers[to as usize] = dispatch!(Add Sub Mul Div Neg MulAdd MulSub SubMul NegMulSub);
+        code = rest;
+    }
+    code
+}

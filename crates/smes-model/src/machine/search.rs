@@ -1,0 +1,195 @@
+//! Finds the next time at which a switch on t turns, so that no step passes over a pulse.
+//!
+//! Between two turns, each switch keeps its *position*: the sign of its argument, the quotient of a
+//! `mod`, the interval of a table. Where the argument is linear in t, its slope says when the
+//! position changes; any other argument is looked at every `dt`. Either way, bisection on the
+//! positions then gives the very number at which F itself turns.
+
+use super::interpreter::Machine;
+use super::op::Op;
+use super::program::{Instruction, Library, TIME};
+use super::switches::{Switches, argument, counts_periods};
+
+/// The start of a segment is this many roundings past its breakpoint, as the solvers take it.
+const PAST: f64 = 4.0 * f64::EPSILON;
+
+/// The search for a turn of a nonlinear switch pauses after this many looks, so that a run that
+/// meets many events does not search the whole span after each.
+const MOST_LOOKS: u32 = 1024;
+
+pub(crate) struct Search<'s> {
+    pub switches: &'s Switches,
+    pub library: &'s Library,
+    pub machine: &'s mut Machine<1>,
+    /// Scratch: each register's slope in t, and each switch's position at the start.
+    pub slopes: &'s mut Vec<f64>,
+    pub positions: &'s mut Vec<u64>,
+}
+
+impl Search<'_> {
+    pub fn next_turn(&mut self, t: f64, end: f64, dt: f64) -> Option<f64> {
+        let direction = (end - t).signum();
+        let start = t + direction * (PAST * t.abs() + f64::MIN_POSITIVE);
+        self.go_to(start);
+        let mut positions = std::mem::take(self.positions);
+        positions.clear();
+        positions.extend(self.all_positions());
+        *self.positions = positions;
+
+        let to_end = direction * (end - start);
+        let to_turn = self.distance_to_linear_turn(direction);
+        let mut reached = 0.0;
+        if !self.switches.nonlinear.is_empty() {
+            for look in 1..=MOST_LOOKS {
+                let ahead = (f64::from(look) * dt).min(to_turn.min(to_end));
+                if self.has_turned(start + direction * ahead) {
+                    return Some(
+                        self.bisect(start + direction * reached, start + direction * ahead),
+                    );
+                }
+                reached = ahead;
+                if ahead >= to_turn.min(to_end) {
+                    break;
+                }
+            }
+            if reached < to_turn.min(to_end) {
+                return Some(start + direction * reached).filter(|&pause| pause != t);
+            }
+        }
+        (to_turn <= to_end * (1.0 + 1e-9) + PAST * end.abs())
+            .then(|| self.around(start, start + direction * to_turn, direction * dt))
+    }
+
+    /// The turn that rounding has moved a little away from `predicted`.
+    fn around(&mut self, start: f64, predicted: f64, dt: f64) -> f64 {
+        let mut offset = (f64::EPSILON * predicted.abs()).max(1e-30 * dt.abs()).copysign(dt);
+        while !self.has_turned(predicted + offset) {
+            if offset.abs() > 1e-8 * (predicted.abs() + dt.abs()) {
+                return predicted + offset;
+            }
+            offset *= 4.0;
+        }
+        let close = predicted - 4.0 * offset;
+        let is_before = (close - start) * dt > 0.0 && !self.has_turned(close);
+        self.bisect(if is_before { close } else { start }, predicted + offset)
+    }
+
+    fn bisect(&mut self, mut before: f64, mut after: f64) -> f64 {
+        // Around 0 there are a thousand octaves of numbers, which no run could tell apart.
+        for _ in 0..120 {
+            let middle = before.midpoint(after);
+            if middle == before || middle == after {
+                break;
+            }
+            *(if self.has_turned(middle) { &mut after } else { &mut before }) = middle;
+        }
+        after
+    }
+
+    fn go_to(&mut self, t: f64) {
+        self.machine.registers[TIME as usize] = [t];
+        self.machine.evaluate(&self.switches.code, self.library);
+    }
+
+    fn has_turned(&mut self, t: f64) -> bool {
+        self.go_to(t);
+        !self.all_positions().eq(self.positions.iter().copied())
+    }
+
+    fn value(&self, register: usize) -> f64 {
+        self.machine.registers[register][0]
+    }
+
+    fn all_positions(&self) -> impl Iterator<Item = u64> {
+        self.switches.linear.iter().chain(&self.switches.nonlinear).map(|switch| {
+            let [a, b, _] = switch.operands.map(|register| register as usize);
+            let position = match switch.op {
+                Op::Table => self.library.tables[b].locate(self.value(a)).0 as f64,
+                // From the remainder itself, whose jump the rounded quotient can miss.
+                Op::Mod => ((self.value(a) - Op::Mod.apply(self.value(a), self.value(b), 0.0))
+                    / self.value(b))
+                .round(),
+                Op::Floor | Op::Truncate => switch.op.apply(self.value(a), 0.0, 0.0),
+                _ => Op::Sign.apply(argument(switch, |register| self.value(register)), 0.0, 0.0),
+            };
+            if position.is_nan() { u64::MAX } else { (position + 0.0).to_bits() }
+        })
+    }
+
+    fn distance_to_linear_turn(&mut self, direction: f64) -> f64 {
+        self.slopes.resize(self.machine.registers.len(), 0.0);
+        self.slopes[TIME as usize] = direction;
+        for instruction in &self.switches.code {
+            self.slopes[instruction.to as usize] = self.slope(instruction);
+        }
+        self.switches
+            .linear
+            .iter()
+            .map(|switch| self.distance_to_turn(switch))
+            .filter(|&distance| distance >= 0.0)
+            .fold(f64::INFINITY, f64::min)
+    }
+
+    /// How far t can go before a switch with a linear argument turns; negative or NaN if it never does.
+    fn distance_to_turn(&self, switch: &Instruction) -> f64 {
+        let [a, b, _] = switch.operands.map(|register| register as usize);
+        let value = argument(switch, |register| self.value(register));
+        let slope = match switch.op {
+            Op::Mod => self.slopes[a] / self.value(b),
+            _ => argument(switch, |register| self.slopes[register]),
+        };
+        match switch.op {
+            Op::Table => {
+                let (table, step) = (&self.library.tables[b], usize::from(slope > 0.0));
+                let knot = table.locate(value).0 + step;
+                let is_inner = (1..table.values.len() - 1).contains(&knot);
+                if is_inner {
+                    ((table.low + knot as f64 * table.spacing - value) / slope).abs()
+                } else {
+                    f64::INFINITY
+                }
+            }
+            // A quotient that rounds to a whole number may be just before its turn.
+            op if counts_periods(op) && value.fract() == 0.0 && value != 0.0 && slope != 0.0 => 0.0,
+            op if counts_periods(op) && slope > 0.0 => (value.floor() + 1.0 - value) / slope,
+            op if counts_periods(op) => (value - value.floor()) / slope.abs(),
+            _ => -value / slope,
+        }
+    }
+
+    /// Right wherever the result is piecewise linear, which is all that is read.
+    fn slope(&self, instruction: &Instruction) -> f64 {
+        let registers = instruction.operands.map(|register| register as usize);
+        let operand = |place: usize| match place < instruction.op.operands() {
+            true => (self.value(registers[place]), self.slopes[registers[place]]),
+            false => (0.0, 0.0),
+        };
+        let [(a, da), (b, db), (_, dc)] = [0, 1, 2].map(operand);
+        let times = |slope: f64, factor: f64| if slope == 0.0 { 0.0 } else { slope * factor };
+        let product = times(da, b) + times(db, a);
+        match instruction.op {
+            Op::Add => da + db,
+            Op::Sub => da - db,
+            Op::Neg => -da,
+            Op::Mul => product,
+            Op::MulAdd => product + dc,
+            Op::MulSub => product - dc,
+            Op::SubMul => dc - product,
+            Op::NegMulSub => -dc - product,
+            Op::Div => times(da, 1.0 / b),
+            Op::Abs => times(da, a.signum()),
+            Op::Mod => da,
+            Op::Max if a < b => db,
+            Op::Min if a > b => db,
+            Op::Max | Op::Min => da,
+            Op::Select if a == 0.0 => dc,
+            Op::Select => db,
+            Op::Table => {
+                let table = &self.library.tables[registers[1]];
+                let interval = table.locate(a).0;
+                times(da, (table.values[interval + 1] - table.values[interval]) / table.spacing)
+            }
+            _ => 0.0,
+        }
+    }
+}
