@@ -4,33 +4,44 @@ use std::sync::Arc;
 
 use smes_core::System;
 
-use crate::compile::{Compiled, constant_register};
+use crate::compile::{Compiled, Target};
 use crate::machine::{Fault, Machine, Program, Search, TIME, argument, counts_periods};
-use crate::read::Quantity;
 
 /// The [`System`] of a [`Model`](crate::Model)'s problem. It finds its own breakpoints.
 #[derive(Debug, Clone)]
 pub struct Equations {
     compiled: Arc<Compiled>,
     machine: Machine<1>,
-    /// The states and constants at the start of a run.
-    first_inputs: Vec<[f64; 1]>,
+    /// What a run starts from.
+    start_state: Vec<f64>,
+    start_parameters: Vec<f64>,
+    /// How often a switch that is not linear in t is looked at.
     dt: f64,
     evaluations: u64,
     slopes: Vec<f64>,
     positions: Vec<u64>,
+    /// Scratch: the parameters' new values, while an event fires.
     assigned: Vec<(usize, f64)>,
 }
 
 impl Equations {
-    pub(crate) fn new(compiled: Arc<Compiled>, constants: &[f64], dt: f64) -> Self {
+    pub(crate) fn new(compiled: Arc<Compiled>, parameters: &[f64], dt: f64) -> Self {
         let mut machine = Machine::new(compiled.registers.clone());
-        let first = constant_register(compiled.initial.len(), 0);
-        machine.registers[first..][..constants.len()].as_flattened_mut().copy_from_slice(constants);
-        machine.evaluate(&compiled.setup, &compiled.library);
-        let first_inputs = machine.registers[..first + constants.len()].to_vec();
-        let (slopes, positions, assigned) = Default::default();
-        Self { compiled, machine, first_inputs, dt, evaluations: 0, slopes, positions, assigned }
+        set_parameters(&mut machine, &compiled, parameters.iter().copied().enumerate());
+        let initial = compiled.initial.iter();
+        let start_state: Vec<_> =
+            initial.map(|&register| machine.registers[register as usize][0]).collect();
+        Self {
+            compiled,
+            machine,
+            start_state,
+            start_parameters: parameters.to_vec(),
+            dt,
+            evaluations: 0,
+            slopes: Vec::new(),
+            positions: Vec::new(),
+            assigned: Vec::new(),
+        }
     }
 
     /// The `aux` quantities at a time and state, with the parameters as events have left them.
@@ -54,11 +65,17 @@ impl Equations {
         self.machine.registers[register as usize][0]
     }
 
+    pub(crate) fn start_state(&self) -> &[f64] {
+        &self.start_state
+    }
+
     /// Runs start from this state, and from the parameters as they are now.
     pub(crate) fn start_from(&mut self, x: &[f64]) {
-        self.machine.registers[1..=x.len()].as_flattened_mut().copy_from_slice(x);
-        let count = self.first_inputs.len();
-        self.first_inputs.copy_from_slice(&self.machine.registers[..count]);
+        self.start_state.copy_from_slice(x);
+        for (value, &register) in self.start_parameters.iter_mut().zip(&self.compiled.parameters) {
+            [*value] = self.machine.registers[register as usize];
+        }
+        load_state(&mut self.machine, &self.compiled, x);
     }
 
     pub(crate) fn condition(&mut self, event: usize, t: f64, x: &[f64]) -> f64 {
@@ -85,23 +102,38 @@ impl Equations {
             run(machine, compiled, program, t, x);
             let [value] = machine.registers[program.results[0] as usize];
             match *target {
-                Quantity::State(index) => x[index] = value,
-                Quantity::Constant(index) | Quantity::Fixed(index) => {
-                    assigned.push((constant_register(x.len(), index), value))
-                }
+                Target::State(index) => x[index] = value,
+                Target::Parameter(index) => assigned.push((index, value)),
             }
         }
-        machine.registers[1..=x.len()].as_flattened_mut().copy_from_slice(x);
+        load_state(machine, compiled, x);
         if !assigned.is_empty() {
-            assigned.drain(..).for_each(|(register, value)| machine.registers[register] = [value]);
-            machine.evaluate(&compiled.setup, &compiled.library);
+            set_parameters(machine, compiled, assigned.drain(..));
         }
     }
 }
 
-#[inline(always)]
+/// Sets parameters by their numbers, and renews all that derives from them.
+fn set_parameters(
+    machine: &mut Machine<1>,
+    compiled: &Compiled,
+    values: impl Iterator<Item = (usize, f64)>,
+) {
+    for (index, value) in values {
+        machine.registers[compiled.parameters[index] as usize] = [value];
+    }
+    machine.evaluate(&compiled.setup, &compiled.library);
+}
+
+#[inline]
 fn run(machine: &mut Machine<1>, compiled: &Compiled, program: &Program, t: f64, x: &[f64]) {
     machine.registers[TIME as usize] = [t];
+    load_state(machine, compiled, x);
+    machine.evaluate(&program.code, &compiled.library);
+}
+
+#[inline]
+fn load_state(machine: &mut Machine<1>, compiled: &Compiled, x: &[f64]) {
     let states = machine.registers[1..=compiled.initial.len()].as_flattened_mut();
     // A call of memcpy costs more than a small model's arithmetic.
     match (states, x) {
@@ -109,7 +141,6 @@ fn run(machine: &mut Machine<1>, compiled: &Compiled, program: &Program, t: f64,
         ([a, b, c], &[x, y, z]) => (*a, *b, *c) = (x, y, z),
         (states, _) => states.iter_mut().zip(x).for_each(|(state, &x)| *state = x),
     }
-    machine.evaluate(&program.code, &compiled.library);
 }
 
 impl System<Vec<f64>> for Equations {
@@ -127,8 +158,9 @@ impl System<Vec<f64>> for Equations {
     }
 
     fn reset(&mut self) {
-        self.machine.registers[..self.first_inputs.len()].copy_from_slice(&self.first_inputs);
-        self.machine.evaluate(&self.compiled.setup, &self.compiled.library);
+        let parameters = self.start_parameters.iter().copied().enumerate();
+        set_parameters(&mut self.machine, &self.compiled, parameters);
+        load_state(&mut self.machine, &self.compiled, &self.start_state);
     }
 
     fn next_breakpoint(&mut self, t: f64, end: f64) -> Option<f64> {
@@ -139,5 +171,66 @@ impl System<Vec<f64>> for Equations {
         }
         Search { switches, library: &compiled.library, machine, slopes, positions }
             .next_turn(t, end, *dt)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use smes_core::Crossing;
+
+    use super::*;
+    use crate::compile::Builder;
+    use crate::machine::Op;
+
+    /// h′ = v and v′ = t − 2g, from h = 3g and v = −1, with the output h·v.
+    /// Where h − 1 falls through zero: v ← −v/2, g ← g + v, h ← h + g.
+    fn bouncing_ball() -> Compiled {
+        let mut builder = Builder::new([0.0, -1.0]);
+        let (t, h, v) = (builder.time(), builder.state(0), builder.state(1));
+        let g = builder.assignable_parameter(5.0);
+        let [one, two, three, rebound] = [1.0, 2.0, 3.0, -0.5].map(|value| builder.number(value));
+        let weight = builder.apply(Op::Mul, [two, g]);
+        let acceleration = builder.apply(Op::Sub, [t, weight]);
+        builder.add_slope(v);
+        builder.add_slope(acceleration);
+        let height = builder.apply(Op::Mul, [three, g]);
+        builder.set_initial(0, height);
+        let product = builder.apply(Op::Mul, [h, v]);
+        builder.add_output(product);
+        let gap = builder.apply(Op::Sub, [h, one]);
+        let event = builder.add_event(Crossing::Falling, gap);
+        for (target, op, operands) in [
+            (Target::State(1), Op::Mul, [rebound, v]),
+            (Target::Parameter(0), Op::Add, [g, v]),
+            (Target::State(0), Op::Add, [h, g]),
+        ] {
+            let value = builder.apply(op, operands);
+            builder.add_assignment(event, target, value);
+        }
+        builder.finish()
+    }
+
+    fn slopes(equations: &mut Equations, t: f64, x: &[f64]) -> Vec<f64> {
+        let mut dx = vec![0.0; x.len()];
+        equations.derivative(t, &x.to_vec(), &mut dx).unwrap();
+        dx
+    }
+
+    #[test]
+    fn a_model_with_an_event_can_be_built_without_text() {
+        let mut ball = Equations::new(bouncing_ball().into(), &[5.0], 0.1);
+        assert_eq!(ball.start_state(), [15.0, -1.0]);
+        assert_eq!(slopes(&mut ball, 3.0, &[4.0, -6.0]), [-6.0, -7.0]);
+        assert!(ball.outputs(3.0, &[4.0, -6.0]).eq([-24.0]));
+        assert_eq!(ball.compiled.events[0].crossing, Crossing::Falling);
+        assert_eq!(ball.condition(0, 3.0, &[4.0, -6.0]), 3.0);
+
+        // g takes the new v and becomes 9, while h takes the old g.
+        let mut x = [1.0, -8.0];
+        ball.fire(0, 3.0, &mut x);
+        assert_eq!(x, [6.0, 4.0]);
+        assert_eq!(slopes(&mut ball, 3.0, &x), [4.0, -15.0]);
+        ball.reset();
+        assert_eq!(slopes(&mut ball, 3.0, &x), [4.0, -7.0]);
     }
 }

@@ -32,6 +32,7 @@ impl<const L: usize> LaneEquations<L> {
     }
 
     /// Writes each variant's F. A fault shows as NaN.
+    // The bytecode's inner loop gets the caller's SIMD instructions only if it is inlined there.
     #[inline(always)]
     pub fn derivative<T: Copy + From<[f64; L]> + Into<[f64; L]>>(
         &mut self,

@@ -1,7 +1,15 @@
 //! Model and tableau files of the crate `smes`. Depend on that crate, not on this one.
 //!
-//! `read` turns a file into definitions, `compile` turns those into one graph and its programs, and
-//! `machine` runs the programs. `equations` is what the solvers see.
+//! A model passes through these modules, each of which uses only those below it:
+//!
+//! - `model` is a file with the values set on it, and makes the solvers' problem.
+//! - `read` parses XPPAUT's format and fills a `Builder`. Any other source of equations would
+//!   stand beside it, for nothing below knows the format.
+//! - `equations` is a compiled model as the solvers see it, and `lanes` is several in lockstep.
+//! - `compile` has the `Builder`, which keeps all formulas as one graph and makes programs of it.
+//! - `machine` runs the programs, and finds the times at which they jump.
+//!
+//! `tableau` reads Butcher arrays. Both readers share `load`, `text`, `error` and `limits`.
 
 mod compile;
 mod equations;

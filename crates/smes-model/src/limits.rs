@@ -16,5 +16,11 @@ pub(crate) const TABLE_POINTS: usize = 1_000_000;
 /// Operations in one evaluation, with functions and sums written out.
 pub(crate) const OPERATIONS: usize = 1_000_000;
 
+/// Steps of compiling. Shared nodes and samples of tables take time but add no operation.
+pub(crate) const COMPILE_WORK: usize = 12 * OPERATIONS;
+
+/// Levels of sums whose bounds are known only at run time.
+pub(crate) const LOOP_DEPTH: u32 = 8;
+
 /// Warnings that are kept.
 pub(crate) const WARNINGS: usize = 50;

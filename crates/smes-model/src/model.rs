@@ -4,12 +4,12 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::Arc;
 
-use smes_core::{Crossing, Events, Output, Problem};
+use smes_core::{Events, Output, Problem};
 
-use crate::compile::{Compiled, compile};
+use crate::compile::Compiled;
 use crate::equations::Equations;
 use crate::error::{Error, Remark, Warning};
-use crate::read::{Definitions, Quantity, definitions};
+use crate::read::{Definitions, Quantity, definitions, translate};
 use crate::text::Source;
 use crate::{limits, load};
 
@@ -61,7 +61,8 @@ impl Model {
         let definitions = definitions(&source.text).map_err(|remark| remark.tie(&source))?;
         let constants: Vec<_> =
             definitions.constants.iter().map(|(_, value)| value.number).collect();
-        let compiled = compile(&definitions, &constants).map_err(|remark| remark.tie(&source))?;
+        let compiled =
+            translate(&definitions, &constants).map_err(|remark| remark.tie(&source))?.finish();
         let initial = vec![None; definitions.states.len()];
         Ok(Self {
             source,
@@ -89,8 +90,9 @@ impl Model {
                 if self.compiled.is_specialised {
                     let mut constants = self.constants.clone();
                     constants[index] = value;
-                    self.compiled = compile(&self.definitions, &constants)
+                    self.compiled = translate(&self.definitions, &constants)
                         .map_err(|remark| remark.tie(&self.source))?
+                        .finish()
                         .into();
                 }
                 self.constants[index] = value;
@@ -140,14 +142,12 @@ impl Model {
 
     /// The lines that were skipped, or that mean something else than they seem to; at most 50.
     pub fn warnings(&self) -> Vec<Warning> {
-        let globals = self.definitions.globals.iter().zip(&self.compiled.events);
-        let idle = globals.filter(|(_, event)| event.sign == 0 && event.depends_on_states).map(
-            |(global, _)| {
-                let message = "with 0 this fires only if it is exactly zero at the start; \
+        let globals = self.definitions.globals.iter().enumerate();
+        let idle = globals.filter(|&(event, _)| self.is_idle(event)).map(|(_, global)| {
+            let message = "with 0 this fires only if it is exactly zero at the start; \
                                for crossings write 1 or -1";
-                Remark::new(global.condition.range.clone(), message)
-            },
-        );
+            Remark::new(global.condition.range.clone(), message)
+        });
         let all = self.definitions.warnings.iter().cloned().chain(idle).take(limits::WARNINGS);
         all.map(|remark| Warning(remark.tie(&self.source))).collect()
     }
@@ -160,11 +160,9 @@ impl Model {
             .output(Output::Every(self.output_period()))
             .with_events();
         for (index, event) in compiled.events.iter().enumerate() {
-            let crossing =
-                [Crossing::Falling, Crossing::Either, Crossing::Rising][(event.sign + 1) as usize];
-            let is_idle = event.sign == 0 && event.depends_on_states;
+            let is_idle = self.is_idle(index);
             problem = problem.change_system_when(
-                crossing,
+                event.crossing,
                 move |t, x, equations| if is_idle { 1.0 } else { equations.condition(index, t, x) },
                 move |t, x, equations| equations.fire(index, t, x),
             );
@@ -180,20 +178,22 @@ impl Model {
     pub fn start(&self) -> (Vec<f64>, Equations, Vec<usize>) {
         let (compiled, options) = (&self.compiled, &self.definitions.options);
         let mut equations = Equations::new(compiled.clone(), &self.constants, options.dt.abs());
-        let in_file = compiled.initial.iter().zip(&self.definitions.initial);
-        let in_file = in_file.map(|(formula, value)| {
-            formula.map_or(value.number, |register| equations.register(register))
-        });
+        let in_file = equations.start_state().iter();
         let mut x: Vec<_> =
-            in_file.zip(&self.initial).map(|(in_file, set)| set.unwrap_or(in_file)).collect();
+            in_file.zip(&self.initial).map(|(&in_file, set)| set.unwrap_or(in_file)).collect();
         let mut fired = Vec::new();
-        for event in (0..compiled.events.len()).filter(|&event| compiled.events[event].sign == 0) {
-            if equations.condition(event, options.start, &x) == 0.0 {
+        for (event, global) in self.definitions.globals.iter().enumerate() {
+            if global.sign == 0 && equations.condition(event, options.start, &x) == 0.0 {
                 equations.fire(event, options.start, &mut x);
                 fired.push(event);
             }
         }
         equations.start_from(&x);
         (x, equations, fired)
+    }
+
+    /// XPPAUT's `global 0` asks for an exact zero, which a state meets only at the start.
+    fn is_idle(&self, event: usize) -> bool {
+        self.definitions.globals[event].sign == 0 && self.compiled.events[event].depends_on_states
     }
 }

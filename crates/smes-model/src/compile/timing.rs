@@ -1,6 +1,7 @@
 //! Sorts a model's switches on t by how their turns can be found.
 
 use super::graph::{Graph, INDICES};
+use crate::limits;
 use crate::machine::{Instruction, Op, Program, Register, Switches, TIME, is_switch};
 
 /// How a node varies with t between events, from least to most.
@@ -64,7 +65,7 @@ pub(super) fn timing(graph: &mut Graph, slopes: &[Register], conditions: &[Regis
     // Error control copes with a kink once it sees it; only jumps need locating.
     watched.retain(|switch| !matches!(switch.op, Op::Abs | Op::Max | Op::Min | Op::Table));
     for switch in watched {
-        if graph.work > 12 * crate::limits::OPERATIONS {
+        if graph.work > limits::COMPILE_WORK {
             break;
         }
         timing.watched.push((switch, graph.program(arguments(&switch))));

@@ -26,6 +26,7 @@ impl<const L: usize> Machine<L> {
         self.work
     }
 
+    /// Inlined down to `arithmetic`, so that lanes use the SIMD instructions of their caller.
     #[inline(always)]
     pub fn evaluate(&mut self, code: &[Instruction], library: &Library) {
         (self.fault, self.work) = (None, 0);

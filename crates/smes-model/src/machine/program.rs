@@ -5,7 +5,7 @@ use super::op::Op;
 /// Registers are numbered as the graph's nodes are.
 pub(crate) type Register = u32;
 
-/// The time's register. The states follow it, and then the constants.
+/// The time's register. The states follow it.
 pub(crate) const TIME: Register = 0;
 
 /// to ← op(a, b, c). Operands that the operation does not use are 0.

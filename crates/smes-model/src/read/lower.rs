@@ -1,18 +1,16 @@
-//! Turns one formula into nodes, with its functions and sums written out.
+//! Turns one formula into a builder's nodes, with its functions and sums written out.
 
 use foldhash::HashMap;
 
-use super::graph::{FIRST_INDEX, Graph, PARAMETERS};
+use super::definitions::Definitions;
+use super::expr::{Expr, Quantity};
+use crate::compile::{Builder, Node, Table};
 use crate::error::quoted;
 use crate::limits;
-use crate::machine::{Op, Register};
-use crate::read::{Definitions, Expr, Quantity};
+use crate::machine::Op;
 
 /// Formulas inside functions inside formulas may go this deep, which any stack holds.
 const DEPTH: usize = 8 * limits::NESTING;
-
-/// Loops inside loops.
-const LOOP_DEPTH: u32 = 8;
 
 /// What must be compiled before a formula that uses it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -21,11 +19,13 @@ pub(super) enum Need {
     Table(usize),
 }
 
+/// What `t`, a function's arguments and `i'` stand for at some place in a formula.
 #[derive(Clone, Copy)]
 pub(super) struct Scope<'s> {
-    pub time: Register,
-    pub arguments: &'s [Register],
-    pub index: Register,
+    pub time: Node,
+    pub arguments: &'s [Node],
+    pub index: Node,
+    /// The tables and the sums with moving bounds around this place.
     pub loops: u32,
     /// Inside a branch that may not be taken.
     pub is_conditional: bool,
@@ -33,22 +33,31 @@ pub(super) struct Scope<'s> {
 
 pub(super) struct Lowering<'d> {
     pub definitions: &'d Definitions,
-    pub graph: Graph,
-    /// The node of each quantity, and the number of each table, that is compiled.
-    pub done: HashMap<Need, Register>,
+    pub builder: Builder,
+    /// The quantities and the tables that are compiled so far.
+    pub quantities: HashMap<Quantity, Node>,
+    pub tables: Vec<Option<Table>>,
     /// What the present formula lacked. If anything, its nodes are void and it is compiled again.
     pub needs: Vec<Need>,
     /// What the present formula defines.
     pub defining: Option<Need>,
-    /// Parameters' values shaped the graph, as bounds of sums, places of shifts or in tables.
-    pub is_specialised: bool,
-    pub calls: HashMap<(usize, Vec<Register>), Register>,
+    /// The present formula's calls, by function and arguments, so that none is written out twice.
+    pub calls: HashMap<(usize, Vec<Node>), Node>,
+    /// The functions that are being written out, to find one that calls itself.
     pub active: Vec<usize>,
     pub depth: usize,
 }
 
+pub(super) fn too_large() -> String {
+    format!(
+        "written out, the formulas pass the limit of {} operations; \
+         shorten sums, tables or nested calls",
+        limits::OPERATIONS
+    )
+}
+
 impl Lowering<'_> {
-    pub fn lower(&mut self, expr: &Expr, scope: Scope<'_>) -> Result<Register, String> {
+    pub fn lower(&mut self, expr: &Expr, scope: Scope<'_>) -> Result<Node, String> {
         self.check_work()?;
         if self.depth == DEPTH || self.active.len() > limits::NESTING {
             return Err(format!(
@@ -63,42 +72,33 @@ impl Lowering<'_> {
     }
 
     pub fn check_work(&mut self) -> Result<(), String> {
-        self.graph.work += 1;
-        if self.graph.nodes.len() > limits::OPERATIONS || self.graph.work > 12 * limits::OPERATIONS
-        {
-            return Err(format!(
-                "written out, the formulas pass the limit of {} operations; \
-                 shorten sums, tables or nested calls",
-                limits::OPERATIONS
-            ));
-        }
-        Ok(())
+        self.builder.charge(1);
+        if self.builder.is_too_large() { Err(too_large()) } else { Ok(()) }
     }
 
-    fn lower_nested(&mut self, expr: &Expr, scope: Scope<'_>) -> Result<Register, String> {
+    fn lower_nested(&mut self, expr: &Expr, scope: Scope<'_>) -> Result<Node, String> {
         Ok(match expr {
-            Expr::Number(number) => self.graph.number(*number),
+            Expr::Number(number) => self.builder.number(*number),
             Expr::Time => scope.time,
             Expr::Index => scope.index,
             Expr::Argument(place) => scope.arguments[*place],
             Expr::Quantity(quantity) => self.quantity(*quantity),
             Expr::Unary(op, operand) => {
                 let operand = self.lower(operand, scope)?;
-                self.graph.apply(*op, &[operand])
+                self.builder.apply(*op, [operand])
             }
             Expr::Chain(first, links) => {
                 let mut left = self.lower(first, scope)?;
                 for (op, right) in links {
                     let right = self.lower(right, scope)?;
-                    left = self.graph.apply(*op, &[left, right]);
+                    left = self.builder.apply(*op, [left, right]);
                 }
                 left
             }
-            Expr::Table(table, at) => {
-                match (self.lower(at, scope)?, self.look_up(Need::Table(*table))) {
-                    (at, Some(table)) => self.graph.apply(Op::Table, &[at, table]),
-                    (at, None) => at,
-                }
+            Expr::Table(index, at) => {
+                let (at, table) = (self.lower(at, scope)?, self.tables[*index]);
+                self.needs.extend(table.is_none().then_some(Need::Table(*index)));
+                table.map_or(at, |table| self.builder.interpolate(table, at))
             }
             Expr::Call(function, arguments) => self.call(*function, arguments, scope)?,
             Expr::If(parts) => self.choice(parts, scope)?,
@@ -107,14 +107,11 @@ impl Lowering<'_> {
         })
     }
 
-    fn look_up(&mut self, need: Need) -> Option<Register> {
-        let node = self.done.get(&need).copied();
-        self.needs.extend(node.is_none().then_some(need));
-        node
-    }
-
-    fn quantity(&mut self, quantity: Quantity) -> Register {
-        self.look_up(Need::Quantity(quantity)).unwrap_or_else(|| self.graph.number(f64::NAN))
+    fn quantity(&mut self, quantity: Quantity) -> Node {
+        self.quantities.get(&quantity).copied().unwrap_or_else(|| {
+            self.needs.push(Need::Quantity(quantity));
+            self.builder.number(f64::NAN)
+        })
     }
 
     fn call(
@@ -122,7 +119,7 @@ impl Lowering<'_> {
         function: usize,
         arguments: &[Expr],
         scope: Scope<'_>,
-    ) -> Result<Register, String> {
+    ) -> Result<Node, String> {
         let arguments = arguments
             .iter()
             .map(|argument| self.lower(argument, scope))
@@ -141,7 +138,7 @@ impl Lowering<'_> {
         let node = self.lower(&body.expr, Scope { arguments: &key.1, ..scope });
         self.active.pop();
         // A call costs memory here, though its nodes may all be shared.
-        self.graph.work += 10;
+        self.builder.charge(10);
         self.calls.insert(key, *node.as_ref().map_err(String::clone)?);
         node
     }
@@ -150,60 +147,49 @@ impl Lowering<'_> {
         &mut self,
         [condition, yes, no]: &[Expr; 3],
         scope: Scope<'_>,
-    ) -> Result<Register, String> {
+    ) -> Result<Node, String> {
         let condition = self.lower(condition, scope)?;
-        match (self.graph.inputs_of(condition), self.graph.value(condition)) {
-            (0, value) if value.is_nan() => Ok(condition),
-            (0, value) => self.lower(if value == 0.0 { no } else { yes }, scope),
-            _ => {
+        match self.builder.as_number(condition) {
+            Some(value) if value.is_nan() => Ok(condition),
+            Some(value) => self.lower(if value == 0.0 { no } else { yes }, scope),
+            None => {
                 let scope = Scope { is_conditional: true, ..scope };
                 let branches = [condition, self.lower(yes, scope)?, self.lower(no, scope)?];
-                Ok(self.graph.apply(Op::Select, &branches))
+                Ok(self.builder.apply(Op::Select, branches))
             }
         }
     }
 
     /// The whole part of a formula, and its value if that cannot change during a run.
-    fn whole(&mut self, expr: &Expr, scope: Scope<'_>) -> Result<(Register, Option<f64>), String> {
+    fn whole(&mut self, expr: &Expr, scope: Scope<'_>) -> Result<(Node, Option<f64>), String> {
         let node = self.lower(expr, scope)?;
-        let node = self.graph.apply(Op::Truncate, &[node]);
-        self.is_specialised |= self.graph.inputs_of(node) == PARAMETERS;
-        Ok((node, (self.graph.inputs_of(node) <= PARAMETERS).then(|| self.graph.value(node))))
+        let node = self.builder.apply(Op::Truncate, [node]);
+        Ok((node, self.builder.freeze(node)))
     }
 
-    fn sum(
-        &mut self,
-        [first, last, term]: &[Expr; 3],
-        scope: Scope<'_>,
-    ) -> Result<Register, String> {
+    fn sum(&mut self, [first, last, term]: &[Expr; 3], scope: Scope<'_>) -> Result<Node, String> {
         let (first, last) = (self.whole(first, scope)?, self.whole(last, scope)?);
         let (Some(from), Some(to)) = (first.1, last.1) else {
-            if scope.loops == LOOP_DEPTH {
-                return Err(format!("sums with moving bounds may nest {LOOP_DEPTH} levels deep"));
-            }
-            let index = self.graph.input(FIRST_INDEX << scope.loops, 0.0);
+            let index = self.builder.sum_index(scope.loops).ok_or_else(|| {
+                format!("sums with moving bounds may nest {} levels deep", limits::LOOP_DEPTH)
+            })?;
             let term = self.lower(
                 term,
                 Scope { index, loops: scope.loops + 1, is_conditional: true, ..scope },
             )?;
-            return Ok(self.graph.sum(index, [first.0, last.0], term));
+            return Ok(self.builder.sum(index, [first.0, last.0], term));
         };
-        let mut total = self.graph.number(if (to - from).is_nan() { f64::NAN } else { 0.0 });
+        let mut total = self.builder.number(if (to - from).is_nan() { f64::NAN } else { 0.0 });
         for count in 0..(to - from + 1.0) as usize {
-            let index = self.graph.number(from + count as f64);
+            let index = self.builder.number(from + count as f64);
             let term = self.lower(term, Scope { index, ..scope })?;
-            total = if count == 0 { term } else { self.graph.apply(Op::Add, &[total, term]) };
-            self.graph.work += 8;
+            total = if count == 0 { term } else { self.builder.apply(Op::Add, [total, term]) };
+            self.builder.charge(8);
         }
         Ok(total)
     }
 
-    fn shift(
-        &mut self,
-        base: Quantity,
-        places: &Expr,
-        scope: Scope<'_>,
-    ) -> Result<Register, String> {
+    fn shift(&mut self, base: Quantity, places: &Expr, scope: Scope<'_>) -> Result<Node, String> {
         let model = self.definitions;
         let (at, count, member, kind): (_, _, fn(usize) -> Quantity, _) = match base {
             Quantity::State(at) => (at, model.states.len(), Quantity::State, "states"),
@@ -215,7 +201,7 @@ impl Lowering<'_> {
             Some(target) if (0.0..count as f64).contains(&target) => {
                 Ok(self.quantity(member(target as usize)))
             }
-            Some(_) if scope.is_conditional => Ok(self.graph.pick(Vec::new(), places)),
+            Some(_) if scope.is_conditional => Ok(self.builder.pick(Vec::new(), places)),
             Some(target) => Err(format!(
                 "a shift by {} leaves the {count} {kind}; keep it among them",
                 target - at as f64
@@ -227,9 +213,9 @@ impl Lowering<'_> {
                 let first = (0..at).rev().take_while(is_other).last().unwrap_or(at);
                 let reach: Vec<_> = (first..count).take_while(is_other).collect();
                 let list = reach.into_iter().map(|index| self.quantity(member(index))).collect();
-                let offset = self.graph.number((at - first) as f64);
-                let index = self.graph.apply(Op::Add, &[places, offset]);
-                Ok(self.graph.pick(list, index))
+                let offset = self.builder.number((at - first) as f64);
+                let index = self.builder.apply(Op::Add, [places, offset]);
+                Ok(self.builder.pick(list, index))
             }
         }
     }

@@ -1,0 +1,41 @@
+//! A model's programs: all that is needed to evaluate it.
+
+use smes_core::Crossing;
+
+use super::timing::Timing;
+use crate::machine::{Instruction, Library, Program, Register};
+
+/// What an event assigns to, by its place among its kind.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Target {
+    State(usize),
+    Parameter(usize),
+}
+
+#[derive(Debug)]
+pub(crate) struct Event {
+    pub crossing: Crossing,
+    pub condition: Program,
+    /// Whether the condition reads a state.
+    pub depends_on_states: bool,
+    pub assignments: Vec<(Target, Program)>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Compiled {
+    /// Every register's first value.
+    pub registers: Vec<[f64; 1]>,
+    pub library: Library,
+    /// Each parameter's register.
+    pub parameters: Vec<Register>,
+    /// Computes what depends on parameters alone.
+    pub setup: Vec<Instruction>,
+    pub slopes: Program,
+    pub outputs: Program,
+    /// For each state, the register that holds its initial value once `setup` has run.
+    pub initial: Vec<Register>,
+    pub events: Vec<Event>,
+    pub timing: Timing,
+    /// It holds only for the parameters that it was compiled with.
+    pub is_specialised: bool,
+}
