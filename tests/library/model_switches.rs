@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use smes::model::Model;
-use smes::{Output, SchemeKind};
+use smes::{Output, SchemeKind, System};
 
 use crate::support::scheme;
 
@@ -77,4 +77,39 @@ fn pulses_are_found_backward_too_and_cost_few_steps() {
     let model = Model::parse("x'=1e6*(abs(t+5)<5e-7)\n@ total=1000, dt=-0.001").unwrap();
     let solution = model.problem().output(Output::End).solve().unwrap();
     assert!((solution.end_state()[0] + 1.0).abs() < 1e-6 && solution.stats().evaluations() < 200);
+}
+
+/// The Jacobian's probes perturb every state, also one that only holds a pulse's time.
+#[test]
+fn a_pulse_whose_time_is_in_a_state_is_found_whatever_rows_are_asked_for() {
+    let text = "x'=-x+0.1*heav(t-2)+1e8*heav(t-tp)*heav(tp+1e-8-t)\nz'=(x-z)/1e-6\ntp'=0\n\
+                init tp=5, x=1, z=1\n@ total=6";
+    let exact = (-6_f64).exp() + 0.1 * (1.0 - (-4_f64).exp()) + (-1_f64).exp();
+    let model = Model::parse(text).unwrap();
+    for rows in [Output::End, Output::At(vec![6.0]), Output::Every(0.5), Output::Steps] {
+        let end = model.problem().output(rows.clone()).solve().unwrap().end_state()[0];
+        assert!((end - exact).abs() < 1e-4, "{rows:?}: {end}, not {exact}");
+    }
+}
+
+#[test]
+fn a_breakpoint_does_not_depend_on_earlier_calls() {
+    let mut problem = Model::parse("x'=heav(t-tp)\ntp'=0\ntp(0)=5").unwrap().problem();
+    let equations = problem.system_mut();
+    assert_eq!(equations.next_breakpoint(0.0, 9.0), Some(5.0));
+    equations.derivative(1.0, &vec![0.0, 7.0], &mut vec![0.0; 2]).unwrap();
+    assert_eq!(equations.next_breakpoint(0.0, 9.0), Some(5.0));
+    assert_eq!(equations.outputs(1.0, &[0.0, 3.0]).count(), 0);
+    assert_eq!(equations.next_breakpoint(0.0, 9.0), Some(5.0));
+}
+
+#[test]
+fn an_output_does_not_depend_on_earlier_calls() {
+    // At t = 0, k has no terms, so its index keeps whatever the call before left.
+    let text = "x'=0\nk=sum(1,t)of(sum(1,i')of(1))\naux s=sum(1,1000+t)of(k+i')\naux y=x";
+    let mut problem = Model::parse(text).unwrap().problem();
+    let mut outputs = |t, x: &[f64]| problem.system_mut().outputs(t, x).collect::<Vec<_>>();
+    outputs(1200.0, &[1.0]);
+    assert_eq!(outputs(0.0, &[2.0]), [500_500.0, 2.0]);
+    assert!(outputs(0.0, &[])[1].is_nan(), "a missing state has no value");
 }

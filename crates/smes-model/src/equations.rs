@@ -15,9 +15,13 @@ pub struct Equations {
     /// What a run starts from.
     start_state: Vec<f64>,
     start_parameters: Vec<f64>,
+    /// The state as the latest reset or event left it. The machine's registers cannot serve for
+    /// this: they hold whatever state was tried last, such as a probe of the Jacobian.
+    event_state: Vec<f64>,
     /// How often a switch that is not linear in t is looked at.
     dt: f64,
     evaluations: u64,
+    /// Scratch for the search for breakpoints.
     slopes: Vec<f64>,
     positions: Vec<u64>,
     /// Scratch: the parameters' new values, while an event fires.
@@ -34,6 +38,7 @@ impl Equations {
         Self {
             compiled,
             machine,
+            event_state: start_state.clone(),
             start_state,
             start_parameters: parameters.to_vec(),
             dt,
@@ -75,7 +80,7 @@ impl Equations {
         for (value, &register) in self.start_parameters.iter_mut().zip(&self.compiled.parameters) {
             [*value] = self.machine.registers[register as usize];
         }
-        load_state(&mut self.machine, &self.compiled, x);
+        self.event_state.copy_from_slice(x);
     }
 
     pub(crate) fn condition(&mut self, event: usize, t: f64, x: &[f64]) -> f64 {
@@ -95,9 +100,22 @@ impl Equations {
         if value.is_nan() { 0.0 } else { value }
     }
 
+    /// The first time past `t`, toward `end`, at which a switch on t turns. `x` matters because a
+    /// state with slope 0 can hold such a time.
+    pub(crate) fn next_turn(&mut self, t: f64, x: &[f64], end: f64) -> Option<f64> {
+        let Self { compiled, machine, slopes, positions, dt, .. } = self;
+        let switches = &compiled.timing.switches;
+        if switches.is_empty() {
+            return None;
+        }
+        load_state(machine, compiled, x);
+        Search { switches, library: &compiled.library, machine, slopes, positions }
+            .next_turn(t, end, *dt)
+    }
+
     /// A new state value is seen by the next assignment, a new parameter only after the event.
     pub(crate) fn fire(&mut self, event: usize, t: f64, x: &mut [f64]) {
-        let Self { compiled, machine, assigned, .. } = self;
+        let Self { compiled, machine, event_state, assigned, .. } = self;
         for (target, program) in &compiled.events[event].assignments {
             run(machine, compiled, program, t, x);
             let [value] = machine.registers[program.results[0] as usize];
@@ -106,7 +124,7 @@ impl Equations {
                 Target::Parameter(index) => assigned.push((index, value)),
             }
         }
-        load_state(machine, compiled, x);
+        event_state.copy_from_slice(x);
         if !assigned.is_empty() {
             set_parameters(machine, compiled, assigned.drain(..));
         }
@@ -139,7 +157,11 @@ fn load_state(machine: &mut Machine<1>, compiled: &Compiled, x: &[f64]) {
     match (states, x) {
         ([a, b], &[x, y]) => (*a, *b) = (x, y),
         ([a, b, c], &[x, y, z]) => (*a, *b, *c) = (x, y, z),
-        (states, _) => states.iter_mut().zip(x).for_each(|(state, &x)| *state = x),
+        (states, _) => {
+            states.iter_mut().zip(x).for_each(|(state, &x)| *state = x);
+            // States that `x` lacks must not keep an earlier call's values.
+            states.iter_mut().skip(x.len()).for_each(|state| *state = f64::NAN);
+        }
     }
 }
 
@@ -160,17 +182,15 @@ impl System<Vec<f64>> for Equations {
     fn reset(&mut self) {
         let parameters = self.start_parameters.iter().copied().enumerate();
         set_parameters(&mut self.machine, &self.compiled, parameters);
-        load_state(&mut self.machine, &self.compiled, &self.start_state);
+        self.event_state.copy_from_slice(&self.start_state);
     }
 
     fn next_breakpoint(&mut self, t: f64, end: f64) -> Option<f64> {
-        let Self { compiled, machine, slopes, positions, dt, .. } = self;
-        let switches = &compiled.timing.switches;
-        if switches.is_empty() {
-            return None;
-        }
-        Search { switches, library: &compiled.library, machine, slopes, positions }
-            .next_turn(t, end, *dt)
+        // Only states with slope 0 are read, and those change at events alone.
+        let x = std::mem::take(&mut self.event_state);
+        let turn = self.next_turn(t, &x, end);
+        self.event_state = x;
+        turn
     }
 }
 
@@ -210,10 +230,37 @@ mod tests {
         builder.finish()
     }
 
+    /// x′ = heav(t − start) and start′ = 0, from start = 5. An event adds 2 to `start`.
+    fn delayed_step() -> Compiled {
+        let mut builder = Builder::new([0.0, 5.0]);
+        let (t, x, start) = (builder.time(), builder.state(0), builder.state(1));
+        let [zero, two] = [0.0, 2.0].map(|value| builder.number(value));
+        let elapsed = builder.apply(Op::Sub, [t, start]);
+        let step = builder.apply(Op::Heaviside, [elapsed]);
+        builder.add_slope(step);
+        builder.add_slope(zero);
+        let event = builder.add_event(Crossing::Rising, x);
+        let later = builder.apply(Op::Add, [start, two]);
+        builder.add_assignment(event, Target::State(1), later);
+        builder.finish()
+    }
+
     fn slopes(equations: &mut Equations, t: f64, x: &[f64]) -> Vec<f64> {
         let mut dx = vec![0.0; x.len()];
         equations.derivative(t, &x.to_vec(), &mut dx).unwrap();
         dx
+    }
+
+    #[test]
+    fn only_an_event_or_a_reset_moves_a_breakpoint() {
+        let mut step = Equations::new(delayed_step().into(), &[], 0.1);
+        assert_eq!(step.next_turn(0.0, &[0.0, 3.0], 9.0), Some(3.0));
+        assert_eq!(step.next_breakpoint(0.0, 9.0), Some(5.0));
+        step.fire(0, 1.0, &mut [0.0, 5.0]);
+        step.condition(0, 1.0, &[0.0, 2.0]);
+        assert_eq!(step.next_breakpoint(1.0, 9.0), Some(7.0));
+        step.reset();
+        assert_eq!(step.next_breakpoint(0.0, 9.0), Some(5.0));
     }
 
     #[test]

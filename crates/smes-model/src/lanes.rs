@@ -1,4 +1,4 @@
-//! Several variants of one model, evaluated together so that they share each instruction's dispatch.
+//! Several variants of one model, evaluated together to share each instruction's dispatch.
 
 use std::sync::Arc;
 
@@ -42,7 +42,10 @@ impl<const L: usize> LaneEquations<L> {
     ) {
         let Self { compiled, machine } = self;
         machine.registers[TIME as usize] = [t; L];
-        machine.registers[1..].iter_mut().zip(x).for_each(|(state, &x)| *state = x.into());
+        let states = &mut machine.registers[1..=compiled.initial.len()];
+        states.iter_mut().zip(x).for_each(|(state, &x)| *state = x.into());
+        // States that `x` lacks must not keep an earlier call's values.
+        states.iter_mut().skip(x.len()).for_each(|state| *state = [f64::NAN; L]);
         machine.evaluate(&compiled.slopes.code, &compiled.library);
         for (dx, &register) in dx.iter_mut().zip(&compiled.slopes.results) {
             *dx = machine.registers[register as usize].into();

@@ -142,7 +142,10 @@ impl Graph {
         term: Register,
     ) -> Register {
         let bit = self.inputs_of(index);
-        let body = self.code(&[term], |inputs| inputs >= bit && inputs < 2 * bit);
+        let mut body = self.code(&[term], |inputs| inputs >= bit && inputs < 2 * bit);
+        // The term may use an earlier sum of the same depth. That one's body would run here on
+        // whatever its index was left at, and could raise a fault or use up the limit on work.
+        body.retain(|instruction| instruction.to > index);
         self.library.loops.push(Loop { index, term, body });
         let inputs = (self.inputs_of(first) | self.inputs_of(last) | self.inputs_of(term)) & !bit;
         self.push(

@@ -20,9 +20,12 @@ const MOST_LOOKS: u32 = 1024;
 pub(crate) struct Search<'s> {
     pub switches: &'s Switches,
     pub library: &'s Library,
+    /// Must hold the present states and parameters.
     pub machine: &'s mut Machine<1>,
-    /// Scratch: each register's slope in t, and each switch's position at the start.
+    /// Scratch: each register's slope in t. A search writes the time's and those of
+    /// `switches.code` before it reads them, and the rest stay 0, so it needs no clearing.
     pub slopes: &'s mut Vec<f64>,
+    /// Scratch: each switch's position at the start.
     pub positions: &'s mut Vec<u64>,
 }
 
@@ -130,7 +133,7 @@ impl Search<'_> {
             .fold(f64::INFINITY, f64::min)
     }
 
-    /// How far t can go before a switch with a linear argument turns; negative or NaN if it never does.
+    /// How far t can go before a linear switch turns; negative, infinite or NaN if it never does.
     fn distance_to_turn(&self, switch: &Instruction) -> f64 {
         let [a, b, _] = switch.operands.map(|register| register as usize);
         let value = argument(switch, |register| self.value(register));
