@@ -1,9 +1,12 @@
 //! Stepping never touches the heap. A binary of its own, because it replaces the allocator.
 
+use std::fmt::Debug;
 use std::ops::ControlFlow;
 
 use allocation_counter::measure;
-use smes::{Euler, Output, Plain, Problem, Projective, Rk4, Stabilized, Stepper};
+use smes::{
+    Euler, Output, Plain, Problem, Projective, Rk4, Run, Solver, Stabilized, Stepper, System,
+};
 
 #[test]
 fn a_stepper_allocates_nothing_for_an_array_and_only_when_built_for_a_vec() {
@@ -52,4 +55,26 @@ fn automatic_steps_allocate_only_at_the_start_and_in_proportion_to_the_states() 
     let (small, large) =
         (automatic_run(1000, 1e-9).bytes_max, automatic_run(10_000, 1e-9).bytes_max);
     assert!(large <= 10 * small && large < 10_000 * 8 * 100);
+}
+
+#[test]
+fn a_run_that_is_stepped_and_changed_by_hand_allocates_only_when_it_starts() {
+    fn by_hand<S: System<Vec<f64>, Error: Debug>>(
+        mut run: Run<Vec<f64>, S, (), impl Solver>,
+    ) -> u64 {
+        let new_state = vec![2.0, 0.0];
+        let exchanges = || {
+            for exchange in 1..=20 {
+                run.step().unwrap();
+                run.advance_to(f64::from(exchange) - 0.5).unwrap();
+                run.set_state(&new_state).unwrap();
+            }
+        };
+        measure(exchanges).count_total
+    }
+    let f = |_, x: &Vec<f64>, dx: &mut Vec<f64>| (dx[0], dx[1]) = (-x[1], (x[0] - x[1]) / 1e-6);
+    let mut problem = Problem::new(vec![1.0, 0.0], 0.0..=2.0, f).output(Output::End);
+    let scheme = Stabilized::<Euler>::new(0.1, 1e-5, 70).unwrap();
+    assert_eq!(by_hand(problem.start().unwrap()), 0);
+    assert_eq!(by_hand(problem.start_with(scheme).unwrap()), 0);
 }

@@ -20,6 +20,7 @@
 //! |---|---|
 //! | solve a system to a tolerance | [`Problem`], [`Problem::solve`], [`Solution`] |
 //! | take fixed steps of known cost | [`Stabilized`], [`Projective`], [`Problem::solve_with`] |
+//! | pause a run, change it, or couple it to another simulator | [`Problem::start`], [`Run`] |
 //! | step from a real-time loop | [`Stepper`] |
 //! | use your own Runge-Kutta method | [`ExplicitTableau`], [`Tableau`] |
 //! | add switches, resets and controllers | [`Problem::change_when`], [`Problem::with_input`] |
@@ -35,24 +36,26 @@
 //! | none | tableaus, the fixed-step schemes and [`Stepper`], without `std` or a heap |
 //! | `alloc` | [`Problem`] and everything that a whole run needs |
 //! | `std` (default) | the standard library's floating-point functions |
-//! | `csv` | `Solution::write_csv` |
+//! | `csv` | `Solution::write_csv`, `CsvWriter` |
 //! | `nalgebra` | nalgebra's vectors as states |
 //! | `analysis`, `plot`, `ensemble`, `model` | the modules of those names |
 
 #![no_std]
 
+#[cfg(feature = "csv")]
+pub use smes_core::CsvWriter;
 pub use smes_core::methods::{
     Bs3, CashKarp, Dp5, Euler, Fehlberg45, Heun, Kutta3, Midpoint, Ralston2, Rk4, Rk38, Ssprk3,
     Tsit5,
 };
 pub use smes_core::{
     AnyScheme, Butcher, Cause, Error, ExplicitTableau, Outcome, Plain, Projective, Scalar, Scheme,
-    SchemeKind, Stabilized, State, Stepper, TableauError,
+    SchemeKind, Stabilized, State, Stepper, TableauError, exact,
 };
 #[cfg(feature = "alloc")]
 pub use smes_core::{
-    Automatic, Controlled, Crossing, Events, Failure, Function, MaybeEvents, Notice, Occurrence,
-    Output, Problem, Solution, Solver, Split, Stats, System, Tableau,
+    Automatic, Controlled, Crossing, Events, Failure, Function, Interpolant, MaybeEvents, Notice,
+    Occurrence, Output, Problem, Run, Settings, Solution, Solver, Split, Stats, System, Tableau,
 };
 
 // The manual's programs are compiled and run as doctests.
@@ -63,6 +66,7 @@ pub use smes_core::{
 #[doc = include_str!("../../docs/events.md")]
 #[doc = include_str!("../../docs/model-format.md")]
 #[doc = include_str!("../../docs/parameters.md")]
+#[doc = include_str!("../../docs/stepping.md")]
 struct Manual;
 
 /// The numbers of stages, as types for [`ExplicitTableau::Stages`].
@@ -89,7 +93,7 @@ pub mod analysis {
 /// Figures as SVG and PNG (feature `plot`): stability regions, trajectories and charts of your own.
 #[cfg(feature = "plot")]
 pub mod plot {
-    pub use smes_plot::{Error, Figure, Panel};
+    pub use smes_plot::{Error, Figure, Panel, WholeFile};
 }
 
 /// Many variants of one system, on SIMD lanes and threads (feature `ensemble`).
@@ -101,7 +105,10 @@ pub mod ensemble {
 /// Model files in XPPAUT's `.ode` format, and tableau files (feature `model`).
 #[cfg(feature = "model")]
 pub mod model {
+    #[cfg(feature = "ensemble")]
+    pub use smes_model::solve_in_lanes;
     pub use smes_model::{
-        Equations, Error, Fault, Model, ModelProblem, Warning, parse_tableau, read_tableau,
+        Equations, Error, Fault, Globals, Model, ModelProblem, SendableProblem, Warning,
+        parse_tableau, read_tableau,
     };
 }

@@ -14,5 +14,6 @@ mod random_systems;
 mod runs;
 mod schemes;
 mod stability_properties;
+mod stepping;
 mod support;
 mod tableaus;

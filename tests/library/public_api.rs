@@ -464,3 +464,74 @@ fn model_files() -> Checked {
     );
     Ok(())
 }
+
+#[test]
+fn runs_by_hand() -> Checked {
+    fn sendable<T: Send + Debug>(_: &T) {}
+    let mut problem = lag();
+    problem.check()?;
+    let settings: Settings = problem.settings().clone().tightened(1e-8).with_output(Output::Steps);
+    let settings = settings.with_max_evaluations(10_000).with_sample_period(0.25);
+    assert_eq!((settings.span(), settings.max_step()), (0.0..=1.0, None));
+    assert_eq!((settings.max_evaluations(), settings.sample_period()), (10_000, Some(0.25)));
+    assert_eq!((settings.typical_size(0), problem.initial_state().0), (1.0, [1.0, 1.0]));
+
+    let mut run: Run<Pair, Lag> = problem.start_with_settings(Automatic::default(), settings)?;
+    run.step()?;
+    run.stream_step(|_: f64, _: &Pair, _: &mut Lag| ControlFlow::Continue(()))?;
+    run.set_state(run.state().clone())?;
+    run.system_mut().0 = run.system().0;
+    run.advance_to(1.0)?;
+    let step: Interpolant<Pair> = run.interpolant().ok_or("no step")?;
+    assert_decayed(step.at(*step.span().end())?.0[0]);
+    assert_decayed(*step.extremes(0)?.start());
+    assert!(run.is_done() && !run.was_stopped() && run.stats().steps() > 0);
+    assert_eq!((run.take_events().count(), run.time()), (0, 1.0));
+    assert_decayed(run.finish().end_state().0[0]);
+
+    sendable(&problem.start()?);
+    sendable(&problem.start_with(scheme().halved()?)?);
+    sendable::<Run<'static, Pair, Lag>>(&lag().into_run()?);
+    sendable::<Run<Pair, Lag, (), Projective<Rk4>>>(&lag().into_run_with(scheme())?);
+
+    let model = Model::parse("par a=1\nx'=-a*x\naux y=x\ninit x=1\n@ total=1")?;
+    let mut run: Run<Vec<f64>, Equations, model::Globals> = model.start()?;
+    run.system_mut().set("a", 1.0)?;
+    run.advance_to(1.0)?;
+    sendable(&run);
+    assert_eq!(run.system().evaluations(), run.stats().evaluations());
+    let problem: model::SendableProblem = model.sendable_problem().output(Output::End);
+    let ends = model::solve_in_lanes(&mut [problem.clone(), problem.clone()], &scheme());
+    let alone = problem.clone().solve_with(scheme())?;
+    for end in ends {
+        let end = end?;
+        assert_eq!((end.states(), end.stats()), (alone.states(), alone.stats()));
+    }
+    assert_eq!((model.state_index("X")?, model.column_index("y")?), (0, 1));
+    assert!(model.initial_events().is_empty());
+    Ok(())
+}
+
+#[test]
+fn parts_for_commands_of_ones_own() -> Checked {
+    let refusal = Error::setting("the gain", -1.0, "give a finite number above 0");
+    assert_eq!(Error::check_positive("the gain", -1.0), Err(refusal.clone()));
+    assert_eq!(refusal.with_names(|_| "x", |_| "y").to_string(), refusal.to_string());
+    let model = Model::parse("x'=ln(-1)")?;
+    let error = Error::from(model.problem().solve().unwrap_err());
+    assert!(model.explain(&error).starts_with("the equation of `x` is NaN"));
+    assert_eq!(AnyScheme::<Tableau>::from(&scheme()).to_string(), scheme().to_string());
+
+    let folder = tempfile::tempdir()?;
+    Figure::check_path(&folder.path().join("figure.svg"))?;
+    let mut file = plot::WholeFile::create(&folder.path().join("table.csv"))?;
+    let mut writer = CsvWriter::new(&mut file);
+    writer.text(&exact(0.5).to_string())?;
+    writer.number(2.0)?;
+    writer.end_row()?;
+    writer.flush()?;
+    drop(writer);
+    file.finish()?;
+    assert_eq!(std::fs::read_to_string(folder.path().join("table.csv"))?, "0.5,2\n");
+    Ok(())
+}

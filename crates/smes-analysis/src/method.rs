@@ -99,7 +99,10 @@ pub(crate) fn bisect(mut inside: f64, mut outside: f64, holds: impl Fn(f64) -> b
 
 /// R(z) = 1 + Σ (b · Aᵏ1) z^(k+1), without trailing zeros.
 pub(crate) fn stability_polynomial(butcher: Butcher<'_>) -> Vec<f64> {
-    let mut coefficients: Vec<_> = [1.0].into_iter().chain(butcher.linear_terms()).collect();
+    let powers =
+        std::iter::successors(Some(vec![1.0; butcher.stages()]), |v| Some(times_a(butcher, v)));
+    let terms = powers.take(butcher.stages()).map(|v| dot(butcher.b(), &v));
+    let mut coefficients: Vec<_> = [1.0].into_iter().chain(terms).collect();
     while coefficients.len() > 2 && coefficients.pop_if(|last| *last == 0.0).is_some() {}
     coefficients
 }

@@ -3,7 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 
 use nalgebra::{DMatrix, Dim, Matrix, RawStorage};
-use smes_core::{MaybeEvents, Problem, Solution, State, System};
+use smes_core::{MaybeEvents, Problem, Settings, Solution, State, System};
 
 use crate::error::check_spectrum;
 use crate::trajectory::{self, Samples};
@@ -76,7 +76,8 @@ impl Spectrum {
     pub fn along<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
         problem: &mut Problem<X, S, V>,
     ) -> Result<Self, Error> {
-        Self::survey(problem, 1e-6).map(|(spectrum, _)| spectrum)
+        Self::survey(problem, trajectory::trial_settings(problem, 1e-6))
+            .map(|(spectrum, _)| spectrum)
     }
 
     /// The eigenvalues of both spectra, split anew.
@@ -111,9 +112,9 @@ impl Spectrum {
     /// The spectrum along the trajectory, and the trajectory.
     pub(crate) fn survey<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
         problem: &mut Problem<X, S, V>,
-        tolerance: f64,
+        settings: Settings,
     ) -> Result<(Self, Solution<X>), Error> {
-        let (samples, solution) = trajectory::sample_along(problem, tolerance)?;
+        let (samples, solution) = trajectory::sample_along(problem, settings)?;
         Ok((Self::of_samples(samples)?, solution))
     }
 

@@ -5,10 +5,10 @@ use std::fmt::{self, Display, Formatter};
 use std::ops::RangeInclusive;
 
 use nalgebra::DMatrix;
-use smes_core::{AnyScheme, ExplicitTableau, Scheme, Tableau};
+use smes_core::{AnyScheme, Scheme, Tableau};
 
 use crate::eigenvalues::check_square;
-use crate::error::{check_eigenvalue, check_spectrum};
+use crate::error::{check_eigenvalue, check_setting, check_spectrum};
 use crate::factor::Factor;
 use crate::{Complex, Error, Island, Proof, Verdict, region};
 
@@ -37,8 +37,7 @@ pub struct Stability {
 impl Stability {
     /// Analyses a scheme.
     pub fn of(scheme: &impl Scheme) -> Self {
-        let method = Tableau::from(scheme.method().butcher());
-        Self { scheme: AnyScheme::like(scheme, method), factor: Factor::of(scheme) }
+        Self { scheme: scheme.into(), factor: Factor::of(scheme) }
     }
 
     /// The scheme.
@@ -87,7 +86,7 @@ impl Stability {
     pub fn prove_disc(&self, centre: impl Into<Complex>, radius: f64) -> Result<Proof, Error> {
         let (centre, is_valid) = (centre.into(), radius >= 0.0 && radius.is_finite());
         check_eigenvalue(centre)?;
-        smes_core::Error::check(is_valid, "the radius", radius, "give a finite number from 0 up")?;
+        check_setting(is_valid, "the radius", radius, "give a finite number from 0 up")?;
         Ok(self.factor.prove_on_disc(centre, radius))
     }
 

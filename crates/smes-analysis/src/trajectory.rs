@@ -1,13 +1,15 @@
-//! Probes a user's problem, by trial runs and for eigenvalues, and leaves its options as they were.
+//! Probes a user's problem, by trial runs and for eigenvalues.
 
 use std::fmt::Display;
 use std::ops::ControlFlow;
 
+use num_traits::{FromPrimitive, ToPrimitive};
 use smes_core::{
-    Automatic, MaybeEvents, Observer, Output, Problem, Solution, Solver, State, System,
+    Automatic, MaybeEvents, Output, Problem, Settings, Solution, Solver, State, System,
 };
 
 use crate::eigenvalues::{MOST_DENSE, of_system};
+use crate::error::check_setting;
 use crate::{Complex, Error};
 
 /// The share of the span that counts as the initial layer.
@@ -26,28 +28,41 @@ pub(crate) struct Samples {
     pub span: f64,
 }
 
-/// A run that keeps its steps, at the problem's tolerances or, if that is tighter, at `tolerance`.
+/// The settings of a trial: it keeps its steps, at the problem's tolerances or, if that is tighter,
+/// at `tolerance`.
+pub(crate) fn trial_settings<X: State, S, V>(
+    problem: &Problem<X, S, V>,
+    tolerance: f64,
+) -> Settings {
+    let is_single = X::Scalar::from_f64(1.0 + 1e-10).and_then(|one| one.to_f64()) == Some(1.0);
+    let rounding = if is_single { f32::EPSILON.into() } else { f64::EPSILON };
+    let budget = problem.settings().max_evaluations().min(MOST_EVALUATIONS);
+    let settings = problem.settings().clone().tightened(tolerance.max(1e3 * rounding));
+    settings.with_output(Output::Steps).with_max_evaluations(budget)
+}
+
+/// A run under other `settings` than the problem's own.
 pub(crate) fn trial<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
     problem: &mut Problem<X, S, V>,
     solver: impl Solver,
-    tolerance: f64,
-    observer: Option<&mut dyn Observer<X, S>>,
+    settings: Settings,
 ) -> Result<Solution<X>, smes_core::Error> {
-    let settings = problem.parts().2;
-    let original = settings.clone();
-    settings.output = Output::Steps;
-    settings.max_evaluations = settings.max_evaluations.min(MOST_EVALUATIONS);
-    settings.tighten::<X>(tolerance);
-    let run = problem.run(solver, observer);
-    *problem.parts().2 = original;
-    Ok(run?)
+    let mut run = problem.start_with_settings(solver, settings)?;
+    while !run.is_done() {
+        run.step()?;
+    }
+    Ok(run.finish())
+}
+
+pub(crate) fn span_length(settings: &Settings) -> f64 {
+    (settings.span().end() - settings.span().start()).abs()
 }
 
 /// For each component, the size below which it counts as zero.
-fn floors<X: State, S, V>(problem: &mut Problem<X, S, V>) -> Result<Vec<f64>, Error> {
-    let (initial, _, settings) = problem.parts();
-    settings.check(initial)?;
-    Ok((0..initial.components().len()).map(|index| 1e-3 * settings.typical_size(index)).collect())
+fn floors<X: State, S, V>(problem: &Problem<X, S, V>) -> Result<Vec<f64>, Error> {
+    problem.check()?;
+    let components = 0..problem.initial_state().components().len();
+    Ok(components.map(|index| 1e-3 * problem.settings().typical_size(index)).collect())
 }
 
 /// The eigenvalues at one time and state.
@@ -57,27 +72,26 @@ pub(crate) fn sample_at<X: State, S: System<X>, V>(
     x: &X,
 ) -> Result<Samples, Error> {
     let floors = floors(problem)?;
-    let (_, system, settings) = problem.parts();
     let length = x.components().len();
-    smes_core::Error::check(
+    check_setting(
         length == floors.len(),
         "the state's length",
         length as f64,
         "give the problem's",
     )?;
-    let eigenvalues = of_system(system, (t, x), |index| floors[index])?;
-    Ok(Samples { eigenvalues, span: settings.length() })
+    let eigenvalues = of_system(problem.system_mut(), (t, x), |index| floors[index])?;
+    Ok(Samples { eigenvalues, span: span_length(problem.settings()) })
 }
 
 /// The eigenvalues along the trajectory, and the trajectory.
 pub(crate) fn sample_along<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
     problem: &mut Problem<X, S, V>,
-    tolerance: f64,
+    settings: Settings,
 ) -> Result<(Samples, Solution<X>), Error> {
     let floors = floors(problem)?;
-    let solution = trial(problem, Automatic::default(), tolerance, None)?;
-    let settings = problem.parts().2;
-    let (start, span, direction) = (settings.start, settings.length(), settings.direction());
+    let solution = trial(problem, Automatic::default(), settings.clone())?;
+    let (start, end) = settings.span().into_inner();
+    let (span, direction) = (span_length(&settings), if end < start { -1.0 } else { 1.0 });
     let affordable =
         (WORK / (30.0 * (floors.len().min(MOST_DENSE) as f64).powi(3))).clamp(8.0, 2000.0);
     let (rows, mut row) = (solution.times().len(), 0);
@@ -85,7 +99,7 @@ pub(crate) fn sample_along<'a, X: State, S: System<X, Error: Display>, V: MaybeE
 
     // A second run, because only then does the system hold each time's input and parameters.
     let (mut samples, mut fault) = (Vec::new(), None);
-    let mut observer = |t: f64, x: &X, system: &mut S| {
+    let mut sample = |t: f64, x: &X, system: &mut S| {
         if row % stride == 0 || row + 1 == rows {
             match of_system(system, (t, x), |index| floors[index]) {
                 Ok(values) => samples.push(((t - start).abs() < LAYER * span, values)),
@@ -95,7 +109,10 @@ pub(crate) fn sample_along<'a, X: State, S: System<X, Error: Display>, V: MaybeE
         row += 1;
         ControlFlow::Continue(())
     };
-    trial(problem, Automatic::default(), tolerance, Some(&mut observer))?;
+    let mut run = problem.start_with_settings(Automatic::default(), settings)?;
+    while !run.is_done() {
+        run.stream_step(&mut sample).map_err(smes_core::Error::from)?;
+    }
     if let Some(error) = fault.filter(|_| samples.is_empty()) {
         return Err(error);
     }

@@ -1,11 +1,11 @@
 //! Checks a fixed-step scheme against a model's spectrum before it runs.
 
-use smes_analysis::{Planner, Spectrum, Stability};
-use smes_core::{Output, Scheme as _};
-use smes_model::ModelProblem;
+use smes::analysis::{Planner, Spectrum, Stability};
+use smes::model::SendableProblem;
+use smes::{Output, Scheme as _};
 
 use crate::arguments;
-use crate::output::tell;
+use crate::exit::tell;
 use crate::scheme::Fixed;
 
 /// The check follows a trajectory for this many evaluations, so that it stays quick and small.
@@ -13,10 +13,9 @@ const BUDGET: u64 = 200_000;
 
 /// The eigenvalues along as much of the trajectory as automatic steps cover within the budget, and
 /// the evaluations that took.
-pub fn spectrum(problem: ModelProblem) -> (Result<Spectrum, smes_analysis::Error>, u64) {
+pub fn spectrum(problem: SendableProblem) -> (Result<Spectrum, smes::analysis::Error>, u64) {
     let mut problem = problem.output(Output::End).max_evaluations(BUDGET);
-    let (initial, _, settings) = problem.parts();
-    let (x, start) = (initial.clone(), settings.start);
+    let (x, start) = (problem.initial_state().clone(), *problem.settings().span().start());
     if let Err(failure) = problem.solve() {
         problem = problem.span(start..=start + 0.9 * (failure.solution().end_time() - start));
     }
@@ -28,7 +27,7 @@ pub fn spectrum(problem: ModelProblem) -> (Result<Spectrum, smes_analysis::Error
 pub fn warn_if_unstable(
     scheme: &Fixed,
     flags: &arguments::Scheme,
-    problems: impl Iterator<Item = ModelProblem>,
+    problems: impl Iterator<Item = SendableProblem>,
 ) -> u64 {
     let (spectra, evaluations): (Vec<_>, Vec<_>) = problems.map(spectrum).unzip();
     if let Some(spectrum) = spectra.into_iter().flatten().reduce(|all, next| all.union(&next))

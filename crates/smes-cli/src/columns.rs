@@ -1,40 +1,23 @@
 //! The columns of a model's rows: its states, then its `aux` quantities.
 
-use smes_model::{Equations, Model};
+use smes::model::{Equations, Model};
 
 use crate::exit::Exit;
 
-pub struct Columns {
-    names: Vec<String>,
+pub struct Columns<'m> {
+    model: &'m Model,
+    names: Vec<&'m str>,
     states: usize,
 }
 
-/// The place of the first of the `names` that matches, in any letter case.
-pub fn find<'n>(
-    names: impl Iterator<Item = &'n str>,
-    wanted: &str,
-    noun: &str,
-) -> Result<usize, Exit> {
-    let (names, wanted): (Vec<_>, _) = (names.collect(), wanted.trim().to_ascii_lowercase());
-    names.iter().position(|name| *name == wanted).ok_or_else(|| {
-        let known = format!("take one of {}", names[..names.len().min(12)].join(", "));
-        Exit::Refused(format!(
-            "`{wanted}` is no {noun}; {}",
-            smes_model::suggestion(&wanted, names.iter().copied(), &known)
-        ))
-    })
-}
-
-impl Columns {
-    pub fn of(model: &Model) -> Self {
-        Self {
-            names: model.states().chain(model.outputs()).map(String::from).collect(),
-            states: model.states().len(),
-        }
+impl<'m> Columns<'m> {
+    pub fn of(model: &'m Model) -> Self {
+        let names = model.states().chain(model.outputs()).collect();
+        Self { model, names, states: model.states().len() }
     }
 
     pub fn name(&self, column: usize) -> &str {
-        &self.names[column]
+        self.names[column]
     }
 
     pub fn is_state(&self, column: usize) -> bool {
@@ -42,7 +25,7 @@ impl Columns {
     }
 
     pub fn find(&self, name: &str) -> Result<usize, Exit> {
-        find(self.names.iter().map(String::as_str), name, "state and no aux quantity")
+        Ok(self.model.column_index(name)?)
     }
 
     /// The `wanted` columns; if none is, the states, and the others too if `with_outputs`.

@@ -1,10 +1,13 @@
-//! How the command ends when it does not succeed.
+//! Messages, and how the command ends when it does not succeed.
 
-use std::fmt::{self, Display, Formatter};
-use std::io::{self, ErrorKind};
+use std::fmt::{self, Arguments, Display, Formatter};
+use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;
 
-use crate::output::tell;
+/// Writes a line to standard error. Unlike `eprintln`, it survives a closed pipe.
+pub fn tell(message: Arguments<'_>) {
+    let _ = writeln!(io::stderr(), "{message}");
+}
 
 #[derive(Debug)]
 pub enum Exit {
@@ -46,29 +49,36 @@ impl From<io::Error> for Exit {
     }
 }
 
-impl From<smes_core::Error> for Exit {
-    fn from(error: smes_core::Error) -> Self {
-        use smes_core::Error::{InitialState, Setting, Tableau};
+impl Exit {
+    /// The solver's `error`, told in these words.
+    pub fn of_solver(error: &smes::Error, message: String) -> Self {
+        use smes::Error::{InitialState, Setting, Tableau};
         let is_refusal = matches!(error, Setting { .. } | Tableau(_) | InitialState { .. });
-        (if is_refusal { Self::Refused } else { Self::Failed })(error.to_string())
+        if is_refusal { Self::Refused(message) } else { Self::Failed(message) }
     }
 }
 
-impl From<smes_analysis::Error> for Exit {
-    fn from(error: smes_analysis::Error) -> Self {
+impl From<smes::Error> for Exit {
+    fn from(error: smes::Error) -> Self {
+        Self::of_solver(&error, error.to_string())
+    }
+}
+
+impl From<smes::analysis::Error> for Exit {
+    fn from(error: smes::analysis::Error) -> Self {
         match error {
-            smes_analysis::Error::Solver(error) => error.into(),
-            smes_analysis::Error::Eigenvalue { .. } => Self::Refused(error.to_string()),
+            smes::analysis::Error::Solver(error) => error.into(),
+            smes::analysis::Error::Eigenvalue { .. } => Self::Refused(error.to_string()),
             _ => Self::Failed(error.to_string()),
         }
     }
 }
 
-impl From<smes_plot::Error> for Exit {
-    fn from(error: smes_plot::Error) -> Self {
+impl From<smes::plot::Error> for Exit {
+    fn from(error: smes::plot::Error) -> Self {
         match error {
-            smes_plot::Error::Analysis(error) => error.into(),
-            smes_plot::Error::Format { .. } | smes_plot::Error::Write { .. } => {
+            smes::plot::Error::Analysis(error) => error.into(),
+            smes::plot::Error::Format { .. } | smes::plot::Error::Write { .. } => {
                 Self::Refused(error.to_string())
             }
             _ => Self::Failed(error.to_string()),
@@ -76,8 +86,8 @@ impl From<smes_plot::Error> for Exit {
     }
 }
 
-impl From<smes_model::Error> for Exit {
-    fn from(error: smes_model::Error) -> Self {
+impl From<smes::model::Error> for Exit {
+    fn from(error: smes::model::Error) -> Self {
         Self::Refused(error.to_string())
     }
 }

@@ -12,6 +12,7 @@ mod region;
 mod run;
 mod scheme;
 mod sketch;
+mod stepping;
 mod sweep;
 
 use std::io::Write;

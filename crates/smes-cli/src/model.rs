@@ -2,14 +2,12 @@
 
 use std::path::Path;
 
-use smes_core::{Error, Failure};
-use smes_model::{Fault, Model, ModelProblem};
+use smes::model::{Model, SendableProblem};
+use smes::{Error, Problem};
 
 use crate::arguments::{Accuracy, Changes};
-use crate::columns;
-use crate::exit::Exit;
+use crate::exit::{Exit, tell};
 use crate::grid::Grid;
-use crate::output::tell;
 
 pub struct Setup<'a> {
     pub model: Model,
@@ -28,15 +26,13 @@ impl<'a> Setup<'a> {
         model.warnings().iter().for_each(|warning| tell(format_args!("warning: {warning}")));
         changes.set.iter().try_for_each(|(name, value)| model.set(name, *value))?;
         let names = accuracy.iter().flat_map(|accuracy| &accuracy.non_negative);
-        let non_negative = names
-            .map(|name| columns::find(model.states(), name, "state"))
-            .collect::<Result<_, _>>()?;
+        let non_negative = names.map(|name| model.state_index(name)).collect::<Result<_, _>>()?;
         let span = *model.span().start()..=changes.until.unwrap_or(*model.span().end());
         Ok(Self { model, span, accuracy, non_negative })
     }
 
     /// The model at one point of a grid.
-    pub fn variant(&self, grid: &Grid, point: &[f64]) -> Result<Model, smes_model::Error> {
+    pub fn variant(&self, grid: &Grid, point: &[f64]) -> Result<Model, smes::model::Error> {
         let mut model = self.model.clone();
         grid.ranges
             .iter()
@@ -46,58 +42,20 @@ impl<'a> Setup<'a> {
     }
 
     /// The problem of this model, or of a variant of it.
-    pub fn problem(&self, model: &Model) -> ModelProblem {
-        let mut problem =
-            model.problem().span(self.span.clone()).non_negative(self.non_negative.iter().copied());
-        if let Some(accuracy) = self.accuracy {
-            let settings = problem.parts().2;
-            settings.rtol = accuracy.rtol.unwrap_or(settings.rtol);
-            settings.atol = accuracy.atol.unwrap_or(settings.atol);
-            settings.max_evaluations = accuracy.max_evaluations.unwrap_or(settings.max_evaluations);
-            settings.max_step =
-                settings.max_step.into_iter().chain(accuracy.max_step).reduce(f64::min);
-        }
-        problem
+    pub fn problem(&self, model: &Model) -> SendableProblem {
+        let problem = model.sendable_problem().span(self.span.clone());
+        let mut problem = problem.non_negative(self.non_negative.iter().copied());
+        let Some(accuracy) = self.accuracy else { return problem };
+        let max_step = problem.settings().max_step().into_iter().chain(accuracy.max_step);
+        problem = max_step.reduce(f64::min).into_iter().fold(problem, Problem::max_step);
+        problem = accuracy.rtol.into_iter().fold(problem, Problem::rtol);
+        problem = accuracy.atol.into_iter().fold(problem, Problem::atol);
+        accuracy.max_evaluations.into_iter().fold(problem, Problem::max_evaluations)
     }
 
-    /// A value read between steps, raised to 0 if its state is declared non-negative.
-    pub fn raise(&self, state: usize, value: f64) -> f64 {
-        if self.non_negative.contains(&state) { value.max(0.0) } else { value }
-    }
-
-    /// Whether a run needs more than the steps themselves.
-    pub fn is_guarded(&self) -> bool {
-        !self.non_negative.is_empty()
-            || self.accuracy.is_some_and(|accuracy| accuracy.max_evaluations.is_some())
-    }
-
-    /// The failure, with the state's name or the `global`'s place for an index.
-    pub fn explain(&self, failure: &Failure<Vec<f64>, Fault>) -> Exit {
-        let error = Error::from(failure.cause().clone());
-        let (index, name) = match error {
-            Error::NotFinite { component, .. }
-            | Error::Negative { component, .. }
-            | Error::InitialState { component, .. } => {
-                let (name, noun) = (
-                    self.model.states().nth(component).unwrap_or_default(),
-                    if matches!(error, Error::NotFinite { .. }) { "the equation of " } else { "" },
-                );
-                (format!("component {component}"), format!("{noun}`{name}`"))
-            }
-            Error::EventsPileUp { event, .. } | Error::EventNotFinite { event, .. } => {
-                let name = if event < self.model.events() {
-                    format!("global number {}", event + 1)
-                } else {
-                    "a switch on t and a state".into()
-                };
-                (format!("event {event}"), name)
-            }
-            _ => return error.into(),
-        };
-        match Exit::from(error) {
-            Exit::Refused(message) => Exit::Refused(message.replacen(&index, &name, 1)),
-            Exit::Failed(message) => Exit::Failed(message.replacen(&index, &name, 1)),
-            other => other,
-        }
+    /// A run's error, in the model's own names.
+    pub fn explain(&self, error: impl Into<Error>) -> Exit {
+        let error = error.into();
+        Exit::of_solver(&error, self.model.explain(&error))
     }
 }

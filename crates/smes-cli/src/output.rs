@@ -1,19 +1,13 @@
 //! Where data, messages and progress go.
 
-use std::fmt::Arguments;
 use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use smes_plot::WholeFile;
+use smes::plot::WholeFile;
 
 use crate::exit::Exit;
-
-/// Writes a line to standard error. Unlike `eprintln`, it survives a closed pipe.
-pub fn tell(message: Arguments<'_>) {
-    let _ = writeln!(io::stderr(), "{message}");
-}
 
 pub fn for_shell(word: &str) -> String {
     let is_safe =

@@ -4,8 +4,8 @@ use std::io::Write;
 use std::ops::RangeInclusive;
 
 use serde_json::json;
-use smes_analysis::{Complex, Planner};
-use smes_core::{Exact, Tableau};
+use smes::analysis::{Complex, Planner};
+use smes::{Tableau, exact};
 
 use crate::arguments::Plan;
 use crate::exit::Exit;
@@ -64,9 +64,9 @@ fn planner(arguments: &Plan) -> Result<Planner<Tableau>, Exit> {
 fn command(arguments: &Plan, scheme: &Fixed) -> String {
     let mut words = vec!["smes run".into(), for_shell(&arguments.model.to_string_lossy())];
     words.extend(
-        arguments.changes.set.iter().map(|(name, value)| format!("--set {name}={}", Exact(*value))),
+        arguments.changes.set.iter().map(|(name, value)| format!("--set {name}={}", exact(*value))),
     );
-    words.extend(arguments.changes.until.map(|until| format!("--until {}", Exact(until))));
+    words.extend(arguments.changes.until.map(|until| format!("--until {}", exact(until))));
     words.push(arguments.scheme.flags(scheme));
     words.join(" ")
 }

@@ -4,9 +4,9 @@ use std::io::Write;
 use std::path::Path;
 
 use serde_json::{Value, json};
-use smes_analysis::{Complex, Island, Method, Mode, Stability, Status, Verdict};
-use smes_core::{Exact, Scheme as _, Table};
-use smes_plot::Figure;
+use smes::analysis::{Complex, Island, Method, Mode, Stability, Status, Verdict};
+use smes::plot::Figure;
+use smes::{CsvWriter, Scheme as _, exact};
 
 use crate::arguments::Region;
 use crate::exit::Exit;
@@ -66,7 +66,7 @@ pub fn region(arguments: &Region) -> Result<(), Exit> {
 fn write_boundaries(path: &Path, schemes: &[Stability]) -> Result<(), Exit> {
     let islands = schemes.iter().map(Stability::islands).collect::<Result<Vec<_>, _>>()?;
     let mut destination = Destination::new(Some(path))?;
-    let mut table = Table::new(&mut destination);
+    let mut table = CsvWriter::new(&mut destination);
     ["island", "re", "im"].into_iter().try_for_each(|name| table.text(name))?;
     table.end_row()?;
     for (index, island) in islands.iter().flatten().enumerate() {
@@ -102,7 +102,7 @@ fn describe(
     match stability.real_intervals() {
         Ok(intervals) => intervals.iter().take(MOST_INTERVALS).try_for_each(|interval| {
             let [from, to] = [interval.start(), interval.end()]
-                .map(|end| Exact(format!("{end:.6e}").parse().unwrap_or(*end)));
+                .map(|end| exact(format!("{end:.6e}").parse().unwrap_or(*end)));
             writeln!(output, "  stable for real λ from {from} to {to}")
         })?,
         Err(error) => writeln!(output, "  {error}")?,

@@ -4,17 +4,18 @@ use std::io;
 use std::ops::{ControlFlow, RangeInclusive};
 
 use serde_json::json;
-use smes_core::{Observer, Output, Solution, Table};
-use smes_model::Equations;
+use smes::model::Equations;
+use smes::{CsvWriter, Output, Solution};
 
 use crate::arguments::Run;
 use crate::check::warn_if_unstable;
 use crate::columns::Columns;
-use crate::exit::Exit;
+use crate::exit::{Exit, tell};
 use crate::model::Setup;
-use crate::output::{Destination, Progress, check_distinct, tell};
+use crate::output::{Destination, Progress, check_distinct};
 use crate::scheme::Solver;
 use crate::sketch::Sketch;
+use crate::stepping::{Follower, ModelRun};
 
 /// More rows than this are gigabytes, and nearly always a slip in `dt`.
 const MOST_ROWS: f64 = 1e8;
@@ -26,9 +27,7 @@ pub fn run(arguments: &Run) -> Result<(), Exit> {
     let (chosen, sketch) =
         (columns.choose(&files.columns, true)?, Sketch::new(arguments, &columns)?);
     let mut problem = setup.problem(&setup.model).output(output(arguments, &setup)?);
-    let (initial, _, settings) = problem.parts();
-    settings.check(initial)?;
-    arguments.scheme.step.map_or(Ok(()), |step| settings.check_period("the step", step))?;
+    solver.check(&mut problem).map_err(|error| setup.explain(error))?;
     check_distinct([
         Some(&*arguments.model),
         arguments.scheme.tableau.as_deref(),
@@ -48,18 +47,17 @@ pub fn run(arguments: &Run) -> Result<(), Exit> {
     let transient = if arguments.at.is_empty() { setup.model.transient() } else { 0.0 };
     let mut rows =
         Rows::new(&mut destination, (&columns, chosen), sketch, setup.span.clone(), transient)?;
-    let run = solver.run(&mut problem, &mut rows);
-    let failure = run.as_ref().err().map(|failure| setup.explain(failure));
+    let (solution, error) = solver.run(&mut problem, &mut rows)?;
+    let failure = error.map(|error| setup.explain(error));
     if let Some(refusal @ Exit::Refused(_)) = failure {
         return Err(refusal);
     }
     let sketch = rows.finish()?;
     destination.finish()?;
 
-    let solution = run.as_ref().unwrap_or_else(|failure| failure.solution());
     tell(format_args!("{}", solution.stats()));
     stats.map_or(Ok(()), |file| {
-        file.finish_with(&to_json(solution, check_evaluations, failure.as_ref()))
+        file.finish_with(&to_json(&solution, check_evaluations, failure.as_ref()))
     })?;
     let drawn = sketch.map_or(Ok(()), |sketch| sketch.save(arguments, &columns));
     failure.map_or(drawn, Err)
@@ -103,8 +101,8 @@ fn to_json(
 
 /// Streams rows as they come.
 struct Rows<'r> {
-    table: Table<&'r mut Destination>,
-    columns: &'r Columns,
+    table: CsvWriter<&'r mut Destination>,
+    columns: &'r Columns<'r>,
     chosen: Vec<usize>,
     sketch: Option<Sketch>,
     span: RangeInclusive<f64>,
@@ -121,12 +119,12 @@ struct Rows<'r> {
 impl<'r> Rows<'r> {
     fn new(
         destination: &'r mut Destination,
-        (columns, chosen): (&'r Columns, Vec<usize>),
+        (columns, chosen): (&'r Columns<'r>, Vec<usize>),
         sketch: Option<Sketch>,
         span: RangeInclusive<f64>,
         transient: f64,
     ) -> io::Result<Self> {
-        let (progress, mut table) = (Progress::new(destination), Table::new(destination));
+        let (progress, mut table) = (Progress::new(destination), CsvWriter::new(destination));
         ["t"]
             .into_iter()
             .chain(chosen.iter().map(|&column| columns.name(column)))
@@ -172,8 +170,8 @@ impl<'r> Rows<'r> {
     }
 }
 
-impl Observer<Vec<f64>, Equations> for Rows<'_> {
-    fn row(&mut self, t: f64, x: &Vec<f64>, equations: &mut Equations) -> ControlFlow<()> {
+impl Follower for Rows<'_> {
+    fn row(&mut self, t: f64, x: &[f64], equations: &mut Equations) -> ControlFlow<()> {
         // Backward, XPPAUT counts the transient by the distance from 0.
         let reached = if self.span.start() <= self.span.end() { t } else { t.abs() };
         if self.transient == 0.0 || reached >= self.transient - 1e-12 * self.transient.abs() {
@@ -191,11 +189,8 @@ impl Observer<Vec<f64>, Equations> for Rows<'_> {
         if self.written.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }
 
-    fn event(&mut self, _: usize) -> bool {
-        false
-    }
-
-    fn reached(&mut self, t: f64) {
+    fn after_step(&mut self, run: &mut ModelRun<impl smes::Solver>) {
+        let t = run.time();
         self.steps += 1;
         if self.steps.is_multiple_of(64) {
             self.progress.set((t - self.span.start()) / (self.span.end() - self.span.start()));

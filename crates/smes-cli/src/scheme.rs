@@ -1,36 +1,16 @@
 //! Turns the scheme's flags into schemes and solvers.
 
-use smes_core::{
-    AnyScheme, Automatic, ExplicitTableau, Observer, Scheme as _, SchemeKind, Solution, Tableau,
-};
-use smes_model::{Equations, Fault, ModelProblem};
+use smes::{AnyScheme, Automatic, ExplicitTableau, Scheme as _, SchemeKind, Tableau};
 
 use crate::arguments::{Kind, Scheme};
 use crate::exit::Exit;
 
 pub type Fixed = AnyScheme<Tableau>;
-pub type Run = Result<Solution<Vec<f64>>, smes_core::Failure<Vec<f64>, Fault>>;
 
 pub enum Solver {
     Default,
     Automatic(Automatic<Tableau>),
     Fixed(Fixed),
-}
-
-impl Solver {
-    pub fn run(
-        &self,
-        problem: &mut ModelProblem,
-        observer: &mut dyn Observer<Vec<f64>, Equations>,
-    ) -> Run {
-        match self {
-            Self::Default => problem.run(Automatic::default(), Some(observer)),
-            Self::Automatic(automatic) => problem.run(automatic.clone(), Some(observer)),
-            Self::Fixed(scheme) => {
-                problem.run(AnyScheme::like(scheme, scheme.method()), Some(observer))
-            }
-        }
-    }
 }
 
 fn refuse<T>(message: &str) -> Result<T, Exit> {
@@ -62,7 +42,7 @@ impl Scheme {
             );
         }
         if let Some(path) = &self.tableau {
-            return Ok(vec![smes_model::read_tableau(path)?]);
+            return Ok(vec![smes::model::read_tableau(path)?]);
         }
         let is_stabilized =
             self.scheme.map_or(self.gives_damping(), |kind| kind == Kind::Stabilized);
@@ -112,7 +92,7 @@ impl Scheme {
             return Ok(AnyScheme::new(kind, method, self.step.unwrap_or(1.0), 0.0, 0)?);
         }
         self.small_step
-            .map_or(Ok(()), |small| smes_core::Error::check_positive("the small step", small))?;
+            .map_or(Ok(()), |small| smes::Error::check_positive("the small step", small))?;
         match (
             self.step,
             self.epsilon.or(self.small_step.zip(self.step).map(|(small, step)| small / step)),
@@ -149,7 +129,7 @@ impl Scheme {
             }
             None => format!("--method {}", method_name(scheme)),
         };
-        let [step, epsilon] = [scheme.step(), scheme.epsilon()].map(smes_core::Exact);
+        let [step, epsilon] = [scheme.step(), scheme.epsilon()].map(smes::exact);
         let damping = format!(" --epsilon {epsilon} --small-steps {}", scheme.small_steps());
         format!(
             "--scheme {} {method} --step {step}{}",

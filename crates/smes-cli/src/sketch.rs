@@ -1,6 +1,6 @@
 //! The plot of a run.
 
-use smes_plot::{Figure, Panel};
+use smes::plot::{Figure, Panel};
 
 use crate::arguments::Run;
 use crate::columns::Columns;

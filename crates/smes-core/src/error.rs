@@ -137,29 +137,68 @@ pub enum Error {
 }
 
 impl Error {
+    /// The refusal of a setting, which prints as "`name` is `value`; `remedy`".
+    pub fn setting(name: &'static str, value: f64, remedy: &'static str) -> Self {
+        Self::Setting { name, value, remedy }
+    }
+
+    /// Refuses the setting `name` unless its `value` is positive and finite.
+    ///
+    /// # Errors
+    ///
+    /// If it is not.
+    pub fn check_positive(name: &'static str, value: f64) -> Result<(), Self> {
+        let is_valid = value > 0.0 && value.is_finite();
+        Self::check(is_valid, name, value, "give a finite number above 0")
+    }
+
     /// Refuses `value` unless it `is_valid`.
-    #[doc(hidden)]
-    pub fn check(
+    #[inline]
+    pub(crate) fn check(
         is_valid: bool,
         name: &'static str,
         value: f64,
         remedy: &'static str,
     ) -> Result<(), Self> {
-        if is_valid { Ok(()) } else { Err(Self::Setting { name, value, remedy }) }
+        if is_valid { Ok(()) } else { Err(Self::setting(name, value, remedy)) }
     }
 
-    /// Refuses `value` unless it is positive and finite.
-    #[doc(hidden)]
-    pub fn check_positive(name: &'static str, value: f64) -> Result<(), Self> {
-        let is_valid = value > 0.0 && value.is_finite();
-        Self::check(is_valid, name, value, "give a finite number above 0")
+    /// The error's text, with your own words in place of "component 2" and "event 0".
+    ///
+    /// ```
+    /// let mut problem = smes::Problem::new([1.0, -1.0], 0.0..=1.0, |_t, x, dx| *dx = x.map(f64::ln));
+    /// let error = smes::Error::from(problem.solve().unwrap_err());
+    /// let text = error.with_names(|index| ["prey", "predators"][index], |_| "the harvest");
+    /// assert!(text.to_string().starts_with("predators is NaN at t = 0"));
+    /// ```
+    pub fn with_names<C: Display, E: Display>(
+        &self,
+        component: impl Fn(usize) -> C,
+        event: impl Fn(usize) -> E,
+    ) -> impl Display {
+        fmt::from_fn(move |f| match *self {
+            Self::InitialState { component: index, .. }
+            | Self::NotFinite { component: index, .. }
+            | Self::Negative { component: index, .. } => self.describe(&component(index), f),
+            Self::EventsPileUp { event: index, .. } | Self::EventNotFinite { event: index, .. } => {
+                self.describe(&event(index), f)
+            }
+            _ => self.describe(&"", f),
+        })
     }
 }
 
-/// Prints a number exactly, with an exponent where plain digits would be many.
-#[doc(hidden)]
+/// Prints a number so that it reads back exactly, with an exponent where plain digits would be many.
+///
+/// ```
+/// assert_eq!(format!("{} {}", smes::exact(0.25), smes::exact(1e-9)), "0.25 1e-9");
+/// ```
+pub fn exact(number: f64) -> impl Display {
+    Exact(number)
+}
+
 #[derive(Debug, Clone, Copy)]
-pub struct Exact(pub f64);
+pub(crate) struct Exact(pub f64);
 
 impl Display for Exact {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -173,19 +212,27 @@ impl Display for Exact {
 
 impl Display for Error {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let numbered = |noun| move |index| fmt::from_fn(move |f| write!(f, "{noun} {index}"));
+        self.with_names(numbered("component"), numbered("event")).fmt(f)
+    }
+}
+
+impl Error {
+    /// `subject` is the component or the event that the error is about.
+    fn describe(&self, subject: &dyn Display, f: &mut Formatter<'_>) -> fmt::Result {
         match *self {
             Self::Setting { name, value, remedy } => {
                 write!(f, "{name} is {}; {remedy}", Exact(value))
             }
             Self::Tableau(ref error) => Display::fmt(error, f),
-            Self::InitialState { component, value } => write!(
+            Self::InitialState { value, .. } => write!(
                 f,
-                "component {component} of the initial state is {}; give a finite number, \
+                "{subject} of the initial state is {}; give a finite number, \
                  and none below 0 where it is declared non-negative",
                 Exact(value)
             ),
-            Self::NotFinite { time, component, value, remedy } => {
-                write!(f, "component {component} is {value} at t = {}; {remedy}", Exact(time))
+            Self::NotFinite { time, value, remedy, .. } => {
+                write!(f, "{subject} is {value} at t = {}; {remedy}", Exact(time))
             }
             Self::Thrown { time } => write!(
                 f,
@@ -217,9 +264,9 @@ impl Display for Error {
                  raise it, or loosen the tolerance",
                 Exact(time)
             ),
-            Self::Negative { time, component, value } => write!(
+            Self::Negative { time, value, .. } => write!(
                 f,
-                "component {component} is declared non-negative but falls to {value:.3e} at \
+                "{subject} is declared non-negative but falls to {value:.3e} at \
                  t = {}; check its equation at 0, or shorten a fixed step",
                 Exact(time)
             ),
@@ -229,15 +276,15 @@ impl Display for Error {
                  smooth the switch, or give it hysteresis with events",
                 Exact(time)
             ),
-            Self::EventsPileUp { time, event } => write!(
+            Self::EventsPileUp { time, .. } => write!(
                 f,
-                "event {event} piles up at t = {}, recurring ever faster; \
+                "{subject} piles up at t = {}, recurring ever faster; \
                  give the model a resting state or hysteresis, or end the span earlier",
                 Exact(time)
             ),
-            Self::EventNotFinite { time, event } => write!(
+            Self::EventNotFinite { time, .. } => write!(
                 f,
-                "event {event} gave NaN or an infinite state at t = {}; \
+                "{subject} gave NaN or an infinite state at t = {}; \
                  check its function and its action",
                 Exact(time)
             ),
@@ -315,36 +362,5 @@ impl<E: Display> From<Cause<E>> for Error {
             #[cfg(not(feature = "alloc"))]
             Cause::System { time, .. } => Self::System { time },
         }
-    }
-}
-
-/// What F may return: `()`, or `Result<(), E>` if it can fail.
-pub trait Outcome: crate::Sealed {
-    /// F's own error.
-    type Error;
-
-    #[doc(hidden)]
-    fn into_result(self) -> Result<(), Self::Error>;
-}
-
-impl crate::Sealed for () {}
-
-impl Outcome for () {
-    type Error = core::convert::Infallible;
-
-    #[inline(always)]
-    fn into_result(self) -> Result<(), Self::Error> {
-        Ok(())
-    }
-}
-
-impl<E> crate::Sealed for Result<(), E> {}
-
-impl<E> Outcome for Result<(), E> {
-    type Error = E;
-
-    #[inline(always)]
-    fn into_result(self) -> Self {
-        self
     }
 }

@@ -1,28 +1,28 @@
-//! What the driver asks of fixed and automatic steps alike.
+//! What a run asks of fixed and automatic steps alike.
 
-use crate::error::Error;
-use crate::output::Curve;
+use crate::curve::Curve;
 use crate::problem::{Evaluator, Halt, Settings, System};
 use crate::state::State;
 
 /// What a problem can be solved with: a fixed-step [`Scheme`](crate::Scheme), or
 /// [`Automatic`](crate::Automatic).
-pub trait Solver: crate::Sealed {
-    #[doc(hidden)]
+pub trait Solver: IntoIntegrator {}
+
+impl<C: IntoIntegrator> Solver for C {}
+
+/// The inside of [`Solver`]. Users cannot name it, and so cannot implement either.
+pub trait IntoIntegrator {
     type Integrator<X: State>: Integrator<X>;
 
-    #[doc(hidden)]
-    fn check(&self, _settings: &Settings) -> Result<(), Error> {
-        Ok(())
-    }
-
-    #[doc(hidden)]
-    fn integrator<X: State>(
+    fn into_integrator<X: State>(
         self,
         settings: &Settings,
         initial: &X,
         watches_events: bool,
     ) -> Self::Integrator<X>;
+
+    /// The macro step Δ, if steps are fixed.
+    fn fixed_step(&self) -> Option<f64>;
 }
 
 /// The stretch of local time that one call of `advance` covered.
@@ -33,48 +33,66 @@ pub struct Piece {
 }
 
 impl Piece {
-    #[inline(always)]
+    #[inline]
     pub fn length(self) -> f64 {
         self.end - self.start
     }
 
     /// The local time at the share `theta` of the piece.
-    #[inline(always)]
+    #[inline]
     pub fn at(self, theta: f64) -> f64 {
         if theta >= 1.0 { self.end } else { self.start + theta * self.length() }
     }
+
+    /// The share of the piece at the local time `s`.
+    #[inline]
+    pub fn share(self, s: f64) -> f64 {
+        if s >= self.end { 1.0 } else { ((s - self.start) / self.length()).max(0.0) }
+    }
+}
+
+/// A state that the integrator computed inside a piece, at the local time `s`.
+#[derive(Debug)]
+pub struct Computed<'i, X> {
+    pub s: f64,
+    pub x: &'i X,
+    /// It is the end of a step, and not only of a small step.
+    pub ends_step: bool,
 }
 
 /// Covers a segment piece by piece.
 pub trait Integrator<X: State> {
-    /// The period at which to sample an input that has none of its own.
-    fn sample_period(&self) -> Option<f64>;
-
     /// Starts the evaluator's segment from `x`.
-    fn restart<S: System<X>>(&mut self, f: &mut Evaluator<X, S>, x: &X) -> Result<(), Halt>;
+    fn restart<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        x: &X,
+    ) -> Result<(), Halt<S::Error>>;
 
     /// Covers the next piece. The last one ends exactly at the segment's length.
-    fn advance<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Result<Piece, Halt>;
+    fn advance<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Result<Piece, Halt<S::Error>>;
 
-    /// The state at the end of the latest piece, also after a halt.
+    /// The state at the end of the latest piece.
     fn state(&self) -> &X;
 
     /// Writes the solution over the latest piece.
-    fn shape(&self, piece: Piece, curve: &mut Curve<X>);
+    fn interpolate(&self, piece: Piece, curve: &mut Curve<X>);
 
-    /// Shows the ends of the steps inside the latest piece, with their local times.
-    fn rows(&self, piece: Piece, visit: impl FnMut(f64, &X));
+    /// The states inside the latest piece that are rows of the output, in order of `index`.
+    fn computed(&self, piece: Piece, index: usize) -> Option<Computed<'_, X>>;
 
     /// Moves `x`, read from the curve at `theta`, onto the slow manifold. False if it stays.
-    fn settle<S: System<X>>(
+    fn project<S: System<X>>(
         &mut self,
         _f: &mut Evaluator<X, S>,
-        _theta: f64,
+        (_piece, _theta): (Piece, f64),
         _x: &mut X,
-    ) -> Result<bool, Halt> {
+    ) -> Result<bool, Halt<S::Error>> {
         Ok(false)
     }
 
-    /// Adds to the report what is only known at the end.
-    fn conclude<S: System<X>>(&self, _f: &mut Evaluator<X, S>) {}
+    /// The most pieces that one step can span.
+    fn most_pieces(&self) -> usize {
+        1
+    }
 }

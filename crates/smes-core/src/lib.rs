@@ -5,15 +5,18 @@
 //!
 //! | module | its job |
 //! |---|---|
-//! | `state`, `error` | scalars, states and vector loops; what can go wrong |
+//! | `state` | scalars, states and vector loops |
 //! | `tableau` | Runge-Kutta coefficients, as data |
+//! | `error`, `outcome`, `stats` | what can go wrong; what F may return; a run's report |
 //! | `stages` | the one stage loop |
 //! | `scheme` | `Plain`, `Stabilized`, `Projective`, and the stepper |
 //! | `problem` | F, the span and the options; the one place that calls and counts F |
-//! | `scale`, `spectrum`, `damping` | sizes in tolerances; the fast roots; their removal |
+//! | `scale`, `jacobian`, `spectrum` | sizes in tolerances; F's Jacobian; its eigenvalues |
+//! | `damping` | removes fast modes from a slope |
+//! | `curve`, `integrator` | a step's interpolant; what a run asks of its steps |
 //! | `fixed`, `automatic` | the two integrators |
-//! | `output`, `events` | interpolation, recording and events |
-//! | `driver` | the one loop of a run |
+//! | `output`, `events` | points, solutions and events |
+//! | `run` | the one loop, and the value `Run` |
 //! | `ensemble` | many members, on SIMD lanes and threads |
 
 #![cfg_attr(not(test), no_std)]
@@ -24,13 +27,15 @@ extern crate alloc;
 extern crate std;
 
 mod error;
+mod outcome;
 mod scheme;
 mod stages;
 mod state;
 mod tableau;
 
-pub use error::{Cause, Error, Exact, Outcome};
+pub use error::{Cause, Error, exact};
 pub use generic_array::typenum;
+pub use outcome::Outcome;
 pub use scheme::{AnyScheme, Plain, Projective, Scheme, SchemeKind, Stabilized, Stepper};
 pub use state::{Scalar, State};
 pub use tableau::{Butcher, ExplicitTableau, TableauError, methods};
@@ -41,20 +46,22 @@ macro_rules! with_alloc {
 
 with_alloc! {
     pub use automatic::Automatic;
-    pub use events::{Crossing, Events, MaybeEvents};
+    pub use events::{Crossing, Effect, EventList, Events, MaybeEvents, boxed_events, with_event_list};
     pub use integrator::Solver;
-    pub use output::{Curve, Failure, Notice, Observer, Occurrence, Output, Solution, Stats};
-    pub use problem::{Controlled, Function, Problem, Split, System};
+    pub use output::{Failure, Interpolant, Occurrence, Solution};
+    pub use problem::{Controlled, Function, Output, Problem, Settings, Split, System};
+    pub use run::Run;
     pub use spectrum::outer_eigenvalues;
+    pub use stats::{Notice, Stats};
     pub use tableau::Tableau;
 }
 
 #[cfg(feature = "alloc")]
 mod automatic;
 #[cfg(feature = "alloc")]
-mod damping;
+mod curve;
 #[cfg(feature = "alloc")]
-mod driver;
+mod damping;
 #[cfg(feature = "alloc")]
 mod events;
 #[cfg(feature = "alloc")]
@@ -62,19 +69,25 @@ mod fixed;
 #[cfg(feature = "alloc")]
 mod integrator;
 #[cfg(feature = "alloc")]
+mod jacobian;
+#[cfg(feature = "alloc")]
 mod output;
 #[cfg(feature = "alloc")]
 mod problem;
 #[cfg(feature = "alloc")]
+mod run;
+#[cfg(feature = "alloc")]
 mod scale;
 #[cfg(feature = "alloc")]
 mod spectrum;
+#[cfg(feature = "alloc")]
+mod stats;
 
 #[cfg(feature = "ensemble")]
 pub mod ensemble;
 
 #[cfg(feature = "csv")]
-pub use output::csv::Table;
+pub use output::csv::CsvWriter;
 
 mod sealed {
     pub trait Sealed {}

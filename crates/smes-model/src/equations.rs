@@ -5,6 +5,7 @@ use std::sync::Arc;
 use smes_core::System;
 
 use crate::compile::{Compiled, Target};
+use crate::error::{Error, quoted, suggestion};
 use crate::machine::{Fault, Machine, Program, Search, TIME, argument, counts_periods};
 
 /// The [`System`] of a [`Model`](crate::Model)'s problem. It finds its own breakpoints.
@@ -15,6 +16,8 @@ pub struct Equations {
     /// What a run starts from.
     start_state: Vec<f64>,
     start_parameters: Vec<f64>,
+    /// The name of each parameter that can be set.
+    names: Arc<[Option<String>]>,
     /// The state as the latest reset or event left it. The machine's registers cannot serve for
     /// this: they hold whatever state was tried last, such as a probe of the Jacobian.
     event_state: Vec<f64>,
@@ -41,6 +44,7 @@ impl Equations {
             event_state: start_state.clone(),
             start_state,
             start_parameters: parameters.to_vec(),
+            names: Arc::default(),
             dt,
             evaluations: 0,
             slopes: Vec::new(),
@@ -57,11 +61,43 @@ impl Equations {
     }
 
     /// The calls of F so far, in all runs and analyses.
-    #[doc(hidden)]
     pub fn evaluations(&self) -> u64 {
         self.evaluations
     }
 
+    /// Sets a parameter in a run under way, through `Run::system_mut`. Whatever derives from it
+    /// follows, but for initial values.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such parameter or the value is not finite; or if the model's sums, shifts or
+    /// tables depend on parameters, which only [`Model::set`](crate::Model::set) can follow.
+    pub fn set(&mut self, name: &str, value: f64) -> Result<(), Error> {
+        let name = name.to_ascii_lowercase();
+        let refuse = |fault: &str| Err(Error::plain(format!("{} {fault}", quoted(&name))));
+        let Some(index) = self.names.iter().position(|known| known.as_ref() == Some(&name)) else {
+            let known = self.names.iter().flatten().map(String::as_str);
+            let remedy = suggestion(&name, known, "check the model's `par` lines");
+            return refuse(&format!("is no parameter that can be set; {remedy}"));
+        };
+        if !value.is_finite() {
+            return refuse(&format!("is set to {value}; give a finite number"));
+        }
+        if self.compiled.is_specialised {
+            return refuse(
+                "cannot change, for parameters shape a sum, a shift or a table; set it on the model",
+            );
+        }
+        self.start_parameters[index] = value;
+        set_parameters(&mut self.machine, &self.compiled, [(index, value)].into_iter());
+        Ok(())
+    }
+
+    pub(crate) fn name_parameters(&mut self, names: Arc<[Option<String>]>) {
+        self.names = names;
+    }
+
+    #[cfg(feature = "ensemble")]
     pub(crate) fn compiled(&self) -> &Arc<Compiled> {
         &self.compiled
     }
@@ -191,6 +227,10 @@ impl System<Vec<f64>> for Equations {
         let turn = self.next_turn(t, &x, end);
         self.event_state = x;
         turn
+    }
+
+    fn next_breakpoint_from(&mut self, t: f64, x: &Vec<f64>, end: f64) -> Option<f64> {
+        self.next_turn(t, x, end)
     }
 }
 

@@ -119,7 +119,11 @@ pub(crate) fn quoted(word: &str) -> String {
 }
 
 /// "did you mean `x`?" for the nearest of the `names`, or else the `remedy`.
-pub fn suggestion<'n>(word: &str, names: impl Iterator<Item = &'n str>, remedy: &str) -> String {
+pub(crate) fn suggestion<'n>(
+    word: &str,
+    names: impl Iterator<Item = &'n str>,
+    remedy: &str,
+) -> String {
     let similar = names.filter(|name| word.len() <= 60 && name.len().abs_diff(word.len()) <= 3);
     let nearest = similar.map(|name| (strsim::osa_distance(word, name), name)).min();
     match nearest.filter(|&(distance, _)| distance <= word.len().div_ceil(2).min(4)) {

@@ -2,13 +2,52 @@
 
 use std::sync::Arc;
 
+use smes_core::ensemble::{self, Lanes};
+use smes_core::{Failure, MaybeEvents, Problem, Scheme, Solution};
+
 use crate::compile::Compiled;
 use crate::equations::Equations;
-use crate::machine::{Machine, TIME};
+use crate::machine::{Fault, Machine, TIME};
+
+/// With this many variants in lockstep, the bytecode's dispatch hardly counts.
+const LANES: usize = 16;
+
+type Solved = Result<Solution<Vec<f64>>, Failure<Vec<f64>, Fault>>;
+
+/// Solves variants of one model with fixed steps, 16 at a time in SIMD lanes (features `model` and
+/// `ensemble`). Each result is that of the problem's own `solve_with`, to the last bit.
+///
+/// Lanes serve problems that share their span, keep only `Output::End`, and have no events, jumps or
+/// non-negative states. Any others are solved one by one.
+///
+/// ```
+/// use smes::model::{Model, solve_in_lanes};
+///
+/// let mut model = Model::parse("par a=1\nx'=-a*x\ninit x=1\n@ total=1")?;
+/// let mut problems = Vec::new();
+/// for a in 0..100 {
+///     model.set("a", f64::from(a) / 100.0)?;
+///     problems.push(model.problem().output(smes::Output::End));
+/// }
+/// let ends = solve_in_lanes(&mut problems, &smes::Plain::<smes::Rk4>::new(0.1)?);
+/// assert!(ends[50].as_ref().is_ok_and(|end| (end.end_state()[0] - 0.60653).abs() < 1e-5));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn solve_in_lanes<'a, V: MaybeEvents<'a, Vec<f64>, Equations>>(
+    problems: &mut [Problem<Vec<f64>, Equations, V>],
+    scheme: &impl Scheme,
+) -> Vec<Solved> {
+    let in_lanes = |variants: [&Equations; LANES]| {
+        let mut equations = LaneEquations::new(variants)?;
+        Some(move |t, x: &[Lanes<LANES>], dx: &mut [Lanes<LANES>]| equations.derivative(t, x, dx))
+    };
+    let groups = problems.chunks_mut(LANES);
+    groups.flat_map(|group| ensemble::solve_in_lanes(group, scheme, in_lanes)).collect()
+}
 
 /// The equations of L variants of one model, evaluated in lockstep.
 #[derive(Debug)]
-pub struct LaneEquations<const L: usize> {
+struct LaneEquations<const L: usize> {
     compiled: Arc<Compiled>,
     machine: Machine<L>,
 }
@@ -18,7 +57,7 @@ impl<const L: usize> LaneEquations<L> {
     const MOST_REGISTERS: usize = 20_000;
 
     /// `None` unless the variants share their code, and have no events and no switches on t.
-    pub fn new(variants: [&Equations; L]) -> Option<Self> {
+    fn new(variants: [&Equations; L]) -> Option<Self> {
         let compiled = variants.first()?.compiled().clone();
         let Compiled { events, timing, registers, .. } = &*compiled;
         let is_smooth =
@@ -34,7 +73,7 @@ impl<const L: usize> LaneEquations<L> {
     /// Writes each variant's F. A fault shows as NaN.
     // The bytecode's inner loop gets the caller's SIMD instructions only if it is inlined there.
     #[inline(always)]
-    pub fn derivative<T: Copy + From<[f64; L]> + Into<[f64; L]>>(
+    fn derivative<T: Copy + From<[f64; L]> + Into<[f64; L]>>(
         &mut self,
         t: f64,
         x: &[T],

@@ -5,7 +5,7 @@
 //! - `model` is a file with the values set on it, and makes the solvers' problem.
 //! - `read` parses XPPAUT's format and fills a `Builder`. Any other source of equations would
 //!   stand beside it, for nothing below knows the format.
-//! - `equations` is a compiled model as the solvers see it, and `lanes` is several in lockstep.
+//! - `equations` and `globals` are a compiled model as the solvers see it; `lanes` is several in lockstep.
 //! - `compile` has the `Builder`, which keeps all formulas as one graph and makes programs of it.
 //! - `machine` runs the programs, and finds the times at which they jump.
 //!
@@ -14,6 +14,8 @@
 mod compile;
 mod equations;
 mod error;
+mod globals;
+#[cfg(feature = "ensemble")]
 mod lanes;
 mod limits;
 mod load;
@@ -24,8 +26,10 @@ mod tableau;
 mod text;
 
 pub use equations::Equations;
-pub use error::{Error, Warning, suggestion};
-pub use lanes::LaneEquations;
+pub use error::{Error, Warning};
+pub use globals::Globals;
+#[cfg(feature = "ensemble")]
+pub use lanes::solve_in_lanes;
 pub use machine::Fault;
-pub use model::{Model, ModelProblem};
+pub use model::{Model, ModelProblem, SendableProblem};
 pub use tableau::{parse_tableau, read_tableau};

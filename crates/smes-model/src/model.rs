@@ -4,17 +4,21 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::Arc;
 
-use smes_core::{Events, Output, Problem};
+use smes_core::{Events, Output, Problem, Run, with_event_list};
 
 use crate::compile::Compiled;
 use crate::equations::Equations;
-use crate::error::{Error, Remark, Warning};
+use crate::error::{Error, Remark, Warning, suggestion};
+use crate::globals::Globals;
 use crate::read::{Definitions, Quantity, definitions, translate};
 use crate::text::Source;
 use crate::{limits, load};
 
 /// The problem that a [`Model`] gives. Its first events are the file's `global`s, in their order.
 pub type ModelProblem = Problem<Vec<f64>, Equations, Events<'static, Vec<f64>, Equations>>;
+
+/// The problem that [`Model::sendable_problem`] gives.
+pub type SendableProblem = Problem<Vec<f64>, Equations, Globals>;
 
 /// A model in XPPAUT's `.ode` format. Names are in lower case. Clones share the compiled formulas.
 ///
@@ -33,6 +37,8 @@ pub struct Model {
     definitions: Arc<Definitions>,
     compiled: Arc<Compiled>,
     constants: Vec<f64>,
+    /// The name of each constant that can be set.
+    parameter_names: Arc<[Option<String>]>,
     /// The initial values that were set.
     initial: Vec<Option<f64>>,
 }
@@ -64,8 +70,12 @@ impl Model {
         let compiled =
             translate(&definitions, &constants).map_err(|remark| remark.tie(&source))?.finish();
         let initial = vec![None; definitions.states.len()];
+        let named = definitions.constants.iter();
+        let parameter_names =
+            named.map(|(name, value)| value.formula.is_none().then(|| name.clone())).collect();
         Ok(Self {
             source,
+            parameter_names,
             definitions: definitions.into(),
             compiled: compiled.into(),
             constants,
@@ -152,32 +162,89 @@ impl Model {
         all.map(|remark| Warning(remark.tie(&self.source))).collect()
     }
 
-    /// The problem, with the file's span, output period and events.
+    /// The place of a state in the solution's components. Letter case does not matter.
+    ///
+    /// # Errors
+    ///
+    /// If there is none of that name.
+    pub fn state_index(&self, name: &str) -> Result<usize, Error> {
+        find(self.states().collect(), name, "state")
+    }
+
+    /// The place of a state, or of an `aux` quantity after all states.
+    ///
+    /// # Errors
+    ///
+    /// If there is none of that name.
+    pub fn column_index(&self, name: &str) -> Result<usize, Error> {
+        find(self.states().chain(self.outputs()).collect(), name, "state and no aux quantity")
+    }
+
+    /// The text of a run's error, with this model's names in place of indices.
+    pub fn explain(&self, error: &smes_core::Error) -> String {
+        let is_slope = matches!(error, smes_core::Error::NotFinite { .. });
+        let state = |index: usize| {
+            let name = self.states().nth(index).unwrap_or_default();
+            format!("{}`{name}`", if is_slope { "the equation of " } else { "" })
+        };
+        let event = |index: usize| match index < self.events() {
+            true => format!("global number {}", index + 1),
+            false => "a switch on t and a state".into(),
+        };
+        error.with_names(state, event).to_string()
+    }
+
+    /// The problem, with the file's span, output period and events. More events can be added.
     pub fn problem(&self) -> ModelProblem {
+        self.sendable_problem().with_events()
+    }
+
+    /// The same problem in a form that is `Send` and `Clone`, so that its runs are `Send` too.
+    pub fn sendable_problem(&self) -> SendableProblem {
         let (compiled, dt) = (&self.compiled, self.definitions.options.dt.abs());
-        let (initial, equations, _) = self.start();
-        let mut problem = Problem::from_system(initial, self.span(), equations)
-            .output(Output::Every(self.output_period()))
-            .with_events();
-        for (index, event) in compiled.events.iter().enumerate() {
-            let is_idle = self.is_idle(index);
-            problem = problem.change_system_when(
-                event.crossing,
-                move |t, x, equations| if is_idle { 1.0 } else { equations.condition(index, t, x) },
-                move |t, x, equations| equations.fire(index, t, x),
-            );
-        }
-        for index in 0..compiled.timing.watched.len() {
-            problem = problem.switch_when(move |t, x, equations| equations.switch(index, t, x));
-        }
+        let (initial, equations, _) = self.initialise();
+        let problem = Problem::from_system(initial, self.span(), equations)
+            .output(Output::Every(self.output_period()));
+        let events = compiled.events.iter().enumerate();
+        let crossings =
+            events.map(|(index, event)| (!self.is_idle(index)).then_some(event.crossing));
+        let problem =
+            with_event_list(problem, Globals::new(crossings, compiled.timing.watched.len()));
         if compiled.timing.needs_short_steps { problem.max_step(dt) } else { problem }
     }
 
-    /// The initial state, the equations, and the `global 0` events that fired to give them.
-    #[doc(hidden)]
-    pub fn start(&self) -> (Vec<f64>, Equations, Vec<usize>) {
+    /// Starts a run that owns its equations and events, and can be sent to another thread. For other
+    /// options or steps, start one from [`sendable_problem`](Self::sendable_problem).
+    ///
+    /// ```
+    /// let model = smes::model::Model::parse("par a=1\nx'=a\nglobal 1 x-1 {x=0}")?;
+    /// let mut run = model.start()?;
+    /// run.advance_to(2.5)?;
+    /// run.system_mut().set("a", 0.1)?;
+    /// let worker = std::thread::spawn(move || run.advance_to(3.5).map(|()| run.finish()));
+    /// let solution = worker.join().expect("no panic")?;
+    /// assert!((solution.end_state()[0] - 0.6).abs() < 1e-9 && solution.events().len() == 2);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the initial state is not finite, or the file's options are refused.
+    pub fn start(&self) -> Result<Run<'static, Vec<f64>, Equations, Globals>, smes_core::Error> {
+        self.sendable_problem().into_run()
+    }
+
+    /// The `global 0` events that fire before a run starts, to give its initial state. No solution
+    /// lists them.
+    pub fn initial_events(&self) -> Vec<usize> {
+        self.initialise().2
+    }
+
+    /// The initial state, the equations, and the events that fired to give them.
+    fn initialise(&self) -> (Vec<f64>, Equations, Vec<usize>) {
         let (compiled, options) = (&self.compiled, &self.definitions.options);
         let mut equations = Equations::new(compiled.clone(), &self.constants, options.dt.abs());
+        equations.name_parameters(self.parameter_names.clone());
         let in_file = equations.start_state().iter();
         let mut x: Vec<_> =
             in_file.zip(&self.initial).map(|(&in_file, set)| set.unwrap_or(in_file)).collect();
@@ -196,4 +263,14 @@ impl Model {
     fn is_idle(&self, event: usize) -> bool {
         self.definitions.globals[event].sign == 0 && self.compiled.events[event].depends_on_states
     }
+}
+
+/// The place of the first of the `names` that matches, in any letter case.
+fn find(names: Vec<&str>, wanted: &str, noun: &str) -> Result<usize, Error> {
+    let wanted = wanted.trim().to_ascii_lowercase();
+    names.iter().position(|name| *name == wanted).ok_or_else(|| {
+        let known = format!("take one of {}", names[..names.len().min(12)].join(", "));
+        let remedy = suggestion(&wanted, names.iter().copied(), &known);
+        Error::plain(format!("`{wanted}` is no {noun}; {remedy}"))
+    })
 }

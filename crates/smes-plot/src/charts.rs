@@ -89,7 +89,7 @@ pub(crate) fn names(schemes: &[Stability], alone: &str) -> (String, Vec<String>)
         let scheme = stability.scheme();
         let short = |number: f64| {
             let rounded: f64 = format!("{number:.3e}").parse().unwrap_or(number);
-            smes_core::Exact(rounded).to_string()
+            smes_core::exact(rounded).to_string()
         };
         let damped =
             |part: String| if scheme.kind() == SchemeKind::Plain { String::new() } else { part };

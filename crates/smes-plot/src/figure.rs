@@ -74,8 +74,11 @@ impl Figure {
         write().map_err(|source| Error::Write { path: path.into(), source })
     }
 
-    /// Fails as [`save`](Self::save) would, so that a long run need not come first.
-    #[doc(hidden)]
+    /// Checks that a figure could be saved at `path`, so that a long run need not come first.
+    ///
+    /// # Errors
+    ///
+    /// As [`save`](Self::save).
     pub fn check_path(path: &Path) -> Result<(), Error> {
         is_png(path)?;
         WholeFile::create(path)

@@ -6,8 +6,10 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
-/// Writes beside the target, and takes its name at [`finish`](Self::finish). Dropped before that,
-/// it leaves nothing.
+/// A file that appears whole or not at all, as saved figures do.
+///
+/// It is written beside the target, and takes its name at [`finish`](Self::finish). Dropped before
+/// that, it leaves nothing.
 #[derive(Debug)]
 pub struct WholeFile {
     file: File,

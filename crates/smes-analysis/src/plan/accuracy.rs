@@ -3,13 +3,11 @@
 use std::fmt::Display;
 
 use num_traits::ToPrimitive;
-use smes_core::{
-    AnyScheme, ExplicitTableau, MaybeEvents, Problem, Scheme, Solution, State, System, Tableau,
-};
+use smes_core::{AnyScheme, MaybeEvents, Problem, Scheme, Solution, State, System, Tableau};
 
 use crate::Complex;
 use crate::factor::Factor;
-use crate::trajectory::trial;
+use crate::trajectory::{span_length, trial, trial_settings};
 
 /// A mode that hardly decays is followed for this many radians.
 const HORIZON: f64 = 10.0;
@@ -39,14 +37,14 @@ pub(super) fn on_problem<'a, X: State, S: System<X, Error: Display>, V: MaybeEve
     scheme: &impl Scheme,
     order: usize,
 ) -> Result<Option<f64>, smes_core::Error> {
-    let steps = problem.parts().2.length() / scheme.step();
+    let steps = span_length(problem.settings()) / scheme.step();
     if steps > MOST_STEPS || steps * scheme.evaluations_per_step() as f64 > MOST_EVALUATIONS {
         return Ok(None);
     }
-    let method = Tableau::from(scheme.method().butcher());
-    let scheme = AnyScheme::like(scheme, &method);
-    let whole = trial(problem, scheme, 1.0, None)?;
-    let by_halving = match scheme.halved().and_then(|halved| trial(problem, halved, 1.0, None)) {
+    // One type for every method, so that the run is compiled once.
+    let (scheme, settings) = (AnyScheme::<Tableau>::from(scheme), trial_settings(problem, 1.0));
+    let whole = trial(problem, scheme.clone(), settings.clone())?;
+    let by_halving = match scheme.halved().and_then(|halved| trial(problem, halved, settings)) {
         Ok(halved) => {
             distance(whole.end_state(), halved.end_state()) / (1.0 - 0.5_f64.powi(order as i32))
         }

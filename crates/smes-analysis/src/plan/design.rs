@@ -110,7 +110,8 @@ impl<M: ExplicitTableau> Request<M> {
             (count..count + 8).find_map(|count| self.with_count(cover, step, count))?
         };
         let is_stable = Verdict::new(&Factor::of(&scheme), step, &cover.slow).is_stable();
-        is_stable.then(|| AnyScheme::like(&scheme, self.method.clone()))
+        let (kind, ratio, count) = (scheme.kind(), scheme.epsilon(), scheme.small_steps());
+        AnyScheme::new(kind, self.method.clone(), step, ratio, count).ok().filter(|_| is_stable)
     }
 
     /// The scheme with N small steps, its ratio rounded to as few digits as still give the proof.

@@ -17,6 +17,7 @@ use request::Request;
 use search::Search;
 use smes_core::{AnyScheme, ExplicitTableau, MaybeEvents, Problem, SchemeKind, State, System};
 
+use crate::trajectory::{span_length, trial_settings};
 use crate::{Error, Spectrum};
 
 /// Finds the cheapest Δ, ε and N that contract the fast modes and reach an error.
@@ -144,8 +145,9 @@ impl<M: ExplicitTableau> Planner<M> {
             let (along, reference) = self.survey(problem)?;
             spectrum = Some(spectrum.map_or(along.clone(), |earlier| earlier.union(&along)));
             references.push(reference);
-            let settings = problem.parts().2;
-            (longest, period) = (longest.max(settings.length()), period.or(settings.sample_period));
+            let settings = problem.settings();
+            (longest, period) =
+                (longest.max(span_length(settings)), period.or(settings.sample_period()));
         }
         let spectrum = spectrum.ok_or(Error::EmptySpectrum)?;
         smes_core::Error::check_positive("the span's length", longest)?;
@@ -166,11 +168,17 @@ impl<M: ExplicitTableau> Planner<M> {
         &self,
         problem: &mut Problem<X, S, V>,
     ) -> Result<(Spectrum, smes_core::Solution<X>), Error> {
+        problem.check()?;
+        let mut settings = trial_settings(problem, self.request.error / 100.0);
         // Fixed steps sample an input without a period once per macro step.
-        let given = problem.parts().2.sample_period;
-        problem.parts().2.default_sample_period = self.request.step.filter(|_| given.is_none());
-        let surveyed = Spectrum::survey(problem, self.request.error / 100.0);
-        problem.parts().2.default_sample_period = None;
-        surveyed
+        if let Some(step) = self.request.step.filter(|_| settings.sample_period().is_none()) {
+            let (start, x) = (*settings.span().start(), problem.initial_state().clone());
+            let system = problem.system_mut();
+            system.reset();
+            if system.sample(start, &x).is_ok() && !system.input().is_empty() {
+                settings = settings.with_sample_period(step);
+            }
+        }
+        Spectrum::survey(problem, settings)
     }
 }

@@ -3,6 +3,7 @@
 use smes_core::{ExplicitTableau, SchemeKind};
 
 use crate::Method;
+use crate::error::check_setting;
 
 /// The values behind a [`Planner`](super::Planner)'s setters. What is `None` is left to choose.
 #[derive(Debug, Clone, PartialEq)]
@@ -63,18 +64,13 @@ impl<M: ExplicitTableau> Request<M> {
             value.map_or(Ok(()), |value| smes_core::Error::check_positive(name, value))?;
         }
         let is_contraction = self.contraction > 0.0 && self.contraction <= 1.0;
-        smes_core::Error::check(
+        check_setting(
             is_contraction,
             "the contraction",
             self.contraction,
             "give a number above 0, up to 1",
         )?;
         let remedy = "give a share from 0 to below 1, such as 0.1 for 10 %";
-        smes_core::Error::check(
-            (0.0..1.0).contains(&self.margin),
-            "the margin",
-            self.margin,
-            remedy,
-        )
+        check_setting((0.0..1.0).contains(&self.margin), "the margin", self.margin, remedy)
     }
 }

@@ -4,17 +4,17 @@ mod points;
 
 use std::time::{Duration, Instant};
 
-use points::{Job, LANES, Row};
+use points::{Job, Row};
 use rayon::prelude::*;
 use serde_json::json;
-use smes_core::Table;
+use smes::CsvWriter;
 
 use crate::arguments::Sweep;
 use crate::check::warn_if_unstable;
-use crate::exit::Exit;
+use crate::exit::{Exit, tell};
 use crate::grid::Grid;
 use crate::model::Setup;
-use crate::output::{Destination, Progress, check_distinct, tell};
+use crate::output::{Destination, Progress, check_distinct};
 use crate::scheme::Solver;
 
 /// Blocks grow while they take less than this, which keeps threads busy and rows flowing.
@@ -87,10 +87,10 @@ fn stream(
     destination: &mut Destination,
 ) -> Result<Totals, Exit> {
     let (mut progress, mut table, header) =
-        (Progress::new(destination), Table::new(destination), job.header());
+        (Progress::new(destination), CsvWriter::new(destination), job.header());
     header.iter().try_for_each(|name| table.text(name))?;
     table.end_row()?;
-    let (group, mut totals) = (if job.uses_lanes() { LANES as u64 } else { 1 }, Totals::default());
+    let (group, mut totals) = (job.group(), Totals::default());
     let (mut next, mut size) = (indices.start, group * rayon::current_num_threads() as u64);
     while next < indices.end {
         let (started, end) = (Instant::now(), next.saturating_add(size).min(indices.end));

@@ -1,21 +1,20 @@
 //! Runs the points of a sweep: one at a time, or several in lockstep.
 
-use std::array::from_fn;
-use std::ops::{ControlFlow, Range};
+use std::ops::Range;
 
-use smes_core::ensemble::{Lanes, run_in_lockstep, suits_lanes};
-use smes_core::{Curve, Observer, Output};
-use smes_model::{Equations, LaneEquations, Model};
+use smes::model::{Model, SendableProblem, solve_in_lanes};
+use smes::{Output, Solution};
 
 use crate::arguments::{Report, Sweep};
 use crate::columns::Columns;
 use crate::exit::Exit;
 use crate::grid::Grid;
 use crate::model::Setup;
-use crate::scheme::Solver;
+use crate::scheme::{Fixed, Solver};
+use crate::stepping::{Follower, ModelRun};
 
-/// With this many points in lockstep, the bytecode's dispatch hardly counts.
-pub const LANES: usize = 16;
+/// A thread takes this many points at a time where they can run in lanes, which it then fills.
+const GROUP: u64 = 16;
 
 pub struct Row {
     pub point: Vec<f64>,
@@ -24,15 +23,15 @@ pub struct Row {
     pub evaluations: u64,
 }
 
-/// A point's cells, and its evaluations.
-type Finished = (Vec<f64>, u64);
+/// A point's cells or why there are none, and its evaluations.
+type Outcome = (Result<Vec<f64>, String>, u64);
 
 pub struct Job<'j> {
     setup: &'j Setup<'j>,
     grid: &'j Grid<'j>,
     solver: &'j Solver,
     reports: Vec<Report>,
-    columns: Columns,
+    columns: Columns<'j>,
     chosen: Vec<usize>,
 }
 
@@ -49,10 +48,11 @@ impl<'j> Job<'j> {
         {
             return Err(error.into());
         }
-        let mut problem = setup.problem(&setup.model).output(Output::End);
-        let settings = problem.parts().2;
-        settings.check(&vec![0.0; setup.model.states().len()])?;
-        arguments.scheme.step.map_or(Ok(()), |step| settings.check_period("the step", step))?;
+        match solver.check(&mut setup.problem(&setup.model).output(Output::End)) {
+            // Each point has an initial state of its own.
+            Ok(()) | Err(smes::Error::InitialState { .. }) => {}
+            Err(error) => return Err(error.into()),
+        }
 
         let reports = [Report::End, Report::Min, Report::Max, Report::Events]
             .into_iter()
@@ -104,93 +104,80 @@ impl<'j> Job<'j> {
         varied.chain(["status".into()]).chain(self.reports.iter().flat_map(of_report)).collect()
     }
 
-    pub fn uses_lanes(&self) -> bool {
-        let suits =
-            matches!(self.solver, Solver::Fixed(scheme) if suits_lanes(scheme, &self.setup.span));
-        suits
-            && self.reports == [Report::End]
-            && !self.setup.is_guarded()
-            && LaneEquations::new([&self.setup.model.start().1]).is_some()
+    /// The scheme, if nothing is asked for that lanes could not give.
+    fn scheme_for_lanes(&self) -> Option<&Fixed> {
+        let wants_only_ends = self.reports == [Report::End] && self.setup.model.events() == 0;
+        match self.solver {
+            Solver::Fixed(scheme) if wants_only_ends => Some(scheme),
+            _ => None,
+        }
+    }
+
+    /// How many points to ask [`rows`](Self::rows) for at a time.
+    pub fn group(&self) -> u64 {
+        if self.scheme_for_lanes().is_some() { GROUP } else { 1 }
     }
 
     pub fn rows(&self, indices: Range<u64>) -> Vec<Row> {
         let points: Vec<_> = indices.map(|index| self.grid.point(index)).collect();
         let models: Vec<_> =
             points.iter().map(|point| self.setup.variant(self.grid, point)).collect();
-        let mut in_lanes =
-            if models.len() > 1 { self.in_lockstep(&models) } else { None }.into_iter().flatten();
-        let row = |(point, model): (Vec<f64>, Result<Model, smes_model::Error>)| {
-            let (outcome, evaluations) = match (in_lanes.next().flatten(), model) {
-                (Some((values, evaluations)), _) => (Ok(values), evaluations),
-                (None, Ok(model)) => self.alone(&model),
-                (None, Err(error)) => (Err(error.message().into()), 0),
+        let mut outcomes = self.solve(&models.iter().flatten().collect::<Vec<_>>()).into_iter();
+        let row = |(point, model): (Vec<f64>, &Result<Model, smes::model::Error>)| {
+            let (outcome, evaluations) = match model {
+                Ok(_) => outcomes.next()?,
+                Err(error) => (Err(error.message().into()), 0),
             };
-            Row { point, outcome, evaluations }
+            Some(Row { point, outcome, evaluations })
         };
-        points.into_iter().zip(models).map(row).collect()
+        points.into_iter().zip(&models).filter_map(row).collect()
     }
 
-    /// Each point's result, unless it has to run alone.
-    fn in_lockstep(
-        &self,
-        models: &[Result<Model, smes_model::Error>],
-    ) -> Option<Vec<Option<Finished>>> {
-        let Solver::Fixed(scheme) = self.solver else { return None };
-        let mut starts = models
-            .iter()
-            .map(|model| Some(model.as_ref().ok()?.start()))
-            .collect::<Option<Vec<_>>>()?;
-        // Spare lanes repeat the last point.
-        let start = |lane: usize| &starts[lane.min(starts.len() - 1)];
-        let mut equations = LaneEquations::<LANES>::new(from_fn(|lane| &start(lane).1))?;
-        let mut x: Vec<_> = (0..start(0).0.len())
-            .map(|state| Lanes::<LANES>::from(from_fn(|lane| start(lane).0[state])))
-            .collect();
-        let mut evaluations = 0;
-        let is_trusted = run_in_lockstep(scheme, &self.setup.span, &mut x, |t, x, dx| {
-            evaluations += 1;
-            equations.derivative(t, x, dx);
-        });
-        let ends = starts.iter_mut().enumerate().map(|(lane, (end, equations, _))| {
-            end.iter_mut().zip(&x).for_each(|(end, x)| *end = x.0[lane]);
-            is_trusted[lane].then(|| (self.end_cells(end, equations), evaluations))
-        });
-        Some(ends.collect())
+    fn solve(&self, models: &[&Model]) -> Vec<Outcome> {
+        let problems = models.iter().map(|model| self.setup.problem(model).output(Output::End));
+        let Some(scheme) = self.scheme_for_lanes() else {
+            return problems
+                .zip(models)
+                .map(|(problem, model)| self.alone(problem, model))
+                .collect();
+        };
+        let mut problems: Vec<_> = problems.collect();
+        let ends = solve_in_lanes(&mut problems, scheme).into_iter().zip(&mut problems);
+        ends.map(|(end, problem)| match end {
+            Ok(solution) => {
+                (Ok(self.end_cells(&solution, problem)), solution.stats().evaluations())
+            }
+            Err(failure) => {
+                let evaluations = failure.solution().stats().evaluations();
+                (Err(self.setup.explain(failure).to_string()), evaluations)
+            }
+        })
+        .collect()
     }
 
-    fn end_cells(&self, x: &[f64], equations: &mut Equations) -> Vec<f64> {
+    fn end_cells(&self, solution: &Solution<Vec<f64>>, problem: &mut SendableProblem) -> Vec<f64> {
         let mut values = Vec::new();
-        Columns::read(&mut values, *self.setup.span.end(), x, equations);
+        Columns::read(&mut values, solution.end_time(), solution.end_state(), problem.system_mut());
         self.chosen.iter().map(|&column| values[column]).collect()
     }
 
-    fn alone(&self, model: &Model) -> (Result<Vec<f64>, String>, u64) {
-        let mut problem = self.setup.problem(model).output(Output::End);
-        let watched = if self.wants_extremes() { &self.chosen[..] } else { &[] };
-        let extremes = watched
-            .iter()
-            .map(|&state| (state, problem.parts().0[state], problem.parts().0[state]))
-            .collect();
+    fn alone(&self, mut problem: SendableProblem, model: &Model) -> Outcome {
+        let (watched, x) =
+            (if self.wants_extremes() { &self.chosen[..] } else { &[] }, problem.initial_state());
+        let extremes = watched.iter().map(|&state| (state, x[state], x[state])).collect();
         let mut tally = Tally { extremes, events: vec![0.0; model.events()] };
         if self.reports.contains(&Report::Events) {
-            model.start().2.into_iter().for_each(|event| tally.events[event] += 1.0);
+            model.initial_events().into_iter().for_each(|event| tally.events[event] += 1.0);
         }
+        let failed = |error, evaluations| (Err(self.setup.explain(error).to_string()), evaluations);
         let solution = match self.solver.run(&mut problem, &mut tally) {
-            Ok(solution) => solution,
-            Err(failure) => {
-                return (
-                    Err(self.setup.explain(&failure).to_string()),
-                    failure.solution().stats().evaluations(),
-                );
-            }
+            Ok((solution, None)) => solution,
+            Ok((solution, Some(error))) => return failed(error, solution.stats().evaluations()),
+            Err(error) => return failed(error, 0),
         };
         let cells = self.reports.iter().flat_map(|report| match report {
-            Report::End => self.end_cells(solution.end_state(), problem.system_mut()),
-            Report::Min => tally
-                .extremes
-                .iter()
-                .map(|&(state, least, _)| self.setup.raise(state, least))
-                .collect(),
+            Report::End => self.end_cells(&solution, &mut problem),
+            Report::Min => tally.extremes.iter().map(|extreme| extreme.1).collect(),
             Report::Max => tally.extremes.iter().map(|extreme| extreme.2).collect(),
             Report::Events => tally.events.clone(),
         });
@@ -205,27 +192,19 @@ struct Tally {
     events: Vec<f64>,
 }
 
-impl Observer<Vec<f64>, Equations> for Tally {
-    fn row(&mut self, _: f64, x: &Vec<f64>, _: &mut Equations) -> ControlFlow<()> {
+impl Follower for Tally {
+    fn after_step(&mut self, run: &mut ModelRun<impl smes::Solver>) {
+        // A state after an event's action is the start of the next step, unless the run has ended.
+        let (step, end) = (run.interpolant(), run.is_done().then(|| run.state()));
         for (state, least, greatest) in &mut self.extremes {
-            (*least, *greatest) = (least.min(x[*state]), greatest.max(x[*state]));
+            let over_step = step.as_ref().and_then(|step| step.extremes(*state).ok());
+            let ends = over_step.into_iter().flat_map(|range| [*range.start(), *range.end()]);
+            for value in ends.chain(end.map(|x| x[*state])) {
+                (*least, *greatest) = (least.min(value), greatest.max(value));
+            }
         }
-        ControlFlow::Continue(())
-    }
-
-    fn event(&mut self, event: usize) -> bool {
-        self.events.get_mut(event).into_iter().for_each(|count| *count += 1.0);
-        false
-    }
-
-    fn wants_curves(&self) -> bool {
-        !self.extremes.is_empty()
-    }
-
-    fn curve(&mut self, curve: &Curve<Vec<f64>>, until: f64) {
-        for (state, least, greatest) in &mut self.extremes {
-            let (low, high) = curve.extremes(*state, until);
-            (*least, *greatest) = (least.min(low), greatest.max(high));
+        for event in run.take_events() {
+            self.events.get_mut(event.event()).into_iter().for_each(|count| *count += 1.0);
         }
     }
 }

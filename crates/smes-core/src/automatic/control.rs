@@ -3,8 +3,9 @@
 /// Steps aim at this share of the length that the estimate allows, to make rejections rare.
 const SAFETY: f64 = 0.9;
 
-/// No step shrinks by more than this at once: an estimate far above 1 says little.
+/// No step shrinks or grows by more than these factors at once: an estimate far from 1 says little.
 const LEAST_FACTOR: f64 = 0.2;
+const MOST_FACTOR: f64 = 5.0;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Controller {
@@ -26,14 +27,18 @@ impl Controller {
         }
         // An error far below 1 tells nothing of a trend.
         self.previous = Some((log_h, log_error.max(-6.6)));
-        let most = if core::mem::take(&mut self.has_just_rejected) { 1.0 } else { most };
-        (SAFETY * exp2(octaves)).min(most)
+        let most = if core::mem::take(&mut self.has_just_rejected) {
+            1.0
+        } else {
+            lesser(MOST_FACTOR, most)
+        };
+        lesser(SAFETY * exp2(octaves), most)
     }
 
     /// The factor for another try, after an error above 1.
     pub fn reject(&mut self, error: f64, power: usize) -> f64 {
         self.has_just_rejected = true;
-        (SAFETY * exp2(-log2(error.min(1e30)) / power as f64)).max(LEAST_FACTOR)
+        (SAFETY / root(error.min(1e30), power)).max(LEAST_FACTOR)
     }
 
     /// The factor for another try, after a step that gave no estimate.
@@ -43,9 +48,15 @@ impl Controller {
     }
 }
 
+/// The `power`-th root of a positive number, within 1 %.
+#[inline]
+pub(super) fn root(x: f64, power: usize) -> f64 {
+    exp2(log2(x) / power as f64)
+}
+
 /// log₂ of a positive number, within 0.008. Step control needs no more, and `powf` would cost as
 /// much as several calls of a small F.
-#[inline(always)]
+#[inline]
 pub(super) fn log2(x: f64) -> f64 {
     let bits = x.to_bits();
     let fraction = f64::from_bits(bits & ((1 << 52) - 1) | 1.0_f64.to_bits()) - 1.0;
@@ -53,12 +64,19 @@ pub(super) fn log2(x: f64) -> f64 {
 }
 
 /// 2 to a power from −1000 to 1000, within 0.4 %.
-#[inline(always)]
-pub(super) fn exp2(power: f64) -> f64 {
-    let biased = power.clamp(-1000.0, 1000.0) + 1023.0;
-    let whole = biased as i32;
-    let fraction = biased - f64::from(whole);
-    f64::from_bits((whole as u64) << 52) * (1.0 + fraction * (0.6565 + 0.3435 * fraction))
+#[inline]
+fn exp2(power: f64) -> f64 {
+    // Adding 1.5 · 2⁵² rounds to a whole number, and leaves that in the lowest bits.
+    const SHIFT: f64 = (3_u64 << 51) as f64 + 1023.0;
+    let shifted = power + SHIFT;
+    let fraction = power - (shifted - SHIFT);
+    f64::from_bits(shifted.to_bits() << 52) * (1.0 + fraction * (0.7034 + 0.2398 * fraction))
+}
+
+/// `f64::min` without its care for NaN, which would lie on the path from one step to the next.
+#[inline]
+pub(super) fn lesser(a: f64, b: f64) -> f64 {
+    if b < a { b } else { a }
 }
 
 #[cfg(test)]
@@ -76,18 +94,18 @@ mod tests {
     #[test]
     fn the_length_follows_the_error_and_does_not_grow_after_a_rejection() {
         let mut controller = Controller::default();
-        assert!((controller.accept(1.0, 1.0 / 32.0, 5, 5.0) - 1.8).abs() < 0.01);
+        assert!((controller.accept(1.0, 1.0 / 32.0, 5, 9.0) - 1.8).abs() < 0.01);
         assert!((controller.reject(32.0, 5) - 0.45).abs() < 0.01);
         assert_eq!(controller.reject(f64::INFINITY, 5), 0.2);
-        assert_eq!(controller.accept(1.0, 0.0, 5, 5.0), 1.0);
-        assert_eq!(controller.accept(1.0, 0.0, 5, 5.0), 5.0);
+        assert_eq!(controller.accept(1.0, 0.0, 5, 9.0), 1.0);
+        assert_eq!(controller.accept(1.0, 0.0, 5, 9.0), 5.0);
     }
 
     #[test]
     fn a_shrinking_length_is_expected_to_shrink_further() {
         let mut controller = Controller::default();
-        controller.accept(1.0, 0.5, 5, 5.0);
+        controller.accept(1.0, 0.5, 5, 9.0);
         let expected = 0.9 * 2f64.powf(0.2) * 0.8;
-        assert!((controller.accept(0.8, 0.5, 5, 5.0) - expected).abs() < 0.02);
+        assert!((controller.accept(0.8, 0.5, 5, 9.0) - expected).abs() < 0.02);
     }
 }

@@ -1,296 +1,297 @@
-//! Tries steps until one is accepted.
+//! The loop of the automatic solver: attempt a step, judge it, and do what the policy says.
 
-use super::chebyshev;
-use super::control::Controller;
-use super::policy::{Policy, Regime};
-use super::watchdog::Watchdog;
-use super::work::{Estimate, Work};
-use crate::damping::Refusal;
-use crate::error::Error;
-use crate::integrator::{Integrator, Piece};
-use crate::output::{Curve, Notice};
+use super::control::{Controller, lesser, root};
+use super::guards::Guards;
+use super::policy::{Action, Attempt, Kind, Kinds, Observation, with_kind};
+use super::step::{Estimate, LARGEST_PROJECTION, Refusal, Rejection, Shared, StepKind};
+use super::switching::{Switched, Switcher};
+use crate::curve::Curve;
+use crate::integrator::{Computed, Integrator, Piece};
 use crate::problem::{Evaluator, Halt, Settings, System};
+use crate::spectrum::check_backward;
 use crate::state::{State, copy};
 use crate::tableau::ExplicitTableau;
 
-/// A step is stretched by up to this factor to reach the end.
+/// A step is stretched by up to this factor to reach the segment's end, rather than leave a sliver.
 const STRETCH: f64 = 1.05;
 
-/// A sweep of more evaluations than this means many scales with no gap between them.
-const LONG_SWEEP: usize = 50;
+/// A step counts as limited by stability once h|λ| passes this share of the stability interval. It
+/// is low because plain steps know λ only roughly.
+const LIMITED_SHARE: f64 = 0.45;
 
-/// A run is slow, and worth a notice, from this many evaluations on steps limited by stability.
-const SLOW_RUN: u64 = 5000;
-
-/// The latest attempt at a step.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Attempt {
-    pub regime: Regime,
-    pub length: f64,
-    pub evaluations: u64,
-    pub verdict: Verdict,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Verdict {
-    /// With the largest modulus among the roots that were not damped.
-    Accepted(f64),
-    TooInexact,
-    Refused(Refusal),
+/// Calls a method of the present kind of step.
+macro_rules! present {
+    (&mut $this:ident.$method:ident $arguments:tt) => {
+        with_kind!($this.switcher.present, &mut $this.switcher.kinds, |kind| kind.$method $arguments)
+    };
+    ($this:ident.$method:ident $arguments:tt) => {
+        with_kind!($this.switcher.present, &$this.switcher.kinds, |kind| kind.$method $arguments)
+    };
 }
 
 #[allow(missing_debug_implementations, reason = "users cannot name it")]
 pub struct Adaptive<M: ExplicitTableau, X> {
-    pub(super) work: Work<M, X>,
-    pub(super) regime: Regime,
+    method: M,
+    shared: Shared<X>,
+    switcher: Switcher<M, X>,
     /// The length to try next; 0 before the first step.
-    pub(super) h: f64,
-    pub(super) controller: Controller,
-    pub(super) policy: Policy,
-    pub(super) memory: super::switching::Memory,
-    watchdog: Watchdog,
-    /// An accepted attempt is acted on at the next call, once output has read its buffers.
-    latest: Option<Attempt>,
-    limited_evaluations: u64,
+    h: f64,
+    controller: Controller,
+    guards: Guards<X>,
+    /// What the policy wants done before the next attempt, and the cost per unit of time to beat.
+    action: Action,
+    rate: f64,
+    /// The local time at which the latest attempt ends, if it stands. Nothing moves on until the
+    /// next call, since output still has to read the step.
+    accepted_end: Option<f64>,
+}
+
+impl<M: ExplicitTableau, X: State> Integrator<X> for Adaptive<M, X> {
+    fn restart<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        x: &X,
+    ) -> Result<(), Halt<S::Error>> {
+        // An input often turns at the very end of the span, which must not cost steps or accuracy.
+        f.clock.stay_short_of_end();
+        let shared = &mut self.shared;
+        let was_projected = self.accepted_end.take().is_some() && shared.end.is_projected;
+        (shared.s, shared.start.is_projected, self.action) = (0.0, false, Action::Stay);
+        copy(&mut shared.start.x, x);
+        shared.scale.set(f.settings, x, x);
+        f.erased().call_anywhere(0.0, x, &mut shared.start.slope)?;
+        let switched = if self.h == 0.0 { self.begin(f)? } else { self.resume(f, was_projected)? };
+        self.start_anew(switched.unwrap_or(self.h));
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn advance<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Result<Piece, Halt<S::Error>> {
+        if let Some(end) = self.accepted_end.take() {
+            self.shared.start_from_end();
+            self.shared.s = end;
+        }
+        let mut rejection = None;
+        loop {
+            self.shared.scale.set(f.settings, &self.shared.start.x, &self.shared.start.x);
+            if self.action != Action::Stay
+                && let Some(h) = self.act(f)?
+            {
+                self.start_anew(h);
+            }
+            let (h, end) = self.next_step(f.settings, f.clock.length());
+            self.guards.before_attempt(f, &mut self.shared, h, rejection)?;
+            let before = f.stats.evaluations;
+            let outcome = match self.attempt(f, h) {
+                Ok(estimate) => self.judge(h, estimate),
+                Err(refusal) => Err(self.shorten(h, None, refusal.sorted()?)),
+            };
+            let evaluations = f64::from((f.stats.evaluations - before) as u32);
+            self.review(f, (h, evaluations), outcome);
+            let Err(reason) = outcome else {
+                self.accepted_end = Some(end);
+                return Ok(Piece { start: self.shared.s, end });
+            };
+            rejection = Some(reason);
+        }
+    }
+
+    #[inline]
+    fn state(&self) -> &X {
+        &self.shared.end.x
+    }
+
+    fn interpolate(&self, piece: Piece, curve: &mut Curve<X>) {
+        present!(self.interpolate(&self.shared, piece.length(), curve));
+    }
+
+    #[inline]
+    fn computed(&self, piece: Piece, index: usize) -> Option<Computed<'_, X>> {
+        (index == 0).then(|| Computed { s: piece.end, x: self.state(), ends_step: true })
+    }
+
+    fn project<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        (piece, theta): (Piece, f64),
+        x: &mut X,
+    ) -> Result<bool, Halt<S::Error>> {
+        present!(&mut self.project(f, &self.shared, (piece.length(), theta), x))
+    }
 }
 
 impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
     #[inline(always)]
     pub(super) fn new(method: M, settings: &Settings, x: &X) -> Self {
-        let (stages, traits) = (method.butcher().stages(), method.butcher().traits());
-        let evaluations = stages - usize::from(traits.ends_on_last_stage);
         Self {
-            policy: Policy::new(evaluations, traits.reach, x.components().len()),
-            work: Work::new(method, settings, x),
-            regime: Regime::Plain,
+            shared: Shared::new(settings, x),
+            switcher: Switcher::new(&method, settings, x),
+            method,
             h: 0.0,
             controller: Controller::default(),
-            memory: Default::default(),
-            watchdog: Watchdog::default(),
-            latest: None,
-            limited_evaluations: 0,
+            guards: Guards::new(x),
+            rate: 0.0,
+            action: Action::Stay,
+            accepted_end: None,
         }
+    }
+
+    /// The length that comes next, within the kind's limit and the user's.
+    #[inline(always)]
+    fn allowed_step(&self, settings: &Settings) -> f64 {
+        let longest = self.switcher.step_range(&self.shared).1;
+        lesser(self.h, lesser(longest, settings.max_step.unwrap_or(f64::INFINITY)))
     }
 
     /// The length of the next attempt, and the local time at which it ends.
     #[inline(always)]
-    fn next_step<S: System<X>>(&mut self, f: &Evaluator<X, S>) -> (f64, f64) {
-        let longest = f.settings.max_step.unwrap_or(f64::INFINITY);
-        let stable = match self.regime {
-            Regime::Plain => f64::INFINITY,
-            Regime::Chebyshev => {
-                chebyshev::longest_step::<X>(f.settings, self.work.spectrum.modulus(0))
-            }
-            Regime::Damped(count) => self.policy.edge() / self.work.spectrum.modulus(count),
-        };
-        self.h = self.h.min(stable).min(longest);
-        let left = f.length() - self.work.s;
-        if left <= (STRETCH * self.h).min(longest * (1.0 + 1e-9)) {
-            return (left, f.length());
+    fn next_step(&mut self, settings: &Settings, segment: f64) -> (f64, f64) {
+        self.h = self.allowed_step(settings);
+        let (s, left) = (self.shared.s, segment - self.shared.s);
+        if left <= STRETCH * self.h
+            && settings.max_step.is_none_or(|most| left <= most * (1.0 + 1e-9))
+        {
+            return (left, segment);
         }
-        let end = self.work.s + self.h;
-        (end - self.work.s, end)
+        ((s + self.h) - s, s + self.h)
     }
 
+    /// One attempt, with the checks that hold for every kind.
     #[inline(always)]
     fn attempt<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         h: f64,
-    ) -> Result<Estimate, Refusal> {
-        let work = &mut self.work;
-        let estimate = match self.regime {
-            Regime::Plain => work.plain_step(f, h)?,
-            Regime::Chebyshev => work.chebyshev_step(f, h)?,
-            Regime::Damped(count) => work.damped_step(f, count, h)?,
-        };
-        if estimate.error > 1.0 {
-            return Ok(estimate);
-        }
-        f.check_finite(work.s + h, &work.there.x)?;
-        if !f.settings.non_negative.is_empty() {
-            if f.settings.first_negative(&work.there.x).is_some() {
-                return Err(Refusal::Negative);
-            }
-            // A damped slope does not feel so small a change; F's own may.
-            if self.watchdog.raise(f, work)? && self.regime.damped_roots() == 0 {
-                f.call(work.s + h, &work.there.x, &mut work.there.slope)?;
+    ) -> Result<Estimate, Refusal<S::Error>> {
+        let shared = &mut self.shared;
+        let estimate = present!(&mut self.attempt(f, shared, h))?;
+        if estimate.error <= 1.0 {
+            f.check_finite(shared.s + h, &shared.end.x)?;
+            if !f.settings.non_negative.is_empty() {
+                self.guards.keep_non_negative(&mut f.erased(), shared, h)?;
             }
         }
         Ok(estimate)
     }
 
-    /// Sets the next length, and moves on if the step is good.
+    /// Sets the next length after a step `h`. Returns the step's radius, or why it does not stand.
     #[inline(always)]
-    fn judge<S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        (h, end): (f64, f64),
-        outcome: Result<Estimate, Refusal>,
-    ) -> Result<Verdict, Halt> {
-        let power = match self.regime {
-            Regime::Chebyshev => chebyshev::POWER,
-            _ => self.work.method.butcher().traits().estimate_power,
+    fn judge(&mut self, h: f64, estimate: Estimate) -> Result<f64, Rejection> {
+        let Estimate { error: ..=1.0, aim, power, most_growth, radius } = estimate else {
+            return Err(self.shorten(h, Some(estimate), Rejection::Inexact));
         };
-        let (factor, verdict) = match outcome {
-            Ok(estimate) if estimate.error <= 1.0 => {
-                let next = h * self.controller.accept(h, estimate.aim, power, estimate.most_growth);
-                // A step cut short by the segment's end says nothing against the longer one.
-                self.h = if h < self.h / STRETCH && next >= h { next.max(self.h) } else { next };
-                self.accept(f, end, estimate);
-                return Ok(Verdict::Accepted(estimate.radius));
-            }
-            Ok(estimate) => (self.controller.reject(estimate.aim, power), Verdict::TooInexact),
-            Err(Refusal::Halt(Halt::Final)) => return Err(Halt::Final),
-            Err(refusal) => (self.controller.refuse(), Verdict::Refused(refusal)),
-        };
-        f.stats.rejected_steps += 1;
-        self.h = h.min(self.h) * factor;
-        Ok(verdict)
-    }
-
-    #[inline(always)]
-    fn accept<S: System<X>>(&mut self, f: &mut Evaluator<X, S>, end: f64, estimate: Estimate) {
-        self.work.accept(end, estimate.damped_roots > 0);
-        match self.regime {
-            Regime::Plain => f.stats.plain_steps += 1,
-            Regime::Chebyshev => f.stats.chebyshev_steps += 1,
-            Regime::Damped(_) => {
-                let (spectrum, count) = (&self.work.spectrum, estimate.damped_roots);
-                f.stats.damped_steps += 1;
-                f.stats.saw_rates(spectrum.modulus(count - 1), spectrum.modulus(0));
-                self.regime = Regime::Damped(count);
-            }
+        let next = h * self.controller.accept(h, aim, power, most_growth);
+        // A step cut short by the segment's end says nothing against the longer one.
+        if STRETCH * h < self.h && next >= h {
+            core::hint::cold_path();
+            self.h = self.h.max(next);
+        } else {
+            self.h = next;
         }
-    }
-
-    /// Acts on an attempt: counts it, watches for a crawl, and changes the regime if that pays.
-    #[inline(always)]
-    fn review<S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        attempt: Attempt,
-    ) -> Result<(), Halt> {
-        if let Verdict::Accepted(radius) = attempt.verdict {
-            let is_limited = self.policy.count_step(
-                self.h.min(2.0 * attempt.length),
-                radius,
-                attempt.evaluations as f64,
-            );
-            let is_damped = attempt.regime.damped_roots() > 0;
-            if is_limited || is_damped && self.work.damper.course.sweep_evaluations() > LONG_SWEEP {
-                self.limited_evaluations += attempt.evaluations;
-            }
-        }
-        self.reconsider(f, attempt)?;
-        let was_not_finite = attempt.verdict == Verdict::Refused(Refusal::Halt(Halt::NotFinite));
-        self.watchdog.watch(f, &mut self.work, self.h, was_not_finite)
-    }
-
-    /// The reason that no step is short enough.
-    #[cold]
-    fn give_up<S: System<X>>(&self, f: &mut Evaluator<X, S>) -> Halt {
-        let time = f.time(self.work.s);
-        match (
-            self.latest.map(|attempt| attempt.verdict),
-            f.settings.first_negative(&self.work.there.x),
-        ) {
-            (Some(Verdict::Refused(Refusal::Halt(halt))), _) => halt,
-            (Some(Verdict::Refused(Refusal::Negative)), Some((component, value))) => {
-                f.fail(Error::Negative { time, component, value })
-            }
-            _ => f.fail(Error::StepTooSmall { time }),
-        }
-    }
-
-    fn latest_regime(&self) -> Regime {
-        self.latest.map_or(Regime::Plain, |attempt| attempt.regime)
-    }
-}
-
-impl<M: ExplicitTableau, X: State> Integrator<X> for Adaptive<M, X> {
-    fn sample_period(&self) -> Option<f64> {
-        None
-    }
-
-    fn restart<S: System<X>>(&mut self, f: &mut Evaluator<X, S>, x: &X) -> Result<(), Halt> {
-        let work = &mut self.work;
-        work.s = 0.0;
-        copy(&mut work.here.x, x);
-        core::mem::swap(&mut work.here.slope, &mut work.there.slope);
-        work.scale.set(f.settings, x, x);
-        f.call(0.0, x, &mut work.here.slope)?;
-        self.controller = Controller::default();
-        match self.latest.take() {
-            None => self.begin(f),
-            Some(_) => self.resume(f),
-        }
-    }
-
-    #[inline(always)]
-    fn advance<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Result<Piece, Halt> {
-        loop {
-            self.work.scale.set(f.settings, &self.work.here.x, &self.work.here.x);
-            if let Some(attempt) = self.latest {
-                self.review(f, attempt)?;
-            }
-            let (start, regime, before) = (self.work.s, self.regime, f.stats.evaluations);
-            let (length, end) = self.next_step(f);
-            if length <= 0.0 {
-                return Err(self.give_up(f));
-            }
-            let outcome = self.attempt(f, length);
-            let verdict = self.judge(f, (length, end), outcome)?;
-            self.latest = Some(Attempt {
-                regime,
-                length,
-                evaluations: f.stats.evaluations - before,
-                verdict,
-            });
-            if let Verdict::Accepted(_) = verdict {
-                return Ok(Piece { start, end });
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn state(&self) -> &X {
-        &self.work.here.x
-    }
-
-    fn shape(&self, piece: Piece, curve: &mut Curve<X>) {
-        let regime = self.latest_regime();
-        self.work.shape(
-            piece.length(),
-            regime.damped_roots() > 0,
-            regime != Regime::Chebyshev,
-            curve,
-        );
-    }
-
-    fn rows(&self, piece: Piece, mut visit: impl FnMut(f64, &X)) {
-        visit(piece.end, self.state());
-    }
-
-    fn settle<S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        theta: f64,
-        x: &mut X,
-    ) -> Result<bool, Halt> {
-        match self.latest.filter(|attempt| attempt.regime.damped_roots() > 0) {
-            Some(attempt) => {
-                self.work.settle(f, (self.work.s - (1.0 - theta) * attempt.length, theta), x)
-            }
-            None => Ok(false),
-        }
+        Ok(radius)
     }
 
     #[inline]
-    fn conclude<S: System<X>>(&self, f: &mut Evaluator<X, S>) {
-        if self.limited_evaluations >= SLOW_RUN.max(f.stats.evaluations / 2) {
-            let share = self.limited_evaluations as f64 / f.stats.evaluations as f64;
-            f.stats.notice(Notice::NoGap { share });
+    fn shorten(&mut self, h: f64, estimate: Option<Estimate>, rejection: Rejection) -> Rejection {
+        let factor = match estimate {
+            Some(estimate) => self.controller.reject(estimate.aim, estimate.power),
+            None => self.controller.refuse(),
+        };
+        self.h = h.min(self.h) * factor;
+        rejection
+    }
+
+    /// Tells the kind, the guards and the policy how an attempt of length `h` went.
+    #[inline(always)]
+    fn review<S>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        (h, evaluations): (f64, f64),
+        outcome: Result<f64, Rejection>,
+    ) {
+        if outcome.is_err() {
+            f.stats.rejected_steps += 1;
+        } else {
+            present!(&mut self.accept(&mut self.shared, f.stats));
+            self.guards.check_growth(h, || present!(self.growth_rate(&self.shared)));
         }
+        let limit = LIMITED_SHARE * self.method.butcher().traits().stability_interval;
+        let next_step = self.allowed_step(f.settings);
+        let attempt = Attempt {
+            kind: self.switcher.present,
+            evaluations,
+            is_accepted: outcome.is_ok(),
+            is_stability_limited: outcome
+                .is_ok_and(|radius| lesser(self.h, 2.0 * h) * radius > limit),
+            next_step,
+            is_too_short: next_step < self.switcher.step_range(&self.shared).0,
+            remaining: f.clock.length() - (self.shared.s + h),
+        };
+        self.guards.after_attempt(f.stats, (f.clock, self.shared.s), outcome.err(), &attempt);
+        let action = self.switcher.review(&self.shared, attempt, outcome.ok().map(|_| h));
+        if action != Action::Stay {
+            (self.action, self.rate) = (action, evaluations / h);
+        }
+    }
+
+    /// Does what the policy said after the latest attempt.
+    #[inline(never)]
+    fn act<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Switched<S::Error> {
+        if let Action::Enter(rival) = core::mem::replace(&mut self.action, Action::Stay) {
+            self.guards.watch_for_growth();
+            return self.switcher.enter_or_fall_back(f, &mut self.shared, (Some(rival), self.h));
+        }
+        self.shared.renew_spectrum(f)?;
+        self.switcher.survey(f, &mut self.shared, (self.h, self.rate))
+    }
+
+    /// Goes on with the length `h`, and with no memory of earlier errors.
+    fn start_anew(&mut self, h: f64) {
+        (self.h, self.controller) = (h, Controller::default());
+    }
+
+    /// Chooses the first step of a run.
+    fn begin<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Switched<S::Error> {
+        let (shared, butcher) = (&mut self.shared, self.method.butcher());
+        shared.renew_spectrum(f)?;
+        check_backward(f.settings, f.clock, &shared.spectrum)?;
+        let (radius, traits) = (shared.spectrum.radius(), butcher.traits());
+        let cautious = shared.start.cautious_step(
+            &shared.scale,
+            f.clock.remaining(0.0),
+            traits.estimate_power,
+        );
+        // Half the fastest time constant follows any transient closely.
+        self.h = f.settings.first_step.unwrap_or(cautious.min(0.5 / radius));
+        // A start on the slow manifold has no transient to resolve.
+        let transient = shared.scale.norm(&shared.start.slope) / radius;
+        if transient <= LARGEST_PROJECTION && f.settings.first_step.is_none() {
+            let plain_rate = butcher.new_slopes() as f64 * radius / traits.stability_interval;
+            return self.switcher.survey(f, shared, (self.h, plain_rate));
+        }
+        Ok(None)
+    }
+
+    /// Chooses the first step after a jump. A state that `was_projected` has to be so again, unless
+    /// the jump has started a transient.
+    fn resume<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        was_projected: bool,
+    ) -> Switched<S::Error> {
+        let (shared, switcher, mut switched) = (&mut self.shared, &mut self.switcher, None);
+        if was_projected {
+            let radius = shared.spectrum.radius();
+            let transient = shared.scale.distance(&shared.start.slope, &shared.end.slope) / radius;
+            let has_room = f.clock.length() >= 2.0 * switcher.step_range(shared).0;
+            let same =
+                (transient <= LARGEST_PROJECTION && has_room).then(|| switcher.same_again(self.h));
+            // The h|λ| at which a plain step follows a transient of that size to the tolerance.
+            let power = self.method.butcher().traits().estimate_power;
+            let stiffness = (0.7 * power as f64 / root(transient.max(1.0), power)).min(1.5);
+            switched = switcher.enter_or_fall_back(f, shared, (same, stiffness / radius))?;
+        }
+        switcher.observe(Observation::Jump);
+        Ok(switched)
     }
 }

@@ -1,20 +1,31 @@
-//! Automatic steps: `plain`, `damped` and `chebyshev` propose steps in the buffers of `work`,
-//! `control` judges them, `policy` picks their kind, and `integrator` and `switching` carry that out.
+//! Automatic steps.
+//!
+//! | file | its job |
+//! |---|---|
+//! | `step` | the trait `StepKind`, and the start, the end and the scale that all kinds share |
+//! | `kinds/` | plain, damped and Chebyshev steps: each attempts a step and quotes its cost |
+//! | `control` | judges an error estimate, and picks the next length |
+//! | `policy` | lists the kinds, and picks among them by cost |
+//! | `switching` | holds the kinds, and changes between them as the policy says |
+//! | `guards`, `chatter` | end a run that cannot go on, and give notices |
+//! | `integrator` | the loop that calls all of these |
 
-mod chebyshev;
+mod chatter;
 mod control;
-mod damped;
+mod dispatch;
+#[cfg(test)]
+mod fixture;
+mod guards;
 mod integrator;
-mod plain;
+mod kinds;
 mod policy;
+mod step;
 mod switching;
-mod watchdog;
-mod work;
 
 use integrator::Adaptive;
 
 use crate::error::Error;
-use crate::integrator::Solver;
+use crate::integrator::IntoIntegrator;
 use crate::problem::Settings;
 use crate::state::State;
 use crate::tableau::methods::Tsit5;
@@ -60,13 +71,15 @@ impl Default for Automatic {
     }
 }
 
-impl<M> crate::Sealed for Automatic<M> {}
-
-impl<M: ExplicitTableau> Solver for Automatic<M> {
+impl<M: ExplicitTableau> IntoIntegrator for Automatic<M> {
     type Integrator<X: State> = Adaptive<M, X>;
 
     #[inline(always)]
-    fn integrator<X: State>(self, settings: &Settings, x: &X, _: bool) -> Adaptive<M, X> {
+    fn into_integrator<X: State>(self, settings: &Settings, x: &X, _: bool) -> Adaptive<M, X> {
         Adaptive::new(self.method, settings, x)
+    }
+
+    fn fixed_step(&self) -> Option<f64> {
+        None
     }
 }

@@ -1,297 +1,330 @@
-//! Picks the kind of step by its cost per unit of time. It never calls F.
+//! Which kinds of step there are, and when the solver changes from one to another.
+//!
+//! Every kind quotes a cost, in evaluations of F per unit of time. [`Policy::decide`] turns each
+//! observation into an action. It never calls F and knows nothing of any one kind.
+//!
+//! | observation | condition | action | and the policy |
+//! |---|---|---|---|
+//! | `Attempt` | the step is too short for this kind, or the kind has used up its credit | `Enter` the rival | backs off |
+//! | `Attempt` | steps limited by stability have cost `patience`, and enough work is left | `Survey` | |
+//! | `Attempt` | the same, but little work is left | `Stay` | backs off |
+//! | `Attempt` | otherwise | `Stay` | trusts the kind, once it has saved much |
+//! | `Quotes` | some quote is worth its risk | `Enter` the cheapest such | |
+//! | `Quotes` | none is | `Stay` | backs off |
+//! | `Refused` | | as `Quotes`, with those that are left | distrusts that kind |
+//! | `Entered` | | `Stay` | starts counting anew |
+//! | `Jump` | | `Stay` | resets the back-off |
+//!
+//! A kind's *credit* is what it has saved against its cheapest rival. To *back off* is to wait half
+//! as long again before the next survey. A *survey* renews the eigenvalues and asks for quotes.
 
-use super::chebyshev;
-use crate::damping::{Refusal, Sweep};
-use crate::spectrum::{MOST_ROOTS, Root, Spectrum};
+use super::dispatch::kinds;
+use super::kinds::{chebyshev, damped, plain};
+use super::step::Quote;
 
-/// Roots closer than this factor are damped together, or not at all.
-const GAP: f64 = 30.0;
+// The first kind must always work. Each is asked for a quote in this order, and told the best so far.
+kinds! {
+    Plain(plain::PlainStep<M, X>),
+    Chebyshev(chebyshev::ChebyshevStep<X>),
+    Damped(damped::DampedStep<M, X>),
+}
 
-/// Damping ends when h·|θ| falls below this: its small steps then fill the large one.
-const NEAR: f64 = 10.0;
+/// The evaluations that stability-limited steps may cost before the first survey: two plain steps.
+const PATIENCE: f64 = 12.0;
 
-/// Steps that stability limits, before the first attempt to lift that limit.
-const PATIENCE: u32 = 2;
+/// The wait grows to at most this many times the cost of a try, so that a change is not missed.
+const LONGEST_WAIT: f64 = 10.0;
 
-/// The wait grows to at most this many times the cost of an attempt, so a change is not missed.
-const LONGEST_WAIT: f64 = 30.0;
-
-/// A failed attempt at damping costs about this many damped steps.
-const ATTEMPT_STEPS: f64 = 2.5;
-
-/// Attempts that fail may cost this share of the work that they could have saved.
+/// Tries that fail may cost this share of the work that they could have saved.
 const WASTE: f64 = 0.15;
 
-/// Chebyshev steps may lose this many evaluations against plain ones before they are dropped, and
-/// bank five times as many.
-const CHEBYSHEV_LOSS: f64 = 15.0;
+/// With fewer evaluations than this left to spend, no survey can pay.
+const LEAST_WORK: f64 = 300.0;
 
-/// The kind of step.
+/// A kind may lose this many evaluations against its rival before it is dropped. It can bank
+/// `MOST_CREDIT` against a bad patch.
+const MOST_DEBT: f64 = 30.0;
+const MOST_CREDIT: f64 = 150.0;
+
+/// A kind, with its quote.
+pub(super) type Offer = (Kind, Quote);
+
+/// The quote of each kind that made one.
+pub(super) type Quotes = [Option<Quote>; Kind::COUNT];
+
+/// What has just happened.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Observation<'q> {
+    /// With the cheapest other way to go on at this accuracy; `None` for the first kind.
+    Attempt(Attempt, Option<Offer>),
+    /// The quotes that beat the present kind, with the evaluations that going on as now would cost.
+    Quotes(&'q Quotes, f64),
+    /// A kind would not take over. Its quote is gone from these.
+    Refused(Kind, &'q Quotes, f64),
+    Entered,
+    /// A new segment has begun.
+    Jump,
+}
+
+/// A step that was tried, whether it stands or not.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Attempt {
+    pub kind: Kind,
+    pub evaluations: f64,
+    pub is_accepted: bool,
+    /// The length that comes next, and whether that is too short for this kind.
+    pub next_step: f64,
+    pub is_too_short: bool,
+    /// The step stands, and stability limits it.
+    pub is_stability_limited: bool,
+    /// The time left in the segment.
+    pub remaining: f64,
+}
+
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Regime {
-    Plain,
-    Chebyshev,
-    /// With this many of the fastest roots damped.
-    Damped(usize),
+pub(super) enum Action {
+    Stay,
+    Survey,
+    Enter(Offer),
 }
 
-impl Regime {
-    #[inline(always)]
-    pub fn damped_roots(self) -> usize {
-        if let Self::Damped(count) = self { count } else { 0 }
-    }
-}
-
-/// A regime to enter, and the step to try there.
+/// All that the choice of kind remembers. Amounts are in evaluations of F.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Move {
-    pub roots: usize,
-    pub step: f64,
-}
-
-#[derive(Debug)]
 pub(super) struct Policy {
-    /// The evaluations of a plain step, and the h·|λ| up to which it is stable.
-    stages: f64,
-    reach: f64,
-    pressed: u32,
-    patience: u32,
-    /// The evaluations that the latest attempt risked, with those of an estimate of the roots.
-    attempt_cost: f64,
-    estimate_cost: f64,
-    /// Since damping last proved itself.
-    failures: u32,
-    successes: u32,
-    is_proven: bool,
-    /// The evaluations per unit of time of Chebyshev steps: measured, or expected.
-    chebyshev_rate: f64,
-    chebyshev_credit: f64,
-    chebyshev_failures: u32,
+    /// Spent on stability-limited steps since the latest survey, and how much calls for the next.
+    stability_limited: f64,
+    patience: f64,
+    /// The price of a survey, and the risk of the latest try.
+    survey_cost: f64,
+    latest_risk: f64,
+    credit: f64,
+    /// For each kind, how many failures to expect of a try: 1 at first, and 0 once it has paid.
+    distrust: [f64; Kind::COUNT],
 }
 
 impl Policy {
-    pub fn new(stages: usize, reach: f64, states: usize) -> Self {
+    #[inline]
+    pub fn new(survey_cost: f64) -> Self {
         Self {
-            stages: stages as f64,
-            reach,
-
-            pressed: 0,
+            stability_limited: 0.0,
             patience: PATIENCE,
-            attempt_cost: (states.min(MOST_ROOTS) + stages) as f64,
-            estimate_cost: states.min(MOST_ROOTS) as f64,
-            failures: 0,
-            successes: 0,
-            is_proven: false,
-            chebyshev_rate: f64::INFINITY,
-            chebyshev_credit: 0.0,
-            chebyshev_failures: 0,
+            survey_cost,
+            latest_risk: PATIENCE,
+            credit: 0.0,
+            distrust: [1.0; Kind::COUNT],
         }
     }
 
-    /// The h·|λ| allowed for a root that is not damped: safely inside the stability region.
+    /// The policy after an observation, and what to do.
     #[inline(always)]
-    pub fn edge(&self) -> f64 {
-        0.76 * self.reach
-    }
-
-    /// Counts an accepted step if stability limits it, as so many plain steps' worth of work. The
-    /// radius is rough, so steps need not be in a row. True if it counts.
-    #[inline(always)]
-    pub fn count_step(&mut self, next_step: f64, radius: f64, spent: f64) -> bool {
-        let is_limited = next_step * radius > 0.45 * self.reach;
-        if is_limited {
-            self.pressed = self.pressed.saturating_add(((spent / self.stages) as u32).max(1));
-        }
-        is_limited
-    }
-
-    #[inline(always)]
-    pub fn is_pressed(&self) -> bool {
-        self.pressed >= self.patience
-    }
-
-    /// After a jump, damping is tried as soon as the layer lets it. Past failures raise the risk, not
-    /// the wait: a segment with no room for damping says nothing of the next.
-    pub fn hurry(&mut self) {
-        (self.patience, self.pressed) = (PATIENCE, u32::from(self.failures == 0));
-    }
-
-    /// Whether a plain run of this `span` at the spectral `radius` is worth a look at the roots.
-    pub fn is_worth_looking(&self, radius: f64, span: f64) -> bool {
-        self.plain_rate(radius) * span > 3.0 * CHEBYSHEV_LOSS / WASTE
-    }
-
-    /// The fewest further groups of roots that allow a step long enough to halve the cost, if that
-    /// can pay within the `span` that is left.
-    pub fn deepen(&mut self, regime: Regime, spectrum: &Spectrum, span: f64) -> Option<Move> {
-        let (roots, damped) = (&spectrum.roots[..], regime.damped_roots());
-        let at_limit = self.cost(&roots[..damped]) * roots.get(damped)?.modulus / self.edge();
-        let rate = at_limit.min(self.chebyshev_rate);
-        let mut counts = (damped + 1..=roots.len()).filter(|&count| ends_group(roots, count));
-        let (count, cost, step) = loop {
-            let count = counts.next()?;
-            let cost = self.cost(&roots[..count]);
-            let step = (2.0 * cost / rate).max(2.0 * NEAR / roots[count - 1].modulus);
-            // From other steps, each group is a way to the next, whose layer may still be alive.
-            if regime != Regime::Chebyshev || step * spectrum.modulus(count) <= 2.0 * self.edge() {
-                break (count, cost, step);
+    pub fn decide(mut self, observation: Observation) -> (Self, Action) {
+        let action = match observation {
+            Observation::Attempt(attempt, rival) => self.after_attempt(attempt, rival),
+            Observation::Quotes(quotes, work) => self.choose(quotes, work),
+            Observation::Refused(kind, quotes, work) => {
+                self.set_distrust(kind, |failures| failures + 1.0);
+                self.choose(quotes, work)
+            }
+            Observation::Entered => {
+                (self.stability_limited, self.credit) = (0.0, 0.0);
+                Action::Stay
+            }
+            Observation::Jump => {
+                // A segment with no room for another kind says nothing of the next.
+                // A kind that has paid is tried again at the first step that stability limits.
+                let has_paid = self.distrust.contains(&0.0);
+                (self.stability_limited, self.patience) =
+                    (if has_paid { PATIENCE } else { 0.0 }, PATIENCE);
+                Action::Stay
             }
         };
-        self.attempt_cost = self.estimate_cost + ATTEMPT_STEPS * cost;
-        let risk = ATTEMPT_STEPS * cost * f64::from(self.failures + u32::from(!self.is_proven));
-        (step < span && risk <= WASTE * rate * span).then_some(Move { roots: count, step })
+        (self, action)
     }
 
-    /// The move to one group fewer, if the damped step `h` that cost `spent` no longer pays.
     #[inline(always)]
-    pub fn retreat(&self, spectrum: &Spectrum, count: usize, h: f64, spent: f64) -> Option<Move> {
-        let roots = &spectrum.roots[..];
-        let fewer = (1..count).rev().find(|&fewer| ends_group(roots, fewer)).unwrap_or(0);
-        // No step without the group is cheaper than a plain one at that group's limit.
-        let at_best = self.stages * roots[fewer].modulus / self.edge();
-        let has_room = h * roots[count - 1].modulus >= NEAR;
-        if has_room
-            && count == 1
-            && spent.max(5.0 * self.stages) <= h * at_best.min(self.chebyshev_rate)
-        {
-            return None;
+    fn after_attempt(&mut self, attempt: Attempt, rival: Option<Offer>) -> Action {
+        let Attempt { kind, evaluations, next_step, .. } = attempt;
+        if let Some(rival) = rival {
+            let credit = self.credit + rival.1.rate * next_step - evaluations;
+            if attempt.is_too_short || credit < -MOST_DEBT {
+                self.set_distrust(kind, |failures| failures + 1.0);
+                self.back_off();
+                return Action::Enter(rival);
+            }
+            if credit > MOST_CREDIT && attempt.is_accepted {
+                self.set_distrust(kind, |_| 0.0);
+                // A kind that stability limits is no reason to look for a better one any sooner.
+                self.patience = if attempt.is_stability_limited { self.patience } else { PATIENCE };
+            }
+            self.credit = credit.min(MOST_CREDIT);
         }
-        let step = h.min(self.edge() / roots[fewer].modulus);
-        let rival = (self.cost(&roots[..fewer]) / step).min(self.chebyshev_rate);
-        let pays = has_room && spent.max(self.cost(&roots[..count]) / 2.0) <= rival * h;
-        (!pays).then_some(Move { roots: fewer, step })
-    }
-
-    /// Whether a `span` is long enough to damp the `count` fastest roots in.
-    pub fn has_room(&self, spectrum: &Spectrum, count: usize, span: f64) -> bool {
-        span * spectrum.modulus(count - 1) >= 2.0 * NEAR
-    }
-
-    /// Takes an accepted damped step.
-    #[inline(always)]
-    pub fn succeed(&mut self) {
-        self.successes += 1;
-        if self.successes == 5 {
-            (self.patience, self.failures, self.is_proven) = (PATIENCE, 0, true);
+        if !attempt.is_stability_limited {
+            return Action::Stay;
+        }
+        self.stability_limited += evaluations;
+        if self.stability_limited < self.patience {
+            Action::Stay
+        } else if evaluations * attempt.remaining > LEAST_WORK * next_step {
+            Action::Survey
+        } else {
+            self.back_off()
         }
     }
 
-    /// Takes a regime that has been entered.
-    pub fn entered(&mut self) {
-        self.pressed = 0;
-    }
-
-    /// Takes an attempt that came to nothing, or the end of a damped stretch. Waits half as long
-    /// again for the next.
-    pub fn back_off(&mut self, refusal: Option<Refusal>) {
-        if refusal == Some(Refusal::Layer) && self.is_proven && self.failures == 0 {
-            // A layer dies within a few steps; a lasting one uses up the proof.
-            self.is_proven = self.pressed < self.patience + 3;
-            return;
-        }
-        (self.pressed, self.successes) = (0, 0);
-        let longest = (LONGEST_WAIT * self.attempt_cost / self.stages) as u32;
-        self.patience =
-            self.patience.saturating_add(self.patience / 2 + 1).min(longest.max(PATIENCE));
-        self.failures += u32::from(refusal.is_some_and(|refusal| refusal != Refusal::Layer));
-    }
-
-    /// Takes the length that accuracy would allow Chebyshev steps, which damping has to beat.
-    pub fn expect_chebyshev(&mut self, spectrum: &Spectrum, h: f64) {
-        self.chebyshev_rate = match is_nearly_real(spectrum, h) {
-            true => f64::from(chebyshev::stages(h, spectrum.modulus(0))) / h,
-            false => f64::INFINITY,
-        };
-    }
-
-    /// Whether Chebyshev steps are expected to be cheaper than plain ones.
-    pub fn favours_chebyshev(&self, spectrum: &Spectrum) -> bool {
-        self.chebyshev_rate < self.plain_rate(spectrum.modulus(0))
-    }
-
-    /// Whether to try Chebyshev steps from plain ones of length `h`.
-    pub fn tries_chebyshev(&mut self, spectrum: &Spectrum, h: f64, span: f64) -> bool {
-        let saving = self.plain_rate(spectrum.modulus(0)) * span;
-        let risk =
-            2.0 * CHEBYSHEV_LOSS * f64::from((1 + self.chebyshev_failures).saturating_pow(2));
-        self.chebyshev_credit = 0.0;
-        risk <= WASTE * saving && is_nearly_real(spectrum, h)
-    }
-
-    /// Takes a Chebyshev step that cost `spent` and covered `h`, 0 if it was rejected. False once
-    /// plain steps would have been cheaper.
-    pub fn keeps_chebyshev(&mut self, radius: f64, h: f64, spent: f64) -> bool {
-        let credit = self.chebyshev_credit + self.plain_rate(radius) * h - spent;
-        self.chebyshev_credit = credit.min(5.0 * CHEBYSHEV_LOSS + 3.0 * spent);
-        if h > 0.0 {
-            self.chebyshev_rate = spent / h;
-        }
-        if credit > 5.0 * CHEBYSHEV_LOSS {
-            self.chebyshev_failures = 0;
-        }
-        let keeps = credit > -CHEBYSHEV_LOSS;
-        self.chebyshev_failures += u32::from(!keeps);
-        keeps
-    }
-
-    fn plain_rate(&self, radius: f64) -> f64 {
-        self.stages * radius / self.reach
-    }
-
-    /// The evaluations of a large step with these roots damped, at about four sweeps a stage.
+    /// `work` is what the rest of the segment would cost without a change.
     #[inline]
-    fn cost(&self, roots: &[Root]) -> f64 {
-        if roots.is_empty() {
-            return self.stages;
+    fn choose(&mut self, quotes: &Quotes, work: f64) -> Action {
+        let offers = Kind::ALL.into_iter().filter_map(|kind| Some((kind, quotes[kind as usize]?)));
+        let worth_it = offers
+            .filter(|(kind, quote)| quote.risk * self.distrust[*kind as usize] <= WASTE * work);
+        match worth_it.min_by(|a, b| a.1.rate.total_cmp(&b.1.rate)) {
+            Some(offer) => {
+                self.latest_risk = offer.1.risk;
+                Action::Enter(offer)
+            }
+            None => self.back_off(),
         }
-        Sweep::cost(roots).map_or(f64::INFINITY, |sweep| self.stages * (1 + 4 * sweep) as f64)
     }
-}
 
-/// Whether the first `count` roots are whole groups.
-#[inline(always)]
-fn ends_group(roots: &[Root], count: usize) -> bool {
-    roots.get(count).is_none_or(|next| roots[count - 1].modulus >= GAP * next.modulus)
-}
+    /// No index is taken, so that the policy can stay in registers.
+    #[inline]
+    fn set_distrust(&mut self, kind: Kind, rule: impl Fn(f64) -> f64) {
+        for (each, distrust) in Kind::ALL.into_iter().zip(&mut self.distrust) {
+            *distrust = if each == kind { rule(*distrust) } else { *distrust };
+        }
+    }
 
-/// Whether there are roots that limit a step `h`, all in the thin stable strip of Chebyshev steps.
-pub(super) fn is_nearly_real(spectrum: &Spectrum, h: f64) -> bool {
-    let mut stiff = spectrum.roots.iter().filter(|root| root.modulus * h > 1.0).peekable();
-    stiff.peek().is_some() && stiff.all(|root| root.im < -0.1 * root.re)
+    #[inline]
+    fn back_off(&mut self) -> Action {
+        let longest = LONGEST_WAIT * (self.survey_cost + self.latest_risk);
+        self.patience = (1.5 * self.patience + PATIENCE / 2.0).min(longest);
+        self.stability_limited = 0.0;
+        Action::Stay
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    fn spectrum(rates: &[f64]) -> Spectrum {
-        Spectrum { roots: rates.iter().map(|rate| Root::real(-rate)).collect(), norm: 0.0 }
+    fn quote(rate: f64, risk: f64) -> Quote {
+        Quote { rate, step: 1.0, risk, variant: 0 }
+    }
+
+    /// A plain step of 6 evaluations that stability limits, with a million such steps to go.
+    const LIMITED: Attempt = Attempt {
+        kind: Kind::Plain,
+        evaluations: 6.0,
+        next_step: 1e-6,
+        is_accepted: true,
+        is_too_short: false,
+        is_stability_limited: true,
+        remaining: 1.0,
+    };
+
+    /// A damped step of 25 evaluations, where plain ones would cost `plain`.
+    fn damped(plain: f64) -> (Attempt, Option<Offer>) {
+        let rival = Some((Kind::Plain, quote(plain, 0.0)));
+        let (kind, evaluations, next_step) = (Kind::Damped, 25.0, 1.0);
+        (Attempt { kind, evaluations, next_step, is_stability_limited: false, ..LIMITED }, rival)
+    }
+
+    /// How often the attempt has to repeat for an action other than `Stay`, and that action.
+    fn repeat(
+        policy: &mut Policy,
+        (attempt, rival): (Attempt, Option<Offer>),
+    ) -> Option<(usize, Action)> {
+        (1..1000)
+            .map(|count| (count, take(policy, Observation::Attempt(attempt, rival))))
+            .find(|(_, action)| *action != Action::Stay)
+    }
+
+    fn take(policy: &mut Policy, observation: Observation) -> Action {
+        let action;
+        (*policy, action) = policy.decide(observation);
+        action
+    }
+
+    fn quotes(offers: &[Offer]) -> Quotes {
+        Kind::ALL.map(|kind| offers.iter().find(|offer| offer.0 == kind).map(|offer| offer.1))
     }
 
     #[test]
-    fn whole_groups_are_damped_fastest_first_and_dropped_slowest_first() {
-        let (mut policy, spectrum) = (Policy::new(6, 3.3, 4), spectrum(&[1e9, 2e8, 1e4, 1.0]));
-        let roots = |next: Option<Move>| next.map(|next| next.roots);
-        assert_eq!(roots(policy.deepen(Regime::Plain, &spectrum, 1.0)), Some(2));
-        assert_eq!(roots(policy.deepen(Regime::Damped(2), &spectrum, 1.0)), Some(3));
-        assert_eq!(roots(policy.retreat(&spectrum, 3, 0.1, 200.0)), None);
-        assert_eq!(roots(policy.retreat(&spectrum, 3, 5e-4, 200.0)), Some(2));
+    fn only_steps_that_stability_limits_call_for_a_survey_and_only_if_enough_work_is_left() {
+        let policy = Policy::new(2.0);
+        assert_eq!(repeat(&mut { policy }, (LIMITED, None)), Some((2, Action::Survey)));
+        assert_eq!(
+            repeat(&mut { policy }, (Attempt { is_stability_limited: false, ..LIMITED }, None)),
+            None
+        );
+        assert_eq!(repeat(&mut { policy }, (Attempt { remaining: 2e-5, ..LIMITED }, None)), None);
     }
 
     #[test]
-    fn damping_is_not_risked_where_plain_steps_are_few() {
-        let mut policy = Policy::new(6, 3.3, 2);
-        assert_eq!(policy.deepen(Regime::Plain, &spectrum(&[100.0, 1.0]), 1.0), None);
-        assert!(policy.deepen(Regime::Plain, &spectrum(&[1000.0, 1.0]), 1.0).is_some());
+    fn surveys_that_find_nothing_grow_rarer_up_to_a_limit_until_a_jump() {
+        let mut policy = Policy::new(2.0);
+        let waits = [(); 9].map(|()| {
+            let (wait, _) = repeat(&mut policy, (LIMITED, None)).unwrap();
+            assert_eq!(take(&mut policy, Observation::Quotes(&quotes(&[]), 6e6)), Action::Stay);
+            wait
+        });
+        assert_eq!(waits, [2, 4, 7, 12, 19, 24, 24, 24, 24]);
+        take(&mut policy, Observation::Jump);
+        assert_eq!(repeat(&mut policy, (LIMITED, None)), Some((2, Action::Survey)));
+        repeat(&mut policy, damped(1e6));
+        take(&mut policy, Observation::Jump);
+        assert_eq!(repeat(&mut policy, (LIMITED, None)), Some((1, Action::Survey)));
     }
 
     #[test]
-    fn chebyshev_steps_are_for_real_roots_and_last_while_they_pay() {
-        let mut policy = Policy::new(6, 3.3, 2);
-        let pair = Spectrum { roots: vec![Root::new(-1e4, 1e4)], norm: 0.0 };
-        assert!(!policy.tries_chebyshev(&pair, 3e-4, 1.0));
-        assert!(policy.tries_chebyshev(&spectrum(&[1e4]), 3e-4, 1.0));
-        assert!((0..50).all(|_| policy.keeps_chebyshev(1e4, 1e-2, 16.0)));
-        assert!(!(0..80).all(|_| policy.keeps_chebyshev(1e4, 1e-5, 3.0)));
+    fn the_cheapest_quote_that_is_worth_its_risk_wins() {
+        let offers = [(Kind::Chebyshev, quote(50.0, 60.0)), (Kind::Damped, quote(10.0, 600.0))];
+        let choice = |work| Policy::new(2.0).decide(Observation::Quotes(&quotes(&offers), work)).1;
+        assert_eq!(choice(1e4), Action::Enter(offers[1]));
+        assert_eq!(choice(1e3), Action::Enter(offers[0]));
+        assert_eq!(choice(1e2), Action::Stay);
+    }
+
+    #[test]
+    fn a_refusal_passes_to_the_next_quote_and_raises_that_kinds_risk() {
+        let offers = [(Kind::Chebyshev, quote(50.0, 60.0)), (Kind::Damped, quote(10.0, 100.0))];
+        let (mut policy, all, rest) = (Policy::new(2.0), quotes(&offers), quotes(&offers[..1]));
+        assert_eq!(take(&mut policy, Observation::Quotes(&all, 1e3)), Action::Enter(offers[1]));
+        let refused = Observation::Refused(Kind::Damped, &rest, 1e3);
+        assert_eq!(take(&mut policy, refused), Action::Enter(offers[0]));
+        assert_eq!(take(&mut policy, Observation::Quotes(&all, 1e3)), Action::Enter(offers[0]));
+    }
+
+    #[test]
+    fn a_kind_stays_while_it_pays_and_can_spend_what_it_has_saved() {
+        let (mut policy, losing) = (Policy::new(2.0), damped(5.0));
+        let leave = Action::Enter(losing.1.unwrap());
+        assert_eq!(repeat(&mut { policy }, losing), Some((2, leave)));
+        assert_eq!(repeat(&mut policy, damped(1e6)), None);
+        // 150 saved and 30 allowed last for nine losses of 20.
+        assert_eq!(repeat(&mut { policy }, losing), Some((10, leave)));
+        take(&mut policy, Observation::Entered);
+        assert_eq!(repeat(&mut policy, losing), Some((2, leave)));
+    }
+
+    #[test]
+    fn a_step_too_short_for_its_kind_ends_it_at_once() {
+        let attempt = Attempt { is_too_short: true, is_accepted: false, ..damped(1e6).0 };
+        let action = Policy::new(2.0).decide(Observation::Attempt(attempt, damped(1e6).1)).1;
+        assert_eq!(action, Action::Enter(damped(1e6).1.unwrap()));
+    }
+
+    #[test]
+    fn a_kind_that_has_paid_is_tried_again_however_little_work_is_left() {
+        let (mut policy, offer) = (Policy::new(2.0), (Kind::Damped, quote(10.0, 75.0)));
+        assert_eq!(
+            take(&mut { policy }, Observation::Quotes(&quotes(&[offer]), 1.0)),
+            Action::Stay
+        );
+        repeat(&mut policy, damped(1e6));
+        assert_eq!(
+            take(&mut policy, Observation::Quotes(&quotes(&[offer]), 1.0)),
+            Action::Enter(offer)
+        );
     }
 }

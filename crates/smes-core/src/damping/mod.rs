@@ -1,184 +1,51 @@
-//! Turns a state near the slow manifold into a slope that is free of fast modes.
+//! Damping: turns a state near the slow manifold into a slope that is free of fast modes.
 //!
-//! Small steps run until the fast modes are gone. That moves along the manifold too, so the
-//! sequence is then extrapolated *back to the time it started from*.
+//! Small steps run until the fast modes are gone. They also move along the manifold, so their
+//! results are then extrapolated *back to the time at which they started*. Any Runge-Kutta method
+//! can integrate the slope that this gives as if the problem were not stiff.
+//!
+//! **A small step** removes one fast eigenvalue θ, or one complex pair. A estimates X″:
+//!
+//! ```text
+//! real θ:  b = −1/θ                   X ← X + bF + (b²/2) A
+//! pair θ:  r = 1/|θ|, b = −2r² Re θ   X ← X + bF + r (F(t + r, X + rF + (r²/2) A) − F) + (b²/2 − r²) A
+//! both:    t ← t + b, and F is evaluated anew
+//! ```
+//!
+//! Without the A terms the steps would leave the manifold where it curves. If the fast direction
+//! turns, that is an error which no estimate sees.
+//!
+//! **A cycle** is a list of small steps that shrinks every fast mode fifty-fold (`cycle`). For one
+//! eigenvalue it is one step. Its length is L = Σ 1/|θ|.
+//!
+//! **One damping** (`damper`) repeats the cycle. After the k-th, at the time sₖ from the start, it has
+//! Xₖ and Fₖ. The polynomial of degree q through the last q + 1 of them is read at s = 0
+//! (`extrapolation`):
+//!
+//! ```text
+//! ℓᵢ = Πⱼ≠ᵢ sⱼ / (sⱼ − sᵢ)      Kₖ = Σ ℓᵢ Fᵢ      X̃ = Σ ℓᵢ (Xᵢ − sᵢFᵢ/2)      A = (Fₖ − Fₖ₋₁) / (sₖ − sₖ₋₁)
+//! ```
+//!
+//! For q = 0 these are Kₖ = Fₖ − sₖA and X̃ = Xₖ − sₖFₖ. With gₖ = ‖Kₖ − Kₖ₋₁‖ in tolerances, the large
+//! step h, and the rounding noise ν in K, damping ends when
+//!
+//! ```text
+//! gₖ · min(1, gₖ / gₖ₋₁) ≤ 0.1/h + ν
+//! ```
+//!
+//! and fails if gₖ grows instead. K is then the slope, and X̃ the state, of the point on the slow
+//! manifold that attracts X.
+//!
+//! **The degree** q is chosen once for each large step (`plan`), as the least with
+//! (1.2 L/h)^(q+1) · h (‖K‖ + h‖A‖) ≤ 0.1. Between stages, A is carried forward along a line (`forecast`).
 
-mod course;
+mod cycle;
+mod damper;
 mod extrapolation;
-mod scratch;
-mod sweep;
-mod walker;
+mod forecast;
+mod plan;
 
-use course::Course;
-use extrapolation::HIGHEST_DEGREE;
-use scratch::Scratch;
-pub(crate) use sweep::Sweep;
-
-use crate::problem::{Evaluator, Halt, System};
-use crate::scale::Scale;
-use crate::spectrum::Site;
-use crate::state::{State, clear, combine, copy, scalar, with_scratch};
-
-/// Why a step could not be taken.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Refusal {
-    Halt(Halt),
-    /// The small steps do not converge, or would be too many.
-    Stall,
-    /// Damping would pass over a fast transient that is still alive.
-    Layer,
-    /// A root to be damped does not decay.
-    Unstable,
-    /// The fast roots changed too much within the step.
-    RootsMoved,
-    /// A component declared non-negative fell below −atol.
-    Negative,
-}
-
-impl From<Halt> for Refusal {
-    #[inline(always)]
-    fn from(halt: Halt) -> Self {
-        Self::Halt(halt)
-    }
-}
-
-#[derive(Debug)]
-pub(crate) struct Damper<X> {
-    pub course: Course,
-    scratch: Scratch<X>,
-    /// The local time, the state and F where the latest damping for a state, or a stall, ended.
-    tail: (f64, X, X),
-    /// The latest damped state X̃ that was asked for.
-    pub state: X,
-    /// An estimate of X″ on the manifold. Each damping uses it, and leaves a new one.
-    pub acceleration: X,
-    /// The rounding noise in the latest slope.
-    pub noise: f64,
-}
-
-impl<X: State> Damper<X> {
-    #[inline(always)]
-    pub fn new(like: &X) -> Self {
-        let (course, scratch) = (Course::new(like.components().len()), Scratch::new(like));
-        let tail = (0.0, like.clone(), like.clone());
-        Self { course, scratch, tail, state: like.clone(), acceleration: like.clone(), noise: 0.0 }
-    }
-
-    /// Where the latest damping for a state ended: on the manifold, with F known.
-    #[inline(always)]
-    pub fn tail(&self) -> Site<'_, X> {
-        Site { s: self.tail.0, x: &self.tail.1, slope: &self.tail.2 }
-    }
-
-    /// Writes the slope of the manifold's point that attracts `from`, at the same time. The slope
-    /// in `from` is a nearby slow one. With `STATE`, that point is left in [`state`](Self::state).
-    #[inline(always)]
-    pub fn damp<const STATE: bool, S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        scale: &Scale<X>,
-        from: Site<X>,
-        slope: &mut X,
-    ) -> Result<(), Refusal> {
-        let Course { demand, tuned, rounds_steps, .. } = self.course;
-        let is_quick = tuned.is_some() && !rounds_steps;
-        macro_rules! at_degree {
-            ($degree:expr) => {
-                match is_quick {
-                    true => self.damp_to::<$degree, true, S>(f, scale, from, slope, STATE),
-                    false => self.damp_to::<$degree, false, S>(f, scale, from, slope, STATE),
-                }
-            };
-        }
-        match if STATE { demand.degree } else { demand.inner_degree } {
-            0 => at_degree!(0),
-            1 => at_degree!(1),
-            2 => at_degree!(2),
-            3 => at_degree!(3),
-            _ => at_degree!(HIGHEST_DEGREE),
-        }
-    }
-
-    /// [`damp`](Self::damp) for output: the same state always gives the same result.
-    pub fn damp_aside<S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        scale: &Scale<X>,
-        from: Site<X>,
-        slope: &mut X,
-    ) -> Result<(), Refusal> {
-        let tuned = self.course.tuned;
-        let outcome = self.damp::<true, S>(f, scale, from, slope);
-        self.course.tuned = tuned;
-        outcome
-    }
-
-    /// `QUICK` leaves out all that one real root does not need.
-    #[inline(never)]
-    fn damp_to<const DEGREE: usize, const QUICK: bool, S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        scale: &Scale<X>,
-        from: Site<X>,
-        slope: &mut X,
-        wants_state: bool,
-    ) -> Result<(), Refusal> {
-        let Self { course, scratch, tail, state, acceleration, noise } = self;
-        with_scratch::<X, _, _>(
-            scratch,
-            #[inline(always)]
-            |scratch| {
-                let settled = scratch.settle::<DEGREE, QUICK, S>(
-                    f,
-                    course,
-                    scale,
-                    (from, acceleration),
-                    wants_state,
-                )?;
-                let walker = &scratch.walker;
-                if wants_state || settled.is_none() {
-                    tail.0 = walker.origin + walker.elapsed;
-                    copy(&mut tail.1, &walker.x);
-                    copy(&mut tail.2, &walker.slope);
-                    copy(state, &scratch.state);
-                }
-                let span;
-                (span, *noise) = settled.ok_or(Refusal::Stall)?;
-                copy(slope, &scratch.slope);
-                if DEGREE == 0 && wants_state {
-                    clear(acceleration);
-                } else if DEGREE > 0 {
-                    let rate: X::Scalar = scalar(1.0 / span);
-                    combine(
-                        acceleration,
-                        &walker.slope,
-                        &scratch.earlier_slope,
-                        |_, now, before| (now - before) * rate,
-                    );
-                }
-                Ok(())
-            },
-        )
-    }
-
-    /// At a late time t itself is rounded, so a forced F sees other steps than the state takes. After
-    /// a failed step, one call tells whether that matters; if so, small steps are rounded likewise.
-    #[cold]
-    pub fn check_time_rounding<S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        scale: &Scale<X>,
-    ) -> Result<(), Halt> {
-        let (Course { sweep, demand, rounds_steps, .. }, (s, x, slope)) =
-            (&mut self.course, &self.tail);
-        let (tick, earlier) = (f64::EPSILON * f.time(*s).abs(), &mut self.scratch.earlier_slope);
-        if tick / sweep.length * demand.pace > demand.tolerance + self.noise && !*rounds_steps {
-            match f.probe(s.min(f.length()) - 2.0 * tick, x, earlier) {
-                Ok(()) => *rounds_steps = scale.distance(slope, earlier) > demand.tolerance,
-                Err(Halt::NotFinite) => {}
-                Err(Halt::Final) => return Err(Halt::Final),
-            }
-        }
-        Ok(())
-    }
-}
+pub(crate) use cycle::Cycle;
+pub(crate) use damper::Damper;
+pub(crate) use forecast::Forecast;
+pub(crate) use plan::SlowMotion;

@@ -8,8 +8,11 @@ use std::vec::Vec;
 
 use pulp::Simd;
 
+use super::family::{End, Ending, Family};
 use super::instructions::{Instructions, Job, dispatch};
-use super::{End, Ending, Ensemble, Family, Lanes, run_in_lockstep};
+use super::lanes::Lanes;
+use super::lockstep::run_in_lockstep;
+use super::members::Ensemble;
 use crate::Scheme;
 
 /// The members that a thread takes at a time; a multiple of every number of lanes.

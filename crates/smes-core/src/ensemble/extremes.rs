@@ -5,7 +5,8 @@ use std::vec::Vec;
 
 use rayon::prelude::*;
 
-use super::{Ensemble, Family, Member};
+use super::family::{Family, Member};
+use super::members::Ensemble;
 use crate::Problem;
 
 /// Members spread evenly through the list, which are added to the extreme ones.

@@ -7,7 +7,7 @@ use core::convert::Infallible;
 use core::ops::RangeInclusive;
 
 use super::instructions::Instructions;
-use super::{Lanes, Real};
+use super::lanes::{Lanes, Real};
 use crate::fixed::grid::Grid;
 use crate::fixed::guard::{GROWING_STEPS, THROW, can_throw};
 use crate::problem::Settings;
@@ -17,18 +17,21 @@ use crate::stages::Stages;
 use crate::state::State;
 use crate::tableau::ExplicitTableau;
 
-/// Whether lanes take the steps that a scalar run would: forward, with every stage inside its step.
-pub fn suits_lanes(scheme: &impl Scheme, span: &RangeInclusive<f64>) -> bool {
+/// Whether lanes take the steps that a scalar run would: forward, with every stage inside its step,
+/// and within the `budget` of evaluations.
+pub(super) fn suits_lanes(scheme: &impl Scheme, span: &RangeInclusive<f64>, budget: u64) -> bool {
+    let steps = ((span.end() - span.start()) / scheme.step()).ceil();
     let is_inside = scheme.method().butcher().c().iter().all(|node| (0.0..=1.0).contains(node));
     let settings = Settings::new(*span.start(), *span.end());
     is_inside
+        && steps * scheme.evaluations_per_step() as f64 <= budget as f64
         && span.start() < span.end()
         && settings.check_period("the step", scheme.step()).is_ok()
 }
 
 /// Advances `x` over a span that [`suits_lanes`]. Returns which lanes can be trusted.
 #[inline(always)]
-pub fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar = Lanes<L, I>>>(
+pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar = Lanes<L, I>>>(
     scheme: &impl Scheme,
     span: &RangeInclusive<f64>,
     x: &mut X,
@@ -57,16 +60,19 @@ pub fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar = Lanes<
         );
         if step.large_step > 0.0 {
             let Ok(()) = slope(step.damped, x, &mut stages.slopes[0]);
-            let (state, reach) = (size(x), size(&stages.slopes[0]) * scheme.step());
-            doubts = (state * THROW).if_less(reach, doubts + 1.0, doubts);
+            let (state, slope_step) = (size(x), size(&stages.slopes[0]) * scheme.step());
+            doubts = (state * THROW).if_less(slope_step, doubts + 1.0, doubts);
             if can_throw(scheme) {
                 damped.clone_from(x);
             }
             let Ok(()) = large_step(scheme, &mut stages, step.damped, step.large_step, x, slope);
             if can_throw(scheme) {
                 crate::state::update(&mut damped, x, |before, after| after - before);
-                doubts =
-                    ((state + reach) * THROW).if_less(size(&damped), f64::INFINITY.into(), doubts);
+                doubts = ((state + slope_step) * THROW).if_less(
+                    size(&damped),
+                    f64::INFINITY.into(),
+                    doubts,
+                );
             }
         }
         if step.end >= end - start {

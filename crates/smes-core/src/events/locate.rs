@@ -2,8 +2,6 @@
 
 use alloc::vec::Vec;
 
-use crate::problem::Halt;
-
 /// The intervals that a step is sampled in. A quartic curve turns at most three times.
 pub(super) const INTERVALS: usize = 8;
 
@@ -17,14 +15,15 @@ pub(super) struct Point {
     pub value: f64,
 }
 
-/// A crossing: g has not left `side` at `before`, and has at `after`.
+/// A change of side: g has not left `side` at `before`, and has at `after`. Leaving zero, whose side
+/// is 0, is no crossing.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Bracket {
     pub side: f64,
     pub before: Point,
     pub after: Point,
     /// Where the curve was moved onto the slow manifold to locate it.
-    pub settled_at: Option<f64>,
+    pub projected_at: Option<f64>,
 }
 
 /// The side of zero that a function is on: ±1, or 0 until it has left the band around zero.
@@ -39,15 +38,18 @@ impl Side {
         Self { sign: if value.abs() > band { value.signum() } else { 0.0 }, band }
     }
 
-    /// Follows g through `points`, and shows every crossing.
-    pub fn follow(&mut self, points: &[Point], mut crossed: impl FnMut(Bracket)) {
+    /// Follows g through `points`, and shows every change of side.
+    pub fn follow(mut self, points: &[Point], mut crossed: impl FnMut(Bracket)) {
         for (&before, &after) in points.iter().zip(&points[1..]) {
             // Landing on zero counts, or an event at the end of the span would be lost.
             let lands = after.theta == 1.0 && after.value == 0.0 && before.value != 0.0;
             if self.sign == 0.0 {
-                *self = Self::of(after.value, self.band);
+                self = Self::of(after.value, self.band);
+                if self.sign != 0.0 {
+                    crossed(Bracket { side: 0.0, before, after, projected_at: None });
+                }
             } else if self.sign * after.value < 0.0 || lands {
-                crossed(Bracket { side: self.sign, before, after, settled_at: None });
+                crossed(Bracket { side: self.sign, before, after, projected_at: None });
                 self.sign = -self.sign;
             }
         }
@@ -55,12 +57,12 @@ impl Side {
 }
 
 /// Lists the evenly spaced `samples` in `points`, with more where a crossing could hide.
-pub(super) fn gather(
+pub(super) fn gather<E>(
     samples: &[f64; INTERVALS + 1],
     starts_at_zero: bool,
     points: &mut Vec<Point>,
-    g: &mut impl FnMut(f64) -> Result<f64, Halt>,
-) -> Result<(), Halt> {
+    g: &mut impl FnMut(f64) -> Result<f64, E>,
+) -> Result<(), E> {
     let theta = |index: usize| index as f64 / INTERVALS as f64;
     points.clear();
     points
@@ -89,12 +91,12 @@ pub(super) fn gather(
 }
 
 /// Descends sign · g between two samples, until it is negative.
-fn dip(
+fn dip<E>(
     mut left: f64,
     mut right: f64,
     sign: f64,
-    g: &mut impl FnMut(f64) -> Result<f64, Halt>,
-) -> Result<Option<Point>, Halt> {
+    g: &mut impl FnMut(f64) -> Result<f64, E>,
+) -> Result<Option<Point>, E> {
     // At a smooth minimum, 1e-6 of the step in θ is 1e-12 in g.
     while right - left > 1e-6 {
         let [a, b] = [0.45, 0.55].map(|share| left + share * (right - left));
@@ -110,13 +112,22 @@ fn dip(
 }
 
 impl Bracket {
+    pub fn new_side(self) -> f64 {
+        if self.side == 0.0 { self.after.value.signum() } else { -self.side }
+    }
+
+    /// A crossing is reported where g is exactly zero, or else just after it.
+    pub fn reported(self) -> f64 {
+        if self.before.value == 0.0 { self.before.theta } else { self.after.theta }
+    }
+
     /// Narrows the bracket to `resolution` plus rounding: secant steps, each followed by a
     /// bisection if it did not halve the bracket.
-    pub fn narrow(
+    pub fn narrow<E>(
         mut self,
         resolution: f64,
-        g: &mut impl FnMut(f64) -> Result<f64, Halt>,
-    ) -> Result<Self, Halt> {
+        g: &mut impl FnMut(f64) -> Result<f64, E>,
+    ) -> Result<Self, E> {
         if self.after.value == 0.0 {
             return Ok(Self { before: self.after, ..self });
         }

@@ -25,7 +25,7 @@ pub(crate) struct MacroStep {
 pub(crate) struct Grid {
     length: f64,
     /// Where the large steps end; small steps cover the rest.
-    reach: f64,
+    large_end: f64,
     steps: u64,
 }
 
@@ -33,23 +33,23 @@ impl Grid {
     /// With `ends_damped`, the segment ends with a damping phase and not with a large step.
     pub fn new(scheme: &impl Scheme, length: f64, ends_damped: bool) -> Self {
         let phase = scheme.small_steps() as f64 * scheme.small_step();
-        let reach = if ends_damped && length > 2.0 * phase { length - phase } else { length };
-        let steps = (reach / scheme.step() - SLIVER).ceil().max(1.0) as u64;
-        Self { length, reach, steps }
+        let large_end = if ends_damped && length > 2.0 * phase { length - phase } else { length };
+        let steps = (large_end / scheme.step() - SLIVER).ceil().max(1.0) as u64;
+        Self { length, large_end, steps }
     }
 
     /// A short step keeps δ and N, which stability depends on, and shortens the large step alone.
-    #[inline(always)]
+    #[inline]
     pub fn step(&self, scheme: &impl Scheme, index: u64) -> MacroStep {
         let (small_steps, small_step) = (scheme.small_steps(), scheme.small_step());
-        let start = if index < self.steps { index as f64 * scheme.step() } else { self.reach };
+        let start = if index < self.steps { index as f64 * scheme.step() } else { self.large_end };
         let damped = start + small_steps as f64 * small_step;
         let full =
             |large_step, end| MacroStep { start, small_steps, small_step, damped, large_step, end };
         if index + 1 < self.steps {
             full(scheme.large_step(), (index + 1) as f64 * scheme.step())
-        } else if index < self.steps && damped < self.reach {
-            full(self.reach - damped, self.reach)
+        } else if index < self.steps && damped < self.large_end {
+            full(self.large_end - damped, self.large_end)
         } else {
             let (rest, end) = (self.length - start, self.length);
             let count = (rest / small_step - SLIVER).ceil().max(1.0);

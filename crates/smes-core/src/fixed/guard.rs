@@ -15,7 +15,7 @@ pub(crate) struct Motion {
     /// ‖X*‖
     pub state: f64,
     /// Δ‖K‖
-    pub reach: f64,
+    pub slope_step: f64,
     /// How far the large step moved the state.
     pub moved: f64,
 }
@@ -29,14 +29,14 @@ pub(crate) enum Throw {
 }
 
 /// Whether the scheme has inner stages that are not damped.
-#[inline(always)]
+#[inline]
 pub(crate) fn can_throw(scheme: &impl Scheme) -> bool {
     scheme.kind() == SchemeKind::Stabilized && scheme.method().butcher().stages() > 1
 }
 
 impl Motion {
     pub fn size(self) -> f64 {
-        self.state + self.reach
+        self.state + self.slope_step
     }
 
     pub fn exceeds(self, size: f64) -> bool {
@@ -53,25 +53,25 @@ impl Motion {
     }
 
     /// Whether the slope carries far beyond the state, as that of a fast mode does.
-    #[inline(always)]
+    #[inline]
     pub fn overreaches(self) -> bool {
-        self.reach > THROW * self.state
+        self.slope_step > THROW * self.state
     }
 }
 
 /// Counts the steps in a row whose slopes overreach, grow, and do not describe the motion.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Growth {
-    reach: f64,
+    slope_step: f64,
     steps: u32,
 }
 
 impl Growth {
     /// `defect` gives how far the trapezoidal rule misses the next damped state.
-    #[inline(always)]
+    #[inline]
     pub fn is_unstable(&mut self, motion: Motion, defect: impl FnOnce() -> f64) -> bool {
-        let grows = motion.reach > core::mem::replace(&mut self.reach, motion.reach);
-        let counts = motion.overreaches() && grows && defect() > motion.reach / 2.0;
+        let grows = motion.slope_step > core::mem::replace(&mut self.slope_step, motion.slope_step);
+        let counts = motion.overreaches() && grows && defect() > motion.slope_step / 2.0;
         self.steps = if counts { self.steps + 1 } else { 0 };
         self.steps >= GROWING_STEPS
     }

@@ -12,28 +12,34 @@ use core::ops::Range;
 use grid::{Grid, MacroStep};
 use guard::{Growth, Motion, Throw, can_throw};
 
+use crate::curve::Curve;
 use crate::error::Error;
-use crate::integrator::{Integrator, Piece, Solver};
-use crate::output::{Curve, Notice, Output};
-use crate::problem::{Evaluator, Halt, Settings, System, raise_to_zero};
+use crate::integrator::{Computed, Integrator, IntoIntegrator, Piece};
+use crate::problem::{Evaluator, Halt, Output, Settings, System, raise_to_zero};
 use crate::scheme::step::{large_step, small_steps};
 use crate::scheme::{Scheme, SchemeKind};
 use crate::spectrum::refuse_backward_growth;
 use crate::stages::Stages;
 use crate::state::{State, add_scaled, copy, distance, size};
+use crate::stats::{Notice, Stats};
 use crate::tableau::ExplicitTableau;
 
 /// The first damping phase is given in pieces that grow by this share, so a long one needs few.
 const LAYER_GROWTH: usize = 8;
 
-impl<C: Scheme> Solver for C {
+impl<C: Scheme> IntoIntegrator for C {
     type Integrator<X: State> = Fixed<C, X>;
 
-    fn check(&self, settings: &Settings) -> Result<(), Error> {
-        settings.check_period("the step", self.step())
+    fn fixed_step(&self) -> Option<f64> {
+        Some(self.step())
     }
 
-    fn integrator<X: State>(self, settings: &Settings, x: &X, watches_events: bool) -> Fixed<C, X> {
+    fn into_integrator<X: State>(
+        self,
+        settings: &Settings,
+        x: &X,
+        watches_events: bool,
+    ) -> Fixed<C, X> {
         Fixed {
             grid: Grid::new(&self, settings.length(), false),
             scheme: self,
@@ -91,14 +97,14 @@ pub struct Fixed<C: Scheme, X> {
 }
 
 impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
-    fn sample_period(&self) -> Option<f64> {
-        Some(self.scheme.step())
-    }
-
-    fn restart<S: System<X>>(&mut self, f: &mut Evaluator<X, S>, x: &X) -> Result<(), Halt> {
+    fn restart<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        x: &X,
+    ) -> Result<(), Halt<S::Error>> {
         copy(&mut self.end.x, x);
         self.end.has_slope = false;
-        self.grid = Grid::new(&self.scheme, f.length(), self.watches_events);
+        self.grid = Grid::new(&self.scheme, f.clock.length(), self.watches_events);
         (self.index, self.layer_steps) = (0, 0);
         self.step = self.grid.step(&self.scheme, 0);
         if f.settings.direction() < 0.0 && f.stats.evaluations == 0 && self.step.small_steps > 0 {
@@ -108,27 +114,30 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
     }
 
     #[inline]
-    fn advance<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Result<Piece, Halt> {
+    fn advance<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Result<Piece, Halt<S::Error>> {
         copy(&mut self.trial, &self.end.x);
         self.step_end.0 = None;
         self.small_rows.iter_mut().for_each(Vec::clear);
         let is_in_layer = self.index == 0 && self.layer_steps < self.step.small_steps;
         let piece = if is_in_layer { self.layer_piece(f) } else { self.large_piece(f) };
-        if matches!(piece, Err(Halt::NotFinite)) && f.stats.evaluations > 1 {
-            f.advise(if can_throw(&self.scheme) {
-                "if F is sound, the undamped inner stages of Stabilized diverged: use Projective"
-            } else {
-                "if F is sound, the steps are unstable: take them from a plan, or use automatic steps"
-            });
-        }
-        piece
+        piece.map_err(|halt| match halt {
+            // At the very first call the steps cannot be to blame.
+            Halt::NotFinite(place) if f.stats.evaluations > 1 => {
+                Halt::from(place.with_remedy(if can_throw(&self.scheme) {
+                    "if F is sound, the undamped inner stages of Stabilized diverged: use Projective"
+                } else {
+                    "if F is sound, the steps are unstable: take them from a plan, or use automatic steps"
+                }))
+            }
+            halt => halt,
+        })
     }
 
     fn state(&self) -> &X {
         &self.end.x
     }
 
-    fn shape(&self, piece: Piece, curve: &mut Curve<X>) {
+    fn interpolate(&self, piece: Piece, curve: &mut Curve<X>) {
         curve.line(&self.start.x, &self.end.x);
         if self.start.has_slope {
             curve.leave_with(piece.length(), &self.start.slope);
@@ -138,25 +147,59 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
         }
     }
 
-    fn rows(&self, piece: Piece, mut visit: impl FnMut(f64, &X)) {
-        if let (Some(time), x) = &self.step_end {
-            visit(*time, x);
+    fn computed(&self, piece: Piece, index: usize) -> Option<Computed<'_, X>> {
+        if let (Some(s), x) = &self.step_end
+            && index == 0
+        {
+            return Some(Computed { s: *s, x, ends_step: true });
         }
+        let index = index - usize::from(self.step_end.0.is_some());
+        // A step that had room for small steps alone ends with the last of them.
+        let ends_step = |s: f64| s == self.step.end && self.step.large_step == 0.0;
         match &self.small_rows {
-            Some(rows) => rows.iter().for_each(|(time, x)| visit(*time, x)),
-            None if piece.end == self.step.end && self.step.large_step == 0.0 => {
-                visit(piece.end, &self.end.x);
+            Some(rows) => {
+                rows.get(index).map(|(s, x)| Computed { s: *s, x, ends_step: ends_step(*s) })
             }
-            None => {}
+            None => (index == 0 && ends_step(piece.end)).then_some(Computed {
+                s: piece.end,
+                x: &self.end.x,
+                ends_step: true,
+            }),
         }
     }
+
+    fn most_pieces(&self) -> usize {
+        let counts = core::iter::successors(Some(0), |&taken| Some(after_layer_piece(taken)));
+        2 + counts.take_while(|&taken| taken < self.scheme.small_steps()).count()
+    }
+}
+
+/// Counts a large step, with the small steps before its inner stages.
+#[inline]
+pub(crate) fn count_large_step(scheme: &impl Scheme, stats: &mut Stats) {
+    match scheme.kind() {
+        SchemeKind::Plain => stats.plain_steps += 1,
+        _ => stats.damped_steps += 1,
+    }
+    if scheme.kind() == SchemeKind::Projective {
+        let inner_stages = scheme.method().butcher().stages() - 1;
+        stats.small_steps += (inner_stages * scheme.small_steps()) as u64;
+    }
+}
+
+/// The small steps taken after the piece of the first damping phase that starts with so many `taken`.
+fn after_layer_piece(taken: usize) -> usize {
+    taken.saturating_add(1 + taken / LAYER_GROWTH)
 }
 
 impl<C: Scheme, X: State> Fixed<C, X> {
     /// A few small steps of the segment's first damping phase, joined by a line.
-    fn layer_piece<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Result<Piece, Halt> {
+    fn layer_piece<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+    ) -> Result<Piece, Halt<S::Error>> {
         let first = self.layer_steps;
-        self.layer_steps = (first + 1 + first / LAYER_GROWTH).min(self.step.small_steps);
+        self.layer_steps = after_layer_piece(first).min(self.step.small_steps);
         self.damp(f, first..self.layer_steps)?;
         let piece =
             Piece { start: self.after_small(first), end: self.after_small(self.layer_steps) };
@@ -166,15 +209,18 @@ impl<C: Scheme, X: State> Fixed<C, X> {
     }
 
     /// A large step, and the damping phase that follows it.
-    #[inline(always)]
-    fn large_piece<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Result<Piece, Halt> {
+    #[inline]
+    fn large_piece<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+    ) -> Result<Piece, Halt<S::Error>> {
         let step = self.step;
         if !self.end.has_slope {
             f.call(step.damped, &self.end.x, &mut self.end.slope)?;
             self.end.has_slope = true;
         }
         let motion = self.take_large_step(f)?;
-        if step.end < f.length() {
+        if step.end < f.clock.length() {
             self.index += 1;
             self.step = self.grid.step(&self.scheme, self.index);
             self.damp(f, 0..self.step.small_steps)?;
@@ -182,35 +228,31 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         } else if can_throw(&self.scheme) && motion.exceeds(self.largest_size) {
             self.judge_last_throw(f, step, motion)?;
         }
-        let end = if step.end < f.length() { self.step.damped } else { step.end };
+        let end = if step.end < f.clock.length() { self.step.damped } else { step.end };
         let piece = Piece { start: step.damped, end };
         self.admit(f, end)?;
         let has_slope = self.find_end_slope(f, piece, step)?;
         let defect =
             || trapezoid_defect(&self.end, &self.trial, &mut self.stages, piece, has_slope);
         if self.growth.is_unstable(motion, defect) {
-            return Err(f.fail(Error::Unstable { time: f.time(step.start) }));
+            return Err(Error::Unstable { time: f.clock.time(step.start) }.into());
         }
         self.accept(has_slope);
         Ok(piece)
     }
 
-    #[inline(always)]
-    fn take_large_step<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Result<Motion, Halt> {
+    #[inline]
+    fn take_large_step<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+    ) -> Result<Motion, Halt<S::Error>> {
         let Self { scheme, stages, step, trial, .. } = self;
         copy(&mut stages.slopes[0], &self.end.slope);
         let slope = &mut |s, x: &X, dx: &mut X| f.call(s, x, dx);
         large_step(scheme, stages, step.damped, step.large_step, trial, slope)?;
-        match scheme.kind() {
-            SchemeKind::Plain => f.stats.plain_steps += 1,
-            _ => f.stats.damped_steps += 1,
-        }
-        if scheme.kind() == SchemeKind::Projective {
-            let inner_stages = scheme.method().butcher().stages() - 1;
-            f.stats.small_steps += (inner_stages * scheme.small_steps()) as u64;
-        }
-        let (state, reach) = (size(&self.end.x), scheme.step() * size(&self.end.slope));
-        let motion = Motion { state, reach, moved: distance(trial, &self.end.x) };
+        count_large_step(scheme, f.stats);
+        let (state, slope_step) = (size(&self.end.x), scheme.step() * size(&self.end.slope));
+        let motion = Motion { state, slope_step, moved: distance(trial, &self.end.x) };
         self.largest_size = self.largest_size.max(motion.size());
         self.admit(f, self.step.end)?;
         self.step_end.0 = Some(self.step.end);
@@ -218,12 +260,12 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         Ok(motion)
     }
 
-    #[inline(always)]
+    #[inline]
     fn damp<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         indices: Range<usize>,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Halt<S::Error>> {
         let (start, small) = (self.step.start, self.step.small_step);
         f.stats.small_steps += indices.len() as u64;
         let settings = f.settings;
@@ -260,15 +302,15 @@ impl<C: Scheme, X: State> Fixed<C, X> {
     }
 
     /// Writes the slope at the piece's end into the first stage, if one is to be had.
-    #[inline(always)]
+    #[inline]
     fn find_end_slope<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         piece: Piece,
         step: MacroStep,
-    ) -> Result<bool, Halt> {
+    ) -> Result<bool, Halt<S::Error>> {
         let is_damped = piece.end > step.end && self.step.small_steps >= self.scheme.small_steps();
-        if piece.end < f.length() || is_damped {
+        if piece.end < f.clock.length() || is_damped {
             return f.call(piece.end, &self.trial, &mut self.stages.slopes[0]).map(|()| true);
         }
         // At the segment's end a stage of that time stands in, unless it is off the slow manifold.
@@ -280,22 +322,22 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         Ok(stage.is_some())
     }
 
-    #[inline(always)]
+    #[inline]
     fn judge_throw<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         step: MacroStep,
         motion: Motion,
-    ) -> Result<Throw, Halt> {
+    ) -> Result<Throw, Halt<S::Error>> {
         if !can_throw(&self.scheme) {
             return Ok(Throw::None);
         }
-        let time = f.time(step.start);
+        let time = f.clock.time(step.start);
         let throw = motion.throw(size(&self.trial), distance(&self.trial, &self.end.x));
         match throw {
             Throw::None => {}
             Throw::Recovered => f.stats.notice(Notice::Thrown { time }),
-            Throw::Lost => return Err(f.fail(Error::Thrown { time })),
+            Throw::Lost => return Err(Error::Thrown { time }.into()),
         }
         Ok(throw)
     }
@@ -307,30 +349,34 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         f: &mut Evaluator<X, S>,
         step: MacroStep,
         motion: Motion,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Halt<S::Error>> {
         let Self { scheme, stages, trial, .. } = self;
         let slope = &mut |_, x: &X, dx: &mut X| f.call(step.end, x, dx);
         small_steps(scheme, stages, 0.0, step.small_step, 0..step.small_steps, trial, slope)?;
-        if self.judge_throw(f, step, motion)? == Throw::Recovered && f.is_last_segment() {
-            return Err(f.fail(Error::Thrown { time: f.time(step.start) }));
+        if self.judge_throw(f, step, motion)? == Throw::Recovered && f.clock.is_last_segment() {
+            return Err(Error::Thrown { time: f.clock.time(step.start) }.into());
         }
         copy(&mut self.trial, &self.step_end.1);
         Ok(())
     }
 
     /// Refuses a trial state that is not finite, or negative against its declaration.
-    #[inline(always)]
-    fn admit<S: System<X>>(&mut self, f: &mut Evaluator<X, S>, s: f64) -> Result<(), Halt> {
+    #[inline]
+    fn admit<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        s: f64,
+    ) -> Result<(), Halt<S::Error>> {
         f.check_finite(s, &self.trial)?;
         if let Some((component, value)) = f.settings.first_negative(&self.trial) {
-            return Err(f.fail(Error::Negative { time: f.time(s), component, value }));
+            return Err(Error::Negative { time: f.clock.time(s), component, value }.into());
         }
         raise_to_zero(&mut self.trial, &f.settings.non_negative);
         Ok(())
     }
 
     /// Makes the trial state, with the first stage's slope, the end of the latest piece.
-    #[inline(always)]
+    #[inline]
     fn accept(&mut self, has_slope: bool) {
         core::mem::swap(&mut self.start, &mut self.end);
         copy(&mut self.end.x, &self.trial);

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use std::string::String;
 use std::vec::Vec;
 
-use super::Solution;
+use super::solution::Solution;
 use crate::error::Exact;
 use crate::state::{State, value};
 
@@ -40,7 +40,7 @@ impl<X: State> Solution<X> {
             return Err(io::Error::new(io::ErrorKind::InvalidInput, problem));
         };
         let labels = names.iter().copied().chain(unnamed.iter().map(String::as_str));
-        let mut table = Table::new(writer);
+        let mut table = CsvWriter::new(writer);
         ["t"].into_iter().chain(labels).try_for_each(|label| table.text(label))?;
         table.end_row()?;
         for (&time, x) in self.times().iter().zip(self.states()) {
@@ -53,35 +53,66 @@ impl<X: State> Solution<X> {
     }
 }
 
-/// Writes CSV in which numbers read back exactly and text stays text.
+/// Writes CSV cell by cell, so that numbers read back exactly and text stays text.
+///
+/// ```
+/// let mut text = Vec::new();
+/// let mut writer = smes::CsvWriter::new(&mut text);
+/// writer.text("=total")?;
+/// writer.number(1e-9)?;
+/// writer.end_row()?;
+/// drop(writer);
+/// assert_eq!(text, b"'=total,1e-9\n");
+/// # Ok::<(), std::io::Error>(())
+/// ```
 #[derive(Debug)]
-pub struct Table<W: Write> {
+pub struct CsvWriter<W: Write> {
     writer: csv::Writer<W>,
     digits: Vec<u8>,
 }
 
-#[allow(missing_docs, clippy::missing_errors_doc, reason = "shared by the inner crates only")]
-impl<W: Write> Table<W> {
+impl<W: Write> CsvWriter<W> {
+    /// A writer with a buffer of its own.
     pub fn new(writer: W) -> Self {
         Self { writer: csv::Writer::from_writer(writer), digits: Vec::new() }
     }
 
+    /// Writes a cell of text. One that a spreadsheet would run as a formula gets a leading `'`.
+    ///
+    /// # Errors
+    ///
+    /// If the writer fails.
     pub fn text(&mut self, text: &str) -> io::Result<()> {
         let runs_as_formula = text.trim_start().starts_with(['=', '+', '-', '@']);
         let text = if runs_as_formula { format!("'{text}").into() } else { Cow::from(text) };
         self.writer.write_field(text.as_bytes()).map_err(io_error)
     }
 
+    /// Writes a cell with a number.
+    ///
+    /// # Errors
+    ///
+    /// If the writer fails.
     pub fn number(&mut self, number: f64) -> io::Result<()> {
         self.digits.clear();
         write!(self.digits, "{}", Exact(number))?;
         self.writer.write_field(&self.digits).map_err(io_error)
     }
 
+    /// Ends the row.
+    ///
+    /// # Errors
+    ///
+    /// If the writer fails, or the row has another length than the first.
     pub fn end_row(&mut self) -> io::Result<()> {
         self.writer.write_record(None::<&[u8]>).map_err(io_error)
     }
 
+    /// Empties the buffer into the writer.
+    ///
+    /// # Errors
+    ///
+    /// If the writer fails.
     pub fn flush(&mut self) -> io::Result<()> {
         self.writer.flush()
     }

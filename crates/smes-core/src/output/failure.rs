@@ -3,7 +3,7 @@
 use alloc::boxed::Box;
 use core::fmt::{self, Debug, Display, Formatter};
 
-use super::Solution;
+use super::solution::Solution;
 use crate::error::{Cause, Error};
 
 /// A run that could not go on: why, and the solution so far. `E` is F's own error.

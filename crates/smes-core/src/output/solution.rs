@@ -3,11 +3,11 @@
 use alloc::vec::Vec;
 use core::fmt::{self, Debug, Formatter};
 
-use super::curve::polynomial;
-use super::{Curve, Stats};
+use super::interpolant::{Curves, check_component, check_interpolated};
 use crate::error::Error;
 use crate::problem::{Settings, raise_to_zero};
-use crate::state::{State, first_not_finite, value};
+use crate::state::{State, copy, first_not_finite, value};
+use crate::stats::Stats;
 
 /// The result of a run: its points, its events and inputs, and a report.
 #[derive(Clone)]
@@ -17,25 +17,15 @@ pub struct Solution<X: State> {
     non_negative: Vec<usize>,
     times: Vec<f64>,
     states: Vec<X>,
-    pieces: Vec<Piece>,
-    /// The terms of every piece's curve, one after another.
-    terms: Vec<X::Scalar>,
+    pub(super) curves: Curves<X>,
     /// Each input, with the time from which it was held.
     pub(super) input_times: Vec<f64>,
     pub(super) inputs: Vec<f64>,
-    pub(super) events: Vec<Occurrence<X>>,
-    pub(super) end_time: f64,
-    pub(super) end_state: X,
-    pub(super) stats: Stats,
-    pub(super) stopped: bool,
-}
-
-#[derive(Clone, Copy)]
-struct Piece {
-    start: f64,
-    /// Negative for a backward span.
-    length: f64,
-    first_term: usize,
+    pub(crate) events: Vec<Occurrence<X>>,
+    end_time: f64,
+    end_state: X,
+    stats: Stats,
+    stopped: bool,
 }
 
 /// One firing of an event.
@@ -80,9 +70,7 @@ impl<X: State> Solution<X> {
     ///
     /// If the state has no such component.
     pub fn column(&self, component: usize) -> Result<Vec<f64>, Error> {
-        let exists = component < self.end_state.components().len();
-        let remedy = "give an index below the state's length";
-        Error::check(exists, "the component", component as f64, remedy)?;
+        check_component(component, self.end_state.components().len())?;
         Ok(self.states.iter().map(|x| value(x.components()[component])).collect())
     }
 
@@ -108,14 +96,11 @@ impl<X: State> Solution<X> {
     pub fn at(&self, time: f64) -> Result<X, Error> {
         self.check_inside(time)?;
         let x = self.read(time)?;
-        let remedy =
-            "the numbers there are too large to interpolate; rescale the state or the time";
         match first_not_finite(&x) {
-            None => Ok(x),
-            Some((component, value)) if self.times.is_empty() && self.pieces.is_empty() => {
+            Some((component, value)) if self.times.is_empty() && self.curves.is_empty() => {
                 Err(Error::InitialState { component, value })
             }
-            Some((component, value)) => Err(Error::NotFinite { time, component, value, remedy }),
+            _ => check_interpolated(time, &x).map(|()| x),
         }
     }
 
@@ -123,9 +108,10 @@ impl<X: State> Solution<X> {
         if time == self.end_time {
             return Ok(self.end_state.clone());
         }
-        let reached = self.pieces.partition_point(|piece| self.has_reached(time, piece.start));
-        if let Some(index) = reached.checked_sub(1) {
-            return Ok(self.read_piece(index, time));
+        let mut x = self.end_state.clone();
+        if self.curves.read(time, &mut x) {
+            raise_to_zero(&mut x, &self.non_negative);
+            return Ok(x);
         }
         let row = self.times.partition_point(|&other| self.has_reached(time, other)).checked_sub(1);
         let row = row.filter(|&row| self.times[row] == time);
@@ -171,8 +157,7 @@ impl<X: State> Solution<X> {
             non_negative: settings.non_negative.clone(),
             times: Vec::new(),
             states: Vec::new(),
-            pieces: Vec::new(),
-            terms: Vec::new(),
+            curves: Curves::with_capacity(0, initial),
             input_times: Vec::new(),
             inputs: Vec::new(),
             events: Vec::new(),
@@ -188,27 +173,11 @@ impl<X: State> Solution<X> {
         self.states.push(x.clone());
     }
 
-    /// Keeps a curve that runs from `start` over `length`, until a later one takes over.
-    pub(super) fn push_piece(&mut self, start: f64, length: f64, curve: &Curve<X>) {
-        let length = self.direction * length;
-        self.pieces.push(Piece { start, length, first_term: self.terms.len() });
-        for term in curve.terms() {
-            self.terms.extend_from_slice(term.components());
-        }
-    }
-
-    fn read_piece(&self, index: usize, time: f64) -> X {
-        let piece = self.pieces[index];
-        let end = self.pieces.get(index + 1).map_or(self.terms.len(), |next| next.first_term);
-        let terms = &self.terms[piece.first_term..end];
-        let theta = ((time - piece.start) / piece.length).min(1.0);
-        let mut x = self.end_state.clone();
-        let states = x.components().len();
-        for (component, x) in x.components_mut().iter_mut().enumerate() {
-            *x = polynomial(theta, terms[component..].iter().step_by(states).copied());
-        }
-        raise_to_zero(&mut x, &self.non_negative);
-        x
+    /// Takes where the run ended, and how.
+    #[inline]
+    pub(crate) fn ended(mut self, (time, x): (f64, &X), stats: Stats, stopped: bool) -> Self {
+        copy(&mut self.end_state, x);
+        Self { end_time: time, stats, stopped, ..self }
     }
 
     fn has_reached(&self, time: f64, other: f64) -> bool {

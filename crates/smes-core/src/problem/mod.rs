@@ -1,6 +1,8 @@
 //! What is to be solved: F, the initial state, the span, and the options of a run.
 
+mod clock;
 mod evaluator;
+mod halt;
 mod settings;
 mod system;
 mod timetable;
@@ -8,14 +10,16 @@ mod timetable;
 use alloc::vec::Vec;
 use core::ops::RangeInclusive;
 
-pub use evaluator::{Evaluator, Halt};
-pub use settings::Settings;
+pub(crate) use clock::Clock;
+pub(crate) use evaluator::{AnyEvaluator, Evaluator, Ledger};
+pub(crate) use halt::{Halt, NotFinite, unless_outside_domain};
 pub(crate) use settings::raise_to_zero;
+pub use settings::{Output, Settings};
 pub use system::{Controlled, Function, Split, System};
 pub(crate) use timetable::{Segment, Ticks, Timetable};
 
-use crate::error::{Error, Outcome};
-use crate::output::Output;
+use crate::error::Error;
+use crate::outcome::Outcome;
 use crate::state::State;
 
 /// An initial value problem X′ = F(t, X), with the options of its runs.
@@ -217,16 +221,33 @@ impl<X, S, V> Problem<X, S, V> {
         self
     }
 
-    /// Replaces the span.
+    /// Replaces the span. Every run starts from the initial state; to go on from where one ended,
+    /// step a [`Run`](crate::Run) past the end.
     pub fn span(mut self, span: RangeInclusive<f64>) -> Self {
         (self.settings.start, self.settings.end) = span.into_inner();
         self
     }
 
-    /// The parts, for the other crates of smes to make trial runs with.
-    #[doc(hidden)]
-    pub fn parts(&mut self) -> (&mut X, &mut S, &mut Settings) {
-        (&mut self.initial, &mut self.system, &mut self.settings)
+    /// The span and the options.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// The state that every run starts from.
+    pub fn initial_state(&self) -> &X {
+        &self.initial
+    }
+
+    /// Checks the initial state and the options, as every run does before it calls F.
+    ///
+    /// # Errors
+    ///
+    /// If one of them is refused.
+    pub fn check(&self) -> Result<(), Error>
+    where
+        X: State,
+    {
+        self.settings.check(&self.initial)
     }
 
     /// The system, as the latest run left it.

@@ -1,9 +1,9 @@
 //! A problem's options, and their checks.
 
 use alloc::vec::Vec;
+use core::ops::RangeInclusive;
 
 use crate::error::Error;
-use crate::output::Output;
 use crate::state::{State, first_not_finite, rounding, value};
 
 /// The default of both tolerances.
@@ -15,30 +15,115 @@ const LEAST_ROUNDINGS: f64 = 4.0;
 /// A period may divide the span into at most this many parts, which `f64` still tells apart.
 const MOST_PERIODS: f64 = 1e15;
 
+/// The points that a run records or streams. The choice never changes the steps.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Output {
+    /// The start and the end of every (macro) step, with what it takes to read between them. An
+    /// event that changes the state gives two points, before and after.
+    #[default]
+    Steps,
+    /// The same, and every small step of a fixed-step scheme's damping phase.
+    SmallSteps,
+    /// The last point alone, in constant memory.
+    End,
+    /// One point for each of these times, in the order in which the run reaches them.
+    At(Vec<f64>),
+    /// The start, every multiple of this period from it, and the end.
+    Every(f64),
+}
+
+/// The span and the options of a run, as a value.
+///
+/// A [`Problem`](crate::Problem)'s own are set by its methods. To try it with others and leave it
+/// as it is, change a copy of its [`settings`](crate::Problem::settings), and hand that to
+/// [`start_with_settings`](crate::Problem::start_with_settings).
+///
+/// ```
+/// let mut problem = smes::Problem::new(1.0, 0.0..=1.0, |_t, y, dy| *dy = -y);
+/// let finer = problem.settings().clone().tightened(1e-10);
+/// let mut trial = problem.start_with_settings(smes::Automatic::default(), finer)?;
+/// trial.advance_to(1.0)?;
+/// assert!((trial.state() - (-1.0_f64).exp()).abs() < 1e-10);
+/// # Ok::<(), smes::Error>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Settings {
-    pub start: f64,
-    pub end: f64,
-    pub rtol: f64,
-    pub atol: f64,
-    pub atol_each: Option<Vec<f64>>,
-    pub first_step: Option<f64>,
-    pub max_step: Option<f64>,
-    pub max_evaluations: u64,
-    pub output: Output,
-    pub breakpoints: Vec<f64>,
-    pub breakpoint_period: Option<f64>,
-    pub sample_period: Option<f64>,
-    /// For an input without a period of its own, while a plan is made for a given step.
-    pub default_sample_period: Option<f64>,
-    pub non_negative: Vec<usize>,
+    pub(crate) start: f64,
+    pub(crate) end: f64,
+    pub(crate) rtol: f64,
+    pub(crate) atol: f64,
+    pub(crate) atol_each: Option<Vec<f64>>,
+    pub(crate) first_step: Option<f64>,
+    pub(crate) max_step: Option<f64>,
+    pub(crate) max_evaluations: u64,
+    pub(crate) output: Output,
+    pub(crate) breakpoints: Vec<f64>,
+    pub(crate) breakpoint_period: Option<f64>,
+    pub(crate) sample_period: Option<f64>,
+    pub(crate) non_negative: Vec<usize>,
     /// What a constructor refused. It is reported by the run, so that building never fails.
-    pub refusal: Option<Error>,
+    pub(crate) refusal: Option<Error>,
 }
 
 impl Settings {
+    /// The start and the end time.
+    pub fn span(&self) -> RangeInclusive<f64> {
+        self.start..=self.end
+    }
+
+    /// The longest automatic step, if there is a limit.
+    pub fn max_step(&self) -> Option<f64> {
+        self.max_step
+    }
+
+    /// The budget of evaluations; `u64::MAX` for none.
+    pub fn max_evaluations(&self) -> u64 {
+        self.max_evaluations
+    }
+
+    /// The period at which a held input is sampled, if one is set.
+    pub fn sample_period(&self) -> Option<f64> {
+        self.sample_period
+    }
+
+    /// The size of a component below which atol, and not rtol, bounds its error: atol / rtol, within
+    /// reason if rtol is 0.
     #[inline]
-    pub fn new(start: f64, end: f64) -> Self {
+    pub fn typical_size(&self, component: usize) -> f64 {
+        let atol = self.atol_of(component);
+        (atol / self.rtol).min((1e6 * atol).max(1.0))
+    }
+
+    /// Scales both tolerances down by one factor, until rtol is at most `rtol`.
+    #[must_use]
+    pub fn tightened(mut self, rtol: f64) -> Self {
+        let factor = (rtol / self.rtol).min(1.0);
+        (self.rtol, self.atol) = (factor * self.rtol, factor * self.atol);
+        self.atol_each.iter_mut().flatten().for_each(|atol| *atol *= factor);
+        self
+    }
+
+    /// Replaces the points that are recorded or streamed.
+    #[must_use]
+    pub fn with_output(self, output: Output) -> Self {
+        Self { output, ..self }
+    }
+
+    /// Replaces the budget of evaluations.
+    #[must_use]
+    pub fn with_max_evaluations(self, max_evaluations: u64) -> Self {
+        Self { max_evaluations, ..self }
+    }
+
+    /// Replaces the period at which a held input is sampled.
+    #[must_use]
+    pub fn with_sample_period(self, period: f64) -> Self {
+        Self { sample_period: Some(period), ..self }
+    }
+
+    #[inline]
+    pub(crate) fn new(start: f64, end: f64) -> Self {
         Self {
             start,
             end,
@@ -52,7 +137,6 @@ impl Settings {
             breakpoints: Vec::new(),
             breakpoint_period: None,
             sample_period: None,
-            default_sample_period: None,
             non_negative: Vec::new(),
             refusal: None,
         }
@@ -60,35 +144,21 @@ impl Settings {
 
     /// 1 for a span that runs forward, −1 for one that runs backward.
     #[inline]
-    pub fn direction(&self) -> f64 {
+    pub(crate) fn direction(&self) -> f64 {
         if self.end < self.start { -1.0 } else { 1.0 }
     }
 
     #[inline]
-    pub fn length(&self) -> f64 {
+    pub(crate) fn length(&self) -> f64 {
         (self.end - self.start).abs()
     }
 
     #[inline]
-    pub fn atol_of(&self, component: usize) -> f64 {
-        self.atol_each.as_ref().map_or(self.atol, |each| each[component])
+    pub(crate) fn atol_of(&self, component: usize) -> f64 {
+        self.atol_each.as_ref().and_then(|each| each.get(component)).copied().unwrap_or(self.atol)
     }
 
-    /// The size at which a component's two tolerances meet, within reason if rtol is 0.
-    #[inline]
-    pub fn typical_size(&self, component: usize) -> f64 {
-        let atol = self.atol_of(component);
-        (atol / self.rtol).min((1e6 * atol).max(1.0))
-    }
-
-    /// Scales both tolerances down until rtol is at most `tolerance`, as far as rounding allows.
-    pub fn tighten<X: State>(&mut self, tolerance: f64) {
-        let factor = (tolerance.max(1e3 * rounding::<X::Scalar>()) / self.rtol).min(1.0);
-        (self.rtol, self.atol) = (factor * self.rtol, factor * self.atol);
-        self.atol_each.iter_mut().flatten().for_each(|atol| *atol *= factor);
-    }
-
-    pub fn check<X: State>(&self, initial: &X) -> Result<(), Error> {
+    pub(crate) fn check<X: State>(&self, initial: &X) -> Result<(), Error> {
         self.refusal.clone().map_or(Ok(()), Err)?;
         self.check_state(initial)?;
         self.check_times()?;
@@ -96,7 +166,7 @@ impl Settings {
     }
 
     /// Refuses a step or a period that the span cannot be divided by.
-    pub fn check_period(&self, name: &'static str, period: f64) -> Result<(), Error> {
+    pub(crate) fn check_period(&self, name: &'static str, period: f64) -> Result<(), Error> {
         Error::check_positive(name, period)?;
         let remedy = "that is too short for the span; give at least 1e-15 of its length";
         Error::check(self.length() / period <= MOST_PERIODS, name, period, remedy)
@@ -123,7 +193,7 @@ impl Settings {
         Ok(())
     }
 
-    fn check_times(&self) -> Result<(), Error> {
+    pub(crate) fn check_times(&self) -> Result<(), Error> {
         let finite =
             |name, time: f64| Error::check(time.is_finite(), name, time, "give a finite one");
         finite("the start time", self.start)?;
@@ -170,7 +240,7 @@ impl Settings {
 
     /// The first component declared non-negative that is below −atol.
     #[inline]
-    pub fn first_negative<X: State>(&self, x: &X) -> Option<(usize, f64)> {
+    pub(crate) fn first_negative<X: State>(&self, x: &X) -> Option<(usize, f64)> {
         let mut values = self.non_negative.iter().map(|&i| (i, value(x.components()[i])));
         values.find(|&(component, value)| value < -self.atol_of(component))
     }

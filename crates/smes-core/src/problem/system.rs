@@ -2,7 +2,7 @@
 
 use core::fmt::{self, Debug, Formatter};
 
-use crate::error::Outcome;
+use crate::outcome::Outcome;
 use crate::state::State;
 
 /// The equations X′ = F(t, X), as a type. Only [`derivative`](Self::derivative) is required.
@@ -58,6 +58,11 @@ pub trait System<X> {
     /// The first time past `t`, toward `end`, at which F may jump.
     fn next_breakpoint(&mut self, _t: f64, _end: f64) -> Option<f64> {
         None
+    }
+
+    /// The same, where that time depends on the state `x` at `t`. Runs call this one.
+    fn next_breakpoint_from(&mut self, t: f64, _x: &X, end: f64) -> Option<f64> {
+        self.next_breakpoint(t, end)
     }
 }
 

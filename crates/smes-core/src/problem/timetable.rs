@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 #[cfg(not(feature = "std"))]
 use num_traits::Float;
 
-use super::Settings;
+use super::settings::Settings;
 use crate::error::Error;
 
 /// A stretch of time between two jumps of F.
@@ -17,7 +17,7 @@ pub(crate) struct Segment {
     pub jumps_at_end: bool,
 }
 
-/// The times start + k · period for k = 0, 1, …, the last of which is the span's end.
+/// The times start + k · period for k = 0, 1, …. They go on past the span's end.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Ticks {
     start: f64,
@@ -32,6 +32,7 @@ impl Ticks {
     /// A tick within this share of a period from the end is the end, so no sliver is left.
     const SLIVER: f64 = 1e-6;
 
+    #[inline]
     pub fn new(settings: &Settings, period: f64) -> Self {
         let period = period * settings.direction();
         let per_unit = Some((1.0 / period).round()).filter(|whole| 1.0 / whole == period);
@@ -41,26 +42,31 @@ impl Ticks {
     pub fn peek(&self) -> f64 {
         let index = self.index as f64;
         let time = self.start + self.per_unit.map_or(index * self.period, |whole| index / whole);
-        let is_end = self.index > 0 && (self.end - time) / self.period < Self::SLIVER;
+        let is_end = self.index > 0 && ((self.end - time) / self.period).abs() < Self::SLIVER;
         if is_end { self.end } else { time }
     }
 
     pub fn skip(&mut self) {
+        let was_end = self.peek() == self.end;
         self.index += 1;
+        // A period below the rounding of the time would give the end again and again.
+        if was_end && self.peek() == self.end {
+            (self.period, self.per_unit) = (f64::INFINITY.copysign(self.period), None);
+        }
     }
 
     /// Skips the ticks up to `time`. True if there was one.
     fn skip_through(&mut self, time: f64) -> bool {
         let before = self.index;
-        while self.peek() != self.end && (time - self.peek()) / self.period >= 0.0 {
+        while (time - self.peek()) / self.period >= 0.0 {
             self.skip();
         }
         self.index > before
     }
 }
 
+#[derive(Debug)]
 pub(crate) struct Timetable {
-    end: f64,
     direction: f64,
     /// The given breakpoints still ahead, the next one last.
     breakpoints: Vec<f64>,
@@ -79,7 +85,7 @@ impl Timetable {
         let mut samples = sample_period.map(|period| Ticks::new(settings, period));
         samples.iter_mut().for_each(Ticks::skip);
         let periodic = settings.breakpoint_period.map(|period| Ticks::new(settings, period));
-        Self { end: settings.end, direction, breakpoints, periodic, samples, jump: None }
+        Self { direction, breakpoints, periodic, samples, jump: None }
     }
 
     /// Whether the input is to be sampled at `time`. True once for each tick.
@@ -88,9 +94,20 @@ impl Timetable {
         self.samples.as_mut().is_some_and(|ticks| ticks.skip_through(time))
     }
 
-    /// The segment from `start` to the next breakpoint, of which the system may name one more.
+    /// Takes a jump at the present `time` that no breakpoint foretold.
+    pub fn jump_at(&mut self, time: f64) {
+        self.jump = Some(time);
+    }
+
+    /// The segment from `start` toward `end`, up to the next breakpoint. The system may name one
+    /// more, and the run may want a `stop` of its own.
     #[inline]
-    pub fn segment(&mut self, start: f64, of_system: Option<f64>) -> Result<Segment, Error> {
+    pub fn segment(
+        &mut self,
+        (start, end): (f64, f64),
+        of_system: Option<f64>,
+        stop: Option<f64>,
+    ) -> Result<Segment, Error> {
         let direction = self.direction;
         let is_after = |time: f64, other: f64| direction * (time - other) > 0.0;
         if let Some(time) = of_system {
@@ -105,11 +122,11 @@ impl Timetable {
         jumps_at_start |= self.periodic.as_mut().is_some_and(|ticks| ticks.skip_through(start));
 
         let ticks = [self.periodic, self.samples].map(|ticks| ticks.map(|ticks| ticks.peek()));
-        let ahead = [of_system, self.breakpoints.last().copied(), ticks[0], ticks[1]];
+        let ahead = [of_system, stop, self.breakpoints.last().copied(), ticks[0], ticks[1]];
         self.jump = (ahead.into_iter().flatten())
-            .filter(|&time| !is_after(time, self.end))
+            .filter(|&time| !is_after(time, end))
             .reduce(|first, time| if is_after(first, time) { time } else { first });
-        let end = self.jump.unwrap_or(self.end);
+        let end = self.jump.unwrap_or(end);
         Ok(Segment { start, end, jumps_at_start, jumps_at_end: self.jump.is_some() })
     }
 }

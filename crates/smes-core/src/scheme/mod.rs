@@ -8,6 +8,8 @@ use core::fmt::{self, Display, Formatter};
 pub use stepper::Stepper;
 
 use crate::error::{Error, Exact};
+#[cfg(feature = "alloc")]
+use crate::tableau::Tableau;
 use crate::tableau::{ExplicitTableau, check_storage};
 
 /// Which of the fixed-step schemes a [`Scheme`] is.
@@ -43,19 +45,23 @@ pub trait Scheme: Clone + crate::Sealed {
     fn small_steps(&self) -> usize;
 
     /// The length δ = Δε of a small step.
-    #[inline(always)]
+    #[inline]
     fn small_step(&self) -> f64 {
         self.step() * self.epsilon()
     }
 
     /// The length h = Δ − Nδ of the large step.
-    #[inline(always)]
+    #[inline]
     fn large_step(&self) -> f64 {
         self.step() - self.small_steps() as f64 * self.small_step()
     }
 
-    /// The scheme with half the macro step, and the same small steps.
-    #[doc(hidden)]
+    /// The scheme with half the macro step and the same small steps. A run of each estimates the
+    /// error.
+    ///
+    /// # Errors
+    ///
+    /// If the small steps no longer fit into the macro step.
     fn halved(&self) -> Result<Self, Error>;
 
     /// The calls of F in one macro step: (N + 1) · stages.
@@ -102,12 +108,15 @@ impl<M: ExplicitTableau> AnyScheme<M> {
         Error::check(share < 1.0, "small steps × epsilon", share, remedy)?;
         Ok(Self { kind, method, step, epsilon, small_steps })
     }
+}
 
-    /// The same scheme, holding its method in another form.
-    #[doc(hidden)]
-    pub fn like(scheme: &impl Scheme, method: M) -> Self {
-        let (kind, step) = (scheme.kind(), scheme.step());
-        Self { kind, method, step, epsilon: scheme.epsilon(), small_steps: scheme.small_steps() }
+/// The same scheme in a type that depends on neither its kind nor its method.
+#[cfg(feature = "alloc")]
+impl<C: Scheme> From<&C> for AnyScheme<Tableau> {
+    fn from(scheme: &C) -> Self {
+        let (kind, method) = (scheme.kind(), scheme.method().butcher().into());
+        let (step, epsilon, small_steps) = (scheme.step(), scheme.epsilon(), scheme.small_steps());
+        Self { kind, method, step, epsilon, small_steps }
     }
 }
 
@@ -241,17 +250,17 @@ macro_rules! scheme {
         impl<M: ExplicitTableau> Scheme for $scheme<M> {
             type Method = M;
 
-            #[inline(always)]
+            #[inline]
             fn kind(&$this) -> SchemeKind {
                 $kind
             }
 
-            #[inline(always)]
+            #[inline]
             fn method(&$this) -> &M {
                 &$parameters.method
             }
 
-            #[inline(always)]
+            #[inline]
             fn step(&$this) -> f64 {
                 $parameters.step
             }
@@ -261,12 +270,12 @@ macro_rules! scheme {
                 AnyScheme::new($kind, $this.method().clone(), step, epsilon, $this.small_steps()).map($wrap)
             }
 
-            #[inline(always)]
+            #[inline]
             fn epsilon(&$this) -> f64 {
                 $parameters.epsilon
             }
 
-            #[inline(always)]
+            #[inline]
             fn small_steps(&$this) -> usize {
                 if $kind == SchemeKind::Plain { 0 } else { $parameters.small_steps }
             }

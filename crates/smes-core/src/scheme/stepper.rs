@@ -4,7 +4,8 @@ use core::fmt::{self, Debug, Formatter};
 
 use super::Scheme;
 use super::step::macro_step;
-use crate::error::{Cause, Error, Outcome};
+use crate::error::{Cause, Error};
+use crate::outcome::Outcome;
 use crate::stages::Stages;
 use crate::state::{State, copy, first_not_finite, with_scratch};
 

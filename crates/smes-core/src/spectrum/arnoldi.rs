@@ -6,12 +6,14 @@ use alloc::vec::Vec;
 #[cfg(not(feature = "std"))]
 use num_traits::Float;
 
-use super::eigenvalues::{Square, eigenvalues};
-use super::{MOST_ROOTS, Root};
-use crate::problem::Halt;
+use super::qr::{Square, eigenvalues};
+use super::values::{Eigenvalue, MOST_EIGENVALUES};
 
 /// Enough for a few separate scales, or for the ends of a cluster.
 const FIRST_STEPS: usize = 8;
+
+/// `multiply(v, product)` applies the Jacobian.
+type Product<'p, E> = dyn FnMut(&[f64], &mut [f64]) -> Result<(), E> + 'p;
 
 #[derive(Debug)]
 pub(super) struct Arnoldi {
@@ -19,12 +21,12 @@ pub(super) struct Arnoldi {
     pub steps: usize,
     /// Orthonormal vectors, one after another. The first stays.
     basis: Vec<f64>,
-    hessenberg: Vec<[f64; MOST_ROOTS]>,
+    hessenberg: Vec<[f64; MOST_EIGENVALUES]>,
 }
 
 impl Arnoldi {
     pub fn new(states: usize) -> Self {
-        let mut basis = vec![0.0; states * (MOST_ROOTS + 1)];
+        let mut basis = vec![0.0; states * (MOST_EIGENVALUES + 1)];
         // Irregular, so that no symmetry of a model hides a mode; fixed, so that runs repeat.
         let mut bits: u64 = 0x9E37_79B9_7F4A_7C15;
         for entry in &mut basis[..states] {
@@ -37,23 +39,19 @@ impl Arnoldi {
             states,
             steps: FIRST_STEPS,
             basis,
-            hessenberg: vec![[0.0; MOST_ROOTS]; MOST_ROOTS + 1],
+            hessenberg: vec![[0.0; MOST_EIGENVALUES]; MOST_EIGENVALUES + 1],
         }
     }
 
-    pub fn widen(&mut self) {
-        self.steps = (2 * self.steps).min(MOST_ROOTS);
-    }
-
     /// Appends the Ritz values that are near an eigenvalue, and returns the projected matrix's norm.
-    /// `multiply(v, product)` applies the Jacobian.
-    pub fn ritz_values(
+    /// That is `None` if QR fails.
+    pub fn ritz_values<E>(
         &mut self,
-        mut multiply: impl FnMut(&[f64], &mut [f64]) -> Result<(), Halt>,
+        multiply: &mut Product<E>,
         scratch: &mut [f64],
-        roots: &mut Vec<Root>,
-    ) -> Result<f64, Halt> {
-        let (mut order, mut spill, mut squares) = (0, 0.0, 0.0);
+        values: &mut Vec<Eigenvalue>,
+    ) -> Result<Option<f64>, E> {
+        let (mut order, mut remainder, mut squares) = (0, 0.0, 0.0);
         while order < self.steps {
             let (known, next) = self.basis.split_at_mut((order + 1) * self.states);
             let next = &mut next[..self.states];
@@ -68,32 +66,34 @@ impl Arnoldi {
                     next.iter_mut().zip(vector).for_each(|(next, vector)| *next -= along * vector);
                 }
             }
-            spill = normalize(next);
-            self.hessenberg[order + 1][order] = spill;
+            remainder = normalize(next);
+            self.hessenberg[order + 1][order] = remainder;
             (order, squares) = (order + 1, squares + length * length);
-            if spill <= 1e-14 * length {
+            if remainder <= 1e-14 * length {
                 break;
             }
         }
         for (row, target) in self.hessenberg.iter().zip(scratch.chunks_mut(order)).take(order) {
             target.copy_from_slice(&row[..order]);
         }
-        if !(squares.is_finite() && eigenvalues(Square { entries: scratch, order }, roots)) {
-            return Err(Halt::NotFinite);
+        if !(squares.is_finite() && eigenvalues(Square { entries: scratch, order }, values)) {
+            return Ok(None);
         }
-        roots.retain(|&root| spill < root.modulus / 2.0 * self.eigenvector_length(root, order));
-        Ok(squares.sqrt())
+        values.retain(|&value| {
+            remainder < value.modulus / 2.0 * self.eigenvector_length(value, order)
+        });
+        Ok(Some(squares.sqrt()))
     }
 
-    /// The length of the root's eigenvector whose last entry is 1, by substitution from the bottom.
-    /// The Ritz pair's residual is the spill over this.
-    fn eigenvector_length(&self, root: Root, order: usize) -> f64 {
-        let (mut re, mut im) = ([0.0; MOST_ROOTS], [0.0; MOST_ROOTS]);
+    /// The length of the eigenvalue's eigenvector whose last entry is 1, by substitution from the bottom.
+    /// The Ritz pair's residual is the remainder over this.
+    fn eigenvector_length(&self, value: Eigenvalue, order: usize) -> f64 {
+        let (mut re, mut im) = ([0.0; MOST_EIGENVALUES], [0.0; MOST_EIGENVALUES]);
         re[order - 1] = 1.0;
         for (i, row) in self.hessenberg[..order].iter().enumerate().skip(1).rev() {
             let product = |y: &[f64]| dot(&row[i..order], &y[i..order]);
-            re[i - 1] = (root.re * re[i] - root.im * im[i] - product(&re)) / row[i - 1];
-            im[i - 1] = (root.re * im[i] + root.im * re[i] - product(&im)) / row[i - 1];
+            re[i - 1] = (value.re * re[i] - value.im * im[i] - product(&re)) / row[i - 1];
+            im[i - 1] = (value.re * im[i] + value.im * re[i] - product(&im)) / row[i - 1];
         }
         // Overflow means that the last entry is nothing beside the others.
         (dot(&re, &re) + dot(&im, &im)).sqrt().min(f64::INFINITY)
@@ -128,14 +128,16 @@ mod tests {
             60 => -1e4,
             _ => -1.0 - index as f64 / 100.0,
         };
-        let multiply = |v: &[f64], product: &mut [f64]| {
+        let mut multiply = |v: &[f64], product: &mut [f64]| {
             (0..100).for_each(|index| product[index] = rate(index) * v[index]);
-            Ok(())
+            Ok::<(), ()>(())
         };
-        let mut roots = Vec::new();
-        Arnoldi::new(100).ritz_values(multiply, &mut [0.0; 1024], &mut roots).unwrap();
-        roots.sort_by(|a, b| a.re.total_cmp(&b.re));
-        assert!((roots[0].re / -1e8 - 1.0).abs() < 1e-9 && (roots[1].re / -1e4 - 1.0).abs() < 1e-9);
-        assert!(roots[2..].iter().all(|root| (1.0..2.0).contains(&root.modulus)));
+        let mut values = Vec::new();
+        Arnoldi::new(100).ritz_values(&mut multiply, &mut [0.0; 1024], &mut values).unwrap();
+        values.sort_by(|a, b| a.re.total_cmp(&b.re));
+        assert!(
+            (values[0].re / -1e8 - 1.0).abs() < 1e-9 && (values[1].re / -1e4 - 1.0).abs() < 1e-9
+        );
+        assert!(values[2..].iter().all(|value| (1.0..2.0).contains(&value.modulus)));
     }
 }

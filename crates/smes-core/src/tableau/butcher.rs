@@ -35,8 +35,8 @@ pub(super) enum Matrix<'a> {
 pub(crate) struct Traits {
     /// The error estimate falls like h to this power.
     pub estimate_power: usize,
-    /// Steps are stable for −reach ≤ hλ ≤ 0; to the nearest 0.1 below.
-    pub reach: f64,
+    /// Steps are stable for hλ from minus this to 0; to the nearest 0.1 below.
+    pub stability_interval: f64,
     /// The last stage is evaluated at the step's end state.
     pub ends_on_last_stage: bool,
 }
@@ -101,7 +101,11 @@ impl<'a> Butcher<'a> {
             c,
             embedded: None,
             interpolant: &[],
-            traits: Traits { estimate_power: 0, reach: 0.0, ends_on_last_stage: false },
+            traits: Traits {
+                estimate_power: 0,
+                stability_interval: 0.0,
+                ends_on_last_stage: false,
+            },
         })
     }
 
@@ -127,8 +131,9 @@ impl<'a> Butcher<'a> {
         let Some(estimate_power) = self.estimate_power() else {
             return Err(TableauError::NoErrorEstimate);
         };
-        let (reach, ends_on_last_stage) = (self.reach(), self.ends_on_last_stage());
-        self.traits = Traits { estimate_power, reach, ends_on_last_stage };
+        let (stability_interval, ends_on_last_stage) =
+            (self.stability_interval(), self.ends_on_last_stage());
+        self.traits = Traits { estimate_power, stability_interval, ends_on_last_stage };
         Ok(self)
     }
 
@@ -220,6 +225,13 @@ impl<'a> Butcher<'a> {
         self.traits
     }
 
+    /// The slopes that an automatic step has to work out; the first is known from the step before.
+    #[cfg(feature = "alloc")]
+    #[inline]
+    pub(crate) const fn new_slopes(&self) -> usize {
+        self.stages() - self.traits.ends_on_last_stage as usize
+    }
+
     /// bᵢ − b̂ᵢ
     #[inline(always)]
     pub(crate) const fn error_weight(&self, stage: usize) -> f64 {
@@ -265,8 +277,7 @@ impl<'a> Butcher<'a> {
     }
 
     /// The stability polynomial's coefficients b · Aᵏ1, from z¹ upward.
-    #[doc(hidden)]
-    pub const fn linear_terms(&self) -> [f64; MOST_STAGES] {
+    pub(crate) const fn linear_terms(&self) -> [f64; MOST_STAGES] {
         let (mut coefficients, mut v) = ([0.0; MOST_STAGES], [1.0; MOST_STAGES]);
         let mut power = 0;
         while power < self.stages() {
@@ -281,19 +292,19 @@ impl<'a> Butcher<'a> {
         coefficients
     }
 
-    const fn reach(&self) -> f64 {
-        let (coefficients, mut reach) = (self.linear_terms(), 0.1);
+    const fn stability_interval(&self) -> f64 {
+        let (coefficients, mut length) = (self.linear_terms(), 0.1);
         loop {
-            let (z, mut sum, mut power) = (-reach - 0.1, 0.0, self.stages());
+            let (z, mut sum, mut power) = (-length - 0.1, 0.0, self.stages());
             while power > 0 {
                 power -= 1;
                 sum = (sum + coefficients[power]) * z;
             }
             let stable = (1.0 + sum).abs() <= 1.0;
             if !stable {
-                return reach;
+                return length;
             }
-            reach += 0.1;
+            length += 0.1;
         }
     }
 

@@ -7,6 +7,8 @@ pub mod methods;
 mod owned;
 
 pub use butcher::Butcher;
+#[cfg(feature = "alloc")]
+pub(crate) use butcher::Traits;
 pub use error::TableauError;
 use generic_array::ArrayLength;
 use generic_array::typenum::Unsigned;

@@ -6,7 +6,7 @@ use core::ops::{Index, IndexMut, Range};
 #[cfg(not(feature = "std"))]
 use num_traits::Float;
 
-use super::Root;
+use super::values::Eigenvalue;
 
 /// QR iterations for one eigenvalue before giving up; two or three are usual.
 const MOST_ITERATIONS: usize = 60;
@@ -20,58 +20,58 @@ pub(super) struct Square<'a> {
 impl Index<(usize, usize)> for Square<'_> {
     type Output = f64;
 
-    #[inline(always)]
+    #[inline]
     fn index(&self, (row, column): (usize, usize)) -> &f64 {
         &self.entries[row * self.order + column]
     }
 }
 
 impl IndexMut<(usize, usize)> for Square<'_> {
-    #[inline(always)]
+    #[inline]
     fn index_mut(&mut self, (row, column): (usize, usize)) -> &mut f64 {
         &mut self.entries[row * self.order + column]
     }
 }
 
 /// Appends the eigenvalues, one of each complex pair. Destroys the matrix. False if QR fails.
-#[inline(always)]
-pub(super) fn eigenvalues(mut matrix: Square<'_>, roots: &mut Vec<Root>) -> bool {
+#[inline]
+pub(super) fn eigenvalues(mut matrix: Square<'_>, found: &mut Vec<Eigenvalue>) -> bool {
     match matrix.order {
-        1 => roots.push(Root::real(matrix[(0, 0)])),
-        2 => block(&matrix, 0, roots),
-        3 if dominated_cubic(&matrix, roots) => {}
+        1 => found.push(Eigenvalue::real(matrix[(0, 0)])),
+        2 => block(&matrix, 0, found),
+        3 if dominated_cubic(&matrix, found) => {}
         _ => {
             reduce_to_hessenberg(&mut matrix);
-            return iterate(&mut matrix, roots);
+            return iterate(&mut matrix, found);
         }
     }
     true
 }
 
 /// The roots of λ² − sum·λ + product.
-#[inline(always)]
-fn quadratic(sum: f64, product: f64, discriminant: f64, roots: &mut Vec<Root>) {
+#[inline]
+fn quadratic(sum: f64, product: f64, discriminant: f64, found: &mut Vec<Eigenvalue>) {
     if discriminant < 0.0 {
-        roots.push(Root::new(sum / 2.0, (-discriminant).sqrt()));
+        found.push(Eigenvalue::new(sum / 2.0, (-discriminant).sqrt()));
     } else {
         // The smaller root comes from the product, where nothing cancels.
         let larger = sum / 2.0 + discriminant.sqrt().copysign(sum);
-        roots.push(Root::real(larger));
-        roots.push(Root::real(if larger == 0.0 { 0.0 } else { product / larger }));
+        found.push(Eigenvalue::real(larger));
+        found.push(Eigenvalue::real(if larger == 0.0 { 0.0 } else { product / larger }));
     }
 }
 
 /// The eigenvalues of the 2 × 2 block on the diagonal that starts at `top`.
-#[inline(always)]
-fn block(m: &Square<'_>, top: usize, roots: &mut Vec<Root>) {
+#[inline]
+fn block(m: &Square<'_>, top: usize, found: &mut Vec<Eigenvalue>) {
     let [a, b, c, d] = [m[(top, top)], m[(top, top + 1)], m[(top + 1, top)], m[(top + 1, top + 1)]];
-    quadratic(a + d, a * d - b * c, (a - d) * (a - d) / 4.0 + b * c, roots);
+    quadratic(a + d, a * d - b * c, (a - d) * (a - d) / 4.0 + b * c, found);
 }
 
 /// Three states with one dominant real root, the usual small stiff system: Newton's method on the
 /// characteristic polynomial. False for any other spectrum.
-#[inline(always)]
-fn dominated_cubic(m: &Square<'_>, roots: &mut Vec<Root>) -> bool {
+#[inline]
+fn dominated_cubic(m: &Square<'_>, found: &mut Vec<Eigenvalue>) -> bool {
     let minor = |i, j, k, l| m[(i, k)] * m[(j, l)] - m[(i, l)] * m[(j, k)];
     let trace = m[(0, 0)] + m[(1, 1)] + m[(2, 2)];
     let minors = minor(0, 1, 0, 1) + minor(0, 2, 0, 2) + minor(1, 2, 1, 2);
@@ -89,8 +89,8 @@ fn dominated_cubic(m: &Square<'_>, roots: &mut Vec<Root>) -> bool {
         let inverse = 1.0 / root;
         let product = determinant * inverse;
         let sum = (minors - product) * inverse;
-        roots.push(Root::real(root));
-        quadratic(sum, product, sum * sum / 4.0 - product, roots);
+        found.push(Eigenvalue::real(root));
+        quadratic(sum, product, sum * sum / 4.0 - product, found);
     }
     is_dominated
 }
@@ -117,7 +117,7 @@ fn reduce_to_hessenberg(m: &mut Square<'_>) {
 }
 
 /// Francis' double-shift QR iteration on a Hessenberg matrix, deflating from the bottom.
-fn iterate(m: &mut Square<'_>, roots: &mut Vec<Root>) -> bool {
+fn iterate(m: &mut Square<'_>, found: &mut Vec<Eigenvalue>) -> bool {
     let (mut end, mut iterations) = (m.order, 0);
     while end > 0 {
         let last = end - 1;
@@ -128,8 +128,8 @@ fn iterate(m: &mut Square<'_>, roots: &mut Vec<Root>) -> bool {
         };
         let top = (1..end).rev().find(splits).unwrap_or(0);
         match last - top {
-            0 => roots.push(Root::real(m[(last, last)])),
-            1 => block(m, top, roots),
+            0 => found.push(Eigenvalue::real(m[(last, last)])),
+            1 => block(m, top, found),
             _ if iterations == MOST_ITERATIONS => return false,
             _ => {
                 iterations += 1;
@@ -174,7 +174,7 @@ fn chase_bulge(m: &mut Square<'_>, top: usize, last: usize, odd: bool) {
 }
 
 /// Applies, from both sides, the Householder reflection that maps `v` onto its first axis.
-#[inline(always)]
+#[inline]
 fn reflect<const N: usize>(
     m: &mut Square<'_>,
     mut v: [f64; N],
@@ -215,10 +215,10 @@ mod tests {
 
     use super::*;
 
-    fn ours(matrix: &DMatrix<f64>) -> Vec<Root> {
-        let (mut entries, mut roots) = (matrix.transpose().as_slice().to_vec(), Vec::new());
-        assert!(eigenvalues(Square { entries: &mut entries, order: matrix.nrows() }, &mut roots));
-        roots
+    fn ours(matrix: &DMatrix<f64>) -> Vec<Eigenvalue> {
+        let (mut entries, mut found) = (matrix.transpose().as_slice().to_vec(), Vec::new());
+        assert!(eigenvalues(Square { entries: &mut entries, order: matrix.nrows() }, &mut found));
+        found
     }
 
     proptest! {
@@ -232,20 +232,20 @@ mod tests {
         ) {
             let row_scale = |row| if row == 0 { 10f64.powi(stiffness) } else { 1.0 };
             let matrix = DMatrix::from_fn(order, order, |i, j| entries[12 * i + j] * row_scale(i));
-            let roots = ours(&matrix);
-            prop_assert_eq!(roots.iter().map(|root| root.count()).sum::<usize>(), order);
+            let found = ours(&matrix);
+            prop_assert_eq!(found.iter().map(|root| root.count()).sum::<usize>(), order);
             for exact in matrix.complex_eigenvalues().iter() {
-                let miss = |root: &Root| (root.re - exact.re).hypot(root.im - exact.im.abs());
-                let nearest = roots.iter().map(miss).fold(f64::INFINITY, f64::min);
-                prop_assert!(nearest < 1e-6 * (1.0 + exact.re.hypot(exact.im)), "{exact} {roots:?}");
+                let miss = |root: &Eigenvalue| (root.re - exact.re).hypot(root.im - exact.im.abs());
+                let nearest = found.iter().map(miss).fold(f64::INFINITY, f64::min);
+                prop_assert!(nearest < 1e-6 * (1.0 + exact.re.hypot(exact.im)), "{exact} {found:?}");
             }
         }
     }
 
     #[test]
     fn a_permutation_which_stalls_plain_shifts_has_roots_on_the_unit_circle() {
-        let roots = ours(&DMatrix::from_fn(6, 6, |i, j| f64::from(i == (j + 1) % 6)));
-        assert_eq!(roots.len(), 4);
-        assert!(roots.iter().all(|root| (root.modulus - 1.0).abs() < 1e-9));
+        let found = ours(&DMatrix::from_fn(6, 6, |i, j| f64::from(i == (j + 1) % 6)));
+        assert_eq!(found.len(), 4);
+        assert!(found.iter().all(|root| (root.modulus - 1.0).abs() < 1e-9));
     }
 }

@@ -1,6 +1,9 @@
 //! The polynomial that stands for the solution over one step.
 
-use crate::state::{Scalar, State, add_scaled, combine, copy, scalar, update, value};
+use crate::state::{Scalar, State, add_scaled, combine, copy, scalar, update};
+
+/// A curve is at most a quartic.
+pub(crate) const MOST_TERMS: usize = 5;
 
 /// X(θ) = x + θ(d + (1 − θ)(p + θ(q + (1 − θ) r))) for θ from 0 to 1, cut off after `count` terms.
 ///
@@ -8,7 +11,7 @@ use crate::state::{Scalar, State, add_scaled, combine, copy, scalar, update, val
 /// degree: `line`, `leave_with`, `arrive_with`, `bulge`.
 #[derive(Debug, Clone)]
 pub struct Curve<X> {
-    terms: [X; 5],
+    terms: [X; MOST_TERMS],
     count: usize,
 }
 
@@ -60,41 +63,36 @@ impl<X: State> Curve<X> {
             update(x, term, |inner, term| nest(index, theta, term, inner));
         }
     }
+}
 
-    /// The least and the greatest value of a component for θ from 0 to `until`.
-    pub fn extremes(&self, component: usize, until: f64) -> (f64, f64) {
-        /// Samples that separate the turning points of a quartic, but for very close ones.
-        const SAMPLES: usize = 8;
-        let terms = self.terms().iter().map(|term| value(term.components()[component]));
-        let at = |theta| polynomial(theta, terms.clone());
-        let samples: [f64; SAMPLES + 1] =
-            core::array::from_fn(|index| at(until * index as f64 / SAMPLES as f64));
-        let peak = |sign: f64| {
-            let higher =
-                |&a: &usize, &b: &usize| (sign * samples[a]).total_cmp(&(sign * samples[b]));
-            let best = (0..=SAMPLES).max_by(higher).unwrap_or(0);
-            let spacing = until / SAMPLES as f64;
-            let around = (best.saturating_sub(1), (best + 1).min(SAMPLES));
-            let (mut left, mut right) = (around.0 as f64 * spacing, around.1 as f64 * spacing);
-            for _ in 0..30 {
-                let (a, b) = (left + 0.45 * (right - left), left + 0.55 * (right - left));
-                (left, right) = if sign * at(a) < sign * at(b) { (a, right) } else { (left, b) };
-            }
-            sign * (sign * at(left)).max(sign * samples[best])
-        };
-        (peak(-1.0), peak(1.0))
-    }
+/// The least and the greatest value of one component `at` θ, between two values of θ.
+pub(crate) fn extremes(at: &dyn Fn(f64) -> f64, [from, until]: [f64; 2]) -> (f64, f64) {
+    /// Samples that separate the turning points of a quartic, but for very close ones.
+    const SAMPLES: usize = 8;
+    let theta = |index: usize| from + (until - from) * index as f64 / SAMPLES as f64;
+    let samples: [f64; SAMPLES + 1] = core::array::from_fn(|index| at(theta(index)));
+    let peak = |sign: f64| {
+        let higher = |&a: &usize, &b: &usize| (sign * samples[a]).total_cmp(&(sign * samples[b]));
+        let best = (0..=SAMPLES).max_by(higher).unwrap_or(0);
+        let (mut left, mut right) = (theta(best.saturating_sub(1)), theta((best + 1).min(SAMPLES)));
+        for _ in 0..30 {
+            let (a, b) = (left + 0.45 * (right - left), left + 0.55 * (right - left));
+            (left, right) = if sign * at(a) < sign * at(b) { (a, right) } else { (left, b) };
+        }
+        sign * (sign * at(left)).max(sign * samples[best])
+    };
+    (peak(-1.0), peak(1.0))
 }
 
 /// One component of a curve, from its terms.
-pub(super) fn polynomial<T: Scalar>(
+pub(crate) fn polynomial<T: Scalar>(
     theta: f64,
     terms: impl DoubleEndedIterator<Item = T> + ExactSizeIterator,
 ) -> T {
     terms.enumerate().rfold(T::zero(), |inner, (index, term)| nest(index, theta, term, inner))
 }
 
-#[inline(always)]
+#[inline]
 fn nest<T: Scalar>(index: usize, theta: f64, term: T, inner: T) -> T {
     term + scalar::<T>(if index.is_multiple_of(2) { theta } else { 1.0 - theta }) * inner
 }

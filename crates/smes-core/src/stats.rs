@@ -69,6 +69,12 @@ impl Stats {
         self.fast_rates = Some((least.min(slowest), greatest.max(fastest)));
     }
 
+    /// Keeps the notice of a missing gap up to date. It stands while that is most of the work.
+    pub(crate) fn set_share_without_gap(&mut self, share: f64) {
+        self.notices.retain(|notice| !matches!(notice, Notice::NoGap { .. }));
+        self.notices.extend((share >= 0.5).then_some(Notice::NoGap { share }));
+    }
+
     #[cold]
     pub(crate) fn notice(&mut self, notice: Notice) {
         let kind = core::mem::discriminant(&notice);

@@ -1,0 +1,57 @@
+//! Steps a model's run to its end, under whichever solver the flags chose.
+
+use std::ops::ControlFlow;
+
+use smes::model::{Equations, Globals, SendableProblem};
+use smes::{Automatic, Error, Run, Solution};
+
+use crate::scheme::Solver;
+
+pub type ModelRun<'p, C> = Run<'p, Vec<f64>, Equations, Globals, C>;
+
+/// What a subcommand does with a run as it goes.
+pub trait Follower {
+    /// Takes a point of the output.
+    fn row(&mut self, _t: f64, _x: &[f64], _equations: &mut Equations) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
+
+    /// Looks at the run after each step. Events that it does not take are dropped.
+    fn after_step(&mut self, run: &mut ModelRun<impl smes::Solver>);
+}
+
+/// The solution as far as it got, and why it got no further.
+pub type Ended = (Solution<Vec<f64>>, Option<Error>);
+
+impl Solver {
+    /// Refuses what a run of this problem would refuse before it starts.
+    pub fn check(&self, problem: &mut SendableProblem) -> Result<(), Error> {
+        match self {
+            Self::Fixed(scheme) => problem.start_with(scheme.clone()).map(drop),
+            _ => problem.check(),
+        }
+    }
+
+    pub fn run(
+        &self,
+        problem: &mut SendableProblem,
+        follower: &mut impl Follower,
+    ) -> Result<Ended, Error> {
+        Ok(match self {
+            Self::Default => follow(problem.start_with(Automatic::default())?, follower),
+            Self::Automatic(automatic) => follow(problem.start_with(automatic.clone())?, follower),
+            Self::Fixed(scheme) => follow(problem.start_with(scheme.clone())?, follower),
+        })
+    }
+}
+
+fn follow(mut run: ModelRun<impl smes::Solver>, follower: &mut impl Follower) -> Ended {
+    while !run.is_done() {
+        if let Err(cause) = run.stream_step(|t, x, equations| follower.row(t, x, equations)) {
+            return (run.finish(), Some(cause.into()));
+        }
+        follower.after_step(&mut run);
+        run.take_events().for_each(drop);
+    }
+    (run.finish(), None)
+}

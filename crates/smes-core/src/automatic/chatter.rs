@@ -1,0 +1,166 @@
+//! Tells a jump of F that traps the state, where steps would crawl for ever, from jumps that it passes.
+
+use super::step::Shared;
+use crate::error::Error;
+use crate::problem::{AnyEvaluator, Halt, unless_outside_domain};
+use crate::state::{State, add_scaled, copy};
+
+/// Attempts between two looks; a look at a smooth F costs two evaluations. While a jump is in
+/// sight, looks come ten times as often.
+const INTERVAL: u32 = 100;
+
+/// A run with fewer steps than this ahead of it is left to finish.
+const CRAWL: f64 = 1e5;
+
+/// A jump just ahead at this many looks, net of those without, is chatter if it traps the state.
+const SIGHTINGS: u32 = 4;
+
+/// Jumps that the state passes are chatter only if they stay in sight for `STREAK` attempts, at a
+/// pace that leaves `HOPELESS` steps to go. Passing one alone takes dozens of tiny steps.
+const STREAK: u32 = 2000;
+const HOPELESS: f64 = 1e7;
+
+/// A difference in F that survives this many halvings of its distance is a jump.
+const HALVINGS: usize = 24;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Jump {
+    Passed,
+    /// The slope beyond it leads straight back.
+    Traps,
+}
+
+#[derive(Debug)]
+pub(super) struct ChatterWatch<X> {
+    attempts: u32,
+    sightings: u32,
+    /// The time of the first of those, and the attempts since.
+    first_sighting: f64,
+    streak: u32,
+    slopes: [X; 2],
+}
+
+impl<X: State> ChatterWatch<X> {
+    #[inline]
+    pub fn new(like: &X) -> Self {
+        let slopes = core::array::from_fn(|_| like.clone());
+        Self { attempts: 0, sightings: 0, first_sighting: 0.0, streak: 0, slopes }
+    }
+
+    /// Counts an attempt. True if it is time for a [`look`](Self::look).
+    #[inline]
+    pub fn is_due(&mut self) -> bool {
+        self.attempts += 1;
+        self.attempts >= if self.sightings > 0 { INTERVAL / 10 } else { INTERVAL }
+    }
+
+    /// Looks for a jump ahead of the step `h`, and ends the run on chatter.
+    #[cold]
+    pub fn look<E>(
+        &mut self,
+        f: &mut AnyEvaluator<X, E>,
+        shared: &mut Shared<X>,
+        h: f64,
+    ) -> Result<(), Halt<E>> {
+        let (time, remaining) = (f.clock.time(shared.s), f.clock.remaining(shared.s));
+        self.streak += core::mem::take(&mut self.attempts);
+        let jump = match remaining / h > CRAWL {
+            true => unless_outside_domain(jump_ahead(f, shared, &mut self.slopes, h))?.flatten(),
+            false => None,
+        };
+        if self.sightings == 0 {
+            (self.first_sighting, self.streak) = (time, 0);
+        }
+        self.sightings = match jump {
+            Some(_) => SIGHTINGS.min(self.sightings + 1),
+            None => self.sightings.saturating_sub(1),
+        };
+        let mut is_chatter = self.sightings == SIGHTINGS && jump == Some(Jump::Traps);
+        if self.streak >= STREAK {
+            let mean_step = (time - self.first_sighting).abs() / f64::from(self.streak);
+            is_chatter |= remaining > HOPELESS * mean_step;
+            self.sightings = 0;
+        }
+        if is_chatter { Err(Error::Chatter { time: self.first_sighting }.into()) } else { Ok(()) }
+    }
+}
+
+/// The jump of F within a few steps along the slope, at a fixed time; by bisection. Like an
+/// attempt, it writes its trial states into `shared.end`.
+fn jump_ahead<X: State, E>(
+    f: &mut AnyEvaluator<X, E>,
+    Shared { s, start, end, scale, .. }: &mut Shared<X>,
+    [near_slope, far_slope]: &mut [X; 2],
+    h: f64,
+) -> Result<Option<Jump>, Halt<E>> {
+    let (probe, slope) = (&mut end.x, &mut end.slope);
+    let place = |probe: &mut X, distance: f64| {
+        copy(probe, &start.x);
+        add_scaled(probe, distance, &start.slope);
+    };
+    let (mut near, mut far) = (0.0, 4.0 * h);
+    f.call_anywhere(*s, &start.x, near_slope)?;
+    place(probe, far);
+    f.call_anywhere(*s, probe, far_slope)?;
+    let jump = scale.distance(near_slope, far_slope);
+    for _ in 0..HALVINGS {
+        // A smooth F halves the difference; and one that a step would not feel is no obstacle.
+        if scale.distance(near_slope, far_slope) <= (0.7 * jump).max(0.1 / h) {
+            return Ok(None);
+        }
+        let middle = (near + far) / 2.0;
+        place(probe, middle);
+        f.call_anywhere(*s, probe, slope)?;
+        if scale.distance(near_slope, slope) > scale.distance(slope, far_slope) {
+            far = middle;
+            copy(far_slope, slope);
+        } else {
+            near = middle;
+            copy(near_slope, slope);
+        }
+    }
+    // Much longer than what is left of the bracket, and too short to meet another jump.
+    let onward = h / 1000.0;
+    place(probe, far);
+    add_scaled(probe, onward, far_slope);
+    f.call_anywhere(*s + onward, probe, slope)?;
+    let is_back = scale.distance(near_slope, slope) < scale.distance(slope, far_slope);
+    Ok(Some(if is_back { Jump::Traps } else { Jump::Passed }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::automatic::fixture::at_start;
+
+    /// What lies ahead of a tiny step from just below x = 0.
+    fn ahead(slope: fn(f64) -> f64) -> Option<Jump> {
+        at_start(
+            (slope, -1e-6),
+            |_| (),
+            |f, shared| jump_ahead(&mut f.erased(), shared, &mut [0.0; 2], 1e-6).unwrap(),
+        )
+    }
+
+    #[test]
+    fn a_jump_traps_only_if_the_slope_beyond_it_leads_back() {
+        assert_eq!(ahead(|x| if x < 0.0 { 1.0 } else { -1.0 }), Some(Jump::Traps));
+        assert_eq!(ahead(|x| if x < 0.0 { 1.0 } else { 3.0 }), Some(Jump::Passed));
+        assert_eq!(ahead(|x| -(x / 1e-7).tanh()), None);
+    }
+
+    #[test]
+    fn a_trap_ends_the_run_after_a_few_sightings_unless_the_end_is_near() {
+        let looks_until_error = |h: f64| {
+            at_start(
+                (|x| -x.signum(), -1e-9),
+                |_| (),
+                |f, shared| {
+                    let mut watch = ChatterWatch::new(&0.0);
+                    (1..20).find(|_| watch.look(&mut f.erased(), shared, h).is_err())
+                },
+            )
+        };
+        assert_eq!((looks_until_error(1e-6), looks_until_error(1e-3)), (Some(SIGHTINGS), None));
+    }
+}

@@ -1,0 +1,108 @@
+//! A step of the base method alone. It always works, but stability holds it to h|λ| of about 3.
+
+use super::pair::Pair;
+use crate::automatic::step::{Estimate, Outlook, Quote, Refusal, Shared, StepKind};
+use crate::curve::Curve;
+use crate::problem::{Evaluator, Settings, System};
+use crate::state::{State, clear, combine, copy, value};
+use crate::stats::Stats;
+use crate::tableau::ExplicitTableau;
+
+pub(in crate::automatic) struct PlainStep<M: ExplicitTableau, X> {
+    pair: Pair<M, X>,
+    /// A small change of state within the latest step. The change of F that it made replaces the
+    /// pair's error, once the norm of that has been taken.
+    state_change: X,
+}
+
+impl<M: ExplicitTableau, X: State> PlainStep<M, X> {
+    #[inline(always)]
+    pub fn new(method: &M, _: &Settings, like: &X) -> Self {
+        let pair = Pair::new(method.clone(), like);
+        Self { pair, state_change: like.clone() }
+    }
+
+    /// The spectral radius, within a factor of five and at no
+    /// cost in F (Hairer and Wanner's test for stiffness).
+    #[inline(always)]
+    fn rough_radius(&mut self, shared: &Shared<X>, h: f64) -> f64 {
+        let inner_stages = self.pair.method.butcher().new_slopes();
+        let Self { pair: Pair { method, stages, error: slope_change }, state_change } = self;
+        let butcher = method.butcher();
+        clear(state_change);
+        if let Some(twin) = butcher.c()[..inner_stages].iter().rposition(|&node| node == 1.0) {
+            // A stage at the end's own time differs from the end by error alone.
+            combine(slope_change, &shared.end.slope, &stages.slopes[twin], |_, a, b| a - b);
+            stages.add_to(method, state_change, h, |j| butcher.b()[j] - butcher.a(twin, j));
+        } else {
+            // The error estimate combines the slopes; this is the same combination of their states.
+            let column =
+                |j| (0..butcher.stages()).map(|i| butcher.error_weight(i) * butcher.a(i, j)).sum();
+            stages.add_to(method, state_change, h * h, column);
+        }
+        shared.scale.norm(slope_change) / (shared.scale.norm(state_change) + 1e-300)
+    }
+}
+
+impl<M: ExplicitTableau, X: State> StepKind<X> for PlainStep<M, X> {
+    #[inline]
+    fn quote(&self, shared: &Shared<X>, outlook: &Outlook) -> Option<Quote> {
+        let radius = shared.spectrum.radius();
+        let step = outlook.step.min(self.pair.stable_step(radius));
+        // Error control lets the steps grow to the very edge of the stability interval.
+        let rate = self.pair.method.butcher().new_slopes() as f64 * radius
+            / self.pair.traits().stability_interval;
+        (!outlook.is_present).then_some(Quote { rate, step, risk: 0.0, variant: 0 })
+    }
+
+    #[inline(always)]
+    fn attempt<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        shared: &mut Shared<X>,
+        h: f64,
+    ) -> Result<Estimate, Refusal<S::Error>> {
+        let (Pair { method, stages, .. }, Shared { s, start, end, .. }) =
+            (&mut self.pair, &mut *shared);
+        let butcher = method.butcher();
+        copy(&mut stages.slopes[0], &start.slope);
+        stages.run(
+            method,
+            &start.x,
+            h,
+            #[inline(always)]
+            |stage, y, _, slope| f.call(*s + butcher.c()[stage] * h, y, slope),
+        )?;
+        self.pair.finish(&start.x, h);
+        copy(&mut end.x, &self.pair.stages.state);
+        if self.pair.traits().ends_on_last_stage {
+            copy(&mut end.slope, self.pair.last_slope());
+        } else {
+            f.call(*s + h, &end.x, &mut end.slope)?;
+        }
+        end.is_projected = false;
+        shared.weigh_end(f.settings);
+        let error = shared.scale.norm(&self.pair.error);
+        let radius = self.rough_radius(shared, h);
+        Ok(Estimate::new(error, self.pair.traits().estimate_power, radius))
+    }
+
+    fn accept(&mut self, _: &mut Shared<X>, stats: &mut Stats) {
+        stats.plain_steps += 1;
+    }
+
+    /// A Rayleigh quotient.
+    fn growth_rate(&self, shared: &Shared<X>) -> f64 {
+        let (scale, mut product, mut square) = (&shared.scale, 0.0, 1e-300);
+        let changes = self.pair.error.components().iter().zip(self.state_change.components());
+        for ((&slope, &state), &weight) in changes.zip(scale.inverse.components()) {
+            product += value(slope * weight) * value(state * weight);
+            square += value(state * weight) * value(state * weight);
+        }
+        product / square
+    }
+
+    fn interpolate(&self, shared: &Shared<X>, h: f64, curve: &mut Curve<X>) {
+        self.pair.interpolate(shared, h, curve);
+    }
+}

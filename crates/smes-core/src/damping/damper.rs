@@ -1,0 +1,337 @@
+//! One damping: cycles of small steps, until the slope that they extrapolate to has converged.
+
+use super::cycle::SmallStep;
+use super::extrapolation::{Extrapolation, HIGHEST_DEGREE, Nodes};
+use super::plan::DampingPlan;
+use crate::jacobian::Site;
+use crate::problem::{AnyEvaluator, Evaluator, Halt, System, unless_outside_domain};
+use crate::scale::Scale;
+use crate::state::{State, add_scaled, clear, combine, copy, scalar, value, with_scratch};
+
+/// A cycle shrinks the fast modes fifty-fold, so a damping that needs this many has missed one.
+const MOST_CYCLES: usize = 16;
+
+/// So has one in which a cycle multiplies the slope's error by this much.
+const DIVERGING: f64 = 3.0;
+
+/// In place of a degree that is known at compile time.
+const ANY: usize = usize::MAX;
+
+/// A state `elapsed` after the local time `origin`, with F there.
+#[derive(Debug, Clone)]
+struct Position<X> {
+    origin: f64,
+    elapsed: f64,
+    x: X,
+    slope: X,
+}
+
+/// The buffers of one damping.
+#[derive(Debug, Clone)]
+struct Buffers<X> {
+    position: Position<X>,
+    /// The state and F inside the step for a complex pair.
+    inner: [X; 2],
+    /// F before the latest cycle.
+    previous_slope: X,
+    slopes: Extrapolation<X>,
+    states: Extrapolation<X>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Damper<X> {
+    pub plan: DampingPlan,
+    /// A, the estimate of X″ on the manifold. Each damping uses it, and leaves a new one.
+    pub acceleration: X,
+    /// The rounding noise ν in the latest slope.
+    pub noise: f64,
+    buffers: Buffers<X>,
+    /// Where the latest damping ended that gave a state, or failed.
+    last: Position<X>,
+}
+
+impl<X: State> Damper<X> {
+    #[inline(always)]
+    pub fn new(like: &X) -> Self {
+        let position =
+            || Position { origin: 0.0, elapsed: 0.0, x: like.clone(), slope: like.clone() };
+        let buffers = Buffers {
+            position: position(),
+            inner: [like.clone(), like.clone()],
+            previous_slope: like.clone(),
+            slopes: Extrapolation::new(like),
+            states: Extrapolation::new(like),
+        };
+        let plan = DampingPlan::new(like.components().len());
+        Self { plan, acceleration: like.clone(), noise: 0.0, buffers, last: position() }
+    }
+
+    /// Where the latest damping for a state ended. That is on the manifold and F is known there, so
+    /// it is the place to estimate eigenvalues.
+    pub fn last_site(&self) -> Site<'_, X> {
+        Site { s: self.last.origin + self.last.elapsed, x: &self.last.x, slope: &self.last.slope }
+    }
+
+    /// Writes the slope K for the state in `from`, whose own slope is a slow one nearby; and the
+    /// state X̃, if that is wanted. False if the small steps do not converge.
+    #[inline(always)]
+    pub fn damp<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        scale: &Scale<X>,
+        from: Site<X>,
+        slope: &mut X,
+        state: Option<&mut X>,
+    ) -> Result<bool, Halt<S::Error>> {
+        let accuracy = &self.plan.accuracy;
+        let degree = if state.is_some() { accuracy.degree } else { accuracy.inner_degree };
+        match degree {
+            _ if self.plan.real_step.is_none() || self.plan.rounds_steps => {
+                self.damp_as::<false, ANY, S>(f, scale, from, slope, state)
+            }
+            0 => self.damp_as::<true, 0, S>(f, scale, from, slope, state),
+            1 => self.damp_as::<true, 1, S>(f, scale, from, slope, state),
+            2 => self.damp_as::<true, 2, S>(f, scale, from, slope, state),
+            3 => self.damp_as::<true, 3, S>(f, scale, from, slope, state),
+            _ => self.damp_as::<true, HIGHEST_DEGREE, S>(f, scale, from, slope, state),
+        }
+    }
+
+    /// [`damp`](Self::damp) for output. It learns nothing, so a state always gives the same result.
+    pub fn damp_for_output<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        scale: &Scale<X>,
+        from: Site<X>,
+        (slope, state): (&mut X, &mut X),
+    ) -> Result<bool, Halt<S::Error>> {
+        let real_step = self.plan.real_step;
+        let outcome = self.damp(f, scale, from, slope, Some(state));
+        self.plan.real_step = real_step;
+        outcome
+    }
+
+    /// Most of a small problem's time is spent here. So one real eigenvalue, the usual case, gets code
+    /// without all that it does not need, and with the extrapolation unrolled for each degree.
+    #[inline(never)]
+    fn damp_as<const ONE_REAL: bool, const DEGREE: usize, S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        scale: &Scale<X>,
+        from: Site<X>,
+        slope: &mut X,
+        state: Option<&mut X>,
+    ) -> Result<bool, Halt<S::Error>> {
+        let Self { plan, acceleration, noise, buffers, last } = self;
+        let wants_state = state.is_some();
+        let degree = if DEGREE != ANY {
+            DEGREE
+        } else if wants_state {
+            plan.accuracy.degree
+        } else {
+            plan.accuracy.inner_degree
+        };
+        with_scratch::<X, _, _>(
+            buffers,
+            #[inline(always)]
+            |buffers| {
+                let task = Task { scale, from, acceleration, degree, wants_state };
+                let converged = buffers.converge::<ONE_REAL, S>(f, plan, task)?;
+                let Buffers { position, previous_slope, slopes, states, .. } = buffers;
+                if wants_state || converged.is_none() {
+                    (last.origin, last.elapsed) = (position.origin, position.elapsed);
+                    copy(&mut last.x, &position.x);
+                    copy(&mut last.slope, &position.slope);
+                }
+                let Some(Converged { cycle_length, slope_noise }) = converged else {
+                    return Ok(false);
+                };
+                *noise = slope_noise;
+                copy(slope, &slopes.value);
+                state.into_iter().for_each(|state| copy(state, &states.value));
+                if degree > 0 {
+                    let rate: X::Scalar = scalar(1.0 / cycle_length);
+                    combine(acceleration, &position.slope, previous_slope, |_, a, b| {
+                        (a - b) * rate
+                    });
+                } else if wants_state {
+                    clear(acceleration);
+                }
+                Ok(true)
+            },
+        )
+    }
+
+    /// At a late time t itself is rounded, so a forced F sees other steps than the state takes. After
+    /// a failed step, one call tells whether that matters; if so, small steps are rounded likewise.
+    pub fn check_time_rounding<E>(
+        &mut self,
+        f: &mut AnyEvaluator<X, E>,
+        scale: &Scale<X>,
+    ) -> Result<(), Halt<E>> {
+        let (plan, last, earlier) = (&mut self.plan, &self.last, &mut self.buffers.previous_slope);
+        let (s, accuracy) = ((last.origin + last.elapsed).min(f.clock.length()), plan.accuracy);
+        let spacing = f64::EPSILON * f.clock.time(s).abs();
+        let error = spacing / plan.cycle.length * accuracy.slope_norm;
+        if error > accuracy.tolerance + self.noise && !plan.rounds_steps {
+            let called = f.call_anywhere(s - 2.0 * spacing, &last.x, earlier);
+            plan.rounds_steps = unless_outside_domain(called)?.is_some()
+                && scale.distance(&last.slope, earlier) > accuracy.tolerance;
+        }
+        Ok(())
+    }
+}
+
+/// What one damping is given.
+struct Task<'t, X> {
+    scale: &'t Scale<X>,
+    from: Site<'t, X>,
+    acceleration: &'t X,
+    degree: usize,
+    wants_state: bool,
+}
+
+struct Converged {
+    cycle_length: f64,
+    slope_noise: f64,
+}
+
+impl<X: State> Buffers<X> {
+    #[inline(always)]
+    fn converge<const ONE_REAL: bool, S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        plan: &mut DampingPlan,
+        task: Task<X>,
+    ) -> Result<Option<Converged>, Halt<S::Error>> {
+        let Task { scale, ref from, acceleration, degree, .. } = task;
+        (self.position.origin, self.position.elapsed) = (from.s, 0.0);
+        copy(&mut self.position.x, from.x);
+        f.call(from.s, &self.position.x, &mut self.position.slope)?;
+        if !ONE_REAL {
+            self.small_steps::<false, S>(
+                f,
+                plan.cycle.preamble(),
+                plan.rounds_steps,
+                acceleration,
+            )?;
+        }
+        let mut nodes = Nodes::new(degree, self.position.elapsed, plan.cycle.length);
+        copy(&mut self.slopes.value, &self.position.slope);
+        self.slopes.start(&nodes);
+        if task.wants_state {
+            core::hint::cold_path();
+            self.trace_state_back(degree);
+            self.states.start(&nodes);
+        }
+        let (noise, mut previous_change) = (plan.accuracy.noise * scale.norm(from.x), 0.0);
+        for cycles in 1..MOST_CYCLES {
+            let began = self.position.elapsed;
+            self.cycle::<ONE_REAL, S>(f, plan, &task, cycles)?;
+            let change = self.extrapolate(&mut nodes, &task);
+            if cycles <= degree {
+                continue;
+            }
+            // The change is the previous slope's error. This one's is smaller by the contraction.
+            let slope_noise = noise * nodes.gain;
+            let allowed = plan.accuracy.tolerance + slope_noise;
+            if change <= allowed || change * change <= allowed * previous_change {
+                plan.is_as_predicted &= cycles <= degree + 2;
+                let cycle_length = self.position.elapsed - began;
+                return Ok(Some(Converged { cycle_length, slope_noise }));
+            }
+            if cycles > degree + 1 && change >= DIVERGING * previous_change {
+                break;
+            }
+            previous_change = change;
+        }
+        Ok(None)
+    }
+
+    /// Takes the cycle with the number `count`, and shows the plan how well it worked.
+    #[inline(always)]
+    fn cycle<const ONE_REAL: bool, S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        plan: &mut DampingPlan,
+        Task { scale, from, acceleration, .. }: &Task<X>,
+        count: usize,
+    ) -> Result<(), Halt<S::Error>> {
+        copy(&mut self.previous_slope, &self.position.slope);
+        let real = [SmallStep { length: plan.real_step.unwrap_or(0.0), inner: 0.0 }];
+        let steps = if ONE_REAL || plan.real_step.is_some() { &real } else { plan.cycle.steps() };
+        self.small_steps::<ONE_REAL, S>(f, steps, plan.rounds_steps, acceleration)?;
+        // Only the first cycle has a fast slope to measure.
+        if count == 1 && (ONE_REAL || plan.is_single) {
+            let before = scale.differences(&self.previous_slope, from.slope).map(value);
+            let after = scale.differences(&self.position.slope, from.slope).map(value);
+            let add = |sums: [f64; 3], (u, v)| [sums[0] + u * u, sums[1] + u * v, sums[2] + v * v];
+            plan.observe(from.s, before.zip(after).fold([-0.0; 3], add));
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn small_steps<const ONE_REAL: bool, S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        steps: &[SmallStep],
+        rounds_steps: bool,
+        acceleration: &X,
+    ) -> Result<(), Halt<S::Error>> {
+        let (Position { origin, elapsed, x, slope }, [inner, inner_slope]) =
+            (&mut self.position, &mut self.inner);
+        let advance = |x: &mut X, slope: &X, on_slope: f64, on_acceleration: f64| {
+            let [on_slope, on_a] = [on_slope, on_acceleration].map(scalar::<X::Scalar>);
+            combine(x, slope, acceleration, |x, slope, a| (x + on_a * a) + on_slope * slope);
+        };
+        for &step in steps {
+            let SmallStep { length: b, inner: r } =
+                if !ONE_REAL && rounds_steps { step.rounded(f.clock.time(*origin)) } else { step };
+            if !ONE_REAL && r != 0.0 {
+                copy(inner, x);
+                advance(inner, slope, r, r * r / 2.0);
+                f.call(*origin + (*elapsed + r), inner, inner_slope)?;
+                let r: X::Scalar = scalar(r);
+                combine(x, inner_slope, slope, |x, far, near| x + r * (far - near));
+            }
+            advance(x, slope, b, b * b / 2.0 - r * r);
+            *elapsed += b;
+            f.stats.small_steps += 1;
+            f.call(*origin + *elapsed, x, slope)?;
+        }
+        Ok(())
+    }
+
+    /// Adds the present position to the extrapolations. Returns gₖ, the change in K.
+    #[inline(always)]
+    fn extrapolate(&mut self, nodes: &mut Nodes, task: &Task<X>) -> f64 {
+        let ([previous, _], elapsed) = (&mut self.inner, self.position.elapsed);
+        nodes.push(elapsed);
+        copy(previous, &self.slopes.value);
+        copy(&mut self.slopes.value, &self.position.slope);
+        self.slopes.push(nodes);
+        if task.degree == 0 {
+            add_scaled(&mut self.slopes.value, -elapsed, task.acceleration);
+        }
+        if task.wants_state {
+            core::hint::cold_path();
+            core::hint::cold_path();
+            self.trace_state_back(task.degree);
+            self.states.push(nodes);
+        }
+        task.scale.distance(&self.slopes.value, &self.inner[0])
+    }
+
+    /// X − sF/2 extrapolates to the same state as X does, and one order better; at degree 0, X − sF.
+    #[inline(always)]
+    fn trace_state_back(&mut self, degree: usize) {
+        let Position { elapsed, x, slope, .. } = &self.position;
+        copy(&mut self.states.value, x);
+        add_scaled(
+            &mut self.states.value,
+            if degree == 0 { -elapsed } else { -elapsed / 2.0 },
+            slope,
+        );
+    }
+}

@@ -1,0 +1,125 @@
+//! An ensemble's members and options.
+
+use core::ops::RangeInclusive;
+use std::vec::Vec;
+
+use super::family::{End, Ending, Family, Member};
+use crate::{Output, Problem, Solver};
+
+/// Many members of a [`Family`], each with its initial state and parameters.
+///
+/// Results come in the members' order, and do not depend on the number of threads or of lanes. A
+/// member that fails spoils no other.
+///
+/// ```
+/// use smes::ensemble::{Ensemble, Family, Real};
+/// use smes::{Projective, Rk4};
+///
+/// struct Lag;
+///
+/// impl Family<2, 1> for Lag {
+///     #[inline(always)]
+///     fn derivative<T: Real>(&self, _t: f64, &[y, z]: &[T; 2], &[a]: &[T; 1], dx: &mut [T; 2]) {
+///         *dx = [-a * z, (y - z) / 1e-6];
+///     }
+/// }
+///
+/// let members = (0..1000).map(|index| ([1.0, 0.0], [f64::from(index) / 1000.0]));
+/// let scheme = Projective::<Rk4>::from_small_step(0.1, 1e-6, 2)?;
+/// let ends = Ensemble::new(Lag, 0.0..=1.0, members).solve_with(scheme);
+/// assert!(ends[500].as_ref().is_ok_and(|end| (end.state()[0] - 0.60653).abs() < 1e-5));
+/// # Ok::<(), smes::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use = "an ensemble does nothing until it is solved"]
+pub struct Ensemble<F, const N: usize, const P: usize> {
+    pub(super) family: F,
+    pub(super) span: RangeInclusive<f64>,
+    pub(super) members: Vec<([f64; N], [f64; P])>,
+    tolerances: (f64, f64),
+    pub(super) max_evaluations: u64,
+    pub(super) threads: usize,
+    pub(super) estimates_errors: bool,
+}
+
+impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
+    /// The members, each an initial state and its parameters, over one span.
+    pub fn new(
+        family: F,
+        span: RangeInclusive<f64>,
+        members: impl IntoIterator<Item = ([f64; N], [f64; P])>,
+    ) -> Self {
+        let defaults = crate::problem::Settings::new(0.0, 0.0);
+        let (members, tolerances) = (members.into_iter().collect(), (defaults.rtol, defaults.atol));
+        Self {
+            family,
+            span,
+            members,
+            tolerances,
+            max_evaluations: u64::MAX,
+            threads: 0,
+            estimates_errors: false,
+        }
+    }
+
+    /// Sets the relative tolerance of automatic steps, as [`Problem::rtol`] does.
+    pub fn rtol(mut self, tolerance: f64) -> Self {
+        self.tolerances.0 = tolerance;
+        self
+    }
+
+    /// Sets the absolute tolerance of automatic steps, as [`Problem::atol`] does.
+    pub fn atol(mut self, tolerance: f64) -> Self {
+        self.tolerances.1 = tolerance;
+        self
+    }
+
+    /// Sets each member's budget, so that no member can hold up the rest.
+    pub fn max_evaluations(self, evaluations: u64) -> Self {
+        Self { max_evaluations: evaluations, ..self }
+    }
+
+    /// Limits the number of threads. 0, the default, takes all of rayon's current pool.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+
+    /// Has fixed steps make a second pass at half the macro step, which gives each member an
+    /// [`error`](End::error). That triples the cost.
+    pub fn estimate_errors(self, estimates: bool) -> Self {
+        Self { estimates_errors: estimates, ..self }
+    }
+
+    /// One member as a problem of its own, for its whole trajectory. `None` past the last.
+    pub fn problem(&self, member: usize) -> Option<Problem<[f64; N], Member<'_, F, P>>> {
+        self.members.get(member).map(|member| self.problem_of(member))
+    }
+
+    /// Runs parallel `work` on no more threads than were allowed.
+    pub(super) fn on_threads<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        let is_limited = (1..rayon::current_num_threads()).contains(&self.threads);
+        match is_limited.then(|| rayon::ThreadPoolBuilder::new().num_threads(self.threads).build())
+        {
+            Some(Ok(pool)) => pool.install(work),
+            _ => work(),
+        }
+    }
+
+    fn problem_of(
+        &self,
+        &(x, parameters): &([f64; N], [f64; P]),
+    ) -> Problem<[f64; N], Member<'_, F, P>> {
+        let problem =
+            Problem::from_system(x, self.span.clone(), Member { family: &self.family, parameters });
+        problem
+            .rtol(self.tolerances.0)
+            .atol(self.tolerances.1)
+            .max_evaluations(self.max_evaluations)
+    }
+
+    #[inline(never)]
+    pub(super) fn alone(&self, member: &([f64; N], [f64; P]), solver: impl Solver) -> Ending<N> {
+        let solution = self.problem_of(member).output(Output::End).solve_with(solver)?;
+        Ok(End { state: *solution.end_state(), error: None })
+    }
+}

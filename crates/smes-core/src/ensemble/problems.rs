@@ -1,0 +1,92 @@
+//! Solves several problems of one shape in lanes, where their options allow it.
+
+use core::array::from_fn;
+use std::vec::Vec;
+
+use super::lanes::Lanes;
+use super::lockstep::{run_in_lockstep, suits_lanes};
+use crate::fixed::{count_large_step, grid::Grid};
+use crate::output::Recorder;
+use crate::{Failure, MaybeEvents, Output, Problem, Scheme, Solution, Stats, System};
+
+type Solved<S> = Result<Solution<Vec<f64>>, Failure<Vec<f64>, <S as System<Vec<f64>>>::Error>>;
+
+/// Solves up to L problems, each with the result of its own `solve_with`.
+///
+/// `in_lanes` gives F for L systems at once, or `None` if they have jumps or differ in their code.
+pub fn solve_in_lanes<'a, const L: usize, S, V, F>(
+    problems: &mut [Problem<Vec<f64>, S, V>],
+    scheme: &impl Scheme,
+    in_lanes: impl FnOnce([&S; L]) -> Option<F>,
+) -> Vec<Solved<S>>
+where
+    S: System<Vec<f64>>,
+    V: MaybeEvents<'a, Vec<f64>, S>,
+    F: FnMut(f64, &[Lanes<L>], &mut [Lanes<L>]),
+{
+    problems.iter_mut().for_each(|problem| problem.system.reset());
+    let mut ends = in_lockstep(problems, scheme, in_lanes).into_iter().flatten();
+    let solve = |problem: &mut Problem<Vec<f64>, S, V>| match ends.next().flatten() {
+        Some(solution) => Ok(solution),
+        None => problem.solve_with(scheme.clone()),
+    };
+    problems.iter_mut().map(solve).collect()
+}
+
+/// Each problem's solution, unless it has to run alone.
+fn in_lockstep<'a, const L: usize, S, V, F>(
+    problems: &[Problem<Vec<f64>, S, V>],
+    scheme: &impl Scheme,
+    in_lanes: impl FnOnce([&S; L]) -> Option<F>,
+) -> Option<Vec<Option<Solution<Vec<f64>>>>>
+where
+    V: MaybeEvents<'a, Vec<f64>, S>,
+    F: FnMut(f64, &[Lanes<L>], &mut [Lanes<L>]),
+{
+    let (span, states) = (problems.first()?.settings.span(), problems.first()?.initial.len());
+    let fits = |problem: &Problem<Vec<f64>, S, V>| {
+        let settings = &problem.settings;
+        (settings.span(), problem.initial.len()) == (span.clone(), states)
+            && problem.check().is_ok()
+            && problem.events.event_count() == 0
+            && settings.output == Output::End
+            && settings.breakpoints.is_empty()
+            && settings.breakpoint_period.or(settings.sample_period).is_none()
+            && settings.non_negative.is_empty()
+            && suits_lanes(scheme, &span, settings.max_evaluations)
+    };
+    if !((2..=L).contains(&problems.len()) && problems.iter().all(fits)) {
+        return None;
+    }
+    // Spare lanes repeat the last problem.
+    let lane = |lane: usize| &problems[lane.min(problems.len() - 1)];
+    let mut f = in_lanes(from_fn(|index| &lane(index).system))?;
+    let mut x: Vec<Lanes<L>> =
+        (0..states).map(|state| from_fn(|index| lane(index).initial[state]).into()).collect();
+    let mut stats = count_steps(scheme, span.end() - span.start());
+    let is_trusted = run_in_lockstep(scheme, &span, &mut x, |t, x, dx| {
+        stats.evaluations += 1;
+        f(t, x, dx);
+    });
+    let solution = |(lane, problem): (usize, &Problem<Vec<f64>, S, V>)| {
+        let end: Vec<f64> = x.iter().map(|x| x.0[lane]).collect();
+        let mut recorder = Recorder::new(&problem.settings, &end);
+        let _ = recorder.point((*span.end(), &end), &mut (), None);
+        is_trusted[lane].then(|| recorder.solution.ended((*span.end(), &end), stats.clone(), false))
+    };
+    Some(problems.iter().enumerate().map(solution).collect())
+}
+
+fn count_steps(scheme: &impl Scheme, length: f64) -> Stats {
+    let (grid, mut stats) = (Grid::new(scheme, length, false), Stats::default());
+    for step in (0..).map(|index| grid.step(scheme, index)) {
+        stats.small_steps += step.small_steps as u64;
+        if step.large_step > 0.0 {
+            count_large_step(scheme, &mut stats);
+        }
+        if step.end >= length {
+            break;
+        }
+    }
+    stats
+}

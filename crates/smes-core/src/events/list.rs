@@ -1,0 +1,74 @@
+//! What a run asks of a problem's events, wherever they are kept.
+
+/// The direction in which a function must cross zero, as the run goes on, to fire its event.
+///
+/// Starting at zero is no crossing.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Crossing {
+    /// From negative to positive.
+    Rising,
+    /// From positive to negative.
+    Falling,
+    /// Both.
+    Either,
+}
+
+impl Crossing {
+    pub(super) fn fires_from(self, side: f64) -> bool {
+        match self {
+            Self::Rising => side < 0.0,
+            Self::Falling => side > 0.0,
+            Self::Either => side != 0.0,
+        }
+    }
+}
+
+/// What an event does to the run.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Effect {
+    /// Nothing.
+    Record,
+    /// It stops the run.
+    Stop,
+    /// F itself jumps there, so no step may reach far across.
+    Switch,
+    /// Its action changes the state or the system.
+    Change,
+}
+
+/// Events by their index. The crate `smes` does not export this, so its users cannot implement it.
+pub trait EventList<X, S> {
+    /// False for a type that never holds any, so that none of their code is compiled.
+    const POSSIBLE: bool = true;
+
+    /// How many there are.
+    fn event_count(&self) -> usize;
+
+    /// When an event fires, and what it does.
+    fn event_kind(&self, event: usize) -> (Crossing, Effect);
+
+    /// The function whose crossing of zero fires it.
+    fn event_value(&mut self, event: usize, t: f64, x: &X, system: &mut S) -> f64;
+
+    /// The action of an event with [`Effect::Change`].
+    fn event_action(&mut self, event: usize, t: f64, x: &mut X, system: &mut S);
+}
+
+impl<X, S> EventList<X, S> for () {
+    const POSSIBLE: bool = false;
+
+    fn event_count(&self) -> usize {
+        0
+    }
+
+    fn event_kind(&self, _: usize) -> (Crossing, Effect) {
+        (Crossing::Either, Effect::Record)
+    }
+
+    fn event_value(&mut self, _: usize, _: f64, _: &X, _: &mut S) -> f64 {
+        1.0
+    }
+
+    fn event_action(&mut self, _: usize, _: f64, _: &mut X, _: &mut S) {}
+}

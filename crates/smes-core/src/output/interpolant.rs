@@ -1,0 +1,156 @@
+//! The solution between its points.
+
+use alloc::vec::Vec;
+use core::fmt::{self, Debug, Formatter};
+use core::ops::RangeInclusive;
+
+use crate::curve::{Curve, MOST_TERMS, extremes, polynomial};
+use crate::error::Error;
+use crate::problem::raise_to_zero;
+use crate::state::{State, first_not_finite, value};
+
+/// Curves in the order of the run. Each holds until the next one starts.
+#[derive(Clone)]
+pub(crate) struct Curves<X: State> {
+    spans: Vec<Span>,
+    /// The terms of every curve, one after another.
+    terms: Vec<X::Scalar>,
+}
+
+#[derive(Clone, Copy)]
+struct Span {
+    start: f64,
+    /// Negative for a backward run.
+    length: f64,
+    first_term: usize,
+}
+
+impl<X: State> Curves<X> {
+    /// With room for so many `curves` of states like `like`.
+    pub fn with_capacity(curves: usize, like: &X) -> Self {
+        let terms = curves * MOST_TERMS * like.components().len();
+        Self { spans: Vec::with_capacity(curves), terms: Vec::with_capacity(terms) }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.spans.is_empty()
+    }
+
+    pub fn clear(&mut self) {
+        self.spans.clear();
+        self.terms.clear();
+    }
+
+    pub fn push(&mut self, start: f64, length: f64, curve: &Curve<X>) {
+        self.spans.push(Span { start, length, first_term: self.terms.len() });
+        for term in curve.terms() {
+            self.terms.extend_from_slice(term.components());
+        }
+    }
+
+    /// Writes the state at `time` into `x`. False if that is before the first curve.
+    pub fn read(&self, time: f64, x: &mut X) -> bool {
+        let reached = self.spans.partition_point(|span| span.share(time) >= 0.0);
+        let Some(index) = reached.checked_sub(1) else { return false };
+        let (theta, states) = (self.spans[index].share(time).min(1.0), x.components().len());
+        for (component, x) in x.components_mut().iter_mut().enumerate() {
+            *x = polynomial(theta, self.terms_of(index, component, states));
+        }
+        true
+    }
+
+    fn terms_of(
+        &self,
+        index: usize,
+        component: usize,
+        states: usize,
+    ) -> impl DoubleEndedIterator<Item = X::Scalar> + ExactSizeIterator + Clone {
+        let end = self.spans.get(index + 1).map_or(self.terms.len(), |next| next.first_term);
+        self.terms[self.spans[index].first_term + component..end].iter().step_by(states).copied()
+    }
+}
+
+impl Span {
+    fn share(self, time: f64) -> f64 {
+        (time - self.start) / self.length
+    }
+}
+
+/// The solution over the latest step of a [`Run`](crate::Run).
+///
+/// ```
+/// let mut problem = smes::Problem::new([0.0, 1.0], 0.0..=2.0, |_t, &[y, v], dx| *dx = [v, -y]);
+/// let (mut run, mut highest) = (problem.start()?, 0.0_f64);
+/// while !run.is_done() {
+///     run.step()?;
+///     if let Some(step) = run.interpolant() {
+///         highest = highest.max(*step.extremes(0)?.end());
+///     }
+/// }
+/// assert!((highest - 1.0).abs() < 1e-5);
+/// # Ok::<(), smes::Error>(())
+/// ```
+pub struct Interpolant<'r, X: State> {
+    pub(crate) curves: &'r Curves<X>,
+    pub(crate) span: (f64, f64),
+    pub(crate) like: &'r X,
+    pub(crate) non_negative: &'r [usize],
+}
+
+impl<X: State> Interpolant<'_, X> {
+    /// The times at which the step starts and ends, in the order of the run.
+    pub fn span(&self) -> RangeInclusive<f64> {
+        self.span.0..=self.span.1
+    }
+
+    /// The state at `time`. If an event ended the step, its end is the state before the action.
+    ///
+    /// # Errors
+    ///
+    /// If `time` is outside the [`span`](Self::span).
+    pub fn at(&self, time: f64) -> Result<X, Error> {
+        let ((start, end), mut x) = (self.span, self.like.clone());
+        if !((start.min(end)..=start.max(end)).contains(&time) && self.curves.read(time, &mut x)) {
+            return Err(Error::OutsideSolution { time, start, end });
+        }
+        raise_to_zero(&mut x, self.non_negative);
+        check_interpolated(time, &x).map(|()| x)
+    }
+
+    /// The least and the greatest value of one component over the step.
+    ///
+    /// # Errors
+    ///
+    /// If the state has no such component.
+    pub fn extremes(&self, component: usize) -> Result<RangeInclusive<f64>, Error> {
+        let (states, spans) = (self.like.components().len(), &self.curves.spans);
+        check_component(component, states)?;
+        let (mut least, mut greatest) = (f64::INFINITY, f64::NEG_INFINITY);
+        for (index, span) in spans.iter().enumerate() {
+            let until = spans.get(index + 1).map_or(self.span.1, |next| next.start);
+            let shares = [self.span.0, until].map(|time| span.share(time).clamp(0.0, 1.0));
+            let terms = self.curves.terms_of(index, component, states).map(value);
+            let (low, high) = extremes(&|theta| polynomial(theta, terms.clone()), shares);
+            (least, greatest) = (least.min(low), greatest.max(high));
+        }
+        let floor = if self.non_negative.contains(&component) { 0.0 } else { f64::NEG_INFINITY };
+        Ok(least.max(floor)..=greatest.max(floor))
+    }
+}
+
+impl<X: State> Debug for Interpolant<'_, X> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Interpolant").field("span", &self.span()).finish_non_exhaustive()
+    }
+}
+
+pub(super) fn check_component(component: usize, states: usize) -> Result<(), Error> {
+    let remedy = "give an index below the state's length";
+    Error::check(component < states, "the component", component as f64, remedy)
+}
+
+pub(super) fn check_interpolated<X: State>(time: f64, x: &X) -> Result<(), Error> {
+    let remedy = "the numbers there are too large to interpolate; rescale the state or the time";
+    let error = |(component, value)| Error::NotFinite { time, component, value, remedy };
+    first_not_finite(x).map(error).map_or(Ok(()), Err)
+}

@@ -1,0 +1,471 @@
+//! The one loop of every run, for fixed and automatic steps alike.
+//!
+//! Breakpoints, events and changes by hand cut the span into *segments*, on each of which F is
+//! smooth. The integrator covers a segment *piece* by piece. The driver then walks through each
+//! piece, from one point of output or one event to the next, and can pause anywhere inside it.
+
+use crate::curve::Curve;
+use crate::error::Error;
+use crate::events::{EventList, Fired, Scene, Watcher};
+use crate::integrator::{Integrator, IntoIntegrator, Piece};
+use crate::output::{Callback, Curves, Recorder};
+use crate::problem::{Evaluator, Halt, Output, Settings, System, Timetable, raise_to_zero};
+use crate::state::{State, copy, distance};
+
+/// A time asked for is that of a step's end if they differ by no more than a long sum of steps may be
+/// rounded by, and by no more than a sliver of the step.
+const SUMMED_ROUNDING: f64 = 1e-12;
+const SLIVER: f64 = 1e-6;
+
+/// What one call of a run borrows.
+pub(super) struct Call<'r, 'c, X, S, V> {
+    pub f: Evaluator<'r, X, S>,
+    pub events: &'r mut V,
+    pub callback: Option<&'r mut Callback<'c, X, S>>,
+}
+
+/// How far a call is to go.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Goal {
+    pub time: f64,
+    /// No further than to the end of the next step.
+    pub is_one_step: bool,
+    /// A time to end segments at, as at a breakpoint.
+    pub stop: Option<f64>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Place {
+    BetweenSegments,
+    BetweenPieces,
+    /// With so many of the piece's computed states behind it.
+    InsidePiece(usize),
+}
+
+/// The solution over the latest step, for a run that is stepped by hand.
+pub(super) struct LatestStep<X: State> {
+    pub curves: Curves<X>,
+    pub span: (f64, f64),
+}
+
+/// For reading the solution between the ends of a piece.
+struct Between<X> {
+    curve: Curve<X>,
+    /// The curve is that of the latest piece.
+    is_current: bool,
+    x: X,
+}
+
+impl<X: State> Between<X> {
+    fn new(like: &X) -> Self {
+        Self { curve: Curve::new(like), is_current: false, x: like.clone() }
+    }
+
+    /// The buffers in `slot`, with the curve of the integrator's latest `piece`.
+    #[inline(never)]
+    fn of<'b>(
+        slot: &'b mut Option<Self>,
+        integrator: &impl Integrator<X>,
+        piece: Piece,
+    ) -> &'b mut Self {
+        let between = slot.get_or_insert_with(|| Self::new(integrator.state()));
+        if !core::mem::replace(&mut between.is_current, true) {
+            integrator.interpolate(piece, &mut between.curve);
+        }
+        between
+    }
+}
+
+pub(super) struct Driver<X: State, I> {
+    /// Where the run stands. It is always a good state, also after a halt.
+    pub time: f64,
+    pub x: X,
+    /// An event or the callback has ended the present call.
+    pub is_stopped: bool,
+    /// It was the callback, which wants no further point.
+    pub is_closed: bool,
+    pub recorder: Recorder<X>,
+    pub latest_step: Option<LatestStep<X>>,
+    integrator: I,
+    place: Place,
+    piece: Piece,
+    /// `None` while nothing reads between the steps, which saves their memory.
+    between: Option<Between<X>>,
+    /// `None` until the run has begun.
+    timetable: Option<Timetable>,
+    /// Where the next segment must end, short of a jump of F that a piece looked across.
+    retake_until: Option<f64>,
+    fixed_step: Option<f64>,
+    watcher: Option<Watcher<X>>,
+}
+
+/// The driver's and the call's parts that the watcher needs.
+macro_rules! scene {
+    ($driver:ident, $call:ident) => {
+        &mut Scene {
+            f: &mut $call.f,
+            events: &mut *$call.events,
+            integrator: &mut $driver.integrator,
+            curve: &$driver.between.get_or_insert_with(|| Between::new(&$driver.x)).curve,
+            piece: $driver.piece,
+        }
+    };
+}
+
+impl<X: State, I: Integrator<X>> Driver<X, I> {
+    #[inline(always)]
+    pub fn new(
+        settings: &Settings,
+        initial: &X,
+        solver: impl IntoIntegrator<Integrator<X> = I>,
+        watcher: Option<Watcher<X>>,
+    ) -> Self {
+        Self {
+            time: settings.start,
+            x: initial.clone(),
+            is_stopped: false,
+            is_closed: false,
+            recorder: Recorder::new(settings, initial),
+            latest_step: None,
+            fixed_step: solver.fixed_step(),
+            integrator: solver.into_integrator(settings, initial, watcher.is_some()),
+            place: Place::BetweenSegments,
+            piece: Piece { start: 0.0, end: 0.0 },
+            between: (settings.output != Output::End || watcher.is_some())
+                .then(|| Between::new(initial)),
+            timetable: None,
+            retake_until: None,
+            watcher,
+        }
+    }
+
+    /// Has the solution over each step kept from now on.
+    pub fn keep_latest_step(&mut self) {
+        let curves = Curves::with_capacity(self.integrator.most_pieces(), &self.x);
+        self.latest_step = Some(LatestStep { curves, span: (self.time, self.time) });
+        self.between.get_or_insert_with(|| Between::new(&self.x));
+    }
+
+    pub fn has_begun(&self) -> bool {
+        self.timetable.is_some()
+    }
+
+    pub fn fixed_step(&self) -> Option<f64> {
+        self.fixed_step
+    }
+
+    /// Whether a segment has just ended. At a late time, `time` alone may not tell.
+    pub fn is_between_segments(&self) -> bool {
+        self.place == Place::BetweenSegments
+    }
+
+    /// Drops whatever lies ahead, so that the run goes on with a new segment from where it stands.
+    pub fn interrupt(&mut self) {
+        (self.place, self.retake_until) = (Place::BetweenSegments, None);
+        self.timetable.iter_mut().for_each(|timetable| timetable.jump_at(self.time));
+    }
+
+    /// Goes on to the goal, or until an event or the callback stops the run.
+    pub fn advance<S: System<X>, V: EventList<X, S>>(
+        &mut self,
+        call: &mut Call<X, S, V>,
+        goal: Goal,
+    ) -> Result<(), Halt<S::Error>> {
+        (self.is_stopped, self.is_closed) = (false, false);
+        if !self.has_begun() {
+            self.begin(call)?;
+        }
+        let mut is_new_step = true;
+        while !self.is_stopped {
+            match self.place {
+                Place::BetweenSegments if self.time == goal.time => break,
+                Place::BetweenSegments => self.open_segment(call, goal)?,
+                Place::BetweenPieces => self.take_piece(call, goal)?,
+                Place::InsidePiece(_) => {
+                    self.keep_for_interpolant(&call.f, is_new_step || !goal.is_one_step);
+                    is_new_step = false;
+                    let has_arrived = self.walk(call, goal);
+                    self.latest_step.iter_mut().for_each(|step| step.span.1 = self.time);
+                    if has_arrived? {
+                        break;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Samples the input for the first time, and gives the first point.
+    pub fn begin<S: System<X>, V>(
+        &mut self,
+        call: &mut Call<X, S, V>,
+    ) -> Result<(), Halt<S::Error>> {
+        self.sample(call)?;
+        let mut period = call.f.settings.sample_period;
+        if period.is_none() && !call.f.system.input().is_empty() {
+            let remedy = "a held input needs one under automatic steps: set it with sample_period";
+            period =
+                Some(self.fixed_step.ok_or(Error::setting("the sample period", 0.0, remedy))?);
+        }
+        self.timetable = Some(Timetable::new(call.f.settings, period));
+        self.mark(call, true);
+        Ok(())
+    }
+
+    /// Gives the present state as a point: at the start, or on either side of a jump.
+    #[inline(never)]
+    pub fn mark<S, V>(&mut self, call: &mut Call<X, S, V>, is_new: bool) {
+        if self.recorder.keeps_steps() && (is_new || !self.recorder.has_point_at(self.time)) {
+            self.give(call, self.time);
+        }
+        let (direction, now) = (call.f.settings.direction(), self.time);
+        while let Some(time) =
+            self.recorder.next_time().filter(|time| direction * (now - time) >= 0.0)
+        {
+            self.recorder.skip_time();
+            self.give(call, time);
+        }
+    }
+
+    /// Records the present state for `time`, or streams it.
+    #[inline(never)]
+    pub fn give<S, V>(&mut self, call: &mut Call<X, S, V>, time: f64) {
+        let callback = call.callback.as_deref_mut();
+        if !self.is_closed
+            && self.recorder.point((time, &self.x), call.f.system, callback).is_break()
+        {
+            (self.is_stopped, self.is_closed) = (true, true);
+        }
+    }
+
+    fn sample<S: System<X>, V>(&mut self, call: &mut Call<X, S, V>) -> Result<(), Halt<S::Error>> {
+        let system = &mut *call.f.system;
+        system.sample(self.time, &self.x).map_err(|error| Halt::System(self.time, error))?;
+        Ok(self.recorder.input(self.time, system.input(), call.callback.is_some())?)
+    }
+
+    #[inline(never)]
+    fn open_segment<S: System<X>, V: EventList<X, S>>(
+        &mut self,
+        call: &mut Call<X, S, V>,
+        goal: Goal,
+    ) -> Result<(), Halt<S::Error>> {
+        if self.timetable.as_mut().is_some_and(|timetable| timetable.takes_sample(self.time)) {
+            self.sample(call)?;
+        }
+        let end = call.f.settings.end;
+        let of_system = (self.retake_until.take())
+            .or_else(|| call.f.system.next_breakpoint_from(self.time, &self.x, end));
+        if let Some(timetable) = &mut self.timetable {
+            call.f.open(timetable.segment((self.time, end), of_system, goal.stop)?);
+        }
+        self.integrator.restart(&mut call.f, &self.x)?;
+        if V::POSSIBLE
+            && let Some(watcher) = &mut self.watcher
+        {
+            watcher.open(scene!(self, call), &self.x)?;
+        }
+        self.place = Place::BetweenPieces;
+        Ok(())
+    }
+
+    /// Takes the next piece in which something may be due.
+    #[inline(never)]
+    fn take_piece<S: System<X>, V: EventList<X, S>>(
+        &mut self,
+        call: &mut Call<X, S, V>,
+        goal: Goal,
+    ) -> Result<(), Halt<S::Error>> {
+        let looks_at_each = self.wants_step_ends() || V::POSSIBLE && self.watcher.is_some();
+        let times = [goal.time, self.recorder.next_time().unwrap_or(goal.time)];
+        let due =
+            times.iter().fold(call.f.clock.length(), |due, &t| due.min(call.f.clock.local_time(t)));
+        loop {
+            call.f.begin_step();
+            let piece = self.integrator.advance(&mut call.f)?;
+            if looks_at_each || piece.end >= due {
+                self.piece = piece;
+                self.between.iter_mut().for_each(|between| between.is_current = false);
+                break;
+            }
+            copy(&mut self.x, self.integrator.state());
+            self.time = call.f.clock.time(piece.end);
+        }
+        if V::POSSIBLE && self.watcher.is_some() {
+            Between::of(&mut self.between, &self.integrator, self.piece);
+        }
+        if V::POSSIBLE
+            && let Some(watcher) = &mut self.watcher
+        {
+            self.retake_until = watcher.scan(scene!(self, call))?;
+        }
+        if self.retake_until.is_some() {
+            self.place = Place::BetweenSegments;
+            return Ok(());
+        }
+        if self.recorder.keeps_steps() && call.callback.is_none() {
+            let curve = &Between::of(&mut self.between, &self.integrator, self.piece).curve;
+            self.recorder.curve(call.f.clock.time(self.piece.start), self.piece.length(), curve);
+        }
+        self.place = Place::InsidePiece(0);
+        Ok(())
+    }
+
+    /// Moves through the piece, past whatever is due in it. True if the goal is reached.
+    #[inline]
+    fn walk<S: System<X>, V: EventList<X, S>>(
+        &mut self,
+        call: &mut Call<X, S, V>,
+        goal: Goal,
+    ) -> Result<bool, Halt<S::Error>> {
+        let (piece, wants_ends) = (self.piece, self.wants_step_ends());
+        let share = |call: &Call<X, S, V>, time: f64| match call.f.clock.local_time(time) {
+            s if s <= piece.end => piece.share(s),
+            _ => f64::INFINITY,
+        };
+        // Places in the piece are shares θ of it, and infinite where they lie beyond it.
+        let (mut pause, mut pause_time) = (share(call, goal.time), goal.time);
+        while let Place::InsidePiece(passed) = self.place
+            && !self.is_stopped
+        {
+            let point = self.recorder.next_time().map_or(f64::INFINITY, |time| share(call, time));
+            let crossing = self.watcher.as_ref().and_then(Watcher::next_crossing);
+            let computed = self.integrator.computed(piece, passed).filter(|_| wants_ends);
+            let computed = computed.map(|at| (at.s, at.ends_step));
+            if let Some((s, true)) = computed {
+                let miss = (call.f.clock.local_time(goal.time) - s).abs();
+                if miss <= (SUMMED_ROUNDING * goal.time.abs()).min(SLIVER * piece.length())
+                    && goal.time != call.f.settings.end
+                {
+                    pause = piece.share(s);
+                } else if goal.is_one_step && piece.share(s) < pause {
+                    (pause, pause_time) = (piece.share(s), call.f.clock.time(s));
+                }
+            }
+            let at_computed = computed.map_or(f64::INFINITY, |(s, _)| piece.share(s));
+            let next = point.min(at_computed).min(crossing.unwrap_or(1.0)).min(pause);
+            if next == point {
+                self.give_asked_point(call, next)?;
+            } else if next == at_computed {
+                self.pass_computed(call, passed);
+                self.time = if next == pause { pause_time } else { self.time };
+            } else if V::POSSIBLE && Some(next) == crossing {
+                if self.pass_crossing(call)? {
+                    return Ok(goal.is_one_step
+                        || call.f.settings.direction() * (self.time - goal.time) >= 0.0);
+                }
+            } else if next >= 1.0 {
+                self.leave_piece(&call.f);
+                self.time = if next == pause { pause_time } else { self.time };
+                return Ok(next == pause);
+            } else {
+                if self.time != pause_time {
+                    self.move_to(call, next, pause_time)?;
+                }
+                return Ok(true);
+            }
+        }
+        Ok(true)
+    }
+
+    fn wants_step_ends(&self) -> bool {
+        self.recorder.keeps_steps() || self.latest_step.is_some()
+    }
+
+    fn leave_piece<S>(&mut self, f: &Evaluator<X, S>) {
+        copy(&mut self.x, self.integrator.state());
+        self.time = f.clock.time(self.piece.end);
+        let is_last = self.piece.end >= f.clock.length();
+        self.place = if is_last { Place::BetweenSegments } else { Place::BetweenPieces };
+    }
+
+    #[inline(never)]
+    fn give_asked_point<S: System<X>, V>(
+        &mut self,
+        call: &mut Call<X, S, V>,
+        theta: f64,
+    ) -> Result<(), Halt<S::Error>> {
+        if let Some(time) = self.recorder.next_time() {
+            self.move_to(call, theta, time)?;
+            self.recorder.skip_time();
+            self.give(call, time);
+        }
+        Ok(())
+    }
+
+    /// Moves to the state with this `index` among those that the integrator computed in the piece.
+    #[inline(never)]
+    fn pass_computed<S, V>(&mut self, call: &mut Call<X, S, V>, index: usize) {
+        self.place = Place::InsidePiece(index + 1);
+        let Some(computed) = self.integrator.computed(self.piece, index) else { return };
+        copy(&mut self.x, computed.x);
+        self.time = call.f.clock.time(computed.s);
+        // At a late time, a step can be too short to change it. A segment's end is always given.
+        let is_new = !self.recorder.has_point_at(self.time) || computed.s >= call.f.clock.length();
+        if self.recorder.keeps_steps() && is_new {
+            self.give(call, self.time);
+        }
+    }
+
+    /// Passes the next crossing of an event. True if that ended the segment.
+    fn pass_crossing<S: System<X>, V: EventList<X, S>>(
+        &mut self,
+        call: &mut Call<X, S, V>,
+    ) -> Result<bool, Halt<S::Error>> {
+        let Some(watcher) = &mut self.watcher else { return Ok(false) };
+        let Some(time) = watcher.pass(scene!(self, call), &mut self.recorder)? else {
+            return Ok(false);
+        };
+        (self.time, self.place) = (time, Place::BetweenSegments);
+        copy(&mut self.x, watcher.state_before());
+        self.mark(call, false);
+        let Some(watcher) = &mut self.watcher else { return Ok(true) };
+        let (fired, after) = watcher.fire(scene!(self, call), &mut self.recorder, time)?;
+        self.is_stopped |= fired == Fired::Stopped;
+        if distance(&self.x, after) > 0.0 {
+            copy(&mut self.x, after);
+            self.mark(call, true);
+        }
+        Ok(true)
+    }
+
+    /// Moves to the share `theta` of the piece, which is at `time`.
+    #[inline(never)]
+    fn move_to<S: System<X>, V>(
+        &mut self,
+        call: &mut Call<X, S, V>,
+        theta: f64,
+        time: f64,
+    ) -> Result<(), Halt<S::Error>> {
+        if theta >= 1.0 {
+            copy(&mut self.x, self.integrator.state());
+        } else {
+            let Between { curve, x, .. } =
+                Between::of(&mut self.between, &self.integrator, self.piece);
+            curve.read(theta, x);
+            call.f.check_finite(self.piece.at(theta), x)?;
+            self.integrator.project(&mut call.f, (self.piece, theta), x)?;
+            raise_to_zero(x, &call.f.settings.non_negative);
+            copy(&mut self.x, x);
+        }
+        self.time = time;
+        Ok(())
+    }
+
+    /// Adds the piece to the latest step. A fixed step spans more than one.
+    #[inline]
+    fn keep_for_interpolant<S>(&mut self, f: &Evaluator<X, S>, is_new_step: bool) {
+        if let Some(LatestStep { curves, span }) = &mut self.latest_step {
+            if is_new_step {
+                curves.clear();
+                span.0 = self.time;
+            }
+            let length = f.settings.direction() * self.piece.length();
+            curves.push(
+                f.clock.time(self.piece.start),
+                length,
+                &Between::of(&mut self.between, &self.integrator, self.piece).curve,
+            );
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! Finds the spectrum at a state: all of it for a small system, and its outer part for a large one.
+
+use alloc::vec::Vec;
+
+#[cfg(not(feature = "std"))]
+use num_traits::Float;
+
+use super::arnoldi::Arnoldi;
+use super::qr::{Square, eigenvalues};
+use super::values::{Eigenvalue, MOST_EIGENVALUES, Spectrum};
+use crate::error::Error;
+use crate::jacobian::{Jacobian, JacobianProducts, Site};
+use crate::problem::{
+    Clock, Evaluator, Halt, Ledger, Segment, Settings, System, unless_outside_domain,
+};
+use crate::scale::Scale;
+use crate::state::{State, value};
+
+/// A mode that grows by e to this power over the span raises rounding to the size of the state.
+const SWAMPING_GROWTH: f64 = 36.0;
+
+#[derive(Debug)]
+enum Source<X> {
+    Matrix(Jacobian<X>),
+    Products(JacobianProducts<X>, Arnoldi),
+}
+
+#[derive(Debug)]
+pub(crate) struct Estimator<X> {
+    source: Source<X>,
+    /// The small matrix that the QR iteration works on, and destroys.
+    matrix: Vec<f64>,
+}
+
+impl<X: State> Estimator<X> {
+    #[inline]
+    pub fn new(like: &X) -> Self {
+        let states = like.components().len();
+        let source = if states <= MOST_EIGENVALUES {
+            Source::Matrix(Jacobian::new(like))
+        } else {
+            Source::Products(JacobianProducts::new(like), Arnoldi::new(states))
+        };
+        Self { source, matrix: Vec::with_capacity(states.min(MOST_EIGENVALUES).pow(2)) }
+    }
+
+    /// Looks for more eigenvalues from now on, if some may have been missed.
+    pub fn widen(&mut self) {
+        if let Source::Products(_, arnoldi) = &mut self.source {
+            arnoldi.steps = (2 * arnoldi.steps).min(MOST_EIGENVALUES);
+        }
+    }
+
+    /// Writes the spectrum at `site`. It is empty where F has no value nearby.
+    #[inline(never)]
+    pub fn estimate<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        scale: &Scale<X>,
+        site: Site<X>,
+        spectrum: &mut Spectrum,
+    ) -> Result<(), Halt<S::Error>> {
+        self.matrix.resize(site.x.components().len().min(MOST_EIGENVALUES).pow(2), 0.0);
+        let (matrix, found) = (&mut self.matrix[..], &mut spectrum.eigenvalues);
+        found.clear();
+        let norm = match &mut self.source {
+            Source::Matrix(jacobian) if site.x.components().len() <= MOST_EIGENVALUES => {
+                jacobian.form(f, &site).map(|()| of_matrix(jacobian, scale, matrix, found))
+            }
+            Source::Products(products, arnoldi) if site.x.components().len() > MOST_EIGENVALUES => {
+                arnoldi.ritz_values(&mut products.at(&mut f.erased(), &site), matrix, found)
+            }
+            // The guards let the compiler drop the arm that a state of fixed size never takes.
+            _ => Ok(None),
+        };
+        spectrum.complete(unless_outside_domain(norm)?.flatten());
+        Ok(())
+    }
+}
+
+/// Appends the eigenvalues of Hᵢⱼ = Jᵢⱼ wⱼ / wᵢ, which is J in units of the tolerance and so well
+/// balanced. Returns its Frobenius norm.
+#[inline(always)]
+fn of_matrix<X: State>(
+    jacobian: &Jacobian<X>,
+    scale: &Scale<X>,
+    matrix: &mut [f64],
+    found: &mut Vec<Eigenvalue>,
+) -> Option<f64> {
+    let inverses = scale.inverse.components();
+    let (order, mut squares) = (inverses.len(), 0.0);
+    let (entries, unscaled) = (&mut matrix[..order * order], &jacobian.entries()[..order * order]);
+    for (j, &inverse) in inverses.iter().enumerate() {
+        let weight = 1.0 / value(inverse);
+        for (i, &inverse) in inverses.iter().enumerate() {
+            let scaled = unscaled[i * order + j] * (weight * value(inverse));
+            entries[i * order + j] = scaled;
+            squares += scaled * scaled;
+        }
+    }
+    (squares.is_finite() && eigenvalues(Square { entries, order }, found)).then(|| squares.sqrt())
+}
+
+/// Ends a backward run, at its start, if fast modes that decay forward would swamp the solution.
+#[inline]
+pub(crate) fn check_backward(
+    settings: &Settings,
+    clock: &Clock,
+    spectrum: &Spectrum,
+) -> Result<(), Error> {
+    if settings.direction() < 0.0 && spectrum.growth_rate() * clock.remaining(0.0) > SWAMPING_GROWTH
+    {
+        return Err(Error::FastModesGrow { time: clock.time(0.0), rate: spectrum.growth_rate() });
+    }
+    Ok(())
+}
+
+/// [`check_backward`] for a run that has no spectrum of its own.
+#[cold]
+pub(crate) fn refuse_backward_growth<X: State, S: System<X>>(
+    f: &mut Evaluator<X, S>,
+    x: &X,
+) -> Result<(), Halt<S::Error>> {
+    let spectrum = at_start(f, &mut Estimator::new(x), x)?;
+    Ok(check_backward(f.settings, f.clock, &spectrum)?)
+}
+
+/// The outermost eigenvalues of a large Jacobian as (re, im), one of each pair. Empty if F fails.
+pub fn outer_eigenvalues<X: State, S: System<X>>(system: &mut S, t: f64, x: &X) -> Vec<(f64, f64)> {
+    let mut ledger = Ledger::new(Settings::new(t, t), x);
+    let mut f = ledger.evaluator(system);
+    f.open(Segment { start: t, end: t, jumps_at_start: false, jumps_at_end: false });
+    let mut estimator = Estimator::new(x);
+    let [values, earlier] = [MOST_EIGENVALUES, MOST_EIGENVALUES - 2].map(|steps| {
+        if let Source::Products(_, arnoldi) = &mut estimator.source {
+            arnoldi.steps = steps;
+        }
+        let spectrum = at_start(&mut f, &mut estimator, x);
+        spectrum.map(|spectrum| spectrum.eigenvalues).unwrap_or_default()
+    });
+    // A Ritz value on its way across a gap can have a small residual too, but it does not stay.
+    let stays = |value: &&Eigenvalue| {
+        earlier.iter().any(|other| {
+            Eigenvalue::new(other.re - value.re, other.im - value.im).modulus <= value.modulus / 4.0
+        })
+    };
+    values.iter().filter(stays).map(|value| (value.re, value.im)).collect()
+}
+
+fn at_start<X: State, S: System<X>>(
+    f: &mut Evaluator<X, S>,
+    estimator: &mut Estimator<X>,
+    x: &X,
+) -> Result<Spectrum, Halt<S::Error>> {
+    let (mut slope, mut spectrum) = (x.clone(), Spectrum::new(x.components().len()));
+    f.erased().call_anywhere(0.0, x, &mut slope)?;
+    let (scale, site) = (Scale::new(f.settings, x), Site { s: 0.0, x, slope: &slope });
+    estimator.estimate(f, &scale, site, &mut spectrum)?;
+    Ok(spectrum)
+}

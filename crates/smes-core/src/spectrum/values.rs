@@ -1,0 +1,81 @@
+//! Eigenvalues, and the list of those found at one state.
+
+use alloc::vec::Vec;
+
+#[cfg(not(feature = "std"))]
+use num_traits::Float;
+
+/// Up to this many states the whole Jacobian is formed: Arnoldi's method alone misses eigenvalues of
+/// badly scaled models. Beyond, this is the most Arnoldi steps.
+pub(crate) const MOST_EIGENVALUES: usize = 32;
+
+/// An eigenvalue; with its conjugate if `im` is above 0.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Eigenvalue {
+    pub re: f64,
+    pub im: f64,
+    pub modulus: f64,
+}
+
+impl Eigenvalue {
+    #[inline]
+    pub fn new(re: f64, im: f64) -> Self {
+        Self { re, im, modulus: (re * re + im * im).sqrt() }
+    }
+
+    #[inline]
+    pub fn real(re: f64) -> Self {
+        Self { re, im: 0.0, modulus: re.abs() }
+    }
+
+    /// 1, or 2 for a complex pair.
+    #[inline]
+    pub fn count(self) -> usize {
+        if self.im == 0.0 { 1 } else { 2 }
+    }
+}
+
+/// The eigenvalues at one state, fastest first.
+#[derive(Debug)]
+pub(crate) struct Spectrum {
+    pub eigenvalues: Vec<Eigenvalue>,
+    /// The Frobenius norm of the scaled Jacobian, which sets the rounding noise in F.
+    pub norm: f64,
+}
+
+impl Spectrum {
+    #[inline]
+    pub fn new(states: usize) -> Self {
+        Self { eigenvalues: Vec::with_capacity(states.min(MOST_EIGENVALUES)), norm: 0.0 }
+    }
+
+    /// The modulus of the eigenvalue at `index`; 0 past the last.
+    #[inline]
+    pub fn modulus(&self, index: usize) -> f64 {
+        self.eigenvalues.get(index).map_or(0.0, |value| value.modulus)
+    }
+
+    /// The largest modulus.
+    #[inline]
+    pub fn radius(&self) -> f64 {
+        self.modulus(0)
+    }
+
+    /// The greatest real part.
+    pub fn growth_rate(&self) -> f64 {
+        self.eigenvalues.iter().fold(f64::NEG_INFINITY, |most, value| most.max(value.re))
+    }
+
+    /// Puts new eigenvalues in order. Without a `norm`, or with one that overflowed, there are none.
+    #[inline]
+    pub(super) fn complete(&mut self, norm: Option<f64>) {
+        let values = &mut self.eigenvalues;
+        match norm.filter(|_| values.iter().all(|value| value.modulus.is_finite())) {
+            Some(norm) => self.norm = norm,
+            None => values.clear(),
+        }
+        if !values.is_sorted_by(|a, b| a.modulus >= b.modulus) {
+            values.sort_unstable_by(|a, b| b.modulus.total_cmp(&a.modulus));
+        }
+    }
+}

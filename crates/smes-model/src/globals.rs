@@ -1,0 +1,59 @@
+//! A model's events, as a run asks for them.
+
+use std::sync::Arc;
+
+use smes_core::{Crossing, Effect, EventList, Events, MaybeEvents, boxed_events};
+
+use crate::equations::Equations;
+
+/// The events of a [`Model::sendable_problem`](crate::Model::sendable_problem): the file's `global`s
+/// in their order, and then the switches that are located like events.
+#[derive(Debug, Clone)]
+pub struct Globals {
+    /// For each `global`, how it fires; `None` if it does so only at the start.
+    crossings: Arc<[Option<Crossing>]>,
+    switches: usize,
+}
+
+impl Globals {
+    pub(crate) fn new(crossings: impl Iterator<Item = Option<Crossing>>, switches: usize) -> Self {
+        Self { crossings: crossings.collect(), switches }
+    }
+}
+
+impl EventList<Vec<f64>, Equations> for Globals {
+    fn event_count(&self) -> usize {
+        self.crossings.len() + self.switches
+    }
+
+    fn event_kind(&self, event: usize) -> (Crossing, Effect) {
+        match self.crossings.get(event) {
+            Some(crossing) => (crossing.unwrap_or(Crossing::Either), Effect::Change),
+            None => (Crossing::Either, Effect::Switch),
+        }
+    }
+
+    fn event_value(
+        &mut self,
+        event: usize,
+        t: f64,
+        x: &Vec<f64>,
+        equations: &mut Equations,
+    ) -> f64 {
+        match self.crossings.get(event) {
+            Some(Some(_)) => equations.condition(event, t, x),
+            Some(None) => 1.0,
+            None => equations.switch(event - self.crossings.len(), t, x),
+        }
+    }
+
+    fn event_action(&mut self, event: usize, t: f64, x: &mut Vec<f64>, equations: &mut Equations) {
+        equations.fire(event, t, x);
+    }
+}
+
+impl<'a> MaybeEvents<'a, Vec<f64>, Equations> for Globals {
+    fn into_events(self) -> Events<'a, Vec<f64>, Equations> {
+        boxed_events(self)
+    }
+}
