@@ -32,12 +32,9 @@ impl<X: State> Scale<X> {
         };
         let states = x.components().iter().zip(y.components());
         let entries = self.inverse.components_mut().iter_mut().zip(states);
-        match &settings.atol_each {
-            None => entries.for_each(|(entry, states)| *entry = inverse(settings.atol, states)),
-            Some(each) => entries
-                .zip(each)
-                .for_each(|((entry, states), &atol)| *entry = inverse(atol, states)),
-        }
+        entries
+            .enumerate()
+            .for_each(|(i, (entry, states))| *entry = inverse(settings.atol_of(i), states));
     }
 
     /// ‖v‖

@@ -6,7 +6,9 @@ use smes_core::System;
 
 use crate::compile::{Compiled, Target};
 use crate::error::{Error, quoted, suggestion};
-use crate::machine::{Fault, Machine, Program, Search, TIME, argument, counts_periods};
+use crate::evaluate::run;
+use crate::inputs::Inputs;
+use crate::machine::{Fault, Machine};
 
 /// The [`System`] of a [`Model`](crate::Model)'s problem. It finds its own breakpoints.
 #[derive(Debug, Clone)]
@@ -21,12 +23,8 @@ pub struct Equations {
     /// The state as the latest reset or event left it. The machine's registers cannot serve for
     /// this: they hold whatever state was tried last, such as a probe of the Jacobian.
     event_state: Vec<f64>,
-    /// How often a switch that is not linear in t is looked at.
-    dt: f64,
     evaluations: u64,
-    /// Scratch for the search for breakpoints.
-    slopes: Vec<f64>,
-    positions: Vec<u64>,
+    inputs: Inputs,
     /// Scratch: the parameters' new values, while an event fires.
     assigned: Vec<(usize, f64)>,
 }
@@ -45,10 +43,8 @@ impl Equations {
             start_state,
             start_parameters: parameters.to_vec(),
             names: Arc::default(),
-            dt,
             evaluations: 0,
-            slopes: Vec::new(),
-            positions: Vec::new(),
+            inputs: Inputs::new(dt),
             assigned: Vec::new(),
         }
     }
@@ -125,28 +121,9 @@ impl Equations {
         self.register(program.results[0])
     }
 
-    /// A function that crosses zero where a switch on t and the state turns.
+    /// A function that crosses zero where a switch on the state turns.
     pub(crate) fn switch(&mut self, index: usize, t: f64, x: &[f64]) -> f64 {
-        let (switch, program) = &self.compiled.timing.watched[index];
-        run(&mut self.machine, &self.compiled, program, t, x);
-        let value = argument(switch, |register| self.machine.registers[register][0]);
-        let value =
-            if counts_periods(switch.op) { (std::f64::consts::PI * value).sin() } else { value };
-        // It may lie in a branch that is not taken.
-        if value.is_nan() { 0.0 } else { value }
-    }
-
-    /// The first time past `t`, toward `end`, at which a switch on t turns. `x` matters because a
-    /// state with slope 0 can hold such a time.
-    pub(crate) fn next_turn(&mut self, t: f64, x: &[f64], end: f64) -> Option<f64> {
-        let Self { compiled, machine, slopes, positions, dt, .. } = self;
-        let switches = &compiled.timing.switches;
-        if switches.is_empty() {
-            return None;
-        }
-        load_state(machine, compiled, x);
-        Search { switches, library: &compiled.library, machine, slopes, positions }
-            .next_turn(t, end, *dt)
+        self.inputs.switch(&mut self.machine, &self.compiled, index, (t, x))
     }
 
     /// A new state value is seen by the next assignment, a new parameter only after the event.
@@ -179,28 +156,6 @@ fn set_parameters(
     machine.evaluate(&compiled.setup, &compiled.library);
 }
 
-#[inline]
-fn run(machine: &mut Machine<1>, compiled: &Compiled, program: &Program, t: f64, x: &[f64]) {
-    machine.registers[TIME as usize] = [t];
-    load_state(machine, compiled, x);
-    machine.evaluate(&program.code, &compiled.library);
-}
-
-#[inline]
-fn load_state(machine: &mut Machine<1>, compiled: &Compiled, x: &[f64]) {
-    let states = machine.registers[1..=compiled.initial.len()].as_flattened_mut();
-    // A call of memcpy costs more than a small model's arithmetic.
-    match (states, x) {
-        ([a, b], &[x, y]) => (*a, *b) = (x, y),
-        ([a, b, c], &[x, y, z]) => (*a, *b, *c) = (x, y, z),
-        (states, _) => {
-            states.iter_mut().zip(x).for_each(|(state, &x)| *state = x);
-            // States that `x` lacks must not keep an earlier call's values.
-            states.iter_mut().skip(x.len()).for_each(|state| *state = f64::NAN);
-        }
-    }
-}
-
 impl System<Vec<f64>> for Equations {
     type Error = Fault;
 
@@ -224,13 +179,17 @@ impl System<Vec<f64>> for Equations {
     fn next_breakpoint(&mut self, t: f64, end: f64) -> Option<f64> {
         // Only states with slope 0 are read, and those change at events alone.
         let x = std::mem::take(&mut self.event_state);
-        let turn = self.next_turn(t, &x, end);
+        let turn = self.next_breakpoint_from(t, &x, end);
         self.event_state = x;
         turn
     }
 
     fn next_breakpoint_from(&mut self, t: f64, x: &Vec<f64>, end: f64) -> Option<f64> {
-        self.next_turn(t, x, end)
+        self.inputs.next_turn(&mut self.machine, &self.compiled, (t, x), end)
+    }
+
+    fn next_landmark(&mut self, t: f64, x: &Vec<f64>, until: f64) -> Option<f64> {
+        self.inputs.next_landmark(&mut self.machine, &self.compiled, (t, x), until)
     }
 }
 
@@ -294,7 +253,7 @@ mod tests {
     #[test]
     fn only_an_event_or_a_reset_moves_a_breakpoint() {
         let mut step = Equations::new(delayed_step().into(), &[], 0.1);
-        assert_eq!(step.next_turn(0.0, &[0.0, 3.0], 9.0), Some(3.0));
+        assert_eq!(step.next_breakpoint_from(0.0, &vec![0.0, 3.0], 9.0), Some(3.0));
         assert_eq!(step.next_breakpoint(0.0, 9.0), Some(5.0));
         step.fire(0, 1.0, &mut [0.0, 5.0]);
         step.condition(0, 1.0, &[0.0, 2.0]);

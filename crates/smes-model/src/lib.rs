@@ -14,7 +14,9 @@
 mod compile;
 mod equations;
 mod error;
+mod evaluate;
 mod globals;
+mod inputs;
 #[cfg(feature = "ensemble")]
 mod lanes;
 mod limits;

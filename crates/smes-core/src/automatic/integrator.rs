@@ -79,7 +79,7 @@ impl<M: ExplicitTableau, X: State> Integrator<X> for Adaptive<M, X> {
             {
                 self.start_anew(h);
             }
-            let (h, end) = self.next_step(f.settings, f.clock.length());
+            let (h, end) = self.next_step(f);
             self.guards.before_attempt(f, &mut self.shared, h, rejection)?;
             let before = f.stats.evaluations;
             let outcome = match self.attempt(f, h) {
@@ -145,15 +145,19 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
 
     /// The length of the next attempt, and the local time at which it ends.
     #[inline(always)]
-    fn next_step(&mut self, settings: &Settings, segment: f64) -> (f64, f64) {
+    fn next_step<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> (f64, f64) {
+        let (settings, segment) = (f.settings, f.clock.length());
         self.h = self.allowed_step(settings);
         let (s, left) = (self.shared.s, segment - self.shared.s);
-        if left <= STRETCH * self.h
-            && settings.max_step.is_none_or(|most| left <= most * (1.0 + 1e-9))
-        {
-            return (left, segment);
+        let is_last = left <= STRETCH * self.h
+            && settings.max_step.is_none_or(|most| left <= most * (1.0 + 1e-9));
+        let mut end = if is_last { segment } else { s + self.h };
+        let (now, until) = (f.clock.time(s), f.clock.time(end));
+        if let Some(landmark) = f.system.next_landmark(now, &self.shared.start.x, until) {
+            let at = f.clock.local_time(landmark);
+            end = if s < at && at < end && landmark != now { at } else { end };
         }
-        ((s + self.h) - s, s + self.h)
+        (end - s, end)
     }
 
     /// One attempt, with the checks that hold for every kind.

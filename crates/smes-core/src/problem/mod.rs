@@ -170,6 +170,12 @@ impl<X, S, V> Problem<X, S, V> {
         self
     }
 
+    /// Sets the absolute tolerance of one component. The others keep theirs.
+    pub fn atol_for(mut self, component: usize, tolerance: f64) -> Self {
+        self.settings.atol_some.push((component, tolerance));
+        self
+    }
+
     /// Sets the length that the first automatic step tries.
     pub fn first_step(mut self, step: f64) -> Self {
         self.settings.first_step = Some(step);

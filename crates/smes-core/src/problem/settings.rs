@@ -54,6 +54,7 @@ pub struct Settings {
     pub(crate) rtol: f64,
     pub(crate) atol: f64,
     pub(crate) atol_each: Option<Vec<f64>>,
+    pub(crate) atol_some: Vec<(usize, f64)>,
     pub(crate) first_step: Option<f64>,
     pub(crate) max_step: Option<f64>,
     pub(crate) max_evaluations: u64,
@@ -130,6 +131,7 @@ impl Settings {
             rtol: TOLERANCE,
             atol: TOLERANCE,
             atol_each: None,
+            atol_some: Vec::new(),
             first_step: None,
             max_step: None,
             max_evaluations: u64::MAX,
@@ -155,6 +157,9 @@ impl Settings {
 
     #[inline]
     pub(crate) fn atol_of(&self, component: usize) -> f64 {
+        if let Some(&(_, atol)) = self.atol_some.iter().rfind(|some| some.0 == component) {
+            return atol;
+        }
         self.atol_each.as_ref().and_then(|each| each.get(component)).copied().unwrap_or(self.atol)
     }
 

@@ -64,6 +64,14 @@ pub trait System<X> {
     fn next_breakpoint_from(&mut self, t: f64, _x: &X, end: f64) -> Option<f64> {
         self.next_breakpoint(t, end)
     }
+
+    /// A time between `t` and `until` that an automatic step from the state `x` at `t` must not pass
+    /// over, such as the crest of a narrow, smooth pulse. The step then ends there at the latest.
+    ///
+    /// Unlike a breakpoint, it starts no new segment, and fixed steps ignore it.
+    fn next_landmark(&mut self, _t: f64, _x: &X, _until: f64) -> Option<f64> {
+        None
+    }
 }
 
 /// The [`System`] of [`Problem::new`](crate::Problem::new): a closure.
