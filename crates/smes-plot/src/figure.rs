@@ -58,6 +58,15 @@ impl Figure {
         png.map_err(|message| Error::Encoding { message })
     }
 
+    /// The bytes that [`save`](Self::save) would write to `path`: SVG or PNG, as the path ends.
+    ///
+    /// # Errors
+    ///
+    /// If the path has another ending, or the encoder fails.
+    pub fn to_bytes_for(&self, path: &Path) -> Result<Vec<u8>, Error> {
+        if is_png(path)? { self.to_png() } else { Ok(self.to_svg().into_bytes()) }
+    }
+
     /// Writes the figure as SVG or PNG, as the path ends. The file appears whole or not at all.
     ///
     /// # Errors
@@ -65,7 +74,7 @@ impl Figure {
     /// If the path has another ending, or cannot be written.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let path = path.as_ref();
-        let bytes = if is_png(path)? { self.to_png()? } else { self.to_svg().into_bytes() };
+        let bytes = self.to_bytes_for(path)?;
         let write = || {
             let mut file = WholeFile::create(path)?;
             file.write_all(&bytes)?;
@@ -81,9 +90,7 @@ impl Figure {
     /// As [`save`](Self::save).
     pub fn check_path(path: &Path) -> Result<(), Error> {
         is_png(path)?;
-        WholeFile::create(path)
-            .map(drop)
-            .map_err(|source| Error::Write { path: path.into(), source })
+        WholeFile::check(path).map_err(|source| Error::Write { path: path.into(), source })
     }
 }
 
