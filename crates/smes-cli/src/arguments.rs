@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, ValueEnum};
 
 use crate::grid::{Range, Shard, number};
+use crate::tolerances::Tolerances;
 
 /// Simulates systems with fast and slow time scales, from XPPAUT .ode files.
 #[derive(Debug, Parser)]
@@ -54,9 +55,11 @@ pub struct Accuracy {
     /// The relative tolerance of automatic steps [default: 1e-6]
     #[arg(long, value_name = "R", value_parser = number, allow_hyphen_values = true)]
     pub rtol: Option<f64>,
-    /// The absolute tolerance of automatic steps [default: 1e-6]
-    #[arg(long, value_name = "A", value_parser = number, allow_hyphen_values = true)]
-    pub atol: Option<f64>,
+    /// The absolute tolerance of automatic steps: a number for all states, or NAME=VALUE,... with a
+    /// bare number for the rest if you like [default: for each state, 1e-6 times the largest size
+    /// it has reached, and at most 1e-6]
+    #[arg(long, value_name = "A|NAME=A,...", allow_hyphen_values = true)]
+    pub atol: Option<Tolerances>,
     /// The longest automatic step
     #[arg(long, value_name = "H", value_parser = number, allow_hyphen_values = true)]
     pub max_step: Option<f64>,

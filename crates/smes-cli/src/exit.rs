@@ -2,7 +2,8 @@
 
 use std::fmt::{self, Arguments, Display, Formatter};
 use std::io::{self, ErrorKind, Write};
-use std::process::ExitCode;
+
+use crate::signal::Signal;
 
 /// Writes a line to standard error. Unlike `eprintln`, it survives a closed pipe.
 pub fn tell(message: Arguments<'_>) {
@@ -15,26 +16,46 @@ pub enum Exit {
     Refused(String),
     /// A run or a plan failed: status 1.
     Failed(String),
+    /// A signal cut a run short, and the message says what was kept: status 130 or 143.
+    Interrupted(Signal, String),
     /// The reader has what it wanted: status 0.
     ClosedPipe,
 }
 
-impl Exit {
-    pub fn report(self) -> ExitCode {
-        let status = match self {
-            Self::Refused(_) => 2,
-            Self::Failed(_) => 1,
-            Self::ClosedPipe => return ExitCode::SUCCESS,
-        };
-        tell(format_args!("error: {self}"));
-        ExitCode::from(status)
-    }
+/// Tells why the command did not succeed, and gives its exit status.
+pub fn report(outcome: Result<(), Exit>) -> u8 {
+    let status = match &outcome {
+        Err(exit @ Exit::Interrupted(signal, _)) => {
+            tell(format_args!("{exit}"));
+            return signal.status();
+        }
+        Ok(()) | Err(Exit::ClosedPipe) => 0,
+        Err(exit) => {
+            tell(format_args!("error: {exit}"));
+            if matches!(exit, Exit::Refused(_)) { 2 } else { 1 }
+        }
+    };
+    Signal::received().map_or(status, |signal| {
+        tell(format_args!("{signal}"));
+        signal.status()
+    })
+}
+
+/// The first failure of outcomes that were all attempted, so that none costs another. The rest are
+/// told as warnings. A closed pipe is no failure.
+pub fn first_failure(outcomes: impl IntoIterator<Item = Result<(), Exit>>) -> Result<(), Exit> {
+    let failures = outcomes.into_iter().filter_map(Result::err);
+    let mut failures = failures.filter(|exit| !matches!(exit, Exit::ClosedPipe));
+    let first = failures.next();
+    failures.for_each(|exit| tell(format_args!("warning: {exit}")));
+    first.map_or(Ok(()), Err)
 }
 
 impl Display for Exit {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self {
             Self::Refused(message) | Self::Failed(message) => f.write_str(message),
+            Self::Interrupted(signal, kept) => write!(f, "{signal} {kept}"),
             Self::ClosedPipe => Ok(()),
         }
     }

@@ -5,15 +5,23 @@ mod check;
 mod columns;
 mod exit;
 mod grid;
+mod interrupt;
 mod model;
 mod output;
+mod paths;
 mod plan;
 mod region;
+mod rows;
 mod run;
 mod scheme;
+mod shared;
+mod signal;
 mod sketch;
 mod stepping;
+mod stream;
 mod sweep;
+mod table;
+mod tolerances;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -23,7 +31,14 @@ use clap::{CommandFactory, Parser};
 use exit::Exit;
 
 fn main() -> ExitCode {
-    let outcome = match Command::parse() {
+    let command = Command::parse();
+    stream::note_inherited();
+    let outcome = interrupt::listen().and_then(|()| execute(command));
+    ExitCode::from(exit::report(outcome))
+}
+
+fn execute(command: Command) -> Result<(), Exit> {
+    match command {
         Command::Run(arguments) => run::run(&arguments),
         Command::Plan(arguments) => plan::plan(&arguments),
         Command::Region(arguments) => region::region(&arguments),
@@ -34,6 +49,5 @@ fn main() -> ExitCode {
             clap_complete::generate(shell, &mut Command::command(), "smes", &mut script);
             std::io::stdout().write_all(&script).map_err(Exit::from)
         }
-    };
-    outcome.map_or_else(Exit::report, |()| ExitCode::SUCCESS)
+    }
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use smes::model::{Model, SendableProblem};
-use smes::{Error, Problem};
+use smes::{Error, Problem, exact};
 
 use crate::arguments::{Accuracy, Changes};
 use crate::exit::{Exit, tell};
@@ -14,6 +14,8 @@ pub struct Setup<'a> {
     pub span: std::ops::RangeInclusive<f64>,
     accuracy: Option<&'a Accuracy>,
     non_negative: Vec<usize>,
+    /// The states that `--atol` names, with their tolerances.
+    named_atol: Vec<(usize, f64)>,
 }
 
 impl<'a> Setup<'a> {
@@ -27,8 +29,9 @@ impl<'a> Setup<'a> {
         changes.set.iter().try_for_each(|(name, value)| model.set(name, *value))?;
         let names = accuracy.iter().flat_map(|accuracy| &accuracy.non_negative);
         let non_negative = names.map(|name| model.state_index(name)).collect::<Result<_, _>>()?;
+        let named_atol = accuracy.map_or(Ok(Vec::new()), |flags| named_atol(&model, flags))?;
         let span = *model.span().start()..=changes.until.unwrap_or(*model.span().end());
-        Ok(Self { model, span, accuracy, non_negative })
+        Ok(Self { model, span, accuracy, non_negative, named_atol })
     }
 
     /// The model at one point of a grid.
@@ -49,7 +52,10 @@ impl<'a> Setup<'a> {
         let max_step = problem.settings().max_step().into_iter().chain(accuracy.max_step);
         problem = max_step.reduce(f64::min).into_iter().fold(problem, Problem::max_step);
         problem = accuracy.rtol.into_iter().fold(problem, Problem::rtol);
-        problem = accuracy.atol.into_iter().fold(problem, Problem::atol);
+        problem = accuracy.atol.iter().filter_map(|atol| atol.rest).fold(problem, Problem::atol);
+        for &(state, tolerance) in &self.named_atol {
+            problem = problem.atol_for(state, tolerance);
+        }
         accuracy.max_evaluations.into_iter().fold(problem, Problem::max_evaluations)
     }
 
@@ -58,4 +64,17 @@ impl<'a> Setup<'a> {
         let error = error.into();
         Exit::of_solver(&error, self.model.explain(&error))
     }
+}
+
+fn named_atol(model: &Model, accuracy: &Accuracy) -> Result<Vec<(usize, f64)>, Exit> {
+    let resolve = |&(ref name, tolerance): &(String, f64)| {
+        if tolerance < 0.0 || tolerance == 0.0 && accuracy.rtol == Some(0.0) {
+            return Err(Exit::Refused(format!(
+                "the atol of `{name}` is {}; give a number above 0, or 0 beside an rtol above 0",
+                exact(tolerance)
+            )));
+        }
+        Ok((model.state_index(name)?, tolerance))
+    };
+    accuracy.atol.iter().flat_map(|atol| &atol.named).map(resolve).collect()
 }

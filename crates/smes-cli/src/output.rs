@@ -5,9 +5,10 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use smes::plot::WholeFile;
+use smes::plot::{Figure, WholeFile};
 
 use crate::exit::Exit;
+use crate::stream::Stream;
 
 pub fn for_shell(word: &str) -> String {
     let is_safe =
@@ -15,30 +16,40 @@ pub fn for_shell(word: &str) -> String {
     if is_safe { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }
 
-/// Standard output, or a file that appears whole or not at all.
+/// A stream, or a file that appears whole or not at all.
 pub enum Destination {
-    Standard(io::Stdout),
+    Stream(Stream),
     File(WholeFile),
 }
 
 impl Destination {
+    /// Without a path, standard output.
     pub fn new(path: Option<&Path>) -> Result<Self, Exit> {
-        let Some(path) = path else { return Ok(Self::Standard(io::stdout())) };
-        let refusal = |error| {
-            Exit::Refused(format!("cannot write {}: {error}; check its folder", path.display()))
+        let Some(path) = path else { return Ok(Self::Stream(Stream::standard()?)) };
+        let open = || match Stream::open(path)? {
+            Some(stream) => Ok(Self::Stream(stream)),
+            None => WholeFile::create(path).map(Self::File),
         };
-        WholeFile::create(path).map(Self::File).map_err(refusal)
+        open().map_err(|error| {
+            let path = path.display();
+            Exit::Refused(format!("cannot write {path}: {error}; check its name and its folder"))
+        })
+    }
+
+    /// The destination of a flag that may not be given.
+    pub fn optional(path: Option<&Path>) -> Result<Option<Self>, Exit> {
+        path.map(|path| Self::new(Some(path))).transpose()
     }
 
     pub fn finish(self) -> Result<(), Exit> {
         Ok(match self {
-            Self::Standard(mut output) => output.flush(),
+            Self::Stream(mut stream) => stream.flush(),
             Self::File(file) => file.finish(),
         }?)
     }
 
     pub fn finish_with(mut self, json: &serde_json::Value) -> Result<(), Exit> {
-        writeln!(self, "{json:#}")?;
+        self.write_all(format!("{json:#}\n").as_bytes())?;
         self.finish()
     }
 }
@@ -46,34 +57,34 @@ impl Destination {
 impl Write for Destination {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self {
-            Self::Standard(output) => output.write(bytes),
+            Self::Stream(stream) => stream.write(bytes),
             Self::File(file) => file.write(bytes),
         }
     }
 
     fn flush(&mut self) -> io::Result<()> {
         match self {
-            Self::Standard(output) => output.flush(),
+            Self::Stream(stream) => stream.flush(),
             Self::File(file) => file.flush(),
         }
     }
 }
 
-/// Refuses to write over the model, or one result over another.
-pub fn check_distinct<'p>(paths: impl IntoIterator<Item = Option<&'p Path>>) -> Result<(), Exit> {
-    let mut seen = Vec::new();
-    // Devices such as /dev/null take any number of writers.
-    for path in paths.into_iter().flatten().filter(|path| path.is_file() || !path.exists()) {
-        let full = path.canonicalize().or_else(|_| std::path::absolute(path))?;
-        if seen.contains(&full) {
-            return Err(Exit::Refused(format!(
-                "{} is named twice, and would be overwritten; choose another name",
-                path.display()
-            )));
-        }
-        seen.push(full);
+/// Where a figure goes, opened before the work that it shows.
+pub struct FigureFile<'p>(&'p Path, Destination);
+
+impl<'p> FigureFile<'p> {
+    pub fn optional(path: Option<&'p Path>) -> Result<Option<Self>, Exit> {
+        let Some(path) = path else { return Ok(None) };
+        Figure::check_path(path)?;
+        Ok(Some(Self(path, Destination::new(Some(path))?)))
     }
-    Ok(())
+
+    pub fn finish_with(self, figure: &Figure) -> Result<(), Exit> {
+        let Self(path, mut destination) = self;
+        destination.write_all(&figure.to_bytes_for(path)?)?;
+        destination.finish()
+    }
 }
 
 /// A bar on standard error, once a run has lasted a second and only on a terminal.
@@ -87,7 +98,7 @@ impl Progress {
 
     /// Rows that scroll by on the same terminal show the progress themselves.
     pub fn new(data: &Destination) -> Self {
-        let data_on_screen = matches!(data, Destination::Standard(output) if output.is_terminal());
+        let data_on_screen = matches!(data, Destination::Stream(stream) if stream.is_terminal());
         Self {
             started: (io::stderr().is_terminal() && !data_on_screen).then(Instant::now),
             bar: None,

@@ -9,9 +9,10 @@ use smes::plot::Figure;
 use smes::{CsvWriter, Scheme as _, exact};
 
 use crate::arguments::Region;
-use crate::exit::Exit;
+use crate::exit::{Exit, first_failure};
 use crate::model::Setup;
-use crate::output::{Destination, check_distinct};
+use crate::output::{Destination, FigureFile};
+use crate::paths::{STANDARD_OUTPUT, check_distinct};
 use crate::{check, scheme};
 
 /// The text lists this many stable intervals.
@@ -19,18 +20,14 @@ const MOST_INTERVALS: usize = 6;
 
 pub fn region(arguments: &Region) -> Result<(), Exit> {
     let schemes: Vec<_> = arguments.scheme.all_fixed()?.iter().map(Stability::of).collect();
-    let paths = [
-        &arguments.model,
-        &arguments.scheme.tableau,
-        &arguments.out,
-        &arguments.plot,
-        &arguments.plot_amplification,
-    ];
-    check_distinct(paths.map(Option::as_deref))?;
-    [&arguments.plot, &arguments.plot_amplification]
-        .into_iter()
-        .flatten()
-        .try_for_each(|path| Figure::check_path(path))?;
+    let [out, plot, amplification] =
+        [&arguments.out, &arguments.plot, &arguments.plot_amplification].map(Option::as_deref);
+    check_distinct(
+        &[arguments.model.as_deref(), arguments.scheme.tableau.as_deref()],
+        &[Some(Path::new(STANDARD_OUTPUT)), out, plot, amplification],
+    )?;
+    let (plot, amplification) = (FigureFile::optional(plot)?, FigureFile::optional(amplification)?);
+    let out = Destination::optional(out)?;
     let mut eigenvalues: Vec<_> =
         arguments.eigenvalue.iter().map(|&(re, im)| Complex::new(re, im)).collect();
     if let Some(path) = &arguments.model {
@@ -42,15 +39,13 @@ pub fn region(arguments: &Region) -> Result<(), Exit> {
     };
     let verdicts = schemes.iter().map(verdict).collect::<Result<Vec<_>, _>>()?;
 
-    if let Some(path) = &arguments.out {
-        write_boundaries(path, &schemes)?;
-    }
-    if let Some(path) = &arguments.plot {
-        Figure::region(&schemes, &eigenvalues)?.save(path)?;
-    }
-    if let Some(path) = &arguments.plot_amplification {
-        Figure::amplification(&schemes, &eigenvalues)?.save(path)?;
-    }
+    first_failure([
+        out.map_or(Ok(()), |out| write_boundaries(out, &schemes)),
+        plot.map_or(Ok(()), |file| file.finish_with(&Figure::region(&schemes, &eigenvalues)?)),
+        amplification.map_or(Ok(()), |file| {
+            file.finish_with(&Figure::amplification(&schemes, &eigenvalues)?)
+        }),
+    ])?;
     let mut output = Destination::new(None)?;
     if arguments.json {
         return output.finish_with(&to_json(&schemes, &verdicts));
@@ -63,9 +58,8 @@ pub fn region(arguments: &Region) -> Result<(), Exit> {
 }
 
 /// Islands are numbered through all schemes. One too small to trace is a single row, its centre.
-fn write_boundaries(path: &Path, schemes: &[Stability]) -> Result<(), Exit> {
+fn write_boundaries(mut destination: Destination, schemes: &[Stability]) -> Result<(), Exit> {
     let islands = schemes.iter().map(Stability::islands).collect::<Result<Vec<_>, _>>()?;
-    let mut destination = Destination::new(Some(path))?;
     let mut table = CsvWriter::new(&mut destination);
     ["island", "re", "im"].into_iter().try_for_each(|name| table.text(name))?;
     table.end_row()?;

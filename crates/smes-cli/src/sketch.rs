@@ -20,8 +20,9 @@ pub struct Sketch {
 
 impl Sketch {
     pub fn new(arguments: &Run, columns: &Columns) -> Result<Option<Self>, Exit> {
-        let Some(path) = &arguments.plot else { return Ok(None) };
-        Figure::check_path(path)?;
+        if arguments.plot.is_none() {
+            return Ok(None);
+        }
         let columns = match &arguments.phase[..] {
             [] => columns.choose(&arguments.files.columns, false)?,
             [x, y] => vec![columns.find(x)?, columns.find(y)?],
@@ -43,7 +44,11 @@ impl Sketch {
         }
     }
 
-    pub fn save(self, arguments: &Run, columns: &Columns) -> Result<(), Exit> {
+    pub fn is_empty(&self) -> bool {
+        self.rows == 0
+    }
+
+    pub fn draw(self, arguments: &Run, columns: &Columns) -> Result<Figure, Exit> {
         let pairs = |x: usize, y: usize| {
             self.numbers.chunks(1 + self.columns.len()).map(move |row| (row[x], row[y]))
         };
@@ -59,8 +64,7 @@ impl Sketch {
                 .line("trajectory", pairs(1, 2))
                 .points("start", pairs(1, 2).take(1))
         };
-        let figure = Figure::new([panel])?
-            .title(arguments.model.file_name().unwrap_or_default().to_string_lossy());
-        Ok(arguments.plot.iter().try_for_each(|path| figure.save(path))?)
+        let title = arguments.model.file_name().unwrap_or_default().to_string_lossy();
+        Ok(Figure::new([panel])?.title(title))
     }
 }

@@ -6,6 +6,7 @@ use smes::model::{Equations, Globals, SendableProblem};
 use smes::{Automatic, Error, Run, Solution};
 
 use crate::scheme::Solver;
+use crate::signal::Signal;
 
 pub type ModelRun<'p, C> = Run<'p, Vec<f64>, Equations, Globals, C>;
 
@@ -20,7 +21,7 @@ pub trait Follower {
     fn after_step(&mut self, run: &mut ModelRun<impl smes::Solver>);
 }
 
-/// The solution as far as it got, and why it got no further.
+/// The solution as far as it got, and the error that stopped it. A signal stops it without one.
 pub type Ended = (Solution<Vec<f64>>, Option<Error>);
 
 impl Solver {
@@ -46,7 +47,7 @@ impl Solver {
 }
 
 fn follow(mut run: ModelRun<impl smes::Solver>, follower: &mut impl Follower) -> Ended {
-    while !run.is_done() {
+    while !run.is_done() && Signal::received().is_none() {
         if let Err(cause) = run.stream_step(|t, x, equations| follower.row(t, x, equations)) {
             return (run.finish(), Some(cause.into()));
         }

@@ -78,3 +78,10 @@ fn help_has_an_example_and_every_flag() {
             && folder.ok("completions bash").contains("--small-steps")
     );
 }
+
+#[test]
+fn a_sweep_has_a_status_and_atol_takes_names() {
+    let folder = Folder::new("");
+    folder.ok("sweep kaps.ode --vary eps=1 --atol y1=1e-9,1e-7 --stats s.json");
+    assert_eq!(folder.json("s.json")["status"], "ok");
+}

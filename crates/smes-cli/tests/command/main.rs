@@ -1,7 +1,16 @@
 //! Drives the real binary.
 
 mod behaviour;
+#[cfg(unix)]
+mod cluster;
+#[cfg(target_os = "linux")]
+mod destinations;
 mod interface;
 #[cfg(unix)]
 mod manual;
+mod options;
+#[cfg(unix)]
+mod processes;
+#[cfg(unix)]
+mod signals;
 mod support;

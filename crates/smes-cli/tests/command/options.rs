@@ -1,0 +1,38 @@
+//! `--atol` by name, and a model's `trans`.
+
+use crate::support::*;
+
+#[test]
+fn atol_takes_names_and_a_bare_number_for_the_rest() {
+    let folder = Folder::new("v'=0\nc'=1e-9*cos(t)\n@ total=20");
+    let run = |atol: &str| folder.ok(&format!("run m.ode --at 20 --atol {atol}"));
+    let is_accurate = |atol: &str| (rows(&run(atol))[0][2] / 1e-9 - 20_f64.sin()).abs() < 1e-4;
+    for atol in ["c=1e-16", "C=1e-16,1", "1,c=1e-16", "v=1,1e-16"] {
+        assert!(is_accurate(atol), "{atol}");
+    }
+    assert_eq!(run("c=1,1e-16"), run("1"));
+    assert_eq!(run("v=1"), folder.ok("run m.ode --at 20"));
+    for (atol, expected) in [
+        ("cc=1", "did you mean"),
+        ("c=1,C=2", "twice"),
+        ("1,5", "comma"),
+        ("c=", "number"),
+        ("c=-1", "is -1"),
+        ("c=0 --rtol 0", "is 0"),
+    ] {
+        let outcome = folder.smes(&format!("run m.ode --atol {atol}"));
+        assert!(outcome.status == 2 && outcome.err.contains(expected), "{atol}: {}", outcome.err);
+    }
+}
+
+/// The expected times are those of `xppaut -silent`.
+#[test]
+fn trans_counts_the_distance_from_zero() {
+    let all = [-2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0];
+    for (trans, expected) in
+        [("", &all[..]), (",trans=-1", &all), (",trans=1", &[-2.0, -1.5, -1.0, 1.0, 1.5, 2.0])]
+    {
+        let text = Folder::new(&format!("x'=1\n@ t0=-2,total=4,dt=0.5{trans}")).ok("run m.ode");
+        assert_eq!(rows(&text).iter().map(|row| row[0]).collect::<Vec<_>>(), expected);
+    }
+}
