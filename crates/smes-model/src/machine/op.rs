@@ -53,6 +53,7 @@ pub(crate) enum Op {
     Mod,
     BesselJ,
     BesselY,
+    BesselI,
     /// Rounds toward zero.
     Truncate,
     /// Table b, read at a.
@@ -72,7 +73,7 @@ impl Op {
         match self {
             Input => 0,
             Add | Sub | Mul | Div | Pow | And | Or | Atan2 | Max | Min | Mod | BesselJ
-            | BesselY | Sum => 2,
+            | BesselY | BesselI | Sum => 2,
             MulAdd | MulSub | SubMul | NegMulSub | Select => 3,
             _ if self.is_comparison() => 2,
             _ => 1,
@@ -146,7 +147,33 @@ impl Op {
             Mod => a % b,
             BesselJ => bessel(libm::jn),
             BesselY => bessel(libm::yn),
+            BesselI => bessel(bessel_i),
             Table | Pick | Sum | Input => f64::NAN,
         }
     }
+}
+
+/// The modified Bessel function Iₙ(x) = Σₖ (x/2)²ᵏ⁺ⁿ / (k! (k + n)!).
+///
+/// All terms have one sign, so the series loses no digits at any x. A power of two is kept apart,
+/// because at a high order the first term can underflow although the sum does not.
+fn bessel_i(order: i32, x: f64) -> f64 {
+    let (n, half) = (order.abs(), x / 2.0);
+    if x.is_nan() || half.abs() > HIGHEST_BESSEL_ORDER {
+        // Every order that is allowed has overflowed by here.
+        return x.signum().powi(n % 2) * x.abs() * f64::INFINITY;
+    }
+    let (mut term, mut exponent) = (1.0, 0);
+    for factor in 1..=n {
+        let (fraction, power) = libm::frexp(term * half / f64::from(factor));
+        (term, exponent) = (fraction, exponent + power);
+    }
+    let (mut sum, mut k) = (term, 0.0);
+    while sum + term != sum {
+        k += 1.0;
+        term *= half / k * (half / (k + f64::from(n)));
+        let (fraction, power) = libm::frexp(sum + term);
+        (sum, term, exponent) = (fraction, libm::scalbn(term, -power), exponent + power);
+    }
+    libm::scalbn(sum, exponent)
 }

@@ -85,12 +85,19 @@ impl<'l> Declarations<'l> {
 
     fn definition(&mut self, line: &'l Line) -> Result<(), Remark> {
         let (head, formula) = definition(line.whole())?;
+        let value = formula.without_final_semicolons();
+        if matches!(head, Head::Initial(_)) && !line.is_repeated && value.text != formula.text {
+            self.warnings.push(formula.remark(
+                "with the semicolon XPPAUT may silently take 0, while smes takes the value; \
+                 remove the semicolon",
+            ));
+        }
         self.add(match head {
             Head::State(name) => Pending::State(name, formula),
             Head::Fixed(name) => Pending::Fixed(name, formula),
             Head::Function(name, arguments) => Pending::Function(name, arguments, formula),
             Head::Initial(name) if line.is_repeated => Pending::InitialFormula(name, formula),
-            Head::Initial(name) => Pending::Initial(name, Some(formula)),
+            Head::Initial(name) => Pending::Initial(name, Some(value)),
         })
     }
 

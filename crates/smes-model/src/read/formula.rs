@@ -40,6 +40,9 @@ const FUNCTIONS: &[(&str, Op)] = &[
     ("bessely", Op::BesselY),
 ];
 
+/// Functions whose names a model may take for something of its own.
+const UNRESERVED: &[(&str, Op)] = &[("besseli", Op::BesselI)];
+
 const SPECIAL: [&str; 9] = ["t", "pi", "if", "then", "else", "sum", "of", "not", "shift"];
 
 const OUT_OF_SCOPE: [(&str, &str); 7] = [
@@ -272,18 +275,24 @@ impl<'l> Parser<'_, 'l> {
         if let Some(index) = self.arguments.iter().position(|argument| argument.text == name.text) {
             return Ok(Expr::Argument(index));
         }
+        let is_function = self.built_in_function(name.text).is_some();
         match (name.text, self.names.get(name.text)) {
             ("t", _) => Ok(Expr::Time),
             ("pi", _) => Ok(Expr::Number(std::f64::consts::PI)),
             (_, Some(&Symbol::Quantity(quantity))) => Ok(Expr::Quantity(quantity)),
-            (text, symbol) if symbol.is_some() || is_built_in(text) => Err(name
+            (text, symbol) if symbol.is_some() || is_built_in(text) || is_function => Err(name
                 .remark(format!("{} is a function; give its arguments in brackets", quoted(text)))),
             _ => Err(self.unknown(name)),
         }
     }
 
+    fn built_in_function(&self, name: &str) -> Option<Op> {
+        let found = FUNCTIONS.iter().chain(UNRESERVED).find(|(built_in, _)| *built_in == name);
+        found.filter(|_| !self.names.contains_key(name)).map(|&(_, op)| op)
+    }
+
     fn call(&mut self, name: Part<'_>) -> Result<Expr, Remark> {
-        if let Some(&(_, op)) = FUNCTIONS.iter().find(|(built_in, _)| *built_in == name.text) {
+        if let Some(op) = self.built_in_function(name.text) {
             let mut items = self.list(name, op.operands())?;
             let first = Box::new(items.remove(0));
             return Ok(match items.pop() {
@@ -337,7 +346,7 @@ impl<'l> Parser<'_, 'l> {
             .keys()
             .map(String::as_str)
             .chain(self.arguments.iter().map(|argument| argument.text));
-        let known = own.chain(FUNCTIONS.iter().map(|(name, _)| *name));
+        let known = own.chain(FUNCTIONS.iter().chain(UNRESERVED).map(|(name, _)| *name));
         let remedy = suggestion(
             name.text,
             known,

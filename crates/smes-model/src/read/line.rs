@@ -61,6 +61,10 @@ impl<'l> Part<'l> {
         Self { text: start.text.trim_end(), ..start }
     }
 
+    pub fn without_final_semicolons(self) -> Self {
+        Self { text: self.text.trim_end_matches([';', ' ']), ..self }
+    }
+
     /// The leading characters that `belong`, and the rest.
     pub fn take(self, belongs: impl Fn(char) -> bool) -> (Self, Self) {
         self.split_at(self.text.find(|letter| !belongs(letter)).unwrap_or(self.text.len()))

@@ -15,7 +15,11 @@ pub(super) fn statements(text: &str) -> Result<Vec<Line>, Remark> {
             return Err(Remark::out_of_scope(whole.range(), "other files (#include)"));
         } else if whole.text.starts_with('%') {
             if let Some((opening, body)) = block.take() {
-                expansion.repeat(&body, find_range(opening.whole()))?;
+                if is_comment(&opening, &body) {
+                    body.into_iter().try_for_each(|line| expansion.statement(line))?;
+                } else {
+                    expansion.repeat(&body, find_range(opening.whole()))?;
+                }
             }
             block = (whole.skip(1).after("[").is_some() && find_range(whole).is_some())
                 .then(|| (line, Vec::new()));
@@ -24,18 +28,30 @@ pub(super) fn statements(text: &str) -> Result<Vec<Line>, Remark> {
             break;
         } else if let Some((_, body)) = &mut block {
             body.push(line);
-        } else if !whole.text.contains('[') || classify(whole).0.is_skipped() {
-            expansion.lines.push(line);
         } else {
-            expansion.repeat(std::slice::from_ref(&line), find_range(whole))?;
+            expansion.statement(line)?;
         }
     }
-    match block {
-        Some((opening, _)) => {
-            Err(opening.whole().remark("this block is not closed; end it with a line that holds %"))
+    if let Some((opening, body)) = block {
+        if !is_comment(&opening, &body) {
+            let message = "this block is not closed; end it with a line that holds %";
+            return Err(opening.whole().remark(message));
         }
-        None => Ok(expansion.lines),
+        body.into_iter().try_for_each(|line| expansion.statement(line))?;
     }
+    Ok(expansion.lines)
+}
+
+/// `%` also starts comments, and three dots are common in prose such as `% [1...3] are the cells`.
+/// So these open a block only if a line in it has no other source for its j.
+fn is_comment(opening: &Line, body: &[Line]) -> bool {
+    let needs_j = |line: Part<'_>| {
+        !classify(line).0.is_skipped()
+            && find_range(line).is_none()
+            && line.split('[').skip(1).any(|index| index.text.starts_with('j'))
+    };
+    find_range(opening.whole()).is_some_and(|(range, ..)| range.text.contains("..."))
+        && !body.iter().map(Line::whole).any(needs_j)
 }
 
 /// Lines with their continuations, and without trailing comments.
@@ -60,7 +76,7 @@ fn joined(text: &str) -> impl Iterator<Item = Line> {
     })
 }
 
-/// The first `[a..b]`: its text and its two ends.
+/// The first `[a..b]` or `[a...b]`: its text and its two ends.
 fn find_range(part: Part<'_>) -> Option<(Part<'_>, i64, i64)> {
     part.split('[').skip(1).find_map(|opened| {
         let inside = opened.split_once(']')?.0;
@@ -69,7 +85,7 @@ fn find_range(part: Part<'_>) -> Option<(Part<'_>, i64, i64)> {
 }
 
 fn range_ends(text: &str) -> Option<(i64, i64)> {
-    let (first, last) = text.split_once("..")?;
+    let (first, last) = text.split_once("...").or_else(|| text.split_once(".."))?;
     Some((first.trim().parse().ok()?, last.trim().parse().ok()?))
 }
 
@@ -79,6 +95,16 @@ struct Expansion {
 }
 
 impl Expansion {
+    /// Adds a line that stands outside any block.
+    fn statement(&mut self, line: Line) -> Result<(), Remark> {
+        let whole = line.whole();
+        if whole.text.contains('[') && !classify(whole).0.is_skipped() {
+            return self.repeat(std::slice::from_ref(&line), find_range(whole));
+        }
+        self.lines.push(line);
+        Ok(())
+    }
+
     fn repeat(&mut self, body: &[Line], range: Option<(Part<'_>, i64, i64)>) -> Result<(), Remark> {
         let Some((place, first, last)) = range else {
             return body.iter().try_for_each(|line| self.add(line, None));

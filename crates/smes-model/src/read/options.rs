@@ -12,6 +12,8 @@ pub(crate) struct Options {
     pub dt: f64,
     pub steps_per_row: f64,
     pub transient: f64,
+    /// The warning for the latest `range`, if that asks for a series of runs.
+    pub ignored_range: Option<Remark>,
     /// What the latest `meth` and the latest `poimap` ask for, if it is out of scope.
     refusals: [Option<Remark>; 2],
 }
@@ -24,6 +26,7 @@ impl Default for Options {
             dt: 0.05,
             steps_per_row: 1.0,
             transient: 0.0,
+            ignored_range: None,
             refusals: [None, None],
         }
     }
@@ -58,6 +61,11 @@ impl Options {
                 self.steps_per_row = number(|count| count >= 1.0, "1 or more")?.trunc()
             }
             () if is("trans") => self.transient = value.number()?,
+            () if key.text == "range" => {
+                let message = "`range` is ignored, so the model runs once; \
+                               for a series of runs use `smes sweep`";
+                self.ignored_range = (value.number() != Ok(0.0)).then(|| key.remark(message))
+            }
             () if is("meth") && value.text.starts_with('d') => {
                 self.refusals[0] = Some(refusal("maps (meth=discrete)"))
             }

@@ -25,8 +25,9 @@ pub(crate) fn definitions(text: &str) -> Result<Definitions, Remark> {
     }
     let mut declarations = Declarations::default();
     lines.iter().try_for_each(|line| declarations.read(line))?;
-    let Declarations { names, pending, options, warnings, .. } = declarations;
+    let Declarations { names, pending, options, mut warnings, .. } = declarations;
     options.check()?;
+    warnings.extend(options.ignored_range.clone());
 
     let mut model = Definitions { names, options, warnings, ..Definitions::default() };
     // These refer to states, constants and outputs that may be declared below them.
@@ -36,7 +37,9 @@ pub(crate) fn definitions(text: &str) -> Result<Definitions, Remark> {
             Pending::Initial(..) | Pending::InitialFormula(..) | Pending::Global { .. }
         )
     };
-    let (later, first): (Vec<_>, Vec<_>) = pending.into_iter().partition(refers);
+    let (mut later, first): (Vec<_>, Vec<_>) = pending.into_iter().partition(refers);
+    // As in XPPAUT, an array's formula wins over a plain initial value, wherever that stands.
+    later.sort_by_key(|statement| !matches!(statement, Pending::Initial(..)));
     first.into_iter().try_for_each(|statement| model.define(statement, &HashSet::default()))?;
     let labels = model.outputs.iter().map(|(label, _)| label.clone()).collect();
     later.into_iter().try_for_each(|statement| model.define(statement, &labels))?;
@@ -75,8 +78,10 @@ impl Definitions {
                 .push((name.text.into(), Table { points, ends, formula: parse(formula, &[])? })),
             Pending::Aux(label, text) => self.outputs.push((label.text.into(), parse(text, &[])?)),
             Pending::Initial(name, text) => {
-                let number = text.map_or(Ok(0.0), Part::number)?;
-                self.initial_of(name, labels)?.into_iter().for_each(|value| value.number = number)
+                let given = text.map_or(Ok(Value::default()), |text| self.initial_value(text))?;
+                if let Some(value) = self.initial_of(name, labels)? {
+                    *value = given;
+                }
             }
             Pending::InitialFormula(name, text) => {
                 let formula = parse(text, &[])?;
@@ -93,6 +98,21 @@ impl Definitions {
             }
         }
         Ok(())
+    }
+
+    /// A number, or the name of a parameter with or without a sign.
+    fn initial_value(&mut self, text: Part<'_>) -> Result<Value, Remark> {
+        let name = text.after("-").or(text.after("+")).unwrap_or(text);
+        let Some(Symbol::Quantity(Quantity::Constant(_))) = self.names.get(name.text) else {
+            return Ok(Value { number: text.number()?, formula: None });
+        };
+        self.warnings.push(text.remark(format!(
+            "smes takes this initial value from {}, while XPPAUT silently takes 0; \
+             write a number to get the same from both",
+            quoted(name.text)
+        )));
+        let formula = formula::parse(text, &self.names, &[], &mut self.warnings)?;
+        Ok(Value { number: 0.0, formula: Some(formula) })
     }
 
     /// `None`, with a warning, for a name that exists but has no initial value.

@@ -89,6 +89,8 @@ pub(super) fn classify(line: Part<'_>) -> (Kind, Part<'_>) {
 }
 
 /// The entries of `a=1, b = 2 c`: each a name and, if it has one, a value.
+///
+/// A semicolon may end an entry. It separates none: XPPAUT drops the `b=2` of `a=1;b=2`.
 pub(super) fn entries(
     mut rest: Part<'_>,
 ) -> impl Iterator<Item = Result<(Part<'_>, Option<Part<'_>>), Remark>> {
@@ -113,6 +115,13 @@ pub(super) fn entries(
             && rest.text[1..].starts_with(|letter: char| letter.is_ascii_digit());
         Some(if has_comma { Err(whole.decimal_comma()) } else { Ok((name, Some(value))) })
     })
+    .map(|entry| {
+        entry.map(|(name, value)| match value {
+            Some(value) => (name, Some(value.without_final_semicolons())),
+            None => (name.without_final_semicolons(), None),
+        })
+    })
+    .filter(|entry| !matches!(entry, Ok((name, None)) if name.text.is_empty()))
 }
 
 /// What stands left of a definition's `=`.
