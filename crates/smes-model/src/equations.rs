@@ -128,8 +128,19 @@ impl Equations {
 
     /// A new state value is seen by the next assignment, a new parameter only after the event.
     pub(crate) fn fire(&mut self, event: usize, t: f64, x: &mut [f64]) {
-        let Self { compiled, machine, event_state, assigned, .. } = self;
-        for (target, program) in &compiled.events[event].assignments {
+        self.assign(event, t, x);
+        self.end_action(x);
+    }
+
+    /// Runs an event's assignments. Parameters wait for [`end_action`](Self::end_action).
+    pub(crate) fn assign(&mut self, event: usize, t: f64, x: &mut [f64]) {
+        let Self { compiled, machine, assigned, .. } = self;
+        let event = &compiled.events[event];
+        run(machine, compiled, &event.held, t, x);
+        for (&value, &copy) in event.held.results.iter().zip(&event.copies) {
+            machine.registers[copy as usize] = machine.registers[value as usize];
+        }
+        for (target, program) in &event.assignments {
             run(machine, compiled, program, t, x);
             let [value] = machine.registers[program.results[0] as usize];
             match *target {
@@ -137,6 +148,10 @@ impl Equations {
                 Target::Parameter(index) => assigned.push((index, value)),
             }
         }
+    }
+
+    pub(crate) fn end_action(&mut self, x: &[f64]) {
+        let Self { compiled, machine, event_state, assigned, .. } = self;
         event_state.copy_from_slice(x);
         if !assigned.is_empty() {
             set_parameters(machine, compiled, assigned.drain(..));

@@ -8,9 +8,9 @@ use smes_core::{Events, Output, Problem, Run, with_event_list};
 
 use crate::compile::Compiled;
 use crate::equations::Equations;
-use crate::error::{Error, Remark, Warning, suggestion};
+use crate::error::{Error, Warning, suggestion};
 use crate::globals::Globals;
-use crate::read::{Definitions, Quantity, definitions, translate};
+use crate::read::{Definitions, Quantity, Start, definitions, translate, zero_global_warnings};
 use crate::text::Source;
 use crate::{limits, load};
 
@@ -152,13 +152,10 @@ impl Model {
 
     /// The lines that were skipped, or that mean something else than they seem to; at most 50.
     pub fn warnings(&self) -> Vec<Warning> {
-        let globals = self.definitions.globals.iter().enumerate();
-        let idle = globals.filter(|&(event, _)| self.is_idle(event)).map(|(_, global)| {
-            let message = "with 0 this fires only if it is exactly zero at the start; \
-                               for crossings write 1 or -1";
-            Remark::new(global.condition.range.clone(), message)
-        });
-        let all = self.definitions.warnings.iter().cloned().chain(idle).take(limits::WARNINGS);
+        let (x, equations, fired) = self.initialise();
+        let starts = (self.before_events(), (x, equations));
+        let globals = zero_global_warnings(&self.definitions, &self.compiled, starts, &fired);
+        let all = self.definitions.warnings.iter().cloned().chain(globals).take(limits::WARNINGS);
         all.map(|remark| Warning(remark.tie(&self.source))).collect()
     }
 
@@ -240,14 +237,19 @@ impl Model {
         self.initialise().2
     }
 
-    /// The initial state, the equations, and the events that fired to give them.
-    fn initialise(&self) -> (Vec<f64>, Equations, Vec<usize>) {
+    /// The initial state and the equations, before any `global 0` has fired.
+    fn before_events(&self) -> Start {
         let (compiled, options) = (&self.compiled, &self.definitions.options);
         let mut equations = Equations::new(compiled.clone(), &self.constants, options.dt.abs());
         equations.name_parameters(self.parameter_names.clone());
         let in_file = equations.start_state().iter();
-        let mut x: Vec<_> =
-            in_file.zip(&self.initial).map(|(&in_file, set)| set.unwrap_or(in_file)).collect();
+        let x = in_file.zip(&self.initial).map(|(&in_file, set)| set.unwrap_or(in_file)).collect();
+        (x, equations)
+    }
+
+    /// The initial state, the equations, and the events that fired to give them.
+    fn initialise(&self) -> (Vec<f64>, Equations, Vec<usize>) {
+        let ((mut x, mut equations), options) = (self.before_events(), &self.definitions.options);
         let mut fired = Vec::new();
         for (event, global) in self.definitions.globals.iter().enumerate() {
             if global.sign == 0 && equations.condition(event, options.start, &x) == 0.0 {

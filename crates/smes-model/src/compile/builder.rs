@@ -4,13 +4,14 @@
 //! and says which nodes are slopes, outputs, initial values and parts of events. Names, functions
 //! and places in a file stay with the source, which also words the errors.
 
+use foldhash::HashMap;
 use smes_core::Crossing;
 
 use super::compiled::{Compiled, Event, Target};
 use super::graph::{self, FIRST_INDEX, Graph, INDICES, PARAMETERS, STATES, SWITCHED};
 use super::timing::timing;
 use crate::limits;
-use crate::machine::{Instruction, Op, Register, Samples, TIME};
+use crate::machine::{Instruction, Op, Program, Register, Samples, TIME};
 
 /// A value in one builder's graph.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -37,6 +38,8 @@ pub(crate) struct Builder {
     slopes: Vec<Register>,
     outputs: Vec<Register>,
     events: Vec<Event>,
+    /// For each node that an action holds, the input that stands for it there.
+    copies: HashMap<Register, Register>,
     is_specialised: bool,
 }
 
@@ -47,8 +50,8 @@ impl Builder {
         let mut graph = Graph::default();
         graph.input(graph::TIME, 0.0);
         let initial = initial.into_iter().map(|value| graph.input(STATES, value)).collect();
-        let (parameters, slopes, outputs, events) = Default::default();
-        Self { graph, parameters, initial, slopes, outputs, events, is_specialised: false }
+        let (parameters, slopes, outputs, events, copies) = Default::default();
+        Self { graph, parameters, initial, slopes, outputs, events, copies, is_specialised: false }
     }
 
     pub fn time(&self) -> Node {
@@ -198,6 +201,9 @@ impl Builder {
             crossing,
             condition: self.graph.program(vec![condition.0]),
             depends_on_states: self.graph.inputs_of(condition.0) & STATES != 0,
+            depends_on_assigned: self.graph.inputs_of(condition.0) & SWITCHED != 0,
+            held: Program::default(),
+            copies: Vec::new(),
             assignments: Vec::new(),
         });
         self.events.len() - 1
@@ -211,9 +217,32 @@ impl Builder {
         self.events[event].assignments.push((target, self.graph.program(vec![value.0])));
     }
 
+    /// The value that `node` had before an action's first assignment. It may be used only in the
+    /// assignments of events that [hold](Self::set_held) `node`.
+    ///
+    /// It is an input of its own, so an assignment that spells out the same formula shares
+    /// nothing with it, and sees the new states.
+    pub fn before_action(&mut self, node: Node) -> Node {
+        // Only states change while an action runs.
+        if self.graph.inputs_of(node.0) & STATES == 0 {
+            return node;
+        }
+        Node(*self.copies.entry(node.0).or_insert_with(|| self.graph.input(STATES, f64::NAN)))
+    }
+
+    /// Names the nodes that an event's assignments read as they were [before](Self::before_action).
+    pub fn set_held(&mut self, event: usize, mut nodes: Vec<Node>) {
+        nodes.sort_unstable_by_key(|node| node.0);
+        nodes.dedup();
+        self.events[event].copies = nodes.iter().map(|&node| self.before_action(node).0).collect();
+        self.events[event].held = self.graph.program(nodes.iter().map(|node| node.0).collect());
+    }
+
     /// Compiles the graph. Every state must have its slope.
     pub fn finish(self) -> Compiled {
-        let Self { mut graph, parameters, initial, slopes, outputs, events, is_specialised } = self;
+        let Self {
+            mut graph, parameters, initial, slopes, outputs, events, is_specialised, ..
+        } = self;
         assert_eq!(slopes.len(), initial.len(), "every state needs one slope");
         let conditions: Vec<_> = events.iter().map(|event| event.condition.results[0]).collect();
         let is_setup =

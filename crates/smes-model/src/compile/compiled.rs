@@ -18,6 +18,12 @@ pub(crate) struct Event {
     pub condition: Program,
     /// Whether the condition reads a state.
     pub depends_on_states: bool,
+    /// Whether the condition reads a parameter that events assign.
+    pub depends_on_assigned: bool,
+    /// Computes the values that the action keeps from before its first assignment.
+    pub held: Program,
+    /// For each of those values, the register from which the assignments read it.
+    pub copies: Vec<Register>,
     pub assignments: Vec<(Target, Program)>,
 }
 

@@ -46,6 +46,8 @@ pub(super) struct Lowering<'d> {
     /// The functions that are being written out, to find one that calls itself.
     pub active: Vec<usize>,
     pub depth: usize,
+    /// Inside an event's action, the fixed quantities that it has read so far.
+    pub held: Option<Vec<Node>>,
 }
 
 pub(super) fn too_large() -> String {
@@ -108,10 +110,18 @@ impl Lowering<'_> {
     }
 
     fn quantity(&mut self, quantity: Quantity) -> Node {
-        self.quantities.get(&quantity).copied().unwrap_or_else(|| {
+        let Some(&node) = self.quantities.get(&quantity) else {
             self.needs.push(Need::Quantity(quantity));
-            self.builder.number(f64::NAN)
-        })
+            return self.builder.number(f64::NAN);
+        };
+        match (quantity, &mut self.held) {
+            // XPPAUT does not work out fixed quantities again between an action's assignments.
+            (Quantity::Fixed(_), Some(held)) => {
+                held.push(node);
+                self.builder.before_action(node)
+            }
+            _ => node,
+        }
     }
 
     fn call(

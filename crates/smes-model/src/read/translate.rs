@@ -53,8 +53,19 @@ impl<'d> Lowering<'d> {
             quantities.extend(value.formula.is_none().then_some((constant, node)));
         }
         let tables = vec![None; definitions.tables.len()];
-        let (needs, defining, calls, active) = Default::default();
-        Self { definitions, builder, quantities, tables, needs, defining, calls, active, depth: 0 }
+        let (needs, defining, calls, active, depth, held) = Default::default();
+        Self {
+            definitions,
+            builder,
+            quantities,
+            tables,
+            needs,
+            defining,
+            calls,
+            active,
+            depth,
+            held,
+        }
     }
 
     /// Depth first, with a stack of its own: chains of definitions can be thousands long.
@@ -178,6 +189,7 @@ impl<'d> Lowering<'d> {
             [Crossing::Falling, Crossing::Either, Crossing::Rising][(global.sign + 1) as usize];
         let condition = self.formula(&global.condition)?;
         let event = self.builder.add_event(crossing, condition);
+        self.held = Some(Vec::new());
         for (quantity, formula) in &global.assignments {
             let value = self.formula(formula)?;
             let target = match *quantity {
@@ -187,6 +199,7 @@ impl<'d> Lowering<'d> {
             };
             self.builder.add_assignment(event, target, value);
         }
+        self.builder.set_held(event, self.held.take().unwrap_or_default());
         Ok(())
     }
 }
