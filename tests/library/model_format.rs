@@ -1,5 +1,8 @@
 //! The model format and tableau files, statement by statement and quirk by quirk.
 
+mod actions;
+mod published;
+
 use approx::assert_abs_diff_eq;
 use proptest::prelude::*;
 use smes::model::{Model, parse_tableau};
@@ -26,6 +29,12 @@ pub fn assert_ends(text: &str, expected: &[f64]) {
 fn refusal(text: &str) -> (usize, String) {
     let error = Model::parse(text).unwrap_err();
     (error.line().unwrap(), error.message().into())
+}
+
+/// The messages of all warnings, joined.
+#[track_caller]
+fn warnings_of(text: &str) -> String {
+    Model::parse(text).unwrap().warnings().iter().map(|warning| warning.message()).collect()
 }
 
 #[test]
