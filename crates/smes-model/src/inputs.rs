@@ -1,24 +1,32 @@
 //! Finds what a model's formulas do in time, so that no step passes over it.
 
 use crate::compile::Compiled;
-use crate::evaluate::{load_state, run};
-use crate::machine::{Machine, Search, argument, counts_periods};
+use crate::evaluate::load_state;
+use crate::machine::{
+    Machine, Scan, ScanBuffers, Search, SearchBuffers, TIME, argument, counts_periods,
+};
+
+/// Landmarks lie at least this share of `dt` apart, as the stages of XPPAUT's own steps do.
+const SPACING: f64 = 0.5;
+
+/// And at least this share of the time itself, so that a scan can tell the places between apart.
+const LEAST_SPACING: f64 = 4096.0 * f64::EPSILON;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Inputs {
     /// How fine the model's features are.
     dt: f64,
-    /// Scratch for the search for breakpoints.
-    slopes: Vec<f64>,
-    positions: Vec<u64>,
+    search: SearchBuffers,
+    /// One for each of the model's sets of forcings.
+    scans: Vec<ScanBuffers>,
 }
 
 impl Inputs {
     pub fn new(dt: f64) -> Self {
-        Self { dt, slopes: Vec::new(), positions: Vec::new() }
+        Self { dt, search: SearchBuffers::default(), scans: Vec::new() }
     }
 
-    /// A function that crosses zero where a switch on t and the state turns.
+    /// A function that crosses zero where a switch on a moving state turns.
     pub fn switch(
         &mut self,
         machine: &mut Machine<1>,
@@ -26,8 +34,13 @@ impl Inputs {
         index: usize,
         (t, x): (f64, &[f64]),
     ) -> f64 {
-        let (switch, program) = &compiled.timing.watched[index];
-        run(machine, compiled, program, t, x);
+        let watched = &compiled.timing.watched[index];
+        machine.registers[TIME as usize] = [t];
+        for &state in &watched.states {
+            machine.registers[1 + state] = [x.get(state).copied().unwrap_or(f64::NAN)];
+        }
+        machine.evaluate(&watched.code, &compiled.library);
+        let switch = &watched.switch;
         let value = argument(switch, |register| machine.registers[register][0]);
         let value =
             if counts_periods(switch.op) { (std::f64::consts::PI * value).sin() } else { value };
@@ -44,22 +57,38 @@ impl Inputs {
         (t, x): (f64, &[f64]),
         end: f64,
     ) -> Option<f64> {
-        let (Self { slopes, positions, dt }, switches) = (self, &compiled.timing.switches);
+        let (buffers, switches) = (&mut self.search, &compiled.timing.switches);
         if switches.is_empty() {
             return None;
         }
         load_state(machine, compiled, x);
-        Search { switches, library: &compiled.library, machine, slopes, positions }
-            .next_turn(t, end, *dt)
+        Search { switches, library: &compiled.library, machine, buffers }.next_turn(t, end, self.dt)
     }
 
+    /// The first crest or steep flank of an input between `t` and `until`.
     pub fn next_landmark(
         &mut self,
-        _: &mut Machine<1>,
-        _: &Compiled,
-        _: (f64, &[f64]),
-        _until: f64,
+        machine: &mut Machine<1>,
+        compiled: &Compiled,
+        (t, x): (f64, &[f64]),
+        until: f64,
     ) -> Option<f64> {
-        None
+        let Compiled { timing, library, .. } = compiled;
+        if timing.forcings.is_empty() {
+            return None;
+        }
+        let (direction, length) = ((until - t).signum(), (until - t).abs());
+        let spacing = (SPACING * self.dt).max(LEAST_SPACING * t.abs());
+        if length <= spacing {
+            return None;
+        }
+        load_state(machine, compiled, x);
+        self.scans.resize_with(timing.forcings.len(), ScanBuffers::default);
+        let mut nearest = length;
+        for (forcings, buffers) in timing.forcings.iter().zip(&mut self.scans) {
+            let mut scan = Scan { forcings, library, machine, buffers, t, direction };
+            nearest = scan.first_landmark(nearest, spacing).unwrap_or(nearest).max(spacing);
+        }
+        (nearest < length).then_some(t + direction * nearest)
     }
 }

@@ -2,7 +2,10 @@
 
 mod builder;
 mod compiled;
+mod forcings;
+mod gates;
 mod graph;
+mod shapes;
 mod timing;
 
 pub(crate) use builder::{Builder, Node, Table, TableError};

@@ -1,96 +1,114 @@
-//! Sorts a model's switches on t by how their turns can be found.
+//! Sorts a model's switches and inputs by how a run can avoid stepping over them.
 
-use super::graph::{Graph, INDICES};
+use super::forcings::{self, Rate};
+use super::gates::gates;
+use super::graph::{Graph, INDICES, STATES};
+use super::shapes::{Shape, Shapes};
 use crate::limits;
-use crate::machine::{Instruction, Op, Program, Register, Switches, TIME, is_switch};
-
-/// How a node varies with t between events, from least to most.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Shape {
-    Constant,
-    Steps,
-    Linear,
-    Curved,
-}
+use crate::machine::{Forcings, Instruction, Op, Register, Switches, TIME, is_switch};
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Timing {
+    /// Switches on t, which get breakpoints.
     pub switches: Switches,
-    /// Switches on t and a moving state together, which are watched as events are.
-    pub watched: Vec<(Instruction, Program)>,
-    /// Something varies with t that only short steps are sure to see.
+    /// Switches on a state that moves, which are watched as events are.
+    pub watched: Vec<Watched>,
+    /// What is scanned for landmarks before each automatic step.
+    pub forcings: Vec<Forcings>,
+    /// Something varies that only short steps are sure to see.
     pub needs_short_steps: bool,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Watched {
+    pub switch: Instruction,
+    /// Computes its operands.
+    pub code: Vec<Instruction>,
+    /// The states that it reads. Loading all of them for each switch would be quadratic in a network.
+    pub states: Vec<usize>,
 }
 
 /// `slopes` are the equations' results, and `conditions` the events'.
 pub(super) fn timing(graph: &mut Graph, slopes: &[Register], conditions: &[Register]) -> Timing {
-    let (mut shapes, mut moves) =
-        (vec![Shape::Constant; graph.nodes.len()], vec![false; graph.nodes.len()]);
-    shapes[TIME as usize] = Shape::Linear;
-    for (state, &slope) in slopes.iter().enumerate() {
-        // A state with x′ = 0 only keeps what events give it, such as the time of the last spike.
-        moves[1 + state] = graph.inputs_of(slope) != 0 || graph.value(slope) != 0.0;
+    let roots = [slopes, conditions].concat();
+    let code = graph.code(&roots, |_| true);
+    // A state with x′ = 0 only keeps what events give it, such as the time of the last spike.
+    let is_held = |slope: Register| graph.inputs_of(slope) == 0 && graph.value(slope) == 0.0;
+    let (held, rates): (Vec<Rate>, Vec<Rate>) =
+        (TIME + 1..).zip(slopes.iter().copied()).partition(|rate| is_held(rate.1));
+    let shapes = |time: Option<Register>, rates: &[Rate]| {
+        Shapes::new(graph, &code, time.into_iter().chain(rates.iter().map(|rate| rate.0)))
+    };
+    let (in_t, moving) = (shapes(Some(TIME), &[]), shapes(None, &rates));
+    // A clock's slope changes only at events and breakpoints.
+    let (clocks, others): (Vec<Rate>, Vec<Rate>) =
+        rates.iter().partition(|rate| !moving.varies(rate.1) && in_t.of(rate.1) <= Shape::Steps);
+    let (timed, free) = (shapes(Some(TIME), &clocks), shapes(None, &others));
+    let varying = shapes(Some(TIME), &rates);
+
+    let (gates, is_complete) = gates(graph, (&code, conditions), [&varying, &moving, &free]);
+    let watched = watch(graph, &gates);
+    let is_input_in_loop = |&node: &Instruction| {
+        graph.inputs_of(node.to) & INDICES != 0
+            && timed.widest_source(graph, node) >= Shape::Linear
+            && (is_switch(node.op) || timed.bends(node))
+    };
+    let needs_short_steps =
+        !is_complete || watched.len() < gates.len() || code.iter().any(is_input_in_loop);
+    let held: Vec<_> = held.iter().map(|rate| rate.0).collect();
+    let forcings = [
+        forcings::on_time(graph, (&code, &roots), (&clocks, &held), (&timed, &free)),
+        forcings::on_phases(graph, (&code, conditions), (&rates, &held), &free),
+    ];
+    Timing {
+        switches: switches_on_t(graph, &code, &in_t, &moving),
+        watched,
+        forcings: forcings.into_iter().flatten().collect(),
+        needs_short_steps,
     }
-    let (mut timing, mut watched) = (Timing::default(), Vec::new());
-    for node in graph.code(&[slopes, conditions].concat(), |_| true) {
-        let to = node.to as usize;
-        moves[to] = graph.sources(node).any(|source| moves[source as usize]);
-        let widest = graph
-            .sources(node)
-            .map(|source| shapes[source as usize])
-            .max()
-            .unwrap_or(Shape::Constant);
-        shapes[to] = shape(node, widest, &shapes);
-        let is_linear = widest <= Shape::Linear
-            && (node.op != Op::Mod || shapes[node.operands[1] as usize] <= Shape::Steps);
-        match () {
-            () if !is_switch(node.op) || widest <= Shape::Steps => {}
-            () if graph.inputs_of(node.to) & INDICES != 0 => timing.needs_short_steps = true,
-            () if moves[to] => watched.push(node),
-            () if is_linear => timing.switches.linear.push(node),
-            () => timing.switches.nonlinear.push(node),
+}
+
+fn switches_on_t(
+    graph: &mut Graph,
+    code: &[Instruction],
+    in_t: &Shapes,
+    moving: &Shapes,
+) -> Switches {
+    let (mut switches, mut all) = (Switches::default(), Vec::new());
+    for &node in code.iter().filter(|node| is_switch(node.op) && !moving.varies(node.to)) {
+        let widest = in_t.widest_source(graph, node);
+        if widest <= Shape::Steps || graph.inputs_of(node.to) & INDICES != 0 {
+            continue;
         }
+        let is_linear = widest == Shape::Linear && !(node.op == Op::Mod && in_t.bends(node));
+        (if is_linear { &mut switches.linear } else { &mut switches.nonlinear }).push(node);
+        all.extend(arguments(&node));
     }
-    timing.needs_short_steps |= !watched.is_empty()
-        || conditions.iter().any(|&node| shapes[node as usize] == Shape::Curved);
-    let arguments = |switch: &Instruction| switch.operands[..switch.op.operands()].to_vec();
-    let all: Vec<_> = timing
-        .switches
-        .linear
-        .iter()
-        .chain(&timing.switches.nonlinear)
-        .flat_map(arguments)
-        .collect();
-    timing.switches.code = graph.program(all).code;
-    // Error control copes with a kink once it sees it; only jumps need locating.
-    watched.retain(|switch| !matches!(switch.op, Op::Abs | Op::Max | Op::Min | Op::Table));
-    for switch in watched {
+    switches.code = graph.program(all).code;
+    switches
+}
+
+/// Compiles as many of `gates` as the limit on work allows.
+fn watch(graph: &mut Graph, gates: &[Instruction]) -> Vec<Watched> {
+    let mut watched = Vec::new();
+    for &switch in gates {
         if graph.work > limits::COMPILE_WORK {
             break;
         }
-        timing.watched.push((switch, graph.program(arguments(&switch))));
+        let with_loops = graph.code(arguments(&switch), |_| true);
+        let read = with_loops.iter().chain([&switch]).flat_map(|&node| graph.sources(node));
+        let is_state = |&node: &Register| {
+            graph.nodes[node as usize].op == Op::Input && graph.inputs_of(node) == STATES
+        };
+        let mut states: Vec<_> = read.filter(is_state).map(|node| node as usize - 1).collect();
+        states.sort_unstable();
+        states.dedup();
+        let code = graph.program(arguments(&switch).to_vec()).code;
+        watched.push(Watched { switch, code, states });
     }
-    timing
+    watched
 }
 
-/// `widest` is the widest shape among the node's sources.
-fn shape(node: Instruction, widest: Shape, shapes: &[Shape]) -> Shape {
-    let is_sloped = |place: usize| shapes[node.operands[place] as usize] >= Shape::Linear;
-    match node.op {
-        _ if widest <= Shape::Steps => widest,
-        op if op.is_comparison() => Shape::Steps,
-        Op::Sign | Op::Heaviside | Op::Floor | Op::Truncate | Op::Not | Op::And | Op::Or => {
-            Shape::Steps
-        }
-        Op::Add | Op::Sub | Op::Neg | Op::Abs | Op::Max | Op::Min | Op::Select | Op::Table => {
-            widest
-        }
-        Op::Mul | Op::MulAdd | Op::MulSub | Op::SubMul | Op::NegMulSub
-            if !(is_sloped(0) && is_sloped(1)) =>
-        {
-            widest
-        }
-        Op::Div | Op::Mod if !is_sloped(1) => widest,
-        _ => Shape::Curved,
-    }
+fn arguments(switch: &Instruction) -> &[Register] {
+    &switch.operands[..switch.op.operands()]
 }

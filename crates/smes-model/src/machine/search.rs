@@ -2,9 +2,11 @@
 //!
 //! Between two turns, each switch keeps its *position*: the sign of its argument, the quotient of a
 //! `mod`, the interval of a table. Where the argument is linear in t, its slope says when the
-//! position changes; any other argument is looked at every `dt`. Either way, bisection on the
-//! positions then gives the very number at which F itself turns.
+//! position changes; any other argument is followed in stretches that interval arithmetic shows to
+//! hold at most one turn, or that are no longer than `dt`. Either way, bisection on the positions
+//! then gives the very number at which F itself turns.
 
+use super::bounds::{Bounds, bound};
 use super::interpreter::Machine;
 use super::op::Op;
 use super::program::{Instruction, Library, TIME};
@@ -13,20 +15,31 @@ use super::switches::{Switches, argument, counts_periods};
 /// The start of a segment is this many roundings past its breakpoint, as the solvers take it.
 const PAST: f64 = 4.0 * f64::EPSILON;
 
-/// The search for a turn of a nonlinear switch pauses after this many looks, so that a run that
-/// meets many events does not search the whole span after each.
-const MOST_LOOKS: u32 = 1024;
+/// Where intervals never tighten, a search looks at this many stretches before it gives up the
+/// resolution of `dt`. That takes a few milliseconds, which a run pays again after each event.
+const FINE_LOOKS: u32 = 16_384;
+
+/// From then on its resolution halves after this many stretches, so that any span ends soon. The
+/// scan for landmarks still shows automatic steps the turns that this passes over.
+const LOOKS_PER_HALVING: u32 = 64;
+
+/// A search's buffers. No result depends on what an earlier search left in them.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct SearchBuffers {
+    /// Each register's slope in t. A search writes the time's and those of `switches.code` before
+    /// it reads them, and the rest stay 0, so it needs no clearing.
+    slopes: Vec<f64>,
+    /// Each switch's position at the start.
+    positions: Vec<u64>,
+    bounds: Vec<Bounds>,
+}
 
 pub(crate) struct Search<'s> {
     pub switches: &'s Switches,
     pub library: &'s Library,
     /// Must hold the present states and parameters.
     pub machine: &'s mut Machine<1>,
-    /// Scratch: each register's slope in t. A search writes the time's and those of
-    /// `switches.code` before it reads them, and the rest stay 0, so it needs no clearing.
-    pub slopes: &'s mut Vec<f64>,
-    /// Scratch: each switch's position at the start.
-    pub positions: &'s mut Vec<u64>,
+    pub buffers: &'s mut SearchBuffers,
 }
 
 impl Search<'_> {
@@ -34,33 +47,70 @@ impl Search<'_> {
         let direction = (end - t).signum();
         let start = t + direction * (PAST * t.abs() + f64::MIN_POSITIVE);
         self.go_to(start);
-        let mut positions = std::mem::take(self.positions);
+        let mut positions = std::mem::take(&mut self.buffers.positions);
         positions.clear();
         positions.extend(self.all_positions());
-        *self.positions = positions;
+        self.buffers.positions = positions;
 
         let to_end = direction * (end - start);
         let to_turn = self.distance_to_linear_turn(direction);
-        let mut reached = 0.0;
-        if !self.switches.nonlinear.is_empty() {
-            for look in 1..=MOST_LOOKS {
-                let ahead = (f64::from(look) * dt).min(to_turn.min(to_end));
-                if self.has_turned(start + direction * ahead) {
-                    return Some(
-                        self.bisect(start + direction * reached, start + direction * ahead),
-                    );
-                }
-                reached = ahead;
-                if ahead >= to_turn.min(to_end) {
-                    break;
-                }
-            }
-            if reached < to_turn.min(to_end) {
-                return Some(start + direction * reached).filter(|&pause| pause != t);
-            }
+        if !self.switches.nonlinear.is_empty()
+            && let Some(turn) = self.nonlinear_turn(start, direction, to_turn.min(to_end), dt)
+        {
+            return Some(turn);
         }
         (to_turn <= to_end * (1.0 + 1e-9) + PAST * end.abs())
             .then(|| self.around(start, start + direction * to_turn, direction * dt))
+    }
+
+    /// The first turn within `length` of `start`.
+    fn nonlinear_turn(&mut self, start: f64, direction: f64, length: f64, dt: f64) -> Option<f64> {
+        let Self { machine, buffers, switches, .. } = self;
+        buffers.bounds.resize(machine.registers.len(), Bounds::UNKNOWN);
+        for instruction in switches.code.iter().chain(&switches.nonlinear) {
+            for &register in &instruction.operands[..instruction.op.operands()] {
+                let [value] = machine.registers[register as usize];
+                buffers.bounds[register as usize] = Bounds::constant(value);
+            }
+        }
+        let (mut reached, mut width, mut finest, mut looks) = (0.0, dt, dt, 0);
+        while reached < length {
+            looks += 1;
+            if looks > FINE_LOOKS && looks % LOOKS_PER_HALVING == 0 {
+                finest *= 2.0;
+            }
+            let ahead = (reached + width.max(finest)).min(length);
+            let [from, to] = [reached, ahead].map(|distance| start + direction * distance);
+            if width > finest && !self.turns_at_most_once(from, to) {
+                width = (ahead - reached) / 2.0;
+            } else if self.has_turned(to) {
+                return Some(self.bisect(from, to));
+            } else {
+                (reached, width) = (ahead, 2.0 * width.max(finest));
+            }
+        }
+        None
+    }
+
+    /// Whether no nonlinear switch can turn and turn back between two times.
+    fn turns_at_most_once(&mut self, from: f64, to: f64) -> bool {
+        let bounds = &mut self.buffers.bounds;
+        bounds[TIME as usize] = Bounds::line(from, to, 1.0);
+        bound(&self.switches.code, self.library, bounds);
+        self.switches.nonlinear.iter().all(|switch| {
+            let [a, b, _] = switch.operands.map(|register| register as usize);
+            let Bounds { value, slope } = match switch.op {
+                Op::Mod => bounds[a].over(bounds[b]),
+                op if op.operands() == 2 => bounds[a].minus(bounds[b]),
+                _ => bounds[a],
+            };
+            let positions = value.map(|x| match switch.op {
+                Op::Table => self.library.tables[b].locate(x).0 as f64,
+                op if counts_periods(op) => x.floor(),
+                _ => Op::Sign.apply(x, 0.0, 0.0),
+            });
+            positions.is_point() || !slope.has_both_signs()
+        })
     }
 
     /// The turn that rounding has moved a little away from `predicted`.
@@ -96,7 +146,7 @@ impl Search<'_> {
 
     fn has_turned(&mut self, t: f64) -> bool {
         self.go_to(t);
-        !self.all_positions().eq(self.positions.iter().copied())
+        !self.all_positions().eq(self.buffers.positions.iter().copied())
     }
 
     fn value(&self, register: usize) -> f64 {
@@ -120,10 +170,10 @@ impl Search<'_> {
     }
 
     fn distance_to_linear_turn(&mut self, direction: f64) -> f64 {
-        self.slopes.resize(self.machine.registers.len(), 0.0);
-        self.slopes[TIME as usize] = direction;
+        self.buffers.slopes.resize(self.machine.registers.len(), 0.0);
+        self.buffers.slopes[TIME as usize] = direction;
         for instruction in &self.switches.code {
-            self.slopes[instruction.to as usize] = self.slope(instruction);
+            self.buffers.slopes[instruction.to as usize] = self.slope(instruction);
         }
         self.switches
             .linear
@@ -138,8 +188,8 @@ impl Search<'_> {
         let [a, b, _] = switch.operands.map(|register| register as usize);
         let value = argument(switch, |register| self.value(register));
         let slope = match switch.op {
-            Op::Mod => self.slopes[a] / self.value(b),
-            _ => argument(switch, |register| self.slopes[register]),
+            Op::Mod => self.buffers.slopes[a] / self.value(b),
+            _ => argument(switch, |register| self.buffers.slopes[register]),
         };
         match switch.op {
             Op::Table => {
@@ -164,7 +214,7 @@ impl Search<'_> {
     fn slope(&self, instruction: &Instruction) -> f64 {
         let registers = instruction.operands.map(|register| register as usize);
         let operand = |place: usize| match place < instruction.op.operands() {
-            true => (self.value(registers[place]), self.slopes[registers[place]]),
+            true => (self.value(registers[place]), self.buffers.slopes[registers[place]]),
             false => (0.0, 0.0),
         };
         let [(a, da), (b, db), (_, dc)] = [0, 1, 2].map(operand);

@@ -20,9 +20,11 @@ impl Switches {
 
 /// Whether an operation jumps, or has a kink.
 pub(crate) fn is_switch(op: Op) -> bool {
-    use Op::*;
-    op.is_comparison()
-        || matches!(op, Sign | Heaviside | Abs | Max | Min | Floor | Truncate | Mod | Table)
+    jumps(op) || matches!(op, Op::Abs | Op::Max | Op::Min | Op::Table)
+}
+
+pub(crate) fn jumps(op: Op) -> bool {
+    op.is_comparison() || counts_periods(op) || matches!(op, Op::Sign | Op::Heaviside)
 }
 
 /// The number whose sign, or whole part, is a switch's position.
