@@ -2,10 +2,11 @@
 
 use std::f64::consts::PI;
 
+use proptest::prelude::*;
 use smes::model::Model;
 use smes::{Output, SchemeKind, System};
 
-use crate::support::scheme;
+use crate::support::{scheme, seeded};
 
 /// x′ = `input` on [0, 10], also beside a fast mode, and with fixed steps.
 #[track_caller]
@@ -54,7 +55,7 @@ fn a_pulse_that_is_piecewise_linear_in_t_is_never_passed_over() {
 }
 
 #[test]
-fn any_other_switch_on_t_is_looked_for_every_dt_and_located() {
+fn any_other_switch_on_t_is_searched_for_and_located() {
     assert_integral("heav(sin(t)-0.999)", "", 2.0 * (PI - 2.0 * 0.999_f64.asin()));
     assert_integral("((t*t)>50)*((t*t)<50.001)", "", 50.001_f64.sqrt() - 50_f64.sqrt());
     assert_integral("exp(-(t-5)^2)>0.999999", "@ dt=0.001", 2e-3);
@@ -112,4 +113,130 @@ fn an_output_does_not_depend_on_earlier_calls() {
     outputs(1200.0, &[1.0]);
     assert_eq!(outputs(0.0, &[2.0]), [500_500.0, 2.0]);
     assert!(outputs(0.0, &[])[1].is_nan(), "a missing state has no value");
+}
+
+/// The end of x′ = `input` with dt = 0.01 and automatic steps, and the evaluations.
+#[track_caller]
+fn integrate(input: &str, definitions: &str, total: f64) -> (f64, u64) {
+    let text = format!("x'={input}\n@ dt=0.01, total={total}\n{definitions}");
+    let problem = Model::parse(&text).unwrap().problem();
+    let run = problem.output(Output::End).max_evaluations(1_000_000).solve();
+    let solution = run.unwrap_or_else(|failure| panic!("{text}: {failure}"));
+    (solution.end_state()[0], solution.stats().evaluations())
+}
+
+/// Also beside a fast mode.
+#[track_caller]
+fn assert_automatic(input: &str, definitions: &str, total: f64, exact: f64) {
+    for fast in ["", "z'=(x-z)/1e-6"] {
+        let (end, _) = integrate(input, &format!("{definitions}\n{fast}"), total);
+        assert!((end - exact).abs() < 2e-4 * exact, "{input} {definitions} {fast}: {end}");
+    }
+}
+
+/// Pulses in u, and their integrals. y is a state that stays at 1.
+fn pulses() -> [(&'static str, f64); 8] {
+    [
+        ("exp(-u^2)", PI.sqrt()),
+        ("y*exp(-u^4)", 1.812_804_954_110_954),
+        ("1/cosh(u)^2", 2.0),
+        ("1/(1+u^2)^2", PI / 2.0),
+        ("1-y+tanh(u)-tanh(u-3)", 6.0),
+        ("y/(1+exp(-u))/(1+exp(u-4))", 4.0 / (1.0 - (-4_f64).exp())),
+        ("y*(1+erf(u))*erfc(u-9)", 36.0),
+        ("max(0,1-u^2)^2", 16.0 / 15.0),
+    ]
+}
+
+proptest! {
+    #![proptest_config(seeded(300))]
+
+    #[test]
+    fn a_smooth_pulse_a_few_dt_wide_is_found_anywhere(
+        shape in 0..pulses().len(),
+        (decades, width) in (1.5..6.0_f64, 0.02..0.3_f64),
+        time in prop::sample::select(vec!["t", "c/rate"]),
+        direction in prop::sample::select(vec![1.0, -1.0]),
+    ) {
+        let ((pulse, area), centre) = (pulses()[shape], 10_f64.powf(decades));
+        let definitions = format!(
+            "u=({time}-({}))/{width}\npar rate=3\nc'=rate\ny'=0*y\ny(0)=1\n@ dt={}",
+            direction * centre,
+            direction * 0.01,
+        );
+        let (end, evaluations) = integrate(pulse, &definitions, 3.0 * centre);
+        prop_assert!((direction * end - area * width).abs() < 5e-5 * (1.0 + area), "{end}");
+        prop_assert!(evaluations < 3000, "{evaluations} evaluations");
+    }
+}
+
+#[test]
+fn every_pulse_of_a_train_counts() {
+    let area = 0.03 * PI.sqrt();
+    for (input, definitions) in [
+        ("bell(mod(t,10)-5)", ""),
+        ("bell(mod(c,10)-5)", "c'=1"),
+        ("bell(c-5)", "c'=1\nglobal 1 c-10 {c=0}"),
+        ("sum(0,99)of(bell(t-10*i'-5))", ""),
+    ] {
+        let definitions = format!("bell(u)=exp(-(u/0.03)^2)\n{definitions}");
+        assert_automatic(input, &definitions, 1000.0, 100.0 * area);
+    }
+    let area = (PI / 1000.0).sqrt() * (1.0 + 1.0 / 16_000.0);
+    assert_automatic("exp(2000*(cos(t)-1))", "", 20.0 * PI, 10.0 * area);
+}
+
+#[test]
+fn a_narrow_gate_on_a_state_is_found() {
+    // y = exp(t/100) passes 5 at a speed of 0.05.
+    for (gate, area) in [
+        ("heav(y-4.99)*heav(5.01-y)", 2.0),
+        ("abs(y-5)<0.01", 2.0),
+        ("max(0,1-abs(y-5)/0.01)", 1.0),
+        ("max(0,1-((y-5)/0.01)^2)", 4.0 / 3.0),
+        ("exp(-((y-5)/0.01)^2)", PI.sqrt()),
+        ("spike(y)", 1.0),
+    ] {
+        let definitions = "y'=y/100\ny(0)=1\ntable spike % 1001 0 10 abs(t-5)<0.005";
+        assert_automatic(gate, definitions, 300.0, 0.2 * area);
+    }
+    assert_automatic("mod(c,10)<0.03", "c'=1\nc(0)=1", 105.0, 0.3);
+}
+
+#[test]
+fn a_condition_that_wiggles_faster_than_the_solution_fires_every_time() {
+    for (condition, state, count) in [
+        ("sin(2*pi*t)-0.99", "", 100.0),
+        ("sin(2*pi*c-1)", "c'=1", 100.0),
+        ("sin(2*pi*t+y)+y-0.99", "y'=-y\ny(0)=0.001", 100.0),
+        ("sin(y-1)", "y'=t/25", 32.0),
+        ("heav(t-5)*heav(5.001-t)-0.5", "", 1.0),
+        ("heav(c-5)*heav(5.02-c)-0.5", "c'=1", 1.0),
+    ] {
+        assert_automatic("0", &format!("global 1 {condition} {{x=x+1}}\n{state}"), 100.0, count);
+    }
+}
+
+#[test]
+fn quiet_stretches_keep_their_long_steps() {
+    for (input, exact) in [
+        ("exp(-(t-777)^2)", PI.sqrt()),
+        ("t*exp(-t)", 1.0),
+        ("exp(-t)*sin(t)", 0.5),
+        ("sin(t)*(t<pi)", 2.0),
+        ("t^2/(4+t^2)-x", 1.0),
+        ("heav(t/(1+t)-1)", 0.0),
+        ("1e-5*heav(t*t-1e20)*heav(1.00001e10^2-t*t)", 1.0),
+    ] {
+        let (end, evaluations) = integrate(input, "", 1e11);
+        assert!((end - exact).abs() < 1e-4 && evaluations < 5000, "{input}: {end}, {evaluations}");
+    }
+}
+
+#[test]
+fn a_search_that_finds_nothing_gives_no_breakpoint() {
+    for input in ["heav(sin(t)-2)", "heav(sin(t)^2+cos(t)^2-0.999999)", "exp(-(t-5)^2)"] {
+        let mut problem = Model::parse(format!("x'={input}")).unwrap().problem();
+        assert_eq!(problem.system_mut().next_breakpoint(0.0, 1e11), None, "{input}");
+    }
 }

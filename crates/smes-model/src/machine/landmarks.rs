@@ -7,12 +7,14 @@
 //! The scan splits the step into stretches in which interval arithmetic shows that no part of an
 //! input turns twice. The values and slopes at the stretches' ends then tell the rest.
 
+use std::ops::RangeInclusive;
+
 use super::bounds::{Bounds, bound};
 use super::interpreter::Machine;
 use super::interval::Interval;
 use super::op::Op;
 use super::program::{Instruction, Library, Register, TIME};
-use super::switches::jumps;
+use super::switches::{counts_periods, jumps};
 
 /// A landmark is placed to this share of the least spacing. The scan also leaves out twice as much
 /// at each end of a step, where the last landmark or the next breakpoint may lie.
@@ -28,6 +30,15 @@ const NOISE: f64 = 1e-12;
 /// Bounds never show that t/(1 + t) rises over a long stretch. A part that stays within this share
 /// of its size, and whose operands do not turn, is trusted to turn at most once.
 const NARROW: f64 = 0.25;
+
+/// A step is halved if one of its halves holds less than this share of a probe's change, as with six
+/// e-folds of an exponential. Only one or two stages would see that change, and their terms in the
+/// error estimate can cancel.
+const LOPSIDED: f64 = 0.05;
+
+/// That applies to probes of these sizes. The functions that shape pulses (exp(−u²), tanh, erf, powers
+/// of a sine) stay within 2, and tails far below the default tolerance need no resolving.
+const PULSE_SIZES: RangeInclusive<f64> = 1e-9..=2.0;
 
 /// A scan ends the step where it stands after this many stretches: enough to halve any span down to
 /// `dt` several times, and a bound on the work per step where intervals never tighten.
@@ -66,6 +77,8 @@ struct Track {
     has_mattered: bool,
     /// Half way up the flank that it has passed, or NaN.
     half_height: f64,
+    /// Its value at the step's end if it is sloped there or at the start, or else NaN.
+    last_value: f64,
 }
 
 /// A scan's buffers. It writes whatever it reads, so no result depends on an earlier scan.
@@ -94,7 +107,18 @@ impl Scan<'_> {
         let precision = PRECISION * spacing;
         let (start, end) = (2.0 * precision, length - 2.0 * precision);
         self.prepare(start);
-        let (mut reached, mut width) = (start, length);
+        let mut landmark = self.first_crest_or_flank((start, end), spacing);
+        let mut last = landmark.unwrap_or(end);
+        self.cover(last, last);
+        while last > spacing && self.is_lopsided(last / 2.0) {
+            last /= 2.0;
+            landmark = Some(last);
+        }
+        landmark
+    }
+
+    fn first_crest_or_flank(&mut self, (start, end): (f64, f64), spacing: f64) -> Option<f64> {
+        let (mut reached, mut width, precision) = (start, end, PRECISION * spacing);
         for _ in 0..MOST_STRETCHES {
             let ahead = (reached + width).min(end);
             self.cover(reached, ahead);
@@ -142,6 +166,7 @@ impl Scan<'_> {
                 matters: false,
                 has_mattered: false,
                 half_height: f64::NAN,
+                last_value: f64::NAN,
             }
         }));
     }
@@ -201,11 +226,16 @@ impl Scan<'_> {
             }
             let mut operands = operands[..op.operands()].iter().map(|&at| bounds[at as usize]);
             let size = match op {
-                _ if jumps(op) => return true,
+                _ if counts_periods(op) => return true,
                 Op::Sin | Op::Cos => 1.0,
                 // The doubt comes from an operand, and is judged there.
                 _ if operands.clone().any(|operand| operand.slope.has_both_signs()) => {
                     return false;
+                }
+                // Its ends show whether it has turned, if its argument only rises or only falls.
+                _ if jumps(op) => {
+                    let gap = operands.map(|operand| operand.slope).reduce(|a, b| a - b);
+                    return gap.is_some_and(Interval::has_both_signs);
                 }
                 Op::Add | Op::Sub => operands.next().map_or(0.0, |term| term.value.magnitude()),
                 Op::MulAdd | Op::MulSub | Op::SubMul | Op::NegMulSub => {
@@ -248,6 +278,24 @@ impl Scan<'_> {
             }
         }
         tracks.iter().any(|track| !track.half_height.is_nan())
+    }
+
+    /// Whether a probe changes almost wholly on one side of `middle`, on the way to the place just
+    /// covered. It leaves `middle` covered.
+    fn is_lopsided(&mut self, middle: f64) -> bool {
+        for track in &mut self.buffers.tracks {
+            let (value, slope) = at_a_point(self.buffers.bounds[track.register]);
+            let is_sloped = slope != 0.0 || track.first_slope != 0.0;
+            track.last_value = if is_sloped { value } else { f64::NAN };
+        }
+        self.cover(middle, middle);
+        self.readings().any(|(&Track { first_value, last_value, has_mattered, .. }, (value, _))| {
+            let change = (last_value - first_value).abs();
+            has_mattered
+                && PULSE_SIZES.contains(&change)
+                && PULSE_SIZES.contains(&first_value.abs().max(last_value.abs()))
+                && (value - first_value).abs().min((last_value - value).abs()) < LOPSIDED * change
+        })
     }
 
     fn note_headings(&mut self) {
