@@ -121,6 +121,8 @@ fn smooth(op: Op, a: Bounds, b: Bounds) -> Option<Bounds> {
     let arc = || one / (one - x.square()).within(0.0, 1.0).map(f64::sqrt);
     Some(match op {
         Op::Div => a.over(b),
+        // Across a pole the slope keeps its sign, but the value jumps back.
+        Op::Pow if b.value.low < 0.0 && x.has_both_signs() => Bounds::UNKNOWN,
         Op::Pow => {
             let value = x.pow(b.value);
             let by_base = b.value * x.pow(b.value - one) * a.slope;
@@ -267,6 +269,10 @@ mod tests {
                 machine.registers.as_flattened().to_vec()
             });
             for at in (3..6).take_while(|&at| (early[at] - late[at]).is_finite()) {
+                // Intervals do not keep the sign of a zero, on which this function depends.
+                if code[at - 3].op == Op::Atan2 && early[code[at - 3].operands[0] as usize] == 0.0 {
+                    break;
+                }
                 let slack = 1e-9 * (1.0 + early[at].abs() + late[at].abs());
                 let holds = |range: Interval, x| (range + Interval::new(-slack, slack)).contains(x);
                 let Bounds { value, slope } = bounds[at];

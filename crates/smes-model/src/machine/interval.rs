@@ -1,7 +1,7 @@
 //! Interval arithmetic: a range that holds every value that a function takes on a range.
 //!
 //! Ends are not rounded outward. The ranges have to hold what the interpreter computes, and that
-//! rounds as they do. Values that are NaN are left out.
+//! rounds as they do. Values that are NaN are left out, and 0 has no sign.
 
 use std::f64::consts::{PI, TAU};
 use std::ops::{Add, Div, Mul, Neg, Sub};
