@@ -47,7 +47,8 @@ fn a_finished_solution_reads_fast_and_slow_states_alike() {
 fn wider_gaps_cost_no_more() {
     for name in ["adaptive_control", "kaps", "cubic"] {
         let cost = |power| evaluations(model(name, &format!("eps=1e-{power}")));
-        assert!((5..=12).all(|power| cost(power) <= cost(4)), "{name}");
+        let costs: Vec<_> = (4..=12).map(cost).collect();
+        assert!(costs.iter().all(|&cost| cost <= costs[0]), "{name}: {costs:?}");
     }
 }
 
@@ -112,7 +113,7 @@ fn problems_that_are_hardly_stiff_cost_about_what_plain_steps_do() {
 
 #[test]
 fn a_cluster_of_500_fast_modes_is_damped_as_one() {
-    let solution = oscillators(500).solve().unwrap();
+    let solution = tolerance(oscillators(500), 1e-6).solve().unwrap();
     assert!(solution.stats().evaluations() < 2500, "{}", solution.stats());
     let rates = solution.stats().fast_rates().unwrap();
     assert!(*rates.start() >= 4.9e5 && *rates.end() <= 1.01e6);

@@ -2,9 +2,12 @@
 
 mod analysis;
 mod automatic;
+mod between_steps;
+mod crossings;
 mod ensembles;
 mod events;
 mod extreme_numbers;
+mod guards;
 mod model_format;
 mod model_switches;
 mod plans;
@@ -13,6 +16,7 @@ mod public_api;
 mod random_systems;
 mod runs;
 mod schemes;
+mod small_states;
 mod stability_properties;
 mod stepping;
 mod support;

@@ -535,3 +535,38 @@ fn parts_for_commands_of_ones_own() -> Checked {
     assert_eq!(std::fs::read_to_string(folder.path().join("table.csv"))?, "0.5,2\n");
     Ok(())
 }
+
+#[test]
+fn small_states_landmarks_and_destinations() -> Checked {
+    struct Pulse;
+    impl System<f64> for Pulse {
+        type Error = std::convert::Infallible;
+        fn derivative(&mut self, t: f64, _: &f64, dx: &mut f64) -> Result<(), Self::Error> {
+            *dx = (-(t - 500.0).powi(2)).exp();
+            Ok(())
+        }
+        fn next_breakpoint_from(&mut self, _t: f64, _x: &f64, _end: f64) -> Option<f64> {
+            None
+        }
+        fn next_landmark(&mut self, t: f64, _x: &f64, _until: f64) -> Option<f64> {
+            (490..510).map(f64::from).find(|&landmark| landmark > t)
+        }
+    }
+    let solution = Problem::from_system(0.0, 0.0..=1e3, Pulse).atol_for(0, 1e-8).solve()?;
+    assert!((solution.end_state() - std::f64::consts::PI.sqrt()).abs() < 1e-5);
+    assert!(!solution.stats().notices().iter().any(|notice| matches!(
+        notice,
+        Notice::FrequentJumps { share: 0.5.., .. }
+            | Notice::AtolSwampsStates
+            | Notice::ScalarNotControlled
+            | Notice::InexactBetweenSteps { time: 0.0.., .. }
+    )));
+    let _ = |error| matches!(error, Error::BelowAtol { time: 0.0, component: 0, atol: 0.0, .. });
+
+    let path = std::path::Path::new("table.csv");
+    assert!(plot::WholeFile::target(path)?.ends_with(path));
+    assert_eq!(plot::WholeFile::descriptor(path), None);
+    let _: fn() = plot::WholeFile::discard_all;
+    let _ = |figure: &Figure| figure.to_bytes_for(path).map(|bytes: Vec<u8>| bytes.len());
+    Ok(())
+}

@@ -297,3 +297,78 @@ fn a_models_run_crosses_threads_with_its_events_and_takes_new_parameters() {
         error(&times, &[0.5, 1.0, 3.75]) < 1e-9 && error(solution.end_state(), &[0.1; 2]) < 1e-5
     );
 }
+
+#[test]
+fn a_state_set_near_a_threshold_loses_no_event() {
+    for offset in [1e-1, 1e-3, 1e-5, 1e-8] {
+        let watched = || decay(1.0).map(|problem| problem.stop_when(Falling, |_, x| x[0] - 0.5));
+        each_run!(watched(), |run| {
+            let states = run.state().len();
+            run.advance_to(1.0).unwrap();
+            let first = run.time();
+            run.set_state(vec![0.5 + offset; states]).unwrap();
+            run.advance_to(first + 0.9).unwrap();
+            assert!(run.was_stopped(), "{offset}");
+            assert_abs_diff_eq!(run.time() - first, (1.0 + 2.0 * offset).ln(), epsilon = 1e-5);
+        });
+        let watched = || decay(1.0).map(|problem| problem.stop_when(Rising, |_, x| x[0] - 3.0));
+        each_run!(watched(), |run| {
+            run.advance_to(0.5).unwrap();
+            run.set_state(vec![3.0 + offset; run.state().len()]).unwrap();
+            run.advance_to(0.6).unwrap();
+            assert_eq!((run.was_stopped(), run.time()), (true, 0.5), "{offset}");
+        });
+    }
+}
+
+#[test]
+fn what_was_streamed_is_not_made_up_afterwards() {
+    each_run!(decay(10.0), |run| {
+        run.advance_to(0.3).unwrap();
+        while !run.is_done() {
+            run.stream_step(|_, _, _| ControlFlow::Continue(())).unwrap();
+        }
+        let solution = run.finish();
+        assert_abs_diff_eq!(solution.at(0.2).unwrap()[0], (-0.2_f64).exp(), epsilon = 1e-5);
+        assert!(matches!(solution.at(9.9), Err(Error::NotRecorded { .. })));
+    });
+}
+
+#[test]
+fn a_sample_that_failed_is_taken_again() {
+    struct Sensor(bool, Vec<f64>);
+    impl smes::System<f64> for Sensor {
+        type Error = &'static str;
+        fn derivative(&mut self, _: f64, _: &f64, dx: &mut f64) -> Result<(), Self::Error> {
+            *dx = 1.0;
+            Ok(())
+        }
+        fn sample(&mut self, t: f64, _: &f64) -> Result<(), Self::Error> {
+            (self.0 || t < 0.2).then(|| self.1.push(t)).ok_or("no reading")
+        }
+    }
+    let mut problem =
+        Problem::from_system(0.0, 0.0..=1.0, Sensor(false, vec![])).sample_period(0.1);
+    let mut run = problem.start().unwrap();
+    assert!(run.advance_to(0.5).is_err() && run.advance_to(0.25).is_err());
+    run.system_mut().0 = true;
+    run.advance_to(0.35).unwrap();
+    assert_eq!(run.system().1, [0.0, 0.1, 0.2, 0.3]);
+}
+
+#[test]
+fn a_state_that_turns_negative_later_does_not_fail_the_call() {
+    let problems = with_and_without_fast_mode([0.695], 1.0, |_, _| [-1.0]);
+    each_run!(problems.map(|problem| problem.non_negative([0])), |run| {
+        run.advance_to(0.69).unwrap();
+        assert_abs_diff_eq!(run.state()[0], 0.005, epsilon = 1e-9);
+    });
+}
+
+#[test]
+fn an_end_that_rounding_parts_from_a_tick_gives_one_row() {
+    each_run!(ramp(1.0).map(|problem| problem.output(Output::Every(0.1))), |run| {
+        run.advance_to(0.1 * 3.0).unwrap();
+        assert_eq!(run.finish().times(), [0.0, 0.1, 0.2, 0.3]);
+    });
+}

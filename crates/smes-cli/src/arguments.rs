@@ -56,7 +56,7 @@ pub struct Accuracy {
     #[arg(long, value_name = "R", value_parser = number, allow_hyphen_values = true)]
     pub rtol: Option<f64>,
     /// The absolute tolerance of automatic steps: a number for all states, or NAME=VALUE,... with a
-    /// bare number for the rest if you like [default: for each state, 1e-6 times the largest size
+    /// bare number for the rest if you like [default: for each state, 1e-5 times the largest size
     /// it has reached, and at most 1e-6]
     #[arg(long, value_name = "A|NAME=A,...", allow_hyphen_values = true)]
     pub atol: Option<Tolerances>,

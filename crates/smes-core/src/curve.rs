@@ -1,23 +1,27 @@
 //! The polynomial that stands for the solution over one step.
 
-use crate::state::{Scalar, State, add_scaled, combine, copy, scalar, update};
+use alloc::vec;
+use alloc::vec::Vec;
 
-/// A curve is at most a quartic.
-pub(crate) const MOST_TERMS: usize = 5;
+use crate::state::{Scalar, State, add_scaled, clear, combine, copy, scalar, update};
 
-/// X(θ) = x + θ(d + (1 − θ)(p + θ(q + (1 − θ) r))) for θ from 0 to 1, cut off after `count` terms.
+/// A curve is at most of degree 10.
+pub(crate) const MOST_TERMS: usize = 11;
+
+/// X(θ) = x + θ(d + (1 − θ)(p + θ(q + (1 − θ)(r + θ(…))))) for θ from 0 to 1, cut off after `count` terms.
 ///
 /// Each term leaves the conditions that the earlier ones meet intact, so a curve is built up by
 /// degree: `line`, `leave_with`, `arrive_with`, `bulge`.
 #[derive(Debug, Clone)]
 pub struct Curve<X> {
-    terms: [X; MOST_TERMS],
+    terms: Vec<X>,
     count: usize,
 }
 
 impl<X: State> Curve<X> {
-    pub(crate) fn new(like: &X) -> Self {
-        Self { terms: core::array::from_fn(|_| like.clone()), count: 1 }
+    /// With room for so many `terms`; at least 4.
+    pub(crate) fn new(like: &X, terms: usize) -> Self {
+        Self { terms: vec![like.clone(); terms], count: 1 }
     }
 
     pub(crate) fn line(&mut self, from: &X, to: &X) {
@@ -28,14 +32,14 @@ impl<X: State> Curve<X> {
 
     /// Makes the line a parabola that starts with `slope`, over a step of length `h`.
     pub(crate) fn leave_with(&mut self, h: f64, slope: &X) {
-        let [_, d, p, ..] = &mut self.terms;
+        let [_, d, p, ..] = &mut self.terms[..] else { return };
         combine(p, slope, d, |_, slope, d| scalar::<X::Scalar>(h) * slope - d);
         self.count = 3;
     }
 
     /// Makes the parabola the cubic Hermite interpolant that ends with `slope`.
     pub(crate) fn arrive_with(&mut self, h: f64, slope: &X) {
-        let [_, d, p, q, _] = &mut self.terms;
+        let [_, d, p, q, ..] = &mut self.terms[..] else { return };
         combine(q, d, p, |_, d, p| d - p);
         add_scaled(q, -h, slope);
         self.count = 4;
@@ -49,12 +53,30 @@ impl<X: State> Curve<X> {
 
     /// Moves the end to `to`, and the rest of the curve in proportion to θ.
     pub(crate) fn tilt_to(&mut self, to: &X) {
-        let [x, d, ..] = &mut self.terms;
+        let [x, d, ..] = &mut self.terms[..] else { return };
         combine(d, to, x, |_, to, x| to - x);
     }
 
     pub(crate) fn terms(&self) -> &[X] {
         &self.terms[..self.count]
+    }
+
+    /// The first `count` terms, with zeros for those that the curve did not have.
+    pub(crate) fn terms_mut(&mut self, count: usize) -> &mut [X] {
+        self.terms.iter_mut().take(count).skip(self.count).for_each(clear);
+        self.count = self.count.max(count);
+        &mut self.terms[..count]
+    }
+
+    /// Writes X(θ), and its derivative in θ.
+    pub(crate) fn read_with_slope(&self, theta: f64, x: &mut X, slope: &mut X) {
+        clear(x);
+        clear(slope);
+        for (index, term) in self.terms().iter().enumerate().rev() {
+            let sign = scalar::<X::Scalar>(if index.is_multiple_of(2) { 1.0 } else { -1.0 });
+            update(slope, x, |slope, inner| nest(index, theta, sign * inner, slope));
+            update(x, term, |inner, term| nest(index, theta, term, inner));
+        }
     }
 
     pub(crate) fn read(&self, theta: f64, x: &mut X) {
@@ -67,8 +89,8 @@ impl<X: State> Curve<X> {
 
 /// The least and the greatest value of one component `at` θ, between two values of θ.
 pub(crate) fn extremes(at: &dyn Fn(f64) -> f64, [from, until]: [f64; 2]) -> (f64, f64) {
-    /// Samples that separate the turning points of a quartic, but for very close ones.
-    const SAMPLES: usize = 8;
+    /// Samples that separate the turning points of a curve, but for very close ones.
+    const SAMPLES: usize = 16;
     let theta = |index: usize| from + (until - from) * index as f64 / SAMPLES as f64;
     let samples: [f64; SAMPLES + 1] = core::array::from_fn(|index| at(theta(index)));
     let peak = |sign: f64| {

@@ -87,6 +87,17 @@ pub enum Error {
         /// The value that it would take.
         value: f64,
     },
+    /// A component fell below its absolute tolerance, where its error may change its sign or make it
+    /// 0, and the equations could not bear that.
+    #[non_exhaustive]
+    BelowAtol {
+        /// When the run ended.
+        time: f64,
+        /// The component's index.
+        component: usize,
+        /// Its absolute tolerance.
+        atol: f64,
+    },
     /// F switches back and forth across a jump without end.
     #[non_exhaustive]
     Chatter {
@@ -179,6 +190,7 @@ impl Error {
         fmt::from_fn(move |f| match *self {
             Self::InitialState { component: index, .. }
             | Self::NotFinite { component: index, .. }
+            | Self::BelowAtol { component: index, .. }
             | Self::Negative { component: index, .. } => self.describe(&component(index), f),
             Self::EventsPileUp { event: index, .. } | Self::EventNotFinite { event: index, .. } => {
                 self.describe(&event(index), f)
@@ -268,6 +280,12 @@ impl Error {
                 f,
                 "{subject} is declared non-negative but falls to {value:.3e} at \
                  t = {}; check its equation at 0, or shorten a fixed step",
+                Exact(time)
+            ),
+            Self::BelowAtol { time, atol, .. } => write!(
+                f,
+                "{subject} fell below its atol of {atol:.1e}, and the error that this allows ended \
+                 the run at t = {}; set its atol below the least value that it takes",
                 Exact(time)
             ),
             Self::Chatter { time } => write!(

@@ -3,6 +3,7 @@
 use crate::curve::Curve;
 use crate::problem::{Evaluator, Halt, Settings, System};
 use crate::state::State;
+use crate::stats::Stats;
 
 /// What a problem can be solved with: a fixed-step [`Scheme`](crate::Scheme), or
 /// [`Automatic`](crate::Automatic).
@@ -76,7 +77,21 @@ pub trait Integrator<X: State> {
     fn state(&self) -> &X;
 
     /// Writes the solution over the latest piece.
-    fn interpolate(&self, piece: Piece, curve: &mut Curve<X>);
+    fn interpolate<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        piece: Piece,
+        curve: &mut Curve<X>,
+    ) -> Result<(), Halt<S::Error>>;
+
+    /// The most terms that such a curve has.
+    fn most_terms(&self) -> usize;
+
+    /// Writes by how much each component may wander about the true solution in the latest piece.
+    fn noise(&self, settings: &Settings, noise: &mut X);
+
+    /// Adds to the report what only the run's last state `x` can tell.
+    fn conclude(&mut self, _settings: &Settings, _x: &X, _stats: &mut Stats) {}
 
     /// The states inside the latest piece that are rows of the output, in order of `index`.
     fn computed(&self, piece: Piece, index: usize) -> Option<Computed<'_, X>>;

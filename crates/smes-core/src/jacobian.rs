@@ -3,6 +3,7 @@
 use alloc::vec::Vec;
 
 use crate::problem::{AnyEvaluator, Evaluator, Halt, Settings, System};
+use crate::scale::Scale;
 use crate::state::{Scalar, State, copy, rounding, scalar, value, with_scratch};
 
 /// A state `x` at local time `s`, with a slope.
@@ -37,6 +38,7 @@ impl<X: State> Jacobian<X> {
     pub fn form<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
+        scale: &Scale<X>,
         site: &Site<X>,
     ) -> Result<(), Halt<S::Error>> {
         let states = site.x.components();
@@ -46,7 +48,12 @@ impl<X: State> Jacobian<X> {
             copy(moved, site.x);
             for (index, &x) in states.iter().enumerate() {
                 // Upward, so that a concentration of 0 stays inside F's domain.
-                let raised = x + scalar(increment(f.settings, index, x, COLUMN_FLOOR));
+                let raised = x + scalar(increment(
+                    f.settings,
+                    scale.atol_of(f.settings, index),
+                    x,
+                    COLUMN_FLOOR,
+                ));
                 moved.components_mut()[index] = raised;
                 f.call(site.s, moved, moved_slope)?;
                 moved.components_mut()[index] = x;
@@ -79,12 +86,14 @@ impl<X: State> JacobianProducts<X> {
     pub fn at<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
+        scale: &Scale<X>,
         site: &Site<X>,
     ) -> impl FnMut(&[f64], &mut [f64]) -> Result<(), Halt<E>> {
         let Self { moved, moved_slope, increments } = self;
         let states = site.x.components();
         for (index, (size, &x)) in increments.components_mut().iter_mut().zip(states).enumerate() {
-            *size = scalar(increment(f.settings, index, x, PRODUCT_FLOOR));
+            *size =
+                scalar(increment(f.settings, scale.atol_of(f.settings, index), x, PRODUCT_FLOOR));
         }
         move |vector, product| {
             let sizes = increments.components();
@@ -111,8 +120,8 @@ const PRODUCT_FLOOR: f64 = 1.0;
 /// How far to move a component: its size times the square root of the rounding, which balances
 /// rounding against F's curvature.
 #[inline]
-fn increment<T: Scalar>(settings: &Settings, component: usize, x: T, floor: f64) -> f64 {
-    let size = value(x).abs() + floor * settings.typical_size(component);
+fn increment<T: Scalar>(settings: &Settings, atol: f64, x: T, floor: f64) -> f64 {
+    let size = value(x).abs() + floor * settings.size_for(atol);
     let share = if rounding::<T>() > f64::EPSILON { 3e-4 } else { 1e-8 };
     share * if size > 0.0 { size } else { 1e-20 }
 }

@@ -13,7 +13,7 @@
 //! | `problem` | F, the span and the options; the one place that calls and counts F |
 //! | `scale`, `jacobian`, `spectrum` | sizes in tolerances; F's Jacobian; its eigenvalues |
 //! | `damping` | removes fast modes from a slope |
-//! | `curve`, `integrator` | a step's interpolant; what a run asks of its steps |
+//! | `curve`, `refine`, `integrator` | a step's interpolant; what a run asks of its steps |
 //! | `fixed`, `automatic` | the two integrators |
 //! | `output`, `events` | points, solutions and events |
 //! | `run` | the one loop, and the value `Run` |
@@ -74,6 +74,8 @@ mod jacobian;
 mod output;
 #[cfg(feature = "alloc")]
 mod problem;
+#[cfg(feature = "alloc")]
+mod refine;
 #[cfg(feature = "alloc")]
 mod run;
 #[cfg(feature = "alloc")]

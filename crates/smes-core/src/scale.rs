@@ -1,7 +1,28 @@
-//! Sizes in units of the tolerance.
+//! Sizes in units of the tolerance, and the absolute tolerance of states that were given none.
+//!
+//! Such a state's atol is in proportion to the largest size that it has had, and at most the default.
+//! So a nanomolar concentration is followed as closely as a voltage beside it. A state that has only
+//! been 0 has no size yet: it is weighed by the end of the step that moves it.
 
 use crate::problem::Settings;
-use crate::state::{State, largest, rounding, scalar, value};
+use crate::state::{State, clear, largest, rounding, scalar, size, value};
+
+/// A state of this size or more has the default atol. Models in ordinary units, whose states are
+/// fractions of 1, need no finer one, and would pay up to half as much again for it.
+const ORDINARY_SIZE: f64 = 0.1;
+
+/// No state counts as smaller than this share of the largest. Below that lie the tails of fronts and
+/// of reaction chains, which would cost steps without end.
+const LEAST_SIZE: f64 = 1e-18;
+
+/// A step that multiplies a state's size by `LEAP` starts it from next to nothing, like a high power
+/// of t or at a jump, where no step is short enough for a small relative error. The shorter the step
+/// is against the time run, the less that error will matter, up to `LEAP_ERROR` of the state.
+const LEAP: f64 = 10.0;
+const LEAP_ERROR: f64 = 0.1;
+
+/// A raise by this share of the atol that was asked for would need very many repeats to matter.
+const NEGLIGIBLE: f64 = 1e-4;
 
 /// The weights w = atol + rtol·|X|, and the norm ‖v‖ = max |v / w|.
 ///
@@ -10,31 +31,124 @@ use crate::state::{State, largest, rounding, scalar, value};
 pub(crate) struct Scale<X> {
     /// 1 / w
     pub inverse: X,
-    pub has_zero_atol: bool,
+    /// Each state's atol; 0 for one that follows its size and has none yet.
+    atol: X,
+    /// What stands in for that 0: the least atol of the others.
+    stand_in: f64,
+    /// Some atol is 0, or is still below the default and so may grow.
+    is_unsettled: bool,
 }
 
 impl<X: State> Scale<X> {
+    #[inline]
     pub fn new(settings: &Settings, x: &X) -> Self {
-        let has_zero_atol = (0..x.components().len()).any(|index| settings.atol_of(index) == 0.0);
-        let mut scale = Self { inverse: x.clone(), has_zero_atol };
-        scale.set(settings, x, x);
+        let mut scale =
+            Self { inverse: x.clone(), atol: x.clone(), stand_in: 0.0, is_unsettled: true };
+        clear(&mut scale.atol);
+        scale.set(settings, x);
         scale
     }
 
-    /// Weights for the larger of two states, component by component.
+    /// Weights for a step from `x`.
+    #[inline(always)]
+    pub fn set(&mut self, settings: &Settings, x: &X) {
+        let terms = x.components().iter().zip(self.atol.components());
+        for (inverse, (&x, &atol)) in self.inverse.components_mut().iter_mut().zip(terms) {
+            *inverse = invert(value(atol) + settings.rtol * value(x).abs());
+        }
+        if self.is_unsettled {
+            self.follow_sizes(settings, x);
+        }
+    }
+
+    #[inline(never)]
+    fn follow_sizes(&mut self, settings: &Settings, x: &X) {
+        let least_size = LEAST_SIZE * size(x).min(1.0);
+        (self.stand_in, self.is_unsettled) = (settings.atol, false);
+        for (index, (atol, &x)) in
+            self.atol.components_mut().iter_mut().zip(x.components()).enumerate()
+        {
+            let size =
+                if value(x) == 0.0 { 0.0 } else { share_of_default(value(x)).max(least_size) };
+            let given = settings.given_atol(index);
+            let new = match given {
+                Some(given) if value(*atol) == 0.0 => given,
+                Some(_) => value(*atol),
+                None => value(*atol).max(settings.atol * size),
+            };
+            *atol = scalar(new);
+            self.is_unsettled |= given.map_or(new < 0.99 * settings.atol, |given| given == 0.0);
+            self.stand_in = if new > 0.0 { self.stand_in.min(new) } else { self.stand_in };
+        }
+        for (index, &x) in x.components().iter().enumerate() {
+            let weight = self.atol_of(settings, index) + settings.rtol * value(x).abs();
+            self.inverse.components_mut()[index] = invert(weight);
+        }
+    }
+
+    /// The absolute tolerance that now holds for a component.
     #[inline]
-    pub fn set(&mut self, settings: &Settings, x: &X, y: &X) {
-        // With atol = 0 a weight can vanish; its inverse must stay finite in the scalar.
-        let least = if rounding::<X::Scalar>() > f64::EPSILON { 1e-30 } else { 1e-290 };
-        let inverse = |atol: f64, (&x, &y)| {
-            let (x, y) = (value::<X::Scalar>(x).abs(), value::<X::Scalar>(y).abs());
-            scalar(1.0 / ((atol + least) + settings.rtol * if y > x { y } else { x }))
-        };
-        let states = x.components().iter().zip(y.components());
-        let entries = self.inverse.components_mut().iter_mut().zip(states);
-        entries
-            .enumerate()
-            .for_each(|(i, (entry, states))| *entry = inverse(settings.atol_of(i), states));
+    pub fn atol_of(&self, settings: &Settings, component: usize) -> f64 {
+        match value(self.atol.components()[component]) {
+            0.0 if settings.given_atol(component).is_none() => self.stand_in,
+            atol => atol,
+        }
+    }
+
+    /// Weighs the states that have no atol to speak of by the `end` of a step from `start`. The time
+    /// run so far, or the longest step tried, is `shortness` times that step.
+    #[inline]
+    pub fn weigh_end(
+        &mut self,
+        settings: &Settings,
+        ends: (&X, &X),
+        shortness: impl FnOnce() -> f64,
+    ) {
+        if self.is_unsettled {
+            self.weigh_growing(settings, ends, shortness());
+        }
+    }
+
+    #[inline(never)]
+    fn weigh_growing(&mut self, settings: &Settings, (start, end): (&X, &X), shortness: f64) {
+        let least_size = LEAST_SIZE * size(start).max(size(end)).clamp(LEAST_SIZE, 1.0);
+        for (index, (&start, &end)) in start.components().iter().zip(end.components()).enumerate() {
+            let (atol, end) = (value(self.atol.components()[index]), value(end).abs());
+            let relative = settings.rtol * end.max(value(start).abs());
+            let weight = match settings.given_atol(index) {
+                Some(0.0) => relative,
+                None if settings.atol * share_of_default(end) > LEAP * atol => {
+                    let share =
+                        (settings.atol / ORDINARY_SIZE * shortness.max(1.0)).min(LEAP_ERROR);
+                    relative + (share * end).max(settings.atol * least_size).min(settings.atol)
+                }
+                _ => continue,
+            };
+            self.inverse.components_mut()[index] = invert(weight);
+        }
+    }
+
+    /// Whether a state that follows its size is so far below the others that it may be their rounding.
+    pub fn may_follow_noise(&self) -> bool {
+        self.is_unsettled && self.stand_in < 1e-6 * size(&self.atol)
+    }
+
+    /// Raises the atol of a state that follows its size, within the default.
+    pub fn loosen(&mut self, settings: &Settings, component: usize, atol: f64) {
+        let present = &mut self.atol.components_mut()[component];
+        if settings.given_atol(component).is_none() {
+            *present = scalar(atol.min(settings.atol).max(value(*present)));
+        }
+    }
+
+    /// Halves the atol of the states that were `raised` from `x` by more than next to nothing.
+    pub fn tighten_where_raised(&mut self, settings: &Settings, x: &X, raised: &X) {
+        for (index, (&x, &raised)) in x.components().iter().zip(raised.components()).enumerate() {
+            if value(raised - x) > NEGLIGIBLE * settings.atol_of(index) {
+                let atol = &mut self.atol.components_mut()[index];
+                *atol = scalar(value(*atol) / 2.0);
+            }
+        }
     }
 
     /// ‖v‖
@@ -55,4 +169,16 @@ impl<X: State> Scale<X> {
         let pairs = a.components().iter().zip(b.components());
         pairs.zip(self.inverse.components()).map(|((&a, &b), &w)| (a - b) * w)
     }
+}
+
+/// The atol of a state that has reached `x`, over the default.
+#[inline]
+fn share_of_default(x: f64) -> f64 {
+    (x.abs() / ORDINARY_SIZE).min(1.0)
+}
+
+/// With atol = 0 a weight can vanish; its inverse must stay finite in the scalar.
+#[inline]
+fn invert<T: crate::Scalar>(weight: f64) -> T {
+    scalar(1.0 / (weight + if rounding::<T>() > f64::EPSILON { 1e-30 } else { 1e-290 }))
 }

@@ -7,7 +7,8 @@ use num_traits::{FromPrimitive, ToPrimitive, Zero};
 /// A number that a state can hold: `f64`, `f32`, a dual number, a set of SIMD lanes.
 ///
 /// Every type with these operations and conversions is a `Scalar`; there is nothing to implement.
-/// Guards, tolerances and events judge a scalar by its `to_f64` value.
+/// Guards, tolerances and events judge a scalar by its `to_f64` value. So automatic steps give a
+/// notice for one that holds more, such as a dual number, and refuse one that has no such value.
 pub trait Scalar:
     Copy
     + Add<Output = Self>
@@ -157,6 +158,13 @@ mod whole_runs {
     pub(crate) fn rounding<T: Scalar>() -> f64 {
         let single = value(scalar::<T>(1.0 + 1e-10)) == 1.0;
         if single { f32::EPSILON.into() } else { f64::EPSILON }
+    }
+
+    /// Whether a scalar holds more than its `f64` value tells, as a dual or a complex number does.
+    #[inline(always)]
+    pub(crate) fn is_wider_than_its_value<T: Scalar>() -> bool {
+        size_of::<T>()
+            > if rounding::<T>() > f64::EPSILON { size_of::<f32>() } else { size_of::<f64>() }
     }
 
     #[inline(always)]

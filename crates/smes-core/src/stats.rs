@@ -69,10 +69,14 @@ impl Stats {
         self.fast_rates = Some((least.min(slowest), greatest.max(fastest)));
     }
 
-    /// Keeps the notice of a missing gap up to date. It stands while that is most of the work.
-    pub(crate) fn set_share_without_gap(&mut self, share: f64) {
-        self.notices.retain(|notice| !matches!(notice, Notice::NoGap { .. }));
-        self.notices.extend((share >= 0.5).then_some(Notice::NoGap { share }));
+    /// Keeps the notice of a slow run up to date. It stands while that `share` is most of the work.
+    pub(crate) fn set_slowness(&mut self, share: f64, is_after_jumps: bool) {
+        self.notices.retain(|notice| {
+            !matches!(notice, Notice::NoGap { .. } | Notice::FrequentJumps { .. })
+        });
+        let notice =
+            if is_after_jumps { Notice::FrequentJumps { share } } else { Notice::NoGap { share } };
+        self.notices.extend((share >= 0.5).then_some(notice));
     }
 
     #[cold]
@@ -123,7 +127,7 @@ pub enum Notice {
         /// The start of that step.
         time: f64,
     },
-    /// A fast mode stopped decaying.
+    /// A fast mode began to grow from a size within the tolerance.
     #[non_exhaustive]
     FastModeUnstable {
         /// When it was seen.
@@ -134,6 +138,22 @@ pub enum Notice {
     NoGap {
         /// The share of the evaluations spent on such steps.
         share: f64,
+    },
+    /// Most of the work went into the fast transients after ticks, breakpoints or events.
+    #[non_exhaustive]
+    FrequentJumps {
+        /// The share of the evaluations spent on them.
+        share: f64,
+    },
+    /// Every state stayed within about the absolute tolerance that was given.
+    AtolSwampsStates,
+    /// The scalar holds more than its `f64` value, and automatic steps control the error of that alone.
+    ScalarNotControlled,
+    /// The solution between the ends of a step could not be brought within the tolerance.
+    #[non_exhaustive]
+    InexactBetweenSteps {
+        /// The start of that step.
+        time: f64,
     },
 }
 
@@ -155,6 +175,25 @@ impl Display for Notice {
                 "{:.0} % of the work went into steps limited by stability, because the fast modes \
                  have no gap below them or hardly decay; an implicit solver may suit this better",
                 100.0 * share
+            ),
+            Self::FrequentJumps { share } => write!(
+                f,
+                "{:.0} % of the work went into the fast transients that follow each tick, breakpoint \
+                 or event; fixed steps from a plan pass over them",
+                100.0 * share
+            ),
+            Self::AtolSwampsStates => f.write_str(
+                "no state rose much above atol, so the result may have no correct digit; lower atol, \
+                 or give none so that it follows each state's size",
+            ),
+            Self::ScalarNotControlled => f.write_str(
+                "automatic steps control the error of a scalar's f64 value alone, so the rest, such \
+                 as a dual number's tangent, may be far off; take fixed steps",
+            ),
+            Self::InexactBetweenSteps { time } => write!(
+                f,
+                "between the ends of the step from t = {time:.6}, the solution may miss the \
+                 tolerance; set a maximum step, or a breakpoint at each time that matters"
             ),
         }
     }

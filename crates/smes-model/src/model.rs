@@ -186,7 +186,7 @@ impl Model {
         };
         let event = |index: usize| match index < self.events() {
             true => format!("global number {}", index + 1),
-            false => "a switch on t and a state".into(),
+            false => "a switch on a state".into(),
         };
         error.with_names(state, event).to_string()
     }

@@ -9,16 +9,19 @@ use crate::state::{State, add_scaled, copy};
 /// sight, looks come ten times as often.
 const INTERVAL: u32 = 100;
 
-/// A run with fewer steps than this ahead of it is left to finish.
+/// Steps crawl once it would take more than this many of them to cover the time run so far.
 const CRAWL: f64 = 1e5;
 
 /// A jump just ahead at this many looks, net of those without, is chatter if it traps the state.
 const SIGHTINGS: u32 = 4;
 
 /// Jumps that the state passes are chatter only if they stay in sight for `STREAK` attempts, at a
-/// pace that leaves `HOPELESS` steps to go. Passing one alone takes dozens of tiny steps.
+/// pace at which that time would take `HOPELESS` steps. Passing one alone takes dozens of tiny steps.
 const STREAK: u32 = 2000;
 const HOPELESS: f64 = 1e7;
+
+/// A trap has been left behind once so many looks in a row have missed it.
+const MEMORY: u32 = 20;
 
 /// A difference in F that survives this many halvings of its distance is a jump.
 const HALVINGS: usize = 24;
@@ -30,23 +33,19 @@ enum Jump {
     Traps,
 }
 
-#[derive(Debug)]
-pub(super) struct ChatterWatch<X> {
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct ChatterWatch {
     attempts: u32,
     sightings: u32,
     /// The time of the first of those, and the attempts since.
     first_sighting: f64,
     streak: u32,
-    slopes: [X; 2],
+    /// Since when a trap has been in sight, and for how many more looks that is remembered.
+    onset: f64,
+    memory: u32,
 }
 
-impl<X: State> ChatterWatch<X> {
-    #[inline]
-    pub fn new(like: &X) -> Self {
-        let slopes = core::array::from_fn(|_| like.clone());
-        Self { attempts: 0, sightings: 0, first_sighting: 0.0, streak: 0, slopes }
-    }
-
+impl ChatterWatch {
     /// Counts an attempt. True if it is time for a [`look`](Self::look).
     #[inline]
     pub fn is_due(&mut self) -> bool {
@@ -56,18 +55,22 @@ impl<X: State> ChatterWatch<X> {
 
     /// Looks for a jump ahead of the step `h`, and ends the run on chatter.
     #[cold]
-    pub fn look<E>(
+    pub fn look<X: State, E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
         shared: &mut Shared<X>,
+        slopes: &mut [X; 2],
         h: f64,
     ) -> Result<(), Halt<E>> {
-        let (time, remaining) = (f.clock.time(shared.s), f.clock.remaining(shared.s));
+        let (time, elapsed) = (f.clock.time(shared.s), f.clock.elapsed(shared.s));
         self.streak += core::mem::take(&mut self.attempts);
-        let jump = match remaining / h > CRAWL {
-            true => unless_outside_domain(jump_ahead(f, shared, &mut self.slopes, h))?.flatten(),
-            false => None,
-        };
+        let jump = unless_outside_domain(jump_ahead(f, shared, slopes, h))?.flatten();
+        if jump == Some(Jump::Traps) {
+            self.onset = if self.memory == 0 { time } else { self.onset };
+            self.memory = MEMORY;
+        }
+        self.memory = self.memory.saturating_sub(1);
+        let jump = jump.filter(|_| elapsed / h > CRAWL);
         if self.sightings == 0 {
             (self.first_sighting, self.streak) = (time, 0);
         }
@@ -78,10 +81,11 @@ impl<X: State> ChatterWatch<X> {
         let mut is_chatter = self.sightings == SIGHTINGS && jump == Some(Jump::Traps);
         if self.streak >= STREAK {
             let mean_step = (time - self.first_sighting).abs() / f64::from(self.streak);
-            is_chatter |= remaining > HOPELESS * mean_step;
+            is_chatter |= elapsed > HOPELESS * mean_step;
             self.sightings = 0;
         }
-        if is_chatter { Err(Error::Chatter { time: self.first_sighting }.into()) } else { Ok(()) }
+        let time = if self.memory > 0 { self.onset } else { self.first_sighting };
+        if is_chatter { Err(Error::Chatter { time }.into()) } else { Ok(()) }
     }
 }
 
@@ -150,14 +154,15 @@ mod tests {
     }
 
     #[test]
-    fn a_trap_ends_the_run_after_a_few_sightings_unless_the_end_is_near() {
+    fn a_trap_ends_the_run_after_a_few_sightings_if_the_steps_crawl() {
         let looks_until_error = |h: f64| {
             at_start(
                 (|x| -x.signum(), -1e-9),
                 |_| (),
                 |f, shared| {
-                    let mut watch = ChatterWatch::new(&0.0);
-                    (1..20).find(|_| watch.look(&mut f.erased(), shared, h).is_err())
+                    let mut watch = ChatterWatch::default();
+                    shared.s = 0.5;
+                    (1..20).find(|_| watch.look(&mut f.erased(), shared, &mut [0.0; 2], h).is_err())
                 },
             )
         };

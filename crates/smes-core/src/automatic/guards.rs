@@ -1,68 +1,73 @@
 //! Watches over the steps of every kind: ends a run that no step length can save, and gives notices.
+//!
+//! Each guard goes by what the run has met so far, and never by how much of the span is left.
 
 use super::chatter::ChatterWatch;
+use super::growth::GrowthWatch;
 use super::policy::Attempt;
+use super::small_states::SmallStates;
 use super::step::{Refusal, Rejection, Shared};
 use crate::error::Error;
-use crate::problem::{AnyEvaluator, Clock, Evaluator, Halt, System, raise_to_zero};
-use crate::state::{State, value};
+use crate::problem::{Evaluator, Halt, Settings, System};
+use crate::state::{State, is_wider_than_its_value, value};
 use crate::stats::{Notice, Stats};
 
 /// So many attempts that meet NaN, among `NAN_WINDOW`, show that the state sits at the edge of F's
-/// domain, if the steps that pass would leave `HOPELESS_STEPS` to go.
+/// domain, if the steps that pass are below `HOPELESS` of the time run.
 const NAN_ATTEMPTS: u32 = 20;
 const NAN_WINDOW: u32 = 100;
-const HOPELESS_STEPS: f64 = 1e10;
+const HOPELESS: f64 = 1e-10;
 
-/// Raising a state to 0 by less than this share of a tolerance is noise. Larger raises add up, and
-/// `MOST_RAISED` tolerances in a row show that F drives the state down.
-const RAISE_NOISE: f64 = 0.02;
-const MOST_RAISED: f64 = 30.0;
-
-/// A step with hλ above this may be following a fast mode that grows. So many of them are looked
-/// into after stiff steps have ended.
-const GROWING: f64 = 0.2;
-const GROWTH_CHECKS: u32 = 6;
-
-/// A mode is fast if it would grow by e to this power over the span.
-const FAST_GROWTH: f64 = 30.0;
-
-/// A run is slow, and worth a notice, from this many evaluations on steps that found no gap.
+/// A run is slow, and worth a notice, from this many evaluations on steps that stability limits.
 const SLOW_RUN: f64 = 5000.0;
 
 /// A step that costs this many evaluations is damping many scales with no gap between them.
 const COSTLY_STEP: f64 = 1200.0;
 
+/// With no more such evaluations than this to a segment, they are spent after its jump, before stiff
+/// steps can take over or pay.
+const AFTER_A_JUMP: f64 = 500.0;
+
+/// A given atol swamps a state that stays below this many times it: not one digit is controlled.
+const SWAMPED: f64 = 10.0;
+
 #[derive(Debug)]
 pub(super) struct Guards<X> {
-    chatter: ChatterWatch<X>,
+    chatter: ChatterWatch,
+    pub growth: GrowthWatch,
+    small: SmallStates<X>,
     /// The attempts in the present window, and those of them that met NaN.
     attempts: u32,
     not_finite: u32,
-    /// The tolerances added by raising components to zero, in an unbroken run of steps.
-    raised: f64,
-    growth_checks: u32,
-    /// The length of the latest step, if it seemed to follow a growing mode.
-    growing_step: Option<f64>,
-    without_gap: f64,
+    /// F has been NaN, so it is extended below zero from then on.
+    has_met_nan: bool,
+    /// The evaluations that stability forced, and the segments so far.
+    limited: f64,
+    pub segments: f64,
+    /// Whether every state has stayed below its atol, and whether any has left 0.
+    is_swamped: bool,
+    has_moved: bool,
 }
 
 impl<X: State> Guards<X> {
     #[inline(always)]
     pub fn new(like: &X) -> Self {
         Self {
-            chatter: ChatterWatch::new(like),
+            chatter: ChatterWatch::default(),
+            growth: GrowthWatch::default(),
+            small: SmallStates::new(like),
             attempts: 0,
             not_finite: 0,
-            raised: 0.0,
-            growth_checks: 0,
-            growing_step: None,
-            without_gap: 0.0,
+            has_met_nan: false,
+            limited: 0.0,
+            segments: 0.0,
+            is_swamped: true,
+            has_moved: false,
         }
     }
 
     /// Ends the run if the step `h` is hopeless. `latest` is why the attempt before it was rejected.
-    #[inline]
+    #[inline(always)]
     pub fn before_attempt<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
@@ -71,8 +76,13 @@ impl<X: State> Guards<X> {
         latest: Option<Rejection>,
     ) -> Result<(), Halt<S::Error>> {
         let is_due = self.chatter.is_due();
-        let is_doubtful = h <= 0.0 || self.not_finite >= NAN_ATTEMPTS;
-        if is_due || is_doubtful || self.growing_step.is_some() {
+        if is_due
+            || h <= 0.0
+            || latest.is_some()
+            || self.has_met_nan
+            || self.is_swamped
+            || self.growth.is_due(shared.s)
+        {
             core::hint::cold_path();
             return self.look(f, shared, h, (latest, is_due));
         }
@@ -87,47 +97,77 @@ impl<X: State> Guards<X> {
         h: f64,
         (latest, is_chatter_due): (Option<Rejection>, bool),
     ) -> Result<(), Halt<S::Error>> {
-        let (time, steps_ahead) = (f.clock.time(shared.s), f.clock.remaining(shared.s) / h);
-        let is_stuck = self.not_finite >= NAN_ATTEMPTS && steps_ahead > HOPELESS_STEPS;
+        let is_stuck = self.not_finite >= NAN_ATTEMPTS && h < HOPELESS * f.clock.elapsed(shared.s);
+        let time = f.clock.time(shared.s);
+        let mut blame = |is_blow_up| self.small.blame_atol(&mut f.erased(), shared, is_blow_up);
         match latest {
             Some(Rejection::NotFinite(place)) if h <= 0.0 || is_stuck => {
-                Err(Halt::NotFinite(place))
+                return Err(blame(false).map_or(Halt::NotFinite(place), Halt::from));
             }
             Some(Rejection::Negative(component, value)) if h <= 0.0 => {
-                Err(Error::Negative { time, component, value }.into())
+                return Err(Error::Negative { time, component, value }.into());
             }
-            _ if h <= 0.0 => Err(Error::StepTooSmall { time }.into()),
-            _ => Ok(()),
-        }?;
-        if let Some(step) = self.growing_step.take() {
-            shared.renew_spectrum(f)?;
-            let rate = shared.spectrum.growth_rate();
-            if rate * step > GROWING / 2.0 && rate * f.settings.length() > FAST_GROWTH {
-                f.stats.notice(Notice::FastModeUnstable { time });
-                self.growth_checks = 0;
+            _ if h <= 0.0 => {
+                return Err(blame(true).unwrap_or(Error::StepTooSmall { time }).into());
             }
+            Some(Rejection::NotFinite(_)) => self.has_met_nan = true,
+            Some(Rejection::Inexact) if shared.scale.may_follow_noise() => {
+                self.small.look_for_noise(&mut f.erased(), shared)?;
+            }
+            _ => {}
         }
-        if is_chatter_due { self.chatter.look(&mut f.erased(), shared, h) } else { Ok(()) }
+        if self.has_met_nan {
+            SmallStates::extend_f_below_zero(&mut f.erased(), shared);
+        }
+        self.see_sizes(f.settings, &shared.start.x);
+        if self.growth.is_due(shared.s) {
+            self.growth.look(f, shared, &mut self.small.probe)?;
+        }
+        if is_chatter_due {
+            self.chatter.look(&mut f.erased(), shared, &mut self.small.probe, h)?;
+        }
+        Ok(())
     }
 
-    /// Counts the attempt that started at the local time `s`.
+    /// Checks the end of an attempt `h` whose error is small enough.
+    #[inline(always)]
+    pub fn check_end<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        shared: &mut Shared<X>,
+        h: f64,
+    ) -> Result<(), Refusal<S::Error>> {
+        f.check_finite(shared.s + h, &shared.end.x)?;
+        if is_wider_than_its_value::<X::Scalar>() {
+            check_values(&shared.end.x, f.stats).map_err(Halt::from)?;
+        }
+        if !f.settings.non_negative.is_empty() {
+            self.small.keep_declared(&mut f.erased(), shared, h)?;
+        }
+        if SmallStates::has_fallen(shared) {
+            self.small.check_crossings(&mut f.erased(), shared, h)?;
+        }
+        if SmallStates::has_dipped(shared) {
+            self.small.keep_signs(&mut f.erased(), shared, h)?;
+        }
+        Ok(())
+    }
+
+    /// Counts an attempt.
     #[inline(always)]
     pub fn after_attempt(
         &mut self,
         stats: &mut Stats,
-        (clock, s): (&Clock, f64),
         rejection: Option<Rejection>,
         attempt: &Attempt,
     ) {
         self.count(rejection);
-        if rejection == Some(Rejection::Unstable) {
-            stats.notice(Notice::FastModeUnstable { time: clock.time(s) });
-        }
         if attempt.is_stability_limited || attempt.evaluations > COSTLY_STEP {
-            self.without_gap += attempt.evaluations;
+            self.limited += attempt.evaluations;
         }
-        if self.without_gap >= SLOW_RUN {
-            stats.set_share_without_gap(self.without_gap / stats.evaluations as f64);
+        if self.limited >= SLOW_RUN {
+            let share = self.limited / stats.evaluations as f64;
+            stats.set_slowness(share, self.limited <= AFTER_A_JUMP * self.segments);
         }
     }
 
@@ -138,46 +178,46 @@ impl<X: State> Guards<X> {
             (self.attempts, self.not_finite) = (0, 0);
         }
         self.not_finite += u32::from(matches!(rejection, Some(Rejection::NotFinite(_))));
+        if rejection == Some(Rejection::Unstable) {
+            self.growth.suspect_oscillation();
+        }
     }
 
-    /// Stiff steps have ended, perhaps because their fast mode is about to grow.
-    pub fn watch_for_growth(&mut self) {
-        self.growth_checks = GROWTH_CHECKS;
+    fn see_sizes(&mut self, settings: &Settings, x: &X) {
+        if self.is_swamped {
+            for (index, size) in x.components().iter().map(|&x| value(x).abs()).enumerate() {
+                self.is_swamped &=
+                    settings.given_atol(index).is_some_and(|atol| size < SWAMPED * atol);
+                self.has_moved |= size > 0.0;
+            }
+        }
     }
 
-    /// Takes an accepted step `h`, and a way to tell roughly at what `rate` a mode grew in it.
+    /// Gives the notices that only the end of the run, at the state `x`, can tell.
     #[inline]
-    pub fn check_growth(&mut self, h: f64, rate: impl FnOnce() -> f64) {
-        if self.growth_checks > 0 && rate() * h > GROWING {
-            (self.growth_checks, self.growing_step) = (self.growth_checks - 1, Some(h));
+    pub fn conclude(&mut self, settings: &Settings, x: &X, stats: &mut Stats) {
+        self.see_sizes(settings, x);
+        if self.is_swamped && self.has_moved && stats.steps() > 0 {
+            stats.notice(Notice::AtolSwampsStates);
         }
     }
+}
 
-    /// Rejects a step `h` that takes a declared component below −atol, and raises the others to 0.
-    #[cold]
-    pub fn keep_non_negative<E>(
-        &mut self,
-        f: &mut AnyEvaluator<X, E>,
-        Shared { s, end, scale, .. }: &mut Shared<X>,
-        h: f64,
-    ) -> Result<(), Refusal<E>> {
-        if let Some((component, value)) = f.settings.first_negative(&end.x) {
-            return Err(Refusal::Retry(Rejection::Negative(component, value)));
-        }
-        let (x, weights) = (end.x.components(), scale.inverse.components());
-        let depths = f.settings.non_negative.iter().map(|&i| (i, -value(x[i] * weights[i])));
-        let (component, depth) = depths.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
-        self.raised = if depth > RAISE_NOISE { self.raised + depth } else { 0.9 * self.raised };
-        if self.raised > MOST_RAISED {
-            let (time, value) = (f.clock.time(*s), value(x[component]));
-            return Err(Halt::from(Error::Negative { time, component, value }).into());
-        }
-        // A slow slope does not feel so small a change; F's own may.
-        if raise_to_zero(&mut end.x, &f.settings.non_negative) && !end.is_projected {
-            f.call_anywhere(*s + h, &end.x, &mut end.slope)?;
-        }
-        Ok(())
+/// Error control sees a scalar's `f64` value alone. Refuses a state that has none, and otherwise
+/// says that the rest goes unchecked.
+pub(super) fn check_values<X: State>(x: &X, stats: &mut Stats) -> Result<(), Error> {
+    use num_traits::ToPrimitive;
+    if let Some(component) = x.components().iter().position(|x| x.to_f64().is_none()) {
+        let remedy = "automatic steps cannot measure its error: make its real and imaginary parts \
+                      two states, or take fixed steps";
+        return Err(Error::setting(
+            "the first component with no real value",
+            component as f64,
+            remedy,
+        ));
     }
+    stats.notice(Notice::ScalarNotControlled);
+    Ok(())
 }
 
 #[cfg(test)]
@@ -190,13 +230,14 @@ mod tests {
     const NAN: Rejection =
         Rejection::NotFinite(NotFinite { time: 0.0, component: 0, value: f64::NAN });
 
-    /// The error before a step `h`, after so many attempts were rejected for one reason.
+    /// The error before a step `h` from t = 0.5, after so many attempts were rejected for one reason.
     fn error_after(rejection: Rejection, attempts: u32, h: f64) -> Option<Error> {
         at_start(
             (|_| 0.0, 1.0),
             |_| (),
             |f, shared| {
                 let mut guards = Guards::new(&0.0);
+                shared.s = 0.5;
                 (0..attempts).for_each(|_| guards.count(Some(rejection)));
                 guards
                     .before_attempt(f, shared, h, Some(rejection))
@@ -223,47 +264,5 @@ mod tests {
     fn nan_ends_a_run_only_if_it_persists_at_a_hopeless_step() {
         assert!(matches!(error_after(NAN, 30, 1e-12), Some(Error::NotFinite { .. })));
         assert_eq!((error_after(NAN, 5, 1e-12), error_after(NAN, 30, 1e-3)), (None, None));
-    }
-
-    /// The first of many steps that end at `x` to be refused, and whether that ends the run.
-    fn first_refused(x: f64) -> Option<(u32, bool)> {
-        at_start(
-            (|_| -1.0, 0.0),
-            |settings| settings.non_negative.push(0),
-            |f, shared| {
-                let mut guards = Guards::new(&0.0);
-                (1..1000).find_map(|count| {
-                    shared.end.x = x;
-                    let refusal = guards.keep_non_negative(&mut f.erased(), shared, 1e-6).err();
-                    assert!(refusal.is_some() || shared.end.x == 0.0);
-                    refusal.map(|refusal| (count, refusal.sorted().is_err()))
-                })
-            },
-        )
-    }
-
-    #[test]
-    fn noise_below_zero_is_raised_an_overshoot_retried_and_a_steady_fall_refused() {
-        assert_eq!(first_refused(-1e-9), None);
-        assert_eq!(first_refused(-2e-6), Some((1, false)));
-        assert_eq!(first_refused(-0.7e-6), Some((43, true)));
-    }
-
-    #[test]
-    fn a_step_that_seems_to_grow_gives_a_notice_only_if_an_eigenvalue_agrees() {
-        let notices = |slope| {
-            at_start(
-                (slope, 1e-9),
-                |_| (),
-                |f, shared| {
-                    let mut guards = Guards::new(&0.0);
-                    guards.watch_for_growth();
-                    guards.check_growth(1e-3, || 1e3);
-                    guards.before_attempt(f, shared, 1e-3, None).unwrap();
-                    f.stats.notices().len()
-                },
-            )
-        };
-        assert_eq!((notices(|x| 1e3 * x), notices(|x| -1e3 * x)), (1, 0));
     }
 }

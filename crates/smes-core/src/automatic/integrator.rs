@@ -1,15 +1,15 @@
 //! The loop of the automatic solver: attempt a step, judge it, and do what the policy says.
 
 use super::control::{Controller, lesser, root};
-use super::guards::Guards;
+use super::guards::{Guards, check_values};
 use super::policy::{Action, Attempt, Kind, Kinds, Observation, with_kind};
 use super::step::{Estimate, LARGEST_PROJECTION, Refusal, Rejection, Shared, StepKind};
 use super::switching::{Switched, Switcher};
-use crate::curve::Curve;
+use crate::curve::{Curve, MOST_TERMS};
 use crate::integrator::{Computed, Integrator, Piece};
 use crate::problem::{Evaluator, Halt, Settings, System};
-use crate::spectrum::check_backward;
-use crate::state::{State, copy};
+use crate::state::{State, copy, is_wider_than_its_value, scalar, update, value};
+use crate::stats::{Notice, Stats};
 use crate::tableau::ExplicitTableau;
 
 /// A step is stretched by up to this factor to reach the segment's end, rather than leave a sliver.
@@ -18,6 +18,9 @@ const STRETCH: f64 = 1.05;
 /// A step counts as limited by stability once h|λ| passes this share of the stability interval. It
 /// is low because plain steps know λ only roughly.
 const LIMITED_SHARE: f64 = 0.45;
+
+/// A stiff state wanders about the true solution by up to this many tolerances.
+const NOISE: f64 = 10.0;
 
 /// Calls a method of the present kind of step.
 macro_rules! present {
@@ -58,8 +61,12 @@ impl<M: ExplicitTableau, X: State> Integrator<X> for Adaptive<M, X> {
         let was_projected = self.accepted_end.take().is_some() && shared.end.is_projected;
         (shared.s, shared.start.is_projected, self.action) = (0.0, false, Action::Stay);
         copy(&mut shared.start.x, x);
-        shared.scale.set(f.settings, x, x);
+        shared.scale.set(f.settings, x);
         f.erased().call_anywhere(0.0, x, &mut shared.start.slope)?;
+        if is_wider_than_its_value::<X::Scalar>() {
+            [x, &shared.start.slope].into_iter().try_for_each(|x| check_values(x, f.stats))?;
+        }
+        self.guards.segments += 1.0;
         let switched = if self.h == 0.0 { self.begin(f)? } else { self.resume(f, was_projected)? };
         self.start_anew(switched.unwrap_or(self.h));
         Ok(())
@@ -73,7 +80,7 @@ impl<M: ExplicitTableau, X: State> Integrator<X> for Adaptive<M, X> {
         }
         let mut rejection = None;
         loop {
-            self.shared.scale.set(f.settings, &self.shared.start.x, &self.shared.start.x);
+            self.shared.scale.set(f.settings, &self.shared.start.x);
             if self.action != Action::Stay
                 && let Some(h) = self.act(f)?
             {
@@ -84,7 +91,7 @@ impl<M: ExplicitTableau, X: State> Integrator<X> for Adaptive<M, X> {
             let before = f.stats.evaluations;
             let outcome = match self.attempt(f, h) {
                 Ok(estimate) => self.judge(h, estimate),
-                Err(refusal) => Err(self.shorten(h, None, refusal.sorted()?)),
+                Err(refusal) => Err(self.shorten(h, None, refusal.into_rejection()?)),
             };
             let evaluations = f64::from((f.stats.evaluations - before) as u32);
             self.review(f, (h, evaluations), outcome);
@@ -101,8 +108,30 @@ impl<M: ExplicitTableau, X: State> Integrator<X> for Adaptive<M, X> {
         &self.shared.end.x
     }
 
-    fn interpolate(&self, piece: Piece, curve: &mut Curve<X>) {
+    fn interpolate<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        piece: Piece,
+        curve: &mut Curve<X>,
+    ) -> Result<(), Halt<S::Error>> {
         present!(self.interpolate(&self.shared, piece.length(), curve));
+        if !present!(&mut self.refine(f, &self.shared, piece.length(), curve))? {
+            f.stats.notice(Notice::InexactBetweenSteps { time: f.clock.time(piece.start) });
+        }
+        Ok(())
+    }
+
+    fn most_terms(&self) -> usize {
+        MOST_TERMS
+    }
+
+    fn noise(&self, _: &Settings, noise: &mut X) {
+        update(noise, &self.shared.scale.inverse, |_, inverse| scalar(NOISE / value(inverse)));
+    }
+
+    #[inline]
+    fn conclude(&mut self, settings: &Settings, x: &X, stats: &mut Stats) {
+        self.guards.conclude(settings, x, stats);
     }
 
     #[inline]
@@ -170,10 +199,7 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
         let shared = &mut self.shared;
         let estimate = present!(&mut self.attempt(f, shared, h))?;
         if estimate.error <= 1.0 {
-            f.check_finite(shared.s + h, &shared.end.x)?;
-            if !f.settings.non_negative.is_empty() {
-                self.guards.keep_non_negative(&mut f.erased(), shared, h)?;
-            }
+            self.guards.check_end(f, shared, h)?;
         }
         Ok(estimate)
     }
@@ -217,7 +243,7 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
             f.stats.rejected_steps += 1;
         } else {
             present!(&mut self.accept(&mut self.shared, f.stats));
-            self.guards.check_growth(h, || present!(self.growth_rate(&self.shared)));
+            self.guards.growth.after_step(h, || present!(self.growth_rate(&self.shared)));
         }
         let limit = LIMITED_SHARE * self.method.butcher().traits().stability_interval;
         let next_step = self.allowed_step(f.settings);
@@ -231,7 +257,7 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
             is_too_short: next_step < self.switcher.step_range(&self.shared).0,
             remaining: f.clock.length() - (self.shared.s + h),
         };
-        self.guards.after_attempt(f.stats, (f.clock, self.shared.s), outcome.err(), &attempt);
+        self.guards.after_attempt(f.stats, outcome.err(), &attempt);
         let action = self.switcher.review(&self.shared, attempt, outcome.ok().map(|_| h));
         if action != Action::Stay {
             (self.action, self.rate) = (action, evaluations / h);
@@ -242,7 +268,7 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
     #[inline(never)]
     fn act<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Switched<S::Error> {
         if let Action::Enter(rival) = core::mem::replace(&mut self.action, Action::Stay) {
-            self.guards.watch_for_growth();
+            self.guards.growth.watch();
             return self.switcher.enter_or_fall_back(f, &mut self.shared, (Some(rival), self.h));
         }
         self.shared.renew_spectrum(f)?;
@@ -258,7 +284,9 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
     fn begin<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Switched<S::Error> {
         let (shared, butcher) = (&mut self.shared, self.method.butcher());
         shared.renew_spectrum(f)?;
-        check_backward(f.settings, f.clock, &shared.spectrum)?;
+        if f.settings.direction() < 0.0 {
+            self.guards.growth.begin_backward();
+        }
         let (radius, traits) = (shared.spectrum.radius(), butcher.traits());
         let cautious = shared.start.cautious_step(
             &shared.scale,

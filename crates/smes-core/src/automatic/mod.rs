@@ -7,7 +7,7 @@
 //! | `control` | judges an error estimate, and picks the next length |
 //! | `policy` | lists the kinds, and picks among them by cost |
 //! | `switching` | holds the kinds, and changes between them as the policy says |
-//! | `guards`, `chatter` | end a run that cannot go on, and give notices |
+//! | `guards` | end a run that cannot go on, and give notices; with `chatter`, `growth` and `small_states` |
 //! | `integrator` | the loop that calls all of these |
 
 mod chatter;
@@ -15,10 +15,12 @@ mod control;
 mod dispatch;
 #[cfg(test)]
 mod fixture;
+mod growth;
 mod guards;
 mod integrator;
 mod kinds;
 mod policy;
+mod small_states;
 mod step;
 mod switching;
 

@@ -153,7 +153,8 @@ impl Policy {
             }
             if credit > MOST_CREDIT && attempt.is_accepted {
                 self.set_distrust(kind, |_| 0.0);
-                // A kind that stability limits is no reason to look for a better one any sooner.
+                // Surveys come sooner again, unless this kind is itself limited by stability: it
+                // would then ask for them all the time.
                 self.patience = if attempt.is_stability_limited { self.patience } else { PATIENCE };
             }
             self.credit = credit.min(MOST_CREDIT);

@@ -3,7 +3,7 @@
 use super::control::root;
 use crate::curve::Curve;
 use crate::jacobian::Site;
-use crate::problem::{AnyEvaluator, Evaluator, Halt, NotFinite, Settings, System};
+use crate::problem::{AnyEvaluator, Clock, Evaluator, Halt, NotFinite, Settings, System};
 use crate::scale::Scale;
 use crate::spectrum::{Estimator, Spectrum};
 use crate::state::{State, copy};
@@ -52,6 +52,17 @@ pub(super) trait StepKind<X: State> {
 
     /// Writes the solution over the accepted step `h`.
     fn interpolate(&self, shared: &Shared<X>, h: f64, curve: &mut Curve<X>);
+
+    /// Raises that curve's degree, if it is less exact than the step. False if it stays so.
+    fn refine<S: System<X>>(
+        &mut self,
+        _f: &mut Evaluator<X, S>,
+        _shared: &Shared<X>,
+        _h: f64,
+        _curve: &mut Curve<X>,
+    ) -> Result<bool, Halt<S::Error>> {
+        Ok(true)
+    }
 
     /// Makes `x`, read from that curve at `theta`, as exact as the step's end. False if it stays.
     fn project<S: System<X>>(
@@ -179,7 +190,7 @@ impl<E> From<Halt<E>> for Refusal<E> {
 impl<E> Refusal<E> {
     /// The reason to try again, or the halt that ends the run.
     #[cold]
-    pub fn sorted(self) -> Result<Rejection, Halt<E>> {
+    pub fn into_rejection(self) -> Result<Rejection, Halt<E>> {
         match self {
             Self::Retry(rejection) => Ok(rejection),
             Self::Halt(Halt::NotFinite(place)) => Ok(Rejection::NotFinite(place)),
@@ -225,6 +236,7 @@ pub(super) struct Shared<X> {
     /// The latest estimate of the eigenvalues.
     pub spectrum: Spectrum,
     pub estimator: Estimator<X>,
+    longest_attempt: f64,
 }
 
 impl<X: State> Shared<X> {
@@ -238,6 +250,7 @@ impl<X: State> Shared<X> {
             scale: Scale::new(settings, x),
             spectrum: Spectrum::new(x.components().len()),
             estimator: Estimator::new(x),
+            longest_attempt: 0.0,
         }
     }
 
@@ -269,11 +282,13 @@ impl<X: State> Shared<X> {
         self.estimator.estimate(f, &self.scale, site, &mut self.spectrum)
     }
 
-    /// Where atol is 0, a component that starts at 0 has no weight but that of the step's end.
+    /// Weighs the states that start the step `h` from nothing by its end.
     #[inline]
-    pub fn weigh_end(&mut self, settings: &Settings) {
-        if self.scale.has_zero_atol {
-            self.scale.set(settings, &self.start.x, &self.end.x);
-        }
+    pub fn weigh_end(&mut self, settings: &Settings, clock: &Clock, h: f64) {
+        let shortness = || {
+            self.longest_attempt = self.longest_attempt.max(h);
+            self.longest_attempt.max(clock.elapsed(self.s)) / h
+        };
+        self.scale.weigh_end(settings, (&self.start.x, &self.end.x), shortness);
     }
 }

@@ -139,7 +139,7 @@ impl<M: ExplicitTableau, X: State> Switcher<M, X> {
                 Ok(Some(h))
             }
             Err(Refusal::Halt(halt)) if next == FALLBACK => Err(halt),
-            Err(refusal) => refusal.sorted().map(|_| None),
+            Err(refusal) => refusal.into_rejection().map(|_| None),
         }
     }
 }

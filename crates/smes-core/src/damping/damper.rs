@@ -11,8 +11,11 @@ use crate::state::{State, add_scaled, clear, combine, copy, scalar, value, with_
 /// A cycle shrinks the fast modes fifty-fold, so a damping that needs this many has missed one.
 const MOST_CYCLES: usize = 16;
 
-/// So has one in which a cycle multiplies the slope's error by this much.
+/// A damping has failed if one cycle multiplies the slope's error by this much.
 const DIVERGING: f64 = 3.0;
+
+/// The tolerances by which the slope's error may move a state for output in one cycle.
+const OUTPUT_ERROR: f64 = 0.01;
 
 /// In place of a degree that is known at compile time.
 const ANY: usize = usize::MAX;
@@ -45,6 +48,7 @@ pub(crate) struct Damper<X> {
     pub acceleration: X,
     /// The rounding noise ν in the latest slope.
     pub noise: f64,
+    purpose: Purpose,
     buffers: Buffers<X>,
     /// Where the latest damping ended that gave a state, or failed.
     last: Position<X>,
@@ -63,7 +67,14 @@ impl<X: State> Damper<X> {
             states: Extrapolation::new(like),
         };
         let plan = DampingPlan::new(like.components().len());
-        Self { plan, acceleration: like.clone(), noise: 0.0, buffers, last: position() }
+        Self {
+            plan,
+            acceleration: like.clone(),
+            noise: 0.0,
+            purpose: Purpose::Step,
+            buffers,
+            last: position(),
+        }
     }
 
     /// Where the latest damping for a state ended. That is on the manifold and F is known there, so
@@ -98,16 +109,23 @@ impl<X: State> Damper<X> {
     }
 
     /// [`damp`](Self::damp) for output. It learns nothing, so a state always gives the same result.
+    ///
+    /// Without `needs_slope` it converges as soon as the state has: an error in the slope moves that
+    /// only for as long as the small steps last, so rounding in the slope cannot make it fail.
     pub fn damp_for_output<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         scale: &Scale<X>,
         from: Site<X>,
         (slope, state): (&mut X, &mut X),
+        needs_slope: bool,
     ) -> Result<bool, Halt<S::Error>> {
-        let real_step = self.plan.real_step;
+        let plan = &mut self.plan;
+        let kept = (plan.real_step, plan.is_as_predicted);
+        self.purpose = if needs_slope { Purpose::OutputSlope } else { Purpose::OutputState };
         let outcome = self.damp(f, scale, from, slope, Some(state));
-        self.plan.real_step = real_step;
+        (self.plan.real_step, self.plan.is_as_predicted) = kept;
+        self.purpose = Purpose::Step;
         outcome
     }
 
@@ -122,7 +140,7 @@ impl<X: State> Damper<X> {
         slope: &mut X,
         state: Option<&mut X>,
     ) -> Result<bool, Halt<S::Error>> {
-        let Self { plan, acceleration, noise, buffers, last } = self;
+        let Self { plan, acceleration, noise, purpose, buffers, last } = self;
         let wants_state = state.is_some();
         let degree = if DEGREE != ANY {
             DEGREE
@@ -135,7 +153,8 @@ impl<X: State> Damper<X> {
             buffers,
             #[inline(always)]
             |buffers| {
-                let task = Task { scale, from, acceleration, degree, wants_state };
+                let task =
+                    Task { scale, from, acceleration, degree, wants_state, purpose: *purpose };
                 let converged = buffers.converge::<ONE_REAL, S>(f, plan, task)?;
                 let Buffers { position, previous_slope, slopes, states, .. } = buffers;
                 if wants_state || converged.is_none() {
@@ -189,6 +208,14 @@ struct Task<'t, X> {
     acceleration: &'t X,
     degree: usize,
     wants_state: bool,
+    purpose: Purpose,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Purpose {
+    Step,
+    OutputSlope,
+    OutputState,
 }
 
 struct Converged {
@@ -235,17 +262,34 @@ impl<X: State> Buffers<X> {
             // The change is the previous slope's error. This one's is smaller by the contraction.
             let slope_noise = noise * nodes.gain;
             let allowed = plan.accuracy.tolerance + slope_noise;
-            if change <= allowed || change * change <= allowed * previous_change {
+            if change <= allowed
+                || change * change <= allowed * previous_change
+                || task.purpose == Purpose::OutputState && self.has_state(plan, &task, change)
+            {
                 plan.is_as_predicted &= cycles <= degree + 2;
                 let cycle_length = self.position.elapsed - began;
                 return Ok(Some(Converged { cycle_length, slope_noise }));
             }
-            if cycles > degree + 1 && change >= DIVERGING * previous_change {
+            // A chain of equal rates makes the change grow before it falls. A step can be shortened
+            // instead, but output has to wait for that.
+            if cycles > degree + 1
+                && change >= DIVERGING * previous_change
+                && task.purpose == Purpose::Step
+            {
                 break;
             }
             previous_change = change;
         }
         Ok(None)
+    }
+
+    /// Whether the state has converged, after a cycle that made this `change` in the slope.
+    #[inline(always)]
+    fn has_state(&self, plan: &DampingPlan, task: &Task<X>, change: f64) -> bool {
+        // At degree 0 the state comes from the latest position alone.
+        let fast_slope = task.scale.distance(&self.position.slope, task.from.slope);
+        let error = if task.degree == 0 { change.min(fast_slope) } else { change };
+        error * plan.cycle.length <= OUTPUT_ERROR
     }
 
     /// Takes the cycle with the number `count`, and shows the plan how well it worked.

@@ -43,7 +43,8 @@ pub(crate) struct DampingPlan {
     pub(super) accuracy: DampingAccuracy,
     /// For one real eigenvalue: the small step, as the latest damping corrected it.
     pub(super) real_step: Option<f64>,
-    /// There is one eigenvalue or one pair, too far left to stop decaying without a sign of it.
+    /// There is one fast eigenvalue (a conjugate pair counts as one), so well damped that the damping
+    /// would fail before it turned unstable. It then needs no other watch.
     pub(super) is_single: bool,
     /// Small steps are whole multiples of the time's rounding; see `Damper::check_time_rounding`.
     pub(super) rounds_steps: bool,

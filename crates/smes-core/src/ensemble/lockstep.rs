@@ -11,8 +11,8 @@ use super::lanes::{Lanes, Real};
 use crate::fixed::grid::Grid;
 use crate::fixed::guard::{GROWING_STEPS, THROW, can_throw};
 use crate::problem::Settings;
-use crate::scheme::Scheme;
 use crate::scheme::step::{large_step, small_steps};
+use crate::scheme::{Scheme, SchemeKind};
 use crate::stages::Stages;
 use crate::state::State;
 use crate::tableau::ExplicitTableau;
@@ -39,14 +39,21 @@ pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar =
 ) -> [bool; L] {
     let (start, end) = (*span.start(), *span.end());
     let (grid, mut stages) = (Grid::new(scheme, end - start, false), Stages::new(x));
+    // A slope with no weight never reaches the state, so NaN in it has to be looked for.
+    let (has_idle_stage, mut poison) =
+        (scheme.method().butcher().b().contains(&0.0), Lanes::<L, I>::from(0.0));
     let slope = &mut pass(
         #[inline(always)]
         |s: f64, x: &X, dx: &mut X| {
             f((start + s).min(end), x, dx);
+            if has_idle_stage {
+                dx.components().iter().for_each(|&dx| poison += dx * 0.0);
+            }
             Ok(())
         },
     );
     let (mut doubts, mut damped) = (Lanes::<L, I>::from(0.0), x.clone());
+    let (mut previous, mut streak) = ([x.clone(), x.clone()], Lanes::<L, I>::from(0.0));
     for index in 0.. {
         let step = grid.step(scheme, index);
         let Ok(()) = small_steps(
@@ -62,6 +69,13 @@ pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar =
             let Ok(()) = slope(step.damped, x, &mut stages.slopes[0]);
             let (state, slope_step) = (size(x), size(&stages.slopes[0]) * scheme.step());
             doubts = (state * THROW).if_less(slope_step, doubts + 1.0, doubts);
+            if index > 0 {
+                streak = (streak + 1.0) * suspect(scheme, &previous, [x, &stages.slopes[0]]);
+                doubts =
+                    streak.if_less(f64::from(GROWING_STEPS).into(), doubts, f64::INFINITY.into());
+            }
+            crate::state::copy(&mut previous[0], x);
+            crate::state::copy(&mut previous[1], &stages.slopes[0]);
             if can_throw(scheme) {
                 damped.clone_from(x);
             }
@@ -79,8 +93,34 @@ pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar =
             break;
         }
     }
-    let is_finite = |lane: usize| x.components().iter().all(|x| x.0[lane].is_finite());
+    let is_finite =
+        |lane: usize| x.components().iter().chain([&poison]).all(|x| x.0[lane].is_finite());
     core::array::from_fn(|lane| doubts.0[lane] < f64::from(GROWING_STEPS) && is_finite(lane))
+}
+
+/// 1 in the lanes where `Runaway` could suspect some component of the step between two states with
+/// their slopes, and 0 in the others.
+#[inline(always)]
+fn suspect<const L: usize, I: Instructions, X: State<Scalar = Lanes<L, I>>>(
+    scheme: &impl Scheme,
+    [x0, k0]: &[X; 2],
+    [x1, k1]: [&X; 2],
+) -> Lanes<L, I> {
+    let (mut any, one) = (Lanes::from(0.0), Lanes::from(1.0));
+    for (i, (&k0, &k1)) in k0.components().iter().zip(k1.components()).enumerate() {
+        any = if scheme.kind() == SchemeKind::Plain {
+            let defect =
+                x1.components()[i] - x0.components()[i] - (k0 + k1) * (scheme.step() / 2.0);
+            (k1.abs() * (0.4 * scheme.step())).if_less(
+                defect.abs(),
+                k0.abs().if_less(k1.abs(), one, any),
+                any,
+            )
+        } else {
+            (k0 * (k0 + k1)).if_less(0.0.into(), one, any)
+        };
+    }
+    any
 }
 
 /// Lets a closure carry an attribute, which only an argument may.

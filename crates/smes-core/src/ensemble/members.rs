@@ -36,7 +36,7 @@ pub struct Ensemble<F, const N: usize, const P: usize> {
     pub(super) family: F,
     pub(super) span: RangeInclusive<f64>,
     pub(super) members: Vec<([f64; N], [f64; P])>,
-    tolerances: (f64, f64),
+    tolerances: (Option<f64>, Option<f64>),
     pub(super) max_evaluations: u64,
     pub(super) threads: usize,
     pub(super) estimates_errors: bool,
@@ -49,8 +49,7 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         span: RangeInclusive<f64>,
         members: impl IntoIterator<Item = ([f64; N], [f64; P])>,
     ) -> Self {
-        let defaults = crate::problem::Settings::new(0.0, 0.0);
-        let (members, tolerances) = (members.into_iter().collect(), (defaults.rtol, defaults.atol));
+        let (members, tolerances) = (members.into_iter().collect(), (None, None));
         Self {
             family,
             span,
@@ -64,13 +63,13 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
 
     /// Sets the relative tolerance of automatic steps, as [`Problem::rtol`] does.
     pub fn rtol(mut self, tolerance: f64) -> Self {
-        self.tolerances.0 = tolerance;
+        self.tolerances.0 = Some(tolerance);
         self
     }
 
     /// Sets the absolute tolerance of automatic steps, as [`Problem::atol`] does.
     pub fn atol(mut self, tolerance: f64) -> Self {
-        self.tolerances.1 = tolerance;
+        self.tolerances.1 = Some(tolerance);
         self
     }
 
@@ -111,9 +110,11 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
     ) -> Problem<[f64; N], Member<'_, F, P>> {
         let problem =
             Problem::from_system(x, self.span.clone(), Member { family: &self.family, parameters });
-        problem
-            .rtol(self.tolerances.0)
-            .atol(self.tolerances.1)
+        let problem = self.tolerances.0.into_iter().fold(problem, Problem::rtol);
+        self.tolerances
+            .1
+            .into_iter()
+            .fold(problem, Problem::atol)
             .max_evaluations(self.max_evaluations)
     }
 

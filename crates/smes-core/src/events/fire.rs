@@ -1,15 +1,22 @@
-//! Runs the actions of the events that a scan found, in order.
+//! Runs the actions of the events that are due, in order, and works out where they leave each function.
 
 use super::list::{Effect, EventList};
-use super::locate::Side;
-use super::watcher::{Scene, Watcher};
+use super::scene::Scene;
+use super::side::Side;
+use super::watcher::{Watch, Watcher};
 use crate::error::Error;
+use crate::integrator::Integrator;
 use crate::output::Recorder;
-use crate::problem::{Halt, System, raise_to_zero};
-use crate::state::{State, combine, copy, distance, first_not_finite, value};
+use crate::problem::{Halt, System, raise_to_zero, unless_outside_domain};
+use crate::state::{State, combine, copy, distance, first_not_finite, scalar, value};
 
 /// Jumps that fire each other for this many rounds will not stop.
 const MOST_ROUNDS: usize = 100;
+
+/// To see where a function is heading, the state is moved along F for this share of the step; and a
+/// fast state by no more than `LONGEST_LOOK` times its noise.
+const LOOK_AHEAD: f64 = 1e-6;
+const LONGEST_LOOK: f64 = 100.0;
 
 /// What the events that fired at one time did.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -24,126 +31,133 @@ impl<X: State> Watcher<X> {
         &self.before
     }
 
-    /// Runs the actions that are due at `time`, and those that their jumps set off. Returns the
-    /// state to go on from.
-    pub fn fire<S: System<X>, V: EventList<X, S>, I>(
+    /// Runs the actions that are due, and those that their jumps set off. Returns the state to go on
+    /// from.
+    pub fn fire<S: System<X>, V: EventList<X, S>, I: Integrator<X>>(
         &mut self,
         scene: &mut Scene<X, S, V, I>,
         recorder: &mut Recorder<X>,
-        time: f64,
     ) -> Result<(Fired, &X), Halt<S::Error>> {
-        let mut fired = Fired::Changed;
+        let (mut fired, time) = (Fired::Changed, scene.time(self.cut));
         copy(&mut self.result, &self.after);
+        let changes = |event| scene.events.event_kind(event).1 == Effect::Change;
+        let acts =
+            self.watches.iter().enumerate().any(|(event, watch)| watch.is_due && changes(event));
+        if acts && self.look_ahead(scene)? {
+            self.each_crossed(scene, |watch, ahead| watch.ahead = ahead)?;
+        }
         for round in 0.. {
-            let Some(first) = self.watches.iter().position(|watch| watch.due.is_some()) else {
-                break;
-            };
+            let Some(first) = self.watches.iter().position(|watch| watch.is_due) else { break };
             if round == MOST_ROUNDS {
                 return Err(Error::EventsPileUp { time, event: first }.into());
             }
             for event in first..self.watches.len() {
-                if let Some(side) = self.watches[event].due.take() {
-                    self.watches[event].fired = Some(side);
+                self.watches[event].has_just_acted =
+                    core::mem::take(&mut self.watches[event].is_due);
+                if self.watches[event].has_just_acted {
                     recorder.event(
                         event,
                         time,
                         if round == 0 { &self.before } else { &self.result },
                     );
-                    if self.act(scene, event, time)? == Fired::Stopped {
-                        fired = Fired::Stopped;
-                    }
+                    fired = if self.act(scene, event, time)? { fired } else { Fired::Stopped };
                 }
             }
-            self.follow_jump(scene, time, round)?;
+            self.follow_jump(scene)?;
+        }
+        let jumped = distance(&self.result, &self.after) > 0.0;
+        if acts && self.watches.iter().any(|watch| watch.has_crossed) && self.look_ahead(scene)? {
+            self.each_crossed(scene, |watch, ahead| watch.note_turn(ahead, jumped))?;
         }
         // What a jump left alone goes back before the crossing, so a ball never is below its floor.
         // After a change of the model alone it stays behind it, where F's own switches have turned.
-        let jumped = distance(&self.result, &self.after) > 0.0;
         if jumped || fired == Fired::Stopped {
             combine(&mut self.result, &self.after, &self.before, |x, after, before| {
                 if value(x) == value(after) { before } else { x }
             });
         }
-        self.choose_sides(scene, time, jumped)?;
+        self.is_fresh = true;
         Ok((fired, &self.result))
     }
 
+    /// False if the event stops the run.
     fn act<S: System<X>, V: EventList<X, S>, I>(
         &mut self,
         scene: &mut Scene<X, S, V, I>,
         event: usize,
         time: f64,
-    ) -> Result<Fired, Halt<S::Error>> {
-        match scene.events.event_kind(event).1 {
-            Effect::Record | Effect::Switch => return Ok(Fired::Changed),
-            Effect::Stop => return Ok(Fired::Stopped),
-            Effect::Change => {}
+    ) -> Result<bool, Halt<S::Error>> {
+        let (effect, settings) = (scene.events.event_kind(event).1, scene.f.settings);
+        if effect != Effect::Change {
+            return Ok(effect != Effect::Stop);
         }
-        let (elapsed, remaining) =
-            ((time - scene.f.settings.start).abs(), (scene.f.settings.end - time).abs());
-        if self.watches[event].pile_up.is_endless(
-            elapsed,
-            remaining,
-            16.0 * f64::EPSILON * time.abs(),
-        ) {
+        let (watch, x) = (&mut self.watches[event], &mut self.result);
+        let resolution = 16.0 * f64::EPSILON * time.abs();
+        if watch.pile_up.is_endless((time - settings.start).abs(), resolution, watch.was_clear) {
             return Err(Error::EventsPileUp { time, event }.into());
         }
-        let x = &mut self.result;
         scene.events.event_action(event, time, x, scene.f.system);
         if first_not_finite(x).is_some() || x.components().len() != self.after.components().len() {
             x.clone_from(&self.after);
             return Err(Error::EventNotFinite { time, event }.into());
         }
-        if let Some((component, value)) = scene.f.settings.first_negative(x) {
+        if let Some((component, value)) = settings.first_negative(x) {
             return Err(Error::Negative { time, component, value }.into());
         }
-        raise_to_zero(x, &scene.f.settings.non_negative);
-        Ok(Fired::Changed)
+        raise_to_zero(x, &settings.non_negative);
+        Ok(true)
     }
 
-    /// Makes the events due that the latest actions carried across zero. An event's own jump does
-    /// not fire it again.
+    /// Follows the functions that the latest actions moved, and makes those events due that they
+    /// carried across zero. An event's own jump does not fire it again.
     fn follow_jump<S: System<X>, V: EventList<X, S>, I>(
         &mut self,
         scene: &mut Scene<X, S, V, I>,
-        time: f64,
-        round: usize,
     ) -> Result<(), Halt<S::Error>> {
-        for (index, watch) in self.watches.iter_mut().enumerate() {
-            let value = scene.value(index, time, &self.result)?;
-            let side = Side::of(core::mem::replace(&mut watch.latest, value), watch.zero_band).sign;
-            let has_just_acted = watch.fired.is_some() && watch.round == round;
-            if side * value < 0.0
-                && !has_just_acted
-                && scene.events.event_kind(index).0.fires_from(side)
-            {
-                (watch.due, watch.round) = (Some(side), round + 1);
+        for (event, watch) in self.watches.iter_mut().enumerate() {
+            let (value, side) = (scene.value(event, self.cut, &self.result)?, watch.side.sign);
+            let has_just_acted = core::mem::take(&mut watch.has_just_acted);
+            if core::mem::replace(&mut watch.latest, value) == value {
+                continue;
+            }
+            let new = Side::of(value, watch.zero_band);
+            let is_across = side * new.sign < 0.0;
+            watch.is_due =
+                is_across && !has_just_acted && scene.events.event_kind(event).0.fires_from(side);
+            if is_across || watch.has_crossed || side == 0.0 {
+                // The action put it there, so no noise has a part in this side.
+                (watch.side, watch.has_crossed) = (Side { was_turned: is_across, ..new }, false);
             }
         }
         Ok(())
     }
 
-    /// Sets the side that each function goes on from.
-    fn choose_sides<S: System<X>, V: EventList<X, S>, I>(
+    /// Writes into `probe` the result moved a little along F. False if F has no value there.
+    fn look_ahead<S: System<X>, V, I: Integrator<X>>(
         &mut self,
         scene: &mut Scene<X, S, V, I>,
-        time: f64,
-        jumped: bool,
+    ) -> Result<bool, Halt<S::Error>> {
+        let (s, reach) = (scene.piece.at(self.cut), LOOK_AHEAD * scene.piece.length());
+        let called = scene.f.erased().call_anywhere(s, &self.result, &mut self.probe);
+        combine(&mut self.probe, &self.result, &self.noise, |slope, x, noise| {
+            let most = LONGEST_LOOK * value(noise);
+            x + scalar((reach * value(slope)).min(most).max(-most))
+        });
+        Ok(unless_outside_domain(called)?.is_some())
+    }
+
+    /// Gives each function that has just crossed, and that no action has moved, its value at `probe`.
+    fn each_crossed<S: System<X>, V: EventList<X, S>, I>(
+        &mut self,
+        scene: &mut Scene<X, S, V, I>,
+        take: impl Fn(&mut Watch, f64),
     ) -> Result<(), Halt<S::Error>> {
-        self.is_fresh = true;
-        for (index, watch) in self.watches.iter_mut().enumerate() {
-            let value = scene.value(index, time, &self.result)?;
-            let is_across =
-                |side: &f64| !jumped && side * value <= 0.0 && value.abs() <= watch.zero_band;
-            watch.side = match watch.fired.filter(is_across) {
-                // Turning back at once is a crossing then, so that chatter shows.
-                Some(side) => Side { sign: -side, band: 0.0 },
-                None => Side::of(
-                    value,
-                    if jumped || watch.fired.is_some() { watch.zero_band } else { 0.0 },
-                ),
-            };
-            watch.round = 0;
+        let time =
+            scene.time(self.cut) + scene.f.settings.direction() * LOOK_AHEAD * scene.piece.length();
+        for (event, watch) in
+            self.watches.iter_mut().enumerate().filter(|(_, watch)| watch.has_crossed)
+        {
+            take(watch, scene.events.event_value(event, time, &self.probe, scene.f.system));
         }
         Ok(())
     }

@@ -2,7 +2,8 @@
 
 use alloc::vec::Vec;
 
-/// The intervals that a step is sampled in. A quartic curve turns at most three times.
+/// The intervals that a step is sampled in. Within the tolerance, a solution turns
+/// a few times in a step at most.
 pub(super) const INTERVALS: usize = 8;
 
 /// A function that starts at zero is probed from 8⁻¹² of the step upward, to see it leave.
@@ -15,8 +16,8 @@ pub(super) struct Point {
     pub value: f64,
 }
 
-/// A change of side: g has not left `side` at `before`, and has at `after`. Leaving zero, whose side
-/// is 0, is no crossing.
+/// A change of side: g has not left `side` at `before`, and has at `after`. With a side of 0
+/// it is no crossing.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Bracket {
     pub side: f64,
@@ -24,36 +25,8 @@ pub(super) struct Bracket {
     pub after: Point,
     /// Where the curve was moved onto the slow manifold to locate it.
     pub projected_at: Option<f64>,
-}
-
-/// The side of zero that a function is on: ±1, or 0 until it has left the band around zero.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Side {
-    pub sign: f64,
-    pub band: f64,
-}
-
-impl Side {
-    pub fn of(value: f64, band: f64) -> Self {
-        Self { sign: if value.abs() > band { value.signum() } else { 0.0 }, band }
-    }
-
-    /// Follows g through `points`, and shows every change of side.
-    pub fn follow(mut self, points: &[Point], mut crossed: impl FnMut(Bracket)) {
-        for (&before, &after) in points.iter().zip(&points[1..]) {
-            // Landing on zero counts, or an event at the end of the span would be lost.
-            let lands = after.theta == 1.0 && after.value == 0.0 && before.value != 0.0;
-            if self.sign == 0.0 {
-                self = Self::of(after.value, self.band);
-                if self.sign != 0.0 {
-                    crossed(Bracket { side: 0.0, before, after, projected_at: None });
-                }
-            } else if self.sign * after.value < 0.0 || lands {
-                crossed(Bracket { side: self.sign, before, after, projected_at: None });
-                self.sign = -self.sign;
-            }
-        }
-    }
+    /// Narrowing did not bring g near zero.
+    pub is_jump: bool,
 }
 
 /// Lists the evenly spaced `samples` in `points`, with more where a crossing could hide.
@@ -112,8 +85,18 @@ fn dip<E>(
 }
 
 impl Bracket {
-    pub fn new_side(self) -> f64 {
-        if self.side == 0.0 { self.after.value.signum() } else { -self.side }
+    /// No crossing, at one point.
+    pub fn at(point: Point) -> Self {
+        Self { side: 0.0, before: point, after: point, projected_at: None, is_jump: false }
+    }
+
+    /// The values of g that rounding in a located crossing's time leaves open; none, at a jump.
+    pub fn zero_band(self) -> f64 {
+        if self.is_jump { 0.0 } else { 2.0 * self.spread() }
+    }
+
+    fn spread(self) -> f64 {
+        self.before.value.abs() + self.after.value.abs()
     }
 
     /// A crossing is reported where g is exactly zero, or else just after it.
@@ -131,12 +114,13 @@ impl Bracket {
         if self.after.value == 0.0 {
             return Ok(Self { before: self.after, ..self });
         }
+        let spread = self.spread();
         let (mut older, mut newer, mut bisects) = (self.before, self.after, false);
         loop {
             let (low, high) = (self.before.theta, self.after.theta);
             let least = resolution + f64::EPSILON * high + 1e-30;
             if high - low <= 2.0 * least {
-                return Ok(self);
+                return Ok(Self { is_jump: self.spread() > 1e-6 * spread, ..self });
             }
             let slope = (newer.value - older.value) / (newer.theta - older.theta);
             let secant = newer.theta - newer.value / slope;

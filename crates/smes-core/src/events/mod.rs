@@ -5,9 +5,12 @@ mod fire;
 mod list;
 mod locate;
 mod pile_up;
+mod scene;
+mod side;
 mod watcher;
 
 pub use closures::{Events, MaybeEvents, boxed_events, with_event_list};
 pub(crate) use fire::Fired;
 pub use list::{Crossing, Effect, EventList};
-pub(crate) use watcher::{Scene, Watcher};
+pub(crate) use scene::Scene;
+pub(crate) use watcher::Watcher;

@@ -4,13 +4,13 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::list::{Effect, EventList};
-use super::locate::{Bracket, INTERVALS, Point, Side, gather};
+use super::locate::{Bracket, INTERVALS, Point, gather};
 use super::pile_up::PileUp;
-use crate::curve::Curve;
-use crate::error::Error;
-use crate::integrator::{Integrator, Piece};
+use super::scene::Scene;
+use super::side::Side;
+use crate::integrator::Integrator;
 use crate::output::Recorder;
-use crate::problem::{Evaluator, Halt, System, raise_to_zero};
+use crate::problem::{Halt, System, raise_to_zero};
 use crate::state::{State, add_scaled, clear, copy};
 
 /// Crossings within this share of a step happen at one time.
@@ -22,57 +22,73 @@ const SIMULTANEOUS: f64 = 1e-12;
 const APPROACH: f64 = 0.9;
 const NEAR_START: f64 = 1e-3;
 
-/// The parts of a run that the watcher looks at: the events, and the latest piece of the solution.
-pub(crate) struct Scene<'s, 'r, X, S, V, I> {
-    pub f: &'s mut Evaluator<'r, X, S>,
-    pub events: &'s mut V,
-    pub integrator: &'s mut I,
-    pub curve: &'s Curve<X>,
-    pub piece: Piece,
-}
-
-impl<X: State, S: System<X>, V: EventList<X, S>, I> Scene<'_, '_, X, S, V, I> {
-    /// An event's function.
-    pub(super) fn value(&mut self, event: usize, time: f64, x: &X) -> Result<f64, Halt<S::Error>> {
-        let value = self.events.event_value(event, time, x, self.f.system);
-        if value.is_nan() { Err(Error::EventNotFinite { time, event }.into()) } else { Ok(value) }
-    }
-
-    fn time(&self, theta: f64) -> f64 {
-        self.f.clock.time(self.piece.at(theta))
-    }
-}
+/// A jump of F that is met at the start of this many steps in a row has trapped the state. Cutting steps
+/// there would never end, so from then on it is left to the integrator.
+const TRAPPED: u32 = 8;
 
 /// What is known of one event's function g.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Watch {
-    /// The side of zero that g is on, where the run stands.
+    /// Where the run stands.
     pub side: Side,
     samples: [f64; INTERVALS + 1],
     pub pile_up: PileUp,
-    /// The side that it leaves, if it is to fire at the time now being handled.
-    pub due: Option<f64>,
-    /// The side that it left, if it has fired at that time.
-    pub fired: Option<f64>,
-    /// The round of jumps in which it last was due.
-    pub round: usize,
-    /// g just after the crossing, and the values that rounding in the crossing's time leaves open.
+    /// The steps in a row in which it switched F.
+    switching_steps: u32,
+    /// g was clear of zero on the side that it last left.
+    pub was_clear: bool,
+    // The rest is about the crossing at which the run was last cut.
+    /// g crossed there, and no action has moved it since.
+    pub has_crossed: bool,
+    pub is_due: bool,
+    pub has_just_acted: bool,
+    /// g there, as the actions so far have left it; and a little further on, had there been none.
     pub latest: f64,
+    pub ahead: f64,
+    /// Values within this of zero are rounding in the crossing's time.
     pub zero_band: f64,
 }
 
-/// A change of side in the latest piece.
+impl Watch {
+    fn change_side(&mut self, found: &Found) {
+        if found.bracket.side != 0.0 {
+            self.was_clear = self.side.is_clear;
+        }
+        self.side = found.then;
+    }
+
+    /// Takes g a little further on after the actions. If they have turned it round and the state
+    /// `jumped`, the run goes on from before the crossing.
+    pub fn note_turn(&mut self, ahead: f64, jumped: bool) {
+        let [now, without] =
+            [ahead, self.ahead].map(|ahead| self.side.sign * (ahead - self.latest));
+        // A fast state may head back by noise alone, but then it does so without the actions too.
+        if now < 0.0 && now < without - without.abs() / 2.0 {
+            let sign = if jumped { -self.side.sign } else { self.side.sign };
+            self.side = Side { was_turned: true, ..Side::of(sign, 0.0) };
+        }
+    }
+}
+
+/// A change of an event's [`Side`] in the latest piece.
 #[derive(Debug, Clone, Copy)]
 struct Found {
     event: usize,
+    /// Its place among the event's changes in the piece.
+    order: usize,
     bracket: Bracket,
+    then: Side,
     /// What the event does, if this change fires it.
     effect: Option<Effect>,
 }
 
 impl Found {
-    fn acts(&self) -> bool {
-        self.effect.is_some_and(|effect| effect != Effect::Record)
+    fn theta(&self) -> f64 {
+        self.bracket.after.theta
+    }
+
+    fn is_with(&self, other: &Self) -> bool {
+        (self.theta() - other.theta()).abs() <= SIMULTANEOUS
     }
 }
 
@@ -83,13 +99,18 @@ pub(crate) struct Watcher<X> {
     found: Vec<Found>,
     /// The next step starts from an event, so functions may start at zero.
     pub(super) is_fresh: bool,
-    probe: X,
+    /// The state was set by hand since the latest step.
+    pub was_set: bool,
+    pub(super) probe: X,
+    /// By how much each component of the latest piece may be off.
+    pub(super) noise: X,
     /// From the curve to the slow manifold, at the crossing now being located.
     shift: X,
-    /// The state on either side of the crossing.
+    /// The share of the piece at which the run is cut, and the state on either side of that.
+    pub(super) cut: f64,
     pub(super) before: X,
     pub(super) after: X,
-    /// The state as the actions at the crossing leave it.
+    /// The state as the actions there leave it.
     pub(super) result: X,
 }
 
@@ -98,10 +119,13 @@ impl<X: State> Watcher<X> {
         Self {
             watches: vec![Watch::default(); events],
             points: Vec::with_capacity(4 * INTERVALS),
-            found: Vec::with_capacity(INTERVALS * events),
+            found: Vec::with_capacity(2 * INTERVALS * events),
             is_fresh: true,
+            was_set: false,
             probe: like.clone(),
+            noise: like.clone(),
             shift: like.clone(),
+            cut: 0.0,
             before: like.clone(),
             after: like.clone(),
             result: like.clone(),
@@ -116,12 +140,14 @@ impl<X: State> Watcher<X> {
     ) -> Result<(), Halt<S::Error>> {
         self.found.clear();
         for (event, watch) in self.watches.iter_mut().enumerate() {
-            let value = scene.value(event, scene.f.clock.time(0.0), x)?;
+            let value = scene.value_at(event, 0.0, x)?;
             watch.samples[INTERVALS] = value;
-            if watch.side.sign == 0.0 {
-                watch.side = Side::of(value, watch.side.band);
+            // No noise has a part in where a state set by hand lies.
+            if self.was_set && watch.side.sign * value < -watch.zero_band {
+                watch.side.is_clear = true;
             }
         }
+        self.was_set = false;
         Ok(())
     }
 
@@ -131,55 +157,81 @@ impl<X: State> Watcher<X> {
         &mut self,
         scene: &mut Scene<X, S, V, I>,
     ) -> Result<Option<f64>, Halt<S::Error>> {
+        scene.integrator.noise(scene.f.settings, &mut self.noise);
         self.sample(scene)?;
         self.bracket(scene)?;
         for index in 0..self.found.len() {
             self.found[index].bracket = self.locate(scene, self.found[index])?;
         }
-        let place = |found: &Found| (found.bracket.after.theta, found.event);
         self.found
-            .sort_unstable_by(|a, b| place(b).0.total_cmp(&place(a).0).then(b.event.cmp(&a.event)));
+            .sort_unstable_by(|a, b| b.theta().total_cmp(&a.theta()).then(b.order.cmp(&a.order)));
         let switch = self.found.iter().rfind(|found| found.effect == Some(Effect::Switch));
-        let retake = switch.map(|found| place(found).0).filter(|&theta| theta > NEAR_START);
+        let retake = switch.map(Found::theta).filter(|&theta| theta > NEAR_START);
         let times = retake.map(|theta| [0.0, APPROACH * theta, theta].map(|at| scene.time(at)));
         let stop = times.filter(|[start, stop, jump]| start != stop && stop != jump);
         self.is_fresh &= stop.is_some();
+        if stop.is_none() {
+            self.count_switches(switch.map(|found| found.event));
+        }
         Ok(stop.map(|times| times[1]))
     }
 
-    /// The share of the piece at which the next crossing lies.
-    pub fn next_crossing(&self) -> Option<f64> {
-        self.found.last().map(|found| found.bracket.after.theta)
+    /// Counts a piece that stands, and the event whose switch comes `first` in it.
+    fn count_switches(&mut self, first: Option<usize>) {
+        for (event, watch) in self.watches.iter_mut().enumerate() {
+            if first == Some(event) {
+                watch.switching_steps += 1;
+            } else if first.is_none() && watch.switching_steps < TRAPPED {
+                watch.switching_steps = 0;
+            }
+        }
     }
 
-    /// Passes the next crossing. If it acts on the run, returns its time; `fire` must follow.
+    /// The share of the piece at which the next change lies.
+    pub fn next_crossing(&self) -> Option<f64> {
+        self.found.last().map(Found::theta)
+    }
+
+    /// Passes the next change. If it acts on the run, returns its time; `fire` must follow.
     pub fn pass<S: System<X>, V: EventList<X, S>, I: Integrator<X>>(
         &mut self,
         scene: &mut Scene<X, S, V, I>,
         recorder: &mut Recorder<X>,
     ) -> Result<Option<f64>, Halt<S::Error>> {
-        let is_with = |a: &Found, b: &Found| {
-            (a.bracket.after.theta - b.bracket.after.theta).abs() <= SIMULTANEOUS
-        };
         let Some(&next) = self.found.last() else { return Ok(None) };
-        let mut together = self.found.iter().rev().take_while(|other| is_with(other, &next));
-        let Some(&cut) = together.find(|found| found.acts()) else {
+        let mut together = self.found.iter().rev().take_while(|other| other.is_with(&next));
+        let acts = |found: &&Found| found.effect.is_some_and(|effect| effect != Effect::Record);
+        let Some(&cut) = together.find(acts) else {
             self.found.pop();
-            self.watches[next.event].side.sign = next.bracket.new_side();
+            self.watches[next.event].change_side(&next);
             if next.effect.is_some() {
                 self.read_sides(scene, next.bracket)?;
                 recorder.event(next.event, scene.time(next.bracket.reported()), &self.before);
             }
             return Ok(None);
         };
-        for found in self.found.drain(..).filter(|found| found.effect.is_some()) {
-            if is_with(&found, &cut) {
-                self.watches[found.event].due = Some(found.bracket.side);
+        self.watches
+            .iter_mut()
+            .for_each(|watch| (watch.has_crossed, watch.zero_band) = (false, 0.0));
+        // The state to go on from has to lie past all the crossings that happen here.
+        let mut bracket = cut.bracket;
+        for found in self.found.drain(..).rev().filter(|found| found.is_with(&cut)) {
+            let watch = &mut self.watches[found.event];
+            if !watch.has_crossed {
+                watch.change_side(&found);
+            }
+            if found.bracket.side != 0.0 && !watch.has_crossed {
+                (watch.has_crossed, watch.is_due) = (true, found.effect.is_some());
+                (watch.zero_band, bracket.after) = (found.bracket.zero_band(), found.bracket.after);
             }
         }
-        self.read_sides(scene, cut.bracket)?;
-        self.compare_sides(scene, cut.bracket)?;
-        Ok(Some(scene.time(cut.bracket.after.theta)))
+        self.cut = bracket.after.theta;
+        self.read_sides(scene, bracket)?;
+        for (event, watch) in self.watches.iter_mut().enumerate() {
+            watch.latest = scene.value(event, self.cut, &self.after)?;
+            watch.ahead = watch.latest;
+        }
+        Ok(Some(scene.time(self.cut)))
     }
 
     fn sample<S: System<X>, V: EventList<X, S>, I: Integrator<X>>(
@@ -189,10 +241,9 @@ impl<X: State> Watcher<X> {
         self.watches.iter_mut().for_each(|watch| watch.samples[0] = watch.samples[INTERVALS]);
         for sample in 1..=INTERVALS {
             let theta = sample as f64 / INTERVALS as f64;
-            read(scene, theta, &mut self.probe);
-            let time = scene.f.clock.time_before_jump(scene.piece.at(theta));
+            scene.read(theta, &mut self.probe);
             for (event, watch) in self.watches.iter_mut().enumerate() {
-                watch.samples[sample] = scene.value(event, time, &self.probe)?;
+                watch.samples[sample] = scene.value(event, theta, &self.probe)?;
             }
         }
         Ok(())
@@ -205,22 +256,29 @@ impl<X: State> Watcher<X> {
     ) -> Result<(), Halt<S::Error>> {
         self.found.clear();
         for (event, watch) in self.watches.iter().enumerate() {
+            if watch.switching_steps >= TRAPPED {
+                continue;
+            }
             let (crossing, effect) = scene.events.event_kind(event);
             let mut g = |theta: f64| {
                 scene.curve.read(theta, &mut self.probe);
-                scene.value(event, scene.time(theta), &self.probe)
+                scene.value(event, theta, &self.probe)
             };
-            let is_near_zero = self.is_fresh && watch.samples[0].abs() <= watch.zero_band;
-            gather(
-                &watch.samples,
-                is_near_zero || watch.side.sign == 0.0,
-                &mut self.points,
-                &mut g,
-            )?;
-            watch.side.follow(&self.points, |bracket| {
-                let effect = crossing.fires_from(bracket.side).then_some(effect);
-                self.found.push(Found { event, bracket, effect });
-            });
+            let starts_at_zero = watch.side.sign == 0.0 || self.is_fresh && !watch.side.is_clear;
+            gather(&watch.samples, starts_at_zero, &mut self.points, &mut g)?;
+            let is_clear = |Point { theta, value }| {
+                Ok::<_, Halt<S::Error>>(scene.keeps_sign(
+                    event,
+                    (theta, value.signum()),
+                    &mut self.probe,
+                    &self.noise,
+                ))
+            };
+            watch.side.follow(&self.points, is_clear, |bracket, then| {
+                let (effect, order) =
+                    (crossing.fires_from(bracket.side).then_some(effect), self.found.len());
+                self.found.push(Found { event, order, bracket, then, effect });
+            })?;
         }
         Ok(())
     }
@@ -230,7 +288,7 @@ impl<X: State> Watcher<X> {
     fn locate<S: System<X>, V: EventList<X, S>, I: Integrator<X>>(
         &mut self,
         scene: &mut Scene<X, S, V, I>,
-        Found { event, bracket: wide, effect }: Found,
+        Found { event, bracket: wide, effect, .. }: Found,
     ) -> Result<Bracket, Halt<S::Error>> {
         if wide.side == 0.0 {
             return Ok(wide);
@@ -272,7 +330,7 @@ impl<X: State> Watcher<X> {
     ) -> Result<f64, Halt<S::Error>> {
         scene.curve.read(theta, &mut self.probe);
         add_scaled(&mut self.probe, 1.0, &self.shift);
-        scene.value(event, scene.time(theta), &self.probe)
+        scene.value(event, theta, &self.probe)
     }
 
     /// Sets the states on either side of a located crossing.
@@ -286,7 +344,7 @@ impl<X: State> Watcher<X> {
             self.find_shift(scene, theta)?;
         }
         for (x, point) in [(&mut self.before, bracket.before), (&mut self.after, bracket.after)] {
-            read(scene, point.theta, x);
+            scene.read(point.theta, x);
             if point.theta < 1.0 {
                 add_scaled(x, 1.0, &self.shift);
             }
@@ -294,26 +352,4 @@ impl<X: State> Watcher<X> {
         }
         Ok(())
     }
-
-    /// Reads every function on either side of the crossing at which the step is cut.
-    fn compare_sides<S: System<X>, V: EventList<X, S>, I>(
-        &mut self,
-        scene: &mut Scene<X, S, V, I>,
-        bracket: Bracket,
-    ) -> Result<(), Halt<S::Error>> {
-        let [early, late] = [bracket.before, bracket.after].map(|at| scene.time(at.theta));
-        for (event, watch) in self.watches.iter_mut().enumerate() {
-            let before = scene.value(event, early, &self.before)?;
-            watch.latest = scene.value(event, late, &self.after)?;
-            let crosses = watch.due.is_some() || before * watch.latest <= 0.0;
-            watch.zero_band = if crosses { 2.0 * (before.abs() + watch.latest.abs()) } else { 0.0 };
-            watch.fired = None;
-        }
-        Ok(())
-    }
-}
-
-/// The solution at `theta`. At 1 it is the very state that the next piece starts from.
-fn read<X: State, S, V, I: Integrator<X>>(scene: &Scene<X, S, V, I>, theta: f64, x: &mut X) {
-    if theta < 1.0 { scene.curve.read(theta, x) } else { copy(x, scene.integrator.state()) }
 }

@@ -1,6 +1,7 @@
 //! Tells from a fixed-step run's own states that it has gone wrong. Norms are maximum norms.
 
 use crate::scheme::{Scheme, SchemeKind};
+use crate::state::{State, value};
 use crate::tableau::ExplicitTableau;
 
 /// A step that moves the state by more than this many times its size has thrown it.
@@ -74,5 +75,54 @@ impl Growth {
         let counts = motion.overreaches() && grows && defect() > motion.slope_step / 2.0;
         self.steps = if counts { self.steps + 1 } else { 0 };
         self.steps >= GROWING_STEPS
+    }
+}
+
+/// A component's slope must grow by this factor in all, and move it by this share of the largest
+/// state: rounding noise does neither.
+const RUNAWAY_GROWTH: f64 = 10.0;
+const RUNAWAY_SIZE: f64 = 1e-12;
+
+/// The same for one component on its own, which a large state beside it would hide from [`Growth`].
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Runaway {
+    component: usize,
+    /// The steps in a row that it has been suspect, and its slope before them.
+    steps: u32,
+    first_slope: f64,
+}
+
+impl Runaway {
+    /// Takes the states and slopes at both `ends` of a piece of length `h`, and the largest state.
+    #[inline]
+    pub fn is_unstable<X: State>(
+        &mut self,
+        scheme: &impl Scheme,
+        h: f64,
+        ends: [(&X, &X); 2],
+        size: f64,
+    ) -> bool {
+        let at = |i: usize| {
+            ends.map(|(x, slope)| (value(x.components()[i]), h * value(slope.components()[i])))
+        };
+        let is_suspect = |i: usize| {
+            let [(x0, k0), (x1, k1)] = at(i);
+            // A damped slope still holds some of the fast modes, so there only a sawtooth is evidence.
+            k1.abs() > k0.abs()
+                && (scheme.kind() == SchemeKind::Plain || k0 * k1 < 0.0)
+                && (x1 - x0 - (k0 + k1) / 2.0).abs() > k1.abs() / 2.0
+        };
+        if self.steps == 0 || !is_suspect(self.component) {
+            let suspects = (0..ends[0].0.components().len()).filter(|&i| is_suspect(i));
+            self.steps = 0;
+            let steepest = |a: &usize, b: &usize| at(*a)[1].1.abs().total_cmp(&at(*b)[1].1.abs());
+            let Some(component) = suspects.max_by(steepest) else { return false };
+            (self.component, self.first_slope) = (component, at(component)[0].1.abs());
+        }
+        self.steps += 1;
+        let slope = at(self.component)[1].1.abs();
+        self.steps > GROWING_STEPS
+            && slope > RUNAWAY_GROWTH * self.first_slope
+            && slope > RUNAWAY_SIZE * size
     }
 }

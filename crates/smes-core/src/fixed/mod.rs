@@ -10,7 +10,7 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use grid::{Grid, MacroStep};
-use guard::{Growth, Motion, Throw, can_throw};
+use guard::{Growth, Motion, Runaway, Throw, can_throw};
 
 use crate::curve::Curve;
 use crate::error::Error;
@@ -18,11 +18,14 @@ use crate::integrator::{Computed, Integrator, IntoIntegrator, Piece};
 use crate::problem::{Evaluator, Halt, Output, Settings, System, raise_to_zero};
 use crate::scheme::step::{large_step, small_steps};
 use crate::scheme::{Scheme, SchemeKind};
-use crate::spectrum::refuse_backward_growth;
+use crate::spectrum::{SWAMPING_GROWTH, growth_rate_at_start};
 use crate::stages::Stages;
-use crate::state::{State, add_scaled, copy, distance, size};
+use crate::state::{State, add_scaled, clear, combine, copy, distance, scalar, size, value};
 use crate::stats::{Notice, Stats};
 use crate::tableau::ExplicitTableau;
+
+/// A state is uncertain by at least this share of its size: the rounding of many steps.
+const LEAST_NOISE: f64 = 1e-12;
 
 /// The first damping phase is given in pieces that grow by this share, so a long one needs few.
 const LAYER_GROWTH: usize = 8;
@@ -48,12 +51,15 @@ impl<C: Scheme> IntoIntegrator for C {
             index: 0,
             step: MacroStep::default(),
             layer_steps: 0,
+            first_move: x.clone(),
             start: Node::new(x),
             end: Node::new(x),
             trial: x.clone(),
             step_end: (None, x.clone()),
             small_rows: (settings.output == Output::SmallSteps).then(Vec::new),
             growth: Growth::default(),
+            runaway: Runaway::default(),
+            is_mid_segment: false,
             largest_size: 0.0,
         }
     }
@@ -85,6 +91,8 @@ pub struct Fixed<C: Scheme, X> {
     step: MacroStep,
     /// The small steps taken in the segment's first damping phase.
     layer_steps: usize,
+    /// By how much they have moved the state.
+    first_move: X,
     start: Node<X>,
     end: Node<X>,
     /// The state while a piece is under way, so that a halt leaves `end` good.
@@ -93,6 +101,8 @@ pub struct Fixed<C: Scheme, X> {
     step_end: (Option<f64>, X),
     small_rows: Option<Vec<(f64, X)>>,
     growth: Growth,
+    runaway: Runaway,
+    is_mid_segment: bool,
     largest_size: f64,
 }
 
@@ -103,12 +113,20 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
         x: &X,
     ) -> Result<(), Halt<S::Error>> {
         copy(&mut self.end.x, x);
+        clear(&mut self.first_move);
+        // The run dropped the latest piece, which may have reached across a jump of F.
+        if self.is_mid_segment {
+            self.runaway = Runaway::default();
+        }
         self.end.has_slope = false;
         self.grid = Grid::new(&self.scheme, f.clock.length(), self.watches_events);
         (self.index, self.layer_steps) = (0, 0);
         self.step = self.grid.step(&self.scheme, 0);
         if f.settings.direction() < 0.0 && f.stats.evaluations == 0 && self.step.small_steps > 0 {
-            refuse_backward_growth(f, x)?;
+            let rate = growth_rate_at_start(f, x)?;
+            if rate * self.step.end > SWAMPING_GROWTH {
+                return Err(Error::FastModesGrow { time: f.clock.time(0.0), rate }.into());
+            }
         }
         Ok(())
     }
@@ -137,7 +155,12 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
         &self.end.x
     }
 
-    fn interpolate(&self, piece: Piece, curve: &mut Curve<X>) {
+    fn interpolate<S: System<X>>(
+        &mut self,
+        _: &mut Evaluator<X, S>,
+        piece: Piece,
+        curve: &mut Curve<X>,
+    ) -> Result<(), Halt<S::Error>> {
         curve.line(&self.start.x, &self.end.x);
         if self.start.has_slope {
             curve.leave_with(piece.length(), &self.start.slope);
@@ -145,6 +168,20 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
                 curve.arrive_with(piece.length(), &self.end.slope);
             }
         }
+        Ok(())
+    }
+
+    fn most_terms(&self) -> usize {
+        4
+    }
+
+    /// Fixed steps know no error. But a segment starts off the slow manifold, by what its first damping
+    /// phase moves the state, and takes a step or two to make up for that.
+    fn noise(&self, _: &Settings, noise: &mut X) {
+        let share = scalar::<X::Scalar>(if self.index <= 2 { 2.0 } else { 0.0 });
+        combine(noise, &self.first_move, &self.end.x, |_, moved, x| {
+            scalar(value(share * moved).abs() + LEAST_NOISE * value(x).abs())
+        });
     }
 
     fn computed(&self, piece: Piece, index: usize) -> Option<Computed<'_, X>> {
@@ -204,6 +241,9 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         let piece =
             Piece { start: self.after_small(first), end: self.after_small(self.layer_steps) };
         self.admit(f, piece.end)?;
+        combine(&mut self.first_move, &self.trial, &self.end.x, |sum, after, before| {
+            sum + (after - before)
+        });
         self.accept(false);
         Ok(piece)
     }
@@ -230,11 +270,17 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         }
         let end = if step.end < f.clock.length() { self.step.damped } else { step.end };
         let piece = Piece { start: step.damped, end };
+        self.is_mid_segment = end < f.clock.length();
         self.admit(f, end)?;
         let has_slope = self.find_end_slope(f, piece, step)?;
         let defect =
             || trapezoid_defect(&self.end, &self.trial, &mut self.stages, piece, has_slope);
-        if self.growth.is_unstable(motion, defect) {
+        let is_unstable = self.growth.is_unstable(motion, defect);
+        let ends = [(&self.end.x, &self.end.slope), (&self.trial, &self.stages.slopes[0])];
+        if is_unstable
+            || has_slope
+                && self.runaway.is_unstable(&self.scheme, piece.length(), ends, motion.state)
+        {
             return Err(Error::Unstable { time: f.clock.time(step.start) }.into());
         }
         self.accept(has_slope);

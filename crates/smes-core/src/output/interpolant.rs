@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 use core::fmt::{self, Debug, Formatter};
 use core::ops::RangeInclusive;
 
-use crate::curve::{Curve, MOST_TERMS, extremes, polynomial};
+use crate::curve::{Curve, extremes, polynomial};
 use crate::error::Error;
 use crate::problem::raise_to_zero;
 use crate::state::{State, first_not_finite, value};
@@ -26,9 +26,9 @@ struct Span {
 }
 
 impl<X: State> Curves<X> {
-    /// With room for so many `curves` of states like `like`.
-    pub fn with_capacity(curves: usize, like: &X) -> Self {
-        let terms = curves * MOST_TERMS * like.components().len();
+    /// With room for so many `curves` of so many `terms`, for states like `like`.
+    pub fn with_capacity((curves, terms): (usize, usize), like: &X) -> Self {
+        let terms = curves * terms * like.components().len();
         Self { spans: Vec::with_capacity(curves), terms: Vec::with_capacity(terms) }
     }
 
@@ -48,15 +48,29 @@ impl<X: State> Curves<X> {
         }
     }
 
-    /// Writes the state at `time` into `x`. False if that is before the first curve.
+    /// Ends the latest curve at `start`, with a span that has no terms.
+    pub fn push_gap(&mut self, start: f64, direction: f64) {
+        if self.spans.last().is_some_and(|span| span.first_term < self.terms.len()) {
+            self.spans.push(Span { start, length: direction, first_term: self.terms.len() });
+        }
+    }
+
+    /// Writes the state at `time` into `x`. False if no curve covers it.
     pub fn read(&self, time: f64, x: &mut X) -> bool {
         let reached = self.spans.partition_point(|span| span.share(time) >= 0.0);
         let Some(index) = reached.checked_sub(1) else { return false };
+        if self.spans[index].first_term == self.end_of_terms(index) {
+            return false;
+        }
         let (theta, states) = (self.spans[index].share(time).min(1.0), x.components().len());
         for (component, x) in x.components_mut().iter_mut().enumerate() {
             *x = polynomial(theta, self.terms_of(index, component, states));
         }
         true
+    }
+
+    fn end_of_terms(&self, index: usize) -> usize {
+        self.spans.get(index + 1).map_or(self.terms.len(), |next| next.first_term)
     }
 
     fn terms_of(
@@ -65,7 +79,7 @@ impl<X: State> Curves<X> {
         component: usize,
         states: usize,
     ) -> impl DoubleEndedIterator<Item = X::Scalar> + ExactSizeIterator + Clone {
-        let end = self.spans.get(index + 1).map_or(self.terms.len(), |next| next.first_term);
+        let end = self.end_of_terms(index);
         self.terms[self.spans[index].first_term + component..end].iter().step_by(states).copied()
     }
 }

@@ -65,7 +65,12 @@ impl<X: State> Recorder<X> {
         match self.schedule {
             Schedule::End => true,
             Schedule::At(_) => false,
-            _ => !was_cut_short && !self.has_point_at(time),
+            Schedule::Steps => !was_cut_short && !self.has_point_at(time),
+            // A tick and a time that the user summed up may differ by rounding alone.
+            Schedule::Every(..) => {
+                let is_same = |tick: f64| (tick - time).abs() <= 4.0 * f64::EPSILON * time.abs();
+                !was_cut_short && !self.latest.is_some_and(is_same)
+            }
         }
     }
 
@@ -89,6 +94,11 @@ impl<X: State> Recorder<X> {
     /// Keeps a curve that runs from the time `start` over `length`, until a later one takes over.
     pub fn curve(&mut self, start: f64, length: f64, curve: &Curve<X>) {
         self.solution.curves.push(start, self.direction * length, curve);
+    }
+
+    /// Ends the kept curves at the time `start`, from which the solution is streamed.
+    pub fn gap(&mut self, start: f64) {
+        self.solution.curves.push_gap(start, self.direction);
     }
 
     /// Takes the input that is held from `time` on. A run in constant memory forgets earlier ones.

@@ -15,7 +15,8 @@ pub struct Clock {
     end: f64,
     length: f64,
     direction: f64,
-    /// The length of the span beyond the segment.
+    /// The length of the span before the segment, and beyond it.
+    before: f64,
     beyond: f64,
     /// F is given times from `lowest` to `highest`, which lie just inside a jump.
     lowest: f64,
@@ -39,6 +40,7 @@ impl Clock {
             end,
             length,
             direction,
+            before: (start - settings.start).abs(),
             beyond: (settings.end - end).abs(),
             lowest: first.min(last),
             highest: first.max(last),
@@ -76,15 +78,26 @@ impl Clock {
         self.beyond + (self.length - s)
     }
 
+    /// How much of it has been run.
+    #[inline]
+    pub(crate) fn elapsed(&self, s: f64) -> f64 {
+        self.before + s
+    }
+
+    /// Sends every call of F in this segment the slow way, which can try again.
+    pub(super) fn close_interior(&mut self) {
+        self.interior.0 = f64::INFINITY;
+    }
+
     /// The problem's time at local time `s`.
     #[inline]
     pub(crate) fn time(&self, s: f64) -> f64 {
         if s >= self.length { self.end } else { self.origin + self.direction * s }
     }
 
-    /// The same, but short of a jump that ends the segment, which belongs to the next one.
-    pub(crate) fn time_before_jump(&self, s: f64) -> f64 {
-        if s < self.length || self.is_last_segment() { self.time(s) } else { self.time_for_f(s) }
+    /// The same, but on this segment's side of the jumps at its ends. The span's end is none.
+    pub(crate) fn time_for_events(&self, s: f64) -> f64 {
+        if s >= self.length && self.is_last_segment() { self.end } else { self.time_for_f(s) }
     }
 
     #[inline]

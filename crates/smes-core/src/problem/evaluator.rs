@@ -8,7 +8,9 @@ use super::settings::Settings;
 use super::system::System;
 use super::timetable::Segment;
 use crate::error::Error;
-use crate::state::{State, add_scaled, copy, distance, first_not_finite, is_small, scalar, update};
+use crate::state::{
+    State, add_scaled, combine, copy, distance, first_not_finite, is_small, scalar, update, value,
+};
 use crate::stats::Stats;
 
 /// What a run keeps between calls, so that it can lend an [`Evaluator`] to each.
@@ -17,8 +19,17 @@ pub(crate) struct Ledger<X> {
     pub settings: Settings,
     pub stats: Stats,
     clock: Clock,
-    /// For continuing F past the end of a segment.
+    extension: Extension<X>,
+}
+
+/// For giving F a value past the end of a segment, and a hair below zero.
+#[derive(Debug)]
+struct Extension<X> {
     inner_slope: X,
+    /// How far below zero each component may be raised to it, if `has_margins`; and a state so raised.
+    margins: X,
+    has_margins: bool,
+    raised: X,
 }
 
 impl<X: State> Ledger<X> {
@@ -28,13 +39,18 @@ impl<X: State> Ledger<X> {
             settings,
             stats: Stats::default(),
             clock: Clock::default(),
-            inner_slope: like.clone(),
+            extension: Extension {
+                inner_slope: like.clone(),
+                margins: like.clone(),
+                has_margins: false,
+                raised: like.clone(),
+            },
         }
     }
 
     pub fn evaluator<'r, S>(&'r mut self, system: &'r mut S) -> Evaluator<'r, X, S> {
-        let Self { settings, stats, clock, inner_slope } = self;
-        Evaluator { system, settings, stats, clock, inner_slope }
+        let Self { settings, stats, clock, extension } = self;
+        Evaluator { system, settings, stats, clock, extension }
     }
 }
 
@@ -44,7 +60,7 @@ pub struct Evaluator<'r, X, S: ?Sized> {
     pub(crate) settings: &'r Settings,
     pub(crate) stats: &'r mut Stats,
     pub(crate) clock: &'r mut Clock,
-    inner_slope: &'r mut X,
+    extension: &'r mut Extension<X>,
 }
 
 /// An evaluator for code that seldom runs, which need not be compiled again for each F.
@@ -52,8 +68,8 @@ pub(crate) type AnyEvaluator<'r, X, E> = Evaluator<'r, X, dyn System<X, Error = 
 
 impl<X: State, S: System<X>> Evaluator<'_, X, S> {
     pub(crate) fn erased(&mut self) -> AnyEvaluator<'_, X, S::Error> {
-        let Self { system, settings, stats, clock, inner_slope } = self;
-        Evaluator { system: *system, settings, stats, clock, inner_slope }
+        let Self { system, settings, stats, clock, extension } = self;
+        Evaluator { system: *system, settings, stats, clock, extension }
     }
 
     /// Writes F at local time `s` into `dx`. This form is inlined, for the loops over stages.
@@ -85,11 +101,22 @@ impl<X: State, S: System<X> + ?Sized> Evaluator<'_, X, S> {
     /// Starts local time anew.
     pub(crate) fn open(&mut self, segment: Segment) {
         *self.clock = Clock::new(segment, self.settings);
+        if self.extension.has_margins {
+            self.clock.close_interior();
+        }
     }
 
     /// Forgets what output's calls found out about F, so that output cannot change the steps.
     pub(crate) fn begin_step(&mut self) {
         self.clock.set_autonomous(false);
+    }
+
+    /// From now on, where F is NaN, it is tried again with those components at 0 that are below it by
+    /// no more than the margins, which the caller writes.
+    pub(crate) fn margins_below_zero(&mut self) -> &mut X {
+        self.clock.close_interior();
+        self.extension.has_margins = true;
+        &mut self.extension.margins
     }
 
     /// Refuses a state with a component that is NaN or infinite.
@@ -103,18 +130,25 @@ impl<X: State, E> AnyEvaluator<'_, X, E> {
     /// continued by a parabola in time: F(T + d) = 3F(T) − 3F(T − d) + F(T − 2d).
     #[inline(never)]
     pub(crate) fn call_anywhere(&mut self, s: f64, x: &X, dx: &mut X) -> Result<(), Halt<E>> {
-        let Self { system, settings, stats, clock, inner_slope } = self;
+        let Self { system, settings, stats, clock, extension } = self;
         if let Some(time) = clock.interior_time(s) {
             return call_at(*system, stats, settings, time, x, dx);
         }
+        let Extension { inner_slope: inner, margins, has_margins, raised } = &mut **extension;
         let mut call = |s: f64, dx: &mut X| {
-            call_at(*system, stats, settings, clock.time_for_f(s), x, dx)?;
+            let time = clock.time_for_f(s);
+            match call_at(*system, stats, settings, time, x, dx) {
+                Err(Halt::NotFinite(_)) if *has_margins && raise_within(raised, x, margins) => {
+                    call_at(*system, stats, settings, time, raised, dx)
+                }
+                outcome => outcome,
+            }?;
             if settings.direction() < 0.0 {
                 update(dx, x, |dx, _| scalar::<X::Scalar>(-1.0) * dx);
             }
             Ok::<(), Halt<E>>(())
         };
-        let (length, inner) = (clock.length(), &mut **inner_slope);
+        let length = clock.length();
         let inside = s.clamp(0.0, length);
         let beyond = s - inside;
         call(inside, dx)?;
@@ -131,6 +165,15 @@ impl<X: State, E> AnyEvaluator<'_, X, E> {
         }
         Ok(())
     }
+}
+
+/// Writes `x` into `raised`, with 0 for the components that are within their margins below it. True
+/// if there are any.
+fn raise_within<X: State>(raised: &mut X, x: &X, margins: &X) -> bool {
+    combine(raised, x, margins, |_, x, margin| {
+        if (-value(margin)..0.0).contains(&value(x)) { scalar(0.0) } else { x }
+    });
+    distance(raised, x) > 0.0
 }
 
 #[inline(always)]

@@ -158,9 +158,13 @@ impl<X, S, V> Problem<X, S, V> {
         self
     }
 
-    /// Sets the absolute tolerance of every component; 1e-6 by default.
+    /// Sets the absolute tolerance of every component.
+    ///
+    /// By default each follows the component's own size: it is 1e-5 times the largest value that the
+    /// component has reached, and at most 1e-6.
     pub fn atol(mut self, tolerance: f64) -> Self {
         (self.settings.atol, self.settings.atol_each) = (tolerance, None);
+        self.settings.is_atol_given = true;
         self
     }
 
@@ -170,7 +174,7 @@ impl<X, S, V> Problem<X, S, V> {
         self
     }
 
-    /// Sets the absolute tolerance of one component. The others keep theirs.
+    /// Sets the absolute tolerance of one component. The others keep theirs, or the default.
     pub fn atol_for(mut self, component: usize, tolerance: f64) -> Self {
         self.settings.atol_some.push((component, tolerance));
         self

@@ -53,6 +53,7 @@ pub struct Settings {
     pub(crate) end: f64,
     pub(crate) rtol: f64,
     pub(crate) atol: f64,
+    pub(crate) is_atol_given: bool,
     pub(crate) atol_each: Option<Vec<f64>>,
     pub(crate) atol_some: Vec<(usize, f64)>,
     pub(crate) first_step: Option<f64>,
@@ -92,8 +93,7 @@ impl Settings {
     /// reason if rtol is 0.
     #[inline]
     pub fn typical_size(&self, component: usize) -> f64 {
-        let atol = self.atol_of(component);
-        (atol / self.rtol).min((1e6 * atol).max(1.0))
+        self.size_for(self.atol_of(component))
     }
 
     /// Scales both tolerances down by one factor, until rtol is at most `rtol`.
@@ -102,6 +102,7 @@ impl Settings {
         let factor = (rtol / self.rtol).min(1.0);
         (self.rtol, self.atol) = (factor * self.rtol, factor * self.atol);
         self.atol_each.iter_mut().flatten().for_each(|atol| *atol *= factor);
+        self.atol_some.iter_mut().for_each(|(_, atol)| *atol *= factor);
         self
     }
 
@@ -130,6 +131,7 @@ impl Settings {
             end,
             rtol: TOLERANCE,
             atol: TOLERANCE,
+            is_atol_given: false,
             atol_each: None,
             atol_some: Vec::new(),
             first_step: None,
@@ -156,11 +158,21 @@ impl Settings {
     }
 
     #[inline]
+    pub(crate) fn size_for(&self, atol: f64) -> f64 {
+        (atol / self.rtol).min((1e6 * atol).max(1.0))
+    }
+
+    /// A component's atol; or the most that it can be, if it follows the component's size.
+    #[inline]
     pub(crate) fn atol_of(&self, component: usize) -> f64 {
-        if let Some(&(_, atol)) = self.atol_some.iter().rfind(|some| some.0 == component) {
-            return atol;
-        }
-        self.atol_each.as_ref().and_then(|each| each.get(component)).copied().unwrap_or(self.atol)
+        self.given_atol(component).unwrap_or(self.atol)
+    }
+
+    #[inline]
+    pub(crate) fn given_atol(&self, component: usize) -> Option<f64> {
+        let own = self.atol_some.iter().rfind(|some| some.0 == component).map(|some| some.1);
+        let listed = || self.atol_each.as_ref()?.get(component).copied();
+        own.or_else(listed).or(self.is_atol_given.then_some(self.atol))
     }
 
     pub(crate) fn check<X: State>(&self, initial: &X) -> Result<(), Error> {
@@ -236,7 +248,11 @@ impl Settings {
         let fits = self.atol_each.is_none() || atols.len() == states;
         let remedy = "give one for each state";
         Error::check(fits, "the number of absolute tolerances", atols.len() as f64, remedy)?;
-        atols.iter().try_for_each(|&atol| {
+        for &(component, _) in &self.atol_some {
+            let remedy = "give an index below the state's length";
+            Error::check(component < states, "the component of an atol", component as f64, remedy)?;
+        }
+        atols.iter().chain(self.atol_some.iter().map(|some| &some.1)).try_for_each(|&atol| {
             let usable = atol.is_finite() && (atol > 0.0 || atol == 0.0 && self.rtol > 0.0);
             let remedy = "give a finite number above 0, or 0 beside an rtol above 0";
             Error::check(usable, "atol", atol, remedy)

@@ -88,10 +88,17 @@ impl Timetable {
         Self { direction, breakpoints, periodic, samples, jump: None }
     }
 
-    /// Whether the input is to be sampled at `time`. True once for each tick.
+    /// Whether the input is to be sampled at `time`.
     #[inline]
-    pub fn takes_sample(&mut self, time: f64) -> bool {
-        self.samples.as_mut().is_some_and(|ticks| ticks.skip_through(time))
+    pub fn is_sample_due(&self, time: f64) -> bool {
+        self.samples.is_some_and(|mut ticks| ticks.skip_through(time))
+    }
+
+    /// Counts the sample at `time` as taken.
+    pub fn pass_sample(&mut self, time: f64) {
+        if let Some(ticks) = &mut self.samples {
+            ticks.skip_through(time);
+        }
     }
 
     /// Takes a jump at the present `time` that no breakpoint foretold.

@@ -9,10 +9,10 @@ use super::driver::{Call, Driver, Goal, LatestStep};
 use crate::automatic::Automatic;
 use crate::error::{Cause, Error};
 use crate::events::{EventList, MaybeEvents, Watcher};
-use crate::integrator::Solver;
+use crate::integrator::{Integrator, Solver};
 use crate::output::{Callback, Interpolant, Occurrence, Solution};
 use crate::problem::{Halt, Ledger, Problem, Settings, System};
-use crate::state::{State, copy, value};
+use crate::state::{State, value};
 use crate::stats::Stats;
 
 /// A run under way, from [`Problem::start`] or [`Problem::into_run`].
@@ -209,7 +209,8 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'_, X,
     }
 
     /// Replaces the state. That starts a new segment, as a breakpoint does, and fires the events
-    /// whose functions it carries across zero.
+    /// whose functions it carries across zero, as soon as the run moves on. Before the first step it
+    /// only sets the start.
     ///
     /// # Errors
     ///
@@ -236,7 +237,7 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'_, X,
         if has_points {
             driver.mark(call, false);
         }
-        copy(&mut driver.x, x);
+        driver.set_state(x);
         if has_points {
             driver.mark(call, true);
         }
@@ -392,6 +393,7 @@ impl<'p, X: State, S: System<X>, V: EventList<X, S>, C: Solver> Run<'p, X, S, V,
         if driver.recorder.wants_last_point(driver.time, was_cut_short) {
             driver.give(call, driver.time);
         }
+        driver.integrator.conclude(call.f.settings, &driver.x, call.f.stats);
         let empty = Solution::new(call.f.settings, &driver.x);
         let solution = core::mem::replace(&mut driver.recorder.solution, empty);
         solution.ended((driver.time, &driver.x), core::mem::take(call.f.stats), driver.is_stopped)
@@ -408,13 +410,15 @@ impl<'p, X: State, S: System<X>, V: EventList<X, S>, C: Solver> Run<'p, X, S, V,
     }
 }
 
-/// The time at which F, or an event's function, had no value.
+/// The time at which F, or an event's function, had no value, or a state left its range.
 fn failed_at<E>(cause: &Cause<E>) -> Option<f64> {
     match *cause {
         Cause::System { time, .. }
-        | Cause::Solver(Error::NotFinite { time, .. } | Error::EventNotFinite { time, .. }) => {
-            Some(time)
-        }
+        | Cause::Solver(
+            Error::NotFinite { time, .. }
+            | Error::EventNotFinite { time, .. }
+            | Error::Negative { time, .. },
+        ) => Some(time),
         Cause::Solver(_) => None,
     }
 }

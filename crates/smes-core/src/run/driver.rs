@@ -4,12 +4,12 @@
 //! smooth. The integrator covers a segment *piece* by piece. The driver then walks through each
 //! piece, from one point of output or one event to the next, and can pause anywhere inside it.
 
-use crate::curve::Curve;
+use super::between::Between;
 use crate::error::Error;
 use crate::events::{EventList, Fired, Scene, Watcher};
 use crate::integrator::{Integrator, IntoIntegrator, Piece};
 use crate::output::{Callback, Curves, Recorder};
-use crate::problem::{Evaluator, Halt, Output, Settings, System, Timetable, raise_to_zero};
+use crate::problem::{Evaluator, Halt, Output, Settings, System, Timetable};
 use crate::state::{State, copy, distance};
 
 /// A time asked for is that of a step's end if they differ by no more than a long sum of steps may be
@@ -48,34 +48,6 @@ pub(super) struct LatestStep<X: State> {
     pub span: (f64, f64),
 }
 
-/// For reading the solution between the ends of a piece.
-struct Between<X> {
-    curve: Curve<X>,
-    /// The curve is that of the latest piece.
-    is_current: bool,
-    x: X,
-}
-
-impl<X: State> Between<X> {
-    fn new(like: &X) -> Self {
-        Self { curve: Curve::new(like), is_current: false, x: like.clone() }
-    }
-
-    /// The buffers in `slot`, with the curve of the integrator's latest `piece`.
-    #[inline(never)]
-    fn of<'b>(
-        slot: &'b mut Option<Self>,
-        integrator: &impl Integrator<X>,
-        piece: Piece,
-    ) -> &'b mut Self {
-        let between = slot.get_or_insert_with(|| Self::new(integrator.state()));
-        if !core::mem::replace(&mut between.is_current, true) {
-            integrator.interpolate(piece, &mut between.curve);
-        }
-        between
-    }
-}
-
 pub(super) struct Driver<X: State, I> {
     /// Where the run stands. It is always a good state, also after a halt.
     pub time: f64,
@@ -86,7 +58,7 @@ pub(super) struct Driver<X: State, I> {
     pub is_closed: bool,
     pub recorder: Recorder<X>,
     pub latest_step: Option<LatestStep<X>>,
-    integrator: I,
+    pub integrator: I,
     place: Place,
     piece: Piece,
     /// `None` while nothing reads between the steps, which saves their memory.
@@ -105,8 +77,11 @@ macro_rules! scene {
         &mut Scene {
             f: &mut $call.f,
             events: &mut *$call.events,
+            curve: &$driver
+                .between
+                .get_or_insert_with(|| Between::new(&$driver.integrator, &$driver.x))
+                .curve,
             integrator: &mut $driver.integrator,
-            curve: &$driver.between.get_or_insert_with(|| Between::new(&$driver.x)).curve,
             piece: $driver.piece,
         }
     };
@@ -131,8 +106,7 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
             integrator: solver.into_integrator(settings, initial, watcher.is_some()),
             place: Place::BetweenSegments,
             piece: Piece { start: 0.0, end: 0.0 },
-            between: (settings.output != Output::End || watcher.is_some())
-                .then(|| Between::new(initial)),
+            between: None,
             timetable: None,
             retake_until: None,
             watcher,
@@ -141,9 +115,12 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
 
     /// Has the solution over each step kept from now on.
     pub fn keep_latest_step(&mut self) {
-        let curves = Curves::with_capacity(self.integrator.most_pieces(), &self.x);
+        let curves = Curves::with_capacity(
+            (self.integrator.most_pieces(), self.integrator.most_terms()),
+            &self.x,
+        );
         self.latest_step = Some(LatestStep { curves, span: (self.time, self.time) });
-        self.between.get_or_insert_with(|| Between::new(&self.x));
+        self.between.get_or_insert_with(|| Between::new(&self.integrator, &self.x));
     }
 
     pub fn has_begun(&self) -> bool {
@@ -157,6 +134,11 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
     /// Whether a segment has just ended. At a late time, `time` alone may not tell.
     pub fn is_between_segments(&self) -> bool {
         self.place == Place::BetweenSegments
+    }
+
+    pub fn set_state(&mut self, x: &X) {
+        copy(&mut self.x, x);
+        self.watcher.iter_mut().for_each(|watcher| watcher.was_set = true);
     }
 
     /// Drops whatever lies ahead, so that the run goes on with a new segment from where it stands.
@@ -182,7 +164,7 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
                 Place::BetweenSegments => self.open_segment(call, goal)?,
                 Place::BetweenPieces => self.take_piece(call, goal)?,
                 Place::InsidePiece(_) => {
-                    self.keep_for_interpolant(&call.f, is_new_step || !goal.is_one_step);
+                    self.keep_for_interpolant(call, is_new_step || !goal.is_one_step)?;
                     is_new_step = false;
                     let has_arrived = self.walk(call, goal);
                     self.latest_step.iter_mut().for_each(|step| step.span.1 = self.time);
@@ -206,6 +188,9 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
             let remedy = "a held input needs one under automatic steps: set it with sample_period";
             period =
                 Some(self.fixed_step.ok_or(Error::setting("the sample period", 0.0, remedy))?);
+        }
+        if call.f.settings.output != Output::End {
+            self.between.get_or_insert_with(|| Between::new(&self.integrator, &self.x));
         }
         self.timetable = Some(Timetable::new(call.f.settings, period));
         self.mark(call, true);
@@ -250,8 +235,9 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         call: &mut Call<X, S, V>,
         goal: Goal,
     ) -> Result<(), Halt<S::Error>> {
-        if self.timetable.as_mut().is_some_and(|timetable| timetable.takes_sample(self.time)) {
+        if self.timetable.as_ref().is_some_and(|timetable| timetable.is_sample_due(self.time)) {
             self.sample(call)?;
+            self.timetable.iter_mut().for_each(|timetable| timetable.pass_sample(self.time));
         }
         let end = call.f.settings.end;
         let of_system = (self.retake_until.take())
@@ -292,7 +278,7 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
             self.time = call.f.clock.time(piece.end);
         }
         if V::POSSIBLE && self.watcher.is_some() {
-            Between::of(&mut self.between, &self.integrator, self.piece);
+            Between::of(&mut self.between, &mut call.f, (&mut self.integrator, self.piece))?;
         }
         if V::POSSIBLE
             && let Some(watcher) = &mut self.watcher
@@ -304,8 +290,12 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
             return Ok(());
         }
         if self.recorder.keeps_steps() && call.callback.is_none() {
-            let curve = &Between::of(&mut self.between, &self.integrator, self.piece).curve;
+            let curve =
+                &Between::of(&mut self.between, &mut call.f, (&mut self.integrator, self.piece))?
+                    .curve;
             self.recorder.curve(call.f.clock.time(self.piece.start), self.piece.length(), curve);
+        } else if call.callback.is_some() {
+            self.recorder.gap(call.f.clock.time(self.piece.start));
         }
         self.place = Place::InsidePiece(0);
         Ok(())
@@ -416,11 +406,12 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         let Some(time) = watcher.pass(scene!(self, call), &mut self.recorder)? else {
             return Ok(false);
         };
-        (self.time, self.place) = (time, Place::BetweenSegments);
+        self.time = time;
         copy(&mut self.x, watcher.state_before());
+        self.interrupt();
         self.mark(call, false);
         let Some(watcher) = &mut self.watcher else { return Ok(true) };
-        let (fired, after) = watcher.fire(scene!(self, call), &mut self.recorder, time)?;
+        let (fired, after) = watcher.fire(scene!(self, call), &mut self.recorder)?;
         self.is_stopped |= fired == Fired::Stopped;
         if distance(&self.x, after) > 0.0 {
             copy(&mut self.x, after);
@@ -440,13 +431,12 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         if theta >= 1.0 {
             copy(&mut self.x, self.integrator.state());
         } else {
-            let Between { curve, x, .. } =
-                Between::of(&mut self.between, &self.integrator, self.piece);
-            curve.read(theta, x);
-            call.f.check_finite(self.piece.at(theta), x)?;
-            self.integrator.project(&mut call.f, (self.piece, theta), x)?;
-            raise_to_zero(x, &call.f.settings.non_negative);
-            copy(&mut self.x, x);
+            let between =
+                Between::of(&mut self.between, &mut call.f, (&mut self.integrator, self.piece))?;
+            copy(
+                &mut self.x,
+                between.read(&mut call.f, (&mut self.integrator, self.piece), theta)?,
+            );
         }
         self.time = time;
         Ok(())
@@ -454,18 +444,21 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
 
     /// Adds the piece to the latest step. A fixed step spans more than one.
     #[inline]
-    fn keep_for_interpolant<S>(&mut self, f: &Evaluator<X, S>, is_new_step: bool) {
+    fn keep_for_interpolant<S: System<X>, V>(
+        &mut self,
+        call: &mut Call<X, S, V>,
+        is_new_step: bool,
+    ) -> Result<(), Halt<S::Error>> {
         if let Some(LatestStep { curves, span }) = &mut self.latest_step {
+            let between =
+                Between::of(&mut self.between, &mut call.f, (&mut self.integrator, self.piece))?;
             if is_new_step {
                 curves.clear();
                 span.0 = self.time;
             }
-            let length = f.settings.direction() * self.piece.length();
-            curves.push(
-                f.clock.time(self.piece.start),
-                length,
-                &Between::of(&mut self.between, &self.integrator, self.piece).curve,
-            );
+            let length = call.f.settings.direction() * self.piece.length();
+            curves.push(call.f.clock.time(self.piece.start), length, &between.curve);
         }
+        Ok(())
     }
 }

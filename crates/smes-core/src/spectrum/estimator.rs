@@ -8,16 +8,10 @@ use num_traits::Float;
 use super::arnoldi::Arnoldi;
 use super::qr::{Square, eigenvalues};
 use super::values::{Eigenvalue, MOST_EIGENVALUES, Spectrum};
-use crate::error::Error;
 use crate::jacobian::{Jacobian, JacobianProducts, Site};
-use crate::problem::{
-    Clock, Evaluator, Halt, Ledger, Segment, Settings, System, unless_outside_domain,
-};
+use crate::problem::{Evaluator, Halt, Ledger, Segment, Settings, System, unless_outside_domain};
 use crate::scale::Scale;
 use crate::state::{State, value};
-
-/// A mode that grows by e to this power over the span raises rounding to the size of the state.
-const SWAMPING_GROWTH: f64 = 36.0;
 
 #[derive(Debug)]
 enum Source<X> {
@@ -65,10 +59,10 @@ impl<X: State> Estimator<X> {
         found.clear();
         let norm = match &mut self.source {
             Source::Matrix(jacobian) if site.x.components().len() <= MOST_EIGENVALUES => {
-                jacobian.form(f, &site).map(|()| of_matrix(jacobian, scale, matrix, found))
+                jacobian.form(f, scale, &site).map(|()| of_matrix(jacobian, scale, matrix, found))
             }
             Source::Products(products, arnoldi) if site.x.components().len() > MOST_EIGENVALUES => {
-                arnoldi.ritz_values(&mut products.at(&mut f.erased(), &site), matrix, found)
+                arnoldi.ritz_values(&mut products.at(&mut f.erased(), scale, &site), matrix, found)
             }
             // The guards let the compiler drop the arm that a state of fixed size never takes.
             _ => Ok(None),
@@ -101,28 +95,13 @@ fn of_matrix<X: State>(
     (squares.is_finite() && eigenvalues(Square { entries, order }, found)).then(|| squares.sqrt())
 }
 
-/// Ends a backward run, at its start, if fast modes that decay forward would swamp the solution.
-#[inline]
-pub(crate) fn check_backward(
-    settings: &Settings,
-    clock: &Clock,
-    spectrum: &Spectrum,
-) -> Result<(), Error> {
-    if settings.direction() < 0.0 && spectrum.growth_rate() * clock.remaining(0.0) > SWAMPING_GROWTH
-    {
-        return Err(Error::FastModesGrow { time: clock.time(0.0), rate: spectrum.growth_rate() });
-    }
-    Ok(())
-}
-
-/// [`check_backward`] for a run that has no spectrum of its own.
+/// The greatest real part among the eigenvalues at the start of a segment.
 #[cold]
-pub(crate) fn refuse_backward_growth<X: State, S: System<X>>(
+pub(crate) fn growth_rate_at_start<X: State, S: System<X>>(
     f: &mut Evaluator<X, S>,
     x: &X,
-) -> Result<(), Halt<S::Error>> {
-    let spectrum = at_start(f, &mut Estimator::new(x), x)?;
-    Ok(check_backward(f.settings, f.clock, &spectrum)?)
+) -> Result<f64, Halt<S::Error>> {
+    Ok(at_start(f, &mut Estimator::new(x), x)?.growth_rate())
 }
 
 /// The outermost eigenvalues of a large Jacobian as (re, im), one of each pair. Empty if F fails.

@@ -6,5 +6,5 @@ mod qr;
 mod values;
 
 pub use estimator::outer_eigenvalues;
-pub(crate) use estimator::{Estimator, check_backward, refuse_backward_growth};
-pub(crate) use values::{Eigenvalue, MOST_EIGENVALUES, Spectrum};
+pub(crate) use estimator::{Estimator, growth_rate_at_start};
+pub(crate) use values::{Eigenvalue, MOST_EIGENVALUES, SWAMPING_GROWTH, Spectrum};

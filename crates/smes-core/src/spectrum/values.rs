@@ -9,6 +9,9 @@ use num_traits::Float;
 /// badly scaled models. Beyond, this is the most Arnoldi steps.
 pub(crate) const MOST_EIGENVALUES: usize = 32;
 
+/// A mode that grows by e to this power raises rounding to the size of the state.
+pub(crate) const SWAMPING_GROWTH: f64 = 36.0;
+
 /// An eigenvalue; with its conjugate if `im` is above 0.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Eigenvalue {

@@ -140,7 +140,8 @@ impl<'a> Butcher<'a> {
     /// Adds weights d that raise the order of the output between automatic steps.
     ///
     /// The output at t + θh is the cubic Hermite interpolant plus θ²(1 − θ)² h Σ dᵢKᵢ. One entry
-    /// beyond the stages weights the slope at the step's end.
+    /// beyond the stages weights the slope at the step's end. Where that is less exact than the steps,
+    /// further calls of F make up for it.
     ///
     /// # Panics
     ///
@@ -223,6 +224,13 @@ impl<'a> Butcher<'a> {
     #[inline(always)]
     pub(crate) const fn traits(&self) -> Traits {
         self.traits
+    }
+
+    /// By how many orders the error of the tableau's own interpolant lags behind its error estimate.
+    #[cfg(feature = "alloc")]
+    #[inline]
+    pub(crate) const fn missing_orders(&self) -> usize {
+        self.traits.estimate_power.saturating_sub(if self.interpolant.is_empty() { 4 } else { 5 })
     }
 
     /// The slopes that an automatic step has to work out; the first is known from the step before.

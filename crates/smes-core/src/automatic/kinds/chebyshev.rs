@@ -163,7 +163,7 @@ impl<X: State> StepKind<X> for ChebyshevStep<X> {
         self.take_stages(f, shared, h, stages(h, radius))?;
         f.call(shared.s + h, &shared.end.x, &mut shared.end.slope)?;
         shared.end.is_projected = false;
-        shared.weigh_end(f.settings);
+        shared.weigh_end(f.settings, f.clock, h);
         Ok(Estimate::new(self.error(shared, h), POWER, radius))
     }
 

@@ -8,6 +8,8 @@
 //! eigenvalues have moved far or stopped decaying. A rejection leaves `shared.start` and the
 //! spectrum as they were.
 
+use super::damped_curve::DampedCurve;
+use super::dense::{SETTLED, collocate};
 use super::groups::{ends_group, follow_fast, slowest_decay};
 use super::pair::Pair;
 use crate::automatic::step::{
@@ -18,9 +20,13 @@ use crate::damping::{Cycle, Damper, Forecast, SlowMotion};
 use crate::jacobian::Site;
 use crate::problem::{Evaluator, Halt, Settings, System};
 use crate::spectrum::{Eigenvalue, Spectrum};
-use crate::state::{State, add_scaled, clear, combine, copy, rounding, scalar};
-use crate::stats::Stats;
+use crate::state::{State, add_scaled, clear, combine, copy, rounding};
+use crate::stats::{Notice, Stats};
 use crate::tableau::ExplicitTableau;
+
+/// An error stands out from the estimated rounding noise if it is this many times as large. A step
+/// that is too long by less than that leaves a curve that can still be fitted.
+const NOISE_MARGIN: f64 = 30.0;
 
 /// Below this h|θ|, the small steps of one damping would fill the large step.
 const LEAST_STIFFNESS: f64 = 10.0;
@@ -55,6 +61,8 @@ pub(in crate::automatic) struct DampedStep<M: ExplicitTableau, X> {
     end_spectrum: Spectrum,
     end_count: Option<usize>,
     kept_steps: u32,
+    /// Rounding in the latest attempt's fast slopes would show in its curve.
+    has_noisy_slopes: bool,
     /// The input and the output of a damping outside the stages.
     extra: [X; 2],
 }
@@ -157,6 +165,28 @@ impl<M: ExplicitTableau, X: State> StepKind<X> for DampedStep<M, X> {
         self.pair.interpolate(shared, h, curve);
     }
 
+    fn refine<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        shared: &Shared<X>,
+        h: f64,
+        curve: &mut Curve<X>,
+    ) -> Result<bool, Halt<S::Error>> {
+        let Self { pair: Pair { method, stages, error }, damper, forecast, extra, .. } = self;
+        let mut step = DampedCurve { damper, forecast, shared, h, buffers: extra };
+        // The curve has been drawn, so the stages are free.
+        let (x, defect) = (&mut stages.state, error);
+        let slope_at = &mut |theta, x: &X, slope: &mut X| step.damp(f, theta, x, (slope, true));
+        let buffers = [&mut *x, &mut *defect, &mut stages.slopes[0]];
+        let has_order =
+            collocate((method.butcher(), h), (&shared.scale, curve), buffers, slope_at)?;
+        if self.has_noisy_slopes {
+            step.fit_to_manifold(f, curve, [x, defect])
+        } else {
+            Ok(has_order)
+        }
+    }
+
     fn project<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
@@ -164,18 +194,16 @@ impl<M: ExplicitTableau, X: State> StepKind<X> for DampedStep<M, X> {
         (h, theta): (f64, f64),
         x: &mut X,
     ) -> Result<bool, Halt<S::Error>> {
-        let ([slow_slope, state], share) = (&mut self.extra, scalar::<X::Scalar>(theta));
-        combine(slow_slope, &shared.start.slope, &shared.end.slope, |_, a, b| a + share * (b - a));
-        copy(&mut self.damper.acceleration, &self.forecast.acceleration);
-        add_scaled(&mut self.damper.acceleration, (theta - 1.0) * h, &self.forecast.jerk);
-        let from = Site { s: shared.s + theta * h, x: &*x, slope: &*slow_slope };
+        let Self { pair, damper, forecast, extra, .. } = self;
+        let mut step = DampedCurve { damper, forecast, shared, h, buffers: extra };
         // The accepted step's error is no longer needed, and neither is the slope here.
-        match self.damper.damp_for_output(f, &shared.scale, from, (&mut self.pair.error, state)) {
-            Ok(true) => copy(x, state),
-            Ok(false) | Err(Halt::NotFinite(_)) => return Ok(false),
-            Err(halt) => return Err(halt),
+        let is_damped = step.damp(f, theta, x, (&mut pair.error, false))?;
+        if is_damped {
+            copy(x, step.state());
+        } else {
+            f.stats.notice(Notice::InexactBetweenSteps { time: f.clock.time(shared.s) });
         }
-        Ok(true)
+        Ok(is_damped)
     }
 }
 
@@ -190,6 +218,7 @@ impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
             end_spectrum: Spectrum::new(like.components().len()),
             end_count: None,
             kept_steps: 0,
+            has_noisy_slopes: false,
             extra: [like.clone(), like.clone()],
         }
     }
@@ -293,15 +322,23 @@ impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
         let (noise, power) = (h * self.damper.noise, self.pair.traits().estimate_power);
         let projection = shared.scale.distance(&self.pair.stages.state, &shared.end.x);
         self.forecast.renew(&shared.scale, h, &self.damper.acceleration);
-        let of_damping = (projection - noise) / LARGEST_PROJECTION;
+        let is_noisy = noise > 1.0;
+        // The step's end sums the noise of all its stages.
+        let weights = self.pair.method.butcher().b().iter();
+        let noise_at_end = if is_noisy { weights.map(|b| b.abs() * noise).sum() } else { noise };
+        let of_damping = (projection - noise_at_end) / LARGEST_PROJECTION;
         let radius = shared.spectrum.modulus(self.count);
         let with = |of_method: f64| Estimate {
             aim: of_damping.max(CAUTION * of_method),
             ..Estimate::new(of_damping.max(of_method), power, radius)
         };
-        shared.weigh_end(f.settings);
-        let is_noisy = noise > 1.0;
-        let mut estimate = with(if is_noisy { 0.0 } else { shared.scale.norm(&self.pair.error) });
+        shared.weigh_end(f.settings, f.clock, h);
+        let undamped = shared.scale.norm(&self.pair.error);
+        self.has_noisy_slopes = is_noisy && undamped.max(projection) > SETTLED;
+        // Damping would remove the fast states' error at the step's end, but not between its ends. So
+        // whatever stands out from the noise still counts.
+        let beyond_noise = if is_noisy { undamped / (NOISE_MARGIN * noise) } else { undamped };
+        let mut estimate = with(beyond_noise);
         self.end_count = None;
         let is_confirmed = self.damper.plan.confirms_eigenvalue(shared.s + 0.9 * h);
         if estimate.error > 1.0 || is_confirmed && !is_noisy && self.kept_steps < MOST_KEPT_STEPS {
@@ -310,7 +347,7 @@ impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
         let site = self.damper.last_site();
         shared.estimator.estimate(f, &shared.scale, site, &mut self.end_spectrum)?;
         if is_noisy {
-            estimate = with(self.error_without_noise(f, shared, h)?);
+            estimate = with(beyond_noise.max(self.error_without_noise(f, shared, h)?));
         }
         if estimate.error <= 1.0 {
             let (count, drift) = follow_fast(&shared.spectrum, self.count, &self.end_spectrum)
@@ -333,7 +370,7 @@ impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
         let (Pair { stages, error, .. }, [embedded, damped]) = (&mut self.pair, &mut self.extra);
         combine(embedded, &stages.state, error, |_, end, error| end - error);
         let from = Site { s: shared.s + h, x: &*embedded, slope: &shared.end.slope };
-        converged(self.damper.damp(f, &shared.scale, from, error, Some(damped)))?;
+        converged(self.damper.damp_for_output(f, &shared.scale, from, (error, damped), false))?;
         combine(error, &shared.end.x, damped, |_, end, embedded| end - embedded);
         Ok(shared.scale.norm(error))
     }
@@ -361,8 +398,9 @@ mod tests {
                 let quote = Quote { rate: 0.0, step: 1e-3, risk: 0.0, variant: 1 };
                 let entered = DampedStep::new(&Tsit5, f.settings, &x).enter(f, shared, quote);
                 assert!(entered.is_ok() || shared.start.x == x && !shared.start.is_projected);
-                let outcome =
-                    entered.map(|_| shared.start.x).map_err(|refusal| refusal.sorted().unwrap());
+                let outcome = entered
+                    .map(|_| shared.start.x)
+                    .map_err(|refusal| refusal.into_rejection().unwrap());
                 (outcome, f.stats.evaluations())
             },
         )

@@ -1,9 +1,10 @@
 //! A step of the base method alone. It always works, but stability holds it to h|λ| of about 3.
 
+use super::dense::collocate;
 use super::pair::Pair;
 use crate::automatic::step::{Estimate, Outlook, Quote, Refusal, Shared, StepKind};
 use crate::curve::Curve;
-use crate::problem::{Evaluator, Settings, System};
+use crate::problem::{Evaluator, Halt, Settings, System, unless_outside_domain};
 use crate::state::{State, clear, combine, copy, value};
 use crate::stats::Stats;
 use crate::tableau::ExplicitTableau;
@@ -81,7 +82,7 @@ impl<M: ExplicitTableau, X: State> StepKind<X> for PlainStep<M, X> {
             f.call(*s + h, &end.x, &mut end.slope)?;
         }
         end.is_projected = false;
-        shared.weigh_end(f.settings);
+        shared.weigh_end(f.settings, f.clock, h);
         let error = shared.scale.norm(&self.pair.error);
         let radius = self.rough_radius(shared, h);
         Ok(Estimate::new(error, self.pair.traits().estimate_power, radius))
@@ -104,5 +105,22 @@ impl<M: ExplicitTableau, X: State> StepKind<X> for PlainStep<M, X> {
 
     fn interpolate(&self, shared: &Shared<X>, h: f64, curve: &mut Curve<X>) {
         self.pair.interpolate(shared, h, curve);
+    }
+
+    fn refine<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        shared: &Shared<X>,
+        h: f64,
+        curve: &mut Curve<X>,
+    ) -> Result<bool, Halt<S::Error>> {
+        let Pair { method, stages, error } = &mut self.pair;
+        let slope_at = &mut |theta: f64, x: &X, slope: &mut X| {
+            let called = f.erased().call_anywhere(shared.s + theta * h, x, slope);
+            unless_outside_domain(called).map(|called| called.is_some())
+        };
+        // The curve has been drawn, so the stages are free.
+        let buffers = [&mut stages.state, error, &mut self.state_change];
+        collocate((method.butcher(), h), (&shared.scale, curve), buffers, slope_at)
     }
 }

@@ -1,0 +1,97 @@
+//! Events fire once for each crossing, whatever the shape of their function and the speed of its state.
+
+use std::f64::consts::{PI, TAU};
+
+use approx::assert_abs_diff_eq;
+use proptest::prelude::*;
+use smes::Crossing::{Either, Falling, Rising};
+use smes::model::Model;
+
+use crate::support::*;
+
+/// The times in 0..end at which sin t crosses `level`, rising and falling.
+fn crossings_of_sine(level: f64, end: f64) -> [Vec<f64>; 2] {
+    [level.asin(), PI - level.asin()].map(|first| {
+        let times = (0..).map(|period| first + TAU * f64::from(period));
+        times.skip_while(|&t| t <= 0.0).take_while(|&t| t < end).collect()
+    })
+}
+
+proptest! {
+    #![proptest_config(seeded(200))]
+
+    #[test]
+    fn random_conditions_fire_once_for_each_crossing(
+        decades in 3.0..10.0_f64,
+        level in 0.05..0.85_f64,
+        is_below in any::<bool>(),
+        (state, shape, direction) in (0..2_usize, 0..4, 0..3_usize),
+        acts in any::<bool>(),
+    ) {
+        let (rate, level) = (10_f64.powf(decades), if is_below { -level } else { level });
+        // Both a slow and a fast state are sin t exactly. The last one counts.
+        let problem = small([0.0; 3], 5.0 * TAU, move |t, [_, z, _]| {
+            [t.cos(), t.cos() + rate * (t.sin() - z), 0.0]
+        });
+        let condition = move |_: f64, x: &Vec<f64>| {
+            let g = x[state] - level;
+            match shape {
+                0 => g,
+                1 => g.signum(),
+                2 => f64::from(g >= 0.0) - 0.25,
+                _ => (50.0 * g).tanh(),
+            }
+        };
+        let crossing = [Rising, Falling, Either][direction];
+        let solution = match acts {
+            true => problem.change_when(crossing, condition, |_, x| x[2] += 1.0).solve(),
+            false => problem.record_when(crossing, condition).solve(),
+        };
+
+        let [rising, falling] = crossings_of_sine(level, 5.0 * TAU);
+        let mut exact = [rising.clone(), falling.clone(), [rising, falling].concat()][direction].clone();
+        exact.sort_by(f64::total_cmp);
+        let solution = solution.unwrap();
+        prop_assert_eq!(solution.events().len(), exact.len());
+        for (event, exact) in solution.events().iter().zip(exact) {
+            prop_assert!((event.time() - exact).abs() < 1e-4, "{} for {exact}", event.time());
+        }
+    }
+}
+
+fn end_of(text: &str, state: &str) -> f64 {
+    let model = Model::parse(text).unwrap();
+    model.problem().solve().unwrap().end_state()[model.state_index(state).unwrap()]
+}
+
+#[test]
+fn a_condition_that_jumps_back_with_its_action_fires_every_time() {
+    let mut problem = small([0.0], 10.5, |_, _| [1.0]).change_when(
+        Rising,
+        |_, x| f64::from(x[0] >= 1.0) - 0.5,
+        |_, x| x[0] = 0.0,
+    );
+    for solution in solve_both(&mut problem, 0.01) {
+        assert_eq!(solution.unwrap().events().len(), 10);
+    }
+}
+
+#[test]
+fn a_sawtooth_in_a_condition_crosses_on_its_ramp_and_at_its_jump() {
+    for lag in [0.001, 0.1, 0.5, 1.0] {
+        let text =
+            format!("n'=0\ny'=-0.1*y\nglobal 1 mod(t,24)-{lag} {{n=n+1;y=y+1}}\n@ total=100");
+        assert_eq!(end_of(&text, "n"), 5.0, "{lag}");
+    }
+    assert_eq!(end_of("n'=0\nglobal -1 mod(t,1)-0.5 {n=n+1}\n@ total=10.25", "n"), 10.0);
+}
+
+#[test]
+fn a_burst_after_a_long_silence_is_no_pile_up() {
+    let (onset, drive) = (3e5, |s: f64| 2.0 + 2.0 * (s / 3.0).tanh());
+    let slope = move |t: f64, _| [1e-5 + if t < onset { 0.0 } else { drive(t - onset) }];
+    let problem = small([0.0], onset + 20.0, slope).breakpoints([onset]).rtol(1e-9).atol(1e-9);
+    let solution = problem.change_when(Rising, |_, x| x[0] - 1.0, |_, x| x[0] = 0.0).solve();
+    let charge = 1e-5 * (onset + 20.0) + 40.0 + 6.0 * (20.0_f64 / 3.0).cosh().ln();
+    assert_abs_diff_eq!(solution.unwrap().end_state()[0], charge.fract(), epsilon = 1e-5);
+}
