@@ -103,3 +103,16 @@ fn a_saturated_rate_is_not_followed_through_zero() {
         }
     }
 }
+
+#[test]
+fn eigenvalues_of_a_large_system_are_found_at_the_edge_of_its_domain() {
+    // Every other state stays at 0, under a fractional power.
+    let initial = (0..100).map(|i| f64::from(i % 2)).collect();
+    let solution = large(initial, 1.0, |t, x, dx| {
+        for (x, dx) in x.chunks(2).zip(dx.chunks_mut(2)) {
+            dx.copy_from_slice(&[-x[0].powf(1.5), 1e6 * (t.cos() - x[1]) - t.sin()]);
+        }
+    })
+    .solve();
+    assert!(error(solution.unwrap().end_state(), &[0.0, 1_f64.cos()].repeat(50)) < 1e-5);
+}

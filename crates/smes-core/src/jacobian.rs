@@ -97,14 +97,25 @@ impl<X: State> JacobianProducts<X> {
         }
         move |vector, product| {
             let sizes = increments.components();
-            let terms = states.iter().zip(sizes).zip(vector);
-            for (moved, ((&x, &size), &along)) in moved.components_mut().iter_mut().zip(terms) {
-                *moved = x + size * scalar(along);
-            }
-            f.call_anywhere(site.s, moved, moved_slope)?;
-            let terms = moved_slope.components().iter().zip(site.slope.components()).zip(sizes);
-            for (product, ((&after, &before), &size)) in product.iter_mut().zip(terms) {
-                *product = value(after - before) / value(size);
+            // Adds the product with the `part` of the vector, times `sign`.
+            let mut add = |product: &mut [f64], sign: f64, part: fn(f64) -> f64| {
+                let terms = states.iter().zip(sizes).zip(vector);
+                for (moved, ((&x, &size), &along)) in moved.components_mut().iter_mut().zip(terms) {
+                    *moved = x + size * scalar(part(along));
+                }
+                f.call_anywhere(site.s, moved, moved_slope)?;
+                let terms = moved_slope.components().iter().zip(site.slope.components()).zip(sizes);
+                for (product, ((&after, &before), &size)) in product.iter_mut().zip(terms) {
+                    *product += sign * value(after - before) / value(size);
+                }
+                Ok(())
+            };
+            product.fill(0.0);
+            if let Err(halt) = add(product, 1.0, |along| along) {
+                let Halt::NotFinite(_) = halt else { return Err(halt) };
+                // Two moves upward keep a concentration of 0 inside F's domain.
+                add(product, 1.0, |along| along.max(0.0))?;
+                add(product, -1.0, |along| (-along).max(0.0))?;
             }
             Ok(())
         }

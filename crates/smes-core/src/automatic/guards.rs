@@ -144,13 +144,7 @@ impl<X: State> Guards<X> {
         if !f.settings.non_negative.is_empty() {
             self.small.keep_declared(&mut f.erased(), shared, h)?;
         }
-        if SmallStates::has_fallen(shared) {
-            self.small.check_crossings(&mut f.erased(), shared, h)?;
-        }
-        if SmallStates::has_dipped(shared) {
-            self.small.keep_signs(&mut f.erased(), shared, h)?;
-        }
-        Ok(())
+        self.small.signs.check(f, shared, &mut self.small.probe, h)
     }
 
     /// Counts an attempt.

@@ -7,7 +7,7 @@
 //! | `control` | judges an error estimate, and picks the next length |
 //! | `policy` | lists the kinds, and picks among them by cost |
 //! | `switching` | holds the kinds, and changes between them as the policy says |
-//! | `guards` | end a run that cannot go on, and give notices; with `chatter`, `growth` and `small_states` |
+//! | `guards` | end a run that cannot go on, and give notices; with `chatter`, `growth`, `signs` and `small_states` |
 //! | `integrator` | the loop that calls all of these |
 
 mod chatter;
@@ -20,6 +20,7 @@ mod guards;
 mod integrator;
 mod kinds;
 mod policy;
+mod signs;
 mod small_states;
 mod step;
 mod switching;

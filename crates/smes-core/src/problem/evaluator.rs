@@ -119,6 +119,11 @@ impl<X: State, S: System<X> + ?Sized> Evaluator<'_, X, S> {
         &mut self.extension.margins
     }
 
+    /// Whether F has been found to need those margins.
+    pub(crate) fn has_margins(&self) -> bool {
+        self.extension.has_margins
+    }
+
     /// Refuses a state with a component that is NaN or infinite.
     pub(crate) fn check_finite(&self, s: f64, x: &X) -> Result<(), Halt<S::Error>> {
         check_finite(self.clock.time(s), x)
