@@ -22,7 +22,7 @@ impl<X: State> Forecast<X> {
     pub fn renew(&mut self, scale: &Scale<X>, h: f64, at_end: &X) {
         let [step, rate] = [h, 1.0 / h].map(scalar::<X::Scalar>);
         update(&mut self.jerk, &self.acceleration, |jerk, start| start + step * jerk);
-        self.miss = scale.distance(&self.jerk, at_end) * (1.0 / h).powi(2);
+        self.miss = scale.distance(&self.jerk, at_end) * ((1.0 / h) * (1.0 / h));
         combine(&mut self.jerk, at_end, &self.acceleration, |_, end, start| (end - start) * rate);
         // Dampings of degree 0 leave no acceleration.
         if size(&self.acceleration) == 0.0 || size(at_end) == 0.0 {
