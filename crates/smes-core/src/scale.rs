@@ -52,12 +52,12 @@ impl<X: State> Scale<X> {
     /// Weights for a step from `x`.
     #[inline(always)]
     pub fn set(&mut self, settings: &Settings, x: &X) {
+        if self.is_unsettled {
+            return self.follow_sizes(settings, x);
+        }
         let terms = x.components().iter().zip(self.atol.components());
         for (inverse, (&x, &atol)) in self.inverse.components_mut().iter_mut().zip(terms) {
             *inverse = invert(value(atol) + settings.rtol * value(x).abs());
-        }
-        if self.is_unsettled {
-            self.follow_sizes(settings, x);
         }
     }
 
@@ -155,6 +155,12 @@ impl<X: State> Scale<X> {
     #[inline]
     pub fn norm(&self, v: &X) -> f64 {
         largest(v.components().iter().zip(self.inverse.components()).map(|(&v, &w)| v * w))
+    }
+
+    /// How many tolerances component `i` of `x` lies below zero.
+    #[inline]
+    pub fn depth(&self, x: &X, i: usize) -> f64 {
+        -value(x.components()[i] * self.inverse.components()[i])
     }
 
     /// ‖a − b‖

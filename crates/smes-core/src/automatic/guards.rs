@@ -39,8 +39,6 @@ pub(super) struct Guards<X> {
     /// The attempts in the present window, and those of them that met NaN.
     attempts: u32,
     not_finite: u32,
-    /// F has been NaN, so it is extended below zero from then on.
-    has_met_nan: bool,
     /// The evaluations that stability forced, and the segments so far.
     limited: f64,
     pub segments: f64,
@@ -58,7 +56,6 @@ impl<X: State> Guards<X> {
             small: SmallStates::new(like),
             attempts: 0,
             not_finite: 0,
-            has_met_nan: false,
             limited: 0.0,
             segments: 0.0,
             is_swamped: true,
@@ -79,7 +76,7 @@ impl<X: State> Guards<X> {
         if is_due
             || h <= 0.0
             || latest.is_some()
-            || self.has_met_nan
+            || f.has_margins()
             || self.is_swamped
             || self.growth.is_due(shared.s)
         {
@@ -110,13 +107,13 @@ impl<X: State> Guards<X> {
             _ if h <= 0.0 => {
                 return Err(blame(true).unwrap_or(Error::StepTooSmall { time }).into());
             }
-            Some(Rejection::NotFinite(_)) => self.has_met_nan = true,
             Some(Rejection::Inexact) if shared.scale.may_follow_noise() => {
                 self.small.look_for_noise(&mut f.erased(), shared)?;
             }
             _ => {}
         }
-        if self.has_met_nan {
+        // Once F has been NaN, it stays extended below zero.
+        if matches!(latest, Some(Rejection::NotFinite(_))) || f.has_margins() {
             SmallStates::extend_f_below_zero(&mut f.erased(), shared);
         }
         self.see_sizes(f.settings, &shared.start.x);

@@ -88,7 +88,7 @@ impl<X: State> Signs<X> {
         let mut suspects = 0;
         copy(raised, &end.x);
         for i in 0..raised.components().len() {
-            let is_far_below = at(&end.x, i) * at(&scale.inverse, i) < -NEAR_ZERO;
+            let is_far_below = scale.depth(&end.x, i) > NEAR_ZERO;
             if at(&start.x, i) > 0.0 && is_far_below && at(&end.slope, i) < 0.0 {
                 (raised.components_mut()[i], suspects) = (scalar(0.0), suspects + 1);
             }
@@ -103,20 +103,13 @@ impl<X: State> Signs<X> {
                     (raised.components_mut()[i], suspects) = (end.x.components()[i], suspects - 1);
                 }
             }
-            if suspects < before {
-                continue;
+            let left = (0..raised.components().len()).find(|&i| at(raised, i) != at(&end.x, i));
+            let Some(i) = left.filter(|_| suspects == before) else { continue };
+            let at_zero = at(slope, i);
+            if !rises_with_itself(f, *s + h, (raised, i, at(&start.x, i)), at_zero, slope)? {
+                return Err(Refusal::Retry(Rejection::Inexact));
             }
-            for i in 0..raised.components().len() {
-                if at(raised, i) != at(&end.x, i) {
-                    let at_zero = at(slope, i);
-                    if !rises_with_itself(f, *s + h, (raised, i, at(&start.x, i)), at_zero, slope)?
-                    {
-                        return Err(Refusal::Retry(Rejection::Inexact));
-                    }
-                    (raised.components_mut()[i], suspects) = (end.x.components()[i], suspects - 1);
-                    break;
-                }
-            }
+            (raised.components_mut()[i], suspects) = (end.x.components()[i], suspects - 1);
         }
         Ok(())
     }
@@ -132,7 +125,7 @@ impl<X: State> Signs<X> {
         let mut any_sinks = false;
         self.any_dipped = false;
         for (i, has_dipped) in self.dipped.components_mut().iter_mut().enumerate() {
-            let [from, to] = [depth(scale, &start.x, i), depth(scale, &end.x, i)];
+            let [from, to] = [scale.depth(&start.x, i), scale.depth(&end.x, i)];
             if (from > 0.0) != (to > 0.0) && from.abs().max(to.abs()) <= 1.0 {
                 self.lost_sign = Some(i);
             }
@@ -178,9 +171,7 @@ impl<X: State> Signs<X> {
                     && rises_with_itself(f, *s + h, above, at_zero, spare)?
             {
                 dipped.components_mut()[i] = scalar(0.0);
-            } else if is_sinking
-                && depth(scale, &end.x, i) > 1.0
-                && depth(scale, &start.x, i) <= 0.0
+            } else if is_sinking && scale.depth(&end.x, i) > 1.0 && scale.depth(&start.x, i) <= 0.0
             {
                 return Err(Refusal::Retry(Rejection::Inexact));
             }
@@ -204,14 +195,9 @@ impl<X: State> Signs<X> {
     }
 }
 
-/// How many tolerances component `i` of `x` lies below zero.
-fn depth<X: State>(scale: &Scale<X>, x: &X, i: usize) -> f64 {
-    -value(x.components()[i] * scale.inverse.components()[i])
-}
-
-/// Whether that component is well below zero, and still falling.
+/// Whether component `i` is well below zero, and still falling.
 fn sinks<X: State>(scale: &Scale<X>, point: &Point<X>, i: usize) -> bool {
-    depth(scale, &point.x, i) > SINKING && value(point.slope.components()[i]) < 0.0
+    scale.depth(&point.x, i) > SINKING && value(point.slope.components()[i]) < 0.0
 }
 
 /// Whether the slope of component `i` of `x` rises from its value `at_zero` when that component is

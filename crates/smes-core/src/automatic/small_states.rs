@@ -45,8 +45,8 @@ impl<X: State> SmallStates<X> {
         Shared { s, end, scale, .. }: &mut Shared<X>,
         h: f64,
     ) -> Result<(), Refusal<E>> {
-        let (x, weights) = (end.x.components(), scale.inverse.components());
-        let depths = f.settings.non_negative.iter().map(|&i| (i, -value(x[i] * weights[i])));
+        let x = end.x.components();
+        let depths = f.settings.non_negative.iter().map(|&i| (i, scale.depth(&end.x, i)));
         let (component, depth) = depths.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
         if depth > 1.0 {
             return Err(Refusal::Retry(Rejection::Negative(component, value(x[component]))));

@@ -360,7 +360,6 @@ impl<X: State> Buffers<X> {
         }
         if task.wants_state {
             core::hint::cold_path();
-            core::hint::cold_path();
             self.trace_state_back(task.degree);
             self.states.push(nodes);
         }
