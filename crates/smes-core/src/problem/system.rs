@@ -1,5 +1,6 @@
 //! The right-hand side F, as a trait, and the closures that stand in for it.
 
+use alloc::vec::Vec;
 use core::fmt::{self, Debug, Formatter};
 
 use crate::outcome::Outcome;
@@ -70,6 +71,26 @@ pub trait System<X> {
     ///
     /// Unlike a breakpoint, it starts no new segment, and fixed steps ignore it.
     fn next_landmark(&mut self, _t: f64, _x: &X, _until: f64) -> Option<f64> {
+        None
+    }
+
+    /// Appends `(i, j, ∂Fᵢ/∂Xⱼ)` for every entry of the Jacobian that can be other than 0, and returns
+    /// what that cost, in calls of F. Entries at the same place add up.
+    ///
+    /// Implicit steps use this where they can. They take differences of F if it returns `None`, or an
+    /// entry that is not finite. They are fastest if every call lists the same places in the same order.
+    fn jacobian_entries(
+        &mut self,
+        _t: f64,
+        _x: &X,
+        _entries: &mut Vec<(usize, usize, f64)>,
+    ) -> Option<u64> {
+        None
+    }
+
+    /// About how many additions and multiplications take as long as one call of F. The automatic
+    /// solver weighs F against linear algebra by this; without it, it assumes a few for each state.
+    fn operation_count(&self) -> Option<u64> {
         None
     }
 }
