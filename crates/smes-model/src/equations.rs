@@ -8,9 +8,10 @@ use crate::compile::{Compiled, Target};
 use crate::error::{Error, quoted, suggestion};
 use crate::evaluate::run;
 use crate::inputs::Inputs;
-use crate::machine::{Fault, Machine};
+use crate::machine::{Fault, Machine, prepare_sweep};
 
-/// The [`System`] of a [`Model`](crate::Model)'s problem. It finds its own breakpoints.
+/// The [`System`] of a [`Model`](crate::Model)'s problem. It finds its own breakpoints, and
+/// differentiates its formulas for an exact Jacobian.
 #[derive(Debug, Clone)]
 pub struct Equations {
     compiled: Arc<Compiled>,
@@ -27,6 +28,8 @@ pub struct Equations {
     inputs: Inputs,
     /// Scratch: the parameters' new values, while an event fires.
     assigned: Vec<(usize, f64)>,
+    /// Scratch: the partial derivatives and adjoints of a Jacobian.
+    sweep_values: Vec<f64>,
 }
 
 impl Equations {
@@ -46,6 +49,7 @@ impl Equations {
             evaluations: 0,
             inputs: Inputs::new(dt),
             assigned: Vec::new(),
+            sweep_values: Vec::new(),
         }
     }
 
@@ -56,7 +60,8 @@ impl Equations {
         compiled.outputs.results.iter().map(|&register| machine.registers[register as usize][0])
     }
 
-    /// The calls of F so far, in all runs and analyses.
+    /// The calls of F so far, in all runs and analyses. An exact Jacobian counts as the calls that
+    /// would take as long.
     pub fn evaluations(&self) -> u64 {
         self.evaluations
     }
@@ -205,6 +210,27 @@ impl System<Vec<f64>> for Equations {
 
     fn next_landmark(&mut self, t: f64, x: &Vec<f64>, until: f64) -> Option<f64> {
         self.inputs.next_landmark(&mut self.machine, &self.compiled, (t, x), until)
+    }
+
+    fn jacobian_entries(
+        &mut self,
+        t: f64,
+        x: &Vec<f64>,
+        entries: &mut Vec<(usize, usize, f64)>,
+    ) -> Option<u64> {
+        let Self { compiled, machine, sweep_values, .. } = self;
+        let Compiled { slopes, library, registers, price, sweep, .. } = &**compiled;
+        let sweep =
+            sweep.get_or_init(|| prepare_sweep(slopes, library, registers.len())).as_ref()?;
+        run(machine, compiled, slopes, t, x);
+        sweep.run((machine.registers.as_flattened(), library), sweep_values, entries);
+        let cost = 1 + sweep.price().div_ceil(*price);
+        self.evaluations += cost;
+        Some(cost)
+    }
+
+    fn operation_count(&self) -> Option<u64> {
+        Some(self.compiled.price)
     }
 }
 

@@ -8,7 +8,7 @@
 //! - `equations` and `globals` are a compiled model as the solvers see it; `lanes` is several in lockstep.
 //! - `inputs` tells a run where it must stop or look, so that it steps over no pulse.
 //! - `compile` has the `Builder`, which keeps all formulas as one graph and makes programs of it.
-//! - `machine` runs the programs, and finds the times at which they jump or peak.
+//! - `machine` runs and differentiates the programs, and finds the times at which they jump or peak.
 //!
 //! `tableau` reads Butcher arrays. Both readers share `load`, `text`, `error` and `limits`.
 

@@ -4,6 +4,8 @@
 //! and says which nodes are slopes, outputs, initial values and parts of events. Names, functions
 //! and places in a file stay with the source, which also words the errors.
 
+use std::sync::OnceLock;
+
 use foldhash::HashMap;
 use smes_core::Crossing;
 
@@ -11,7 +13,7 @@ use super::compiled::{Compiled, Event, Target};
 use super::graph::{self, FIRST_INDEX, Graph, INDICES, PARAMETERS, STATES, SWITCHED};
 use super::timing::timing;
 use crate::limits;
-use crate::machine::{Instruction, Op, Program, Register, Samples, TIME};
+use crate::machine::{Instruction, Op, Program, Register, Samples, TIME, price_of_slopes};
 
 /// A value in one builder's graph.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -247,10 +249,15 @@ impl Builder {
         let conditions: Vec<_> = events.iter().map(|event| event.condition.results[0]).collect();
         let is_setup =
             |node: &&Instruction| node.op != Op::Input && graph.inputs_of(node.to) < graph::TIME;
+        let setup = graph.nodes.iter().filter(is_setup).copied().collect();
+        let timing = timing(&mut graph, &slopes, &conditions);
+        let slopes = graph.program(slopes);
         Compiled {
-            setup: graph.nodes.iter().filter(is_setup).copied().collect(),
-            timing: timing(&mut graph, &slopes, &conditions),
-            slopes: graph.program(slopes),
+            setup,
+            timing,
+            price: price_of_slopes(&slopes, &graph.library),
+            sweep: OnceLock::new(),
+            slopes,
             outputs: graph.program(outputs),
             registers: graph.machine.registers,
             library: graph.library,

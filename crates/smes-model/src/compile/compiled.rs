@@ -1,9 +1,11 @@
 //! A model's programs: all that is needed to evaluate it.
 
+use std::sync::OnceLock;
+
 use smes_core::Crossing;
 
 use super::timing::Timing;
-use crate::machine::{Instruction, Library, Program, Register};
+use crate::machine::{Instruction, Library, Program, Register, Sweep};
 
 /// What an event assigns to, by its place among its kind.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -37,6 +39,10 @@ pub(crate) struct Compiled {
     /// Computes what depends on parameters alone.
     pub setup: Vec<Instruction>,
     pub slopes: Program,
+    /// How many native operations take as long as one call of F.
+    pub price: u64,
+    /// Gives the slopes' Jacobian, if they allow it. It is prepared when a solver first asks.
+    pub sweep: OnceLock<Option<Sweep>>,
     pub outputs: Program,
     /// For each state, the register that holds its initial value once `setup` has run.
     pub initial: Vec<Register>,

@@ -43,6 +43,12 @@ impl Samples {
         let (interval, share) = self.locate(x);
         self.values[interval] + share * (self.values[interval + 1] - self.values[interval])
     }
+
+    /// The derivative of [`read`](Self::read).
+    pub fn slope(&self, x: f64) -> f64 {
+        let (interval, _) = self.locate(x);
+        (self.values[interval + 1] - self.values[interval]) / self.spacing
+    }
 }
 
 /// A sum whose bounds are known only at run time.
