@@ -13,7 +13,7 @@ const ENTRIES_PER_STATE: usize = 100;
 /// Any model may have this many steps, which take 48 MB with their values.
 const STEPS: usize = 2_000_000;
 
-/// A larger one may have so many for each instruction; reaction networks need about 2.
+/// A larger one may have so many for each instruction; reaction networks need fewer than 5.
 const STEPS_PER_INSTRUCTION: usize = 50;
 
 /// The edges that rows may pass for each step allowed, since about half of them need no step.

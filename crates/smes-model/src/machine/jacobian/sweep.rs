@@ -13,13 +13,13 @@ pub(super) const FIRST_COPY: Slot = 2;
 
 // Prices in the units of `price`, and fitted in the same way.
 /// Setting up the four loops.
-const START_PRICE: u64 = 20;
+const START_PRICE: u64 = 12;
 /// A load and a store.
 const COPY_PRICE: u64 = 1;
 /// Three loads and no dispatch, but a step often waits for the one before.
-const STEP_PRICE: u64 = 3;
+const STEP_PRICE: u64 = 4;
 /// A load, and a store of three words.
-const ENTRY_PRICE: u64 = 2;
+const ENTRY_PRICE: u64 = 1;
 
 /// One of the values, times 1 or −1.
 #[derive(Debug, Clone, Copy)]

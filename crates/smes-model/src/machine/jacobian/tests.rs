@@ -117,7 +117,7 @@ fn entries_are_appended_and_their_cost_is_counted() {
     let (mut model, mut entries) = (equations("x'=x*x"), vec![(7, 7, 7.0)]);
     let cost = model.jacobian_entries(0.0, &vec![3.0], &mut entries).unwrap();
     assert_eq!(entries, [(7, 7, 7.0), (0, 0, 6.0)]);
-    assert!((2..=3).contains(&cost) && model.evaluations() == cost);
+    assert!((2..=4).contains(&cost) && model.evaluations() == cost);
 }
 
 #[test]
