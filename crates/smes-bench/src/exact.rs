@@ -1,6 +1,9 @@
 //! End states to measure errors against. None comes from smes.
 
-use crate::problems::Oscillators;
+use crate::problems::{Brusselator2d, Equations, Oscillators};
+
+/// Steps of RK4 for a reduced system, which is not stiff.
+const REDUCED_STEPS: u32 = 2500;
 
 /// The largest |x − exact| / (1 + |exact|); infinite for NaN.
 pub fn error(x: &[f64], exact: &[f64]) -> f64 {
@@ -8,16 +11,30 @@ pub fn error(x: &[f64], exact: &[f64]) -> f64 {
     errors.map(|error| error.min(f64::INFINITY)).fold(0.0, f64::max)
 }
 
-/// From the table that implicit solvers gave at a tight tolerance.
+/// From the tables that implicit solvers gave at a tight tolerance.
 pub fn tabulated(model: &str, end: f64) -> Vec<f64> {
-    let rows = include_str!("../../../tests/reference/solutions.csv")
-        .lines()
-        .map(|line| line.split(',').collect::<Vec<_>>());
-    let at_end =
-        rows.filter(|row| row[0] == model && row[1].is_empty() && row[2].parse() == Ok(end));
-    let state: Vec<_> = at_end.filter_map(|row| row[4].parse().ok()).collect();
-    assert!(!state.is_empty(), "the table has no end state for {model}");
+    let tables =
+        [include_str!("../../../tests/reference/solutions.csv"), include_str!("../end_states.csv")];
+    let value = |line: &str| match line.split(',').collect::<Vec<_>>()[..] {
+        [name, "", t, _, value] | [name, t, _, value] if name == model && t.parse() == Ok(end) => {
+            value.parse().ok()
+        }
+        _ => None,
+    };
+    let state: Vec<_> = tables.into_iter().flat_map(str::lines).filter_map(value).collect();
+    assert!(!state.is_empty(), "the tables have no end state for {model}");
     state
+}
+
+/// The fastest rate is about 8,000, so steps of 2.5e-4 are stable. Steps a tenth as long resolve
+/// the fast modes that the kinks of the initial state excite.
+pub fn brusselator_2d(initial: &[f64], end: f64) -> Vec<f64> {
+    const STEP: f64 = 2.5e-4;
+    const TRANSIENT: f64 = 0.02;
+    let stretches = [(TRANSIENT, STEP / 10.0), (end - TRANSIENT, STEP)];
+    stretches.into_iter().fold(initial.into(), |x, (length, step)| {
+        runge_kutta(x, length, (length / step).ceil() as u32, |x, dx| Brusselator2d.slope(x, dx))
+    })
 }
 
 /// φ = θ + mw obeys φ′ = f(φ − m f(φ)) up to m², which is 1e-12, and that is not stiff.
@@ -36,7 +53,8 @@ pub fn oscillators(initial: &[f64], end: f64) -> Vec<f64> {
             .map(|(i, (force, phi))| phi - Oscillators::mass(i, n) * force)
             .collect()
     };
-    let theta = phases(&runge_kutta(initial[..n].into(), end, |phi| forces(&phases(phi))));
+    let slope = |phi: &[f64], slope: &mut [f64]| slope.copy_from_slice(&forces(&phases(phi)));
+    let theta = phases(&runge_kutta(initial[..n].into(), end, REDUCED_STEPS, slope));
     // The speed lags the force by m.
     let force = forces(&theta);
     let [ahead, behind] = [1e-4, -1e-4].map(|h| forces(&plus(&theta, h, &force)));
@@ -48,7 +66,9 @@ pub fn oscillators(initial: &[f64], end: f64) -> Vec<f64> {
 pub fn adaptive_control(a: f64) -> Vec<f64> {
     const EPS: f64 = 1e-6;
     let y = |x: &[f64]| x[0] * (1.0 + EPS * x[1]);
-    let end = runge_kutta(vec![1.0, 0.0], 5.0, |x| vec![(a - x[1]) * y(x), y(x) * y(x)]);
+    let end = runge_kutta(vec![1.0, 0.0], 5.0, REDUCED_STEPS, |x, dx| {
+        dx.copy_from_slice(&[(a - x[1]) * y(x), y(x) * y(x)]);
+    });
     let (y, k) = (y(&end), end[1]);
     vec![y, k, -k * y + EPS * (y.powi(3) + k * (a - k) * y)]
 }
@@ -57,17 +77,24 @@ fn plus(x: &[f64], h: f64, slope: &[f64]) -> Vec<f64> {
     x.iter().zip(slope).map(|(x, slope)| x + h * slope).collect()
 }
 
-fn runge_kutta(mut x: Vec<f64>, end: f64, f: impl Fn(&[f64]) -> Vec<f64>) -> Vec<f64> {
-    const STEPS: u32 = 2500;
-    let h = end / f64::from(STEPS);
-    for _ in 0..STEPS {
-        let k1 = f(&x);
-        let k2 = f(&plus(&x, h / 2.0, &k1));
-        let k3 = f(&plus(&x, h / 2.0, &k2));
-        let k4 = f(&plus(&x, h, &k3));
-        x = [(1.0, k1), (2.0, k2), (2.0, k3), (1.0, k4)]
-            .iter()
-            .fold(x, |x, (weight, k)| plus(&x, weight * h / 6.0, k));
+/// The classical method of fourth order.
+fn runge_kutta(
+    mut x: Vec<f64>,
+    length: f64,
+    steps: u32,
+    f: impl Fn(&[f64], &mut [f64]),
+) -> Vec<f64> {
+    let h = length / f64::from(steps);
+    let [mut stage, mut slope, mut sum] = [(); 3].map(|()| vec![0.0; x.len()]);
+    for _ in 0..steps {
+        stage.copy_from_slice(&x);
+        for (weight, next_node) in [(1.0, 0.5), (2.0, 0.5), (2.0, 1.0), (1.0, 0.0)] {
+            f(&stage, &mut slope);
+            for (((stage, sum), x), slope) in stage.iter_mut().zip(&mut sum).zip(&x).zip(&slope) {
+                (*stage, *sum) = (x + next_node * h * slope, *sum + weight * slope);
+            }
+        }
+        x.iter_mut().zip(&mut sum).for_each(|(x, sum)| *x += h / 6.0 * std::mem::take(sum));
     }
     x
 }

@@ -1,8 +1,10 @@
 //! Measures smes beside implicit solvers, at equal error.
 
+mod deadline;
 mod ensemble;
 mod exact;
 mod measure;
+mod models;
 mod problems;
 mod report;
 mod solvers;
@@ -10,12 +12,13 @@ mod solvers;
 use std::error::Error;
 use std::hint::black_box;
 use std::path::PathBuf;
+use std::process::ExitCode;
 
 use clap::Parser;
-use measure::Row;
+use measure::{Choice, Row};
 use problems::{
-    Actuator, Case, Cubic, Equations, Heat, Hires, Kaps, LARGE, MichaelisMenten, Oscillators,
-    Robertson, SMALL, VanDerPol,
+    Actuator, Brusselator, Brusselator2d, Case, Cubic, Equations, Heat, Hires, KINETICS, Kaps,
+    LARGE, MichaelisMenten, Oregonator, Oscillators, Pollu, Robertson, SMALL, VanDerPol,
 };
 
 /// numeris keeps its matrices on the stack.
@@ -28,71 +31,99 @@ struct Arguments {
     #[arg(long)]
     csv: bool,
     /// Measures only these problems
-    #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = [&SMALL[..], &LARGE].concat())]
+    #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = problem_names())]
     problem: Vec<String>,
+    /// Measures only these solvers
+    #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = solvers::NAMES)]
+    solver: Vec<String>,
+    /// Measures smes and CVODE on the model files that the folder's expected.jsonl lists, or on all
+    #[arg(long, value_name = "FOLDER", conflicts_with = "problem")]
+    models: Option<PathBuf>,
     /// Reports a saved CSV, and measures nothing
-    #[arg(long, value_name = "FILE.csv", conflicts_with = "problem")]
+    #[arg(long, value_name = "FILE.csv", conflicts_with_all = ["problem", "solver", "models"])]
     from: Option<PathBuf>,
 }
 
-fn main() -> Result<(), Box<dyn Error>> {
-    let arguments = Arguments::parse();
-    let rows = match &arguments.from {
-        Some(path) => report::read_csv(path)?,
-        None => {
-            let is_chosen = move |name: &&str| {
-                arguments.problem.is_empty()
-                    || arguments.problem.iter().any(|chosen| chosen == name)
-            };
-            let all = || SMALL.into_iter().chain(LARGE).filter(is_chosen).flat_map(rows).collect();
+fn problem_names() -> Vec<&'static str> {
+    [&SMALL[..], &KINETICS, &LARGE].concat()
+}
+
+fn main() -> ExitCode {
+    let result = run(Arguments::parse()).inspect_err(|error| eprintln!("error: {error}"));
+    if result.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
+
+fn run(arguments: Arguments) -> Result<(), Box<dyn Error>> {
+    let (problems, solvers) = (Choice(arguments.problem), Choice(arguments.solver));
+    let rows = match (&arguments.from, &arguments.models) {
+        (Some(path), _) => report::read_csv(path)?,
+        (None, Some(folder)) => models::measure(folder, &solvers)?,
+        (None, None) => {
+            let chosen = problem_names().into_iter().filter(move |name| problems.has(name));
             std::thread::Builder::new()
                 .stack_size(STACK_BYTES)
-                .spawn(all)?
+                .spawn(move || chosen.flat_map(|name| rows(name, &solvers)).collect())?
                 .join()
                 .map_err(|_| "a solver panicked")?
         }
     };
+    if rows.is_empty() {
+        return Err("there are no runs; the peers need the feature `peers` or `sundials`, and not every solver runs every problem".into());
+    }
     if arguments.csv {
         return Ok(report::write_csv(&rows, std::io::stdout())?);
     }
-    report::print_ratios(&rows);
-    report::draw(&rows, "target/figures".as_ref())
+    let (of_models, others): (Vec<_>, Vec<_>) = rows.into_iter().partition(models::is_of_a_model);
+    if !of_models.is_empty() {
+        println!("{}", models::summary(&of_models));
+    }
+    if !others.is_empty() {
+        report::print_ratios(&others);
+        report::draw(&others, "target/figures".as_ref())?;
+    }
+    Ok(())
 }
 
-fn rows(name: &str) -> Vec<Row> {
+fn rows(name: &str, solvers: &Choice) -> Vec<Row> {
     eprintln!("measuring {name}");
-    let eps = black_box(1e-6);
+    let (eps, run) = (black_box(1e-6), (name, solvers));
     match name {
-        "adaptive_control" => small(name, problems::adaptive_control(-1.0)),
-        "kaps" => small(name, Case::new(Kaps { eps }, [1.0, 1.0], 1.0)),
-        "cubic" => small(name, Case::new(Cubic { eps }, [1.0, 1.0], 2.0)),
-        "michaelis_menten" => small(name, Case::new(MichaelisMenten { eps }, [1.0, 0.0], 10.0)),
-        "van_der_pol" => small(name, Case::new(VanDerPol { eps }, [2.0, 0.0], 2.0)),
-        "robertson" => small(
-            name,
-            Case {
-                atol_share: 1e-3,
-                ..Case::new(Robertson { k1: 0.04, k2: 3e7, k3: 1e4 }, [1.0, 0.0, 0.0], 40.0)
-            },
-        ),
+        "adaptive_control" => tabulated(run, problems::adaptive_control(-1.0)),
+        "kaps" => tabulated(run, Case::new(Kaps { eps }, [1.0, 1.0], 1.0)),
+        "cubic" => tabulated(run, Case::new(Cubic { eps }, [1.0, 1.0], 2.0)),
+        "michaelis_menten" => tabulated(run, Case::new(MichaelisMenten { eps }, [1.0, 0.0], 10.0)),
+        "van_der_pol" => tabulated(run, Case::new(VanDerPol { eps }, [2.0, 0.0], 2.0)),
+        "robertson" => {
+            let case = Case::new(Robertson { k1: 0.04, k2: 3e7, k3: 1e4 }, [1.0, 0.0, 0.0], 40.0);
+            tabulated(run, Case { atol_share: 1e-3, ..case })
+        }
         "actuator" => {
-            small(name, Case::new(Actuator { eps, zeta: 0.5 }, [2.0, 0.0, 0.0, 0.0], 5.0))
+            tabulated(run, Case::new(Actuator { eps, zeta: 0.5 }, [2.0, 0.0, 0.0, 0.0], 5.0))
         }
         "hires" => {
-            small(name, Case::new(Hires {}, [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0057], 321.8122))
+            let initial = [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0057];
+            tabulated(run, Case::new(Hires {}, initial, 321.8122))
         }
-        "oscillators" => oscillators::<1000>(name),
-        "oscillators_5000" => oscillators::<10_000>(name),
-        "heat" => measure::case(name, &Heat::case(), &Heat::exact(0.1)),
-        _ => ensemble::rows(),
+        "pollu" => tabulated(run, Pollu::case()),
+        "orego" => tabulated(run, Oregonator::case()),
+        "oscillators" => computed(run, Oscillators::case::<1000>(), exact::oscillators),
+        "oscillators_5000" => computed(run, Oscillators::case::<10_000>(), exact::oscillators),
+        "heat" => computed(run, Heat::case(), |_, end| Heat::exact(end).into()),
+        "bruss" => tabulated(run, Brusselator::case()),
+        "bruss_2d" => computed(run, Brusselator2d::case(), exact::brusselator_2d),
+        _ => ensemble::rows(solvers),
     }
 }
 
-fn small<const N: usize>(name: &str, case: Case<impl Equations, N>) -> Vec<Row> {
-    measure::case(name, &case, &exact::tabulated(name, case.end))
+fn tabulated<const N: usize>(run: (&str, &Choice), case: Case<impl Equations, N>) -> Vec<Row> {
+    computed(run, case, |_, end| exact::tabulated(run.0, end))
 }
 
-fn oscillators<const N: usize>(name: &str) -> Vec<Row> {
-    let case = Oscillators::case::<N>();
-    measure::case(name, &case, &exact::oscillators(&case.initial, case.end))
+/// `exact` takes the initial state and the end time.
+fn computed<const N: usize>(
+    (name, solvers): (&str, &Choice),
+    case: Case<impl Equations, N>,
+    exact: impl Fn(&[f64], f64) -> Vec<f64>,
+) -> Vec<Row> {
+    measure::case(name, &case, &exact(&case.initial, case.end), solvers)
 }

@@ -7,9 +7,12 @@ use std::path::Path;
 use smes::plot::{Figure, Panel};
 
 use crate::measure::Row;
-use crate::problems::{LARGE, SMALL};
+use crate::problems::{KINETICS, LARGE, SMALL};
 
 const RUST_PEERS: [&str; 3] = ["numeris", "differential-equations", "diffsol"];
+
+/// Runs with a larger error have lost the solution, and would only stretch the axis.
+const WORST_DRAWN: f64 = 0.1;
 
 pub fn write_csv(rows: &[Row], output: impl Write) -> csv::Result<()> {
     let mut writer = csv::Writer::from_writer(output);
@@ -49,7 +52,7 @@ fn time(rows: &[Row], problem: &str, solvers: &[&str], error: f64) -> Option<f64
     reaching.map(|row| row.seconds).reduce(f64::min)
 }
 
-fn duration(seconds: Option<f64>) -> String {
+pub fn duration(seconds: Option<f64>) -> String {
     let Some(seconds) = seconds else { return "–".into() };
     let (value, unit) = [(seconds, "s"), (seconds * 1e3, "ms")]
         .into_iter()
@@ -58,7 +61,7 @@ fn duration(seconds: Option<f64>) -> String {
     format!("{} {unit}", digits(Some(value)))
 }
 
-fn digits(value: Option<f64>) -> String {
+pub fn digits(value: Option<f64>) -> String {
     value.map_or("–".into(), |value| {
         format!("{value:.*}", (2.0 - value.log10().floor()).clamp(0.0, 2.0) as usize)
     })
@@ -94,15 +97,17 @@ fn print_peers(rows: &[Row], error: f64) {
         digits(ratios.product::<Option<f64>>().map(|product| product.powf(1.0 / 8.0)))
     });
     println!("| **geometric mean** | | | | | | **{rust}** | **{cvode}** |");
-    LARGE.into_iter().for_each(line);
+    KINETICS.into_iter().chain(LARGE).for_each(line);
 }
 
 fn print_other_settings(rows: &[Row]) {
-    println!("\nOther settings, to an error of 1e-6:\n");
-    println!("| problem | solver | time | over that of smes |\n|---|---|--:|--:|");
     let others = rows.iter().filter(|row| row.solver.contains(' '));
     let mut others: Vec<_> = others.map(|row| (&row.problem, &row.solver)).collect();
     others.dedup();
+    if !others.is_empty() {
+        println!("\nOther settings, to an error of 1e-6:\n");
+        println!("| problem | solver | time | over that of smes |\n|---|---|--:|--:|");
+    }
     for (problem, solver) in others {
         let seconds = duration(time(rows, problem, &[solver], 1e-6));
         let ratio = digits(ratio(rows, problem, &[solver], 1e-6));
@@ -118,16 +123,17 @@ pub fn draw(rows: &[Row], folder: &Path) -> Result<(), Box<dyn Error>> {
         let points = |solver| {
             rows.iter()
                 .filter(move |row| row.problem == *problem && row.solver == solver)
+                .filter(|row| row.error <= WORST_DRAWN)
                 .map(|row| (row.error.max(1e-12), row.seconds))
         };
         let panel = Panel::new("error", "seconds").title(*problem).log_x().log_y();
-        points("smes").next().map(|_| {
+        solvers.into_iter().flat_map(points).next().map(|_| {
             solvers.into_iter().fold(panel, |panel, solver| {
                 panel.line(solver, points(solver)).points(solver, points(solver))
             })
         })
     };
-    for (name, problems) in [("small", &SMALL[..]), ("large", &LARGE)] {
+    for (name, problems) in [("small", &[&SMALL[..], &KINETICS].concat()[..]), ("large", &LARGE)] {
         let panels: Vec<_> = problems.iter().filter_map(panel).collect();
         for path in ["svg", "png"]
             .map(|ending| folder.join(format!("work_precision_{name}.{ending}")))

@@ -1,6 +1,4 @@
-//! The implicit solvers written in Rust.
-
-use std::cell::Cell;
+//! numeris's RODAS4 and differential-equations's Radau5, which are dense and of fixed size.
 
 use differential_equations::interpolate::Interpolation;
 use differential_equations::prelude::{
@@ -8,14 +6,11 @@ use differential_equations::prelude::{
 };
 use differential_equations::solout::Solout;
 use differential_equations::traits::State;
-use diffsol::{
-    FaerLU, FaerMat, FaerSparseLU, FaerSparseMat, NalgebraLU, NalgebraMat, OdeBuilder,
-    OdeSolverMethod, OdeSolverStopReason, Vector as _,
-};
 use numeris::Vector;
 use numeris::ode::{AdaptiveSettings, RODAS4, Rosenbrock};
 
-use crate::problems::{Case, Equations, Structure};
+use crate::deadline;
+use crate::problems::{Case, Equations};
 
 const MOST_STEPS: usize = 10_000_000;
 
@@ -33,6 +28,7 @@ pub fn rodas4<E: Equations, const N: usize>(
         ..Default::default()
     };
     let slope = |_, x: &Vector<f64, N>| {
+        deadline::check();
         let mut dx = Vector::zeros();
         equations.slope(x.as_slice(), dx.as_mut_slice());
         dx
@@ -59,6 +55,7 @@ struct Wrapped<E>(E);
 
 impl<E: Equations, const N: usize> ODE<f64, [f64; N]> for Wrapped<E> {
     fn diff(&self, _: f64, x: &[f64; N], dx: &mut [f64; N]) {
+        deadline::check();
         self.0.slope(x, dx);
     }
 
@@ -102,41 +99,4 @@ pub fn radau5<E: Equations, const N: usize>(
         .solve()
         .ok()?;
     Some(solution.evals.function as u64)
-}
-
-pub fn bdf<E: Equations, const N: usize>(
-    case: &Case<E, N>,
-    tolerance: f64,
-    end: &mut [f64],
-) -> Option<u64> {
-    let (equations, evaluations) = (case.equations, Cell::new(0));
-    macro_rules! solve {
-        ($matrix:ty, $solver:ty) => {{
-            let slope = |x: &[f64], _: &[f64], _, dx: &mut [f64]| {
-                evaluations.set(evaluations.get() + 1);
-                equations.slope(x, dx);
-            };
-            let problem = OdeBuilder::<$matrix>::new()
-                .rtol(tolerance)
-                .atol([tolerance * case.atol_share])
-                .rhs_implicit(slope, |x, _, _, v, product| equations.jacobian_times(x, v, product))
-                .init(|_, _, x| x.copy_from_slice(&case.initial), N)
-                .build()
-                .ok()?;
-            let mut solver = problem.bdf::<$solver>().ok()?;
-            solver.set_stop_time(case.end).ok()?;
-            while !matches!(solver.step().ok()?, OdeSolverStopReason::TstopReached) {}
-            end.iter_mut()
-                .enumerate()
-                .for_each(|(index, end)| *end = solver.state().y.get_index(index));
-        }};
-    }
-    if const { matches!(E::STRUCTURE, Structure::Small) } {
-        solve!(NalgebraMat<f64>, NalgebraLU<f64>);
-    } else if const { matches!(E::STRUCTURE, Structure::Tridiagonal) } {
-        solve!(FaerSparseMat<f64>, FaerSparseLU<f64>);
-    } else {
-        solve!(FaerMat<f64>, FaerLU<f64>);
-    }
-    Some(evaluations.get())
 }

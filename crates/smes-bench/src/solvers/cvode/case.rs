@@ -1,26 +1,23 @@
-//! CVODE's BDF method, with a dense, a banded or an iterative linear solver.
-
-#![allow(unsafe_code, reason = "CVODE is a C library")]
+//! CVODE on a problem written in Rust, with its Jacobian and the linear solver that suits it.
 
 use std::ffi::{c_int, c_void};
 use std::ptr::null_mut;
 
 use sundials_sys::*;
 
+use super::run::{integrate, slice};
+use crate::deadline;
 use crate::problems::{Case, Equations, Structure};
 
-/// With CVODE's default of 5, GMRES is slow and wrong on the oscillators.
+/// With CVODE's default of 5, GMRES is slow and wrong on the oscillators. On the Brusselator, 10
+/// and 20 are about as fast, and 5 is slower.
 const KRYLOV_VECTORS: c_int = 20;
 
 struct Data<E> {
     equations: E,
+    /// What the products of one linear solve share.
+    prepared: Vec<f64>,
     evaluations: u64,
-}
-
-/// # Safety
-/// `vector` is a live serial vector of N numbers, which nothing else writes to meanwhile.
-unsafe fn slice<'v, const N: usize>(vector: N_Vector) -> &'v mut [f64] {
-    unsafe { std::slice::from_raw_parts_mut(N_VGetArrayPointer(vector), N) }
 }
 
 // CVODE passes these callbacks its own distinct vectors, and the `Data` that `solve` registered.
@@ -33,8 +30,8 @@ unsafe extern "C" fn slope<E: Equations, const N: usize>(
 ) -> c_int {
     let data = unsafe { &mut *data.cast::<Data<E>>() };
     data.evaluations += 1;
-    unsafe { data.equations.slope(slice::<N>(x), slice::<N>(dx)) };
-    0
+    unsafe { data.equations.slope(slice(x, N), slice(dx, N)) };
+    -c_int::from(deadline::has_passed())
 }
 
 unsafe extern "C" fn jacobian<E: Equations, const N: usize>(
@@ -50,7 +47,7 @@ unsafe extern "C" fn jacobian<E: Equations, const N: usize>(
     unsafe {
         let dense =
             if E::STRUCTURE == Structure::Small { SUNDenseMatrix_Data(matrix) } else { null_mut() };
-        (*data.cast::<Data<E>>()).equations.jacobian(slice::<N>(x), |row, column, value| {
+        (*data.cast::<Data<E>>()).equations.jacobian(slice(x, N), |row, column, value| {
             match E::STRUCTURE {
                 Structure::Small => *dense.add(column * N + row) = value,
                 _ => {
@@ -63,6 +60,18 @@ unsafe extern "C" fn jacobian<E: Equations, const N: usize>(
     0
 }
 
+/// CVODE calls this before each linear solve, and so before its products and preconditioner.
+unsafe extern "C" fn prepare<E: Equations, const N: usize>(
+    _: f64,
+    x: N_Vector,
+    _: N_Vector,
+    data: *mut c_void,
+) -> c_int {
+    let data = unsafe { &mut *data.cast::<Data<E>>() };
+    data.equations.prepare_products(unsafe { slice(x, N) }, &mut data.prepared);
+    0
+}
+
 unsafe extern "C" fn times<E: Equations, const N: usize>(
     v: N_Vector,
     product: N_Vector,
@@ -72,13 +81,8 @@ unsafe extern "C" fn times<E: Equations, const N: usize>(
     data: *mut c_void,
     _: N_Vector,
 ) -> c_int {
-    unsafe {
-        (*data.cast::<Data<E>>()).equations.jacobian_times(
-            slice::<N>(x),
-            slice::<N>(v),
-            slice::<N>(product),
-        )
-    };
+    let Data { equations, prepared, .. } = unsafe { &*data.cast::<Data<E>>() };
+    unsafe { equations.jacobian_times(slice(x, N), prepared, slice(v, N), slice(product, N)) };
     0
 }
 
@@ -93,9 +97,8 @@ unsafe extern "C" fn precondition<E: Equations, const N: usize>(
     _: c_int,
     data: *mut c_void,
 ) -> c_int {
-    unsafe {
-        (*data.cast::<Data<E>>()).equations.precondition(gamma, slice::<N>(r), slice::<N>(z))
-    };
+    let Data { equations, prepared, .. } = unsafe { &*data.cast::<Data<E>>() };
+    unsafe { equations.precondition(gamma, prepared, slice(r, N), slice(z, N)) };
     0
 }
 
@@ -104,30 +107,17 @@ pub fn solve<E: Equations, const N: usize, const PRECONDITIONED: bool>(
     tolerance: f64,
     end: &mut [f64],
 ) -> Option<u64> {
-    let (mut data, states) =
-        (Data { equations: case.equations, evaluations: 0 }, N as sunindextype);
-    // SAFETY: every object is made here, used as CVODE's guide says, and freed after its last use.
-    let status = unsafe {
-        let mut context = null_mut();
-        SUNContext_Create(comm_no_mpi(), &mut context);
-        let x = N_VNew_Serial(states, context);
-        slice::<N>(x).copy_from_slice(&case.initial);
-        let mut memory = CVodeCreate(CV_BDF, context);
-        CVodeInit(memory, Some(slope::<E, N>), 0.0, x);
-        CVodeSetUserData(memory, (&raw mut data).cast());
-        CVodeSStolerances(memory, tolerance, tolerance * case.atol_share);
-        CVodeSetMaxNumSteps(memory, 10_000_000);
-        let (matrix, solver) = linear_solver::<E, N, PRECONDITIONED>(memory, x, context);
-        let status = CVode(memory, case.end, x, &mut 0.0, CV_NORMAL);
-        end.copy_from_slice(slice::<N>(x));
-        CVodeFree(&mut memory);
-        SUNLinSolFree(solver);
-        SUNMatDestroy(matrix);
-        N_VDestroy(x);
-        SUNContext_Free(&mut context);
-        status
+    let mut data = Data { equations: case.equations, prepared: Vec::new(), evaluations: 0 };
+    let (state, tolerances) = (&mut end[..N], (tolerance, tolerance * case.atol_share));
+    state.copy_from_slice(&case.initial);
+    // SAFETY: all callbacks take this `Data`, and vectors of N numbers.
+    let has_succeeded = unsafe {
+        let slope: (CVRhsFn, _) = (Some(slope::<E, N>), (&raw mut data).cast());
+        integrate(slope, 0.0..=case.end, tolerances, state, |memory, x, context| {
+            linear_solver::<E, N, PRECONDITIONED>(memory, x, context)
+        })
     };
-    (status >= 0).then_some(data.evaluations)
+    has_succeeded.then_some(data.evaluations)
 }
 
 /// # Safety
@@ -144,19 +134,19 @@ unsafe fn linear_solver<E: Equations, const N: usize, const PRECONDITIONED: bool
                 matrix = SUNDenseMatrix(N as _, N as _, context);
                 solver = SUNLinSol_Dense(x, matrix, context);
             }
-            Structure::Tridiagonal => {
-                matrix = SUNBandMatrix(N as _, 1, 1, context);
+            Structure::Banded(width) => {
+                matrix = SUNBandMatrix(N as _, width as _, width as _, context);
                 solver = SUNLinSol_Band(x, matrix, context);
             }
             // 1 preconditions from the left, 0 not at all.
-            Structure::Dense => {
+            Structure::Sparse | Structure::Dense => {
                 (matrix, solver) =
                     (null_mut(), SUNLinSol_SPGMR(x, PRECONDITIONED.into(), KRYLOV_VECTORS, context))
             }
         }
         CVodeSetLinearSolver(memory, solver, matrix);
         if matrix.is_null() {
-            CVodeSetJacTimes(memory, None, Some(times::<E, N>));
+            CVodeSetJacTimes(memory, Some(prepare::<E, N>), Some(times::<E, N>));
         } else {
             CVodeSetJacFn(memory, Some(jacobian::<E, N>));
         }

@@ -1,0 +1,10 @@
+//! smes beside CVODE on a folder of model files, at one tolerance.
+
+mod folder;
+mod rows;
+mod summary;
+mod timing;
+
+pub use rows::is_of_a_model;
+pub use summary::summary;
+pub use timing::measure;

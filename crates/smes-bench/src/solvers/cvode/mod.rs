@@ -1,0 +1,10 @@
+//! CVODE's BDF method, with a dense, a banded or an iterative linear solver.
+
+#![allow(unsafe_code, reason = "CVODE is a C library")]
+
+mod case;
+mod model;
+mod run;
+
+pub use case::solve;
+pub use model::solve_model;
