@@ -78,3 +78,49 @@ fn a_run_that_is_stepped_and_changed_by_hand_allocates_only_when_it_starts() {
     assert_eq!(by_hand(problem.start().unwrap()), 0);
     assert_eq!(by_hand(problem.start_with(scheme).unwrap()), 0);
 }
+
+/// States that follow their neighbours `apart`, at rates with no gap. Each is cos t exactly.
+fn implicit_run(
+    states: usize,
+    apart: fn(usize) -> usize,
+    end: f64,
+) -> allocation_counter::AllocationInfo {
+    let slope = |t: f64, x: &Vec<f64>, dx: &mut Vec<f64>| {
+        for i in 0..states {
+            let pull = t.cos() - 2.0 * x[i] + x[apart(i) % states];
+            dx[i] = 4_f64.powi(i as i32 % 12) * (2.0 + t.sin()) * pull - t.sin();
+        }
+    };
+    measure(|| {
+        let mut problem = Problem::new(vec![1.0; states], 0.0..=end, slope).output(Output::End);
+        assert!(problem.solve().unwrap().stats().implicit_steps() as f64 > end / 2.0);
+    })
+}
+
+#[test]
+fn implicit_steps_allocate_only_when_they_take_over_and_in_proportion_to_the_states() {
+    let (band, tree): (fn(_) -> _, fn(_) -> _) = (|i| i + 1, |i| i / 2);
+    for (states, apart) in [(8, band), (60, tree), (600, band), (600, tree)] {
+        assert_eq!(implicit_run(states, apart, 40.0), implicit_run(states, apart, 4.0), "{states}");
+    }
+    assert!(implicit_run(10_000, tree, 1.0).bytes_max < 10_000 * 2500);
+}
+
+#[test]
+fn ten_thousand_coupled_states_with_no_gap_get_no_matrix() {
+    let slope = |_, x: &Vec<f64>, dx: &mut Vec<f64>| {
+        let mean = x.iter().sum::<f64>() / 1e4;
+        (0..10_000).for_each(|i| dx[i] = (1.0 + 10.0 * i as f64) * (mean / 2.0 - x[i]));
+    };
+    let memory = measure(|| {
+        let solution = Problem::new(vec![1.0; 10_000], 0.0..=0.02, slope)
+            .rtol(1e-3)
+            .atol(1e-3)
+            .output(Output::End)
+            .solve()
+            .unwrap();
+        let stats = solution.stats();
+        assert!(stats.chebyshev_steps() > 0 && stats.jacobians() == 0, "{stats}");
+    });
+    assert!(memory.bytes_max < 10_000 * 8 * 100);
+}

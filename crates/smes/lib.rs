@@ -1,7 +1,7 @@
-//! Explicit simulation of systems with fast and slow time scales.
+//! Simulation of systems with fast and slow time scales.
 //!
-//! A few tiny steps let the fast modes die, then one large step moves the slow ones. There is no
-//! Jacobian to supply and no linear system to solve.
+//! A few tiny steps let the fast modes die, then one large step moves the slow ones. Where the time
+//! scales do not separate, [`Problem::solve`] takes implicit steps. You supply only the equations.
 //!
 //! ```
 //! use smes::Problem;
@@ -38,6 +38,7 @@
 //! | `std` (default) | the standard library's floating-point functions |
 //! | `csv` | `Solution::write_csv`, `CsvWriter` |
 //! | `nalgebra` | nalgebra's vectors as states |
+//! | `sparse` | faer's sparse LU, for implicit steps on large systems with no narrow band |
 //! | `analysis`, `plot`, `ensemble`, `model` | the modules of those names |
 
 #![no_std]
@@ -62,6 +63,7 @@ pub use smes_core::{
 #[cfg(doctest)]
 #[doc = include_str!("../../README.md")]
 #[doc = include_str!("../../docs/automatic.md")]
+#[doc = include_str!("../../docs/implicit.md")]
 #[doc = include_str!("../../docs/ensembles.md")]
 #[doc = include_str!("../../docs/events.md")]
 #[doc = include_str!("../../docs/model-format.md")]

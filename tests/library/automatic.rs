@@ -14,15 +14,17 @@ fn tolerance(problem: Sample, tolerance: f64) -> Sample {
 }
 
 #[test]
-fn every_target_for_error_and_evaluations_holds() {
-    for row in reference("targets") {
+fn every_target_for_error_and_evaluations_holds_with_and_without_implicit_steps() {
+    let (rows, solvers) =
+        (reference("targets"), [Automatic::default(), Automatic::default().explicit()]);
+    for (row, solver) in rows.iter().flat_map(|row| solvers.map(|solver| (row, solver))) {
         let (name, set) = (row.text("model"), row.text("set"));
         let (times, exact) = exact_solution(name, set);
         for rtol in [1e-4, 1e-6, 1e-8] {
             let atol = if name == "robertson" { rtol / 1000.0 } else { rtol };
             let mut problem =
                 model(name, set).rtol(rtol).atol(atol).output(Output::At(times.clone()));
-            let solution = problem.solve().unwrap();
+            let solution = problem.solve_with(solver).unwrap();
             let tolerances = error(&solution.states().concat(), &exact) / rtol;
             assert!(tolerances <= row.number("error"), "{name} {set} at {rtol}: {tolerances}");
             let spent = solution.stats().evaluations() as f64;
@@ -129,10 +131,11 @@ fn a_cluster_of_500_fast_modes_is_damped_as_one() {
 }
 
 #[test]
-fn diffusion_takes_chebyshev_steps_whose_cost_rises_with_the_accuracy() {
+fn explicit_diffusion_takes_chebyshev_steps_whose_cost_rises_with_the_accuracy() {
     let costs = [1e-4, 1e-6, 1e-8].map(|rtol| {
         let (problem, exact) = heat();
-        let solution = tolerance(problem, rtol).solve().unwrap();
+        let solution =
+            tolerance(problem, rtol).solve_with(Automatic::default().explicit()).unwrap();
         assert!(error(solution.end_state(), &exact) < 10.0 * rtol);
         assert!(solution.stats().chebyshev_steps() > solution.stats().plain_steps());
         let has_notice = matches!(solution.stats().notices(), [Notice::NoGap { .. }]);

@@ -58,7 +58,7 @@ fn a_layer_after_every_tick_is_named_as_the_cause() {
     let problem = small([0.0], 1.0, move |t, [i]| [(square_wave(t) - i) / 1e-6]);
     let solution = problem.breakpoint_period(1e-4).output(Output::End).solve().unwrap();
     let notices = solution.stats().notices();
-    assert!(matches!(notices, [Notice::FrequentJumps { .. }]), "{notices:?}");
+    assert!(matches!(notices, [Notice::FrequentJumps { .. }]), "{}", solution.stats());
 }
 
 /// A value and its derivative.

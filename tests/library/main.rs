@@ -8,6 +8,7 @@ mod ensembles;
 mod events;
 mod extreme_numbers;
 mod guards;
+mod implicit;
 mod model_format;
 mod model_switches;
 mod plans;

@@ -570,3 +570,44 @@ fn small_states_landmarks_and_destinations() -> Checked {
     let _ = |figure: &Figure| figure.to_bytes_for(path).map(|bytes: Vec<u8>| bytes.len());
     Ok(())
 }
+
+#[test]
+fn implicit_steps() -> Result<(), Box<dyn std::error::Error>> {
+    struct Rates;
+
+    impl System<[f64; 6]> for Rates {
+        type Error = std::convert::Infallible;
+
+        fn derivative(
+            &mut self,
+            _: f64,
+            x: &[f64; 6],
+            dx: &mut [f64; 6],
+        ) -> Result<(), Self::Error> {
+            *dx = std::array::from_fn(|i| -10_f64.powi(i as i32) * x[i]);
+            Ok(())
+        }
+
+        fn jacobian_entries(
+            &mut self,
+            _: f64,
+            _: &[f64; 6],
+            entries: &mut Vec<(usize, usize, f64)>,
+        ) -> Option<u64> {
+            entries.extend((0..6).map(|i| (i, i, -10_f64.powi(i as i32))));
+            Some(1)
+        }
+
+        fn operation_count(&self) -> Option<u64> {
+            Some(100)
+        }
+    }
+
+    let counts = |stats: &Stats| -> [u64; 3] {
+        [stats.implicit_steps(), stats.jacobians(), stats.factorizations()]
+    };
+    let mut problem = Problem::from_system([1.0; 6], 0.0..=1.0, Rates);
+    assert!(!counts(problem.solve()?.stats()).contains(&0));
+    assert_eq!(counts(problem.solve_with(Automatic::default().explicit())?.stats()), [0; 3]);
+    Ok(())
+}

@@ -2,6 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 use proptest::prelude::*;
+use smes::Automatic;
 
 use crate::support::{Sample, large, seeded};
 
@@ -88,12 +89,13 @@ fn systems() -> impl Strategy<Value = Drawn> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { max_shrink_iters: 0, ..seeded(200) })]
+    #![proptest_config(ProptestConfig { max_shrink_iters: 0, ..seeded(400) })]
 
     #[test]
-    fn each_ends_within_20_tolerances(system in systems(), kicked: bool) {
+    fn each_ends_within_20_tolerances(system in systems(), kicked: bool, is_explicit: bool) {
         let system = std::rc::Rc::new(system);
-        let solution = system.clone().problem(if kicked { 0.1 } else { 0.0 }).solve();
+        let solver = if is_explicit { Automatic::default().explicit() } else { Automatic::default() };
+        let solution = system.clone().problem(if kicked { 0.1 } else { 0.0 }).solve_with(solver);
         let solution = solution.map_err(|failure| {
             TestCaseError::fail(format!("{failure} {}", failure.solution().stats()))
         })?;

@@ -63,6 +63,9 @@ pub struct Accuracy {
     /// The longest automatic step
     #[arg(long, value_name = "H", value_parser = number, allow_hyphen_values = true)]
     pub max_step: Option<f64>,
+    /// Takes no implicit steps, however stiff the model is
+    #[arg(long)]
+    pub explicit: bool,
     /// Fails a run rather than evaluate the equations more often [default: no limit]
     #[arg(long, value_name = "N")]
     pub max_evaluations: Option<u64>,

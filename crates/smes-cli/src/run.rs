@@ -25,7 +25,7 @@ use crate::stepping::Ended;
 const MOST_ROWS: f64 = 1e8;
 
 pub fn run(arguments: &Run) -> Result<(), Exit> {
-    let (files, solver) = (&arguments.files, arguments.scheme.solver()?);
+    let (files, solver) = (&arguments.files, arguments.scheme.solver(arguments.accuracy.explicit)?);
     let setup = Setup::new(&arguments.model, &arguments.changes, Some(&arguments.accuracy))?;
     let columns = Columns::of(&setup.model);
     let (chosen, sketch) =
@@ -138,6 +138,9 @@ fn to_json(
         "plain_steps": stats.plain_steps(),
         "damped_steps": stats.damped_steps(),
         "chebyshev_steps": stats.chebyshev_steps(),
+        "implicit_steps": stats.implicit_steps(),
+        "jacobians": stats.jacobians(),
+        "factorizations": stats.factorizations(),
         "rejected_steps": stats.rejected_steps(),
         "small_steps": stats.small_steps(),
         "fast_rates": stats.fast_rates().map(|rates| [*rates.start(), *rates.end()]),

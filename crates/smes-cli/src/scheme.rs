@@ -8,7 +8,8 @@ use crate::exit::Exit;
 pub type Fixed = AnyScheme<Tableau>;
 
 pub enum Solver {
-    Default,
+    /// With the built-in pair, whose stages are unrolled.
+    Default(Automatic),
     Automatic(Automatic<Tableau>),
     Fixed(Fixed),
 }
@@ -108,7 +109,11 @@ impl Scheme {
         }
     }
 
-    pub fn solver(&self) -> Result<Solver, Exit> {
+    /// Fixed steps are explicit in any case.
+    pub fn solver(&self, is_explicit: bool) -> Result<Solver, Exit> {
+        fn limit<M: ExplicitTableau>(automatic: Automatic<M>, is_explicit: bool) -> Automatic<M> {
+            if is_explicit { automatic.explicit() } else { automatic }
+        }
         let method = self.one_method()?;
         match self.step {
             Some(_) => self.fixed(method, self.small_steps.first().copied()).map(Solver::Fixed),
@@ -116,8 +121,10 @@ impl Scheme {
                 "a fixed-step scheme needs --step; `smes plan` chooses one, \
                  and without these flags steps are automatic",
             ),
-            None if self.method.is_empty() && self.tableau.is_none() => Ok(Solver::Default),
-            None => Ok(Solver::Automatic(Automatic::new(method)?)),
+            None if self.method.is_empty() && self.tableau.is_none() => {
+                Ok(Solver::Default(limit(Automatic::default(), is_explicit)))
+            }
+            None => Ok(Solver::Automatic(limit(Automatic::new(method)?, is_explicit))),
         }
     }
 

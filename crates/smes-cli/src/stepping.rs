@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use smes::model::{Equations, Globals, SendableProblem};
-use smes::{Automatic, Error, Run, Solution};
+use smes::{Error, Run, Solution};
 
 use crate::scheme::Solver;
 use crate::signal::Signal;
@@ -39,7 +39,7 @@ impl Solver {
         follower: &mut impl Follower,
     ) -> Result<Ended, Error> {
         Ok(match self {
-            Self::Default => follow(problem.start_with(Automatic::default())?, follower),
+            Self::Default(automatic) => follow(problem.start_with(*automatic)?, follower),
             Self::Automatic(automatic) => follow(problem.start_with(automatic.clone())?, follower),
             Self::Fixed(scheme) => follow(problem.start_with(scheme.clone())?, follower),
         })

@@ -10,10 +10,12 @@
 //! | `error`, `outcome`, `stats` | what can go wrong; what F may return; a run's report |
 //! | `stages` | the one stage loop |
 //! | `scheme` | `Plain`, `Stabilized`, `Projective`, and the stepper |
+//! | `pattern`, `linear` | sparse matrices; their LU factors |
 //! | `problem` | F, the span and the options; the one place that calls and counts F |
 //! | `scale`, `jacobian`, `spectrum` | sizes in tolerances; F's Jacobian; its eigenvalues |
 //! | `damping` | removes fast modes from a slope |
 //! | `curve`, `refine`, `integrator` | a step's interpolant; what a run asks of its steps |
+//! | `implicit` | solves the equations of an implicit step |
 //! | `fixed`, `automatic` | the two integrators |
 //! | `output`, `events` | points, solutions and events |
 //! | `run` | the one loop, and the value `Run` |
@@ -67,11 +69,17 @@ mod events;
 #[cfg(feature = "alloc")]
 mod fixed;
 #[cfg(feature = "alloc")]
+mod implicit;
+#[cfg(feature = "alloc")]
 mod integrator;
 #[cfg(feature = "alloc")]
 mod jacobian;
 #[cfg(feature = "alloc")]
+mod linear;
+#[cfg(feature = "alloc")]
 mod output;
+#[cfg(feature = "alloc")]
+mod pattern;
 #[cfg(feature = "alloc")]
 mod problem;
 #[cfg(feature = "alloc")]

@@ -163,6 +163,15 @@ impl<X: State> Scale<X> {
         -value(x.components()[i] * self.inverse.components()[i])
     }
 
+    /// Whether `a` and `b` point opposite ways along their difference.
+    pub fn opposes(&self, a: &X, b: &X) -> bool {
+        let along = |v: &X| -> f64 {
+            let terms = self.differences(a, b).zip(v.components()).zip(self.inverse.components());
+            terms.map(|((difference, &v), &weight)| value(difference) * value(v * weight)).sum()
+        };
+        along(a) > 0.0 && along(b) < 0.0
+    }
+
     /// ‖a − b‖
     #[inline]
     pub fn distance(&self, a: &X, b: &X) -> f64 {

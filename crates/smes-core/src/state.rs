@@ -167,6 +167,14 @@ mod whole_runs {
             > if rounding::<T>() > f64::EPSILON { size_of::<f32>() } else { size_of::<f64>() }
     }
 
+    /// Whether a scalar is `f32` or `f64`, of which linear algebra in `f64` loses nothing. A `TypeId`
+    /// would need a bound that scalars do not have.
+    #[inline(always)]
+    pub(crate) fn is_plain_float<T: Scalar>() -> bool {
+        let name = core::any::type_name::<T>();
+        name == core::any::type_name::<f64>() || name == core::any::type_name::<f32>()
+    }
+
     #[inline(always)]
     pub(crate) fn clear<X: State>(x: &mut X) {
         x.components_mut().fill(X::Scalar::zero());

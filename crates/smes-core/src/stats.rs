@@ -11,6 +11,9 @@ pub struct Stats {
     pub(crate) plain_steps: u64,
     pub(crate) damped_steps: u64,
     pub(crate) chebyshev_steps: u64,
+    pub(crate) implicit_steps: u64,
+    pub(crate) jacobians: u64,
+    pub(crate) factorizations: u64,
     pub(crate) rejected_steps: u64,
     pub(crate) small_steps: u64,
     pub(crate) fast_rates: Option<(f64, f64)>,
@@ -18,14 +21,15 @@ pub struct Stats {
 }
 
 impl Stats {
-    /// Every call of F: probes, rejected steps and output included.
+    /// Every call of F: probes, rejected steps and output included. A Jacobian that the system
+    /// gives counts as the calls that it costs.
     pub fn evaluations(&self) -> u64 {
         self.evaluations
     }
 
     /// The accepted steps of all kinds. Small steps are not among them.
     pub fn steps(&self) -> u64 {
-        self.plain_steps + self.damped_steps + self.chebyshev_steps
+        self.plain_steps + self.damped_steps + self.chebyshev_steps + self.implicit_steps
     }
 
     /// The steps of the base method alone.
@@ -38,9 +42,25 @@ impl Stats {
         self.damped_steps
     }
 
-    /// The Chebyshev steps, which automatic runs take where the spectrum has no gap.
+    /// The Chebyshev steps, which automatic runs take where the spectrum has no gap and implicit
+    /// steps would cost more.
     pub fn chebyshev_steps(&self) -> u64 {
         self.chebyshev_steps
+    }
+
+    /// The implicit steps, which automatic runs take where explicit ones would cost more.
+    pub fn implicit_steps(&self) -> u64 {
+        self.implicit_steps
+    }
+
+    /// The Jacobians taken for implicit steps.
+    pub fn jacobians(&self) -> u64 {
+        self.jacobians
+    }
+
+    /// How often implicit steps factorised their matrices.
+    pub fn factorizations(&self) -> u64 {
+        self.factorizations
     }
 
     /// The automatic steps that were tried and taken back.
@@ -95,6 +115,7 @@ impl Display for Stats {
             (self.plain_steps, "plain"),
             (self.damped_steps, "damped"),
             (self.chebyshev_steps, "Chebyshev"),
+            (self.implicit_steps, "implicit"),
         ];
         let mut opening = " (";
         for (count, kind) in kinds.into_iter().filter(|&(count, _)| count > 0) {
@@ -104,6 +125,9 @@ impl Display for Stats {
         f.write_str(if self.steps() > 0 { ")" } else { "" })?;
         if self.rejected_steps > 0 {
             write!(f, ", {} rejected", self.rejected_steps)?;
+        }
+        if self.jacobians > 0 {
+            write!(f, ", {} Jacobians, {} factorizations", self.jacobians, self.factorizations)?;
         }
         match self.fast_rates {
             Some((least, greatest)) if greatest > 1.05 * least => {
@@ -133,7 +157,7 @@ pub enum Notice {
         /// When it was seen.
         time: f64,
     },
-    /// Stability, not accuracy, limited most steps, and damping could not lift that limit.
+    /// Stability, not accuracy, limited most steps, and no other kind of step could lift that limit.
     #[non_exhaustive]
     NoGap {
         /// The share of the evaluations spent on such steps.
@@ -173,7 +197,8 @@ impl Display for Notice {
             Self::NoGap { share } => write!(
                 f,
                 "{:.0} % of the work went into steps limited by stability, because the fast modes \
-                 have no gap below them or hardly decay; an implicit solver may suit this better",
+                 have no gap below them or hardly decay, and implicit steps are ruled out or too \
+                 dear; an implicit solver with an iterative linear solver may suit this better",
                 100.0 * share
             ),
             Self::FrequentJumps { share } => write!(

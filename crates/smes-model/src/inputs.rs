@@ -86,8 +86,13 @@ impl Inputs {
         self.scans.resize_with(timing.forcings.len(), ScanBuffers::default);
         let mut nearest = length;
         for (forcings, buffers) in timing.forcings.iter().zip(&mut self.scans) {
-            let mut scan = Scan { forcings, library, machine, buffers, t, direction };
-            nearest = scan.first_landmark(nearest, spacing).unwrap_or(nearest).max(spacing);
+            let mut scan =
+                Scan { forcings, library, machine, buffers, t, direction, all_matters: true };
+            // Most steps have no landmark, which the inputs alone show.
+            if scan.first_landmark(nearest, spacing).is_some() {
+                scan.all_matters = false;
+                nearest = scan.first_landmark(nearest, spacing).unwrap_or(nearest).max(spacing);
+            }
         }
         (nearest < length).then_some(t + direction * nearest)
     }

@@ -32,8 +32,11 @@ const MOST_CELLS: u64 = 1 << 18;
 const MOST_JOBS: usize = 1024;
 
 pub fn sweep(arguments: &Sweep) -> Result<(), Exit> {
-    let (files, solver, grid) =
-        (&arguments.files, arguments.scheme.solver()?, Grid::new(&arguments.vary)?);
+    let (files, solver, grid) = (
+        &arguments.files,
+        arguments.scheme.solver(arguments.accuracy.explicit)?,
+        Grid::new(&arguments.vary)?,
+    );
     let setup = Setup::new(&arguments.model, &arguments.changes, Some(&arguments.accuracy))?;
     let job = Job::new(arguments, &setup, &grid, &solver)?;
     let out = files.out.as_deref().unwrap_or(Path::new(STANDARD_OUTPUT));

@@ -85,3 +85,15 @@ fn a_sweep_has_a_status_and_atol_takes_names() {
     folder.ok("sweep kaps.ode --vary eps=1 --atol y1=1e-9,1e-7 --stats s.json");
     assert_eq!(folder.json("s.json")["status"], "ok");
 }
+
+#[test]
+fn implicit_steps() {
+    let folder = Folder::new("");
+    for (flag, has_any) in [("", true), ("--explicit", false), ("--explicit --method dp5", false)] {
+        folder.ok(format!("run hires.ode --stats s.json {flag}").trim());
+        for key in ["implicit_steps", "jacobians", "factorizations"] {
+            assert_eq!(folder.json("s.json")[key].as_u64().map(|count| count > 0), Some(has_any));
+        }
+    }
+    folder.ok("sweep kaps.ode --vary eps=1 --explicit");
+}

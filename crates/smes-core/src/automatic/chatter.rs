@@ -9,6 +9,9 @@ use crate::state::{State, add_scaled, copy};
 /// sight, looks come ten times as often.
 const INTERVAL: u32 = 100;
 
+/// So many rejections bring the look forward, unless a trap is known to cause them.
+const RETRIES: u32 = 20;
+
 /// Steps crawl once it would take more than this many of them to cover the time run so far.
 const CRAWL: f64 = 1e5;
 
@@ -36,6 +39,9 @@ enum Jump {
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct ChatterWatch {
     attempts: u32,
+    retries: u32,
+    /// The slope reversed ahead, steeply but with no jump.
+    is_trapped: bool,
     sightings: u32,
     /// The time of the first of those, and the attempts since.
     first_sighting: f64,
@@ -48,9 +54,19 @@ pub(super) struct ChatterWatch {
 impl ChatterWatch {
     /// Counts an attempt. True if it is time for a [`look`](Self::look).
     #[inline]
-    pub fn is_due(&mut self) -> bool {
-        self.attempts += 1;
-        self.attempts >= if self.sightings > 0 { INTERVAL / 10 } else { INTERVAL }
+    pub fn is_due(&mut self, is_retry: bool) -> bool {
+        (self.attempts, self.retries) = (self.attempts + 1, self.retries + u32::from(is_retry));
+        if self.sightings > 0 {
+            self.attempts >= INTERVAL / 10
+        } else {
+            self.attempts >= INTERVAL || self.retries >= RETRIES && self.memory == 0
+        }
+    }
+
+    /// Whether the latest look saw the slope reverse, if that has not been asked yet.
+    #[inline]
+    pub fn take_trap(&mut self) -> bool {
+        self.is_trapped && core::mem::take(&mut self.is_trapped)
     }
 
     /// Looks for a jump ahead of the step `h`, and ends the run on chatter.
@@ -64,7 +80,10 @@ impl ChatterWatch {
     ) -> Result<(), Halt<E>> {
         let (time, elapsed) = (f.clock.time(shared.s), f.clock.elapsed(shared.s));
         self.streak += core::mem::take(&mut self.attempts);
-        let jump = unless_outside_domain(jump_ahead(f, shared, slopes, h))?.flatten();
+        self.retries = 0;
+        let jump = unless_outside_domain(jump_ahead(f, shared, slopes, h, &mut self.is_trapped))?
+            .flatten();
+        self.is_trapped &= jump.is_none() && self.memory == 0;
         if jump == Some(Jump::Traps) {
             self.onset = if self.memory == 0 { time } else { self.onset };
             self.memory = MEMORY;
@@ -90,12 +109,13 @@ impl ChatterWatch {
 }
 
 /// The jump of F within a few steps along the slope, at a fixed time; by bisection. Like an
-/// attempt, it writes its trial states into `shared.end`.
+/// attempt, it writes its trial states into `shared.end`. It also tells whether the slope `is_reversed` there.
 fn jump_ahead<X: State, E>(
     f: &mut AnyEvaluator<X, E>,
     Shared { s, start, end, scale, .. }: &mut Shared<X>,
     [near_slope, far_slope]: &mut [X; 2],
     h: f64,
+    is_reversed: &mut bool,
 ) -> Result<Option<Jump>, Halt<E>> {
     let (probe, slope) = (&mut end.x, &mut end.slope);
     let place = |probe: &mut X, distance: f64| {
@@ -107,6 +127,7 @@ fn jump_ahead<X: State, E>(
     place(probe, far);
     f.call_anywhere(*s, probe, far_slope)?;
     let jump = scale.distance(near_slope, far_slope);
+    *is_reversed = jump * h > 1.0 && scale.opposes(near_slope, far_slope);
     for _ in 0..HALVINGS {
         // A smooth F halves the difference; and one that a step would not feel is no obstacle.
         if scale.distance(near_slope, far_slope) <= (0.7 * jump).max(0.1 / h) {
@@ -142,7 +163,9 @@ mod tests {
         at_start(
             (slope, -1e-6),
             |_| (),
-            |f, shared| jump_ahead(&mut f.erased(), shared, &mut [0.0; 2], 1e-6).unwrap(),
+            |f, shared| {
+                jump_ahead(&mut f.erased(), shared, &mut [0.0; 2], 1e-6, &mut false).unwrap()
+            },
         )
     }
 

@@ -16,7 +16,7 @@ const GROWING: f64 = 0.2;
 const CHECKS: u32 = 6;
 
 /// A mode is fast if |λ| times the time run exceeds this.
-const FAST: f64 = 30.0;
+pub(super) const FAST: f64 = 30.0;
 
 /// Errors have a say in a mode that is smaller than this many tolerances.
 const SMALL: f64 = 100.0;

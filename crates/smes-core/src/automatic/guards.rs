@@ -33,14 +33,16 @@ const SWAMPED: f64 = 10.0;
 
 #[derive(Debug)]
 pub(super) struct Guards<X> {
-    chatter: ChatterWatch,
+    pub chatter: ChatterWatch,
     pub growth: GrowthWatch,
     small: SmallStates<X>,
     /// The attempts in the present window, and those of them that met NaN.
     attempts: u32,
     not_finite: u32,
-    /// The evaluations that stability forced, and the segments so far.
+    /// The evaluations that stability forced, those that followed a fast transient after a jump, and
+    /// the segments so far.
     limited: f64,
+    layers: f64,
     pub segments: f64,
     /// Whether every state has stayed below its atol, and whether any has left 0.
     is_swamped: bool,
@@ -57,6 +59,7 @@ impl<X: State> Guards<X> {
             attempts: 0,
             not_finite: 0,
             limited: 0.0,
+            layers: 0.0,
             segments: 0.0,
             is_swamped: true,
             has_moved: false,
@@ -72,7 +75,7 @@ impl<X: State> Guards<X> {
         h: f64,
         latest: Option<Rejection>,
     ) -> Result<(), Halt<S::Error>> {
-        let is_due = self.chatter.is_due();
+        let is_due = self.chatter.is_due(latest.is_some());
         if is_due
             || h <= 0.0
             || latest.is_some()
@@ -96,10 +99,18 @@ impl<X: State> Guards<X> {
     ) -> Result<(), Halt<S::Error>> {
         let is_stuck = self.not_finite >= NAN_ATTEMPTS && h < HOPELESS * f.clock.elapsed(shared.s);
         let time = f.clock.time(shared.s);
+        let has_underflowed = latest.is_some()
+            && shared.start.x.components().iter().any(|&x| value(x).is_subnormal());
         let mut blame = |is_blow_up| self.small.blame_atol(&mut f.erased(), shared, is_blow_up);
         match latest {
             Some(Rejection::NotFinite(place)) if h <= 0.0 || is_stuck => {
                 return Err(blame(false).map_or(Halt::NotFinite(place), Halt::from));
+            }
+            // A state that has underflowed stops decaying, and the steps stop shrinking.
+            Some(Rejection::NotFinite(_)) if self.not_finite >= NAN_ATTEMPTS && has_underflowed => {
+                if let Some(error) = blame(false) {
+                    return Err(error.into());
+                }
             }
             Some(Rejection::Negative(component, value)) if h <= 0.0 => {
                 return Err(Error::Negative { time, component, value }.into());
@@ -144,21 +155,25 @@ impl<X: State> Guards<X> {
         self.small.signs.check(f, shared, &mut self.small.probe, h)
     }
 
-    /// Counts an attempt.
+    /// Counts an attempt. One that `is_in_layer` resolved a mode that is fast beside its segment.
     #[inline(always)]
     pub fn after_attempt(
         &mut self,
         stats: &mut Stats,
         rejection: Option<Rejection>,
         attempt: &Attempt,
+        is_in_layer: bool,
     ) {
         self.count(rejection);
         if attempt.is_stability_limited || attempt.evaluations > COSTLY_STEP {
             self.limited += attempt.evaluations;
+        } else if is_in_layer {
+            self.layers += attempt.evaluations;
         }
         if self.limited >= SLOW_RUN {
-            let share = self.limited / stats.evaluations as f64;
-            stats.set_slowness(share, self.limited <= AFTER_A_JUMP * self.segments);
+            let is_after_jumps = self.limited + self.layers <= AFTER_A_JUMP * self.segments;
+            let spent = self.limited + if is_after_jumps { self.layers } else { 0.0 };
+            stats.set_slowness((spent / stats.evaluations as f64).min(1.0), is_after_jumps);
         }
     }
 

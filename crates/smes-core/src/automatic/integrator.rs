@@ -1,6 +1,7 @@
 //! The loop of the automatic solver: attempt a step, judge it, and do what the policy says.
 
 use super::control::{Controller, lesser, root};
+use super::growth::FAST;
 use super::guards::{Guards, check_values};
 use super::policy::{Action, Attempt, Kind, Kinds, Observation, with_kind};
 use super::step::{Estimate, LARGEST_PROJECTION, Refusal, Rejection, Shared, StepKind};
@@ -35,6 +36,7 @@ macro_rules! present {
 #[allow(missing_debug_implementations, reason = "users cannot name it")]
 pub struct Adaptive<M: ExplicitTableau, X> {
     method: M,
+    is_explicit: bool,
     shared: Shared<X>,
     switcher: Switcher<M, X>,
     /// The length to try next; 0 before the first step.
@@ -93,7 +95,11 @@ impl<M: ExplicitTableau, X: State> Integrator<X> for Adaptive<M, X> {
                 Ok(estimate) => self.judge(h, estimate),
                 Err(refusal) => Err(self.shorten(h, None, refusal.into_rejection()?)),
             };
-            let evaluations = f64::from((f.stats.evaluations - before) as u32);
+            let mut evaluations = f64::from((f.stats.evaluations - before) as u32);
+            if self.shared.overhead > 0.0 {
+                evaluations +=
+                    core::mem::take(&mut self.shared.overhead) / self.shared.evaluation_price;
+            }
             self.review(f, (h, evaluations), outcome);
             let Err(reason) = outcome else {
                 self.accepted_end = Some(end);
@@ -151,8 +157,9 @@ impl<M: ExplicitTableau, X: State> Integrator<X> for Adaptive<M, X> {
 
 impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
     #[inline(always)]
-    pub(super) fn new(method: M, settings: &Settings, x: &X) -> Self {
+    pub(super) fn new(method: M, is_explicit: bool, settings: &Settings, x: &X) -> Self {
         Self {
+            is_explicit,
             shared: Shared::new(settings, x),
             switcher: Switcher::new(&method, settings, x),
             method,
@@ -253,12 +260,19 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
             is_accepted: outcome.is_ok(),
             is_stability_limited: outcome
                 .is_ok_and(|radius| lesser(self.h, 2.0 * h) * radius > limit),
+            is_trapped: outcome.is_ok()
+                && self.guards.chatter.take_trap()
+                && self.switcher.can_enter_bands(),
+            stake: present!(self.stake()),
             next_step,
             is_too_short: next_step < self.switcher.step_range(&self.shared).0,
             remaining: f.clock.length() - (self.shared.s + h),
         };
-        self.guards.after_attempt(f.stats, outcome.err(), &attempt);
-        let action = self.switcher.review(&self.shared, attempt, outcome.ok().map(|_| h));
+        let is_in_layer = self.guards.segments > 1.0
+            && attempt.kind == Kind::Plain
+            && outcome.is_ok_and(|radius| radius * f.clock.length() > FAST);
+        self.guards.after_attempt(f.stats, outcome.err(), &attempt, is_in_layer);
+        let action = self.switcher.review(&self.shared, attempt, (outcome.ok().map(|_| h), self.h));
         if action != Action::Stay {
             (self.action, self.rate) = (action, evaluations / h);
         }
@@ -269,6 +283,7 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
     fn act<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Switched<S::Error> {
         if let Action::Enter(rival) = core::mem::replace(&mut self.action, Action::Stay) {
             self.guards.growth.watch();
+            present!(&mut self.leave(f, &mut self.shared))?;
             return self.switcher.enter_or_fall_back(f, &mut self.shared, (Some(rival), self.h));
         }
         self.shared.renew_spectrum(f)?;
@@ -283,6 +298,10 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
     /// Chooses the first step of a run.
     fn begin<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Switched<S::Error> {
         let (shared, butcher) = (&mut self.shared, self.method.butcher());
+        shared.set_prices(f.system.operation_count());
+        if !self.is_explicit {
+            self.switcher.kinds.Implicit.allow(shared);
+        }
         shared.renew_spectrum(f)?;
         if f.settings.direction() < 0.0 {
             self.guards.growth.begin_backward();

@@ -3,7 +3,7 @@
 //! | file | its job |
 //! |---|---|
 //! | `step` | the trait `StepKind`, and the start, the end and the scale that all kinds share |
-//! | `kinds/` | plain, damped and Chebyshev steps: each attempts a step and quotes its cost |
+//! | `kinds/` | plain, damped, Chebyshev and implicit steps: each attempts a step and quotes its cost |
 //! | `control` | judges an error estimate, and picks the next length |
 //! | `policy` | lists the kinds, and picks among them by cost |
 //! | `switching` | holds the kinds, and changes between them as the policy says |
@@ -38,7 +38,8 @@ use crate::tableau::{ExplicitTableau, TableauError, check_storage};
 ///
 /// It estimates the fast eigenvalues from differences of F, damps them with small steps before
 /// every stage, and lets M integrate the slope that is left, to the problem's tolerance. Where
-/// nothing is stiff it takes plain steps of M, and where the spectrum has no gap, Chebyshev steps.
+/// nothing is stiff it takes plain steps of M. Where damping would cost more, as when the spectrum has
+/// no gap, it takes implicit steps, or Chebyshev steps if the matrix is too large.
 ///
 /// ```
 /// use smes::{Automatic, Bs3, Problem};
@@ -53,6 +54,7 @@ use crate::tableau::{ExplicitTableau, TableauError, check_storage};
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Automatic<M = Tsit5> {
     method: M,
+    is_explicit: bool,
 }
 
 impl<M: ExplicitTableau> Automatic<M> {
@@ -64,13 +66,27 @@ impl<M: ExplicitTableau> Automatic<M> {
     pub fn new(method: M) -> Result<Self, Error> {
         check_storage(&method)?;
         method.butcher().embedded().ok_or(TableauError::NoErrorEstimate)?;
-        Ok(Self { method })
+        Ok(Self { method, is_explicit: false })
+    }
+
+    /// Takes no implicit steps, so that no matrix is stored and no step allocates. Where the
+    /// spectrum has no gap, a run can then cost thousands of times as much.
+    ///
+    /// ```
+    /// let mut decay = smes::Problem::new([1.0], 0.0..=1.0, |_t, &[y], dy| *dy = [-1e6 * y]);
+    /// let solution = decay.solve_with(smes::Automatic::default().explicit())?;
+    /// assert_eq!(solution.stats().implicit_steps(), 0);
+    /// # Ok::<(), smes::Error>(())
+    /// ```
+    #[must_use]
+    pub fn explicit(self) -> Self {
+        Self { is_explicit: true, ..self }
     }
 }
 
 impl Default for Automatic {
     fn default() -> Self {
-        Self { method: Tsit5 }
+        Self { method: Tsit5, is_explicit: false }
     }
 }
 
@@ -79,7 +95,7 @@ impl<M: ExplicitTableau> IntoIntegrator for Automatic<M> {
 
     #[inline(always)]
     fn into_integrator<X: State>(self, settings: &Settings, x: &X, _: bool) -> Adaptive<M, X> {
-        Adaptive::new(self.method, settings, x)
+        Adaptive::new(self.method, self.is_explicit, settings, x)
     }
 
     fn fixed_step(&self) -> Option<f64> {

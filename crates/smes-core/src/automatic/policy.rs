@@ -1,15 +1,17 @@
 //! Which kinds of step there are, and when the solver changes from one to another.
 //!
-//! Every kind quotes a cost, in evaluations of F per unit of time. [`Policy::decide`] turns each
+//! Every kind quotes a cost, in evaluations of F per unit of time; linear algebra counts as the
+//! evaluations that would take as long. [`Policy::decide`] turns each
 //! observation into an action. It never calls F and knows nothing of any one kind.
 //!
 //! | observation | condition | action | and the policy |
 //! |---|---|---|---|
 //! | `Attempt` | the step is too short for this kind, or the kind has used up its credit | `Enter` the rival | backs off |
+//! | `Attempt` | the slope reverses just ahead | `Survey` | |
 //! | `Attempt` | steps limited by stability have cost `patience`, and enough work is left | `Survey` | |
 //! | `Attempt` | the same, but little work is left | `Stay` | backs off |
 //! | `Attempt` | otherwise | `Stay` | trusts the kind, once it has saved much |
-//! | `Quotes` | some quote is worth its risk | `Enter` the cheapest such | |
+//! | `Quotes` | some quote is worth its risk | `Enter` the one whose step costs least, counting its failures; else the cheapest | |
 //! | `Quotes` | none is | `Stay` | backs off |
 //! | `Refused` | | as `Quotes`, with those that are left | distrusts that kind |
 //! | `Entered` | | `Stay` | starts counting anew |
@@ -18,14 +20,16 @@
 //! A kind's *credit* is what it has saved against its cheapest rival. To *back off* is to wait half
 //! as long again before the next survey. A *survey* renews the eigenvalues and asks for quotes.
 
+use super::control::lesser;
 use super::dispatch::kinds;
-use super::kinds::{chebyshev, damped, plain};
+use super::kinds::{chebyshev, damped, implicit, plain};
 use super::step::Quote;
 
 // The first kind must always work. Each is asked for a quote in this order, and told the best so far.
 kinds! {
     Plain(plain::PlainStep<M, X>),
     Chebyshev(chebyshev::ChebyshevStep<X>),
+    Implicit(implicit::ImplicitStep<X>),
     Damped(damped::DampedStep<M, X>),
 }
 
@@ -45,6 +49,9 @@ const LEAST_WORK: f64 = 300.0;
 /// `MOST_CREDIT` against a bad patch.
 const MOST_DEBT: f64 = 30.0;
 const MOST_CREDIT: f64 = 150.0;
+
+/// A kind's cost may rise by this factor between leaving it and its successor's first success.
+const MOST_RISE: f64 = 5.0;
 
 /// A kind, with its quote.
 pub(super) type Offer = (Kind, Quote);
@@ -71,12 +78,16 @@ pub(super) enum Observation<'q> {
 pub(super) struct Attempt {
     pub kind: Kind,
     pub evaluations: f64,
+    /// By how much the kind's credit and debt may exceed the usual limits.
+    pub stake: f64,
     pub is_accepted: bool,
     /// The length that comes next, and whether that is too short for this kind.
     pub next_step: f64,
     pub is_too_short: bool,
     /// The step stands, and stability limits it.
     pub is_stability_limited: bool,
+    /// The step stands, and the slope reverses just ahead, as across a narrow band of stiffness.
+    pub is_trapped: bool,
     /// The time left in the segment.
     pub remaining: f64,
 }
@@ -98,6 +109,10 @@ pub(super) struct Policy {
     survey_cost: f64,
     latest_risk: f64,
     credit: f64,
+    /// Until the kind has paid, no rival counts as dearer than this. Where F is not smooth, the
+    /// eigenvalues can be far larger than the steps before showed.
+    most_rival_rate: f64,
+
     /// For each kind, how many failures to expect of a try: 1 at first, and 0 once it has paid.
     distrust: [f64; Kind::COUNT],
 }
@@ -111,6 +126,8 @@ impl Policy {
             survey_cost,
             latest_risk: PATIENCE,
             credit: 0.0,
+            most_rival_rate: f64::INFINITY,
+
             distrust: [1.0; Kind::COUNT],
         }
     }
@@ -145,19 +162,28 @@ impl Policy {
     fn after_attempt(&mut self, attempt: Attempt, rival: Option<Offer>) -> Action {
         let Attempt { kind, evaluations, next_step, .. } = attempt;
         if let Some(rival) = rival {
-            let credit = self.credit + rival.1.rate * next_step - evaluations;
-            if attempt.is_too_short || credit < -MOST_DEBT {
+            let stake = attempt.stake;
+            let credit =
+                self.credit + lesser(rival.1.rate, self.most_rival_rate) * next_step - evaluations;
+            if attempt.is_too_short || credit < -MOST_DEBT * stake {
                 self.set_distrust(kind, |failures| failures + 1.0);
                 self.back_off();
+                (self.latest_risk, self.most_rival_rate) =
+                    (self.latest_risk.max(rival.1.risk), f64::INFINITY);
                 return Action::Enter(rival);
             }
-            if credit > MOST_CREDIT && attempt.is_accepted {
+            if credit > MOST_CREDIT * stake && attempt.is_accepted {
                 self.set_distrust(kind, |_| 0.0);
+                self.most_rival_rate = f64::INFINITY;
                 // Surveys come sooner again, unless this kind is itself limited by stability: it
                 // would then ask for them all the time.
                 self.patience = if attempt.is_stability_limited { self.patience } else { PATIENCE };
             }
-            self.credit = credit.min(MOST_CREDIT);
+            self.credit = credit.min(MOST_CREDIT * stake);
+        }
+        if attempt.is_trapped {
+            self.most_rival_rate = evaluations / next_step;
+            return Action::Survey;
         }
         if !attempt.is_stability_limited {
             return Action::Stay;
@@ -166,6 +192,7 @@ impl Policy {
         if self.stability_limited < self.patience {
             Action::Stay
         } else if evaluations * attempt.remaining > LEAST_WORK * next_step {
+            self.most_rival_rate = MOST_RISE * evaluations / next_step;
             Action::Survey
         } else {
             self.back_off()
@@ -178,7 +205,12 @@ impl Policy {
         let offers = Kind::ALL.into_iter().filter_map(|kind| Some((kind, quotes[kind as usize]?)));
         let worth_it = offers
             .filter(|(kind, quote)| quote.risk * self.distrust[*kind as usize] <= WASTE * work);
-        match worth_it.min_by(|a, b| a.1.rate.total_cmp(&b.1.rate)) {
+        let step_cost =
+            |&(kind, quote): &Offer| quote.step_cost * self.distrust[kind as usize].max(1.0);
+        let order = |a: &Offer, b: &Offer| {
+            step_cost(a).total_cmp(&step_cost(b)).then(a.1.rate.total_cmp(&b.1.rate))
+        };
+        match worth_it.min_by(order) {
             Some(offer) => {
                 self.latest_risk = offer.1.risk;
                 Action::Enter(offer)
@@ -209,17 +241,19 @@ mod tests {
     use super::*;
 
     fn quote(rate: f64, risk: f64) -> Quote {
-        Quote { rate, step: 1.0, risk, variant: 0 }
+        Quote { risk, ..Quote::new(rate, 1.0) }
     }
 
     /// A plain step of 6 evaluations that stability limits, with a million such steps to go.
     const LIMITED: Attempt = Attempt {
         kind: Kind::Plain,
         evaluations: 6.0,
+        stake: 1.0,
         next_step: 1e-6,
         is_accepted: true,
         is_too_short: false,
         is_stability_limited: true,
+        is_trapped: false,
         remaining: 1.0,
     };
 

@@ -42,7 +42,7 @@ impl<X: State> SmallStates<X> {
     pub fn keep_declared<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
-        Shared { s, end, scale, .. }: &mut Shared<X>,
+        Shared { s, start, end, scale, .. }: &mut Shared<X>,
         h: f64,
     ) -> Result<(), Refusal<E>> {
         let x = end.x.components();
@@ -51,7 +51,12 @@ impl<X: State> SmallStates<X> {
         if depth > 1.0 {
             return Err(Refusal::Retry(Rejection::Negative(component, value(x[component]))));
         }
-        self.raised = if depth > RAISE_NOISE { self.raised + depth } else { 0.9 * self.raised };
+        // Where stability keeps the steps short, each raise is small however hard F pushes.
+        let is_pushed = depth > 0.0
+            && value(start.x.components()[component]) == 0.0
+            && value(start.slope.components()[component]) < 0.0;
+        self.raised =
+            if depth > RAISE_NOISE || is_pushed { self.raised + depth } else { 0.9 * self.raised };
         if self.raised > NEAR_ZERO {
             let (time, value) = (f.clock.time(*s), value(x[component]));
             return Err(Halt::from(Error::Negative { time, component, value }).into());

@@ -13,6 +13,12 @@ use crate::stats::Stats;
 /// skip a fast transient that is still alive, and the numerical noise of a stiff state is smaller.
 pub(super) const LARGEST_PROJECTION: f64 = 30.0;
 
+/// The operations for each state in an F that does not tell.
+const USUAL_F: f64 = 4.0;
+
+/// The operations around F in one stage of an explicit step: in all, and for each state.
+const STAGE: (f64, f64) = (16.0, 4.0);
+
 /// One way to take a step. It owns its buffers, and decides nothing about the other kinds.
 pub(super) trait StepKind<X: State> {
     /// What going on with this kind would cost, if it is worth considering. It never calls F.
@@ -29,9 +35,28 @@ pub(super) trait StepKind<X: State> {
         Ok(quote.step)
     }
 
+    /// Hands over to another kind at `shared.start`.
+    fn leave<S: System<X>>(
+        &mut self,
+        _f: &mut Evaluator<X, S>,
+        _shared: &mut Shared<X>,
+    ) -> Result<(), Halt<S::Error>> {
+        Ok(())
+    }
+
     /// The shortest step for which this kind makes sense, and the longest that is stable.
     fn step_range(&self, _shared: &Shared<X>) -> (f64, f64) {
         (0.0, f64::INFINITY)
+    }
+
+    /// The length that accuracy would allow the base method where it allows this kind `h`, if known.
+    fn pair_step(&self, _h: f64) -> Option<f64> {
+        None
+    }
+
+    /// By how much this kind's credit and debt may exceed the policy's usual limits.
+    fn stake(&self) -> f64 {
+        1.0
     }
 
     /// Steps by `h` from `shared.start`, and writes `shared.end`.
@@ -87,10 +112,14 @@ pub(super) struct Outlook {
     pub is_stability_limited: bool,
     /// The least cost so far, in evaluations per unit of time.
     pub rate_to_beat: f64,
+    /// The least [`Quote::step_cost`] so far.
+    pub step_cost_to_beat: f64,
     /// The time left in the segment.
     pub remaining: f64,
     /// The kind that is asked is the present one. It may quote another `variant` of itself.
     pub is_present: bool,
+    /// The length that accuracy would allow the base method, if `step` tells that.
+    pub pair_step: Option<f64>,
 }
 
 impl Outlook {
@@ -108,6 +137,8 @@ impl Outlook {
             rate_to_beat,
             remaining,
             is_present: false,
+            pair_step: None,
+            step_cost_to_beat: f64::INFINITY,
         }
     }
 
@@ -129,8 +160,19 @@ pub(super) struct Quote {
     pub step: f64,
     /// The evaluations that are lost if the kind turns out not to work.
     pub risk: f64,
+    /// The cost of a step whose length accuracy alone decides, at order 5; infinite for a kind whose
+    /// cost goes by stability. A survey knows no such length, and compares these.
+    pub step_cost: f64,
     /// For the kind's own use, such as the number of eigenvalues to damp.
     pub variant: usize,
+}
+
+impl Quote {
+    /// A quote with no risk, whose cost goes by stability.
+    #[inline(always)]
+    pub fn new(rate: f64, step: f64) -> Self {
+        Self { rate, step, risk: 0.0, step_cost: f64::INFINITY, variant: 0 }
+    }
 }
 
 /// What an attempt reports.
@@ -236,6 +278,10 @@ pub(super) struct Shared<X> {
     /// The latest estimate of the eigenvalues.
     pub spectrum: Spectrum,
     pub estimator: Estimator<X>,
+    /// What one stage of an explicit step takes, in operations: F, and the sums around it.
+    pub evaluation_price: f64,
+    /// The operations of linear algebra in the latest attempt.
+    pub overhead: f64,
     longest_attempt: f64,
 }
 
@@ -250,8 +296,30 @@ impl<X: State> Shared<X> {
             scale: Scale::new(settings, x),
             spectrum: Spectrum::new(x.components().len()),
             estimator: Estimator::new(x),
+            evaluation_price: 1.0,
+            overhead: 0.0,
             longest_attempt: 0.0,
         }
+    }
+
+    /// Prices an evaluation, by the `operations` of F if the system knows them.
+    #[inline]
+    pub fn set_prices(&mut self, operations: Option<u64>) {
+        let states = self.start.x.components().len() as f64;
+        let of_f = operations.map_or(USUAL_F * states, |count| count as f64);
+        self.evaluation_price = of_f + STAGE.0 + STAGE.1 * states;
+    }
+
+    #[inline]
+    pub fn charge(&mut self, operations: f64) {
+        self.overhead += operations;
+    }
+
+    /// What an estimate of the eigenvalues costs, in evaluations.
+    #[inline]
+    pub fn survey_cost(&self) -> f64 {
+        let (evaluations, operations) = self.estimator.cost(self.start.x.components().len());
+        evaluations + operations / self.evaluation_price
     }
 
     #[inline]

@@ -1,6 +1,7 @@
 //! The one place that calls and counts F. Integrators see F in local time.
 
 use alloc::boxed::Box;
+use alloc::vec::Vec;
 
 use super::clock::{Clock, SAME_TIME};
 use super::halt::{Halt, NotFinite};
@@ -8,6 +9,7 @@ use super::settings::Settings;
 use super::system::System;
 use super::timetable::Segment;
 use crate::error::Error;
+use crate::pattern::Entry;
 use crate::state::{
     State, add_scaled, combine, copy, distance, first_not_finite, is_small, scalar, update, value,
 };
@@ -169,6 +171,27 @@ impl<X: State, E> AnyEvaluator<'_, X, E> {
             }
         }
         Ok(())
+    }
+}
+
+impl<X: State, E> AnyEvaluator<'_, X, E> {
+    /// Appends the system's own Jacobian at local time `s`, if it has one, and counts its cost.
+    pub(crate) fn jacobian_entries(
+        &mut self,
+        s: f64,
+        x: &X,
+        entries: &mut Vec<Entry>,
+    ) -> Result<Option<u64>, Halt<E>> {
+        let time = self.clock.time_for_f(s);
+        let Some(cost) = self.system.jacobian_entries(time, x, entries) else { return Ok(None) };
+        if self.stats.evaluations.saturating_add(cost) > self.settings.max_evaluations {
+            return Err(Halt::Solver(over_budget(time, self.settings)));
+        }
+        self.stats.evaluations = self.stats.evaluations.saturating_add(cost);
+        if self.settings.direction() < 0.0 {
+            entries.iter_mut().for_each(|entry| entry.2 = -entry.2);
+        }
+        Ok(Some(cost))
     }
 }
 

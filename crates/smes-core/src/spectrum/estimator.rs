@@ -1,17 +1,25 @@
 //! Finds the spectrum at a state: all of it for a small system, and its outer part for a large one.
 
 use alloc::vec::Vec;
+use core::convert::Infallible;
 
 #[cfg(not(feature = "std"))]
 use num_traits::Float;
 
 use super::arnoldi::Arnoldi;
+use super::blocks::each_block;
 use super::qr::{Square, eigenvalues};
 use super::values::{Eigenvalue, MOST_EIGENVALUES, Spectrum};
 use crate::jacobian::{Jacobian, JacobianProducts, Site};
 use crate::problem::{Evaluator, Halt, Ledger, Segment, Settings, System, unless_outside_domain};
 use crate::scale::Scale;
 use crate::state::{State, value};
+
+/// The QR iteration on a matrix of order n takes about these many times n² and n³ operations.
+const QR_PRICE: (f64, f64) = (60.0, 10.0);
+
+/// The operations for each entry of the Jacobian, or of its product with a vector.
+const ENTRY_PRICE: usize = 10;
 
 #[derive(Debug)]
 enum Source<X> {
@@ -24,6 +32,10 @@ pub(crate) struct Estimator<X> {
     source: Source<X>,
     /// The small matrix that the QR iteration works on, and destroys.
     matrix: Vec<f64>,
+    /// The result of [`ritz_values`](Self::ritz_values).
+    others: Vec<Eigenvalue>,
+    /// What the eigenvalues of the latest whole matrix took, in operations.
+    price: f64,
 }
 
 impl<X: State> Estimator<X> {
@@ -35,7 +47,22 @@ impl<X: State> Estimator<X> {
         } else {
             Source::Products(JacobianProducts::new(like), Arnoldi::new(states))
         };
-        Self { source, matrix: Vec::with_capacity(states.min(MOST_EIGENVALUES).pow(2)) }
+        let others =
+            Vec::with_capacity(if states > MOST_EIGENVALUES { MOST_EIGENVALUES } else { 0 });
+        Self {
+            source,
+            others,
+            price: 0.0,
+            matrix: Vec::with_capacity(states.min(MOST_EIGENVALUES).pow(2)),
+        }
+    }
+
+    /// Lends two states of scratch, if the system is a large one.
+    pub fn spare_states(&mut self) -> Option<[&mut X; 2]> {
+        match &mut self.source {
+            Source::Matrix(_) => None,
+            Source::Products(products, _) => Some(products.spare_states()),
+        }
     }
 
     /// Looks for more eigenvalues from now on, if some may have been missed.
@@ -45,8 +72,37 @@ impl<X: State> Estimator<X> {
         }
     }
 
+    /// The outer eigenvalues of any other map, `multiply(v, product)`, if the system is a large one.
+    pub fn ritz_values(&mut self, multiply: &mut dyn FnMut(&[f64], &mut [f64])) -> &[Eigenvalue] {
+        self.others.clear();
+        if let Source::Products(_, arnoldi) = &mut self.source {
+            let mut multiply = |v: &[f64], product: &mut [f64]| {
+                multiply(v, product);
+                Ok::<(), Infallible>(())
+            };
+            if arnoldi.ritz_values(&mut multiply, &mut self.matrix, &mut self.others) == Ok(None) {
+                self.others.clear();
+            }
+        }
+        &self.others
+    }
+
+    /// The calls of F that an estimate takes, and the price in operations of the rest.
+    #[inline]
+    pub fn cost(&self, states: usize) -> (f64, f64) {
+        match &self.source {
+            Source::Matrix(_) => {
+                (states as f64, self.price + (ENTRY_PRICE * states * states) as f64)
+            }
+            &Source::Products(_, Arnoldi { steps, .. }) => (
+                steps as f64,
+                qr_price(steps) + ((2 * steps + ENTRY_PRICE) * steps * states) as f64,
+            ),
+        }
+    }
+
     /// Writes the spectrum at `site`. It is empty where F has no value nearby.
-    #[inline(never)]
+    #[inline]
     pub fn estimate<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
@@ -54,15 +110,39 @@ impl<X: State> Estimator<X> {
         site: Site<X>,
         spectrum: &mut Spectrum,
     ) -> Result<(), Halt<S::Error>> {
+        self.estimate_among(f, scale, (site, false), spectrum)
+    }
+
+    /// The same, with 0 for the modes of absent states if it `skips_absent`.
+    #[inline(never)]
+    pub fn estimate_among<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        scale: &Scale<X>,
+        (site, skips_absent): (Site<X>, bool),
+        spectrum: &mut Spectrum,
+    ) -> Result<(), Halt<S::Error>> {
+        let skipped = || {
+            (0..site.x.components().len()).filter(|&state| skips_absent && site.is_absent(state))
+        };
         self.matrix.resize(site.x.components().len().min(MOST_EIGENVALUES).pow(2), 0.0);
         let (matrix, found) = (&mut self.matrix[..], &mut spectrum.eigenvalues);
         found.clear();
         let norm = match &mut self.source {
             Source::Matrix(jacobian) if site.x.components().len() <= MOST_EIGENVALUES => {
-                jacobian.form(f, scale, &site).map(|()| of_matrix(jacobian, scale, matrix, found))
+                self.price = 0.0;
+                jacobian.form(f, scale, &site).map(|()| {
+                    skipped().for_each(|state| jacobian.clear_row(state));
+                    of_matrix(jacobian, scale, matrix, (found, &mut self.price))
+                })
             }
             Source::Products(products, arnoldi) if site.x.components().len() > MOST_EIGENVALUES => {
-                arnoldi.ritz_values(&mut products.at(&mut f.erased(), scale, &site), matrix, found)
+                let f = &mut f.erased();
+                let mut multiply = products.at(f, scale, &site);
+                let mut multiply = |v: &[f64], product: &mut [f64]| {
+                    multiply(v, product).map(|()| skipped().for_each(|state| product[state] = 0.0))
+                };
+                arnoldi.ritz_values(&mut multiply, matrix, found)
             }
             // The guards let the compiler drop the arm that a state of fixed size never takes.
             _ => Ok(None),
@@ -73,13 +153,13 @@ impl<X: State> Estimator<X> {
 }
 
 /// Appends the eigenvalues of Hᵢⱼ = Jᵢⱼ wⱼ / wᵢ, which is J in units of the tolerance and so well
-/// balanced. Returns its Frobenius norm.
+/// balanced. Returns its Frobenius norm, and adds the price of the QR iteration to `price`.
 #[inline(always)]
 fn of_matrix<X: State>(
     jacobian: &Jacobian<X>,
     scale: &Scale<X>,
     matrix: &mut [f64],
-    found: &mut Vec<Eigenvalue>,
+    (found, price): (&mut Vec<Eigenvalue>, &mut f64),
 ) -> Option<f64> {
     let inverses = scale.inverse.components();
     let (order, mut squares) = (inverses.len(), 0.0);
@@ -92,7 +172,23 @@ fn of_matrix<X: State>(
             squares += scaled * scaled;
         }
     }
-    (squares.is_finite() && eigenvalues(Square { entries, order }, found)).then(|| squares.sqrt())
+    let mut of_block = |entries: &mut [f64], order: usize| {
+        *price += qr_price(order);
+        eigenvalues(Square { entries, order }, found)
+    };
+    // Up to three states have formulas.
+    let is_found = squares.is_finite()
+        && if order <= 3 {
+            of_block(entries, order)
+        } else {
+            each_block(entries, order, &mut of_block)
+        };
+    is_found.then(|| squares.sqrt())
+}
+
+#[inline]
+fn qr_price(order: usize) -> f64 {
+    (QR_PRICE.0 + QR_PRICE.1 * order as f64) * (order * order) as f64
 }
 
 /// The greatest real part among the eigenvalues at the start of a segment.

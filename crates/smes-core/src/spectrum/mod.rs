@@ -1,6 +1,7 @@
 //! Estimates the eigenvalues of F's Jacobian.
 
 mod arnoldi;
+mod blocks;
 mod estimator;
 mod qr;
 mod values;

@@ -69,6 +69,13 @@ impl Spectrum {
         self.eigenvalues.iter().fold(f64::NEG_INFINITY, |most, value| most.max(value.re))
     }
 
+    /// Multiplies the eigenvalues by a positive `factor`.
+    pub fn scale(&mut self, factor: f64) {
+        for Eigenvalue { re, im, modulus } in &mut self.eigenvalues {
+            [*re, *im, *modulus] = [*re, *im, *modulus].map(|part| factor * part);
+        }
+    }
+
     /// Puts new eigenvalues in order. Without a `norm`, or with one that overflowed, there are none.
     #[inline]
     pub(super) fn complete(&mut self, norm: Option<f64>) {

@@ -2,6 +2,8 @@
 
 use std::f64::consts::PI;
 
+use foldhash::HashSet;
+
 use super::graph::{self, Graph, INDICES};
 use super::shapes::{Shape, Shapes, upstream};
 use crate::machine::{Forcings, Instruction, Op, Register, counts_periods, is_switch, jumps};
@@ -110,6 +112,15 @@ fn assemble(graph: &mut Graph, mut forcings: Forcings, (rates, held): States) ->
         list.sort_unstable();
         list.dedup();
     }
+    let mut needed: HashSet<_> =
+        forcings.known.iter().map(|node| node.to).chain(forcings.probes.iter().copied()).collect();
+    for &node in forcings.code.iter().rev() {
+        if needed.contains(&node.to) {
+            needed.extend(graph.sources(node));
+            forcings.inputs.push(node);
+        }
+    }
+    forcings.inputs.reverse();
     forcings.clocks = rates.to_vec();
     forcings.clocks.retain(|(state, _)| read.binary_search(state).is_ok());
     forcings.clock_code = graph.program(forcings.clocks.iter().map(|clock| clock.1).collect()).code;

@@ -48,6 +48,8 @@ const MOST_STRETCHES: usize = 512;
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Forcings {
     pub code: Vec<Instruction>,
+    /// The part of that which the known instructions and the probes need.
+    pub inputs: Vec<Instruction>,
     /// The results that matter to the model.
     pub roots: Vec<Register>,
     /// The instructions whose turns are known ahead. The others read an unknown state, and serve
@@ -98,6 +100,8 @@ pub(crate) struct Scan<'s> {
     pub buffers: &'s mut ScanBuffers,
     pub t: f64,
     pub direction: f64,
+    /// Every input counts as switched on, which spares bounding the formulas that use them.
+    pub all_matters: bool,
 }
 
 impl Scan<'_> {
@@ -171,7 +175,7 @@ impl Scan<'_> {
         }));
     }
 
-    /// Bounds every register between two places.
+    /// Bounds the inputs between two places.
     fn cover(&mut self, from: f64, to: f64) {
         let line = |now: f64, rate: f64| {
             let slope = self.direction * rate;
@@ -183,7 +187,7 @@ impl Scan<'_> {
         for &(state, rate) in &self.forcings.clocks {
             bounds[state as usize] = line(value(state), value(rate));
         }
-        bound(&self.forcings.code, self.library, bounds);
+        bound(&self.forcings.inputs, self.library, bounds);
     }
 
     /// Marks what can change a root in the stretch just covered. A wave that is multiplied by 0, or
@@ -191,6 +195,12 @@ impl Scan<'_> {
     fn mark_what_matters(&mut self) {
         let ScanBuffers { bounds, matters, tracks } = &mut *self.buffers;
         let Forcings { code, roots, .. } = self.forcings;
+        if self.all_matters {
+            matters.fill(true);
+            tracks.iter_mut().for_each(|track| track.matters = true);
+            return;
+        }
+        bound(code, self.library, bounds);
         code.iter().for_each(|instruction| matters[instruction.to as usize] = false);
         roots.iter().for_each(|&root| matters[root as usize] = true);
         for &Instruction { op, to, operands } in code.iter().rev() {

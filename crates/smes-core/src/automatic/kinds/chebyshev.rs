@@ -122,12 +122,8 @@ impl<X: State> StepKind<X> for ChebyshevStep<X> {
         };
         let h = accurate.min(self.longest_step(radius));
         let (rate, step) = (f64::from(stages(h, radius)) / h, h.min(outlook.step));
-        is_nearly_real(&shared.spectrum, step).then_some(Quote {
-            rate,
-            step,
-            risk: RISK,
-            variant: 0,
-        })
+        is_nearly_real(&shared.spectrum, step)
+            .then_some(Quote { risk: RISK, ..Quote::new(rate, step) })
     }
 
     fn enter<S: System<X>>(

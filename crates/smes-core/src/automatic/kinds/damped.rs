@@ -12,6 +12,7 @@ use super::damped_curve::DampedCurve;
 use super::dense::{SETTLED, collocate};
 use super::groups::{ends_group, follow_fast, slowest_decay};
 use super::pair::Pair;
+use crate::automatic::control::log2;
 use crate::automatic::step::{
     Estimate, LARGEST_PROJECTION, Outlook, Quote, Refusal, Rejection, Shared, StepKind,
 };
@@ -33,6 +34,9 @@ const LEAST_STIFFNESS: f64 = 10.0;
 
 /// The usual number of cycles in one damping, for quotes.
 const USUAL_CYCLES: usize = 4;
+
+/// Above a wide gap, a step takes this share of the usual cost.
+const BEST_CASE: f64 = 0.75;
 
 /// A try at damping that fails has usually cost this many damped steps.
 const STEPS_RISKED: f64 = 2.5;
@@ -73,12 +77,12 @@ impl<M: ExplicitTableau, X: State> StepKind<X> for DampedStep<M, X> {
     fn quote(&self, shared: &Shared<X>, outlook: &Outlook) -> Option<Quote> {
         let count = if outlook.is_present { self.count } else { 0 };
         if outlook.is_stability_limited {
-            return self.damp_more(&shared.spectrum, count, outlook);
+            return self.damp_more(shared, count, outlook);
         }
         let values = &shared.spectrum.eigenvalues;
         let fewer = (1..count).rev().find(|&fewer| ends_group(values, fewer))?;
         let step = outlook.step.min(self.pair.stable_step(values[fewer].modulus));
-        Some(Quote { rate: self.cost(&values[..fewer]) / step, step, risk: 0.0, variant: fewer })
+        Some(Quote { variant: fewer, ..Quote::new(self.cost(&values[..fewer]) / step, step) })
     }
 
     /// Moves the start onto the slow manifold.
@@ -130,6 +134,11 @@ impl<M: ExplicitTableau, X: State> StepKind<X> for DampedStep<M, X> {
     fn step_range(&self, Shared { spectrum, .. }: &Shared<X>) -> (f64, f64) {
         let shortest = LEAST_STIFFNESS / spectrum.modulus(self.count - 1);
         (shortest, self.pair.stable_step(spectrum.modulus(self.count)))
+    }
+
+    #[inline]
+    fn pair_step(&self, h: f64) -> Option<f64> {
+        Some(h)
     }
 
     #[inline]
@@ -232,7 +241,8 @@ impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
 
     /// The fewest groups beyond `count` eigenvalues that allow a step long enough to halve the cost.
     /// Fewest, because the transient of a slower group is the likelier to be still alive.
-    fn damp_more(&self, spectrum: &Spectrum, count: usize, outlook: &Outlook) -> Option<Quote> {
+    fn damp_more(&self, shared: &Shared<X>, count: usize, outlook: &Outlook) -> Option<Quote> {
+        let Shared { spectrum, start, scale, .. } = shared;
         let values = &spectrum.eigenvalues[..];
         let limit = self.pair.stable_step(values.get(count)?.modulus);
         let at_limit = if count == 0 {
@@ -241,12 +251,28 @@ impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
             self.cost(&values[..count])
         } / limit;
         let rate = outlook.rate_to_beat.min(at_limit);
-        (count + 1..=values.len()).filter(|&more| ends_group(values, more)).find_map(|more| {
+        // Planning a long cycle takes time. Each octave of rates needs a small step at least.
+        let may_win = |more: usize| {
+            let steps = log2(values[0].modulus / values[more - 1].modulus).min(more as f64 - 1.0);
+            steps * self.cost(&values[..1]) <= outlook.step_cost_to_beat
+        };
+        let counts = (count + 1..=values.len()).filter(|&more| ends_group(values, more));
+        counts.take_while(|&more| may_win(more)).find_map(|more| {
             let cost = self.cost(&values[..more]);
             let step = (2.0 * cost / rate).max(2.0 * LEAST_STIFFNESS / values[more - 1].modulus);
-            let stable = step.min(self.pair.stable_step(spectrum.modulus(more)));
-            let quote =
-                Quote { rate: cost / stable, step, risk: STEPS_RISKED * cost, variant: more };
+            let longest = self.pair.stable_step(spectrum.modulus(more));
+            // Where the next group would hold the steps down, several count as one.
+            let accurate =
+                start.cautious_step(scale, outlook.remaining, self.pair.traits().estimate_power);
+            let (stable, step_cost) =
+                (step.min(longest), BEST_CASE * cost * (accurate / longest).max(1.0));
+            let quote = Quote {
+                rate: cost / stable,
+                step,
+                risk: STEPS_RISKED * cost,
+                step_cost,
+                variant: more,
+            };
             (quote.rate < rate && step < outlook.remaining).then_some(quote)
         })
     }
@@ -395,7 +421,7 @@ mod tests {
             |_| (),
             |f, shared| {
                 shared.spectrum.eigenvalues.push(Eigenvalue::real(believed));
-                let quote = Quote { rate: 0.0, step: 1e-3, risk: 0.0, variant: 1 };
+                let quote = Quote { variant: 1, ..Quote::new(0.0, 1e-3) };
                 let entered = DampedStep::new(&Tsit5, f.settings, &x).enter(f, shared, quote);
                 assert!(entered.is_ok() || shared.start.x == x && !shared.start.is_projected);
                 let outcome = entered

@@ -49,11 +49,12 @@ impl<M: ExplicitTableau, X: State> StepKind<X> for PlainStep<M, X> {
     #[inline]
     fn quote(&self, shared: &Shared<X>, outlook: &Outlook) -> Option<Quote> {
         let radius = shared.spectrum.radius();
-        let step = outlook.step.min(self.pair.stable_step(radius));
+        let step = outlook.pair_step.unwrap_or(outlook.step).min(self.pair.stable_step(radius));
         // Error control lets the steps grow to the very edge of the stability interval.
-        let rate = self.pair.method.butcher().new_slopes() as f64 * radius
-            / self.pair.traits().stability_interval;
-        (!outlook.is_present).then_some(Quote { rate, step, risk: 0.0, variant: 0 })
+        let by_accuracy = outlook.pair_step.map_or(0.0, f64::recip);
+        let steps = (radius / self.pair.traits().stability_interval).max(by_accuracy);
+        let rate = self.pair.method.butcher().new_slopes() as f64 * steps;
+        (!outlook.is_present).then_some(Quote::new(rate, step))
     }
 
     #[inline(always)]

@@ -1,0 +1,60 @@
+//! Sparse matrices as lists of entries, and their patterns as lists of neighbours.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+/// A row, a column and a value. Entries at the same place add up.
+pub(crate) type Entry = (usize, usize, f64);
+
+/// A list of numbers for each index, all in one vector.
+#[derive(Debug, Default)]
+pub(crate) struct Lists {
+    starts: Vec<usize>,
+    items: Vec<usize>,
+}
+
+impl Lists {
+    /// Sorts `pairs` of an index and an item into `count` lists, each in the order given.
+    pub fn new(count: usize, pairs: impl Iterator<Item = (usize, usize)> + Clone) -> Self {
+        let mut starts = vec![0; count + 2];
+        pairs.clone().for_each(|(index, _)| starts[index + 2] += 1);
+        (2..starts.len()).for_each(|index| starts[index] += starts[index - 1]);
+        // Filling a list moves its start to the next one's, which is why they were kept one later.
+        let mut items = vec![0; starts[count + 1]];
+        for (index, item) in pairs {
+            items[starts[index + 1]] = item;
+            starts[index + 1] += 1;
+        }
+        starts.pop();
+        Self { starts, items }
+    }
+
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.starts.len().saturating_sub(1)
+    }
+
+    #[inline]
+    pub fn of(&self, index: usize) -> &[usize] {
+        &self.items[self.starts[index]..self.starts[index + 1]]
+    }
+}
+
+/// For each index, its place in a permutation.
+pub(crate) fn inverse(permutation: &[usize]) -> Vec<usize> {
+    let mut places = vec![0; permutation.len()];
+    permutation.iter().enumerate().for_each(|(place, &index)| places[index] = place);
+    places
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pairs_are_sorted_into_lists_that_keep_their_order() {
+        let lists = Lists::new(4, [(2, 7), (0, 5), (2, 1)].into_iter());
+        let all: Vec<_> = (0..lists.count()).map(|index| lists.of(index)).collect();
+        assert_eq!(all, [&[5][..], &[], &[7, 1], &[]]);
+    }
+}
