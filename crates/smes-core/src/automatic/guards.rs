@@ -4,7 +4,7 @@
 
 use super::chatter::ChatterWatch;
 use super::growth::GrowthWatch;
-use super::policy::Attempt;
+use super::policy::{Attempt, Kind};
 use super::small_states::SmallStates;
 use super::step::{Refusal, Rejection, Shared};
 use crate::error::Error;
@@ -165,7 +165,9 @@ impl<X: State> Guards<X> {
         is_in_layer: bool,
     ) {
         self.count(rejection);
-        if attempt.is_stability_limited || attempt.evaluations > COSTLY_STEP {
+        if attempt.is_stability_limited
+            || attempt.kind == Kind::Damped && attempt.evaluations > COSTLY_STEP
+        {
             self.limited += attempt.evaluations;
         } else if is_in_layer {
             self.layers += attempt.evaluations;

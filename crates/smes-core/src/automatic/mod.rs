@@ -69,7 +69,7 @@ impl<M: ExplicitTableau> Automatic<M> {
         Ok(Self { method, is_explicit: false })
     }
 
-    /// Takes no implicit steps, so that no matrix is stored and no step allocates. Where the
+    /// Takes no implicit steps, so that no matrix is stored or factorised. Where the
     /// spectrum has no gap, a run can then cost thousands of times as much.
     ///
     /// ```

@@ -103,25 +103,25 @@ impl<X: State, E> Prober<'_, '_, X, E> {
     }
 }
 
-/// Whether several of a few sampled columns are too full for a matrix that fits. It takes no memory but
-/// the two `buffers`.
-pub(crate) fn looks_dense<X: State, E>(
+/// About how many entries a column has, from a few samples; `None` for a system so small that its
+/// pattern costs little more. It takes no memory but the two `buffers`.
+pub(crate) fn sample_columns<X: State, E>(
     f: &mut AnyEvaluator<X, E>,
     scale: &Scale<X>,
     site: &Site<X>,
     [moved, moved_slope]: [&mut X; 2],
-) -> Result<bool, Halt<E>> {
-    let (order, mut full) = (site.x.components().len(), 0);
-    if order * order <= most_entries(order) {
-        return Ok(false);
+) -> Result<Option<usize>, Halt<E>> {
+    let (order, mut counts) = (site.x.components().len(), [0; SAMPLES]);
+    if order <= ONE_BY_ONE {
+        return Ok(None);
     }
     copy(moved, site.x);
     let mut prober = Prober { f, scale, site, moved, moved_slope };
-    for sample in 0..SAMPLES {
-        let (column, mut count) = ((2 * sample + 1) * order / (2 * SAMPLES), 0);
-        prober.probe(column..column + 1, |_| count += 1)?;
-        full += usize::from(count * order > most_entries(order));
+    for (sample, count) in counts.iter_mut().enumerate() {
+        let column = (2 * sample + 1) * order / (2 * SAMPLES);
+        prober.probe(column..column + 1, |_| *count += 1)?;
     }
-    // One full column may be a hub in a sparse matrix.
-    Ok(full > 1)
+    // The fullest may be a hub in a sparse matrix.
+    counts.sort_unstable();
+    Ok(Some(counts[SAMPLES - 2]))
 }

@@ -8,7 +8,7 @@ mod site;
 mod sparse;
 mod whole;
 
-pub(crate) use discovery::looks_dense;
+pub(crate) use discovery::sample_columns;
 pub(crate) use products::JacobianProducts;
 pub(crate) use site::{Site, irregular};
 pub(crate) use sparse::SparseJacobian;

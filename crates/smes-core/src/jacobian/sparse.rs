@@ -139,8 +139,10 @@ impl<X: State> SparseJacobian<X> {
         };
         let mut known = core::mem::replace(&mut self.entries, found);
         let (count, colours) = (known.len(), self.colours.take());
-        if has_false {
-            self.difference(f, scale, site)?;
+        let is_pruned =
+            if has_false { self.difference(f, scale, site).map(|()| true) } else { Ok(false) };
+        // The pattern has to be left whole even if F fails, for the factors are laid out by it.
+        if matches!(is_pruned, Ok(true)) {
             self.entries.retain(|entry| entry.2 != 0.0);
         }
         known.append(&mut self.entries);
@@ -148,7 +150,7 @@ impl<X: State> SparseJacobian<X> {
         known.dedup_by_key(|&mut (row, column, _)| (column, row));
         self.has_new_pattern |= known.len() > count;
         (self.colours, self.entries) = (colours.filter(|_| known.len() == count), known);
-        Ok(true)
+        is_pruned.map(|_| true)
     }
 
     /// Jᵢⱼ = (Fᵢ(X + Σ dₖeₖ) − Fᵢ(X)) / dⱼ, where k runs over the columns of j's colour.

@@ -12,6 +12,9 @@ use super::values::{Eigenvalue, MOST_EIGENVALUES};
 /// Enough for a few separate scales, or for the ends of a cluster.
 const FIRST_STEPS: usize = 8;
 
+/// There is memory for so many from the start. Few systems need more, and take it when they do.
+const USUAL_STEPS: usize = 2 * FIRST_STEPS;
+
 /// `multiply(v, product)` applies the Jacobian.
 type Product<'p, E> = dyn FnMut(&[f64], &mut [f64]) -> Result<(), E> + 'p;
 
@@ -26,7 +29,7 @@ pub(super) struct Arnoldi {
 
 impl Arnoldi {
     pub fn new(states: usize) -> Self {
-        let mut basis = vec![0.0; states * (MOST_EIGENVALUES + 1)];
+        let mut basis = vec![0.0; states * (USUAL_STEPS + 1)];
         // Irregular, so that no symmetry of a model hides a mode; fixed, so that runs repeat.
         let mut bits: u64 = 0x9E37_79B9_7F4A_7C15;
         for entry in &mut basis[..states] {
@@ -51,6 +54,7 @@ impl Arnoldi {
         scratch: &mut [f64],
         values: &mut Vec<Eigenvalue>,
     ) -> Result<Option<f64>, E> {
+        self.basis.resize(self.basis.len().max(self.states * (self.steps + 1)), 0.0);
         let (mut order, mut remainder, mut squares) = (0, 0.0, 0.0);
         while order < self.steps {
             let (known, next) = self.basis.split_at_mut((order + 1) * self.states);

@@ -32,8 +32,7 @@ pub(crate) struct Estimator<X> {
     source: Source<X>,
     /// The small matrix that the QR iteration works on, and destroys.
     matrix: Vec<f64>,
-    /// The result of [`ritz_values`](Self::ritz_values).
-    others: Vec<Eigenvalue>,
+
     /// What the eigenvalues of the latest whole matrix took, in operations.
     price: f64,
 }
@@ -47,14 +46,8 @@ impl<X: State> Estimator<X> {
         } else {
             Source::Products(JacobianProducts::new(like), Arnoldi::new(states))
         };
-        let others =
-            Vec::with_capacity(if states > MOST_EIGENVALUES { MOST_EIGENVALUES } else { 0 });
-        Self {
-            source,
-            others,
-            price: 0.0,
-            matrix: Vec::with_capacity(states.min(MOST_EIGENVALUES).pow(2)),
-        }
+
+        Self { source, price: 0.0, matrix: Vec::with_capacity(states.min(MOST_EIGENVALUES).pow(2)) }
     }
 
     /// Lends two states of scratch, if the system is a large one.
@@ -72,19 +65,22 @@ impl<X: State> Estimator<X> {
         }
     }
 
-    /// The outer eigenvalues of any other map, `multiply(v, product)`, if the system is a large one.
-    pub fn ritz_values(&mut self, multiply: &mut dyn FnMut(&[f64], &mut [f64])) -> &[Eigenvalue] {
-        self.others.clear();
+    /// Writes the outer eigenvalues of any other map, `multiply(v, product)`, if the system is a large one.
+    pub fn ritz_values(
+        &mut self,
+        multiply: &mut dyn FnMut(&[f64], &mut [f64]),
+        found: &mut Vec<Eigenvalue>,
+    ) {
+        found.clear();
         if let Source::Products(_, arnoldi) = &mut self.source {
             let mut multiply = |v: &[f64], product: &mut [f64]| {
                 multiply(v, product);
                 Ok::<(), Infallible>(())
             };
-            if arnoldi.ritz_values(&mut multiply, &mut self.matrix, &mut self.others) == Ok(None) {
-                self.others.clear();
+            if arnoldi.ritz_values(&mut multiply, &mut self.matrix, found) == Ok(None) {
+                found.clear();
             }
         }
-        &self.others
     }
 
     /// The calls of F that an estimate takes, and the price in operations of the rest.

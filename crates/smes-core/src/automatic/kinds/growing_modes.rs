@@ -5,19 +5,29 @@
 //! of every mode that grows. The eigenvalues cost more than a step, and are looked at only when the
 //! pivots hint at growth, or the Jacobian has changed enough to have moved one across.
 
+use alloc::vec::Vec;
+
 use crate::automatic::growth::FAST;
 use crate::automatic::step::{Refusal, Rejection, Shared};
 use crate::implicit::{Collocation, Defects, NewtonMatrix, SHIFTS};
 use crate::linear::Pivots;
 use crate::problem::{Evaluator, System};
-use crate::spectrum::Eigenvalue;
+use crate::spectrum::{Eigenvalue, MOST_EIGENVALUES};
 use crate::state::{State, rounding};
 use crate::stats::Notice;
 
 /// Up to this h|λ| a step follows e^λt closely. It stays clear of the method's pole at the real shift.
 const FOLLOWED: f64 = 0.6 * SHIFTS.real;
 
-/// A real part below this share of the Jacobian's norm may be an error of the differences; in `f32`,
+/// A step that turns out this many times as long as that is taken back.
+const TOO_LONG: f64 = 1.5;
+
+/// Ritz values of σ / (σ − λ) are rough. They count from this modulus on, and if they make Re λ more
+/// than this share of σ.
+const LEAST_RITZ_VALUE: f64 = 0.1;
+const LEAST_GROWTH: f64 = 0.3;
+
+/// A real part below this share of the spectral radius may be an error of the differences; in `f32`,
 /// a thousand times as much.
 const NOISE: f64 = 1e-7;
 
@@ -32,7 +42,7 @@ const WEAK: f64 = 0.9;
 /// A step that a mode holds down has an error below this if that mode is within the tolerance.
 const UNSEEN: f64 = 0.1;
 
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Default)]
 pub(super) struct GrowingModes {
     /// The largest modulus among the modes that grow; 0 if none does.
     modulus: f64,
@@ -47,18 +57,29 @@ pub(super) struct GrowingModes {
     /// The pivots that have been looked into, and the states that were absent then.
     pivots: Pivots,
     absent: usize,
+    /// Scratch.
+    ritz_values: Vec<Eigenvalue>,
 }
 
 type Parts<'p, X> = (&'p Collocation<X>, &'p mut NewtonMatrix<X>, &'p mut Defects<X>);
 
 impl GrowingModes {
+    pub fn new(states: usize) -> Self {
+        let room = if states > MOST_EIGENVALUES { MOST_EIGENVALUES } else { 0 };
+        Self { ritz_values: Vec::with_capacity(room), ..Self::default() }
+    }
+
     /// Starts from the eigenvalues that are known.
     pub fn begin<X: State, S: ?Sized>(&mut self, f: &Evaluator<X, S>, shared: &Shared<X>) {
         let horizon = f.clock.elapsed(shared.s) + f.clock.remaining(shared.s);
         let share = if rounding::<X::Scalar>() > f64::EPSILON { 1e3 * NOISE } else { NOISE };
         // A mode that takes the whole run to grow by a tenth is as good as steady.
         let least = (share * shared.spectrum.radius()).max(0.1 / horizon);
-        *self = Self { damping: 1.0, ..Self::default() };
+        *self = Self {
+            damping: 1.0,
+            ritz_values: core::mem::take(&mut self.ritz_values),
+            ..Self::default()
+        };
         for value in &shared.spectrum.eigenvalues {
             if value.re > least {
                 self.modulus = self.modulus.max(value.modulus);
@@ -117,7 +138,7 @@ impl GrowingModes {
         (is_suspected, is_unseen): (bool, bool),
         (stages, matrix, defects): Parts<X>,
     ) -> Result<(), Refusal<S::Error>> {
-        let (before, site) = (*self, defects.site(stages, &shared.end.x));
+        let (held, wait, site) = (self.held, self.wait, defects.site(stages, &shared.end.x));
         shared.estimator.estimate_among(f, &shared.scale, (site, true), &mut shared.spectrum)?;
         self.begin(f, shared);
         let shift = SHIFTS.real / h;
@@ -126,21 +147,23 @@ impl GrowingModes {
             self.modulus = self.modulus.max(shift);
         } else if is_suspected {
             // Of a large system only the outer eigenvalues are known. Those near σ are outermost in σ / (σ − λ).
-            let near = shared.estimator.ritz_values(&mut |v, product| {
-                defects.apply_resolvent(matrix, (h, &shared.end.x), v, product)
-            });
-            for mu in near.iter().filter(|mu| mu.modulus > 0.1) {
+            let end = (h, &shared.end.x);
+            let resolvent = &mut |v: &[f64], product: &mut [f64]| {
+                defects.apply_resolvent(matrix, end, v, product)
+            };
+            shared.estimator.ritz_values(resolvent, &mut self.ritz_values);
+            for mu in self.ritz_values.iter().filter(|mu| mu.modulus > LEAST_RITZ_VALUE) {
                 let square = mu.modulus * mu.modulus;
                 let value = Eigenvalue::new(shift * (1.0 - mu.re / square), shift * mu.im / square);
-                self.modulus = if value.re > 0.3 * shift {
+                self.modulus = if value.re > LEAST_GROWTH * shift {
                     self.modulus.max(value.modulus)
                 } else {
                     self.modulus
                 };
             }
         }
-        self.wait = if self.modulus > 0.0 && before.held > 0 { 2 * before.wait + 1 } else { 0 };
-        let is_too_long = h * self.modulus > 1.5 * FOLLOWED;
+        self.wait = if self.modulus > 0.0 && held > 0 { 2 * wait + 1 } else { 0 };
+        let is_too_long = h * self.modulus > TOO_LONG * FOLLOWED;
         if (is_unseen || is_too_long) && self.modulus * f.clock.elapsed(shared.s) > FAST {
             f.stats.notice(Notice::FastModeUnstable { time: f.clock.time(shared.s) });
         }

@@ -11,9 +11,10 @@ use crate::automatic::step::{
 use crate::curve::Curve;
 
 use crate::implicit::STAGES;
-use crate::jacobian::{Site, looks_dense};
+use crate::jacobian::{Site, sample_columns};
+use crate::linear::most_entries;
 use crate::problem::{AnyEvaluator, Evaluator, Halt, Settings, System};
-use crate::state::{State, is_plain_float};
+use crate::state::{State, copy, is_plain_float};
 use crate::stats::Stats;
 
 /// At one tolerance, steps are usually this many times as long as those of a pair of order 5. To
@@ -52,12 +53,13 @@ pub(in crate::automatic) struct ImplicitStep<X> {
     /// first is infinite if there can be none.
     cost: f64,
     setup: f64,
+    has_sampled: bool,
 }
 
 impl<X: State> ImplicitStep<X> {
     #[inline(always)]
     pub fn new<M>(_method: &M, _: &Settings, _: &X) -> Self {
-        Self { newton: None, cost: f64::INFINITY, setup: 0.0 }
+        Self { newton: None, cost: f64::INFINITY, setup: 0.0, has_sampled: false }
     }
 
     /// Gives the memory back for good.
@@ -70,7 +72,7 @@ impl<X: State> ImplicitStep<X> {
     #[inline]
     pub fn allow(&mut self, shared: &Shared<X>) {
         if is_plain_float::<X::Scalar>() {
-            (self.cost, self.setup) = forecast(shared);
+            (self.cost, self.setup) = forecast(shared, 0);
         }
     }
 
@@ -117,21 +119,28 @@ impl<X: State> ImplicitStep<X> {
         f: &mut AnyEvaluator<X, E>,
         shared: &mut Shared<X>,
     ) -> Result<(), Refusal<E>> {
-        let Shared { s, start, end, scale, estimator, .. } = shared;
+        let Shared { s, start, end, .. } = shared;
         // A refusal must leave the start alone.
-        let slope = if start.is_projected {
+        copy(&mut end.slope, &start.slope);
+        if start.is_projected {
             f.call_anywhere(*s, &start.x, &mut end.slope)?;
-            &end.slope
-        } else {
-            &start.slope
-        };
-        let site = Site { s: *s, x: &start.x, slope };
-        if let Some(buffers) = estimator.spare_states()
-            && looks_dense(f, scale, &site, buffers)?
-        {
-            return Err(self.give_up());
         }
-        let Some(newton) = Newton::new(f, scale, &site)? else { return Err(self.give_up()) };
+        let site = Site { s: shared.s, x: &shared.start.x, slope: &shared.end.slope };
+        if let Some(buffers) = shared.estimator.spare_states().filter(|_| !self.has_sampled) {
+            let (entries, quoted) =
+                (sample_columns(f, &shared.scale, &site, buffers)?.unwrap_or(0), self.cost);
+            let order = site.x.components().len();
+            if entries * order > most_entries(order) {
+                return Err(self.give_up());
+            }
+            ((self.cost, self.setup), self.has_sampled) = (forecast(shared, entries), true);
+            if self.cost > MOST_SURPRISE * quoted {
+                return Err(Refusal::Retry(Rejection::Inexact));
+            }
+        }
+        let Some(newton) = Newton::new(f, &shared.scale, &site)? else {
+            return Err(self.give_up());
+        };
         (self.cost, self.setup) = (newton.usual_cost(shared), 0.0);
         self.newton = Some(newton);
         Ok(())

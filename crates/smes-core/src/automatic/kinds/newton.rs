@@ -74,7 +74,7 @@ impl<X: State> Newton<X> {
                 stages: Collocation::new(site.x),
                 matrix,
                 defects: Defects::new(site.x),
-                growth: GrowingModes::default(),
+                growth: GrowingModes::new(site.x.components().len()),
                 fits: true,
                 wants_jacobian: false,
                 was_inexact: false,

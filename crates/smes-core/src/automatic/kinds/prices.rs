@@ -21,9 +21,11 @@ const USUAL_ITERATIONS: f64 = 2.5;
 /// The calls of F that judge a step.
 const CHECKS: f64 = 3.0;
 
-/// Until the pattern is known, each state is expected to cost what it does in so many diagonals.
-const HOPED_DIAGONALS: f64 = 5.0;
-const HOPED_PRICES: Prices = Prices { factorization: 120.0, solve: 30.0 };
+/// Until more is known, the Jacobian is expected to have so many diagonals.
+const HOPED_DIAGONALS: usize = 5;
+
+/// For each entry of a band: the price of factorising it, and more for each diagonal; and of a solve.
+const BAND: (f64, f64, f64) = (16.5, 1.5, 6.0);
 
 #[inline]
 fn order<X: State>(shared: &Shared<X>) -> f64 {
@@ -49,15 +51,15 @@ pub(super) fn step_cost<X: State>(shared: &Shared<X>, prices: Prices, jacobian: 
     evaluations + (once + USUAL_ITERATIONS * of_iteration(shared, prices)) / shared.evaluation_price
 }
 
-/// What a step should cost before anything is known of the Jacobian, and what finding its pattern and
-/// taking the memory should.
+/// What a step should cost while the Jacobian's pattern is unknown, and what finding that and taking
+/// the memory should. A column is expected to have so many `entries`, at best in a band.
 #[inline]
-pub(super) fn forecast<X: State>(shared: &Shared<X>) -> (f64, f64) {
-    let order = order(shared);
+pub(super) fn forecast<X: State>(shared: &Shared<X>, entries: usize) -> (f64, f64) {
+    let (order, width) = (order(shared), entries.max(HOPED_DIAGONALS) as f64);
     let prices = Prices {
-        factorization: HOPED_PRICES.factorization * order,
-        solve: HOPED_PRICES.solve * order,
+        factorization: (BAND.0 + BAND.1 * width) * width * order,
+        solve: BAND.2 * width * order,
     };
-    let step = step_cost(shared, prices, order.min(HOPED_DIAGONALS));
+    let step = step_cost(shared, prices, order.min(width));
     (step, step + order.min(10.0 * order.sqrt()))
 }
