@@ -23,6 +23,9 @@ const LIMITED_SHARE: f64 = 0.45;
 /// A stiff state wanders about the true solution by up to this many tolerances.
 const NOISE: f64 = 10.0;
 
+/// A survey that is owed waits for a segment of so many steps.
+const ROOM_FOR_SURVEY: f64 = 100.0;
+
 /// Calls a method of the present kind of step.
 macro_rules! present {
     (&mut $this:ident.$method:ident $arguments:tt) => {
@@ -46,6 +49,8 @@ pub struct Adaptive<M: ExplicitTableau, X> {
     /// What the policy wants done before the next attempt, and the cost per unit of time to beat.
     action: Action,
     rate: f64,
+    /// A segment ended while a survey was due.
+    owes_survey: bool,
     /// The local time at which the latest attempt ends, if it stands. Nothing moves on until the
     /// next call, since output still has to read the step.
     accepted_end: Option<f64>,
@@ -61,7 +66,12 @@ impl<M: ExplicitTableau, X: State> Integrator<X> for Adaptive<M, X> {
         f.clock.stay_short_of_end();
         let shared = &mut self.shared;
         let was_projected = self.accepted_end.take().is_some() && shared.end.is_projected;
-        (shared.s, shared.start.is_projected, self.action) = (0.0, false, Action::Stay);
+        // A state that hops across a located switch ends every segment before its survey can begin.
+        self.owes_survey |= self.action == Action::Survey && self.switcher.can_enter_bands();
+        let has_room = self.owes_survey && f.clock.length() > ROOM_FOR_SURVEY * self.h;
+        self.owes_survey &= !has_room;
+        (shared.s, shared.start.is_projected) = (0.0, false);
+        self.action = if has_room { Action::Survey } else { Action::Stay };
         copy(&mut shared.start.x, x);
         shared.scale.set(f.settings, x);
         f.erased().call_anywhere(0.0, x, &mut shared.start.slope)?;
@@ -167,6 +177,7 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
             controller: Controller::default(),
             guards: Guards::new(x),
             rate: 0.0,
+            owes_survey: false,
             action: Action::Stay,
             accepted_end: None,
         }
@@ -334,7 +345,8 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
         if was_projected {
             let radius = shared.spectrum.radius();
             let transient = shared.scale.distance(&shared.start.slope, &shared.end.slope) / radius;
-            let has_room = f.clock.length() >= 2.0 * switcher.step_range(shared).0;
+            let has_room =
+                f.clock.length() >= 2.0 * switcher.step_range(shared).0.max(1.0 / radius);
             let same =
                 (transient <= LARGEST_PROJECTION && has_room).then(|| switcher.same_again(self.h));
             // The h|λ| at which a plain step follows a transient of that size to the tolerance.

@@ -27,6 +27,9 @@ const TOO_LONG: f64 = 1.5;
 const LEAST_RITZ_VALUE: f64 = 0.1;
 const LEAST_GROWTH: f64 = 0.3;
 
+/// The share of the spectral radius from which a Ritz value counts as outermost.
+const OUTERMOST: f64 = 0.1;
+
 /// A real part below this share of the spectral radius may be an error of the differences; in `f32`,
 /// a thousand times as much.
 const NOISE: f64 = 1e-7;
@@ -80,7 +83,10 @@ impl GrowingModes {
             ritz_values: core::mem::take(&mut self.ritz_values),
             ..Self::default()
         };
-        for value in &shared.spectrum.eigenvalues {
+        // Of a large system, only the outermost Ritz values are near eigenvalues.
+        let is_large = shared.start.x.components().len() > MOST_EIGENVALUES;
+        let trusted = if is_large { OUTERMOST * shared.spectrum.radius() } else { 0.0 };
+        for value in shared.spectrum.eigenvalues.iter().filter(|value| value.modulus >= trusted) {
             if value.re > least {
                 self.modulus = self.modulus.max(value.modulus);
             } else if value.im > FAST * least {

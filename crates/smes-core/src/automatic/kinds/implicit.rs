@@ -32,6 +32,10 @@ const USUAL_STAKE: f64 = 12.0;
 const CHEAP_STEP: f64 = 100.0;
 const CHEAP_SETUP: f64 = 250.0;
 
+/// After so many failures in a row, a step short enough for the base method is left to that: F may
+/// have no derivative here.
+const MOST_FAILURES: u32 = 4;
+
 /// A try that fails has usually cost this many steps.
 const STEPS_RISKED: f64 = 1.5;
 
@@ -207,10 +211,11 @@ impl<X: State> StepKind<X> for ImplicitStep<X> {
     }
 
     #[inline]
-    fn step_range(&self, _: &Shared<X>) -> (f64, f64) {
-        self.newton
-            .as_ref()
-            .map_or((f64::INFINITY, f64::INFINITY), |newton| (0.0, newton.growth.longest_step()))
+    fn step_range(&self, shared: &Shared<X>) -> (f64, f64) {
+        let Some(newton) = &self.newton else { return (f64::INFINITY, f64::INFINITY) };
+        let shortest =
+            if newton.failures < MOST_FAILURES { 0.0 } else { 1.0 / shared.spectrum.radius() };
+        (shortest, newton.growth.longest_step())
     }
 
     #[inline]

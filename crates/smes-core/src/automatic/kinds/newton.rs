@@ -52,6 +52,8 @@ pub(super) struct Newton<X> {
     pub fits: bool,
     wants_jacobian: bool,
     was_inexact: bool,
+    /// The latest attempts in a row that did not converge.
+    pub failures: u32,
     /// The latest rate of contraction; 0 while the present step has not measured one.
     rate: f64,
     /// The largest diagonal entry when the eigenvalues were last brought up to date; 0 if unknown.
@@ -78,6 +80,7 @@ impl<X: State> Newton<X> {
                 fits: true,
                 wants_jacobian: false,
                 was_inexact: false,
+                failures: 0,
                 rate: 1.0,
                 diagonal: 0.0,
                 lost: 0.0,
@@ -97,7 +100,7 @@ impl<X: State> Newton<X> {
     pub fn begin<E>(&mut self, f: &AnyEvaluator<X, E>, shared: &Shared<X>, is_new: bool) {
         self.stages.forget();
         (self.wants_jacobian, self.was_inexact) = (!is_new, false);
-        (self.rate, self.diagonal) = (1.0, 0.0);
+        (self.rate, self.diagonal, self.failures) = (1.0, 0.0, 0);
         self.growth.begin(f, shared);
     }
 
@@ -123,6 +126,7 @@ impl<X: State> Newton<X> {
             }
         }
         self.wants_jacobian |= has_failed;
+        self.failures = if has_failed { self.failures + 1 } else { 0 };
         outcome
     }
 
