@@ -142,3 +142,23 @@ fn a_mass_sticks_to_a_moving_belt_and_slips_again() {
         assert!(error(closure.max_evaluations(30_000).solve().unwrap().end_state(), &exact) < 1e-5);
     }
 }
+
+#[test]
+fn a_located_switch_inside_a_stiff_band_keeps_no_mass_stuck() {
+    let text = "x'=v\nv'=-x-tanh((v-0.2)/1e-6)*(1+0.5*exp(-abs(v-0.2)/0.1))\n@ total=21.2";
+    for rtol in [1e-4, 5e-5, 2e-5, 1e-5, 1e-6] {
+        let problem = Model::parse(text).unwrap().problem().output(Output::End);
+        let solution = problem.rtol(rtol).max_evaluations(20_000).solve().unwrap();
+        // From scipy's Radau at rtol = 1e-10.
+        assert_abs_diff_eq!(solution.end_state()[1], 0.002740, epsilon = 10.0 * rtol);
+    }
+}
+
+#[test]
+fn a_state_that_rests_where_f_has_no_derivative_stops_no_run() {
+    let text = "x'=-sqrt(x)\nc'=1e3*(cos(t)-c)\nd'=1e6*(c-d)\ninit x=1, c=1, d=1\n@ total=10";
+    let problem = Model::parse(text).unwrap().problem().output(Output::End);
+    let solution = problem.rtol(1e-9).atol(1e-12).max_evaluations(100_000).solve().unwrap();
+    let lagging = (1e6 * 10_f64.cos() + 1e3 * 10_f64.sin()) / (1e6 + 1.0);
+    assert!(error(&solution.end_state()[..2], &[0.0, lagging]) < 1e-8);
+}

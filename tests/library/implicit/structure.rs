@@ -126,3 +126,39 @@ fn a_systems_own_jacobian_is_used_and_a_wrong_one_costs_only_time() {
     assert!(costs[0] < 500 && costs[1] > 5 * costs[0] && costs[4] < 500, "{costs:?}");
     assert!(solve(1.0, 12).unwrap_err().to_string().contains("jacobian_entries"));
 }
+
+/// Beyond 32 states the eigenvalues are Ritz values, of which the inner ones may seem to grow.
+#[test]
+fn large_random_networks_conserve_their_mass_at_a_modest_cost() {
+    const SPECIES: usize = 45;
+    let mut bits: u64 = 2504;
+    let mut random = move || {
+        bits = bits.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+        (bits >> 11) as f64 / (1_u64 << 53) as f64
+    };
+    for _ in 0..30 {
+        // A → C, or A + B → C + D
+        let mut reaction = || {
+            (
+                10_f64.powf(9.0 * random() - 2.0),
+                random() < 0.5,
+                [(); 4].map(|()| (random() * SPECIES as f64) as usize),
+            )
+        };
+        let reactions: Vec<_> = (0..72).map(|_| reaction()).collect();
+        let initial: Vec<_> = (0..SPECIES).map(|_| (2.0 * random() - 1.0).max(0.0)).collect();
+        let mass: f64 = initial.iter().sum();
+        let problem = large(initial, 100.0, move |_, x, dx| {
+            dx.fill(0.0);
+            for &(k, is_pair, [a, b, c, d]) in &reactions {
+                let (rate, second) = if is_pair { (k * x[a] * x[b], 1.0) } else { (k * x[a], 0.0) };
+                [(a, -1.0), (b, -second), (c, 1.0), (d, second)]
+                    .into_iter()
+                    .for_each(|(species, count)| dx[species] += count * rate);
+            }
+        });
+        let solution =
+            problem.atol(1e-10).output(Output::End).max_evaluations(50_000).solve().unwrap();
+        assert_abs_diff_eq!(solution.end_state().iter().sum::<f64>(), mass, epsilon = 1e-5);
+    }
+}

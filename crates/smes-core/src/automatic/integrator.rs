@@ -23,6 +23,9 @@ const LIMITED_SHARE: f64 = 0.45;
 /// A stiff state wanders about the true solution by up to this many tolerances.
 const NOISE: f64 = 10.0;
 
+/// So many segments in a row that end within their first step call for a survey; then twice as many.
+const BRIEF_SEGMENTS: u32 = 16;
+
 /// A survey that is owed waits for a segment of so many steps.
 const ROOM_FOR_SURVEY: f64 = 100.0;
 
@@ -51,6 +54,8 @@ pub struct Adaptive<M: ExplicitTableau, X> {
     rate: f64,
     /// A segment ended while a survey was due.
     owes_survey: bool,
+    /// The latest segments in a row that ended within their first step.
+    brief_segments: u32,
     /// The local time at which the latest attempt ends, if it stands. Nothing moves on until the
     /// next call, since output still has to read the step.
     accepted_end: Option<f64>,
@@ -66,12 +71,18 @@ impl<M: ExplicitTableau, X: State> Integrator<X> for Adaptive<M, X> {
         f.clock.stay_short_of_end();
         let shared = &mut self.shared;
         let was_projected = self.accepted_end.take().is_some() && shared.end.is_projected;
-        // A state that hops across a located switch ends every segment before its survey can begin.
-        self.owes_survey |= self.action == Action::Survey && self.switcher.can_enter_bands();
-        let has_room = self.owes_survey && f.clock.length() > ROOM_FOR_SURVEY * self.h;
-        self.owes_survey &= !has_room;
-        (shared.s, shared.start.is_projected) = (0.0, false);
-        self.action = if has_room { Action::Survey } else { Action::Stay };
+        // A state that hops across a located switch ends every segment before the policy can act.
+        self.brief_segments = if shared.s > 0.0 { 0 } else { self.brief_segments.wrapping_add(1) };
+        self.owes_survey |= self.action == Action::Survey
+            || self.brief_segments >= BRIEF_SEGMENTS && self.brief_segments.is_power_of_two();
+        (shared.s, shared.start.is_projected, self.action) = (0.0, false, Action::Stay);
+        if self.owes_survey
+            && f.clock.length() > ROOM_FOR_SURVEY * self.h
+            && self.switcher.can_enter_bands()
+        {
+            self.rate = self.method.butcher().new_slopes() as f64 / self.h;
+            (self.owes_survey, self.action) = (false, Action::Survey);
+        }
         copy(&mut shared.start.x, x);
         shared.scale.set(f.settings, x);
         f.erased().call_anywhere(0.0, x, &mut shared.start.slope)?;
@@ -178,6 +189,7 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
             guards: Guards::new(x),
             rate: 0.0,
             owes_survey: false,
+            brief_segments: 0,
             action: Action::Stay,
             accepted_end: None,
         }

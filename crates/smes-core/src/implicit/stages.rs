@@ -66,6 +66,12 @@ impl<X: State> Collocation<X> {
         self.previous_step = 0.0;
     }
 
+    /// Whether there is a step to continue.
+    #[inline]
+    pub fn has_previous(&self) -> bool {
+        self.previous_step > 0.0
+    }
+
     /// Keeps an accepted step, for the next guess.
     pub fn remember(&mut self) {
         self.previous_step = self.h;

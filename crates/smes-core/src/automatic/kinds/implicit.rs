@@ -36,6 +36,11 @@ const CHEAP_SETUP: f64 = 250.0;
 /// have no derivative here.
 const MOST_FAILURES: u32 = 4;
 
+/// A first step has no guess, which can leave its stages outside a band that moves. After so many
+/// failures it is cut to this h|λ|, and gives the next one a guess.
+const FIRST_FAILURES: u32 = 2;
+const GUESSLESS_STIFFNESS: f64 = 2.0;
+
 /// A try that fails has usually cost this many steps.
 const STEPS_RISKED: f64 = 1.5;
 
@@ -215,7 +220,13 @@ impl<X: State> StepKind<X> for ImplicitStep<X> {
         let Some(newton) = &self.newton else { return (f64::INFINITY, f64::INFINITY) };
         let shortest =
             if newton.failures < MOST_FAILURES { 0.0 } else { 1.0 / shared.spectrum.radius() };
-        (shortest, newton.growth.longest_step())
+        let lacks_guess = newton.failures >= FIRST_FAILURES && !newton.stages.has_previous();
+        let first = if lacks_guess {
+            GUESSLESS_STIFFNESS / shared.spectrum.radius()
+        } else {
+            f64::INFINITY
+        };
+        (shortest, newton.growth.longest_step().min(first))
     }
 
     #[inline]
