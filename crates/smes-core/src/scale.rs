@@ -5,7 +5,7 @@
 //! been 0 has no size yet: it is weighed by the end of the step that moves it.
 
 use crate::problem::Settings;
-use crate::state::{State, clear, largest, rounding, scalar, size, value};
+use crate::state::{State, clear, is_single, largest, scalar, size, value};
 
 /// A state of this size or more has the default atol. Models in ordinary units, whose states are
 /// fractions of 1, need no finer one, and would pay up to half as much again for it.
@@ -163,6 +163,12 @@ impl<X: State> Scale<X> {
         -value(x.components()[i] * self.inverse.components()[i])
     }
 
+    /// Σ (a / w)(b / w)
+    pub fn dot(&self, a: &X, b: &X) -> f64 {
+        let terms = a.components().iter().zip(b.components()).zip(self.inverse.components());
+        terms.map(|((&a, &b), &weight)| value(a * weight) * value(b * weight)).sum()
+    }
+
     /// Whether `a` and `b` point opposite ways along their difference.
     pub fn opposes(&self, a: &X, b: &X) -> bool {
         let along = |v: &X| -> f64 {
@@ -195,5 +201,5 @@ fn share_of_default(x: f64) -> f64 {
 /// With atol = 0 a weight can vanish; its inverse must stay finite in the scalar.
 #[inline]
 fn invert<T: crate::Scalar>(weight: f64) -> T {
-    scalar(1.0 / (weight + if rounding::<T>() > f64::EPSILON { 1e-30 } else { 1e-290 }))
+    scalar(1.0 / (weight + if is_single::<T>() { 1e-30 } else { 1e-290 }))
 }

@@ -153,18 +153,22 @@ pub(crate) use whole_runs::*;
 mod whole_runs {
     use super::{Scalar, State, Zero, scalar, value};
 
+    /// Whether the scalar has only the digits of `f32`.
+    #[inline(always)]
+    pub(crate) fn is_single<T: Scalar>() -> bool {
+        value(scalar::<T>(1.0 + 1e-10)) == 1.0
+    }
+
     /// The spacing of the scalar's numbers near 1.
     #[inline(always)]
     pub(crate) fn rounding<T: Scalar>() -> f64 {
-        let single = value(scalar::<T>(1.0 + 1e-10)) == 1.0;
-        if single { f32::EPSILON.into() } else { f64::EPSILON }
+        if is_single::<T>() { f32::EPSILON.into() } else { f64::EPSILON }
     }
 
     /// Whether a scalar holds more than its `f64` value tells, as a dual or a complex number does.
     #[inline(always)]
     pub(crate) fn is_wider_than_its_value<T: Scalar>() -> bool {
-        size_of::<T>()
-            > if rounding::<T>() > f64::EPSILON { size_of::<f32>() } else { size_of::<f64>() }
+        size_of::<T>() > if is_single::<T>() { size_of::<f32>() } else { size_of::<f64>() }
     }
 
     /// Whether a scalar is `f32` or `f64`, of which linear algebra in `f64` loses nothing. A `TypeId`

@@ -99,15 +99,17 @@ impl<X: State> Guards<X> {
     ) -> Result<(), Halt<S::Error>> {
         let is_stuck = self.not_finite >= NAN_ATTEMPTS && h < HOPELESS * f.clock.elapsed(shared.s);
         let time = f.clock.time(shared.s);
-        let has_underflowed = latest.is_some()
-            && shared.start.x.components().iter().any(|&x| value(x).is_subnormal());
+        let has_underflowed =
+            || shared.start.x.components().iter().any(|&x| value(x).is_subnormal());
         let mut blame = |is_blow_up| self.small.blame_atol(&mut f.erased(), shared, is_blow_up);
         match latest {
             Some(Rejection::NotFinite(place)) if h <= 0.0 || is_stuck => {
                 return Err(blame(false).map_or(Halt::NotFinite(place), Halt::from));
             }
             // A state that has underflowed stops decaying, and the steps stop shrinking.
-            Some(Rejection::NotFinite(_)) if self.not_finite >= NAN_ATTEMPTS && has_underflowed => {
+            Some(Rejection::NotFinite(_))
+                if self.not_finite >= NAN_ATTEMPTS && has_underflowed() =>
+            {
                 if let Some(error) = blame(false) {
                     return Err(error.into());
                 }

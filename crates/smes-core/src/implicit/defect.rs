@@ -18,7 +18,7 @@ use crate::jacobian::{Site, irregular};
 use crate::linear::Reals;
 use crate::problem::{Evaluator, Halt, Settings, System, unless_outside_domain};
 use crate::scale::Scale;
-use crate::state::{State, largest, rounding, scalar, value};
+use crate::state::{State, is_single, largest, rounding, scalar, value};
 
 /// Newton's iteration aims at this many tolerances from its limit. What is left adds up from step to
 /// step, which the method's own error at the steps' ends hardly does.
@@ -99,11 +99,7 @@ impl<X: State> Defects<X> {
     }
 
     fn probe_share(&self) -> f64 {
-        if rounding::<X::Scalar>() > f64::EPSILON {
-            SINGLE_SHARE
-        } else {
-            PROBE_SHARES[self.fineness]
-        }
+        if is_single::<X::Scalar>() { SINGLE_SHARE } else { PROBE_SHARES[self.fineness] }
     }
 
     /// Sets the goals of Newton's iteration for a step from `start` that leads about to `end`.

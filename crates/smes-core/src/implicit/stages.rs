@@ -11,7 +11,7 @@ use crate::curve::Curve;
 use crate::jacobian::Site;
 use crate::linear::{Bundle, Factors};
 use crate::problem::{Evaluator, Halt, System};
-use crate::state::{State, copy, largest, scalar, value};
+use crate::state::{State, largest, scalar, value};
 
 /// The stage at which the Jacobian is taken: from the middle, it differs least from that at the others.
 pub(crate) const MIDDLE: usize = STAGES / 2;
@@ -83,7 +83,7 @@ impl<X: State> Collocation<X> {
     /// Guesses the stages of a step `h` from `s` by continuing the previous step's polynomial.
     pub fn guess(&mut self, s: f64, h: f64) {
         (self.s, self.h) = (s, h);
-        let ratio = if self.previous_step > 0.0 { h / self.previous_step } else { 0.0 };
+        let ratio = if self.has_previous() { h / self.previous_step } else { 0.0 };
         let mut products = [[1.0; STAGES]; STAGES];
         for (node, products) in NODES.iter().zip(&mut products) {
             let mut product = 1.0;
@@ -178,8 +178,7 @@ impl<X: State> Collocation<X> {
             roots
         };
         curve.line(x, x);
-        let Some((first, terms)) = curve.terms_mut(STAGES + 1).split_first_mut() else { return };
-        copy(first, x);
+        let terms = &mut curve.terms_mut(STAGES + 1)[1..];
         for (index, (term, weights)) in terms.iter_mut().zip(&const { nested(ROOTS) }).enumerate() {
             let sign = if index.div_ceil(2).is_multiple_of(2) { 1.0 } else { -1.0 };
             for (term, z) in term.components_mut().iter_mut().zip(&self.z) {

@@ -11,7 +11,7 @@ use crate::linear::most_entries;
 use crate::pattern::{Entry, Lists};
 use crate::problem::{AnyEvaluator, Halt, unless_outside_domain};
 use crate::scale::Scale;
-use crate::state::{State, copy, rounding, scalar};
+use crate::state::{State, copy, is_single, scalar};
 
 /// Up to this many states, each is moved alone: groups would save little, and leave many candidates.
 const ONE_BY_ONE: usize = 100;
@@ -41,8 +41,7 @@ impl<X: State, E> Prober<'_, '_, X, E> {
         mut found: impl FnMut(usize),
     ) -> Result<(), Halt<E>> {
         let Self { f, scale, site, moved, moved_slope } = self;
-        let boldness =
-            if rounding::<X::Scalar>() > f64::EPSILON { BOLDNESS / 100.0 } else { BOLDNESS };
+        let boldness = if is_single::<X::Scalar>() { BOLDNESS / 100.0 } else { BOLDNESS };
         for state in states.clone() {
             let x = site.x.components()[state];
             let size = increment(f.settings, scale.atol_of(f.settings, state), x, COLUMN_FLOOR);

@@ -1,7 +1,7 @@
 //! Where a Jacobian is taken, and how far the states are moved for it.
 
 use crate::problem::Settings;
-use crate::state::{Scalar, State, rounding, value};
+use crate::state::{Scalar, State, is_single, value};
 
 /// A component at 0 is moved as if it had this share of its typical size: F may bend within atol.
 pub(super) const COLUMN_FLOOR: f64 = 1e-3;
@@ -26,7 +26,7 @@ impl<X: State> Site<'_, X> {
 #[inline]
 pub(super) fn increment<T: Scalar>(settings: &Settings, atol: f64, x: T, floor: f64) -> f64 {
     let size = value(x).abs() + floor * settings.size_for(atol);
-    let share = if rounding::<T>() > f64::EPSILON { 3e-4 } else { 1e-8 };
+    let share = if is_single::<T>() { 3e-4 } else { 1e-8 };
     share * if size > 0.0 { size } else { 1e-20 }
 }
 

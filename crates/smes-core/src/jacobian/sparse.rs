@@ -139,10 +139,9 @@ impl<X: State> SparseJacobian<X> {
         };
         let mut known = core::mem::replace(&mut self.entries, found);
         let (count, colours) = (known.len(), self.colours.take());
-        let is_pruned =
-            if has_false { self.difference(f, scale, site).map(|()| true) } else { Ok(false) };
+        let differenced = if has_false { self.difference(f, scale, site) } else { Ok(()) };
         // The pattern has to be left whole even if F fails, for the factors are laid out by it.
-        if matches!(is_pruned, Ok(true)) {
+        if has_false && differenced.is_ok() {
             self.entries.retain(|entry| entry.2 != 0.0);
         }
         known.append(&mut self.entries);
@@ -150,7 +149,7 @@ impl<X: State> SparseJacobian<X> {
         known.dedup_by_key(|&mut (row, column, _)| (column, row));
         self.has_new_pattern |= known.len() > count;
         (self.colours, self.entries) = (colours.filter(|_| known.len() == count), known);
-        is_pruned.map(|_| true)
+        differenced.map(|()| true)
     }
 
     /// Jᵢⱼ = (Fᵢ(X + Σ dₖeₖ) − Fᵢ(X)) / dⱼ, where k runs over the columns of j's colour.

@@ -13,7 +13,7 @@ use crate::implicit::{Collocation, Defects, NewtonMatrix, SHIFTS};
 use crate::linear::Pivots;
 use crate::problem::{Evaluator, System};
 use crate::spectrum::{Eigenvalue, MOST_EIGENVALUES};
-use crate::state::{State, rounding};
+use crate::state::{State, is_single};
 use crate::stats::Notice;
 
 /// Up to this h|λ| a step follows e^λt closely. It stays clear of the method's pole at the real shift.
@@ -75,7 +75,7 @@ impl GrowingModes {
     /// Starts from the eigenvalues that are known.
     pub fn begin<X: State, S: ?Sized>(&mut self, f: &Evaluator<X, S>, shared: &Shared<X>) {
         let horizon = f.clock.elapsed(shared.s) + f.clock.remaining(shared.s);
-        let share = if rounding::<X::Scalar>() > f64::EPSILON { 1e3 * NOISE } else { NOISE };
+        let share = if is_single::<X::Scalar>() { 1e3 * NOISE } else { NOISE };
         // A mode that takes the whole run to grow by a tenth is as good as steady.
         let least = (share * shared.spectrum.radius()).max(0.1 / horizon);
         *self = Self {

@@ -5,7 +5,7 @@
 
 use crate::automatic::step::{LARGEST_PROJECTION, Point, Shared};
 use crate::problem::{AnyEvaluator, Halt};
-use crate::state::{State, add_scaled, combine, copy, scalar, value};
+use crate::state::{State, add_scaled, combine, copy, scalar};
 
 /// The state has arrived once its slope along the jump is below this share of the jump.
 const BALANCED: f64 = 1e-2;
@@ -32,12 +32,7 @@ pub(super) fn move_into_band<X: State, E>(
     }
     let mut jump = start.slope.clone();
     combine(&mut jump, &start.slope, &end.slope, |_, near, far| near - far);
-    let along = |slope: &X| -> f64 {
-        let terms =
-            slope.components().iter().zip(jump.components()).zip(scale.inverse.components());
-        terms.map(|((&slope, &jump), &weight)| value(slope * weight) * value(jump * weight)).sum()
-    };
-
+    let along = |slope: &X| scale.dot(slope, &jump);
     let scale_of_jump = scale.norm(&jump);
     let (mut near, mut far, balanced) = (0.0, LARGEST_PROJECTION, BALANCED * along(&jump));
     for _ in 0..HALVINGS {

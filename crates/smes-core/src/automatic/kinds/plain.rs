@@ -5,7 +5,7 @@ use super::pair::Pair;
 use crate::automatic::step::{Estimate, Outlook, Quote, Refusal, Shared, StepKind};
 use crate::curve::Curve;
 use crate::problem::{Evaluator, Halt, Settings, System, unless_outside_domain};
-use crate::state::{State, clear, combine, copy, value};
+use crate::state::{State, clear, combine, copy};
 use crate::stats::Stats;
 use crate::tableau::ExplicitTableau;
 
@@ -95,13 +95,8 @@ impl<M: ExplicitTableau, X: State> StepKind<X> for PlainStep<M, X> {
 
     /// A Rayleigh quotient.
     fn growth_rate(&self, shared: &Shared<X>) -> f64 {
-        let (scale, mut product, mut square) = (&shared.scale, 0.0, 1e-300);
-        let changes = self.pair.error.components().iter().zip(self.state_change.components());
-        for ((&slope, &state), &weight) in changes.zip(scale.inverse.components()) {
-            product += value(slope * weight) * value(state * weight);
-            square += value(state * weight) * value(state * weight);
-        }
-        product / square
+        let (scale, change) = (&shared.scale, &self.state_change);
+        scale.dot(&self.pair.error, change) / (scale.dot(change, change) + 1e-300)
     }
 
     fn interpolate(&self, shared: &Shared<X>, h: f64, curve: &mut Curve<X>) {
