@@ -125,8 +125,12 @@ fn smooth(op: Op, a: Bounds, b: Bounds) -> Option<Bounds> {
         Op::Pow if b.value.low < 0.0 && x.has_both_signs() => Bounds::UNKNOWN,
         Op::Pow => {
             let value = x.pow(b.value);
-            let by_base = b.value * x.pow(b.value - one) * a.slope;
-            Bounds { value, slope: by_base + value * positive.map(f64::ln) * b.slope }
+            // A constant base or exponent spares a costly function.
+            let term = |slope: Interval, derivative: &dyn Fn() -> Interval| {
+                if slope == Interval::ZERO { slope } else { derivative() * slope }
+            };
+            let by_base = term(a.slope, &|| b.value * x.pow(b.value - one));
+            Bounds { value, slope: by_base + term(b.slope, &|| value * positive.map(f64::ln)) }
         }
         Op::Sin => a.chain(x.sin(), x.cos()),
         Op::Cos => a.chain(x.cos(), -x.sin()),
@@ -138,7 +142,10 @@ fn smooth(op: Op, a: Bounds, b: Bounds) -> Option<Bounds> {
         Op::Sinh => a.chain(monotone(x), cosh()),
         Op::Cosh => a.chain(cosh(), x.map(f64::sinh)),
         Op::Tanh => a.chain(monotone(x), one / cosh().square()),
-        Op::Exp => a.chain(monotone(x), monotone(x)),
+        Op::Exp => {
+            let value = monotone(x);
+            a.chain(value, value)
+        }
         Op::Ln => a.chain(monotone(positive), one / positive),
         Op::Log10 => a.chain(monotone(positive), Interval::point(1.0 / LN_10) / positive),
         Op::Sqrt => a.chain(monotone(positive), Interval::point(0.5) / monotone(positive)),

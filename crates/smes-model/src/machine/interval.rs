@@ -112,7 +112,8 @@ impl Interval {
             _ if self.low < 0.0 && !exponent.is_point() => Self::ALL,
             _ => {
                 let base = self.within(0.0, f64::INFINITY);
-                power(base, exponent.low).hull(power(base, exponent.high))
+                let low = power(base, exponent.low);
+                if exponent.is_point() { low } else { low.hull(power(base, exponent.high)) }
             }
         }
     }
@@ -122,6 +123,9 @@ impl Interval {
     fn corners(self, other: Self, operation: impl Fn(f64, f64) -> f64) -> Self {
         let at = |a, b| Some(operation(a, b)).filter(|value| !value.is_nan()).unwrap_or(0.0);
         let side = |a| Self::new(at(a, other.low), at(a, other.high));
+        if self.is_point() && other.is_point() {
+            return Self::point(at(self.low, other.low));
+        }
         side(self.low).hull(side(self.high))
     }
 }

@@ -89,6 +89,8 @@ pub(crate) struct ScanBuffers {
     bounds: Vec<Bounds>,
     matters: Vec<bool>,
     tracks: Vec<Track>,
+    /// The places between which `bounds` holds the inputs.
+    covered: Option<(f64, f64)>,
 }
 
 /// A scan from `t`. Places are distances from there, and slopes are in the run's direction.
@@ -156,6 +158,7 @@ impl Scan<'_> {
         for register in forcings.constants.iter().map(|&register| register as usize) {
             self.buffers.bounds[register] = Bounds::constant(machine.registers[register][0]);
         }
+        self.buffers.covered = None;
         self.cover(start, start);
         let ScanBuffers { bounds, tracks, .. } = &mut *self.buffers;
         tracks.clear();
@@ -177,6 +180,9 @@ impl Scan<'_> {
 
     /// Bounds the inputs between two places.
     fn cover(&mut self, from: f64, to: f64) {
+        if self.buffers.covered.replace((from, to)) == Some((from, to)) {
+            return;
+        }
         let line = |now: f64, rate: f64| {
             let slope = self.direction * rate;
             Bounds::line(now + slope * from, now + slope * to, slope)
@@ -193,7 +199,7 @@ impl Scan<'_> {
     /// Marks what can change a root in the stretch just covered. A wave that is multiplied by 0, or
     /// lies in a branch that is not taken, must not keep the steps short.
     fn mark_what_matters(&mut self) {
-        let ScanBuffers { bounds, matters, tracks } = &mut *self.buffers;
+        let ScanBuffers { bounds, matters, tracks, .. } = &mut *self.buffers;
         let Forcings { code, roots, .. } = self.forcings;
         if self.all_matters {
             matters.fill(true);
