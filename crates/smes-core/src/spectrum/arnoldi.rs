@@ -15,6 +15,10 @@ const FIRST_STEPS: usize = 8;
 /// There is memory for so many from the start. Few systems need more, and take it when they do.
 const USUAL_STEPS: usize = 2 * FIRST_STEPS;
 
+/// A vector of which less than this share is left is made orthogonal a second time. Where scales lie
+/// far apart, once leaves only rounding.
+const CANCELLED: f64 = 0.1;
+
 /// `multiply(v, product)` applies the Jacobian.
 type Product<'p, E> = dyn FnMut(&[f64], &mut [f64]) -> Result<(), E> + 'p;
 
@@ -37,7 +41,8 @@ impl Arnoldi {
             let uniform = (bits >> 11) as f64 / (1_u64 << 52) as f64 - 1.0;
             *entry = uniform + 0.5_f64.copysign(uniform);
         }
-        normalize(&mut basis[..states]);
+        let first = &mut basis[..states];
+        divide(first, dot(first, first).sqrt());
         Self {
             states,
             steps: FIRST_STEPS,
@@ -62,15 +67,18 @@ impl Arnoldi {
             multiply(&known[order * self.states..], next)?;
             let length = dot(next, next).sqrt();
             self.hessenberg.iter_mut().for_each(|row| row[order] = 0.0);
-            // Twice, because scales lie so far apart that once leaves only rounding.
             for _ in 0..2 {
                 for (row, vector) in self.hessenberg.iter_mut().zip(known.chunks(self.states)) {
                     let along = dot(vector, next);
                     row[order] += along;
                     next.iter_mut().zip(vector).for_each(|(next, vector)| *next -= along * vector);
                 }
+                remainder = dot(next, next).sqrt();
+                if remainder > CANCELLED * length {
+                    break;
+                }
             }
-            remainder = normalize(next);
+            divide(next, remainder);
             self.hessenberg[order + 1][order] = remainder;
             (order, squares) = (order + 1, squares + length * length);
             if remainder <= 1e-14 * length {
@@ -114,11 +122,9 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
     sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 
-fn normalize(vector: &mut [f64]) -> f64 {
-    let length = dot(vector, vector).sqrt();
+fn divide(vector: &mut [f64], length: f64) {
     let inverse = 1.0 / length;
     vector.iter_mut().for_each(|entry| *entry *= inverse);
-    length
 }
 
 #[cfg(test)]

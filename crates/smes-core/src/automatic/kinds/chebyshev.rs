@@ -10,9 +10,7 @@ use crate::automatic::step::{Estimate, Outlook, Quote, Refusal, Shared, StepKind
 use crate::curve::Curve;
 use crate::problem::{Evaluator, Halt, Settings, System};
 use crate::spectrum::Spectrum;
-use crate::state::{
-    State, add_scaled, clear, combine, largest, rounding, scalar, update, with_scratch,
-};
+use crate::state::{State, clear, combine, copy, largest, rounding, scalar, update, with_scratch};
 use crate::stats::Stats;
 
 /// Stages squared, for each unit of h·|λ|; with 20 % to spare, since the radius is an estimate.
@@ -253,25 +251,38 @@ impl<X: State> ChebyshevStep<X> {
                 let mut elapsed = w1_h * b;
                 clear(older);
                 update(old, &start.slope, |_, slope| scalar::<X::Scalar>(w1_h) * slope);
+                combine(y, &start.x, old, |_, x, old| x + scalar::<X::Scalar>(b) * old);
                 for _ in 1..stages {
-                    combine(y, &start.x, old, |_, x, old| x + scalar::<X::Scalar>(b) * old);
                     f.call(*s + elapsed, y, slope)?;
                     let on_start = 2.0 * w1_h * (polynomial.now[0] - inverse_b);
-                    let [on_old, on_start] = [2.0 * w0, on_start].map(scalar::<X::Scalar>);
-                    combine(older, old, &start.slope, |older, old, first| {
-                        on_old * old - older + on_start * first
-                    });
-                    add_scaled(older, 2.0 * w1_h * inverse_b, slope);
-                    core::mem::swap(older, old);
+                    let on_slope = 2.0 * w1_h * inverse_b;
                     polynomial = polynomial.next();
                     let [_, first, second] = polynomial.now;
                     let (ratio, inverse) = (second / first, 1.0 / (first * second));
                     (b, inverse_b) = (ratio * second * inverse, first * first * first * inverse);
                     elapsed = w1_h * ratio;
+                    let weights = [2.0 * w0, on_start, on_slope, b];
+                    next_stage([older, y], [old, &start.slope, slope, &start.x], weights);
+                    core::mem::swap(older, old);
                 }
-                combine(&mut end.x, &start.x, old, |_, x, old| x + scalar::<X::Scalar>(b) * old);
+                copy(&mut end.x, y);
                 Ok(())
             },
         )
+    }
+}
+
+/// Turns Zⱼ₋₂ into Zⱼ and writes stage j, in one pass: on a large grid, memory sets the pace.
+#[inline(always)]
+fn next_stage<X: State>([older, y]: [&mut X; 2], inputs: [&X; 4], weights: [f64; 4]) {
+    let [on_old, on_start, on_slope, b] = weights.map(scalar::<X::Scalar>);
+    let older = older.components_mut();
+    let y = &mut y.components_mut()[..older.len()];
+    let [old, start_slope, slope, x] = inputs;
+    let (old, start_slope) = (&old.components()[..y.len()], &start_slope.components()[..y.len()]);
+    let (slope, x) = (&slope.components()[..y.len()], &x.components()[..y.len()]);
+    for i in 0..y.len() {
+        older[i] = on_old * old[i] - older[i] + on_start * start_slope[i] + on_slope * slope[i];
+        y[i] = x[i] + b * older[i];
     }
 }
