@@ -64,6 +64,28 @@ fn an_oscillation_after_a_hopf_point_is_not_damped_away() {
 }
 
 #[test]
+fn a_hopf_point_is_seen_among_the_inner_eigenvalues_of_a_large_system() {
+    // A chain of lags with rates up to 1e6, which stands apart, or is in a loop with the oscillator.
+    for (lags, feedback) in [(31, 0.0), (200, 0.0), (40, 1e-9)] {
+        let initial = [vec![0.0; 2], vec![1.0; lags]].concat();
+        let problem = large(initial, 2.0, move |t, x, dx| {
+            let m = t - 1.0 - x[0] * x[0] - x[1] * x[1];
+            dx[0] = 1e3 * (m * x[0] - 3.0 * x[1]) + 1e-4 + feedback * x[lags + 1];
+            dx[1] = 1e3 * (m * x[1] + 3.0 * x[0]);
+            for i in 1..=lags {
+                let input = if i == 1 { t.cos() + feedback * x[0] } else { x[i] };
+                dx[i + 1] = 1e6_f64.powf(i as f64 / lags as f64) * (input - x[i + 1]);
+            }
+        });
+        let solution = problem.atol(1e-6).solve().unwrap();
+        assert_implicit(&solution);
+        // On the limit cycle, x² + y² = t − 1.
+        let end = solution.end_state();
+        assert_relative_eq!(end[0].hypot(end[1]), 1.0, max_relative = 1e-2);
+    }
+}
+
+#[test]
 fn a_species_that_is_absent_may_be_ready_to_grow_until_it_arrives() {
     let invasion = |arrival: f64| {
         let slope = move |t: f64, [x, z]: [f64; 2]| {

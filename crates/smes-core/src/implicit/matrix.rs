@@ -8,6 +8,7 @@ use crate::linear::{Choice, Factors, Pivots, Prices};
 use crate::pattern::Entry;
 use crate::problem::{AnyEvaluator, Halt};
 use crate::scale::Scale;
+use crate::spectrum::{MOST_EIGENVALUES, SparseBlocks};
 use crate::state::State;
 use crate::stats::Stats;
 
@@ -23,6 +24,8 @@ pub(crate) struct NewtonMatrix<X> {
     /// The step that the factors are for; 0 if they are out of date.
     h: f64,
     pub pivots: Pivots,
+    /// The small blocks of a large Jacobian.
+    pub blocks: SparseBlocks,
 }
 
 impl<X: State> NewtonMatrix<X> {
@@ -33,6 +36,7 @@ impl<X: State> NewtonMatrix<X> {
             factors: Choice::none(),
             h: 0.0,
             pivots: Pivots::default(),
+            blocks: SparseBlocks::default(),
         }
     }
 
@@ -69,7 +73,11 @@ impl<X: State> NewtonMatrix<X> {
             return Ok(false);
         }
         if core::mem::take(&mut self.jacobian.has_new_pattern) {
-            self.choice = Choice::new(site.x.components().len(), self.entries());
+            let order = site.x.components().len();
+            self.choice = Choice::new(order, self.entries());
+            if order > MOST_EIGENVALUES {
+                self.blocks = SparseBlocks::new(order, self.entries());
+            }
             return Ok(self.choice.is_some());
         }
         Ok(true)

@@ -8,15 +8,12 @@ use num_traits::Float;
 
 use super::arnoldi::Arnoldi;
 use super::blocks::each_block;
-use super::qr::{Square, eigenvalues};
+use super::qr::{Square, eigenvalues, qr_price};
 use super::values::{Eigenvalue, MOST_EIGENVALUES, Spectrum};
 use crate::jacobian::{Jacobian, JacobianProducts, Site};
 use crate::problem::{Evaluator, Halt, Ledger, Segment, Settings, System, unless_outside_domain};
 use crate::scale::Scale;
 use crate::state::{State, value};
-
-/// The QR iteration on a matrix of order n takes about these many times n² and n³ operations.
-const QR_PRICE: (f64, f64) = (60.0, 10.0);
 
 /// The operations for each entry of the Jacobian, or of its product with a vector.
 const ENTRY_PRICE: usize = 10;
@@ -180,11 +177,6 @@ fn of_matrix<X: State>(
             each_block(entries, order, &mut of_block)
         };
     is_found.then(|| squares.sqrt())
-}
-
-#[inline]
-fn qr_price(order: usize) -> f64 {
-    (QR_PRICE.0 + QR_PRICE.1 * order as f64) * (order * order) as f64
 }
 
 /// The greatest real part among the eigenvalues at the start of a segment.

@@ -11,6 +11,14 @@ use super::values::Eigenvalue;
 /// QR iterations for one eigenvalue before giving up; two or three are usual.
 const MOST_ITERATIONS: usize = 60;
 
+/// The iteration on a matrix of order n takes about these many times n² and n³ operations.
+const PRICE: (f64, f64) = (60.0, 10.0);
+
+#[inline]
+pub(super) fn qr_price(order: usize) -> f64 {
+    (PRICE.0 + PRICE.1 * order as f64) * (order * order) as f64
+}
+
 /// A square matrix, row after row.
 pub(super) struct Square<'a> {
     pub entries: &'a mut [f64],
