@@ -19,7 +19,7 @@
 //! | to | see |
 //! |---|---|
 //! | solve a system to a tolerance | [`Problem`], [`Problem::solve`], [`Solution`] |
-//! | take fixed steps of known cost | [`Stabilized`], [`Projective`], [`Problem::solve_with`] |
+//! | take fixed steps of known cost | [`Stabilized`], [`Projective`], [`Multirate`], [`Problem::solve_with`] |
 //! | pause a run, change it, or couple it to another simulator | [`Problem::start`], [`Run`] |
 //! | step from a real-time loop | [`Stepper`] |
 //! | use your own Runge-Kutta method | [`ExplicitTableau`], [`Tableau`] |
@@ -50,8 +50,9 @@ pub use smes_core::methods::{
     Tsit5,
 };
 pub use smes_core::{
-    AnyScheme, Butcher, Cause, Error, ExplicitTableau, Outcome, Plain, Projective, Scalar, Scheme,
-    SchemeKind, Stabilized, State, Stepper, TableauError, exact,
+    AnyScheme, Butcher, Cause, Error, ExplicitTableau, MOST_TARGETS, Multirate, Outcome, Plain,
+    Projective, Scalar, Scheme, SchemeKind, Stabilized, State, Stepper, TableauError, Target,
+    exact,
 };
 #[cfg(feature = "alloc")]
 pub use smes_core::{

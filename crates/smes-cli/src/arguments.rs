@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, ValueEnum};
 
 use crate::grid::{Range, Shard, number};
+use crate::targets::Targets;
 use crate::tolerances::Tolerances;
 
 /// Simulates systems with fast and slow time scales, from XPPAUT .ode files.
@@ -79,12 +80,13 @@ pub enum Kind {
     Plain,
     Stabilized,
     Projective,
+    Multirate,
 }
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Scheme")]
 pub struct Scheme {
-    /// [default: plain without small steps; else stabilized for one stage, projective for several]
+    /// [default: multirate with targets; plain without small steps; else stabilized for one stage, projective for several]
     #[arg(long, ignore_case = true)]
     pub scheme: Option<Kind>,
     /// The base method: euler, heun, midpoint, ralston2, kutta3, ssprk3, bs3, rk4, rk38, cashkarp,
@@ -107,6 +109,10 @@ pub struct Scheme {
     /// The number of small steps before each large one. `region` overlays a list
     #[arg(long, value_name = "N", value_delimiter = ',')]
     pub small_steps: Vec<usize>,
+    /// The eigenvalues that the small steps of `multirate` aim at, in their order: -1e6, or
+    /// -5e5+9e5i for a complex pair
+    #[arg(long, value_name = "θ1,θ2,...", allow_hyphen_values = true)]
+    pub targets: Option<Targets>,
 }
 
 #[derive(Debug, Args)]

@@ -21,6 +21,7 @@ mod stepping;
 mod stream;
 mod sweep;
 mod table;
+mod targets;
 mod tolerances;
 
 use std::io::Write;

@@ -1,9 +1,12 @@
 //! Turns the scheme's flags into schemes and solvers.
 
-use smes::{AnyScheme, Automatic, ExplicitTableau, Scheme as _, SchemeKind, Tableau};
+use smes::{
+    AnyScheme, Automatic, ExplicitTableau, Multirate, Scheme as _, SchemeKind, Tableau, Target,
+};
 
 use crate::arguments::{Kind, Scheme};
 use crate::exit::Exit;
+use crate::targets::Targets;
 
 pub type Fixed = AnyScheme<Tableau>;
 
@@ -20,11 +23,19 @@ fn refuse<T>(message: &str) -> Result<T, Exit> {
 
 impl Scheme {
     pub fn kind(&self) -> Option<SchemeKind> {
-        self.scheme.map(|kind| match kind {
-            Kind::Plain => SchemeKind::Plain,
-            Kind::Stabilized => SchemeKind::Stabilized,
-            Kind::Projective => SchemeKind::Projective,
-        })
+        self.scheme
+            .map(|kind| match kind {
+                Kind::Plain => SchemeKind::Plain,
+                Kind::Stabilized => SchemeKind::Stabilized,
+                Kind::Projective => SchemeKind::Projective,
+                Kind::Multirate => SchemeKind::Multirate,
+            })
+            .or(self.targets().map(|_| SchemeKind::Multirate))
+    }
+
+    /// Another kind's JSON has an empty list, which may be passed back.
+    pub fn targets(&self) -> Option<&[Target]> {
+        self.targets.as_ref().map(|targets| &targets.0[..]).filter(|targets| !targets.is_empty())
     }
 
     fn gives_damping(&self) -> bool {
@@ -42,11 +53,14 @@ impl Scheme {
                  drop --epsilon, --small-step and --small-steps, or --scheme",
             );
         }
+        if self.targets().is_some() && self.kind() != Some(SchemeKind::Multirate) {
+            return refuse("only `multirate` has targets; drop --targets, or --scheme");
+        }
         if let Some(path) = &self.tableau {
             return Ok(vec![smes::model::read_tableau(path)?]);
         }
         let is_stabilized =
-            self.scheme.map_or(self.gives_damping(), |kind| kind == Kind::Stabilized);
+            self.kind().map_or(self.gives_damping(), |kind| kind == SchemeKind::Stabilized);
         let default = self.method.is_empty().then_some(if is_stabilized { "euler" } else { "rk4" });
         let named = |name: &str| {
             let known = || Tableau::names().collect::<Vec<_>>().join(", ").to_lowercase();
@@ -92,6 +106,9 @@ impl Scheme {
         if kind == SchemeKind::Plain {
             return Ok(AnyScheme::new(kind, method, self.step.unwrap_or(1.0), 0.0, 0)?);
         }
+        if kind == SchemeKind::Multirate {
+            return self.multirate(method, count);
+        }
         self.small_step
             .map_or(Ok(()), |small| smes::Error::check_positive("the small step", small))?;
         match (
@@ -109,6 +126,26 @@ impl Scheme {
         }
     }
 
+    /// ε and N follow from the targets. They are in a plan's JSON too, so they may be passed back.
+    fn multirate(&self, method: Tableau, count: Option<usize>) -> Result<Fixed, Exit> {
+        let (Some(step), Some(targets)) = (self.step, self.targets()) else {
+            return refuse(
+                "this scheme needs --step and --targets; `smes plan --scheme multirate` chooses them",
+            );
+        };
+        let scheme = Multirate::with_method(method, step, targets.iter().copied())?;
+        let small_step = self.small_step.or(self.epsilon.map(|epsilon| epsilon * step));
+        if count.is_none_or(|count| count == targets.len())
+            && small_step.is_none_or(|small| (small / scheme.small_step() - 1.0).abs() < 1e-9)
+        {
+            Ok(scheme.into())
+        } else {
+            refuse(
+                "the targets set the small steps; drop --epsilon, --small-step and --small-steps",
+            )
+        }
+    }
+
     /// Fixed steps are explicit in any case.
     pub fn solver(&self, is_explicit: bool) -> Result<Solver, Exit> {
         fn limit<M: ExplicitTableau>(automatic: Automatic<M>, is_explicit: bool) -> Automatic<M> {
@@ -117,7 +154,7 @@ impl Scheme {
         let method = self.one_method()?;
         match self.step {
             Some(_) => self.fixed(method, self.small_steps.first().copied()).map(Solver::Fixed),
-            None if self.scheme.is_some() || self.gives_damping() => refuse(
+            None if self.kind().is_some() || self.gives_damping() => refuse(
                 "a fixed-step scheme needs --step; `smes plan` chooses one, \
                  and without these flags steps are automatic",
             ),
@@ -137,12 +174,12 @@ impl Scheme {
             None => format!("--method {}", method_name(scheme)),
         };
         let [step, epsilon] = [scheme.step(), scheme.epsilon()].map(smes::exact);
-        let damping = format!(" --epsilon {epsilon} --small-steps {}", scheme.small_steps());
-        format!(
-            "--scheme {} {method} --step {step}{}",
-            kind_name(scheme),
-            if scheme.kind() == SchemeKind::Plain { "" } else { &damping }
-        )
+        let damping = match scheme.kind() {
+            SchemeKind::Plain => String::new(),
+            SchemeKind::Multirate => format!(" --targets={}", Targets(scheme.targets().to_vec())),
+            _ => format!(" --epsilon {epsilon} --small-steps {}", scheme.small_steps()),
+        };
+        format!("--scheme {} {method} --step {step}{damping}", kind_name(scheme))
     }
 }
 
@@ -161,4 +198,6 @@ pub fn add_to_json(object: &mut serde_json::Value, scheme: &Fixed) {
     object["step"] = scheme.step().into();
     object["epsilon"] = scheme.epsilon().into();
     object["small_steps"] = scheme.small_steps().into();
+    object["targets"] =
+        scheme.targets().iter().map(|target| vec![target.re(), target.im()]).collect();
 }

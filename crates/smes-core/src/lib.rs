@@ -9,7 +9,7 @@
 //! | `tableau` | Runge-Kutta coefficients, as data |
 //! | `error`, `outcome`, `stats` | what can go wrong; what F may return; a run's report |
 //! | `stages` | the one stage loop |
-//! | `scheme` | `Plain`, `Stabilized`, `Projective`, and the stepper |
+//! | `scheme` | `Plain`, `Stabilized`, `Projective`, `Multirate`, and the stepper |
 //! | `pattern`, `linear` | sparse matrices; their LU factors |
 //! | `problem` | F, the span and the options; the one place that calls and counts F |
 //! | `scale`, `jacobian`, `spectrum` | sizes in tolerances; F's Jacobian; its eigenvalues |
@@ -38,7 +38,10 @@ mod tableau;
 pub use error::{Cause, Error, exact};
 pub use generic_array::typenum;
 pub use outcome::Outcome;
-pub use scheme::{AnyScheme, Plain, Projective, Scheme, SchemeKind, Stabilized, Stepper};
+pub use scheme::{
+    AnyScheme, MOST_TARGETS, Multirate, Plain, Projective, Scheme, SchemeKind, Stabilized, Stepper,
+    Target,
+};
 pub use state::{Scalar, State};
 pub use tableau::{Butcher, ExplicitTableau, TableauError, methods};
 

@@ -8,6 +8,8 @@ use core::ops::RangeInclusive;
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Stats {
     pub(crate) evaluations: u64,
+    /// Those of them that left out the slow part of a split F.
+    pub(crate) fast_only: u64,
     pub(crate) plain_steps: u64,
     pub(crate) damped_steps: u64,
     pub(crate) chebyshev_steps: u64,
@@ -22,8 +24,18 @@ pub struct Stats {
 
 impl Stats {
     /// Every call of F: probes, rejected steps and output included. A Jacobian that the system
-    /// gives counts as the calls that it costs.
+    /// gives counts as the calls that it costs, and a call of a split F's fast part alone as one.
     pub fn evaluations(&self) -> u64 {
+        self.evaluations
+    }
+
+    /// The calls of a split F's slow part f. If F is not split, these are all its calls.
+    pub fn slow_evaluations(&self) -> u64 {
+        self.evaluations - self.fast_only
+    }
+
+    /// The calls of a split F's fast part g, which is in every evaluation.
+    pub fn fast_evaluations(&self) -> u64 {
         self.evaluations
     }
 
@@ -110,7 +122,11 @@ impl Stats {
 
 impl Display for Stats {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "{} evaluations, {} steps", self.evaluations, self.steps())?;
+        write!(f, "{} evaluations", self.evaluations)?;
+        if self.fast_only > 0 {
+            write!(f, " ({} with the slow part)", self.slow_evaluations())?;
+        }
+        write!(f, ", {} steps", self.steps())?;
         let kinds = [
             (self.plain_steps, "plain"),
             (self.damped_steps, "damped"),

@@ -11,9 +11,9 @@ use super::lanes::{Lanes, Real};
 use crate::fixed::grid::Grid;
 use crate::fixed::guard::{GROWING_STEPS, THROW, can_throw};
 use crate::problem::Settings;
-use crate::scheme::step::{large_step, small_steps};
+use crate::scheme::step::{Workspace, large_step, small_steps};
 use crate::scheme::{Scheme, SchemeKind};
-use crate::stages::Stages;
+
 use crate::state::State;
 use crate::tableau::ExplicitTableau;
 
@@ -38,7 +38,7 @@ pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar =
     mut f: impl FnMut(f64, &X, &mut X),
 ) -> [bool; L] {
     let (start, end) = (*span.start(), *span.end());
-    let (grid, mut stages) = (Grid::new(scheme, end - start, false), Stages::new(x));
+    let (grid, mut work) = (Grid::new(scheme, end - start, false), Workspace::new(x));
     // A slope with no weight never reaches the state, so NaN in it has to be looked for.
     let (has_idle_stage, mut poison) =
         (scheme.method().butcher().b().contains(&0.0), Lanes::<L, I>::from(0.0));
@@ -56,30 +56,22 @@ pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar =
     let (mut previous, mut streak) = ([x.clone(), x.clone()], Lanes::<L, I>::from(0.0));
     for index in 0.. {
         let step = grid.step(scheme, index);
-        let Ok(()) = small_steps(
-            scheme,
-            &mut stages,
-            step.start,
-            step.small_step,
-            0..step.small_steps,
-            x,
-            slope,
-        );
+        let Ok(()) = small_steps(scheme, &mut work, step.phase, 0..step.phase.count, x, slope);
         if step.large_step > 0.0 {
-            let Ok(()) = slope(step.damped, x, &mut stages.slopes[0]);
-            let (state, slope_step) = (size(x), size(&stages.slopes[0]) * scheme.step());
+            let Ok(()) = slope(step.damped, x, &mut work.stages.slopes[0]);
+            let (state, slope_step) = (size(x), size(&work.stages.slopes[0]) * scheme.step());
             doubts = (state * THROW).if_less(slope_step, doubts + 1.0, doubts);
             if index > 0 {
-                streak = (streak + 1.0) * suspect(scheme, &previous, [x, &stages.slopes[0]]);
+                streak = (streak + 1.0) * suspect(scheme, &previous, [x, &work.stages.slopes[0]]);
                 doubts =
                     streak.if_less(f64::from(GROWING_STEPS).into(), doubts, f64::INFINITY.into());
             }
             crate::state::copy(&mut previous[0], x);
-            crate::state::copy(&mut previous[1], &stages.slopes[0]);
+            crate::state::copy(&mut previous[1], &work.stages.slopes[0]);
             if can_throw(scheme) {
                 damped.clone_from(x);
             }
-            let Ok(()) = large_step(scheme, &mut stages, step.damped, step.large_step, x, slope);
+            let Ok(()) = large_step(scheme, &mut work, step.damped, step.large_step, x, slope);
             if can_throw(scheme) {
                 crate::state::update(&mut damped, x, |before, after| after - before);
                 doubts = ((state + slope_step) * THROW).if_less(

@@ -80,7 +80,7 @@ where
 fn count_steps(scheme: &impl Scheme, length: f64) -> Stats {
     let (grid, mut stats) = (Grid::new(scheme, length, false), Stats::default());
     for step in (0..).map(|index| grid.step(scheme, index)) {
-        stats.small_steps += step.small_steps as u64;
+        stats.small_steps += step.phase.count as u64;
         if step.large_step > 0.0 {
             count_large_step(scheme, &mut stats);
         }

@@ -16,7 +16,7 @@ use crate::curve::Curve;
 use crate::error::Error;
 use crate::integrator::{Computed, Integrator, IntoIntegrator, Piece};
 use crate::problem::{Evaluator, Halt, Output, Settings, System, raise_to_zero};
-use crate::scheme::step::{large_step, small_steps};
+use crate::scheme::step::{Phase, Workspace, first_stage, large_step, small_steps};
 use crate::scheme::{Scheme, SchemeKind};
 use crate::spectrum::{SWAMPING_GROWTH, growth_rate_at_start};
 use crate::stages::Stages;
@@ -47,7 +47,7 @@ impl<C: Scheme> IntoIntegrator for C {
             grid: Grid::new(&self, settings.length(), false),
             scheme: self,
             watches_events,
-            stages: Stages::new(x),
+            work: Workspace::new(x),
             index: 0,
             step: MacroStep::default(),
             layer_steps: 0,
@@ -84,7 +84,7 @@ pub struct Fixed<C: Scheme, X> {
     scheme: C,
     /// Events must not see a large step's offset, so their segments end with damping.
     watches_events: bool,
-    stages: Stages<C::Method, X>,
+    work: Workspace<C::Method, X>,
     grid: Grid,
     index: u64,
     /// The macro step whose damping has begun.
@@ -122,7 +122,7 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
         self.grid = Grid::new(&self.scheme, f.clock.length(), self.watches_events);
         (self.index, self.layer_steps) = (0, 0);
         self.step = self.grid.step(&self.scheme, 0);
-        if f.settings.direction() < 0.0 && f.stats.evaluations == 0 && self.step.small_steps > 0 {
+        if f.settings.direction() < 0.0 && f.stats.evaluations == 0 && self.step.phase.count > 0 {
             let rate = growth_rate_at_start(f, x)?;
             if rate * self.step.end > SWAMPING_GROWTH {
                 return Err(Error::FastModesGrow { time: f.clock.time(0.0), rate }.into());
@@ -136,7 +136,7 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
         copy(&mut self.trial, &self.end.x);
         self.step_end.0 = None;
         self.small_rows.iter_mut().for_each(Vec::clear);
-        let is_in_layer = self.index == 0 && self.layer_steps < self.step.small_steps;
+        let is_in_layer = self.index == 0 && self.layer_steps < self.step.phase.count;
         let piece = if is_in_layer { self.layer_piece(f) } else { self.large_piece(f) };
         piece.map_err(|halt| match halt {
             // At the very first call the steps cannot be to blame.
@@ -218,7 +218,7 @@ pub(crate) fn count_large_step(scheme: &impl Scheme, stats: &mut Stats) {
         SchemeKind::Plain => stats.plain_steps += 1,
         _ => stats.damped_steps += 1,
     }
-    if scheme.kind() == SchemeKind::Projective {
+    if matches!(scheme.kind(), SchemeKind::Projective | SchemeKind::Multirate) {
         let inner_stages = scheme.method().butcher().stages() - 1;
         stats.small_steps += (inner_stages * scheme.small_steps()) as u64;
     }
@@ -236,7 +236,7 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         f: &mut Evaluator<X, S>,
     ) -> Result<Piece, Halt<S::Error>> {
         let first = self.layer_steps;
-        self.layer_steps = after_layer_piece(first).min(self.step.small_steps);
+        self.layer_steps = after_layer_piece(first).min(self.step.phase.count);
         self.damp(f, first..self.layer_steps)?;
         let piece =
             Piece { start: self.after_small(first), end: self.after_small(self.layer_steps) };
@@ -256,14 +256,15 @@ impl<C: Scheme, X: State> Fixed<C, X> {
     ) -> Result<Piece, Halt<S::Error>> {
         let step = self.step;
         if !self.end.has_slope {
-            f.call(step.damped, &self.end.x, &mut self.end.slope)?;
+            first_stage(&self.scheme, &mut self.work, step.damped, &self.end.x, f)?;
+            copy(&mut self.end.slope, &self.work.stages.slopes[0]);
             self.end.has_slope = true;
         }
         let motion = self.take_large_step(f)?;
         if step.end < f.clock.length() {
             self.index += 1;
             self.step = self.grid.step(&self.scheme, self.index);
-            self.damp(f, 0..self.step.small_steps)?;
+            self.damp(f, 0..self.step.phase.count)?;
             self.judge_throw(f, step, motion)?;
         } else if can_throw(&self.scheme) && motion.exceeds(self.largest_size) {
             self.judge_last_throw(f, step, motion)?;
@@ -274,14 +275,14 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         self.admit(f, end)?;
         let has_slope = self.find_end_slope(f, piece, step)?;
         let defect =
-            || trapezoid_defect(&self.end, &self.trial, &mut self.stages, piece, has_slope);
+            || trapezoid_defect(&self.end, &self.trial, &mut self.work.stages, piece, has_slope);
         let is_unstable = self.growth.is_unstable(motion, defect);
-        let ends = [(&self.end.x, &self.end.slope), (&self.trial, &self.stages.slopes[0])];
+        let ends = [(&self.end.x, &self.end.slope), (&self.trial, &self.work.stages.slopes[0])];
         if is_unstable
             || has_slope
                 && self.runaway.is_unstable(&self.scheme, piece.length(), ends, motion.state)
         {
-            return Err(Error::Unstable { time: f.clock.time(step.start) }.into());
+            return Err(Error::Unstable { time: f.clock.time(step.phase.start) }.into());
         }
         self.accept(has_slope);
         Ok(piece)
@@ -292,10 +293,9 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
     ) -> Result<Motion, Halt<S::Error>> {
-        let Self { scheme, stages, step, trial, .. } = self;
-        copy(&mut stages.slopes[0], &self.end.slope);
-        let slope = &mut |s, x: &X, dx: &mut X| f.call(s, x, dx);
-        large_step(scheme, stages, step.damped, step.large_step, trial, slope)?;
+        let Self { scheme, work, step, trial, .. } = self;
+        copy(&mut work.stages.slopes[0], &self.end.slope);
+        large_step(scheme, work, step.damped, step.large_step, trial, f)?;
         count_large_step(scheme, f.stats);
         let (state, slope_step) = (size(&self.end.x), scheme.step() * size(&self.end.slope));
         let motion = Motion { state, slope_step, moved: distance(trial, &self.end.x) };
@@ -312,26 +312,15 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         f: &mut Evaluator<X, S>,
         indices: Range<usize>,
     ) -> Result<(), Halt<S::Error>> {
-        let (start, small) = (self.step.start, self.step.small_step);
+        let phase = self.step.phase;
         f.stats.small_steps += indices.len() as u64;
-        let settings = f.settings;
-        let slope = &mut |s, x: &X, dx: &mut X| f.call(s, x, dx);
         if self.small_rows.is_none() {
-            return small_steps(
-                &self.scheme,
-                &mut self.stages,
-                start,
-                small,
-                indices,
-                &mut self.trial,
-                slope,
-            );
+            return small_steps(&self.scheme, &mut self.work, phase, indices, &mut self.trial, f);
         }
         for index in indices {
-            let one = index..index + 1;
-            small_steps(&self.scheme, &mut self.stages, start, small, one, &mut self.trial, slope)?;
+            small_steps(&self.scheme, &mut self.work, phase, index..index + 1, &mut self.trial, f)?;
             let mut row = (self.after_small(index + 1), self.trial.clone());
-            raise_to_zero(&mut row.1, &settings.non_negative);
+            raise_to_zero(&mut row.1, &f.settings.non_negative);
             self.small_rows.get_or_insert_default().push(row);
         }
         Ok(())
@@ -340,10 +329,10 @@ impl<C: Scheme, X: State> Fixed<C, X> {
     /// The local time after `count` small steps of the present damping phase.
     fn after_small(&self, count: usize) -> f64 {
         let step = self.step;
-        if count == step.small_steps {
+        if count == step.phase.count {
             step.damped
         } else {
-            step.start + count as f64 * step.small_step
+            step.phase.time(&self.scheme, count).min(step.damped)
         }
     }
 
@@ -355,15 +344,16 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         piece: Piece,
         step: MacroStep,
     ) -> Result<bool, Halt<S::Error>> {
-        let is_damped = piece.end > step.end && self.step.small_steps >= self.scheme.small_steps();
+        let is_damped = piece.end > step.end && self.step.phase.count >= self.scheme.small_steps();
         if piece.end < f.clock.length() || is_damped {
-            return f.call(piece.end, &self.trial, &mut self.stages.slopes[0]).map(|()| true);
+            return first_stage(&self.scheme, &mut self.work, piece.end, &self.trial, f)
+                .map(|()| true);
         }
         // At the segment's end a stage of that time stands in, unless it is off the slow manifold.
         let at_end = self.scheme.method().butcher().c().iter().rposition(|&node| node == 1.0);
         let stage = at_end.filter(|_| !can_throw(&self.scheme) && piece.end == step.end);
         if let Some(stage) = stage {
-            self.stages.slopes.swap(0, stage);
+            self.work.stages.slopes.swap(0, stage);
         }
         Ok(stage.is_some())
     }
@@ -378,7 +368,7 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         if !can_throw(&self.scheme) {
             return Ok(Throw::None);
         }
-        let time = f.clock.time(step.start);
+        let time = f.clock.time(step.phase.start);
         let throw = motion.throw(size(&self.trial), distance(&self.trial, &self.end.x));
         match throw {
             Throw::None => {}
@@ -396,11 +386,18 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         step: MacroStep,
         motion: Motion,
     ) -> Result<(), Halt<S::Error>> {
-        let Self { scheme, stages, trial, .. } = self;
+        let Self { scheme, work, trial, .. } = self;
         let slope = &mut |_, x: &X, dx: &mut X| f.call(step.end, x, dx);
-        small_steps(scheme, stages, 0.0, step.small_step, 0..step.small_steps, trial, slope)?;
+        small_steps(
+            scheme,
+            work,
+            Phase { start: 0.0, ..step.phase },
+            0..step.phase.count,
+            trial,
+            slope,
+        )?;
         if self.judge_throw(f, step, motion)? == Throw::Recovered && f.clock.is_last_segment() {
-            return Err(Error::Thrown { time: f.clock.time(step.start) }.into());
+            return Err(Error::Thrown { time: f.clock.time(step.phase.start) }.into());
         }
         copy(&mut self.trial, &self.step_end.1);
         Ok(())
@@ -426,7 +423,7 @@ impl<C: Scheme, X: State> Fixed<C, X> {
     fn accept(&mut self, has_slope: bool) {
         core::mem::swap(&mut self.start, &mut self.end);
         copy(&mut self.end.x, &self.trial);
-        copy(&mut self.end.slope, &self.stages.slopes[0]);
+        copy(&mut self.end.slope, &self.work.stages.slopes[0]);
         self.end.has_slope = has_slope;
     }
 }

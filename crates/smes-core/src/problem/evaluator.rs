@@ -10,10 +10,40 @@ use super::system::System;
 use super::timetable::Segment;
 use crate::error::Error;
 use crate::pattern::Entry;
+use crate::scheme::step::Slope;
 use crate::state::{
     State, add_scaled, combine, copy, distance, first_not_finite, is_small, scalar, update, value,
 };
 use crate::stats::Stats;
+
+/// Which part of F a call writes.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Part {
+    Whole,
+    Fast,
+}
+
+/// A line in time that stands in for the slow part of a split F.
+#[derive(Debug)]
+pub(crate) struct Hold<X> {
+    pub is_on: bool,
+    /// The line passes through `slope` at the local time `s`, and changes at `rate`.
+    pub s: f64,
+    pub slope: X,
+    pub rate: X,
+}
+
+impl<X: State> Hold<X> {
+    pub fn new(like: &X) -> Self {
+        Self { is_on: false, s: 0.0, slope: like.clone(), rate: like.clone() }
+    }
+
+    #[inline]
+    pub fn write(&self, s: f64, dx: &mut X) {
+        let ahead: X::Scalar = scalar(s - self.s);
+        combine(dx, &self.slope, &self.rate, |_, slope, rate| slope + ahead * rate);
+    }
+}
 
 /// What a run keeps between calls, so that it can lend an [`Evaluator`] to each.
 #[derive(Debug)]
@@ -22,6 +52,7 @@ pub(crate) struct Ledger<X> {
     pub stats: Stats,
     clock: Clock,
     extension: Extension<X>,
+    hold: Option<Hold<X>>,
 }
 
 /// For giving F a value past the end of a segment, and a hair below zero.
@@ -47,12 +78,13 @@ impl<X: State> Ledger<X> {
                 has_margins: false,
                 raised: like.clone(),
             },
+            hold: None,
         }
     }
 
     pub fn evaluator<'r, S>(&'r mut self, system: &'r mut S) -> Evaluator<'r, X, S> {
-        let Self { settings, stats, clock, extension } = self;
-        Evaluator { system, settings, stats, clock, extension }
+        let Self { settings, stats, clock, extension, hold } = self;
+        Evaluator { system, settings, stats, clock, extension, hold }
     }
 }
 
@@ -63,6 +95,8 @@ pub struct Evaluator<'r, X, S: ?Sized> {
     pub(crate) stats: &'r mut Stats,
     pub(crate) clock: &'r mut Clock,
     extension: &'r mut Extension<X>,
+    /// While it is on, calls take the slow part of a split F from here.
+    pub(crate) hold: &'r mut Option<Hold<X>>,
 }
 
 /// An evaluator for code that seldom runs, which need not be compiled again for each F.
@@ -70,15 +104,18 @@ pub(crate) type AnyEvaluator<'r, X, E> = Evaluator<'r, X, dyn System<X, Error = 
 
 impl<X: State, S: System<X>> Evaluator<'_, X, S> {
     pub(crate) fn erased(&mut self) -> AnyEvaluator<'_, X, S::Error> {
-        let Self { system, settings, stats, clock, extension } = self;
-        Evaluator { system: *system, settings, stats, clock, extension }
+        let Self { system, settings, stats, clock, extension, hold } = self;
+        Evaluator { system: *system, settings, stats, clock, extension, hold }
     }
 
     /// Writes F at local time `s` into `dx`. This form is inlined, for the loops over stages.
     #[inline(always)]
     pub(crate) fn call(&mut self, s: f64, x: &X, dx: &mut X) -> Result<(), Halt<S::Error>> {
+        if self.system.is_split() && self.write_held(s, dx) {
+            return self.call_fast(s, x, dx);
+        }
         if let Some(time) = self.clock.interior_time(s) {
-            return call_at(self.system, self.stats, self.settings, time, x, dx);
+            return call_at(self.system, self.stats, self.settings, (time, Part::Whole), x, dx);
         }
         core::hint::cold_path();
         if is_small::<X>() {
@@ -92,10 +129,38 @@ impl<X: State, S: System<X>> Evaluator<'_, X, S> {
         }
     }
 
+    /// Writes the fast part of a split F into `dx`, and leaves the slow part that is there.
+    #[inline]
+    pub(crate) fn call_fast(&mut self, s: f64, x: &X, dx: &mut X) -> Result<(), Halt<S::Error>> {
+        match self.clock.interior_time(s) {
+            Some(time) => {
+                call_at(self.system, self.stats, self.settings, (time, Part::Fast), x, dx)
+            }
+            None => self.erased().call_part((s, Part::Fast), x, dx),
+        }
+    }
+
     #[cold]
     #[inline(never)]
     fn call_at_edge(&mut self, s: f64, x: &X, dx: &mut X) -> Result<(), Halt<S::Error>> {
         self.erased().call_anywhere(s, x, dx)
+    }
+}
+
+impl<X: State, S: System<X>> Slope<X, Halt<S::Error>> for Evaluator<'_, X, S> {
+    #[inline(always)]
+    fn whole(&mut self, s: f64, x: &X, dx: &mut X) -> Result<(), Halt<S::Error>> {
+        self.call(s, x, dx)
+    }
+
+    #[inline(always)]
+    fn is_split(&self) -> bool {
+        self.system.is_split()
+    }
+
+    #[inline(always)]
+    fn fast(&mut self, s: f64, x: &X, dx: &mut X) -> Result<(), Halt<S::Error>> {
+        if self.system.is_split() { self.call_fast(s, x, dx) } else { self.call(s, x, dx) }
     }
 }
 
@@ -126,6 +191,12 @@ impl<X: State, S: System<X> + ?Sized> Evaluator<'_, X, S> {
         self.extension.has_margins
     }
 
+    /// Writes the held slope into `dx`, if there is one.
+    #[inline]
+    fn write_held(&self, s: f64, dx: &mut X) -> bool {
+        self.hold.as_ref().filter(|hold| hold.is_on).map(|hold| hold.write(s, dx)).is_some()
+    }
+
     /// Refuses a state with a component that is NaN or infinite.
     pub(crate) fn check_finite(&self, s: f64, x: &X) -> Result<(), Halt<S::Error>> {
         check_finite(self.clock.time(s), x)
@@ -135,24 +206,37 @@ impl<X: State, S: System<X> + ?Sized> Evaluator<'_, X, S> {
 impl<X: State, E> AnyEvaluator<'_, X, E> {
     /// Writes F at any local time. Damping looks a little past the segment's end T, where F is
     /// continued by a parabola in time: F(T + d) = 3F(T) − 3F(T − d) + F(T − 2d).
-    #[inline(never)]
+    #[inline]
     pub(crate) fn call_anywhere(&mut self, s: f64, x: &X, dx: &mut X) -> Result<(), Halt<E>> {
-        let Self { system, settings, stats, clock, extension } = self;
+        let part = if self.write_held(s, dx) { Part::Fast } else { Part::Whole };
+        self.call_part((s, part), x, dx)
+    }
+
+    #[inline(never)]
+    fn call_part(&mut self, (s, part): (f64, Part), x: &X, dx: &mut X) -> Result<(), Halt<E>> {
+        let Self { system, settings, stats, clock, extension, .. } = self;
         if let Some(time) = clock.interior_time(s) {
-            return call_at(*system, stats, settings, time, x, dx);
+            return call_at(*system, stats, settings, (time, part), x, dx);
         }
+        let reverse_if_backward = |dx: &mut X| {
+            if settings.direction() < 0.0 {
+                update(dx, x, |dx, _| scalar::<X::Scalar>(-1.0) * dx);
+            }
+        };
         let Extension { inner_slope: inner, margins, has_margins, raised } = &mut **extension;
         let mut call = |s: f64, dx: &mut X| {
-            let time = clock.time_for_f(s);
+            let time = (clock.time_for_f(s), part);
+            // A slow part that stays in `dx` is reversed twice.
+            if part == Part::Fast {
+                reverse_if_backward(dx);
+            }
             match call_at(*system, stats, settings, time, x, dx) {
                 Err(Halt::NotFinite(_)) if *has_margins && raise_within(raised, x, margins) => {
                     call_at(*system, stats, settings, time, raised, dx)
                 }
                 outcome => outcome,
             }?;
-            if settings.direction() < 0.0 {
-                update(dx, x, |dx, _| scalar::<X::Scalar>(-1.0) * dx);
-            }
+            reverse_if_backward(dx);
             Ok::<(), Halt<E>>(())
         };
         let length = clock.length();
@@ -161,6 +245,9 @@ impl<X: State, E> AnyEvaluator<'_, X, E> {
         call(inside, dx)?;
         let has_room = (2.0 * SAME_TIME * length..=length / 2.0).contains(&beyond.abs());
         if has_room && clock.time(inside - beyond) != clock.time(inside) {
+            if part == Part::Fast {
+                copy(inner, dx);
+            }
             call(inside - beyond, inner)?;
             if distance(dx, inner) == 0.0 {
                 self.clock.set_autonomous(beyond > 0.0);
@@ -209,7 +296,7 @@ fn call_at<X: State, S: System<X> + ?Sized>(
     system: &mut S,
     stats: &mut Stats,
     settings: &Settings,
-    time: f64,
+    (time, part): (f64, Part),
     x: &X,
     dx: &mut X,
 ) -> Result<(), Halt<S::Error>> {
@@ -217,7 +304,14 @@ fn call_at<X: State, S: System<X> + ?Sized>(
         return Err(Halt::Solver(over_budget(time, settings)));
     }
     stats.evaluations += 1;
-    system.derivative(time, x, dx).map_err(|error| Halt::System(time, error))?;
+    let outcome = match part {
+        Part::Whole => system.derivative(time, x, dx),
+        Part::Fast => {
+            stats.fast_only += 1;
+            system.fast_derivative(time, x, dx)
+        }
+    };
+    outcome.map_err(|error| Halt::System(time, error))?;
     if dx.components().len() != x.components().len() {
         return Err(Halt::Solver(wrong_length(dx.components().len())));
     }

@@ -93,6 +93,22 @@ pub trait System<X> {
     fn operation_count(&self) -> Option<u64> {
         None
     }
+
+    /// Whether [`fast_derivative`](Self::fast_derivative) is much cheaper than all of F. Small steps
+    /// then call that alone, in automatic runs and in [`Multirate`](crate::Multirate).
+    fn is_split(&self) -> bool {
+        false
+    }
+
+    /// Writes the slopes of the fast states into `dx`, as [`derivative`](Self::derivative) does, and
+    /// leaves those of the slow states as they are.
+    ///
+    /// # Errors
+    ///
+    /// As [`derivative`](Self::derivative).
+    fn fast_derivative(&mut self, t: f64, x: &X, dx: &mut X) -> Result<(), Self::Error> {
+        self.derivative(t, x, dx)
+    }
 }
 
 /// The [`System`] of [`Problem::new`](crate::Problem::new): a closure.
@@ -177,8 +193,20 @@ where
     fn derivative(&mut self, t: f64, state: &X, slope: &mut X) -> Result<(), R::Error> {
         let slow_states = self.slow_states.min(state.components().len());
         let (x, z) = state.components().split_at(slow_states);
-        let (dx, dz) = slope.components_mut().split_at_mut(slow_states);
-        (self.slow)(t, x, z, dx).into_result()?;
+        (self.slow)(t, x, z, &mut slope.components_mut()[..slow_states]).into_result()?;
+        self.fast_derivative(t, state, slope)
+    }
+
+    #[inline(always)]
+    fn is_split(&self) -> bool {
+        true
+    }
+
+    #[inline(always)]
+    fn fast_derivative(&mut self, t: f64, state: &X, slope: &mut X) -> Result<(), R::Error> {
+        let slow_states = self.slow_states.min(state.components().len());
+        let (x, z) = state.components().split_at(slow_states);
+        let dz = &mut slope.components_mut()[slow_states..];
         (self.fast)(t, x, z, dz).into_result()?;
         dz.iter_mut().for_each(|dz| *dz /= self.epsilon);
         Ok(())

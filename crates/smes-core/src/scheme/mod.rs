@@ -1,11 +1,17 @@
 //! The fixed-step schemes: their parameters here, their arithmetic in `step`.
 
+mod cover;
+mod multirate;
 pub(crate) mod step;
 mod stepper;
+mod target;
 
 use core::fmt::{self, Display, Formatter};
 
+pub use multirate::Multirate;
 pub use stepper::Stepper;
+use target::Targets;
+pub use target::{MOST_TARGETS, Target};
 
 use crate::error::{Error, Exact};
 #[cfg(feature = "alloc")]
@@ -22,6 +28,8 @@ pub enum SchemeKind {
     Stabilized,
     /// See [`Projective`].
     Projective,
+    /// See [`Multirate`].
+    Multirate,
 }
 
 /// A fixed-step scheme with its parameters. The same value is run and analysed.
@@ -38,11 +46,18 @@ pub trait Scheme: Clone + crate::Sealed {
     /// The macro step Δ.
     fn step(&self) -> f64;
 
-    /// The ratio ε of a small step to the macro step; 0 for plain steps.
+    /// The ratio ε of a small step to the macro step; 0 for plain steps. For [`Multirate`] it is that
+    /// of the mean small step.
     fn epsilon(&self) -> f64;
 
     /// The number N of small steps in one damping phase; 0 for plain steps.
     fn small_steps(&self) -> usize;
+
+    /// The eigenvalues that the small steps of [`Multirate`] aim at; empty for any other kind.
+    #[inline]
+    fn targets(&self) -> &[Target] {
+        &[]
+    }
 
     /// The length δ = Δε of a small step.
     #[inline]
@@ -64,16 +79,17 @@ pub trait Scheme: Clone + crate::Sealed {
     /// If the small steps no longer fit into the macro step.
     fn halved(&self) -> Result<Self, Error>;
 
-    /// The calls of F in one macro step: (N + 1) · stages.
+    /// The calls of F in one macro step: (N + 1) · stages, where a complex target counts twice in N.
     fn evaluations_per_step(&self) -> u64 {
-        let phases = (self.small_steps() as u64).saturating_add(1);
+        let pairs = self.targets().iter().filter(|target| target.is_pair()).count();
+        let phases = (self.small_steps() as u64).saturating_add(1 + pairs as u64);
         phases.saturating_mul(self.method().butcher().stages() as u64)
     }
 }
 
-/// A scheme whose kind is chosen at run time, as by a plan or from a file.
+/// What every kind of scheme has.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct AnyScheme<M> {
+struct Parameters<M> {
     kind: SchemeKind,
     method: M,
     step: f64,
@@ -81,14 +97,8 @@ pub struct AnyScheme<M> {
     small_steps: usize,
 }
 
-impl<M: ExplicitTableau> AnyScheme<M> {
-    /// A scheme with the macro step Δ, the ratio ε and N small steps. Plain steps ignore the last
-    /// two.
-    ///
-    /// # Errors
-    ///
-    /// Unless Δ and ε are positive and finite, and Nε < 1.
-    pub fn new(
+impl<M: ExplicitTableau> Parameters<M> {
+    fn new(
         kind: SchemeKind,
         method: M,
         step: f64,
@@ -108,6 +118,41 @@ impl<M: ExplicitTableau> AnyScheme<M> {
         Error::check(share < 1.0, "small steps × epsilon", share, remedy)?;
         Ok(Self { kind, method, step, epsilon, small_steps })
     }
+
+    fn halved(&self) -> Result<Self, Error> {
+        let Self { kind, ref method, step, epsilon, small_steps } = *self;
+        Self::new(kind, method.clone(), step / 2.0, 2.0 * epsilon, small_steps)
+    }
+}
+
+/// A scheme whose kind is chosen at run time, as by a plan or from a file.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct AnyScheme<M> {
+    parameters: Parameters<M>,
+    targets: Targets,
+}
+
+impl<M: ExplicitTableau> AnyScheme<M> {
+    /// A scheme with the macro step Δ, the ratio ε and N small steps. Plain steps ignore the last
+    /// two. A multirate scheme gets N equal targets; for others, convert a [`Multirate`].
+    ///
+    /// # Errors
+    ///
+    /// Unless Δ and ε are positive and finite, and Nε < 1. A multirate scheme needs N from 1 to 128.
+    pub fn new(
+        kind: SchemeKind,
+        method: M,
+        step: f64,
+        epsilon: f64,
+        small_steps: usize,
+    ) -> Result<Self, Error> {
+        let parameters = Parameters::new(kind, method, step, epsilon, small_steps)?;
+        if kind != SchemeKind::Multirate {
+            return Ok(Self { parameters, targets: Targets::NONE });
+        }
+        let targets = core::iter::repeat_n(-1.0 / (step * epsilon), small_steps);
+        Multirate::with_method(parameters.method, step, targets).map(Self::from)
+    }
 }
 
 /// The same scheme in a type that depends on neither its kind nor its method.
@@ -116,13 +161,17 @@ impl<C: Scheme> From<&C> for AnyScheme<Tableau> {
     fn from(scheme: &C) -> Self {
         let (kind, method) = (scheme.kind(), scheme.method().butcher().into());
         let (step, epsilon, small_steps) = (scheme.step(), scheme.epsilon(), scheme.small_steps());
-        Self { kind, method, step, epsilon, small_steps }
+        let mut targets = Targets::NONE;
+        for &target in scheme.targets() {
+            targets.push(target);
+        }
+        Self { parameters: Parameters { kind, method, step, epsilon, small_steps }, targets }
     }
 }
 
 /// Ordinary fixed steps of M. They must be as short as the fastest time scale.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Plain<M>(AnyScheme<M>);
+pub struct Plain<M>(Parameters<M>);
 
 /// The stabilized multirate scheme of Shi and Rojas, for any base method M.
 ///
@@ -149,7 +198,7 @@ pub struct Plain<M>(AnyScheme<M>);
 /// # Ok::<(), smes::Error>(())
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Stabilized<M>(AnyScheme<M>);
+pub struct Stabilized<M>(Parameters<M>);
 
 /// A projective Runge-Kutta scheme: N small Euler steps before every stage of M.
 ///
@@ -162,7 +211,7 @@ pub struct Stabilized<M>(AnyScheme<M>);
 /// Every slope is taken on the slow manifold, so M keeps its order however far apart the time
 /// scales are, down to an error of the order of τ. With Euler it equals [`Stabilized`].
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Projective<M>(AnyScheme<M>);
+pub struct Projective<M>(Parameters<M>);
 
 impl<M: ExplicitTableau> Plain<M> {
     /// Steps of the given length.
@@ -183,7 +232,7 @@ impl<M: ExplicitTableau> Plain<M> {
     ///
     /// As [`new`](Self::new).
     pub fn with_method(method: M, step: f64) -> Result<Self, Error> {
-        AnyScheme::new(SchemeKind::Plain, method, step, 0.0, 0).map(Self)
+        Parameters::new(SchemeKind::Plain, method, step, 0.0, 0).map(Self)
     }
 }
 
@@ -233,7 +282,7 @@ macro_rules! damped_constructors {
                 epsilon: f64,
                 small_steps: usize,
             ) -> Result<Self, Error> {
-                AnyScheme::new(SchemeKind::$scheme, method, step, epsilon, small_steps).map(Self)
+                Parameters::new(SchemeKind::$scheme, method, step, epsilon, small_steps).map(Self)
             }
         }
     };
@@ -244,7 +293,7 @@ damped_constructors!(Projective);
 
 /// The kind is a constant for the named schemes, so stepping compiles to that kind's code alone.
 macro_rules! scheme {
-    ($scheme:ident, $this:ident => $parameters:expr, $kind:expr, $wrap:expr) => {
+    ($scheme:ident, $this:ident$(.$path:tt)+, $kind:expr $(, $targets:expr)?) => {
         impl<M> crate::Sealed for $scheme<M> {}
 
         impl<M: ExplicitTableau> Scheme for $scheme<M> {
@@ -257,27 +306,33 @@ macro_rules! scheme {
 
             #[inline]
             fn method(&$this) -> &M {
-                &$parameters.method
+                &$this$(.$path)+.method
             }
 
             #[inline]
             fn step(&$this) -> f64 {
-                $parameters.step
+                $this$(.$path)+.step
             }
 
             fn halved(&$this) -> Result<Self, Error> {
-                let (step, epsilon) = ($this.step() / 2.0, 2.0 * $this.epsilon());
-                AnyScheme::new($kind, $this.method().clone(), step, epsilon, $this.small_steps()).map($wrap)
+                let mut halved = $this.clone();
+                halved$(.$path)+ = $this$(.$path)+.halved()?;
+                Ok(halved)
             }
+
+            $(#[inline]
+            fn targets(&$this) -> &[Target] {
+                $targets.as_slice()
+            })?
 
             #[inline]
             fn epsilon(&$this) -> f64 {
-                $parameters.epsilon
+                $this$(.$path)+.epsilon
             }
 
             #[inline]
             fn small_steps(&$this) -> usize {
-                if $kind == SchemeKind::Plain { 0 } else { $parameters.small_steps }
+                if $kind == SchemeKind::Plain { 0 } else { $this$(.$path)+.small_steps }
             }
         }
 
@@ -289,15 +344,24 @@ macro_rules! scheme {
     };
 }
 
-scheme!(AnyScheme, self => self, self.kind, core::convert::identity);
-scheme!(Plain, self => self.0, SchemeKind::Plain, Self);
-scheme!(Stabilized, self => self.0, SchemeKind::Stabilized, Self);
-scheme!(Projective, self => self.0, SchemeKind::Projective, Self);
+scheme!(AnyScheme, self.parameters, self.parameters.kind, self.targets);
+scheme!(Plain, self.0, SchemeKind::Plain);
+scheme!(Stabilized, self.0, SchemeKind::Stabilized);
+scheme!(Projective, self.0, SchemeKind::Projective);
+scheme!(Multirate, self.any.parameters, SchemeKind::Multirate, self.any.targets);
 
 fn describe(scheme: &impl Scheme, f: &mut Formatter<'_>) -> fmt::Result {
     let (kind, method) = (scheme.kind(), scheme.method().butcher().name());
     write!(f, "{kind:?}<{method}>, Δ = {}", Exact(scheme.step()))?;
-    if kind != SchemeKind::Plain {
+    if kind == SchemeKind::Multirate {
+        let pairs = scheme.targets().iter().filter(|target| target.is_pair()).count();
+        write!(
+            f,
+            ", N = {} ({} real, {pairs} complex)",
+            scheme.small_steps(),
+            scheme.small_steps() - pairs
+        )?;
+    } else if kind != SchemeKind::Plain {
         write!(f, ", ε = {}, N = {}", Exact(scheme.epsilon()), scheme.small_steps())?;
     }
     Ok(())

@@ -4,50 +4,139 @@
 
 use core::ops::Range;
 
-use super::{Scheme, SchemeKind};
+#[cfg(not(feature = "std"))]
+use num_traits::Float;
+
+use super::{Scheme, SchemeKind, Target};
 use crate::stages::Stages;
-use crate::state::{State, add_scaled};
+use crate::state::{State, add_scaled, copy};
 use crate::tableau::ExplicitTableau;
 
 /// F, as the schemes call it.
-pub(crate) trait Slope<X, E>: FnMut(f64, &X, &mut X) -> Result<(), E> {}
+pub(crate) trait Slope<X, E> {
+    /// Writes all of F.
+    fn whole(&mut self, t: f64, x: &X, dx: &mut X) -> Result<(), E>;
 
-impl<X, E, F: FnMut(f64, &X, &mut X) -> Result<(), E>> Slope<X, E> for F {}
+    /// Whether F has a slow part, which [`fast`](Self::fast) leaves as it finds it in `dx`.
+    #[inline(always)]
+    fn is_split(&self) -> bool {
+        false
+    }
+
+    #[inline(always)]
+    fn fast(&mut self, t: f64, x: &X, dx: &mut X) -> Result<(), E> {
+        self.whole(t, x, dx)
+    }
+}
+
+impl<X, E, F: FnMut(f64, &X, &mut X) -> Result<(), E>> Slope<X, E> for F {
+    #[inline(always)]
+    fn whole(&mut self, t: f64, x: &X, dx: &mut X) -> Result<(), E> {
+        self(t, x, dx)
+    }
+}
+
+/// The buffers of a macro step.
+#[derive(Clone)]
+pub(crate) struct Workspace<M: ExplicitTableau, X> {
+    pub stages: Stages<M, X>,
+    /// The second slope of a small step for a complex pair.
+    inner: X,
+}
+
+impl<M: ExplicitTableau, X: State> Workspace<M, X> {
+    pub fn new(like: &X) -> Self {
+        Self { stages: Stages::new(like), inner: like.clone() }
+    }
+}
+
+/// A damping phase: `count` small steps from the time `start`.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Phase {
+    pub start: f64,
+    pub count: usize,
+    /// The length of equal steps.
+    pub small_step: f64,
+    /// Steps with targets keep their lengths, but for the last, of which this share is taken.
+    pub last_share: f64,
+}
+
+impl Phase {
+    /// The scheme's own phase.
+    #[inline(always)]
+    pub fn new(scheme: &impl Scheme, start: f64) -> Self {
+        let (count, small_step) = (scheme.small_steps(), scheme.small_step());
+        Self { start, count, small_step, last_share: 1.0 }
+    }
+
+    /// The time at which the small step with this `index` starts.
+    #[inline(always)]
+    pub fn time(&self, scheme: &impl Scheme, index: usize) -> f64 {
+        if scheme.kind() == SchemeKind::Multirate {
+            let earlier = scheme.targets().iter().cycle().take(index);
+            earlier.fold(self.start, |t, target| t + target.length())
+        } else {
+            self.start + index as f64 * self.small_step
+        }
+    }
+}
 
 /// One macro step from `t`.
 #[inline(always)]
 pub(crate) fn macro_step<C: Scheme, X: State, E>(
     scheme: &C,
-    stages: &mut Stages<C::Method, X>,
+    work: &mut Workspace<C::Method, X>,
     t: f64,
     x: &mut X,
     f: &mut impl Slope<X, E>,
 ) -> Result<(), E> {
-    let (count, small) = (scheme.small_steps(), scheme.small_step());
-    small_steps(scheme, stages, t, small, 0..count, x, f)?;
-    let damped = t + count as f64 * small;
-    f(damped, x, &mut stages.slopes[0])?;
-    large_step(scheme, stages, damped, scheme.large_step(), x, f)
+    let phase = Phase::new(scheme, t);
+    small_steps(scheme, work, phase, 0..phase.count, x, f)?;
+    let damped = t + phase.count as f64 * phase.small_step;
+    first_stage(scheme, work, damped, x, f)?;
+    large_step(scheme, work, damped, scheme.large_step(), x, f)
 }
 
-/// The small steps with the given `indices`, of a damping phase that starts at `t`.
+/// The small steps with the given `indices`. Between two calls for one phase, the first stage's
+/// buffer holds the slow part of a split F.
 #[inline(always)]
 pub(crate) fn small_steps<C: Scheme, X: State, E>(
     scheme: &C,
-    stages: &mut Stages<C::Method, X>,
-    t: f64,
-    small: f64,
+    Workspace { stages, inner }: &mut Workspace<C::Method, X>,
+    phase: Phase,
     indices: Range<usize>,
     x: &mut X,
     f: &mut impl Slope<X, E>,
 ) -> Result<(), E> {
-    if scheme.kind() != SchemeKind::Stabilized {
-        return euler_steps(t, small, indices, x, &mut stages.slopes[0], f);
+    match scheme.kind() {
+        SchemeKind::Stabilized => {
+            for index in indices {
+                let t = phase.time(scheme, index);
+                f.whole(t, x, &mut stages.slopes[0])?;
+                method_step(scheme.method(), stages, t, phase.small_step, x, f)?;
+            }
+            Ok(())
+        }
+        SchemeKind::Multirate => {
+            aimed_steps(scheme, (phase, indices), Slow::Renew, [x, &mut stages.slopes[0], inner], f)
+        }
+        _ => euler_steps(phase, indices, x, &mut stages.slopes[0], f),
     }
-    for index in indices {
-        let t = t + index as f64 * small;
-        f(t, x, &mut stages.slopes[0])?;
-        method_step(scheme.method(), stages, t, small, x, f)?;
+}
+
+/// Writes the first stage: the slope at the state `x`, whose damping ended at `t`.
+#[inline(always)]
+pub(crate) fn first_stage<C: Scheme, X: State, E>(
+    scheme: &C,
+    Workspace { stages, inner }: &mut Workspace<C::Method, X>,
+    t: f64,
+    x: &X,
+    f: &mut impl Slope<X, E>,
+) -> Result<(), E> {
+    f.whole(t, x, &mut stages.slopes[0])?;
+    if scheme.kind() == SchemeKind::Multirate && f.is_split() {
+        copy(&mut stages.state, x);
+        damp_again(scheme, t, [&mut stages.state, &mut stages.slopes[0], inner], f)?;
     }
     Ok(())
 }
@@ -56,18 +145,17 @@ pub(crate) fn small_steps<C: Scheme, X: State, E>(
 #[inline(always)]
 pub(crate) fn large_step<C: Scheme, X: State, E>(
     scheme: &C,
-    stages: &mut Stages<C::Method, X>,
+    Workspace { stages, inner }: &mut Workspace<C::Method, X>,
     t: f64,
     h: f64,
     x: &mut X,
     f: &mut impl Slope<X, E>,
 ) -> Result<(), E> {
     let (method, butcher) = (scheme.method(), scheme.method().butcher());
-    if scheme.kind() != SchemeKind::Projective {
+    if matches!(scheme.kind(), SchemeKind::Plain | SchemeKind::Stabilized) {
         return method_step(method, stages, t, h, x, f);
     }
-    let (count, small) = (scheme.small_steps(), scheme.small_step());
-    let phase = count as f64 * small;
+    let tau = scheme.small_steps() as f64 * scheme.small_step();
     stages.run(
         method,
         x,
@@ -76,9 +164,18 @@ pub(crate) fn large_step<C: Scheme, X: State, E>(
         |stage, y, previous, slope| {
             let t = t + butcher.c()[stage] * h;
             // Damping drifts along the slow manifold for τ, so it starts that much earlier.
-            add_scaled(y, -phase, previous);
-            euler_steps(t - phase, small, 0..count, y, slope, f)?;
-            f(t, y, slope)
+            add_scaled(y, -tau, previous);
+            let phase = Phase::new(scheme, t - tau);
+            if scheme.kind() == SchemeKind::Projective {
+                euler_steps(phase, 0..phase.count, y, slope, f)?;
+                return f.whole(t, y, slope);
+            }
+            if f.is_split() {
+                copy(slope, previous);
+            }
+            aimed_steps(scheme, (phase, 0..phase.count), Slow::Hold, [y, slope, inner], f)?;
+            f.whole(t, y, slope)?;
+            if f.is_split() { damp_again(scheme, t, [y, slope, inner], f) } else { Ok(()) }
         },
     )?;
     stages.add_to(method, x, h, |stage| butcher.b()[stage]);
@@ -101,7 +198,7 @@ fn method_step<M: ExplicitTableau, X: State, E>(
         x,
         h,
         #[inline(always)]
-        |stage, y, _, slope| f(t + butcher.c()[stage] * h, y, slope),
+        |stage, y, _, slope| f.whole(t + butcher.c()[stage] * h, y, slope),
     )?;
     stages.add_to(method, x, h, |stage| butcher.b()[stage]);
     Ok(())
@@ -109,16 +206,92 @@ fn method_step<M: ExplicitTableau, X: State, E>(
 
 #[inline(always)]
 fn euler_steps<X: State, E>(
-    t: f64,
-    small: f64,
+    Phase { start, small_step, .. }: Phase,
     indices: Range<usize>,
     x: &mut X,
     slope: &mut X,
     f: &mut impl Slope<X, E>,
 ) -> Result<(), E> {
     for index in indices {
-        f(t + index as f64 * small, x, slope)?;
-        add_scaled(x, small, slope);
+        f.whole(start + index as f64 * small_step, x, slope)?;
+        add_scaled(x, small_step, slope);
     }
     Ok(())
+}
+
+/// Where the slow part of a split F comes from, during a phase.
+#[derive(Clone, Copy, PartialEq)]
+enum Slow {
+    /// The phase's first evaluation gives it.
+    Renew,
+    /// The slope's buffer has it.
+    Hold,
+}
+
+/// Small steps that each remove their target; see [`Multirate`](crate::Multirate).
+#[inline(always)]
+fn aimed_steps<X: State, E>(
+    scheme: &impl Scheme,
+    (phase, indices): (Phase, Range<usize>),
+    slow: Slow,
+    [x, slope, inner]: [&mut X; 3],
+    f: &mut impl Slope<X, E>,
+) -> Result<(), E> {
+    let mut t = phase.time(scheme, indices.start);
+    let targets = scheme.targets().iter().cycle().skip(indices.start);
+    for (index, &target) in indices.zip(targets) {
+        if f.is_split() && slow == Slow::Renew && index == 0 {
+            f.whole(t, x, slope)?;
+        } else {
+            f.fast(t, x, slope)?;
+        }
+        // A share of a step is a mean of the step and of none, so it raises no mode more than they do.
+        let share = if index + 1 == phase.count { phase.last_share } else { 1.0 };
+        let b = share * target.length();
+        if target.is_pair() {
+            pair_step(target, (t, b, share), [x, slope, inner], f)?;
+        } else {
+            add_scaled(x, b, slope);
+        }
+        t += b;
+    }
+    Ok(())
+}
+
+/// Multiplies a mode by 1 + bλ + r²λ², where r² is that `share` of 1/|θ|².
+#[inline(always)]
+fn pair_step<X: State, E>(
+    target: Target,
+    (t, b, share): (f64, f64, f64),
+    [x, slope, inner]: [&mut X; 3],
+    f: &mut impl Slope<X, E>,
+) -> Result<(), E> {
+    // The inner point stays within the step, which is short for a lightly damped pair.
+    let r_squared = share / target.squared_modulus();
+    let s = r_squared.sqrt().min(b);
+    add_scaled(x, s, slope);
+    if f.is_split() {
+        copy(inner, slope);
+    }
+    f.fast(t + s, x, inner)?;
+    add_scaled(inner, -1.0, slope);
+    add_scaled(x, b - s, slope);
+    add_scaled(x, r_squared / s, inner);
+    Ok(())
+}
+
+/// The fast states of `y` were damped under an older slow part than `slope` has, so their slopes
+/// lag. This damps up to `t` once more, under the new one, and renews them.
+#[inline(always)]
+fn damp_again<X: State, E>(
+    scheme: &impl Scheme,
+    t: f64,
+    [y, slope, inner]: [&mut X; 3],
+    f: &mut impl Slope<X, E>,
+) -> Result<(), E> {
+    let tau = scheme.small_steps() as f64 * scheme.small_step();
+    let phase = Phase::new(scheme, t - tau);
+    add_scaled(y, -tau, slope);
+    aimed_steps(scheme, (phase, 0..phase.count), Slow::Hold, [y, slope, inner], f)?;
+    f.fast(t, y, slope)
 }

@@ -3,11 +3,11 @@
 use core::fmt::{self, Debug, Formatter};
 
 use super::Scheme;
-use super::step::macro_step;
+use super::step::{Slope, Workspace, macro_step};
 use crate::error::{Cause, Error};
 use crate::outcome::Outcome;
-use crate::stages::Stages;
-use crate::state::{State, copy, first_not_finite, with_scratch};
+
+use crate::state::{State, copy, first_not_finite, scalar, with_scratch};
 
 /// Advances a state by one macro step at each call, for a real-time loop.
 ///
@@ -33,13 +33,13 @@ use crate::state::{State, copy, first_not_finite, with_scratch};
 pub struct Stepper<C: Scheme, X> {
     scheme: C,
     /// The stages, and the state until it is known to be good.
-    scratch: (Stages<C::Method, X>, X),
+    scratch: (Workspace<C::Method, X>, X),
 }
 
 impl<C: Scheme, X: State> Stepper<C, X> {
     /// A stepper for states of the same length as `like`.
     pub fn new(scheme: C, like: &X) -> Self {
-        Self { scheme, scratch: (Stages::new(like), like.clone()) }
+        Self { scheme, scratch: (Workspace::new(like), like.clone()) }
     }
 
     /// The scheme that this stepper runs.
@@ -60,6 +60,59 @@ impl<C: Scheme, X: State> Stepper<C, X> {
         x: &mut X,
         mut f: impl FnMut(f64, &X, &mut X) -> R,
     ) -> Result<(), Cause<R::Error>> {
+        self.advance(t, x, &mut (|time, x: &X, dx: &mut X| caused(time, f(time, x, dx))))
+    }
+
+    /// The same for the split form x′ = f(t, x, z), ε z′ = g(t, x, z), whose state is so many
+    /// `slow_states` x followed by z. The closures are those of `Problem::split`.
+    ///
+    /// [`Multirate`](crate::Multirate) calls f stages + 1 times, and g alone in its small steps. The
+    /// other schemes call both each time.
+    ///
+    /// ```
+    /// use smes::{Multirate, Rk4, Stepper};
+    ///
+    /// let (mut state, mut slow_calls) = ([1.0_f64, 0.0], 0);
+    /// let mut stepper = Stepper::new(Multirate::<Rk4>::for_range(0.1, -2e6..=-5e5, 1e-6)?, &state);
+    /// stepper.step_split(
+    ///     0.0,
+    ///     &mut state,
+    ///     (1, 1e-6),
+    ///     |_t, _x, z, dx| (slow_calls, dx[0]) = (slow_calls + 1, -z[0]),
+    ///     |_t, x, z, dz| dz[0] = x[0] - z[0],
+    /// )?;
+    /// assert!((state[1] - (-0.1_f64).exp()).abs() < 1e-5 && slow_calls == 5);
+    /// # Ok::<(), smes::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As [`step`](Self::step); and if ε is not positive and finite, or the state has fewer
+    /// components than `slow_states`.
+    #[inline(always)]
+    pub fn step_split<R: Outcome>(
+        &mut self,
+        t: f64,
+        state: &mut X,
+        (slow_states, epsilon): (usize, f64),
+        f: impl FnMut(f64, &[X::Scalar], &[X::Scalar], &mut [X::Scalar]) -> R,
+        g: impl FnMut(f64, &[X::Scalar], &[X::Scalar], &mut [X::Scalar]) -> R,
+    ) -> Result<(), Cause<R::Error>> {
+        let (fits, remedy) =
+            (slow_states <= state.components().len(), "give at most the state's length");
+        Error::check(fits, "the number of slow states", slow_states as f64, remedy)
+            .and(Error::check_positive("epsilon", epsilon))
+            .map_err(Cause::Solver)?;
+        self.advance(t, state, &mut Parts { slow_states, epsilon, f, g })
+    }
+
+    #[inline(always)]
+    fn advance<E>(
+        &mut self,
+        t: f64,
+        x: &mut X,
+        f: &mut impl Slope<X, Cause<E>>,
+    ) -> Result<(), Cause<E>> {
         let length = x.components().len();
         let fits = length == self.scratch.1.components().len();
         let remedy = "build the stepper from a state of that length";
@@ -68,17 +121,9 @@ impl<C: Scheme, X: State> Stepper<C, X> {
         with_scratch::<X, _, _>(
             &mut self.scratch,
             #[inline(always)]
-            |(stages, next)| {
+            |(work, next)| {
                 copy(next, x);
-                macro_step(
-                    &self.scheme,
-                    stages,
-                    t,
-                    next,
-                    &mut (|time, x: &X, dx: &mut X| {
-                        f(time, x, dx).into_result().map_err(|error| Cause::System { time, error })
-                    }),
-                )?;
+                macro_step(&self.scheme, work, t, next, f)?;
                 if let Some((component, value)) = first_not_finite(next) {
                     let remedy =
                         "check F, and take the scheme from a plan (Projective, for several stages)";
@@ -99,5 +144,48 @@ impl<C: Scheme, X: State> Stepper<C, X> {
 impl<C: Scheme + Debug, X> Debug for Stepper<C, X> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         f.debug_struct("Stepper").field("scheme", &self.scheme).finish_non_exhaustive()
+    }
+}
+
+#[inline(always)]
+fn caused<R: Outcome>(time: f64, outcome: R) -> Result<(), Cause<R::Error>> {
+    outcome.into_result().map_err(|error| Cause::System { time, error })
+}
+
+/// The two parts of a split F.
+struct Parts<F, G> {
+    slow_states: usize,
+    epsilon: f64,
+    f: F,
+    g: G,
+}
+
+impl<X: State, R: Outcome, F, G> Slope<X, Cause<R::Error>> for Parts<F, G>
+where
+    F: FnMut(f64, &[X::Scalar], &[X::Scalar], &mut [X::Scalar]) -> R,
+    G: FnMut(f64, &[X::Scalar], &[X::Scalar], &mut [X::Scalar]) -> R,
+{
+    #[inline(always)]
+    fn whole(&mut self, t: f64, state: &X, slope: &mut X) -> Result<(), Cause<R::Error>> {
+        let (x, z) = state.components().split_at(self.slow_states);
+        caused(t, (self.f)(t, x, z, &mut slope.components_mut()[..self.slow_states]))?;
+        self.fast(t, state, slope)
+    }
+
+    #[inline(always)]
+    fn is_split(&self) -> bool {
+        true
+    }
+
+    #[inline(always)]
+    fn fast(&mut self, t: f64, state: &X, slope: &mut X) -> Result<(), Cause<R::Error>> {
+        let (x, z) = state.components().split_at(self.slow_states);
+        let (dz, rate) = (
+            &mut slope.components_mut()[self.slow_states..],
+            scalar::<X::Scalar>(1.0 / self.epsilon),
+        );
+        caused(t, (self.g)(t, x, z, dz))?;
+        dz.iter_mut().for_each(|dz| *dz = *dz * rate);
+        Ok(())
     }
 }
