@@ -13,6 +13,7 @@ use nalgebra::DMatrix;
 use smes_core::{Butcher, ExplicitTableau, Scheme, SchemeKind};
 
 use crate::Complex;
+use crate::aimed::Aimed;
 use crate::method::stability_polynomial;
 use crate::polynomial::{bound, horner, ln_1p, logarithm, real};
 
@@ -25,6 +26,8 @@ pub(crate) struct Factor {
     pub method: Vec<f64>,
     /// A and B, for a projective scheme that differs from the stabilized one.
     pub projective: Option<Vec<(f64, f64)>>,
+    /// d, for a multirate scheme.
+    pub aimed: Option<Aimed>,
 }
 
 impl Factor {
@@ -34,6 +37,8 @@ impl Factor {
         let small_steps = scheme.small_steps();
         let differs =
             scheme.kind() == SchemeKind::Projective && small_steps > 0 && butcher.stages() > 1;
+        let aimed = (scheme.kind() == SchemeKind::Multirate).then(|| Aimed::new(scheme.targets()));
+        let differs = differs || aimed.is_some();
         let shift = small_steps as f64 * small_step / large_step;
         let projective = differs.then(|| stage_polynomials(butcher, shift));
         Self {
@@ -42,6 +47,7 @@ impl Factor {
             small_steps,
             method: stability_polynomial(butcher),
             projective,
+            aimed,
         }
     }
 
@@ -66,6 +72,9 @@ impl Factor {
     pub fn damping(&self, eigenvalue: Complex) -> (Complex, Complex) {
         if self.small_steps == 0 {
             return Default::default();
+        }
+        if let Some(aimed) = &self.aimed {
+            return aimed.logarithm(eigenvalue);
         }
         let small = if self.projective.is_some() { &[1.0, 1.0][..] } else { &self.method };
         let (value, slope) = logarithm(small, self.small_step * eigenvalue);
@@ -110,7 +119,10 @@ impl Factor {
             let over = |step: f64| bound(real(&self.method), step * centre, step * radius).ln();
             return over(h) + if count > 0.0 { count * over(small) } else { 0.0 };
         };
-        let log_d = count * bound(real(&[1.0, 1.0]), small * centre, small * radius).ln();
+        let log_d = match &self.aimed {
+            Some(aimed) => aimed.log_bound(centre, radius),
+            None => count * bound(real(&[1.0, 1.0]), small * centre, small * radius).ln(),
+        };
         // u lies in a disc around its value at the centre, and in one around 0: take the better.
         let (z, u) = (h * centre, h * centre * self.damping(centre).0.exp());
         let farthest = (log_d + (h * (centre.norm() + radius)).ln()).exp();
@@ -178,11 +190,16 @@ mod tests {
     /// Factors with eigenvalues of every kind: slow, in the gap and fast. `check` gets the true G,
     /// as a real macro step.
     fn for_many_eigenvalues(check: impl Fn(&Factor, &dyn Fn(Complex) -> Complex, Complex)) {
-        let kinds = [SchemeKind::Plain, SchemeKind::Stabilized, SchemeKind::Projective];
+        use SchemeKind::{Multirate, Plain, Projective, Stabilized};
+        let kinds = [Plain, Stabilized, Projective, Multirate];
         for (kind, name) in kinds.into_iter().flat_map(|kind| [(kind, "heun"), (kind, "rk4")]) {
             for (step, epsilon, count) in [(0.03, 0.05, 2), (7.0, 0.01, 9)] {
                 let method = Tableau::named(name).unwrap();
                 let scheme = AnyScheme::new(kind, &method, step, epsilon, count).unwrap();
+                let rate = 1.0 / (step * epsilon);
+                let targets = [(-3.0 * rate, 0.0), (-rate, 2.0 * rate), (-1.1 * rate, 0.0)];
+                let aimed = smes_core::Multirate::with_method(&method, step, targets).unwrap();
+                let scheme = if kind == Multirate { aimed.into() } else { scheme };
                 let real_step = |eigenvalue: Complex| {
                     let mut x = [Complex::from(1.0)];
                     let f = |_, x: &[Complex; 1], dx: &mut [Complex; 1]| dx[0] = eigenvalue * x[0];

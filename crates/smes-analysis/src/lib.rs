@@ -2,6 +2,7 @@
 //!
 //! Everything here returns values; nothing draws.
 
+mod aimed;
 mod bound;
 mod eigenvalues;
 mod error;
