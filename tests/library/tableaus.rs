@@ -98,6 +98,48 @@ fn unfit_tableaus_are_refused_with_the_entry_at_fault() {
     assert_eq!(Automatic::new(heun), Err(Error::Tableau(TableauError::NoErrorEstimate)));
 }
 
+/// Spiteri and Ruuth's SSP(5,3) as published: the weights add up to 1 + 3e-10.
+const SSP53_ROWS: &[&[f64]] = &[
+    &[],
+    &[0.3772689151171],
+    &[0.3772689151171, 0.3772689151171],
+    &[0.16352294089771, 0.16352294089771, 0.16352294089771],
+    &[0.14904059394856, 0.14831273384724, 0.14831273384724, 0.34217696850008],
+];
+const SSP53: Butcher = Butcher::new(
+    SSP53_ROWS,
+    &[0.19707596384481, 0.11780316509765, 0.11709725193772, 0.27015874934251, 0.29786487010104],
+    &[0.0, 0.37726892, 0.75453783, 0.49056882, 0.78784303],
+);
+
+#[test]
+fn published_digits_are_accepted_and_a_typing_error_is_not() {
+    assert!((measured_order(&SSP53.into()) - 3.0).abs() < 0.4);
+
+    let mut weights = SSP53.b().to_vec();
+    // Two digits change places, in the seventh and eighth decimal.
+    weights[0] = 0.19707569384481;
+    let refusal = Tableau::new(SSP53_ROWS, &weights, SSP53.c()).unwrap_err().to_string();
+    assert!(refusal.contains("weights give 0.9999997") && refusal.contains("typing"), "{refusal}");
+    let huge = Tableau::new(&[&[][..], &[1.0], &[1e6, -1e6]], &[1.0, 0.0, 0.0], &[0.0, 1.0, 1e-5]);
+    assert!(matches!(huge, Err(TableauError::RowSum { row: 2, .. })));
+
+    // The same weights with fewer digits estimate no error.
+    let rounded = [0.19707596, 0.11780317, 0.11709725, 0.27015875, 0.29786487];
+    assert_eq!(Tableau::from(SSP53).with_embedded(&rounded), Err(TableauError::NoErrorEstimate));
+}
+
+#[test]
+fn a_node_that_is_rounded_past_one_does_not_see_beyond_the_span() {
+    let (a, b) = ([&[][..], &[1.000000003]], [0.5, 0.5]);
+    let pair = Tableau::new(&a, &b, &[0.0, 1.000000003]).unwrap().with_embedded(&[1.0, 0.0]);
+    let (pair, mut problem) =
+        (pair.unwrap(), small([0.0], 1.0, |t, _| [if t <= 1.0 { t } else { f64::NAN }]));
+    let fixed = problem.solve_with(Plain::with_method(pair.clone(), 0.25).unwrap()).unwrap();
+    let automatic = problem.solve_with(Automatic::new(pair).unwrap()).unwrap();
+    assert!([fixed, automatic].iter().all(|run| (run.end_state()[0] - 0.5).abs() < 1e-8));
+}
+
 #[test]
 fn too_little_stage_storage_is_refused() {
     #[derive(Clone, Debug)]

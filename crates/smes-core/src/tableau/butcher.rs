@@ -5,12 +5,23 @@ use super::TableauError;
 /// The most stages that a tableau may have. Published pairs up to order 12 stay below it.
 pub(super) const MOST_STAGES: usize = 32;
 
-/// Sums may be off by this share of their terms: coefficients are often printed to 12 digits.
-const CONSISTENCY: f64 = 1e-11;
+/// Sums may be off by this share of their terms. Methods that an optimiser found are published with
+/// sums that hold to 9 or 10 digits, however many are printed.
+const CONSISTENCY: f64 = 1e-8;
+
+/// Terms count up to this size in all, so that huge ones that cancel do not excuse a typing error.
+const LARGEST_TERMS: f64 = 100.0;
+
+/// The two methods of a pair differ on an order condition beyond this share of its terms. Rounding
+/// that passes `CONSISTENCY` stays below it, and published pairs differ by far more.
+const DISTINCT: f64 = 100.0 * CONSISTENCY;
 
 /// A Butcher tableau: the matrix A, the weights b and the nodes c. It is explicit and consistent.
 ///
 /// Stage i is evaluated at time t + cᵢh and state X + h Σ aᵢⱼKⱼ, and the step ends at X + h Σ bᵢKᵢ.
+///
+/// The sums need to hold to about 1e-8, so published digits will do. The coefficients are used as
+/// given, and results are no more exact than they are.
 #[derive(Debug, Clone, Copy)]
 pub struct Butcher<'a> {
     pub(super) name: &'a str,
@@ -263,20 +274,31 @@ impl<'a> Butcher<'a> {
         }
     }
 
+    /// Whether b · v and b̂ · v differ by more than the rounding of the coefficients explains. The
+    /// measure is relative, since the terms shrink like 1 / p! with the order p.
+    const fn differs_on(&self, v: &[f64; MOST_STAGES]) -> bool {
+        let (mut difference, mut size, mut stage) = (0.0, 0.0, 0);
+        while stage < self.stages() {
+            let (weight, error_weight) = (self.b[stage], self.error_weight(stage));
+            difference += error_weight * v[stage];
+            size += (weight.abs() + error_weight.abs()) * v[stage].abs();
+            stage += 1;
+        }
+        difference.abs() > DISTINCT * size
+    }
+
     /// The first power of h at which the two methods differ, on X′ = λX or on a quadrature.
     const fn estimate_power(&self) -> Option<usize> {
         let (mut linear, mut quadrature) = ([1.0; MOST_STAGES], [1.0; MOST_STAGES]);
         let mut power = 1;
         while power <= self.stages() {
-            let (mut on_linear, mut on_quadrature, mut stage) = (0.0, 0.0, 0);
+            if self.differs_on(&linear) || self.differs_on(&quadrature) {
+                return Some(power);
+            }
+            let mut stage = 0;
             while stage < self.stages() {
-                on_linear += self.error_weight(stage) * linear[stage];
-                on_quadrature += self.error_weight(stage) * quadrature[stage];
                 quadrature[stage] *= self.c[stage];
                 stage += 1;
-            }
-            if on_linear.abs().max(on_quadrature.abs()) > 100.0 * CONSISTENCY {
-                return Some(power);
             }
             self.multiply(&mut linear);
             power += 1;
@@ -316,6 +338,8 @@ impl<'a> Butcher<'a> {
         }
     }
 
+    /// The comparison is exact: a last row that is rounded otherwise than the weights costs one more
+    /// call of F for each step, and no accuracy.
     const fn ends_on_last_stage(&self) -> bool {
         let mut column = 0;
         while column < self.stages() && self.a(self.stages() - 1, column) == self.b[column] {
@@ -362,6 +386,28 @@ const fn check_sum(terms: &[f64], expected: f64) -> Result<(), f64> {
         size += terms[index].abs();
         index += 1;
     }
-    // The cap keeps huge terms that cancel from excusing any sum.
-    if (sum - expected).abs() <= CONSISTENCY * size.min(1e4) { Ok(()) } else { Err(sum) }
+    if (sum - expected).abs() <= CONSISTENCY * size.min(LARGEST_TERMS) { Ok(()) } else { Err(sum) }
+}
+
+#[cfg(all(test, feature = "alloc"))]
+mod tests {
+    use alloc::vec::Vec;
+
+    use crate::tableau::{ExplicitTableau, Tableau, methods};
+
+    #[test]
+    fn a_pair_keeps_its_traits_when_it_is_rounded() {
+        for exact in methods::ALL {
+            let Some(embedded) = exact.embedded() else { continue };
+            for scale in [1e8, 1e9, 1e10, 1e12] {
+                let round = |x: f64| num_traits::Float::round(x * scale) / scale;
+                let all = |numbers: &[f64]| numbers.iter().copied().map(round).collect::<Vec<_>>();
+                let row = |i| (0..i).map(|j| round(exact.a(i, j))).collect::<Vec<_>>();
+                let a: Vec<_> = (0..exact.stages()).map(row).collect();
+                let rounded = Tableau::new(&a, &all(exact.b()), &all(exact.c())).unwrap();
+                let rounded = rounded.with_embedded(&all(embedded)).unwrap();
+                assert_eq!(rounded.butcher().traits(), exact.traits(), "{}, {scale}", exact.name());
+            }
+        }
+    }
 }

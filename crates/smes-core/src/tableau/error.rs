@@ -2,6 +2,8 @@
 
 use core::fmt::{self, Display, Formatter};
 
+const SUM_REMEDY: &str = "look for a typing error, and write fractions or at least 9 digits";
+
 /// Why a tableau is refused. Rows and columns count from 1 in the text, as in print, and from 0
 /// in the fields.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -99,13 +101,11 @@ impl Display for TableauError {
             Self::NotExplicit { row, column, value } => {
                 write!(f, ", but row {}, column {} is {value}", row + 1, column + 1)
             }
-            Self::RowSum { row, sum, node } => write!(
-                f,
-                ", but row {} gives {sum} for the node {node}; write fractions or 12 digits",
-                row + 1
-            ),
+            Self::RowSum { row, sum, node } => {
+                write!(f, ", but row {} gives {sum} for the node {node}; {SUM_REMEDY}", row + 1)
+            }
             Self::WeightSum { part, sum, .. } => {
-                write!(f, ", but the {part} give {sum}; write fractions or 12 digits")
+                write!(f, ", but the {part} give {sum}; {SUM_REMEDY}")
             }
             Self::Storage { stages, room } => {
                 write!(f, ", and this one has {stages}, but its `Stages` is U{room}; use U{stages}")
