@@ -4,7 +4,7 @@ use super::control::{Controller, lesser, root};
 use super::growth::FAST;
 use super::guards::{Guards, check_values};
 use super::policy::{Action, Attempt, Kind, Kinds, Observation, with_kind};
-use super::step::{Estimate, LARGEST_PROJECTION, Refusal, Rejection, Shared, StepKind};
+use super::step::{Estimate, FAST_PART, LARGEST_PROJECTION, Refusal, Rejection, Shared, StepKind};
 use super::switching::{Switched, Switcher};
 use crate::curve::{Curve, MOST_TERMS};
 use crate::integrator::{Computed, Integrator, Piece};
@@ -111,12 +111,15 @@ impl<M: ExplicitTableau, X: State> Integrator<X> for Adaptive<M, X> {
             }
             let (h, end) = self.next_step(f);
             self.guards.before_attempt(f, &mut self.shared, h, rejection)?;
-            let before = f.stats.evaluations;
+            let before = (f.stats.evaluations, f.stats.fast_only);
             let outcome = match self.attempt(f, h) {
                 Ok(estimate) => self.judge(h, estimate),
                 Err(refusal) => Err(self.shorten(h, None, refusal.into_rejection()?)),
             };
-            let mut evaluations = f64::from((f.stats.evaluations - before) as u32);
+            let mut evaluations = f64::from((f.stats.evaluations - before.0) as u32);
+            if f.system.is_split() {
+                evaluations -= (1.0 - FAST_PART) * (f.stats.fast_only - before.1) as f64;
+            }
             if self.shared.overhead > 0.0 {
                 evaluations +=
                     core::mem::take(&mut self.shared.overhead) / self.shared.evaluation_price;
@@ -322,6 +325,7 @@ impl<M: ExplicitTableau, X: State> Adaptive<M, X> {
     fn begin<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Switched<S::Error> {
         let (shared, butcher) = (&mut self.shared, self.method.butcher());
         shared.set_prices(f.system.operation_count());
+        shared.is_split = f.system.is_split();
         if !self.is_explicit {
             self.switcher.kinds.Implicit.allow(shared);
         }

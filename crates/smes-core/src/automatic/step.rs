@@ -16,6 +16,10 @@ pub(super) const LARGEST_PROJECTION: f64 = 30.0;
 /// The operations for each state in an F that does not tell.
 const USUAL_F: f64 = 4.0;
 
+/// A call of a split F's fast part alone counts as this share of an evaluation. Who splits F says
+/// that the slow part is the dear one.
+pub(super) const FAST_PART: f64 = 0.05;
+
 /// The operations around F in one stage of an explicit step: in all, and for each state.
 const STAGE: (f64, f64) = (16.0, 4.0);
 
@@ -282,6 +286,8 @@ pub(super) struct Shared<X> {
     pub evaluation_price: f64,
     /// The operations of linear algebra in the latest attempt.
     pub overhead: f64,
+    /// F has a fast part that can be called alone.
+    pub is_split: bool,
     longest_attempt: f64,
 }
 
@@ -298,6 +304,7 @@ impl<X: State> Shared<X> {
             estimator: Estimator::new(x),
             evaluation_price: 1.0,
             overhead: 0.0,
+            is_split: false,
             longest_attempt: 0.0,
         }
     }

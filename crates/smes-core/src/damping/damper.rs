@@ -108,23 +108,23 @@ impl<X: State> Damper<X> {
         }
     }
 
-    /// [`damp`](Self::damp) for output. It learns nothing, so a state always gives the same result.
-    ///
-    /// Without `needs_slope` it converges as soon as the state has: an error in the slope moves that
-    /// only for as long as the small steps last, so rounding in the slope cannot make it fail.
-    pub fn damp_for_output<S: System<X>>(
+    /// [`damp`](Self::damp) for any purpose. For output it learns nothing, so a state always gives the
+    /// same result.
+    pub(super) fn damp_for<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         scale: &Scale<X>,
         from: Site<X>,
         (slope, state): (&mut X, &mut X),
-        needs_slope: bool,
+        purpose: Purpose,
     ) -> Result<bool, Halt<S::Error>> {
         let plan = &mut self.plan;
         let kept = (plan.real_step, plan.is_as_predicted);
-        self.purpose = if needs_slope { Purpose::OutputSlope } else { Purpose::OutputState };
+        self.purpose = purpose;
         let outcome = self.damp(f, scale, from, slope, Some(state));
-        (self.plan.real_step, self.plan.is_as_predicted) = kept;
+        if purpose != Purpose::Step {
+            (self.plan.real_step, self.plan.is_as_predicted) = kept;
+        }
         self.purpose = Purpose::Step;
         outcome
     }
@@ -212,9 +212,11 @@ struct Task<'t, X> {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-enum Purpose {
+pub(super) enum Purpose {
     Step,
     OutputSlope,
+    /// It converges as soon as the state has: an error in the slope moves that only for as long as the
+    /// small steps last, so rounding in the slope cannot make it fail.
     OutputState,
 }
 

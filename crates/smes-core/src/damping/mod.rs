@@ -38,14 +38,18 @@
 //!
 //! **The degree** q is chosen once for each large step (`plan`), as the least with
 //! (1.2 L/h)^(q+1) · h (‖K‖ + h‖A‖) ≤ 0.1. Between stages, A is carried forward along a line (`forecast`).
+//!
+//! **A split system** is damped twice, with its slow part held (`split`).
 
 mod cycle;
 mod damper;
 mod extrapolation;
 mod forecast;
 mod plan;
+mod split;
 
 pub(crate) use cycle::Cycle;
-pub(crate) use damper::Damper;
+
 pub(crate) use forecast::Forecast;
 pub(crate) use plan::SlowMotion;
+pub(crate) use split::SplitDamper;

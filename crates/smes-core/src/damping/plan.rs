@@ -95,6 +95,18 @@ impl DampingPlan {
         true
     }
 
+    /// The large step.
+    #[inline]
+    pub(super) fn step(&self) -> f64 {
+        SLOPE_ERROR / self.accuracy.tolerance
+    }
+
+    /// The error allowed in a slope.
+    #[inline]
+    pub(super) fn slope_tolerance(&self) -> f64 {
+        self.accuracy.tolerance
+    }
+
     /// Whether the dampings of this step show that a single eigenvalue has stayed where it was, up
     /// to the local time `s`. Estimating it again is then a waste.
     #[inline]

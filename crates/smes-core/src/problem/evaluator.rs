@@ -26,7 +26,7 @@ enum Part {
 /// A line in time that stands in for the slow part of a split F.
 #[derive(Debug)]
 pub(crate) struct Hold<X> {
-    pub is_on: bool,
+    is_on: bool,
     /// The line passes through `slope` at the local time `s`, and changes at `rate`.
     pub s: f64,
     pub slope: X,
@@ -39,7 +39,7 @@ impl<X: State> Hold<X> {
     }
 
     #[inline]
-    pub fn write(&self, s: f64, dx: &mut X) {
+    fn write(&self, s: f64, dx: &mut X) {
         let ahead: X::Scalar = scalar(s - self.s);
         combine(dx, &self.slope, &self.rate, |_, slope, rate| slope + ahead * rate);
     }
@@ -95,7 +95,7 @@ pub struct Evaluator<'r, X, S: ?Sized> {
     pub(crate) stats: &'r mut Stats,
     pub(crate) clock: &'r mut Clock,
     extension: &'r mut Extension<X>,
-    /// While it is on, calls take the slow part of a split F from here.
+    /// The slow part of a split F, for [`holding`](Self::holding).
     pub(crate) hold: &'r mut Option<Hold<X>>,
 }
 
@@ -189,6 +189,15 @@ impl<X: State, S: System<X> + ?Sized> Evaluator<'_, X, S> {
     /// Whether F has been found to need those margins.
     pub(crate) fn has_margins(&self) -> bool {
         self.extension.has_margins
+    }
+
+    /// Does `work` with the slow part of F taken from the hold.
+    #[inline]
+    pub(crate) fn holding<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
+        self.hold.iter_mut().for_each(|hold| hold.is_on = true);
+        let result = work(self);
+        self.hold.iter_mut().for_each(|hold| hold.is_on = false);
+        result
     }
 
     /// Writes the held slope into `dx`, if there is one.

@@ -8,16 +8,18 @@
 //! eigenvalues have moved far or stopped decaying. A rejection leaves `shared.start` and the
 //! spectrum as they were.
 
+mod split;
+
 use super::damped_curve::DampedCurve;
 use super::dense::{SETTLED, collocate};
 use super::groups::{ends_group, follow_fast, slowest_decay};
 use super::pair::Pair;
 use crate::automatic::control::log2;
 use crate::automatic::step::{
-    Estimate, LARGEST_PROJECTION, Outlook, Quote, Refusal, Rejection, Shared, StepKind,
+    Estimate, FAST_PART, LARGEST_PROJECTION, Outlook, Quote, Refusal, Rejection, Shared, StepKind,
 };
 use crate::curve::Curve;
-use crate::damping::{Cycle, Damper, Forecast, SlowMotion};
+use crate::damping::{Cycle, Forecast, SlowMotion, SplitDamper};
 use crate::jacobian::Site;
 use crate::problem::{Evaluator, Halt, Settings, System};
 use crate::spectrum::{Eigenvalue, Spectrum};
@@ -56,7 +58,7 @@ const BOLDNESS: f64 = 5.0;
 
 pub(in crate::automatic) struct DampedStep<M: ExplicitTableau, X> {
     pair: Pair<M, X>,
-    damper: Damper<X>,
+    damper: SplitDamper<X>,
     /// How many of the fastest eigenvalues are damped.
     count: usize,
     forecast: Forecast<X>,
@@ -65,6 +67,10 @@ pub(in crate::automatic) struct DampedStep<M: ExplicitTableau, X> {
     end_spectrum: Spectrum,
     end_count: Option<usize>,
     kept_steps: u32,
+    /// For a split system: the latest attempts in a row that failed, and those since its slow
+    /// eigenvalues were renewed.
+    failures: u32,
+    slow_age: u32,
     /// Rounding in the latest attempt's fast slopes would show in its curve.
     has_noisy_slopes: bool,
     /// The input and the output of a damping outside the stages.
@@ -82,7 +88,10 @@ impl<M: ExplicitTableau, X: State> StepKind<X> for DampedStep<M, X> {
         let values = &shared.spectrum.eigenvalues;
         let fewer = (1..count).rev().find(|&fewer| ends_group(values, fewer))?;
         let step = outlook.step.min(self.pair.stable_step(values[fewer].modulus));
-        Some(Quote { variant: fewer, ..Quote::new(self.cost(&values[..fewer]) / step, step) })
+        Some(Quote {
+            variant: fewer,
+            ..Quote::new(self.cost(shared, &values[..fewer]) / step, step)
+        })
     }
 
     /// Moves the start onto the slow manifold.
@@ -98,7 +107,8 @@ impl<M: ExplicitTableau, X: State> StepKind<X> for DampedStep<M, X> {
         // The trial point goes into `end`, so that a refusal leaves the start alone.
         copy(&mut shared.end.x, &shared.start.x);
         copy(&mut shared.end.slope, &shared.start.slope);
-        clear(&mut self.damper.acceleration);
+        clear(&mut self.damper.inner.acceleration);
+        self.damper.forget();
         // The second pass knows the slow slope and acceleration, and so the degree that is needed.
         for _ in 0..2 {
             self.plan(shared, &shared.end.slope, quote.variant, h)?;
@@ -116,14 +126,18 @@ impl<M: ExplicitTableau, X: State> StepKind<X> for DampedStep<M, X> {
             let cautious = end.cautious_step(&shared.scale, f.clock.remaining(shared.s), power);
             h = h.max(BOLDNESS * cautious).min(longest);
         }
+        if self.damper.holds(f) && !self.is_all_in_fast_part(f, shared, quote.variant)? {
+            self.damper.pause();
+        }
+        self.damper.start_from_latest(&shared.end.slope);
         shared.end.is_projected = true;
         shared.start_from_end();
         self.count = quote.variant;
-        copy(&mut self.forecast.acceleration, &self.damper.acceleration);
+        copy(&mut self.forecast.acceleration, &self.damper.inner.acceleration);
         self.forecast.forget();
         // A guess for the first step: A changes at the pace at which the slope does.
         let [slope, acceleration] =
-            [&shared.start.slope, &self.damper.acceleration].map(|v| shared.scale.norm(v));
+            [&shared.start.slope, &self.damper.inner.acceleration].map(|v| shared.scale.norm(v));
         if acceleration > 0.0 {
             self.forecast.miss = acceleration * acceleration / (slope * h);
         }
@@ -149,19 +163,33 @@ impl<M: ExplicitTableau, X: State> StepKind<X> for DampedStep<M, X> {
         h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
         let outcome = self.take_stages(f, shared, h).and_then(|()| self.estimate(f, shared, h));
+        if f.system.is_split() {
+            self.review_hold(matches!(outcome, Ok(Estimate { error: ..=1.0, .. })));
+        }
         match outcome {
             Ok(Estimate { error: ..=1.0, .. }) | Err(Refusal::Halt(_)) => return outcome,
             Err(Refusal::Retry(Rejection::NoConvergence)) => shared.estimator.widen(),
             _ => {}
         }
         self.forecast.forget();
-        self.damper.check_time_rounding(&mut f.erased(), &shared.scale)?;
+        // The latest damping's slope is compared with one that is taken in the same way.
+        let (holds, damper) = (self.damper.holds(f), &mut self.damper.inner);
+        let mut check =
+            |f: &mut Evaluator<X, S>| damper.check_time_rounding(&mut f.erased(), &shared.scale);
+        if holds {
+            f.holding(check)?
+        } else {
+            check(f)?
+        }
         outcome
     }
 
     fn accept(&mut self, shared: &mut Shared<X>, stats: &mut Stats) {
-        copy(&mut self.forecast.acceleration, &self.damper.acceleration);
+        copy(&mut self.forecast.acceleration, &self.damper.inner.acceleration);
         self.kept_steps += 1;
+        if shared.is_split {
+            self.damper.start_from_latest(&shared.end.slope);
+        }
         if let Some(count) = self.end_count {
             core::mem::swap(&mut shared.spectrum, &mut self.end_spectrum);
             (self.count, self.kept_steps) = (count, 0);
@@ -221,22 +249,26 @@ impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
     pub fn new(method: &M, _: &Settings, like: &X) -> Self {
         Self {
             pair: Pair::new(method.clone(), like),
-            damper: Damper::new(like),
+            damper: SplitDamper::new(like),
             count: 0,
             forecast: Forecast::new(like),
             end_spectrum: Spectrum::new(like.components().len()),
             end_count: None,
             kept_steps: 0,
+            failures: 0,
+            slow_age: 0,
             has_noisy_slopes: false,
             extra: [like.clone(), like.clone()],
         }
     }
 
     /// The evaluations of a step with the `fast` eigenvalues damped.
-    fn cost(&self, fast: &[Eigenvalue]) -> f64 {
-        let per_stage = Cycle::cost(fast).map(|cycle| 1 + USUAL_CYCLES * cycle);
-        per_stage
-            .map_or(f64::INFINITY, |each| (self.pair.method.butcher().new_slopes() * each) as f64)
+    fn cost(&self, shared: &Shared<X>, fast: &[Eigenvalue]) -> f64 {
+        let damping =
+            Cycle::cost(fast).map_or(f64::INFINITY, |cycle| (1 + USUAL_CYCLES * cycle) as f64);
+        let holds = shared.is_split && self.damper.may_hold();
+        let stage = if holds { 1.0 + 2.0 * FAST_PART * damping } else { damping };
+        self.pair.method.butcher().new_slopes() as f64 * stage
     }
 
     /// The fewest groups beyond `count` eigenvalues that allow a step long enough to halve the cost.
@@ -248,17 +280,17 @@ impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
         let at_limit = if count == 0 {
             self.pair.method.butcher().new_slopes() as f64
         } else {
-            self.cost(&values[..count])
+            self.cost(shared, &values[..count])
         } / limit;
         let rate = outlook.rate_to_beat.min(at_limit);
         // Planning a long cycle takes time. Each octave of rates needs a small step at least.
         let may_win = |more: usize| {
             let steps = log2(values[0].modulus / values[more - 1].modulus).min(more as f64 - 1.0);
-            steps * self.cost(&values[..1]) <= outlook.step_cost_to_beat
+            steps * self.cost(shared, &values[..1]) <= outlook.step_cost_to_beat
         };
         let counts = (count + 1..=values.len()).filter(|&more| ends_group(values, more));
         counts.take_while(|&more| may_win(more)).find_map(|more| {
-            let cost = self.cost(&values[..more]);
+            let cost = self.cost(shared, &values[..more]);
             let step = (2.0 * cost / rate).max(2.0 * LEAST_STIFFNESS / values[more - 1].modulus);
             let longest = self.pair.stable_step(spectrum.modulus(more));
             // Where the next group would hold the steps down, several count as one.
@@ -292,12 +324,12 @@ impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
             return Err(Refusal::Retry(Rejection::Unstable));
         }
         let slow = SlowMotion {
-            slope_norm: scale.norm(slope) + h * scale.norm(&damper.acceleration),
+            slope_norm: scale.norm(slope) + h * scale.norm(&damper.inner.acceleration),
             forecast_error: h * h * self.forecast.miss,
         };
         // Rounding the state by a unit or two changes F by that times the Jacobian.
         let noise = 2.0 * rounding::<X::Scalar>() * spectrum.norm;
-        converged(Ok(damper.plan.prepare(fast, noise, h, slow)))
+        converged(Ok(damper.inner.plan.prepare(fast, noise, h, slow)))
     }
 
     #[inline(always)]
@@ -307,7 +339,7 @@ impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
         shared: &mut Shared<X>,
         h: f64,
     ) -> Result<(), Refusal<S::Error>> {
-        copy(&mut self.damper.acceleration, &self.forecast.acceleration);
+        copy(&mut self.damper.inner.acceleration, &self.forecast.acceleration);
         self.plan(shared, &shared.start.slope, self.count, h)?;
         let Self { pair, damper, forecast, .. } = self;
         let Shared { s, start, end, scale, .. } = shared;
@@ -321,7 +353,7 @@ impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
             #[inline(always)]
             |stage, y, previous, slope| {
                 let ahead = (butcher.c()[stage] - butcher.c()[stage - 1]) * h;
-                add_scaled(&mut damper.acceleration, ahead, &forecast.jerk);
+                add_scaled(&mut damper.inner.acceleration, ahead, &forecast.jerk);
                 let from = Site { s: *s + butcher.c()[stage] * h, x: &*y, slope: previous };
                 let is_end = ends_on_last_stage && stage + 1 == butcher.stages();
                 converged(damper.damp(f, scale, from, slope, is_end.then_some(&mut end.x)))
@@ -345,9 +377,9 @@ impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
         shared: &mut Shared<X>,
         h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
-        let (noise, power) = (h * self.damper.noise, self.pair.traits().estimate_power);
+        let (noise, power) = (h * self.damper.inner.noise, self.pair.traits().estimate_power);
         let projection = shared.scale.distance(&self.pair.stages.state, &shared.end.x);
-        self.forecast.renew(&shared.scale, h, &self.damper.acceleration);
+        self.forecast.renew(&shared.scale, h, &self.damper.inner.acceleration);
         let is_noisy = noise > 1.0;
         // The step's end sums the noise of all its stages.
         let weights = self.pair.method.butcher().b().iter();
@@ -366,12 +398,16 @@ impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
         let beyond_noise = if is_noisy { undamped / (NOISE_MARGIN * noise) } else { undamped };
         let mut estimate = with(beyond_noise);
         self.end_count = None;
-        let is_confirmed = self.damper.plan.confirms_eigenvalue(shared.s + 0.9 * h);
+        let is_confirmed = self.damper.inner.plan.confirms_eigenvalue(shared.s + 0.9 * h);
         if estimate.error > 1.0 || is_confirmed && !is_noisy && self.kept_steps < MOST_KEPT_STEPS {
             return Ok(estimate);
         }
-        let site = self.damper.last_site();
-        shared.estimator.estimate(f, &shared.scale, site, &mut self.end_spectrum)?;
+        if self.damper.holds(f) {
+            self.estimate_split(f, shared)?;
+        } else {
+            let site = self.damper.inner.last_site();
+            shared.estimator.estimate(f, &shared.scale, site, &mut self.end_spectrum)?;
+        }
         if is_noisy {
             estimate = with(beyond_noise.max(self.error_without_noise(f, shared, h)?));
         }

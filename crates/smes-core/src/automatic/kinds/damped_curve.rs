@@ -3,7 +3,7 @@
 use super::dense::SETTLED;
 use crate::automatic::step::Shared;
 use crate::curve::Curve;
-use crate::damping::{Damper, Forecast};
+use crate::damping::{Forecast, SplitDamper};
 use crate::jacobian::Site;
 use crate::problem::{Evaluator, Halt, System, unless_outside_domain};
 use crate::refine::Node;
@@ -19,7 +19,7 @@ const CAUTION: f64 = 10.0;
 const MOST_NODES: usize = 7;
 
 pub(super) struct DampedCurve<'d, X> {
-    pub damper: &'d mut Damper<X>,
+    pub damper: &'d mut SplitDamper<X>,
     pub forecast: &'d Forecast<X>,
     pub shared: &'d Shared<X>,
     pub h: f64,
@@ -42,8 +42,12 @@ impl<X: State> DampedCurve<'_, X> {
         combine(slow_slope, &start.slope, &end.slope, |_, a, b| {
             a + scalar::<X::Scalar>(theta) * (b - a)
         });
-        copy(&mut self.damper.acceleration, &self.forecast.acceleration);
-        add_scaled(&mut self.damper.acceleration, (theta - 1.0) * self.h, &self.forecast.jerk);
+        copy(&mut self.damper.inner.acceleration, &self.forecast.acceleration);
+        add_scaled(
+            &mut self.damper.inner.acceleration,
+            (theta - 1.0) * self.h,
+            &self.forecast.jerk,
+        );
         let from = Site { s: s + theta * self.h, x, slope: &*slow_slope };
         let damped = self.damper.damp_for_output(f, scale, from, (slope, state), needs_slope);
         Ok(unless_outside_domain(damped)? == Some(true))

@@ -1,0 +1,271 @@
+//! Damping of a split system x′ = f, ε z′ = g, whose small steps call g alone.
+//!
+//! They move x along a *held* line S + s·S′ in place of f. One damping is then:
+//!
+//! 1. damp under a forecast of that line;
+//! 2. call f at the damped state, once: the new S. Its miss corrects S′ too;
+//! 3. damp again under the new line.
+//!
+//! Steps 2 and 3 are a fixed-point iteration, which contracts by about ε. They repeat, with S′ from a
+//! difference of f, while the state moves by over a tolerance or the slope is still in doubt. Where
+//! that does not pay, the small steps call all of F.
+
+use super::damper::{Damper, Purpose};
+use crate::jacobian::Site;
+use crate::problem::{Evaluator, Halt, Hold, System};
+use crate::scale::Scale;
+use crate::state::{State, add_scaled, clear, combine, copy, scalar};
+
+/// The second damping may move the state by so many tolerances. That move is also about the error
+/// that a wrong S′ causes in the fast states between the ends of a step.
+const MOST_MOVE: f64 = 1.0;
+
+/// S′ is corrected by this many times S's miss over the time since the step's start. With 1.5, the
+/// errors of S′ and S″ halve from step to step.
+const GAIN: f64 = 1.5;
+
+/// Within this share of a step from its start, the miss says little about S′.
+const NEAR: f64 = 0.1;
+
+/// The iteration's contraction counts as this many times worse with each step, until it is measured again.
+const AGEING: f64 = 1.3;
+
+/// After the first failure, so many attempts call all of F; after each further one, twice as many.
+const FIRST_PAUSE: u32 = 4;
+
+/// A [`Damper`] that holds the slow part of a split system, and is just that damper for any other.
+#[derive(Debug)]
+pub(crate) struct SplitDamper<X> {
+    pub inner: Damper<X>,
+    /// Made when a split system is first damped.
+    slow: Option<SlowPart<X>>,
+    /// The attempts that are still to call all of F, and the length of the next such pause.
+    pause: u32,
+    next_pause: u32,
+}
+
+/// What is known of the slow part. Only the slow components of these vectors matter.
+#[derive(Debug)]
+struct SlowPart<X> {
+    /// S, S′ and S″ at the local time `s` where the step starts; unknown before the first damping.
+    s: f64,
+    start: [X; 3],
+    is_known: bool,
+    /// The local time of the latest damping for a step, and S′ there.
+    latest: (f64, X),
+    /// By how much one round of steps 2 and 3 shrinks the slope's error.
+    contraction: f64,
+    /// A slope and a state before a round, and the state after it.
+    buffers: [X; 3],
+}
+
+impl<X: State> SplitDamper<X> {
+    #[inline(always)]
+    pub fn new(like: &X) -> Self {
+        Self { inner: Damper::new(like), slow: None, pause: 0, next_pause: FIRST_PAUSE }
+    }
+
+    /// Whether the small steps would call the fast part alone, if the system is split.
+    #[inline]
+    pub fn may_hold(&self) -> bool {
+        self.pause == 0
+    }
+
+    /// Whether they do.
+    #[inline(always)]
+    pub fn holds<S: System<X>>(&self, f: &Evaluator<X, S>) -> bool {
+        f.system.is_split() && self.may_hold()
+    }
+
+    /// Calls all of F for a while.
+    pub fn pause(&mut self) {
+        (self.pause, self.next_pause) = (self.next_pause, self.next_pause.saturating_mul(2));
+        self.forget();
+    }
+
+    /// Counts an attempt toward the end of a pause.
+    #[inline]
+    pub fn count_attempt(&mut self) {
+        self.pause = self.pause.saturating_sub(1);
+    }
+
+    /// The next damping does not continue the latest step.
+    pub fn forget(&mut self) {
+        self.slow.iter_mut().for_each(|slow| slow.is_known = false);
+    }
+
+    /// The next step starts where the latest damping for a step was, which gave this `slope`.
+    pub fn start_from_latest(&mut self, slope: &X) {
+        let Some(slow) = self.slow.as_mut().filter(|_| self.pause == 0) else { return };
+        let ([start, rate, bend], (s, latest_rate)) = (&mut slow.start, &slow.latest);
+        if slow.is_known && *s > slow.s {
+            let per_time: X::Scalar = scalar(1.0 / (s - slow.s));
+            combine(bend, latest_rate, rate, |_, new, old| (new - old) * per_time);
+        } else {
+            clear(bend);
+        }
+        copy(start, slope);
+        copy(rate, latest_rate);
+        (slow.s, slow.is_known) = (*s, true);
+        slow.contraction = (AGEING * slow.contraction).min(1.0);
+    }
+
+    /// As [`Damper::damp`].
+    #[inline(always)]
+    pub fn damp<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        scale: &Scale<X>,
+        from: Site<X>,
+        slope: &mut X,
+        mut state: Option<&mut X>,
+    ) -> Result<bool, Halt<S::Error>> {
+        if self.holds(f) {
+            let outputs = (&mut *slope, state.as_deref_mut());
+            match self.damp_held(f, scale, &from, outputs, Purpose::Step)? {
+                Some(has_converged) => return Ok(has_converged),
+                None => self.pause(),
+            }
+        }
+        self.inner.damp(f, scale, from, slope, state)
+    }
+
+    /// As [`Damper::damp_for`].
+    pub fn damp_for_output<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        scale: &Scale<X>,
+        from: Site<X>,
+        (slope, state): (&mut X, &mut X),
+        needs_slope: bool,
+    ) -> Result<bool, Halt<S::Error>> {
+        let purpose = if needs_slope { Purpose::OutputSlope } else { Purpose::OutputState };
+        if self.holds(f)
+            && self.damp_held(f, scale, &from, (slope, Some(state)), purpose)? == Some(true)
+        {
+            return Ok(true);
+        }
+        self.inner.damp_for(f, scale, from, (slope, state), purpose)
+    }
+
+    /// Whether the small steps converge; `None` if they do, but the slow part cannot be held.
+    #[inline(never)]
+    fn damp_held<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        scale: &Scale<X>,
+        from: &Site<X>,
+        (slope, state): (&mut X, Option<&mut X>),
+        purpose: Purpose,
+    ) -> Result<Option<bool>, Halt<S::Error>> {
+        let slow = self.slow.get_or_insert_with(|| SlowPart::new(from.x));
+        slow.forecast(from, hold(f, from.x));
+        let outcome = slow.iterate(f, (&mut self.inner, purpose), (scale, from), slope);
+        state.into_iter().for_each(|state| copy(state, &slow.buffers[2]));
+        if purpose == Purpose::Step {
+            slow.latest.0 = from.s;
+            copy(&mut slow.latest.1, &hold(f, from.x).rate);
+        }
+        outcome
+    }
+}
+
+fn hold<'f, X: State, S>(f: &'f mut Evaluator<X, S>, like: &X) -> &'f mut Hold<X> {
+    f.hold.get_or_insert_with(|| Hold::new(like))
+}
+
+impl<X: State> SlowPart<X> {
+    fn new(like: &X) -> Self {
+        let three = || core::array::from_fn(|_| like.clone());
+        let latest = (0.0, like.clone());
+        Self { s: 0.0, start: three(), is_known: false, latest, contraction: 1.0, buffers: three() }
+    }
+
+    /// Writes the line that is expected at `from`.
+    fn forecast(&self, from: &Site<X>, line: &mut Hold<X>) {
+        line.s = from.s;
+        if !self.is_known {
+            copy(&mut line.slope, from.slope);
+            return clear(&mut line.rate);
+        }
+        let ([slope, rate, bend], ahead) = (&self.start, from.s - self.s);
+        let [whole, half] = [ahead, ahead / 2.0].map(scalar::<X::Scalar>);
+        combine(&mut line.rate, rate, bend, |_, rate, bend| rate + whole * bend);
+        combine(&mut line.slope, rate, bend, |_, rate, bend| whole * (rate + half * bend));
+        add_scaled(&mut line.slope, 1.0, slope);
+    }
+
+    /// Steps 1 to 3. It leaves the damped state in the last buffer.
+    fn iterate<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        (damper, purpose): (&mut Damper<X>, Purpose),
+        (scale, from): (&Scale<X>, &Site<X>),
+        slope: &mut X,
+    ) -> Result<Option<bool>, Halt<S::Error>> {
+        let (before, site) = (f.stats.evaluations, Site { ..*from });
+        let outputs = (&mut *slope, &mut self.buffers[2]);
+        if !f.holding(|f| damper.damp_for(f, scale, site, outputs, purpose))? {
+            return Ok(Some(false));
+        }
+        // A round calls f up to twice, and all must cost less than one damping with f would.
+        let rounds = 1 + (f.stats.evaluations - before) / 2;
+        let (h, length) = (damper.plan.step(), damper.plan.cycle.length);
+        let (mut contraction, mut previous) = (self.contraction, None);
+        for round in 0..rounds {
+            let is_exact = round > 0 || !self.is_known;
+            self.renew_line(f, (from.s, slope), (h, is_exact.then_some(length)))?;
+            let [old_slope, old_state, state] = &mut self.buffers;
+            core::mem::swap(old_state, state);
+            copy(old_slope, slope);
+            let site = Site { s: from.s, x: &*old_state, slope: &*old_slope };
+            if !f.holding(|f| damper.damp_for(f, scale, site, (slope, state), purpose))? {
+                return Ok(Some(false));
+            }
+            let (change, moved) =
+                (scale.distance(slope, old_slope), scale.distance(state, old_state));
+            if let Some(previous) = previous.replace(change) {
+                contraction = (change / previous).min(1.0);
+            } else if self.is_known && moved * length > MOST_MOVE * h {
+                // A line lacks S″, whose effect is about that share of the first move.
+                return Ok(None);
+            }
+            let is_settled = purpose == Purpose::OutputState
+                || contraction * change <= damper.plan.slope_tolerance() + damper.noise;
+            if is_settled && moved <= MOST_MOVE {
+                self.contraction =
+                    if purpose == Purpose::Step { contraction } else { self.contraction };
+                return Ok(Some(true));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Step 2, at the damped state and its `slope`, in a step `h`. S′ comes from a difference over
+    /// the time `spacing`, if that is given.
+    fn renew_line<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        (s, slope): (f64, &X),
+        (h, spacing): (f64, Option<f64>),
+    ) -> Result<(), Halt<S::Error>> {
+        let [fresh, beside, state] = &mut self.buffers;
+        f.erased().call_anywhere(s, state, fresh)?;
+        let line = hold(f, slope);
+        let Some(spacing) = spacing else {
+            let ahead = s - self.s;
+            let gain: X::Scalar = scalar(GAIN * ahead / (ahead * ahead + NEAR * NEAR * h * h));
+            combine(&mut line.rate, fresh, &line.slope, |rate, new, old| rate + gain * (new - old));
+            copy(&mut line.slope, fresh);
+            return Ok(());
+        };
+        copy(&mut line.slope, fresh);
+        // It looks back where it can, since F may end with the step.
+        let spacing = if s >= spacing { -spacing } else { spacing };
+        combine(beside, state, slope, |_, x, slope| x + scalar::<X::Scalar>(spacing) * slope);
+        f.erased().call_anywhere(s + spacing, beside, fresh)?;
+        let (line, per_time) = (hold(f, slope), scalar::<X::Scalar>(1.0 / spacing));
+        combine(&mut line.rate, fresh, &line.slope, |_, there, here| (there - here) * per_time);
+        Ok(())
+    }
+}
