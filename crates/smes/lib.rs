@@ -46,8 +46,8 @@
 #[cfg(feature = "csv")]
 pub use smes_core::CsvWriter;
 pub use smes_core::methods::{
-    Bs3, CashKarp, Dp5, Euler, Fehlberg45, Heun, Kutta3, Midpoint, Ralston2, Rk4, Rk38, Ssprk3,
-    Tsit5,
+    Bs3, CashKarp, Dp5, Euler, Fehlberg45, Heun, Kutta3, Midpoint, Pd8, Ralston2, Rk4, Rk38,
+    Ssprk3, Ssprk54, Ssprk104, Tsit5,
 };
 pub use smes_core::{
     AnyScheme, Butcher, Cause, Error, ExplicitTableau, MOST_TARGETS, Multirate, Outcome, Plain,
@@ -88,8 +88,8 @@ pub mod stages {
 #[cfg(feature = "analysis")]
 pub mod analysis {
     pub use smes_analysis::{
-        Complex, Error, Island, LinearSystem, Method, Mode, Note, Plan, Planner, Proof, Spectrum,
-        Stability, StableMap, Status, Verdict, least_small_steps,
+        Complex, Error, Island, LinearSystem, Method, Mode, Note, Plan, Planner, Progress, Proof,
+        Spectrum, Stability, StableMap, Status, Verdict, least_small_steps,
     };
 }
 

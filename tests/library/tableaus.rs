@@ -16,8 +16,10 @@ fn error_with(method: &Tableau, step: f64) -> f64 {
     (end[0] - 0.5).hypot(end[1] - std::f64::consts::FRAC_PI_4.exp())
 }
 
+/// Many stages reach rounding at short steps, so they take longer ones.
 fn measured_order(method: &Tableau) -> f64 {
-    (error_with(method, 1.0 / 40.0) / error_with(method, 1.0 / 80.0)).log2()
+    let step = if method.butcher().stages() > 10 { 1.0 / 5.0 } else { 1.0 / 40.0 };
+    (error_with(method, step) / error_with(method, step / 2.0)).log2()
 }
 
 #[test]

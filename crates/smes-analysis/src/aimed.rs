@@ -1,6 +1,7 @@
 //! The factor d(λ) = Π (1 − λ/θ) of a multirate scheme's small steps, over its targets θ and their
 //! mirror images.
 
+use nalgebra::DMatrix;
 use smes_core::Target;
 
 use crate::Complex;
@@ -20,9 +21,10 @@ pub(crate) struct Aimed {
 }
 
 impl Aimed {
-    pub fn new(targets: &[Target]) -> Self {
+    /// As a function of λ · `unit`.
+    pub fn new(targets: &[Target], unit: f64) -> Self {
         let roots = targets.iter().flat_map(|target| {
-            let root = Complex::new(target.re(), target.im());
+            let root = Complex::new(target.re(), target.im()) * unit;
             [root, root.conj()].into_iter().take(1 + usize::from(target.is_pair()))
         });
         let roots: Vec<_> = roots.map(|root| (root, root.inv())).collect();
@@ -52,6 +54,19 @@ impl Aimed {
             }
         }
         (logarithm + product.ln(), slope)
+    }
+
+    /// d of a square matrix.
+    pub fn of_matrix(&self, matrix: &DMatrix<f64>) -> DMatrix<f64> {
+        let upper = self.roots.iter().filter(|(root, _)| root.im >= 0.0);
+        upper.fold(DMatrix::identity(matrix.nrows(), matrix.nrows()), |d, (root, inverse)| {
+            let slope = matrix * &d;
+            if root.im == 0.0 {
+                d - inverse.re * slope
+            } else {
+                d + inverse.norm_sqr() * (matrix * &slope) - 2.0 * inverse.re * slope
+            }
+        })
     }
 
     /// ln Π (|θ − centre| + radius) / |θ|. That bounds |d| on the disc, and its excess over

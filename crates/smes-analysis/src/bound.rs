@@ -3,7 +3,7 @@
 use crate::Complex;
 use crate::factor::Factor;
 
-/// The discs that a proof may use, which is about two seconds of work.
+/// The discs that a proof may use for a method of one stage, which is a few seconds of work.
 const MOST_DISCS: usize = 4_000_000;
 
 /// No bound tells a logarithm this close to the limit from the limit.
@@ -39,14 +39,17 @@ impl Proof {
 impl Factor {
     /// Proves ln |G| < `limit` on the segment from `a` to `b`.
     pub(crate) fn prove_on_segment(&self, a: Complex, b: Complex, limit: f64) -> Proof {
-        let halve = |(a, b): (Complex, Complex)| {
-            let middle = a / 2.0 + b / 2.0;
-            (middle, (b / 2.0 - a / 2.0).norm(), [(a, middle), (middle, b)])
-        };
-        self.prove(vec![(a, b), (a, a), (b, b)], halve, limit)
+        self.prove(vec![(a, b), (a, a), (b, b)], halve_segment, limit)
     }
 
-    /// Proves |G| < 1 on a disc. G is a polynomial, so it is largest on the rim.
+    /// Proves |G| < 1 on the polygon with these `corners`. G is a polynomial, so it is largest on
+    /// an edge.
+    pub(crate) fn prove_on_polygon(&self, corners: &[Complex]) -> Proof {
+        let edges = corners.iter().copied().zip(corners.iter().copied().cycle().skip(1));
+        self.prove(edges.chain(corners.iter().map(|&at| (at, at))).collect(), halve_segment, 0.0)
+    }
+
+    /// Proves |G| < 1 on a disc. It is largest on the rim.
     pub(crate) fn prove_on_disc(&self, centre: Complex, radius: f64) -> Proof {
         let whole = self.log_bound(centre, radius);
         if whole < 0.0 {
@@ -68,7 +71,8 @@ impl Factor {
         limit: f64,
     ) -> Proof {
         let (mut worst, mut is_complete) = (f64::NEG_INFINITY, true);
-        for _ in 0..MOST_DISCS {
+        let stages = self.stages.count();
+        for _ in 0..MOST_DISCS / (stages + stages.pow(3) / 300) {
             let Some(part) = parts.pop() else { break };
             let (eigenvalue, radius, halves) = halve(part);
             let rounding = 2.0 * f64::EPSILON * eigenvalue.norm();
@@ -91,4 +95,9 @@ impl Factor {
             false => Proof::Undecided,
         }
     }
+}
+
+fn halve_segment((a, b): (Complex, Complex)) -> (Complex, f64, [(Complex, Complex); 2]) {
+    let middle = a / 2.0 + b / 2.0;
+    (middle, (b / 2.0 - a / 2.0).norm(), [(a, middle), (middle, b)])
 }

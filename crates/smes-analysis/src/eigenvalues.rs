@@ -82,15 +82,16 @@ fn of_blocks(triangular: &DMatrix<f64>) -> Vec<Complex> {
     values
 }
 
-/// The eigenvalues of F's Jacobian; for a large system, estimates of the outermost ones.
-/// `floor(i)` is the size below which component i counts as zero.
+/// The eigenvalues of F's Jacobian; beyond `most_dense` states, estimates of the outermost ones.
+/// `floors` has the size below which each component counts as zero.
 pub(crate) fn of_system<X: State, S: System<X>>(
     system: &mut S,
     (t, x): (f64, &X),
-    floor: impl Fn(usize) -> f64,
+    floors: &[f64],
+    most_dense: usize,
 ) -> Result<Vec<Complex>, Error> {
     let states = x.components().len();
-    if states > MOST_DENSE {
+    if states > most_dense {
         let upper =
             outer_eigenvalues(system, t, x).into_iter().map(|(re, im)| Complex::new(re, im));
         return Ok(upper
@@ -112,7 +113,7 @@ pub(crate) fn of_system<X: State, S: System<X>>(
     };
     let mut jacobian = DMatrix::from_element(states, states, f64::NAN);
     for column in 0..states {
-        let size = number(x.components()[column]).abs() + floor(column);
+        let size = number(x.components()[column]).abs() + floors[column];
         let offset = if is_single { 4e-3 } else { 4e-6 } * if size > 0.0 { size } else { 1.0 };
         // Central differences, or one-sided ones at the edge of F's domain.
         let [upper, lower] = [offset, -offset]

@@ -64,7 +64,7 @@ impl Display for Error {
             Self::TooManyIslands { count } => write!(
                 f,
                 "the stable set has up to {count} islands, too many to trace; \
-                 lower the number of small steps, or judge eigenvalues one by one"
+                 take the main islands, or lower the number of small steps"
             ),
             Self::NotConverged { what } => write!(f, "no convergence for {what}"),
             Self::FastModeDoesNotDecay { eigenvalue } => write!(

@@ -2,9 +2,10 @@
 //!
 //! With the small step δ, the large step h and z = hλ:
 //!
-//! - `Stabilized`: G = R(z) · R(δλ)ᴺ, where R is the base method's stability polynomial.
-//! - `Projective`: G = d · (A(u) + z B(u)), where d = (1 + δλ)ᴺ and u = z d. The polynomials A and
-//!   B come from running the stages κ₁ = z, κₛ = u (1 + Σ aₛⱼκⱼ − (Nδ/h) κₛ₋₁) on coefficients.
+//! - `Stabilized`: G = R(δλ)ᴺ · R(z), where R is the base method's stability polynomial.
+//! - `Projective`: G = d · P, where d = (1 + δλ)ᴺ, and P = 1 + Σ bₛκₛ comes from the stages
+//!   κ₁ = z and κₛ = z d (1 + Σ aₛⱼκⱼ − (Nδ/h) κₛ₋₁).
+//! - `Multirate`: the same, with d = Π (1 − λ/θ) over the targets θ.
 //!
 //! G spans hundreds of decades, and multiplied out it is all rounding. So it stays a product, and
 //! is handled as its logarithm.
@@ -14,122 +15,139 @@ use smes_core::{Butcher, ExplicitTableau, Scheme, SchemeKind};
 
 use crate::Complex;
 use crate::aimed::Aimed;
-use crate::method::stability_polynomial;
-use crate::polynomial::{bound, horner, ln_1p, logarithm, real};
+use crate::stages::{Disc, Stages};
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Factor {
     pub small_step: f64,
     pub large_step: f64,
     pub small_steps: usize,
-    /// R
-    pub method: Vec<f64>,
-    /// A and B, for a projective scheme that differs from the stabilized one.
-    pub projective: Option<Vec<(f64, f64)>>,
-    /// d, for a multirate scheme.
-    pub aimed: Option<Aimed>,
+    pub damping: Damping,
+    /// The stages of the large step.
+    pub stages: Stages,
+    /// Whether damping comes before each of several stages.
+    pub is_projective: bool,
+}
+
+/// What the small steps are.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Damping {
+    /// N equal steps of a method.
+    Equal(Stages),
+    Aimed(Aimed),
+}
+
+/// The logarithm of G, or of one of its two parts.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Logarithm {
+    pub value: Complex,
+    /// Its derivative by λ.
+    pub slope: Complex,
+    /// The share of a step's result that may be rounding.
+    pub rounding: f64,
 }
 
 impl Factor {
     pub fn of(scheme: &impl Scheme) -> Self {
-        let butcher = scheme.method().butcher();
-        let (small_step, large_step) = (scheme.small_step(), scheme.large_step());
-        let small_steps = scheme.small_steps();
-        let differs =
-            scheme.kind() == SchemeKind::Projective && small_steps > 0 && butcher.stages() > 1;
-        let aimed = (scheme.kind() == SchemeKind::Multirate).then(|| Aimed::new(scheme.targets()));
-        let differs = differs || aimed.is_some();
-        let shift = small_steps as f64 * small_step / large_step;
-        let projective = differs.then(|| stage_polynomials(butcher, shift));
+        Self::in_units(scheme, 1.0)
+    }
+
+    /// R(λ): the factor of a plain step of length 1.
+    pub fn of_method(butcher: Butcher<'_>) -> Self {
+        let (damping, stages) = (Damping::Equal(Stages::euler()), Stages::new(butcher, 0.0));
         Self {
-            small_step,
-            large_step,
-            small_steps,
-            method: stability_polynomial(butcher),
-            projective,
-            aimed,
+            small_step: 0.0,
+            large_step: 1.0,
+            small_steps: 0,
+            damping,
+            stages,
+            is_projective: false,
         }
+    }
+
+    /// The factor as a function of λ · `unit`.
+    pub fn in_units(scheme: &impl Scheme, unit: f64) -> Self {
+        let (butcher, small_steps) = (scheme.method().butcher(), scheme.small_steps());
+        let (small_step, large_step) = (scheme.small_step() / unit, scheme.large_step() / unit);
+        let (damping, shift) = match (scheme.kind(), small_steps as f64 * small_step / large_step) {
+            (SchemeKind::Multirate, shift) => {
+                (Damping::Aimed(Aimed::new(scheme.targets(), unit)), shift)
+            }
+            (SchemeKind::Projective, shift) => (Damping::Equal(Stages::euler()), shift),
+            _ => (Damping::Equal(Stages::new(butcher, 0.0)), 0.0),
+        };
+        let stages = Stages::new(butcher, shift);
+        let is_projective = shift > 0.0 && stages.count() > 1;
+        Self { small_step, large_step, small_steps, damping, stages, is_projective }
     }
 
     /// ln |G(λ)|
     pub fn log_modulus(&self, eigenvalue: Complex) -> f64 {
-        let value = self.logarithm(eigenvalue).0.re;
+        let value = self.logarithm(eigenvalue).value.re;
         // Only ∞ − ∞ gives NaN, for an eigenvalue at the very end of f64's range.
         if value.is_nan() { f64::INFINITY } else { value }
     }
 
-    /// ln G(λ), and G′(λ) / G(λ).
-    pub fn logarithm(&self, eigenvalue: Complex) -> (Complex, Complex) {
-        let damping = self.damping(eigenvalue);
-        if damping.0.re == f64::NEG_INFINITY {
-            return damping;
+    pub fn logarithm(&self, eigenvalue: Complex) -> Logarithm {
+        let small = self.of_small_steps(eigenvalue);
+        if small.value.re == f64::NEG_INFINITY {
+            return small;
         }
-        let large = self.large_step(eigenvalue, damping);
-        (damping.0 + large.0, damping.1 + large.1)
+        let large = self.of_large_step(eigenvalue, small);
+        let rounding = small.rounding.max(large.rounding);
+        Logarithm { value: small.value + large.value, slope: small.slope + large.slope, rounding }
     }
 
-    /// The logarithm of the small steps' part, and its derivative.
-    pub fn damping(&self, eigenvalue: Complex) -> (Complex, Complex) {
-        if self.small_steps == 0 {
-            return Default::default();
-        }
-        if let Some(aimed) = &self.aimed {
-            return aimed.logarithm(eigenvalue);
-        }
-        let small = if self.projective.is_some() { &[1.0, 1.0][..] } else { &self.method };
-        let (value, slope) = logarithm(small, self.small_step * eigenvalue);
+    pub fn of_small_steps(&self, eigenvalue: Complex) -> Logarithm {
         let count = self.small_steps as f64;
-        (count * value, count * self.small_step * slope)
+        match &self.damping {
+            _ if self.small_steps == 0 => Logarithm::default(),
+            Damping::Equal(method) => {
+                let (value, slope, rounding) = method.of_method(self.small_step * eigenvalue);
+                Logarithm { value: count * value, slope: count * self.small_step * slope, rounding }
+            }
+            Damping::Aimed(aimed) => {
+                let (value, slope) = aimed.logarithm(eigenvalue);
+                Logarithm { value, slope, rounding: 0.0 }
+            }
+        }
     }
 
-    /// The logarithm of the large step's part, and its derivative.
-    pub fn large_step(
-        &self,
-        eigenvalue: Complex,
-        damping: (Complex, Complex),
-    ) -> (Complex, Complex) {
+    /// `small` is the small steps' part at the same λ.
+    pub fn of_large_step(&self, eigenvalue: Complex, small: Logarithm) -> Logarithm {
         let (h, z) = (self.large_step, self.large_step * eigenvalue);
-        let Some(stages) = &self.projective else {
-            let (value, slope) = logarithm(&self.method, z);
-            return (value, h * slope);
-        };
-        let terms = stages.iter().map(|&(a, b)| a + b * z);
-        let on_z = stages.iter().map(|&(_, b)| Complex::from(b));
-        if z.norm_sqr().ln() / 2.0 + damping.0.re <= 1.0 {
-            let d = damping.0.exp();
-            let (u, u_slope) = (z * d, d * (h + z * damping.1));
-            // The constant term is 1 + b₁z; the 1 is kept apart for ln_1p.
-            let (tail, tail_slope) = horner(terms.skip(1), u);
-            let excess = stages[0].1 * z + u * tail;
-            let slope = h * horner(on_z, u).0 + (tail + u * tail_slope) * u_slope;
-            return (ln_1p(excess), slope / (1.0 + excess));
+        if !self.is_projective || z == Complex::default() {
+            let (value, slope, rounding) = self.stages.of_method(z);
+            return Logarithm { value, slope: h * slope, rounding };
         }
-        let (degree, log_u) = ((stages.len() - 1) as f64, z.ln() + damping.0);
-        let (inverse, log_u_slope) = ((-log_u).exp(), eigenvalue.finv() + damping.1);
-        let (value, slope) = horner(terms.rev(), inverse);
-        let on_z = horner(on_z.rev(), inverse).0;
-        let slope = (degree - inverse * slope / value) * log_u_slope + h * on_z / value;
-        (degree * log_u + value.ln(), slope)
+        let near = self.stages.at(z, z * small.value.exp());
+        let value = near.unwrap_or_else(|| self.stages.far_out(z, z.ln() + small.value));
+        let slope = h * value.by_first + value.by_log_u * (eigenvalue.finv() + small.slope);
+        Logarithm { value: value.logarithm, slope, rounding: value.rounding }
     }
 
     /// A number that ln |G| does not exceed anywhere on the disc.
     pub fn log_bound(&self, centre: Complex, radius: f64) -> f64 {
-        let (count, small, h) = (self.small_steps as f64, self.small_step, self.large_step);
-        let Some(stages) = &self.projective else {
-            let over = |step: f64| bound(real(&self.method), step * centre, step * radius).ln();
-            return over(h) + if count > 0.0 { count * over(small) } else { 0.0 };
+        let (count, h) = (self.small_steps as f64, self.large_step);
+        let on_disc = |step: f64| Disc::of_method(step * centre, step * radius);
+        let log_d = match &self.damping {
+            _ if self.small_steps == 0 => 0.0,
+            Damping::Equal(method) => count * method.log_bound(on_disc(self.small_step)),
+            Damping::Aimed(aimed) => aimed.log_bound(centre, radius),
         };
-        let log_d = match &self.aimed {
-            Some(aimed) => aimed.log_bound(centre, radius),
-            None => count * bound(real(&[1.0, 1.0]), small * centre, small * radius).ln(),
-        };
-        // u lies in a disc around its value at the centre, and in one around 0: take the better.
-        let (z, u) = (h * centre, h * centre * self.damping(centre).0.exp());
+        if !self.is_projective {
+            return log_d + self.stages.log_bound(on_disc(h));
+        }
+        // u = z d lies in a disc around its value at the centre, and in one around 0: take the better.
+        let (z, u) = (h * centre, h * centre * self.of_small_steps(centre).value.exp());
         let farthest = (log_d + (h * (centre.norm() + radius)).ln()).exp();
         let around = (farthest - u.norm()).max(0.0) + 8.0 * (count + 1.0) * f64::EPSILON * farthest;
-        let over = |u, spread| {
-            let on_z = bound(stages.iter().map(|&(_, b)| b.into()), u, spread);
-            bound(stages.iter().map(|&(a, b)| a + b * z), u, spread) + h * radius * on_z
+        let over = |centre, spread| {
+            let part = |first: Complex, constant| {
+                let disc = Disc { centre, radius: spread, first: [first, 0.0.into()], constant };
+                self.stages.log_bound(disc).exp()
+            };
+            part(z, 1.0) + h * radius * part(1.0.into(), 0.0)
         };
         log_d + over(u, around).min(over(Complex::default(), farthest)).ln()
     }
@@ -137,48 +155,31 @@ impl Factor {
     /// G of a square matrix.
     pub fn of_matrix(&self, matrix: &DMatrix<f64>) -> DMatrix<f64> {
         let identity = DMatrix::identity(matrix.nrows(), matrix.nrows());
-        let apply = |coefficients: &[f64], at: &DMatrix<f64>| {
-            coefficients.iter().rfold(0.0 * &identity, |sum, &next| sum * at + next * &identity)
-        };
-        let small = if self.projective.is_some() { &[1.0, 1.0][..] } else { &self.method };
-        let (mut square, mut d) = (apply(small, &(self.small_step * matrix)), identity.clone());
-        for bit in 0..usize::BITS - self.small_steps.leading_zeros() {
-            if self.small_steps >> bit & 1 == 1 {
-                d *= &square;
+        let d = match &self.damping {
+            Damping::Equal(method) => {
+                power(method.of_matrix(&identity, &(self.small_step * matrix)), self.small_steps)
             }
-            square = &square * &square;
-        }
+            Damping::Aimed(aimed) => aimed.of_matrix(matrix),
+        };
         let z = self.large_step * matrix;
-        let Some(stages) = &self.projective else { return apply(&self.method, &z) * d };
-        let ((a, b), u): ((Vec<_>, Vec<_>), _) = (stages.iter().copied().unzip(), &z * &d);
-        // z never stands alone, or it would amplify the rounding in u.
-        apply(&a, &u) * d + apply(&b, &u) * &u
+        if self.is_projective {
+            // Each stage times d, so z never stands alone, where it would amplify the rounding in d.
+            self.stages.of_matrix(&d, &(z * &d))
+        } else {
+            self.stages.of_matrix(&identity, &z) * d
+        }
     }
 }
 
-/// The coefficients of A and B, power by power of u.
-fn stage_polynomials(butcher: Butcher<'_>, shift: f64) -> Vec<(f64, f64)> {
-    let stages = butcher.stages();
-    let combine = |slopes: &[Vec<(f64, f64)>], weight: &dyn Fn(usize) -> f64| {
-        let mut sum = vec![(0.0, 0.0); stages];
-        sum[0].0 = 1.0;
-        for (index, slope) in slopes.iter().enumerate() {
-            for (sum, term) in sum.iter_mut().zip(slope) {
-                *sum = (sum.0 + weight(index) * term.0, sum.1 + weight(index) * term.1);
-            }
+fn power(mut square: DMatrix<f64>, exponent: usize) -> DMatrix<f64> {
+    let mut product = DMatrix::identity(square.nrows(), square.nrows());
+    for bit in 0..usize::BITS - exponent.leading_zeros() {
+        if exponent >> bit & 1 == 1 {
+            product *= &square;
         }
-        sum
-    };
-    let mut slopes = vec![vec![(0.0, 1.0)]];
-    for stage in 1..stages {
-        let weight = |j| butcher.a(stage, j) - if j + 1 == stage { shift } else { 0.0 };
-        let mut slope = combine(&slopes, &weight);
-        slope.insert(0, (0.0, 0.0));
-        slopes.push(slope);
+        square = &square * &square;
     }
-    let mut terms = combine(&slopes, &|j| butcher.b()[j]);
-    while terms.len() > 1 && terms.pop_if(|last| *last == (0.0, 0.0)).is_some() {}
-    terms
+    product
 }
 
 #[cfg(test)]
@@ -192,7 +193,9 @@ mod tests {
     fn for_many_eigenvalues(check: impl Fn(&Factor, &dyn Fn(Complex) -> Complex, Complex)) {
         use SchemeKind::{Multirate, Plain, Projective, Stabilized};
         let kinds = [Plain, Stabilized, Projective, Multirate];
-        for (kind, name) in kinds.into_iter().flat_map(|kind| [(kind, "heun"), (kind, "rk4")]) {
+        for (kind, name) in
+            kinds.into_iter().flat_map(|kind| ["heun", "rk4", "dp5"].map(|name| (kind, name)))
+        {
             for (step, epsilon, count) in [(0.03, 0.05, 2), (7.0, 0.01, 9)] {
                 let method = Tableau::named(name).unwrap();
                 let scheme = AnyScheme::new(kind, &method, step, epsilon, count).unwrap();
@@ -218,7 +221,7 @@ mod tests {
     fn the_slope_of_the_logarithm_is_that_of_real_steps() {
         for_many_eigenvalues(|factor, g, at| {
             let slope = (g(1.000001 * at) - g(0.999999 * at)) / (2e-6 * at * g(at));
-            assert!((factor.logarithm(at).1 / slope - 1.0).norm() < 1e-5, "{factor:?} {at}");
+            assert!((factor.logarithm(at).slope / slope - 1.0).norm() < 1e-5, "{factor:?} {at}");
         });
     }
 

@@ -1,8 +1,9 @@
 //! Linear systems in the split form.
 
 use nalgebra::DMatrix;
+use smes_core::{Scheme, Stepper};
 
-use crate::eigenvalues::{check_shape, check_square};
+use crate::eigenvalues::{check_shape, check_square, of_matrix};
 use crate::{Error, Spectrum};
 
 /// The iteration for L gains a factor of about ε a round, so this many mean that ε is not small.
@@ -113,6 +114,39 @@ impl LinearSystem {
         let (form, slow, fast) = (self.block_triangular()?, self.a11.nrows(), self.a22.nrows());
         let of_block = |at, size| Spectrum::of_matrix(&form.view((at, at), (size, size)));
         Ok(of_block(0, slow)?.union(&of_block(slow, fast)?))
+    }
+
+    /// The spectral radius of one macro step on this system in its split form: the scheme is stable
+    /// if that is below 1.
+    ///
+    /// [`Multirate`](smes_core::Multirate) then holds the slow part during its small steps, and the
+    /// amplification factor no longer describes it exactly. For the other schemes this is the
+    /// largest factor on an eigenvalue.
+    ///
+    /// # Errors
+    ///
+    /// If the step overflows.
+    pub fn spectral_radius(&self, scheme: &impl Scheme) -> Result<f64, Error> {
+        let (slow, order) = (self.a11.nrows(), self.a11.nrows() + self.a22.nrows());
+        let part =
+            |on_x: &DMatrix<f64>, on_z: &DMatrix<f64>, x: &[f64], z: &[f64], out: &mut [f64]| {
+                let [x, z] = [x, z].map(nalgebra::DVector::from_column_slice);
+                out.copy_from_slice((on_x * x + on_z * z).as_slice());
+            };
+        let mut stepper = Stepper::new(scheme.clone(), &vec![0.0; order]);
+        let mut columns = Vec::new();
+        for column in 0..order {
+            let mut state: Vec<f64> = (0..order).map(|row| f64::from(row == column)).collect();
+            let f = |_, x: &[f64], z: &[f64], dx: &mut [f64]| part(&self.a11, &self.a12, x, z, dx);
+            let g = |_, x: &[f64], z: &[f64], dz: &mut [f64]| part(&self.a21, &self.a22, x, z, dz);
+            stepper
+                .step_split(0.0, &mut state, (slow, self.epsilon), f, g)
+                .map_err(smes_core::Error::from)?;
+            columns.append(&mut state);
+        }
+        let eigenvalues =
+            of_matrix("the macro-step matrix", &DMatrix::from_vec(order, order, columns))?;
+        Ok(eigenvalues.iter().fold(0.0, |most: f64, value| most.max(value.norm())))
     }
 
     fn assemble(&self, blocks: [&DMatrix<f64>; 4]) -> DMatrix<f64> {

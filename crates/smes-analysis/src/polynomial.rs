@@ -1,21 +1,17 @@
-//! Polynomials as coefficients in rising order: logarithms that do not overflow, bounds and roots.
+//! Tools for polynomials: values, logarithms that keep their digits, and all roots at once.
 
 use crate::Complex;
 
-/// Aberth's iteration takes about ten rounds; multiple roots take all of these.
-const MOST_ROUNDS: usize = 400;
+/// Aberth's iteration takes about ten rounds from good seeds, and hundreds into a cluster of roots.
+const MOST_ROUNDS: usize = 600;
 
-/// The value and the derivative at `z`.
+/// The value and the derivative at `z`, from coefficients in rising order.
 pub(crate) fn horner(
     coefficients: impl DoubleEndedIterator<Item = Complex>,
     z: Complex,
 ) -> (Complex, Complex) {
     let zero = Complex::default();
     coefficients.rfold((zero, zero), |(value, slope), next| (value * z + next, slope * z + value))
-}
-
-pub(crate) fn real(coefficients: &[f64]) -> impl DoubleEndedIterator<Item = Complex> + Clone {
-    coefficients.iter().map(Complex::from)
 }
 
 /// ln(1 + q), accurate for small q: it is multiplied by N, which may be a million.
@@ -27,52 +23,37 @@ pub(crate) fn ln_1p(q: Complex) -> Complex {
     }
 }
 
-/// ln R(z) and R′(z) / R(z), for a polynomial with R(0) = 1.
-pub(crate) fn logarithm(coefficients: &[f64], z: Complex) -> (Complex, Complex) {
-    if z.norm_sqr() <= 16.0 {
-        let (tail, slope) = horner(real(&coefficients[1..]), z);
-        return (ln_1p(z * tail), (tail + z * slope) / (1.0 + z * tail));
+/// The edge between a point where `holds` is true and one where it is not.
+pub(crate) fn bisect(mut inside: f64, mut outside: f64, holds: impl Fn(f64) -> bool) -> f64 {
+    for _ in 0..60 {
+        let middle = (inside + outside) / 2.0;
+        *(if holds(middle) { &mut inside } else { &mut outside }) = middle;
     }
-    let (degree, inverse) = ((coefficients.len() - 1) as f64, z.finv());
-    let (value, slope) = horner(real(coefficients).rev(), inverse);
-    (degree * z.ln() + value.ln(), inverse * (degree - inverse * slope / value))
+    inside
 }
 
-/// A bound on |p| over the disc: the moduli of p's Taylor terms at the centre, and their rounding.
-pub(crate) fn bound(
-    coefficients: impl Iterator<Item = Complex>,
-    centre: Complex,
-    radius: f64,
-) -> f64 {
-    let mut terms = [Complex::default(); 33];
-    let count = terms.iter_mut().zip(coefficients).map(|(term, next)| *term = next).count();
-    let terms = &mut terms[..count];
-    let moduli =
-        |terms: &[Complex], at: f64| terms.iter().rfold(0.0, |sum, term| sum * at + term.norm());
-    let rounding = 4.0 * count as f64 * f64::EPSILON * moduli(terms, centre.norm() + radius);
-    for done in 0..count {
-        for index in (done..count - 1).rev() {
-            terms[index] += centre * terms[index + 1];
-        }
+/// A seed for each root, of about its modulus. The moduli are the slopes of the upper hull of the
+/// points (k, ln |coefficient k|), which is Newton's polygon.
+pub(crate) fn seeds(coefficients: &[f64]) -> Vec<Complex> {
+    let mut seeds = Vec::new();
+    while let from = seeds.len()
+        && from + 1 < coefficients.len()
+    {
+        let slope = |to: usize| {
+            (coefficients[to].abs().ln() - coefficients[from].abs().ln()) / (to - from) as f64
+        };
+        let to = (from + 1..coefficients.len()).max_by(|&a, &b| slope(a).total_cmp(&slope(b)));
+        let to = to.unwrap_or(from + 1);
+        // The golden angle spreads them, and keeps them off the real axis.
+        seeds.extend(
+            (from..to).map(|k| Complex::from_polar((-slope(to)).exp(), 0.7 + 2.4 * k as f64)),
+        );
     }
-    moduli(terms, radius) + rounding
-}
-
-/// Every root of a polynomial whose last coefficient is not zero.
-pub(crate) fn roots(coefficients: &[Complex]) -> Vec<Complex> {
-    let degree = coefficients.len() - 1;
-    let mut roots: Vec<_> =
-        (0..degree).map(|k| Complex::from_polar(1.5, 0.7 + 2.4 * k as f64)).collect();
-    let newton = |z| {
-        let (value, slope) = horner(coefficients.iter().copied(), z);
-        value / slope
-    };
-    polish(&mut roots, (0..degree).collect(), newton, |root| 1e-15 * root.norm());
-    roots
+    seeds
 }
 
 /// Aberth's iteration on the `open` ones of all a polynomial's roots: Newton's `step` p / p′, with
-/// the other roots divided out, until it is below `tolerance`.
+/// the other roots divided out, until it is below `tolerance`. The step is 0 at a root.
 pub(crate) fn polish(
     roots: &mut [Complex],
     mut open: Vec<usize>,
@@ -89,7 +70,8 @@ pub(crate) fn polish(
             if correction.is_finite() {
                 roots[index] -= correction;
             }
-            correction.norm() > tolerance(root)
+            // Beside another root the correction is small too, but Newton's step is not.
+            correction.norm().max(newton.norm()) > tolerance(root)
         });
     }
 }

@@ -3,17 +3,18 @@
 use std::fmt::{self, Display, Formatter};
 
 use nalgebra::{DMatrix, Dim, Matrix, RawStorage};
-use smes_core::{MaybeEvents, Problem, Settings, Solution, State, System};
+use smes_core::{MaybeEvents, Problem, Solution, State, System};
 
 use crate::error::check_spectrum;
-use crate::trajectory::{self, Samples};
-use crate::verdict::{Short, rounding};
+use crate::trajectory::{self, Samples, Survey};
+use crate::verdict::{Short, decays, rounding};
 use crate::{Complex, Error, eigenvalues};
 
 /// Moduli must differ by this factor to have a gap between them.
 const LEAST_GAP: f64 = 10.0;
 
-/// Eigenvalues, split into slow and fast ones at the widest gap in their moduli.
+/// Eigenvalues, split into slow and fast ones at the widest gap in their moduli. A gap beyond which
+/// every mode decays comes first, so an undamped oscillation below it is slow.
 ///
 /// ```
 /// use smes::analysis::Spectrum;
@@ -76,8 +77,10 @@ impl Spectrum {
     pub fn along<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
         problem: &mut Problem<X, S, V>,
     ) -> Result<Self, Error> {
-        Self::survey(problem, trajectory::trial_settings(problem, 1e-6))
-            .map(|(spectrum, _)| spectrum)
+        let settings = trajectory::trial_settings(problem, 1e-6);
+        let survey =
+            Survey { settings, most_dense: eigenvalues::MOST_DENSE, progress: &mut |_| {} };
+        Self::survey(problem, survey).map(|(spectrum, _)| spectrum)
     }
 
     /// The eigenvalues of both spectra, split anew.
@@ -112,9 +115,9 @@ impl Spectrum {
     /// The spectrum along the trajectory, and the trajectory.
     pub(crate) fn survey<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
         problem: &mut Problem<X, S, V>,
-        settings: Settings,
+        survey: Survey<'_>,
     ) -> Result<(Self, Solution<X>), Error> {
-        let (samples, solution) = trajectory::sample_along(problem, settings)?;
+        let (samples, solution) = trajectory::sample_along(problem, survey)?;
         Ok((Self::of_samples(samples)?, solution))
     }
 
@@ -136,7 +139,13 @@ impl Spectrum {
             |index: usize| if index > first { Some(eigenvalues[index - 1].norm()) } else { floor };
         let gaps = (first..eigenvalues.len())
             .filter_map(|index| Some((index, eigenvalues[index].norm() / below(index)?)));
-        let widest = gaps.filter(|&(_, gap)| gap >= LEAST_GAP).max_by(|a, b| a.1.total_cmp(&b.1));
+        // A mode that outlasts the span is slow, unless no gap lies beyond it and one lies before it.
+        let lasts = |&value: &Complex| !decays(value, least);
+        let dying = eigenvalues.iter().rposition(lasts).map_or(0, |last| last + 1);
+        let gaps =
+            gaps.filter(|&(index, gap)| gap >= LEAST_GAP && (index >= dying || index > first));
+        let widest =
+            gaps.max_by(|a, b| (a.0 >= dying).cmp(&(b.0 >= dying)).then(a.1.total_cmp(&b.1)));
         let slow = widest.map_or(eigenvalues.len(), |(index, _)| index);
         Self { eigenvalues, slow, floor }
     }

@@ -73,9 +73,49 @@ impl Stability {
     ///
     /// If an end is not finite.
     pub fn prove_interval(&self, eigenvalues: RangeInclusive<f64>) -> Result<Proof, Error> {
-        let ends = [*eigenvalues.start(), *eigenvalues.end()].map(Complex::from);
+        self.prove_segment(*eigenvalues.start(), *eigenvalues.end())
+    }
+
+    /// Judges every eigenvalue on the straight line between two, in the same way.
+    ///
+    /// # Errors
+    ///
+    /// If an end is not finite.
+    pub fn prove_segment(
+        &self,
+        from: impl Into<Complex>,
+        to: impl Into<Complex>,
+    ) -> Result<Proof, Error> {
+        let ends = [from.into(), to.into()];
         check_spectrum(&ends)?;
         Ok(self.factor.prove_on_segment(ends[0], ends[1], 0.0))
+    }
+
+    /// Judges every eigenvalue whose real and imaginary parts lie in two ranges, in the same way.
+    ///
+    /// ```
+    /// use smes::{Multirate, Rk4, analysis::Stability};
+    ///
+    /// // A motor's poles move from −1e6 to −1e6 ± 3e6i as it speeds up.
+    /// let poles = [(-1e6, 0.0).into(), (-1e6, 3e6).into()];
+    /// let stability = Stability::of(&Multirate::for_segments(Rk4, 1e-3, &[poles], 1e-3)?);
+    /// assert!(stability.prove_rectangle(-1.1e6..=-0.9e6, -3e6..=3e6)?.is_stable());
+    /// # Ok::<(), smes::analysis::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If an end is not finite.
+    pub fn prove_rectangle(
+        &self,
+        re: RangeInclusive<f64>,
+        im: RangeInclusive<f64>,
+    ) -> Result<Proof, Error> {
+        let ((left, right), (low, high)) = (re.into_inner(), im.into_inner());
+        let corners = [(left, low), (right, low), (right, high), (left, high)];
+        let corners = corners.map(|(re, im)| Complex::new(re, im));
+        check_spectrum(&corners)?;
+        Ok(self.factor.prove_on_polygon(&corners))
     }
 
     /// Judges every eigenvalue of a disc, in the same way.
@@ -94,19 +134,37 @@ impl Stability {
     ///
     /// # Errors
     ///
-    /// If there may be over 20,000, as for a projective scheme with thousands of small steps, or if
-    /// the steps lie near the ends of `f64`'s range.
+    /// If there may be over 20,000, as for a projective scheme with thousands of small steps: take
+    /// [`main_islands`](Self::main_islands) then. Also as that does.
     pub fn islands(&self) -> Result<Vec<Island>, Error> {
-        region::islands(&self.factor)
+        match region::too_many(&self.factor) {
+            Some(count) => Err(Error::TooManyIslands { count }),
+            None => self.main_islands(),
+        }
     }
 
-    /// The stable intervals of the real axis, in rising order.
+    /// The same as [`islands`](Self::islands), where those can be listed. Otherwise it leaves out the
+    /// fringe of tiny ones around the fast island, and draws that island's rim through its N notches.
+    /// Both are a few N-ths of its radius wide.
     ///
     /// # Errors
     ///
-    /// As [`islands`](Self::islands).
+    /// If Δ or ε is so small that islands lie beyond the range of `f64`.
+    pub fn main_islands(&self) -> Result<Vec<Island>, Error> {
+        let (factor, unit) = self.near_one()?;
+        Ok(region::islands(&factor).into_iter().map(|island| island.per(unit)).collect())
+    }
+
+    /// The stable intervals of the real axis, in rising order. A hump between two that passes 1 by
+    /// under 1e-6 only touches it, and they are one.
+    ///
+    /// # Errors
+    ///
+    /// As [`main_islands`](Self::main_islands).
     pub fn real_intervals(&self) -> Result<Vec<RangeInclusive<f64>>, Error> {
-        Ok(region::real_intervals(&self.factor, &self.islands()?))
+        let (factor, unit) = self.near_one()?;
+        let intervals = region::real_intervals(&factor).into_iter();
+        Ok(intervals.map(|interval| interval.start() / unit..=interval.end() / unit).collect())
     }
 
     /// Points (|λ|, log₁₀ |G(λ)|) along the negative real axis, from well inside the slow island to
@@ -114,13 +172,24 @@ impl Stability {
     ///
     /// # Errors
     ///
-    /// If the steps lie near the ends of `f64`'s range.
+    /// As [`main_islands`](Self::main_islands).
     pub fn along_real_axis(&self) -> Result<Vec<(f64, f64)>, Error> {
-        let rates = region::real_axis_samples(&self.factor)?;
-        Ok(rates
-            .into_iter()
-            .map(|rate| (rate, self.factor.log_modulus((-rate).into()) / LN_10))
-            .collect())
+        let (factor, unit) = self.near_one()?;
+        let point = |rate: f64| (rate / unit, factor.log_modulus((-rate).into()) / LN_10);
+        Ok(region::real_axis_samples(&factor).into_iter().map(point).collect())
+    }
+
+    /// The factor in a unit of time near Δ, so that squares stay in range, and that unit. It is a
+    /// power of 2, which changes no digit.
+    fn near_one(&self) -> Result<(Factor, f64), Error> {
+        let (step, epsilon) = (self.scheme.step(), self.scheme.epsilon());
+        let ratio = if self.scheme.small_steps() > 0 { epsilon } else { 1.0 };
+        let remedy = "the fast islands lie too far out to find; give a larger one";
+        check_setting(ratio > 1e10 / region::FARTHEST, "epsilon", epsilon, remedy)?;
+        let is_in_range = step * ratio > 1e-290 && step < 1e290;
+        check_setting(is_in_range, "the step", step, "rescale time, to bring it nearer 1")?;
+        let unit = step.log2().round().exp2();
+        Ok((Factor::in_units(&self.scheme, unit), unit))
     }
 
     /// The matrix that one macro step multiplies X by, for X′ = AX.

@@ -10,7 +10,7 @@ use smes_core::{
 
 use crate::eigenvalues::{MOST_DENSE, of_system};
 use crate::error::check_setting;
-use crate::{Complex, Error};
+use crate::{Complex, Error, Progress};
 
 /// The share of the span that counts as the initial layer.
 const LAYER: f64 = 1e-3;
@@ -28,6 +28,14 @@ pub(crate) struct Samples {
     pub span: f64,
 }
 
+/// How to look for eigenvalues along a trajectory.
+pub(crate) struct Survey<'s> {
+    pub settings: Settings,
+    /// Beyond this many states, only the outermost eigenvalues are sought.
+    pub most_dense: usize,
+    pub progress: &'s mut dyn FnMut(Progress),
+}
+
 /// The settings of a trial: it keeps its steps, at the problem's tolerances or, if that is tighter,
 /// at `tolerance`.
 pub(crate) fn trial_settings<X: State, S, V>(
@@ -41,14 +49,16 @@ pub(crate) fn trial_settings<X: State, S, V>(
     settings.with_output(Output::Steps).with_max_evaluations(budget)
 }
 
-/// A run under other `settings` than the problem's own.
+/// A run under other `settings` than the problem's own, which stops once it has covered `length`.
 pub(crate) fn trial<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
     problem: &mut Problem<X, S, V>,
     solver: impl Solver,
     settings: Settings,
+    length: f64,
 ) -> Result<Solution<X>, smes_core::Error> {
+    let start = *settings.span().start();
     let mut run = problem.start_with_settings(solver, settings)?;
-    while !run.is_done() {
+    while !run.is_done() && (run.time() - start).abs() < length {
         run.step()?;
     }
     Ok(run.finish())
@@ -79,21 +89,21 @@ pub(crate) fn sample_at<X: State, S: System<X>, V>(
         length as f64,
         "give the problem's",
     )?;
-    let eigenvalues = of_system(problem.system_mut(), (t, x), |index| floors[index])?;
+    let eigenvalues = of_system(problem.system_mut(), (t, x), &floors, MOST_DENSE)?;
     Ok(Samples { eigenvalues, span: span_length(problem.settings()) })
 }
 
 /// The eigenvalues along the trajectory, and the trajectory.
 pub(crate) fn sample_along<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
     problem: &mut Problem<X, S, V>,
-    settings: Settings,
+    Survey { settings, most_dense, progress }: Survey<'_>,
 ) -> Result<(Samples, Solution<X>), Error> {
     let floors = floors(problem)?;
-    let solution = trial(problem, Automatic::default(), settings.clone())?;
+    let solution = trial(problem, Automatic::default(), settings.clone(), f64::INFINITY)?;
     let (start, end) = settings.span().into_inner();
     let (span, direction) = (span_length(&settings), if end < start { -1.0 } else { 1.0 });
     let affordable =
-        (WORK / (30.0 * (floors.len().min(MOST_DENSE) as f64).powi(3))).clamp(8.0, 2000.0);
+        (WORK / (30.0 * (floors.len().min(most_dense) as f64).powi(3))).clamp(8.0, 2000.0);
     let (rows, mut row) = (solution.times().len(), 0);
     let stride = rows.div_ceil(affordable as usize);
 
@@ -101,7 +111,8 @@ pub(crate) fn sample_along<'a, X: State, S: System<X, Error: Display>, V: MaybeE
     let (mut samples, mut fault) = (Vec::new(), None);
     let mut sample = |t: f64, x: &X, system: &mut S| {
         if row % stride == 0 || row + 1 == rows {
-            match of_system(system, (t, x), |index| floors[index]) {
+            progress(Progress::Eigenvalues { time: t });
+            match of_system(system, (t, x), &floors, most_dense) {
                 Ok(values) => samples.push(((t - start).abs() < LAYER * span, values)),
                 Err(error) => fault = Some(error),
             }

@@ -90,7 +90,7 @@ pub struct Scheme {
     #[arg(long, ignore_case = true)]
     pub scheme: Option<Kind>,
     /// The base method: euler, heun, midpoint, ralston2, kutta3, ssprk3, bs3, rk4, rk38, cashkarp,
-    /// fehlberg45, dp5 or tsit5. `region` overlays a list
+    /// fehlberg45, dp5, tsit5, ssprk54, ssprk104 or pd8. `region` overlays a list
     #[arg(long, value_name = "NAME", value_delimiter = ',', conflicts_with = "tableau")]
     pub method: Vec<String>,
     /// Reads the base method from a Butcher array
@@ -168,12 +168,16 @@ pub struct Plan {
     /// The largest |x − exact| / (1 + |exact|) to allow [default: 1e-3]
     #[arg(long, value_name = "E", value_parser = number, allow_hyphen_values = true)]
     pub error: Option<f64>,
-    /// The factor by which each macro step must shrink the fast modes [default: 1e-3]
+    /// The factor by which each macro step must shrink the fast modes [default: what the error
+    /// needs, and at most 1e-3]
     #[arg(long, value_name = "C", value_parser = number, allow_hyphen_values = true)]
     pub contraction: Option<f64>,
     /// The share by which the fast rates may be higher or lower [default: 0.1]
     #[arg(long, value_name = "M", value_parser = number, allow_hyphen_values = true)]
     pub margin: Option<f64>,
+    /// Judges the error at the ends of the macro steps alone, and not between them
+    #[arg(long)]
+    pub ticks_only: bool,
     /// Prints JSON
     #[arg(long)]
     pub json: bool,

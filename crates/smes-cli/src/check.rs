@@ -2,7 +2,7 @@
 
 use smes::analysis::{Planner, Spectrum, Stability};
 use smes::model::SendableProblem;
-use smes::{Output, Scheme as _};
+use smes::{Output, Scheme as _, SchemeKind};
 
 use crate::arguments;
 use crate::exit::tell;
@@ -34,7 +34,10 @@ pub fn warn_if_unstable(
         && let Ok(verdict) = Stability::of(scheme).verdict(spectrum.eigenvalues())
         && !verdict.is_stable()
     {
-        let planner = Planner::new(scheme.method().clone());
+        let mut planner = Planner::new(scheme.method().clone());
+        if scheme.kind() == SchemeKind::Multirate {
+            planner = planner.kind(SchemeKind::Multirate);
+        }
         let advice = match planner
             .clone()
             .step(scheme.step())

@@ -2,17 +2,21 @@
 
 use std::io::Write;
 use std::ops::RangeInclusive;
+use std::time::{Duration, Instant};
 
 use serde_json::json;
 use smes::analysis::{Complex, Planner};
 use smes::{Tableau, exact};
 
 use crate::arguments::Plan;
-use crate::exit::Exit;
+use crate::exit::{Exit, tell};
 use crate::grid::Grid;
 use crate::model::Setup;
 use crate::output::{Destination, for_shell};
 use crate::scheme::{self, Fixed};
+
+/// Progress is shown after this long without a line.
+const QUIET: Duration = Duration::from_secs(3);
 
 pub fn plan(arguments: &Plan) -> Result<(), Exit> {
     let planner = planner(arguments)?;
@@ -21,7 +25,13 @@ pub fn plan(arguments: &Plan) -> Result<(), Exit> {
     let variants = grid.representatives().into_iter().map(|point| setup.variant(&grid, &point));
     let mut problems =
         variants.map(|model| Ok(setup.problem(&model?))).collect::<Result<Vec<_>, Exit>>()?;
-    let plan = planner.for_problems(&mut problems)?;
+    let mut last_line = Instant::now();
+    let plan = planner.with_progress(&mut problems, |progress| {
+        if last_line.elapsed() > QUIET {
+            tell(format_args!("planning: {progress}"));
+            last_line = Instant::now();
+        }
+    })?;
 
     let (mut output, command) = (Destination::new(None)?, command(arguments, &plan.scheme()));
     if !arguments.json {
@@ -55,6 +65,11 @@ fn planner(arguments: &Plan) -> Result<Planner<Tableau>, Exit> {
     planner = flags.epsilon.into_iter().fold(planner, Planner::epsilon);
     planner = flags.small_step.into_iter().fold(planner, Planner::small_step);
     planner = flags.small_steps.iter().copied().fold(planner, Planner::small_steps);
+    planner = flags
+        .targets()
+        .into_iter()
+        .fold(planner, |planner, list| planner.targets(list.iter().copied()));
+    planner = if arguments.ticks_only { planner.ticks_only() } else { planner };
     planner = arguments.error.into_iter().fold(planner, Planner::error);
     planner = arguments.contraction.into_iter().fold(planner, Planner::contraction);
     Ok(arguments.margin.into_iter().fold(planner, Planner::margin))

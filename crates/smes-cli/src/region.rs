@@ -59,7 +59,7 @@ pub fn region(arguments: &Region) -> Result<(), Exit> {
 
 /// Islands are numbered through all schemes. One too small to trace is a single row, its centre.
 fn write_boundaries(mut destination: Destination, schemes: &[Stability]) -> Result<(), Exit> {
-    let islands = schemes.iter().map(Stability::islands).collect::<Result<Vec<_>, _>>()?;
+    let islands = schemes.iter().map(Stability::main_islands).collect::<Result<Vec<_>, _>>()?;
     let mut table = CsvWriter::new(&mut destination);
     ["island", "re", "im"].into_iter().try_for_each(|name| table.text(name))?;
     table.end_row()?;
@@ -127,12 +127,16 @@ fn to_json(schemes: &[Stability], verdicts: &[Option<Verdict>]) -> Value {
         let intervals = stability.real_intervals().map(|all| {
             all.into_iter().map(std::ops::RangeInclusive::into_inner).collect::<Vec<_>>()
         });
-        let islands = stability.islands().map(|all| all.iter().map(island).collect::<Vec<_>>());
+        let every = stability.islands();
+        let has_every_island = every.is_ok();
+        let islands = every.or_else(|_| stability.main_islands());
+        let islands = islands.map(|all| all.iter().map(island).collect::<Vec<_>>());
         let mut json = json!({
             "order": Method::of(stability.scheme().method()).order(),
             "stable": verdict.as_ref().map(Verdict::is_stable),
             "real_intervals": intervals.ok(),
             "islands": islands.ok(),
+            "has_every_island": has_every_island,
         });
         scheme::add_to_json(&mut json, stability.scheme());
         json

@@ -76,9 +76,9 @@ impl Figure {
     ///
     /// # Errors
     ///
-    /// If there is no scheme, an eigenvalue is not finite, or [`Stability::islands`] fails.
+    /// If there is no scheme, an eigenvalue is not finite, or [`Stability::main_islands`] fails.
     pub fn region(schemes: &[Stability], eigenvalues: &[Complex]) -> Result<Self, Error> {
-        let islands = schemes.iter().map(Stability::islands).collect::<Result<Vec<_>, _>>()?;
+        let islands = schemes.iter().map(Stability::main_islands).collect::<Result<Vec<_>, _>>()?;
         let (title, names) = names(schemes, "stable set");
         let drawing = Drawing { names, islands: &islands, modes: modes(schemes, eigenvalues)? };
         let (slow, mut fast) = group(&islands).ok_or(Error::NothingToDraw)?;

@@ -3,76 +3,190 @@
 use std::fmt::Display;
 
 use num_traits::ToPrimitive;
-use smes_core::{AnyScheme, MaybeEvents, Problem, Scheme, Solution, State, System, Tableau};
+use smes_core::{
+    AnyScheme, ExplicitTableau, MaybeEvents, Problem, Scheme, Solution, State, System, Tableau,
+};
 
-use crate::Complex;
+use super::request::Request;
 use crate::factor::Factor;
 use crate::trajectory::{span_length, trial, trial_settings};
+use crate::{Complex, Spectrum};
 
 /// A mode that hardly decays is followed for this many radians.
 const HORIZON: f64 = 10.0;
 
-/// Runs with more steps or evaluations than this are not tried.
+/// A run is not tried whole if it has more steps, evaluations, or numbers to keep than these.
 const MOST_STEPS: f64 = 2e5;
 const MOST_EVALUATIONS: f64 = 5e6;
+const MOST_NUMBERS: f64 = 2e7;
+
+/// Its start is then tried: this share of those limits, and at least so many steps.
+const START: f64 = 0.1;
+const FEWEST_STEPS: f64 = 4.0;
+
+/// After this many of its time constants, a fast mode is below 1e-13 of its jump.
+const LAYER: f64 = 30.0;
+
+/// The shares of a step at which the error is measured, beside its end.
+const SHARES: [f64; 2] = [0.5, 0.8];
+
+/// What a trial showed. Times count from the start of the span.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Trial {
+    pub error: f64,
+    /// When the error was largest.
+    pub worst_at: f64,
+    /// How far the trial went; infinite if it was whole.
+    pub until: f64,
+}
+
+impl Trial {
+    pub const EXACT: Self = Self { error: 0.0, worst_at: 0.0, until: f64::INFINITY };
+
+    /// The worse of two in each respect.
+    pub fn and(self, other: Self) -> Self {
+        let worse = if other.error > self.error { other } else { self };
+        Self { until: self.until.min(other.until), ..worse }
+    }
+}
 
 /// The worst error of one step, times the steps for which a mode lives.
-pub(super) fn on_modes(scheme: &impl Scheme, slow: &[Complex]) -> f64 {
+pub(super) fn on_modes(scheme: &impl Scheme, slow: &[Complex]) -> Trial {
     let (factor, step) = (Factor::of(scheme), scheme.step());
     let error = |&value: &Complex| {
-        let per_step = (factor.logarithm(value).0.exp() - (step * value).exp()).norm();
+        let per_step = (factor.logarithm(value).value.exp() - (step * value).exp()).norm();
         let life = (1.0 / value.re.abs()).min(HORIZON / value.norm());
         if per_step == 0.0 { 0.0 } else { per_step * (life / step).max(1.0) }
     };
-    slow.iter().map(error).fold(0.0, f64::max)
+    Trial { error: slow.iter().map(error).fold(0.0, f64::max), ..Trial::EXACT }
 }
 
-/// The largest |x − exact| / (1 + |exact|) of a run, or `None` if it is too long to try.
+/// The largest |x − exact| / (1 + |exact|) of a run, or of its start if it is too long to try.
 ///
 /// Halving Δ estimates it, but keeps δ and N, and so misses the error of the order of Nδ. The
 /// `reference` from automatic steps shows that one too; the larger of the two counts.
 pub(super) fn on_problem<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
     problem: &mut Problem<X, S, V>,
-    reference: &Solution<X>,
+    (reference, spectrum): (&Solution<X>, &Spectrum),
     scheme: &impl Scheme,
-    order: usize,
-) -> Result<Option<f64>, smes_core::Error> {
-    let steps = span_length(problem.settings()) / scheme.step();
-    if steps > MOST_STEPS || steps * scheme.evaluations_per_step() as f64 > MOST_EVALUATIONS {
-        return Ok(None);
-    }
+    request: &Request<impl ExplicitTableau>,
+) -> Result<Trial, smes_core::Error> {
     // One type for every method, so that the run is compiled once.
     let (scheme, settings) = (AnyScheme::<Tableau>::from(scheme), trial_settings(problem, 1.0));
-    let whole = trial(problem, scheme.clone(), settings.clone())?;
-    let by_halving = match scheme.halved().and_then(|halved| trial(problem, halved, settings)) {
-        Ok(halved) => {
-            distance(whole.end_state(), halved.end_state()) / (1.0 - 0.5_f64.powi(order as i32))
-        }
-        Err(_) => 0.0,
+    let states = problem.initial_state().components().len() as f64;
+    let affordable = MOST_STEPS
+        .min(MOST_EVALUATIONS / scheme.evaluations_per_step() as f64)
+        .min(MOST_NUMBERS / states);
+    let is_whole = span_length(&settings) / scheme.step() <= affordable.max(FEWEST_STEPS);
+    let until = if is_whole {
+        f64::INFINITY
+    } else {
+        (START * affordable).max(FEWEST_STEPS) * scheme.step()
     };
-    Ok(Some(by_halving.max(against(&whole, reference, scheme.step()))))
+    let run = trial(problem, scheme.clone(), settings.clone(), until)?;
+    let comparison = Comparison::new(&run, reference, &scheme, spectrum);
+    let compared = match (request.ticks_only, settings.sample_period()) {
+        (true, period) => comparison.at(comparison.ticks(period)),
+        (false, _) => comparison.at(comparison.throughout()),
+    };
+    if !is_whole {
+        return Ok(Trial { until, ..compared });
+    }
+    let halved = scheme.halved().and_then(|halved| trial(problem, halved, settings, until));
+    let by_halving = halved.map_or(0.0, |halved| {
+        distance(run.end_state(), halved.end_state()) / (1.0 - 0.5_f64.powi(request.order as i32))
+    });
+    let error = by_halving.max(distance(run.end_state(), reference.end_state()));
+    Ok(compared.and(Trial { error, worst_at: comparison.elapsed(run.end_time()), until }))
 }
 
-/// Compares the ends and the middles of the steps. Around an event, where a small error in time is
-/// a large one in the state, it does not.
-fn against<X: State>(run: &Solution<X>, reference: &Solution<X>, step: f64) -> f64 {
-    let mut events: Vec<_> = reference.events().iter().map(|event| event.time()).collect();
-    events.sort_by(f64::total_cmp);
-    let is_near_event = |t: f64| {
-        events
-            .get(events.partition_point(|&event| event < t - step))
-            .is_some_and(|&event| event <= t + step)
-    };
-    let error = |t: f64, x: &X| match reference.at(t) {
-        Ok(exact) if !is_near_event(t) => distance(x, &exact),
-        _ => 0.0,
-    };
-    let ends = run.times().iter().zip(run.states()).map(|(&t, x)| error(t, x));
-    let full_steps = run.times().windows(2).filter(|pair| (pair[1] - pair[0]).abs() > step / 2.0);
-    let middles = full_steps
-        .map(|pair| pair[0].midpoint(pair[1]))
-        .filter_map(|t| Some(error(t, &run.at(t).ok()?)));
-    ends.chain(middles).fold(distance(run.end_state(), reference.end_state()), f64::max)
+/// A run beside its reference.
+struct Comparison<'c, X: State> {
+    run: &'c Solution<X>,
+    reference: &'c Solution<X>,
+    step: f64,
+    /// How long fast modes last after a jump. Small steps remove them, and do not follow them.
+    layer: f64,
+    /// When the events of the run, and of the reference, took place.
+    events: [Vec<f64>; 2],
+}
+
+impl<'c, X: State> Comparison<'c, X> {
+    fn new(
+        run: &'c Solution<X>,
+        reference: &'c Solution<X>,
+        scheme: &impl Scheme,
+        spectrum: &Spectrum,
+    ) -> Self {
+        let (step, damping) = (scheme.step(), scheme.step() - scheme.large_step());
+        let fast = spectrum.eigenvalues().iter().filter(|value| step * value.norm() > 1.0);
+        let layer = fast.fold(damping, |most, value| most.max(LAYER / value.re.abs()));
+        let mut all = Self { run, reference, step, layer, events: Default::default() };
+        all.events = [run, reference].map(|solution| {
+            solution.events().iter().map(|event| all.elapsed(event.time())).collect()
+        });
+        all
+    }
+
+    fn elapsed(&self, t: f64) -> f64 {
+        (t - self.run.times().first().unwrap_or(&t)).abs()
+    }
+
+    /// The ends of the steps.
+    fn ends(&self) -> impl Iterator<Item = (f64, X)> {
+        self.run.times().iter().copied().zip(self.run.states().iter().cloned())
+    }
+
+    /// The ends of those steps that end on a multiple of the sample `period`; without one, of all.
+    fn ticks(&self, period: Option<f64>) -> impl Iterator<Item = (f64, X)> {
+        self.ends().filter(move |&(t, _)| {
+            period.is_none_or(|period| {
+                let count = self.elapsed(t) / period;
+                (count - count.round()).abs() * period < 1e-3 * self.step
+            })
+        })
+    }
+
+    /// The ends of the steps, and points within each: some evenly, and those that the reference
+    /// stepped to, since it has found any feature that a long step may hide.
+    fn throughout(&self) -> impl Iterator<Item = (f64, X)> {
+        let (times, others) = (self.run.times(), self.reference.times());
+        let within = times.windows(2).flat_map(move |pair| {
+            let (from, to) = (self.elapsed(pair[0]), self.elapsed(pair[1]));
+            let clear = from + self.layer.min(0.49 * self.step);
+            let [first, last] =
+                [clear, to].map(|at| others.partition_point(|&t| self.elapsed(t) < at));
+            let even = SHARES.map(|share| pair[0] + share * (pair[1] - pair[0]));
+            let even = even.into_iter().filter(move |&t| self.elapsed(t) > clear);
+            even.chain(others[first.min(last)..last].iter().copied())
+        });
+        self.ends().chain(within.filter_map(|t| Some((t, self.run.at(t).ok()?))))
+    }
+
+    fn at(&self, points: impl Iterator<Item = (f64, X)>) -> Trial {
+        let trials =
+            points.filter(|&(t, _)| !self.is_amid_event(self.elapsed(t))).filter_map(|(t, x)| {
+                let error = distance(&x, &self.reference.at(t).ok()?);
+                Some(Trial { error, worst_at: self.elapsed(t), ..Trial::EXACT })
+            });
+        trials.fold(Trial::EXACT, Trial::and)
+    }
+
+    /// Whether an event is behind one of the two and not yet well behind the other. A small error in
+    /// its time is then a large one in the state. An event that is a whole step off is an error.
+    fn is_amid_event(&self, at: f64) -> bool {
+        let blur = 1e-9 * self.step + 1e-14 * at;
+        let before = |events: &[f64], limit: f64| events.partition_point(|&event| event < limit);
+        let begun = self.events.iter().map(|events| before(events, at + blur)).max().unwrap_or(0);
+        let is_amid = |index: usize| {
+            let [ours, theirs] = self.events.each_ref().map(|events| events.get(index).copied());
+            // One of the two may have ended just before the event.
+            let (ours, theirs) = (ours.unwrap_or(at), theirs.unwrap_or(at));
+            (ours - theirs).abs() <= self.step
+                && at <= ours.max(theirs) + blur + self.layer.min(0.01 * self.step)
+        };
+        begun > 0 && is_amid(begun - 1)
+    }
 }
 
 fn distance<X: State>(x: &X, exact: &X) -> f64 {

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use smes_core::{AnyScheme, Scheme, SchemeKind};
+use smes_core::{AnyScheme, MOST_TARGETS, Multirate, Scheme, SchemeKind, Target};
 
 use crate::error::check_spectrum;
 use crate::factor::Factor;
@@ -16,7 +16,7 @@ const MAP_STEPS: u32 = 160;
 
 /// The least N at which `scheme`, with its own Δ and ε, is stable on the eigenvalues; `None` if no
 /// N with Nε < 1 is. That N is not a useful one, because its fast modes hardly decay: take a
-/// [`Plan`](crate::Plan)'s.
+/// [`Plan`](crate::Plan)'s. A multirate scheme takes its first N targets, and starts over at their end.
 ///
 /// ```
 /// use smes::{Euler, Stabilized, analysis::least_small_steps};
@@ -57,13 +57,36 @@ fn least_for(
     is_good: impl Fn(&Verdict) -> bool,
 ) -> Option<usize> {
     let holds = |count| {
-        let trial = AnyScheme::new(scheme.kind(), scheme.method(), step, scheme.epsilon(), count);
+        let trial = with_count(scheme, step, count);
         trial.is_ok_and(|trial| is_good(&Verdict::new(&Factor::of(&trial), step, eigenvalues)))
     };
-    let is_plain = scheme.kind() == SchemeKind::Plain;
-    let most = if is_plain { 0 } else { ((1.0 - 1e-12) / scheme.epsilon()).min(1e15) as usize };
+    let most = match scheme.kind() {
+        SchemeKind::Plain => 0,
+        SchemeKind::Multirate => return (0..=MOST_TARGETS).find(|&count| holds(count)),
+        _ => ((1.0 - 1e-12) / scheme.epsilon()).min(1e15) as usize,
+    };
     let affordable = (one_by_one * 16 / eigenvalues.len().max(16)).min(most);
     (0..=affordable).find(|&count| holds(count)).or_else(|| least(affordable + 1..=most, holds))
+}
+
+/// The scheme with another Δ and N. Each small step keeps its share of Δ.
+fn with_count<C: Scheme>(
+    scheme: &C,
+    step: f64,
+    count: usize,
+) -> Result<AnyScheme<&C::Method>, smes_core::Error> {
+    let (method, scale) = (scheme.method(), scheme.step() / step);
+    let scaled = |target: &Target| (scale * target.re(), scale * target.im());
+    match scheme.kind() {
+        SchemeKind::Multirate if count == 0 => {
+            AnyScheme::new(SchemeKind::Plain, method, step, 0.0, 0)
+        }
+        SchemeKind::Multirate => {
+            let targets = scheme.targets().iter().cycle().take(count).map(scaled);
+            Multirate::with_method(method, step, targets).map(AnyScheme::from)
+        }
+        kind => AnyScheme::new(kind, method, step, scheme.epsilon(), count),
+    }
 }
 
 /// The least count in a range for which `holds`, if it then holds for larger ones too.

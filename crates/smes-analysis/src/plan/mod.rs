@@ -1,29 +1,39 @@
-//! Chooses Δ, ε and N: `design` for one Δ, `accuracy` to judge it, and `search` over Δ.
+//! Chooses Δ and the small steps: `design` for one Δ, `accuracy` to judge it, and `search` over Δ.
 //!
 //! The [`Planner`] fills in a `request`, runs the search on it, and returns a `report`.
 
 mod accuracy;
 mod counts;
+mod cover;
 mod design;
 mod report;
 mod request;
+mod rivals;
 mod search;
 
 use std::fmt::Display;
 
+use accuracy::Trial;
 pub use counts::{StableMap, least_small_steps};
 pub use report::{Note, Plan};
 use request::Request;
-use search::Search;
-use smes_core::{AnyScheme, ExplicitTableau, MaybeEvents, Problem, SchemeKind, State, System};
+use search::Subject;
+use smes_core::{
+    AnyScheme, ExplicitTableau, MaybeEvents, Problem, Scheme, SchemeKind, State, System, Target,
+};
 
-use crate::trajectory::{span_length, trial_settings};
-use crate::{Error, Spectrum};
+use crate::trajectory::{Survey, span_length, trial_settings};
+use crate::verdict::{decays, rounding};
+use crate::{Error, Progress, Spectrum};
+
+/// Up to this many states a plan sees every eigenvalue. That takes about a second at each point.
+const MOST_DENSE: usize = 400;
 
 /// Finds the cheapest Δ, ε and N that contract the fast modes and reach an error.
 ///
 /// Whatever you set is kept, and the rest is chosen. The plan is [`Stabilized`] for a method of one
-/// stage, [`Projective`] for several, and plain steps where those are cheaper.
+/// stage, [`Projective`] for several, and plain steps where those are cheaper. It is
+/// [`Multirate`] if you ask for that [`kind`](Self::kind); a note says when that would pay.
 ///
 /// ```
 /// use smes::{Problem, Rk4, analysis::Planner};
@@ -40,6 +50,7 @@ use crate::{Error, Spectrum};
 ///
 /// [`Stabilized`]: smes_core::Stabilized
 /// [`Projective`]: smes_core::Projective
+/// [`Multirate`]: smes_core::Multirate
 #[derive(Debug, Clone, PartialEq)]
 #[must_use = "a planner does nothing until it is given a problem or a spectrum"]
 pub struct Planner<M> {
@@ -77,10 +88,20 @@ impl<M: ExplicitTableau> Planner<M> {
         Self { request: Request { small_steps: Some(small_steps), ..self.request } }
     }
 
-    /// Sets the factor by which each macro step must shrink the fast modes; 1e-3 by default. A held
-    /// input's error is about this times its jump.
+    /// Fixes the targets of a [`Multirate`](smes_core::Multirate) scheme, and so that kind.
+    pub fn targets(self, targets: impl IntoIterator<Item: Into<Target>>) -> Self {
+        // One more than a scheme holds is enough to refuse them.
+        let targets =
+            targets.into_iter().take(smes_core::MOST_TARGETS + 1).map(Into::into).collect();
+        let kind = self.request.kind.or(Some(SchemeKind::Multirate));
+        Self { request: Request { kind, targets, ..self.request } }
+    }
+
+    /// Fixes the factor by which each macro step must shrink the fast modes. A jump leaves an error
+    /// of about this times its size. By default it is the error asked for, at most 1e-3, and less
+    /// where a trial run shows that the error needs it.
     pub fn contraction(self, contraction: f64) -> Self {
-        Self { request: Request { contraction, ..self.request } }
+        Self { request: Request { contraction: Some(contraction), ..self.request } }
     }
 
     /// Sets the error to reach; 1e-3 by default. See [`Plan::error`].
@@ -91,6 +112,12 @@ impl<M: ExplicitTableau> Planner<M> {
     /// Sets the share by which the fast rates may be higher or lower; 0.1 by default.
     pub fn margin(self, margin: f64) -> Self {
         Self { request: Request { margin, ..self.request } }
+    }
+
+    /// Judges the error at the ticks of the sample period alone, which is all that a sampled
+    /// controller sees. Without a period, the ticks are the ends of the macro steps.
+    pub fn ticks_only(self) -> Self {
+        Self { request: Request { ticks_only: true, ..self.request } }
     }
 
     /// Plans for a bare spectrum. The error is that of its slow modes.
@@ -110,9 +137,13 @@ impl<M: ExplicitTableau> Planner<M> {
                 reason: "no slow mode sets a time scale; give the step".into(),
             });
         }
-        let measure = &mut |scheme: &AnyScheme<M>| Ok(Some(accuracy::on_modes(scheme, slow)));
-        let choice = Search::new(request, spectrum, None, measure).run(longest)?;
-        Plan::new(request, spectrum.clone(), choice, false)
+        // No small steps remove a mode that does not decay, so its error counts on either side of the gap.
+        let rounding = rounding(spectrum.eigenvalues());
+        let lasting = spectrum.fast().iter().filter(|&&value| !decays(value, rounding));
+        let modes: Vec<_> = slow.iter().chain(lasting).copied().collect();
+        let measure = &mut |scheme: &AnyScheme<M>| Ok(accuracy::on_modes(scheme, &modes));
+        let subject = Subject { spectrum, longest, period: None, is_problem: false };
+        Plan::new(request, subject, rivals::search(request, subject, measure)?)
     }
 
     /// Plans for the spectrum along a problem's whole trajectory, and confirms the plan by a run.
@@ -137,12 +168,34 @@ impl<M: ExplicitTableau> Planner<M> {
         &self,
         problems: &mut [Problem<X, S, V>],
     ) -> Result<Plan<M>, Error> {
+        self.with_progress(problems, |_| {})
+    }
+
+    /// The same as [`for_problems`](Self::for_problems). It tells `progress` of each piece of work,
+    /// since hundreds of states take a while.
+    ///
+    /// # Errors
+    ///
+    /// As [`for_problem`](Self::for_problem).
+    pub fn with_progress<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
+        &self,
+        problems: &mut [Problem<X, S, V>],
+        mut progress: impl FnMut(Progress),
+    ) -> Result<Plan<M>, Error> {
+        self.plan(problems, &mut progress)
+    }
+
+    fn plan<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
+        &self,
+        problems: &mut [Problem<X, S, V>],
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<Plan<M>, Error> {
         let request = &self.request;
         request.check()?;
         let (mut spectrum, mut references) = (None::<Spectrum>, Vec::new());
         let (mut longest, mut period) = (0.0_f64, None);
         for problem in &mut *problems {
-            let (along, reference) = self.survey(problem)?;
+            let (along, reference) = self.survey(problem, progress)?;
             spectrum = Some(spectrum.map_or(along.clone(), |earlier| earlier.union(&along)));
             references.push(reference);
             let settings = problem.settings();
@@ -152,21 +205,25 @@ impl<M: ExplicitTableau> Planner<M> {
         let spectrum = spectrum.ok_or(Error::EmptySpectrum)?;
         smes_core::Error::check_positive("the span's length", longest)?;
         let measure = &mut |scheme: &AnyScheme<M>| {
-            problems.iter_mut().zip(&references).try_fold(
-                Some(0.0_f64),
-                |worst, (problem, reference)| {
-                    let error = accuracy::on_problem(problem, reference, scheme, request.order)?;
-                    Ok(worst.zip(error).map(|(worst, error)| worst.max(error)))
-                },
-            )
+            progress(Progress::Trial { step: scheme.step(), small_steps: scheme.small_steps() });
+            let mut pairs = problems.iter_mut().zip(&references);
+            pairs.try_fold(Trial::EXACT, |worst, (problem, reference)| {
+                Ok(worst.and(accuracy::on_problem(
+                    problem,
+                    (reference, &spectrum),
+                    scheme,
+                    request,
+                )?))
+            })
         };
-        let choice = Search::new(request, &spectrum, period, measure).run(longest)?;
-        Plan::new(request, spectrum, choice, true)
+        let subject = Subject { spectrum: &spectrum, longest, period, is_problem: true };
+        Plan::new(request, subject, rivals::search(request, subject, measure)?)
     }
 
     fn survey<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
         &self,
         problem: &mut Problem<X, S, V>,
+        progress: &mut dyn FnMut(Progress),
     ) -> Result<(Spectrum, smes_core::Solution<X>), Error> {
         problem.check()?;
         let mut settings = trial_settings(problem, self.request.error / 100.0);
@@ -179,6 +236,6 @@ impl<M: ExplicitTableau> Planner<M> {
                 settings = settings.with_sample_period(step);
             }
         }
-        Spectrum::survey(problem, settings)
+        Spectrum::survey(problem, Survey { settings, most_dense: MOST_DENSE, progress })
     }
 }

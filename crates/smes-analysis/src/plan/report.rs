@@ -8,10 +8,14 @@ use smes_core::{AnyScheme, ExplicitTableau, Scheme, SchemeKind};
 use super::counts::least_small_steps;
 use super::design::cost;
 use super::request::Request;
-use super::search::Choice;
+use super::rivals::{ASK_FOR_MULTIRATE, Rivals};
+use super::search::{Choice, Subject};
 use crate::factor::Factor;
 use crate::verdict::Short;
 use crate::{Error, Spectrum};
+
+/// The contraction is read at this many points of each segment: several for each aimed small step.
+const SAMPLES: u32 = 512;
 
 /// A scheme that is ready to run, with the evidence for it. `Display` prints a report.
 #[derive(Debug, Clone, PartialEq)]
@@ -32,7 +36,7 @@ pub struct Plan<M> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Note {
-    /// Plain steps cost less than small and large ones: the gap is too narrow to pay.
+    /// Plain steps reach the error for less than small and large ones: the gap is too narrow to pay.
     PlainIsCheaper,
     /// The spectrum has no gap, so there are no fast modes to remove.
     NoGap,
@@ -40,8 +44,10 @@ pub enum Note {
     FactorAloneDoesNotSettle,
     /// The macro step was given, and its error is above the one asked for.
     ErrorNotMet,
-    /// A run was too long to try, so the error is not known.
+    /// A run was too long to try whole, so the error is not known. Its start was tried.
     ErrorNotMeasured,
+    /// A [`Multirate`](smes_core::Multirate) scheme reaches the error for under half the cost.
+    MultirateIsCheaper,
 }
 
 impl Display for Note {
@@ -59,7 +65,15 @@ impl Display for Note {
                  stages can throw a nonlinear run; plan from the problem, or use Projective"
             }
             Self::ErrorNotMet => "the given step does not reach the error asked for",
-            Self::ErrorNotMeasured => "a run was too long to try, so the error is not known",
+            Self::ErrorNotMeasured => {
+                "a run was too long to try beyond its start, so the error is not known"
+            }
+            Self::MultirateIsCheaper => {
+                return write!(
+                    f,
+                    "a multirate scheme costs under half as much: {ASK_FOR_MULTIRATE}"
+                );
+            }
         })
     }
 }
@@ -67,47 +81,45 @@ impl Display for Note {
 impl<M: ExplicitTableau> Plan<M> {
     pub(super) fn new(
         request: &Request<M>,
-        spectrum: Spectrum,
-        choice: Choice<M>,
-        was_run: bool,
+        Subject { spectrum, is_problem, .. }: Subject<'_>,
+        (choice, rivals): (Choice<M>, Rivals),
     ) -> Result<Self, Error> {
-        let Choice { scheme, error } = choice;
+        let Choice { scheme, contraction, trial } = choice;
+        let error = trial.until.is_infinite().then_some(trial.error);
         let (factor, step, eigenvalues) =
             (Factor::of(&scheme), scheme.step(), spectrum.eigenvalues());
         let cover = request.cover(eigenvalues, step).unwrap_or_default();
         let stages = scheme.method().butcher().stages();
-        let (is_plain, plain_cost) = (
-            scheme.kind() == SchemeKind::Plain,
-            stages as f64 / request.plain_step(eigenvalues, step),
-        );
-        let prefers_plain =
-            (is_plain || plain_cost < cost(&scheme)) && !request.allows_only_plain();
+        let has_equal_steps = !matches!(scheme.kind(), SchemeKind::Plain | SchemeKind::Multirate);
+        let prefers_plain = rivals.plain_is_cheaper && !request.allows_only_plain();
         let can_throw = scheme.kind() == SchemeKind::Stabilized && stages > 1;
         let notes = [
             (Note::PlainIsCheaper, prefers_plain && spectrum.gap().is_some()),
             (Note::NoGap, prefers_plain && spectrum.gap().is_none()),
-            (Note::FactorAloneDoesNotSettle, can_throw && !(was_run && error.is_some())),
-            (Note::ErrorNotMet, error.is_some_and(|error| error > request.error)),
+            (Note::FactorAloneDoesNotSettle, can_throw && !(is_problem && error.is_some())),
+            (Note::ErrorNotMet, trial.error > request.error),
             (Note::ErrorNotMeasured, error.is_none()),
+            (Note::MultirateIsCheaper, rivals.multirate_is_cheaper),
         ];
-        let fast = eigenvalues[cover.slow.len()..].iter();
+        let fast = eigenvalues[cover.slow.len()..].iter().filter(|_| has_equal_steps);
         let by_paper = fast.map(|&value| {
             -(step * value.norm()).ln() / (1.0 + scheme.small_step() * value).norm().ln()
         });
         Ok(Self {
-            contraction: (!cover.rays.is_empty()).then(|| cover.worst(&factor).exp()),
-            tolerated: cover.rates_below(&factor, request.contraction.ln()),
+            contraction: (!cover.rays.is_empty()).then(|| cover.worst(&factor, SAMPLES).exp()),
+            tolerated: cover.rates_below(&factor, contraction.ln()),
             stable: cover.rates_below(&factor, 0.0),
-            least_small_steps: least_small_steps(&scheme, eigenvalues)?.filter(|_| !is_plain),
+            least_small_steps: least_small_steps(&scheme, eigenvalues)?
+                .filter(|_| scheme.kind() != SchemeKind::Plain),
             paper_estimate: by_paper.reduce(f64::max).filter(|&estimate| estimate >= 0.0),
             notes: notes
                 .into_iter()
                 .filter_map(|(note, applies)| applies.then_some(note))
                 .collect(),
             scheme,
-            spectrum,
+            spectrum: spectrum.clone(),
             error,
-            plain_cost,
+            plain_cost: rivals.plain_cost,
         })
     }
 
@@ -122,7 +134,8 @@ impl<M: ExplicitTableau> Plan<M> {
     }
 
     /// The estimated error: the largest |x − exact| / (1 + |exact|) of a problem's run, or the
-    /// relative error of a bare spectrum's slow modes.
+    /// relative error of a bare spectrum's slow modes. It leaves out the instants after a jump in
+    /// which the fast modes die, and the time by which an event is early or late.
     pub fn error(&self) -> Option<f64> {
         self.error
     }
@@ -133,7 +146,7 @@ impl<M: ExplicitTableau> Plan<M> {
     }
 
     /// The fast rates |λ| on which the contraction asked for still holds. For complex modes they are
-    /// taken in the direction of the fastest.
+    /// taken in the direction of the fastest, and for a multirate scheme around the fastest group.
     pub fn tolerated_rates(&self) -> Option<RangeInclusive<f64>> {
         self.tolerated.map(|(low, high)| low..=high)
     }
@@ -158,7 +171,8 @@ impl<M: ExplicitTableau> Plan<M> {
         cost(&self.scheme)
     }
 
-    /// The same for stable plain steps of the same method, no longer than Δ.
+    /// The same for plain steps of the same method, at the same error. Where they cost more than the
+    /// plan, it is a bound from below: that of stable steps no longer than Δ, or the plan's own cost.
     pub fn plain_cost(&self) -> f64 {
         self.plain_cost
     }
@@ -181,9 +195,11 @@ impl<M: ExplicitTableau> Display for Plan<M> {
         writeln!(f, "spectrum     {}", self.spectrum)?;
         writeln!(f, "scheme       {}", self.scheme)?;
         if let Some(least) = self.least_small_steps {
+            let mean =
+                if self.scheme.kind() == SchemeKind::Multirate { " in the mean" } else { "" };
             write!(
                 f,
-                "small steps  δ = {}; the least stable N is {least}",
+                "small steps  δ = {}{mean}; the least stable N is {least}",
                 Short(self.scheme.small_step())
             )?;
             self.paper_estimate
@@ -206,7 +222,12 @@ impl<M: ExplicitTableau> Display for Plan<M> {
             )?;
         }
         let [cost, plain] = [self.cost(), self.plain_cost].map(Short);
-        write!(f, "cost         {cost} evaluations per unit of time; plain steps take {plain}")?;
+        let is_bound = self.scheme.kind() != SchemeKind::Plain && self.plain_cost >= self.cost();
+        let at_least = if is_bound { "at least " } else { "" };
+        write!(
+            f,
+            "cost         {cost} evaluations per unit of time; plain steps take {at_least}{plain}"
+        )?;
         self.notes.iter().try_for_each(|note| write!(f, "\nnote         {note}"))
     }
 }

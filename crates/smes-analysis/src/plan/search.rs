@@ -1,25 +1,50 @@
-//! Chooses the macro step Δ.
+//! Chooses the macro step Δ and the contraction, by trying designs.
 
-use smes_core::{AnyScheme, ExplicitTableau};
+use smes_core::{AnyScheme, ExplicitTableau, Scheme};
 
+use super::accuracy::Trial;
+use super::cover::Cover;
 use super::design::cost;
 use super::request::Request;
+use crate::factor::Factor;
 use crate::verdict::Short;
-use crate::{Complex, Error, Spectrum};
+use crate::{Complex, Error, Spectrum, Status, Verdict};
 
 /// Δ is halved this often at most: down to 1e-15 of the longest.
 const HALVINGS: i32 = 50;
 
-/// Even without a gap, a mode is fast if the longest step would span this many of its radians.
+/// Resolving a mode is no plan if the longest step would span this many of its radians.
 const FAST: f64 = 1e4;
 
-/// A scheme's error; `None` where it cannot be measured.
+/// Where the error is missed, the contraction is tightened by this factor at a time. That goes on
+/// while the error falls below `PROGRESS` of itself, down to where rounding rules.
+const TIGHTENING: f64 = 1e-2;
+const PROGRESS: f64 = 0.7;
+const STRONGEST_CONTRACTION: f64 = 1e-16;
+
+/// A run that fails shows no progress, so it gets this many tighter tries.
+const TRIES_AFTER_FAILURE: usize = 2;
+
+/// Tries a scheme.
 pub(super) type Measure<'m, M> =
-    &'m mut dyn FnMut(&AnyScheme<M>) -> Result<Option<f64>, smes_core::Error>;
+    &'m mut dyn FnMut(&AnyScheme<M>) -> Result<Trial, smes_core::Error>;
+
+/// What a plan is made for.
+#[derive(Clone, Copy)]
+pub(super) struct Subject<'s> {
+    pub spectrum: &'s Spectrum,
+    /// The longest macro step that may be of use.
+    pub longest: f64,
+    /// A sample period, which Δ must divide.
+    pub period: Option<f64>,
+    /// Whether trials are runs, over a span that is `longest`.
+    pub is_problem: bool,
+}
 
 pub(super) struct Choice<M> {
     pub scheme: AnyScheme<M>,
-    pub error: Option<f64>,
+    pub contraction: f64,
+    pub trial: Trial,
 }
 
 /// What stood in the way of the macro steps tried so far.
@@ -27,53 +52,55 @@ pub(super) struct Choice<M> {
 struct Obstacles {
     growing: Option<Complex>,
     failure: Option<smes_core::Error>,
-    least_error: Option<f64>,
+    /// The trial that missed the error by least.
+    nearest_miss: Option<Trial>,
 }
 
 pub(super) struct Search<'s, M> {
     request: &'s Request<M>,
-    spectrum: &'s Spectrum,
+    subject: Subject<'s>,
     measure: Measure<'s, M>,
-    /// A sample period, which Δ must divide.
-    period: Option<f64>,
+    /// A scheme is of interest if it costs less.
+    ceiling: f64,
     best: Option<Choice<M>>,
     obstacles: Obstacles,
 }
 
 impl<'s, M: ExplicitTableau> Search<'s, M> {
-    pub fn new(
-        request: &'s Request<M>,
-        spectrum: &'s Spectrum,
-        period: Option<f64>,
-        measure: Measure<'s, M>,
-    ) -> Self {
-        Self { request, spectrum, measure, period, best: None, obstacles: Obstacles::default() }
+    pub fn new(request: &'s Request<M>, subject: Subject<'s>, measure: Measure<'s, M>) -> Self {
+        let (ceiling, obstacles) = (f64::INFINITY, Obstacles::default());
+        Self { request, subject, measure, ceiling, best: None, obstacles }
     }
 
-    /// The cheapest scheme with a macro step of at most `longest`, or with the given one.
-    pub fn run(mut self, longest: f64) -> Result<Choice<M>, Error> {
+    /// The cheapest scheme that costs less than the `ceiling`.
+    pub fn run(mut self, ceiling: f64) -> Result<Choice<M>, Error> {
+        let Subject { longest, period, .. } = self.subject;
+        self.ceiling = ceiling;
         match self.request.step {
             Some(step) => drop(self.try_step(step)),
-            None => {
-                self.halve_and_refine(self.period.map_or(longest, |period| period.min(longest)))
-            }
+            None => self.halve_and_refine(period.map_or(longest, |period| period.min(longest))),
         }
-        // Resolving a fast mode that does not decay is no plan; automatic steps do that better.
-        let is_fast =
-            |value: &Complex| self.spectrum.fast().contains(value) || value.norm() * longest > FAST;
-        match (
-            self.obstacles.growing.filter(|value| self.best.is_none() || is_fast(value)),
-            self.best.take(),
-        ) {
-            (Some(eigenvalue), None) if self.obstacles.least_error.is_none() => {
-                Err(Error::FastModeDoesNotDecay { eigenvalue })
-            }
-            (Some(eigenvalue), Some(_)) if !self.request.allows_only_plain() => {
-                Err(Error::FastModeDoesNotDecay { eigenvalue })
-            }
-            (_, Some(choice)) => Ok(choice),
-            (_, None) => Err(Error::NoPlan { reason: self.reason() }),
+        let is_blocked = self.best.is_none() && self.obstacles.nearest_miss.is_none();
+        let is_to_blame = |&value: &Complex| match self.request.step {
+            Some(_) => is_blocked,
+            // Automatic steps resolve such a mode better.
+            None => self.is_fast(value) && (is_blocked || !self.request.allows_only_plain()),
+        };
+        match self.obstacles.growing.filter(is_to_blame) {
+            Some(eigenvalue) => Err(Error::FastModeDoesNotDecay { eigenvalue }),
+            None => self.best.take().ok_or_else(|| Error::NoPlan { reason: self.reason() }),
         }
+    }
+
+    /// Whether a mode that does not decay is far faster than one that matters, with none that small
+    /// steps could remove beyond it.
+    fn is_fast(&self, value: Complex) -> bool {
+        let Subject { spectrum, longest, .. } = self.subject;
+        let is_slower =
+            |other: &Complex| (0.1 / longest..0.1 * value.norm()).contains(&other.norm());
+        value.norm() * longest > FAST
+            && spectrum.eigenvalues().iter().any(is_slower)
+            && spectrum.fast().first().is_none_or(|first| first.norm() <= value.norm())
     }
 
     /// A shorter step can be cheaper, if it turns a middling mode into a slow one. So halving goes
@@ -81,7 +108,7 @@ impl<'s, M: ExplicitTableau> Search<'s, M> {
     fn halve_and_refine(&mut self, longest: f64) {
         let stages = self.request.method.butcher().stages() as f64;
         for step in (0..HALVINGS).map(|halvings| longest / 2_f64.powi(halvings)) {
-            if self.best.as_ref().is_some_and(|best| cost(&best.scheme) <= stages / (2.0 * step)) {
+            if self.ceiling <= stages / (2.0 * step) {
                 break;
             }
             if self.try_step(self.tidy(step)) && step < longest {
@@ -92,13 +119,13 @@ impl<'s, M: ExplicitTableau> Search<'s, M> {
                 }
             }
         }
-        let plain = 0.85 * self.request.plain_step(self.spectrum.eigenvalues(), longest);
+        let plain = 0.85 * self.request.plain_step(self.subject.spectrum.eigenvalues(), longest);
         self.try_step(self.tidy(plain));
     }
 
     /// The next shorter step that divides the sample period, or has two digits.
     fn tidy(&self, step: f64) -> f64 {
-        if let Some(period) = self.period {
+        if let Some(period) = self.subject.period {
             return period / (period / step - 1e-9).ceil();
         }
         let exponent = (step.log10().floor() as i32).saturating_sub(1);
@@ -110,49 +137,88 @@ impl<'s, M: ExplicitTableau> Search<'s, M> {
     /// True if this step gives the best scheme so far.
     fn try_step(&mut self, step: f64) -> bool {
         let request = self.request;
-        let cover = request.cover(self.spectrum.eigenvalues(), step);
+        let cover = request.cover(self.subject.spectrum.eigenvalues(), step);
         self.obstacles.growing = self.obstacles.growing.or(cover.as_ref().err().copied());
-        let is_cheaper = |scheme: &AnyScheme<M>| {
-            self.best.as_ref().is_none_or(|best| cost(scheme) < cost(&best.scheme))
-        };
-        let Some(scheme) =
-            cover.ok().and_then(|cover| request.design(&cover, step)).filter(is_cheaper)
-        else {
+        let Some(choice) = cover.ok().and_then(|cover| self.most_exact(&cover, step)) else {
             return false;
         };
-        match (self.measure)(&scheme) {
-            Err(failure) => self.obstacles.failure = Some(failure),
-            Ok(Some(error)) if error > request.error && request.step.is_none() => {
-                self.obstacles.least_error =
-                    Some(self.obstacles.least_error.map_or(error, |least| least.min(error)));
+        let (trial, miss) = (choice.trial, &mut self.obstacles.nearest_miss);
+        if trial.error > request.error && request.step.is_none() {
+            *miss = miss.filter(|earlier| earlier.error <= trial.error).or(Some(trial));
+            return false;
+        }
+        // Where longer steps missed the error, a trial that ends before that says nothing.
+        let is_telling = miss.is_none_or(|miss| miss.worst_at <= trial.until);
+        if is_telling {
+            (self.ceiling, self.best) = (cost(&choice.scheme), Some(choice));
+        }
+        is_telling
+    }
+
+    /// The first design for this step that meets the error, or else the nearest to that.
+    fn most_exact(&mut self, cover: &Cover, step: f64) -> Option<Choice<M>> {
+        let request = self.request;
+        let design = |contraction| Some((request.design(cover, step, contraction)?, contraction));
+        let mut next = request.first_contractions().into_iter().find_map(design);
+        let (mut best, mut failures) = (None::<Choice<M>>, 0);
+        while let Some((scheme, contraction)) = next.take().filter(|(scheme, _)| {
+            cost(scheme) < self.ceiling && self.holds_slow_modes(scheme, &cover.slow)
+        }) {
+            match (self.measure)(&scheme) {
+                Ok(trial)
+                    if best.as_ref().is_some_and(|best| {
+                        trial.error > PROGRESS * best.trial.error && trial.error > request.error
+                    }) =>
+                {
+                    break;
+                }
+                Ok(trial) => best = Some(Choice { scheme, contraction, trial }),
+                Err(failure) => (self.obstacles.failure, failures) = (Some(failure), failures + 1),
             }
-            // Where longer steps missed the error, nothing speaks for a scheme that cannot be tried.
-            Ok(None) if self.obstacles.least_error.is_some() => {}
-            Ok(error) => {
-                self.best = Some(Choice { scheme, error });
-                return true;
+            let is_met = best.as_ref().is_some_and(|best| best.trial.error <= request.error);
+            let is_free =
+                request.contraction.is_none() && self.subject.is_problem && !cover.rays.is_empty();
+            let tighter = TIGHTENING * contraction;
+            if is_free
+                && !is_met
+                && failures <= TRIES_AFTER_FAILURE
+                && tighter >= STRONGEST_CONTRACTION
+            {
+                next = design(tighter);
             }
         }
-        false
+        best
+    }
+
+    /// A mode that is all but undamped may grow, by less over the whole span than the error allows.
+    fn holds_slow_modes(&self, scheme: &AnyScheme<M>, slow: &[Complex]) -> bool {
+        let steps = if self.subject.is_problem {
+            self.subject.longest / scheme.step()
+        } else {
+            f64::INFINITY
+        };
+        Verdict::new(&Factor::of(scheme), scheme.step(), slow).modes().iter().all(|mode| {
+            let growth = mode.log10_amplification() * std::f64::consts::LN_10;
+            mode.status() != Status::Unstable || (0.0..self.request.error / steps).contains(&growth)
+        })
     }
 
     fn reason(&self) -> String {
-        match (self.obstacles.least_error, &self.obstacles.failure, self.spectrum.gap()) {
-            (Some(error), ..) => format!(
+        let spectrum = self.subject.spectrum;
+        match (self.obstacles.nearest_miss, &self.obstacles.failure, spectrum.gap()) {
+            (Some(miss), ..) => format!(
                 "the least error reached is {}; ask for less, take a higher order, or use automatic steps",
-                Short(error)
+                Short(miss.error)
             ),
             (_, Some(failure), _) => {
                 format!("the factor is below 1, but a trial run failed: {failure}")
             }
             (.., None) => format!(
-                "the spectrum ({}) leaves no room for a large step; use plain or automatic steps",
-                self.spectrum
+                "the spectrum ({spectrum}) leaves no room for a large step; use plain or automatic steps"
             ),
             (.., Some(_)) => format!(
-                "with the parameters given, the steps are not stable on the spectrum ({}), or do not \
-                 reach the contraction; give fewer of them, or use automatic steps",
-                self.spectrum
+                "with the parameters given, the steps are not stable on the spectrum ({spectrum}), or \
+                 do not reach the contraction; give fewer of them, or use automatic steps"
             ),
         }
     }

@@ -3,166 +3,146 @@
 //! Islands lie a million radii apart, so no grid finds them. But G is a polynomial: each island
 //! holds one of its roots and has no holes. So find every root, and trace the boundary around it.
 
+mod axis;
+mod island;
 mod roots;
 mod trace;
 
-use std::f64::consts::LN_10;
-use std::ops::RangeInclusive;
+use std::f64::consts::{PI, TAU};
 
-use roots::{Root, TRACEABLE};
+pub(crate) use axis::{TOUCHING, real_axis_samples, real_intervals};
+pub use island::Island;
+pub(crate) use roots::{FARTHEST, too_many};
+use roots::{KEPT_TURNS, TRACEABLE};
+use trace::Curve;
 
+use crate::Complex;
 use crate::factor::Factor;
-use crate::method::bisect;
-use crate::{Complex, Error};
+use crate::polynomial::bisect;
 
 /// The turn from one point of a boundary to the next, in radians; coarser for hundreds of islands.
 const FINE_TURN: f64 = 0.05;
 const COARSE_TURN: f64 = 0.25;
 
-/// One connected part of the stable set.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Island {
-    centre: Complex,
-    log10_radius: f64,
-    boundary: Vec<Complex>,
-}
+/// The curve is traced where ln |G| is just below 0, so that islands that touch in a point are still
+/// two. If rounding hides the way past such a point, the next level is taken.
+const LEVELS: [f64; 3] = [-1e-7, -1e-5, -1e-3];
 
-impl Island {
-    /// A point inside, at which the factor is 0.
-    pub fn centre(&self) -> Complex {
-        self.centre
-    }
+/// A curve can be followed where at most this share of the factor is rounding.
+const CLEAR: f64 = 1e-5;
 
-    /// log₁₀ of the greatest distance from the centre to the boundary.
-    pub fn log10_radius(&self) -> f64 {
-        self.log10_radius
-    }
+/// The points on the upper half of a rim that is too finely notched to follow.
+const RIM_POINTS: u32 = 400;
 
-    /// The boundary, anticlockwise; the last point joins the first. It is empty for an island below
-    /// 1e-10 of its distance, which is a disc of the given centre and radius.
-    pub fn boundary(&self) -> &[Complex] {
-        &self.boundary
-    }
-
-    fn around(factor: &Factor, root: Root, turn: f64) -> Result<Self, Error> {
-        let (centre, near) = (root.at, TRACEABLE * root.at.norm());
-        let height = factor.log_modulus(centre + Complex::from_polar(2.0 * near, 1.234));
-        if height >= 0.0 {
-            let log10_radius = (2.0 * near).log10() - height / root.multiplicity / LN_10;
-            return Ok(Self { centre, log10_radius, boundary: Vec::new() });
-        }
-        let what = "an island's boundary; a slightly different step avoids that";
-        let boundary = trace::boundary(factor, root, turn).ok_or(Error::NotConverged { what })?;
-        let squared =
-            boundary.iter().fold(0.0, |most: f64, point| most.max((point - centre).norm_sqr()));
-        Ok(Self { centre, log10_radius: squared.log10() / 2.0, boundary })
-    }
-
-    fn mirrored(&self) -> Self {
-        let boundary = self.boundary.iter().rev().map(Complex::conj).collect();
-        Self { centre: self.centre.conj(), boundary, ..*self }
-    }
-
-    fn edges(&self) -> impl Iterator<Item = (Complex, Complex)> {
-        self.boundary.iter().copied().zip(self.boundary.iter().copied().cycle().skip(1))
-    }
-
-    /// Flips `inside` for each of the `roots`, sorted by imaginary part, that the boundary encloses.
-    fn mark_enclosed(&self, roots: &[Root], inside: &mut [bool]) {
-        for (a, b) in self.edges() {
-            let [from, to] = [a.im.min(b.im), a.im.max(b.im)]
-                .map(|im| roots.partition_point(|root| root.at.im < im));
-            for (root, inside) in roots[from..to].iter().zip(&mut inside[from..to]) {
-                *inside ^= root.at.re < crossing(a, b, root.at.im);
-            }
-        }
-    }
-}
-
-/// Where the edge from `a` to `b` has the imaginary part `im`.
-fn crossing(a: Complex, b: Complex, im: f64) -> f64 {
-    a.re + (b.re - a.re) * (im - a.im) / (b.im - a.im)
-}
-
-pub(crate) fn islands(factor: &Factor) -> Result<Vec<Island>, Error> {
-    let mut roots = roots::of_factor(factor)?;
+/// The islands, nearest to the origin first. If there are [`too_many`], the fringe of the fast one
+/// is left out.
+pub(crate) fn islands(factor: &Factor) -> Vec<Island> {
+    let mut roots = roots::of_factor(factor);
     let turn = if roots.len() > 200 { COARSE_TURN } else { FINE_TURN };
-    // G has real coefficients, so the lower half is the upper one's mirror image.
-    roots.retain(|root| root.at.im >= 0.0);
-    roots.sort_by(|a, b| a.at.im.total_cmp(&b.at.im));
-    let mut order: Vec<_> = (0..roots.len()).collect();
-    order.sort_by(|&a, &b| roots[b].multiplicity.total_cmp(&roots[a].multiplicity));
+    let count =
+        roots.len().saturating_add(factor.small_steps.saturating_mul(factor.stages.count()));
+    let curve = |level| Curve { factor, level, turn, roots: count };
+    // Neighbours on a ring of roots are 2π/τ apart.
+    let followed = TAU * (KEPT_TURNS / 2) as f64 / (factor.small_steps as f64 * factor.small_step);
+    let main = too_many(factor).map(|_| {
+        roots.retain(|root| root.norm() < 0.9 * followed);
+        let traced = LEVELS.into_iter().find_map(|level| rim_start(curve(level), followed));
+        notched_island(factor, traced.unwrap_or_default())
+    });
+    let mut islands = Vec::new();
+    for level in LEVELS {
+        let curve =
+            Curve { roots: if main.is_some() { roots.len() } else { count }, ..curve(level) };
+        let is_last = level == LEVELS[LEVELS.len() - 1];
+        if let Some(all) = around_each(curve, &roots, main.clone(), is_last) {
+            islands = all;
+            break;
+        }
+    }
+    // Positive floats sort as their bits do.
+    islands.sort_by_cached_key(|island| island.squared_distance().to_bits());
+    islands
+}
 
-    let (mut islands, mut is_enclosed) = (Vec::new(), vec![false; roots.len()]);
-    for index in order {
-        if is_enclosed[index] {
+/// `None` if a boundary cannot be followed, unless a disc `may_stand_in` for it.
+fn around_each(
+    curve: Curve<'_>,
+    roots: &[Complex],
+    main: Option<Island>,
+    may_stand_in: bool,
+) -> Option<Vec<Island>> {
+    let mut sorted = roots.to_vec();
+    sorted.sort_by(by_height);
+    sorted.dedup();
+    let (mut islands, mut is_done) = (Vec::new(), vec![false; sorted.len()]);
+    if let Some(main) = main {
+        main.enclosed(&sorted).into_iter().for_each(|index| is_done[index] = true);
+        islands.push(main);
+    }
+    for &root in roots {
+        if is_done[sorted.partition_point(|other| by_height(other, &root).is_lt())] {
             continue;
         }
-        let island = Island::around(factor, roots[index], turn)?;
-        island.mark_enclosed(&roots, &mut is_enclosed);
-        if island.centre.im > 0.0 && island.boundary.iter().all(|point| point.im > 0.0) {
-            islands.push(island.mirrored());
+        let offset = clear_offset(curve.factor, root);
+        let is_inside = curve.factor.log_modulus(root + offset) < curve.level;
+        let island = match is_inside.then(|| curve.around(root, offset)) {
+            Some(Some(boundary)) => Island::traced(root, boundary),
+            Some(None) if !may_stand_in && is_clear_around(curve, root, offset) => return None,
+            _ => Island::speck(curve.factor, root, offset),
+        };
+        let enclosed = island.enclosed(&sorted);
+        let is_new = enclosed.iter().all(|&index| !is_done[index]);
+        // Roots that rounding cannot tell apart share an island.
+        let [from, to] = [-1.0, 1.0]
+            .map(|side| sorted.partition_point(|other| other.im < root.im + side * offset.norm()));
+        let alike = (from..to).filter(|&index| (sorted[index] - root).norm() <= offset.norm());
+        alike.chain(enclosed).for_each(|index| is_done[index] = true);
+        if is_new {
+            islands.extend(island.mirror_image());
+            islands.push(island);
         }
-        islands.push(island);
     }
-    let distance = |island: &Island| {
-        island
-            .boundary
-            .iter()
-            .fold(island.centre.norm_sqr(), |least, point| least.min(point.norm_sqr()))
-    };
-    // Positive floats sort as their bits do.
-    islands.sort_by_cached_key(|island| distance(island).to_bits());
-    Ok(islands)
+    Some(islands)
 }
 
-pub(crate) fn real_intervals(factor: &Factor, islands: &[Island]) -> Vec<RangeInclusive<f64>> {
-    let is_stable = |x: f64| factor.log_modulus(x.into()) < 0.0;
-    let mut intervals = Vec::new();
-    for island in islands {
-        if island.boundary.is_empty() && island.centre.im == 0.0 {
-            let radius = 10_f64.powf(island.log10_radius);
-            intervals.push(island.centre.re - radius..=island.centre.re + radius);
-        }
-        let across = island.edges().filter(|(a, b)| (a.im < 0.0) != (b.im < 0.0));
-        let mut ends: Vec<_> = across
-            .map(|(a, b)| {
-                // The island is to the left of an edge, and the true boundary close to the edge.
-                let (x, inward) = (crossing(a, b, 0.0), 0.3 * (a - b).norm().copysign(a.im - b.im));
-                let end = bisect(x + inward, x - inward, is_stable);
-                if end.abs() < 1e-9 * inward.abs() { 0.0 } else { end }
-            })
-            .collect();
-        ends.sort_by(f64::total_cmp);
-        intervals.extend(ends.chunks_exact(2).map(|pair| pair[0]..=pair[1]));
-    }
-    intervals.sort_by(|a, b| a.start().total_cmp(b.start()));
-    intervals
+fn by_height(a: &Complex, b: &Complex) -> std::cmp::Ordering {
+    a.im.total_cmp(&b.im).then(a.re.total_cmp(&b.re))
 }
 
-/// Rates for a picture of the factor along the negative real axis.
-pub(crate) fn real_axis_samples(factor: &Factor) -> Result<Vec<f64>, Error> {
-    const EVEN: u32 = 900;
-    let mut dips: Vec<_> = match roots::of_factor(factor) {
-        Err(Error::TooManyIslands { .. }) => vec![1.0 / factor.small_step],
-        roots => roots?
-            .iter()
-            .filter(|root| root.at.im == 0.0 && root.at.re < 0.0)
-            .map(|root| -root.at.re)
-            .collect(),
+/// The least offset from a root at which the factor stands clear of its rounding.
+fn clear_offset(factor: &Factor, root: Complex) -> Complex {
+    // An odd direction, so that the path uphill misses the saddles on the axes of symmetry.
+    let mut offset = Complex::from_polar(2.0 * TRACEABLE * root.norm(), 1.234);
+    while offset.norm() < root.norm() && factor.logarithm(root + offset).rounding > CLEAR {
+        offset *= 1.2;
+    }
+    offset
+}
+
+/// Whether the island reaches well beyond the blur around its root, so that a lower level may help.
+fn is_clear_around(curve: Curve<'_>, root: Complex, offset: Complex) -> bool {
+    curve.factor.log_modulus(root + 2.0 * offset) < curve.level
+}
+
+/// The boundary of the island around −1/δ, from its right end up to the `height`.
+fn rim_start(curve: Curve<'_>, height: f64) -> Option<Vec<Complex>> {
+    let centre = -1.0 / curve.factor.small_step;
+    let interval =
+        real_intervals(curve.factor).into_iter().find(|interval| interval.contains(&centre))?;
+    curve.upward_from(*interval.end(), height)
+}
+
+/// The island around −1/δ, whose rim has N notches, each a few N-ths of its radius deep. Beyond the
+/// part that is `traced`, it gets a point on each of some rays.
+fn notched_island(factor: &Factor, mut traced: Vec<Complex>) -> Island {
+    let (radius, centre) = (1.0 / factor.small_step, Complex::from(-1.0 / factor.small_step));
+    let first = traced.last().map_or(0.0, |last| (last - centre).arg());
+    let on_ray = |index: u32| {
+        let angle = first + (PI - first) * (f64::from(index) / f64::from(RIM_POINTS)).powi(2);
+        let at = |distance| centre + Complex::from_polar(distance, angle);
+        at(bisect(0.0, 2.0 * radius, |distance| factor.log_modulus(at(distance)) < 0.0))
     };
-    dips.dedup();
-    let shortest = if factor.small_steps > 0 { factor.small_step } else { factor.large_step };
-    let farthest = dips.iter().fold(2.0 / shortest, |most, &dip| most.max(dip));
-    let (low, high) = (
-        0.01 / (factor.large_step + factor.small_steps as f64 * factor.small_step),
-        5.0 * farthest,
-    );
-    let even = (0..=EVEN).map(|index| low * (high / low).powf(f64::from(index) / f64::from(EVEN)));
-    let offsets = (2..32)
-        .flat_map(|power| [-1.0, 1.0].map(|side| side * 10_f64.powf(-f64::from(power) / 2.0)));
-    let close = dips.iter().flat_map(|dip| offsets.clone().map(move |offset| dip * (1.0 + offset)));
-    let mut rates: Vec<_> = even.chain(close).collect();
-    rates.sort_by(f64::total_cmp);
-    Ok(rates)
+    traced.extend((1..=RIM_POINTS).map(on_ray));
+    let lower: Vec<_> = traced[1..traced.len() - 1].iter().rev().map(Complex::conj).collect();
+    Island::traced(centre, [traced, lower].concat())
 }

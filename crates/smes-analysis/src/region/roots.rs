@@ -2,116 +2,202 @@
 
 use std::f64::consts::TAU;
 
-use crate::factor::Factor;
-use crate::polynomial::{polish, real, roots};
-use crate::{Complex, Error};
+use crate::Complex;
+use crate::aimed::Aimed;
+use crate::factor::{Damping, Factor};
+use crate::polynomial::{polish, seeds};
+use crate::stages::Stages;
 
 /// An island smaller than this share of its distance is not traced: `f64` leaves under six digits
-/// for its shape. Roots within ten times this share count as one.
+/// for its shape.
 pub(super) const TRACEABLE: f64 = 1e-10;
 
-/// Tracing this many islands takes about a second.
+/// Tracing this many islands takes a few seconds.
 const MOST_ROOTS: usize = 20_000;
 
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Root {
-    pub at: Complex,
-    pub multiplicity: f64,
+/// Where there are more, each ring keeps this many on either side of each real end.
+pub(super) const KEPT_TURNS: usize = 40;
+
+/// Beyond this many times 1/Δ, squares overflow.
+pub(crate) const FARTHEST: f64 = 1e140;
+
+/// The number of roots of a projective scheme's stages, if that is too many to find them all.
+pub(crate) fn too_many(factor: &Factor) -> Option<usize> {
+    let has_rings = factor.is_projective && matches!(factor.damping, Damping::Equal(_));
+    Some(degree(factor, factor.small_steps)).filter(|&count| has_rings && count > MOST_ROOTS)
 }
 
-pub(super) fn of_factor(factor: &Factor) -> Result<Vec<Root>, Error> {
-    let count = factor.small_steps as f64;
-    // Rounding splits a k-fold root of R by the k-th root of itself.
-    let of_method =
-        merge(roots(&real(&factor.method).collect::<Vec<_>>()).into_iter().map(simple), 1e-5);
-    let scaled = |step: f64, times: f64| {
-        of_method
-            .iter()
-            .map(move |root| Root { at: root.at / step, multiplicity: root.multiplicity * times })
+/// The roots on and above the real axis, with those of the small steps first. A multiple one may be
+/// there several times. If there are [`too_many`], those far from the real axis are left out.
+pub(super) fn of_factor(factor: &Factor) -> Vec<Complex> {
+    let scaled = |method: &Stages, step: f64| -> Vec<_> {
+        of_method(method).into_iter().map(|root| root / step).collect()
     };
-    let all: Vec<_> = match &factor.projective {
-        None if count == 0.0 => scaled(factor.large_step, 1.0).collect(),
-        None => scaled(factor.large_step, 1.0).chain(scaled(factor.small_step, count)).collect(),
-        Some(stages) => {
-            let centre = Root { at: (-1.0 / factor.small_step).into(), multiplicity: count };
-            let slow = scaled(factor.large_step, 1.0).map(|root| root.at);
-            of_stages(factor, stages, slow)?.into_iter().map(simple).chain([centre]).collect()
-        }
+    let mut roots = match &factor.damping {
+        _ if factor.small_steps == 0 => Vec::new(),
+        Damping::Equal(method) => scaled(method, factor.small_step),
+        Damping::Aimed(aimed) => aimed.roots().collect(),
     };
-    let is_in_range = |root: &Root| (1e-140..1e140).contains(&root.at.norm());
-    if !all.iter().all(is_in_range) {
-        return Err(Error::NotConverged {
-            what: "the factor's roots; rescale time, so that steps are nearer 1",
-        });
-    }
-    Ok(merge(all.into_iter(), 10.0 * TRACEABLE))
+    let slow = scaled(&factor.stages, factor.large_step);
+    roots.extend(if factor.is_projective { of_stages(factor, slow) } else { slow });
+    roots.retain(|root| root.norm() < FARTHEST);
+    // G has real coefficients, so the lower half is the upper one's mirror image.
+    let upper =
+        |root: Complex| if root.im.abs() <= TRACEABLE * root.norm() { 0.0 } else { root.im.abs() };
+    roots.into_iter().map(|root| Complex::new(root.re, upper(root))).collect()
 }
 
-fn simple(at: Complex) -> Root {
-    Root { at, multiplicity: 1.0 }
+/// Newton's step, from a logarithm's slope. It is 0 where the value is all rounding.
+fn newton(slope: Complex, rounding: f64) -> Complex {
+    Some(slope.finv()).filter(|step| rounding < 1.0 && step.is_finite()).unwrap_or_default()
 }
 
-/// Joins roots within `share` of their modulus, and puts those that close to it on the real axis.
-fn merge(roots: impl Iterator<Item = Root>, share: f64) -> Vec<Root> {
-    let mut sorted: Vec<_> = roots.collect();
-    sorted.sort_by(|a, b| a.at.im.total_cmp(&b.at.im));
-    let mut merged: Vec<Root> = Vec::new();
-    for root in sorted {
-        let reach = share * root.at.norm();
-        let mut recent =
-            merged.iter_mut().rev().take_while(|other| root.at.im - other.at.im <= reach);
-        match recent.find(|other| (other.at - root.at).norm() <= reach) {
-            Some(other) => {
-                other.multiplicity += root.multiplicity;
-                other.at += (root.at - other.at) * (root.multiplicity / other.multiplicity);
-            }
-            None => merged.push(root),
-        }
-    }
-    merged
-        .iter_mut()
-        .filter(|root| root.at.im.abs() <= share * root.at.norm())
-        .for_each(|root| root.at.im = 0.0);
-    merged
-}
-
-/// The roots of A(u) + z B(u): near those of R(z), and in rings of N around λ = −1/δ, one ring for
-/// each root in u.
-fn of_stages(
-    factor: &Factor,
-    stages: &[(f64, f64)],
-    slow: impl Iterator<Item = Complex>,
-) -> Result<Vec<Complex>, Error> {
-    let (rings, count) = (stages.len() - 1, factor.small_steps);
-    let degree = rings
-        .saturating_mul(count.saturating_add(1))
-        .saturating_add(usize::from(stages[rings].1 != 0.0));
-    if degree > MOST_ROOTS {
-        return Err(Error::TooManyIslands { count: degree });
-    }
-    let (small, ratio) = (factor.small_step, factor.large_step / factor.small_step);
-    let in_u =
-        roots(&stages.iter().map(|&(a, b)| Complex::from(a - b * ratio)).collect::<Vec<_>>());
-    let on_ring = |u: Complex, turn: usize| {
-        // wᴺ = u / z for w = 1 + δλ, and z = (h/δ)(w − 1) varies slowly.
-        let log_w = |w: Complex| {
-            ((-u / ratio).ln() - (1.0 - w).ln() + Complex::i() * TAU * turn as f64) / count as f64
+/// The roots of R. Rounding blurs a k-fold root by its own k-th root, and the iteration leaves k
+/// points in that blur. Each is moved to the root.
+fn of_method(method: &Stages) -> Vec<Complex> {
+    let mut roots = seeds(&method.polynomial());
+    let step = |z| {
+        let (_, slope, rounding) = method.of_method(z);
+        newton(slope, rounding)
+    };
+    let all: Vec<_> = (0..roots.len()).collect();
+    polish(&mut roots, all.clone(), step, |root| 1e-15 * root.norm());
+    let is_blurred = |z| method.of_method(z).2 > 0.1;
+    for &index in &all {
+        let is_joined = |other: Complex| {
+            [0.3, 0.5, 0.7]
+                .into_iter()
+                .all(|share| is_blurred(roots[index] + share * (other - roots[index])))
         };
-        ((0..6).fold(Complex::default(), |w, _| log_w(w).exp()) - 1.0) / small
+        let (cluster, others): (Vec<usize>, Vec<usize>) =
+            all.iter().partition(|&&other| other == index || is_joined(roots[other]));
+        if cluster.iter().any(|&other| roots[other] != roots[index]) {
+            let [members, others] = [&cluster, &others]
+                .map(|part| part.iter().map(|&at| roots[at]).collect::<Vec<_>>());
+            let root = multiple_root(method, &members, &others);
+            cluster.into_iter().for_each(|member| roots[member] = root);
+        }
+    }
+    roots
+}
+
+/// Outside the blur, R′/R is k / (z − root) plus the share of the `others`.
+fn multiple_root(method: &Stages, members: &[Complex], others: &[Complex]) -> Complex {
+    let count = members.len() as f64;
+    let mean = members.iter().sum::<Complex>() / count;
+    let radius = members.iter().fold(0.0, |most: f64, member| most.max((member - mean).norm()));
+    let seen_from = |corner: u32| {
+        let z = mean + Complex::from_polar(2.0 * radius, TAU * (f64::from(corner) + 0.5) / 16.0);
+        let of_others: Complex = others.iter().map(|other| (z - other).inv()).sum();
+        z - count / (method.of_method(z).1 - of_others)
     };
-    let fast = in_u.iter().flat_map(|&u| (0..count).map(move |turn| on_ring(u, turn)));
+    let root = (0..16).map(seen_from).sum::<Complex>() / 16.0;
+    let root = if (root - mean).norm() <= radius { root } else { mean };
+    if root.im.abs() < radius { root.re.into() } else { root }
+}
+
+/// The degree of P in λ, where d has the degree `count`.
+fn degree(factor: &Factor, count: usize) -> usize {
+    let powers = factor.stages.powers();
+    let in_z = usize::from(powers[powers.len() - 1].1 != 0.0);
+    (powers.len() - 1).saturating_mul(count.saturating_add(1)).saturating_add(in_z)
+}
+
+/// The roots of P: near the `slow` ones of R(z), and around the roots of d. There z hardly varies,
+/// so each root of P in u = z d gives a ring of them.
+fn of_stages(factor: &Factor, slow: Vec<Complex>) -> Vec<Complex> {
+    let mut found = match &factor.damping {
+        Damping::Equal(_) => on_rings(factor),
+        Damping::Aimed(aimed) => around_targets(factor, aimed),
+    };
+    let (wanted, centres) = match &factor.damping {
+        Damping::Equal(_) if too_many(factor).is_some() => {
+            (found.len() + slow.len(), vec![(-1.0 / factor.small_step).into()])
+        }
+        Damping::Equal(_) => {
+            (degree(factor, factor.small_steps), vec![(-1.0 / factor.small_step).into()])
+        }
+        Damping::Aimed(aimed) => {
+            (degree(factor, aimed.roots().len()), aimed.roots().collect::<Vec<_>>())
+        }
+    };
     let spare =
         (0..).map(|k| Complex::from_polar(1.0 / factor.large_step, 1.0 + 2.4 * f64::from(k)));
-    let mut found: Vec<_> =
-        fast.chain(slow).filter(|seed| seed.is_finite()).chain(spare).take(degree).collect();
+    found.extend(slow);
+    found.retain(|seed| seed.is_finite());
+    let mut found: Vec<_> = found.into_iter().chain(spare).take(wanted).collect();
 
-    let step = |at| factor.large_step(at, factor.damping(at)).1.finv();
-    let tolerance = |at: Complex| {
-        (4.0 * f64::EPSILON * at.norm()).max(1e-11 * at.norm().min((at + 1.0 / small).norm()))
+    let to_centre = |at: Complex| {
+        centres
+            .iter()
+            .fold(at.norm_sqr(), |least, centre| least.min((at - centre).norm_sqr()))
+            .sqrt()
     };
+    // A root this close to one of d shares its speck of an island.
+    let is_speck = |at: Complex| to_centre(at) < TRACEABLE * at.norm();
+    let step = |at| {
+        let large = factor.of_large_step(at, factor.of_small_steps(at));
+        if is_speck(at) { Complex::default() } else { newton(large.slope, large.rounding) }
+    };
+    let tolerance = |at: Complex| (4.0 * f64::EPSILON * at.norm()).max(1e-11 * to_centre(at));
     let open = newton_first(&mut found, step, tolerance);
     polish(&mut found, open, step, tolerance);
-    Ok(found)
+    found
+}
+
+/// The roots of P in u, with z held.
+fn in_u(stages: &Stages, z: Complex) -> Vec<Complex> {
+    let mut roots =
+        seeds(&stages.powers().iter().map(|&(a, b)| (a + b * z).norm()).collect::<Vec<_>>());
+    let step = |u: Complex| {
+        let value = stages.at(z, u).unwrap_or_else(|| stages.far_out(z, u.ln()));
+        newton(value.by_log_u / u, value.rounding)
+    };
+    let all = (0..roots.len()).collect();
+    polish(&mut roots, all, step, |root| 1e-12 * root.norm());
+    roots
+}
+
+/// Seeds for equal small steps, where wᴺ = u / z for w = 1 + δλ and z = (h/δ)(w − 1).
+fn on_rings(factor: &Factor) -> Vec<Complex> {
+    let (count, ratio) = (factor.small_steps, factor.large_step / factor.small_step);
+    let (kept, half) = (KEPT_TURNS as f64, (count / 2) as f64);
+    let turns: Vec<f64> = match too_many(factor) {
+        None => (0..count).map(|turn| turn as f64).collect(),
+        Some(_) => (0..=2 * KEPT_TURNS)
+            .flat_map(|turn| [0.0, half].map(|end| end + turn as f64 - kept))
+            .collect(),
+    };
+    let on_ring = |u: Complex, turn: f64| {
+        let log_w = |w: Complex| {
+            ((-u / ratio).ln() - (1.0 - w).ln() + Complex::i() * TAU * turn) / count as f64
+        };
+        ((0..6).fold(Complex::default(), |w, _| log_w(w).exp()) - 1.0) / factor.small_step
+    };
+    let rings = in_u(&factor.stages, (-ratio).into());
+    rings.iter().flat_map(|&u| turns.iter().map(move |&turn| on_ring(u, turn))).collect()
+}
+
+/// Seeds for aimed small steps. Near a k-fold target θ, d is a constant times (1 − λ/θ)ᵏ.
+fn around_targets(factor: &Factor, aimed: &Aimed) -> Vec<Complex> {
+    let targets: Vec<_> = aimed.roots().collect();
+    let mut seeds = Vec::new();
+    for (index, &target) in targets.iter().enumerate() {
+        let repeats =
+            |among: &[Complex]| among.iter().filter(|&&other| other == target).count() as f64;
+        let (turn, count, z) =
+            (repeats(&targets[..index]), repeats(&targets), factor.large_step * target);
+        let others = targets.iter().filter(|&&other| other != target);
+        let constant: Complex = others.map(|other| (1.0 - target / other).ln()).sum();
+        for u in in_u(&factor.stages, z) {
+            let log_w = ((u / z).ln() - constant + Complex::i() * TAU * turn) / count;
+            // Further out, the other targets bend the ring.
+            let (size, tilt) =
+                (log_w.re.min(0.0), if log_w.re > -1.0 { seeds.len() as f64 } else { 0.0 });
+            seeds.push(target * (1.0 - Complex::new(size, log_w.im + tilt).exp()));
+        }
+    }
+    seeds
 }
 
 /// Newton's method settles nearly every root at a cost that does not grow with their number.
@@ -124,9 +210,8 @@ fn newton_first(
     let converge = |mut root: Complex| {
         (0..12).find_map(|_| {
             let step = step(root);
-            // Exactly on a root, the logarithm's derivative is not finite.
-            root -= if step.is_finite() { step } else { Complex::default() };
-            (step.is_nan() || step.norm() <= tolerance(root)).then_some(root)
+            root -= step;
+            (step.norm() <= tolerance(root)).then_some(root)
         })
     };
     let mut settled: Vec<_> =
@@ -137,12 +222,15 @@ fn newton_first(
         let reach = 100.0 * tolerance(root);
         let mut near =
             settled[..place].iter().rev().take_while(|other| root.im - other.0.im <= reach);
-        if !near.any(|other| (other.0 - root).norm() <= reach) {
+        if root == roots[index] || !near.any(|other| (other.0 - root).norm() <= reach) {
             (roots[index], is_open[index]) = (root, false);
-        } else {
-            // Off the real axis, which an iteration from a real seed never leaves.
-            roots[index] += Complex::new(0.6, 0.8) * 1e6 * reach;
         }
     }
-    (0..roots.len()).filter(|&index| is_open[index]).collect()
+    let open: Vec<_> = (0..roots.len()).filter(|&index| is_open[index]).collect();
+    for &index in &open {
+        // Off the real axis, which an iteration from a real seed never leaves, and off its twins.
+        roots[index] +=
+            Complex::from_polar(1e8 * tolerance(roots[index]), 0.9 + 2.4 * index as f64);
+    }
+    open
 }

@@ -46,7 +46,7 @@ pub(super) enum Matrix<'a> {
 pub(crate) struct Traits {
     /// The error estimate falls like h to this power.
     pub estimate_power: usize,
-    /// Steps are stable for hλ from minus this to 0; to the nearest 0.1 below.
+    /// Steps are stable for hλ from minus this to 0; to the nearest 0.1 or 2 % below.
     pub stability_interval: f64,
     /// The last stage is evaluated at the step's end state.
     pub ends_on_last_stage: bool,
@@ -307,6 +307,7 @@ impl<'a> Butcher<'a> {
     }
 
     /// The stability polynomial's coefficients b · Aᵏ1, from z¹ upward.
+    #[cfg(feature = "ensemble")]
     pub(crate) const fn linear_terms(&self) -> [f64; MOST_STAGES] {
         let (mut coefficients, mut v) = ([0.0; MOST_STAGES], [1.0; MOST_STAGES]);
         let mut power = 0;
@@ -322,19 +323,32 @@ impl<'a> Butcher<'a> {
         coefficients
     }
 
-    const fn stability_interval(&self) -> f64 {
-        let (coefficients, mut length) = (self.linear_terms(), 0.1);
-        loop {
-            let (z, mut sum, mut power) = (-length - 0.1, 0.0, self.stages());
-            while power > 0 {
-                power -= 1;
-                sum = (sum + coefficients[power]) * z;
+    /// What a step of length 1 makes of X′ = zX from 1. The powers of z would cancel.
+    const fn factor(&self, z: f64) -> f64 {
+        let (mut slopes, mut end, mut stage) = ([0.0; MOST_STAGES], 1.0, 0);
+        while stage < self.stages() {
+            let (mut state, mut column) = (1.0, 0);
+            while column < stage {
+                state += self.a(stage, column) * slopes[column];
+                column += 1;
             }
-            let stable = (1.0 + sum).abs() <= 1.0;
-            if !stable {
+            slopes[stage] = z * state;
+            end += self.b[stage] * slopes[stage];
+            stage += 1;
+        }
+        end
+    }
+
+    /// The samples thin out, since the compiler limits the work of a `const` item.
+    const fn stability_interval(&self) -> f64 {
+        let mut length = 0.1_f64;
+        loop {
+            let next = length + (0.02 * length).max(0.1);
+            let is_stable = self.factor(-next).abs() <= 1.0;
+            if !is_stable {
                 return length;
             }
-            length += 0.1;
+            length = next;
         }
     }
 
