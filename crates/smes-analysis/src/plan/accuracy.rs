@@ -27,6 +27,9 @@ const FEWEST_STEPS: f64 = 4.0;
 /// After this many of its time constants, a fast mode is below 1e-13 of its jump.
 const LAYER: f64 = 30.0;
 
+/// A step that an event cuts below this share of Δ may lie wholly in such a layer.
+const SLIVER: f64 = 0.02;
+
 /// The shares of a step at which the error is measured, beside its end.
 const SHARES: [f64; 2] = [0.5, 0.8];
 
@@ -84,12 +87,14 @@ pub(super) fn on_problem<'a, X: State, S: System<X, Error: Display>, V: MaybeEve
         (START * affordable).max(FEWEST_STEPS) * scheme.step()
     };
     let run = trial(problem, scheme.clone(), settings.clone(), until)?;
-    let comparison = Comparison::new(&run, reference, &scheme, spectrum);
+    let eigenvalues = spectrum.eigenvalues();
+    let slow = eigenvalues.partition_point(|value| value.norm() <= request.fast_from(scheme.step()));
+    let comparison = Comparison::new(&run, reference, &scheme, &eigenvalues[slow..]);
     let compared = match (request.ticks_only, settings.sample_period()) {
         (true, period) => comparison.at(comparison.ticks(period)),
         (false, _) => comparison.at(comparison.throughout()),
     };
-    if !is_whole {
+    if !is_whole || compared.error > request.error && request.step.is_none() {
         return Ok(Trial { until, ..compared });
     }
     let halved = scheme.halved().and_then(|halved| trial(problem, halved, settings, until));
@@ -116,11 +121,10 @@ impl<'c, X: State> Comparison<'c, X> {
         run: &'c Solution<X>,
         reference: &'c Solution<X>,
         scheme: &impl Scheme,
-        spectrum: &Spectrum,
+        fast: &[Complex],
     ) -> Self {
         let (step, damping) = (scheme.step(), scheme.step() - scheme.large_step());
-        let fast = spectrum.eigenvalues().iter().filter(|value| step * value.norm() > 1.0);
-        let layer = fast.fold(damping, |most, value| most.max(LAYER / value.re.abs()));
+        let layer = fast.iter().fold(damping, |most, value| most.max(LAYER / value.re.abs()));
         let mut all = Self { run, reference, step, layer, events: Default::default() };
         all.events = [run, reference].map(|solution| {
             solution.events().iter().map(|event| all.elapsed(event.time())).collect()
@@ -153,7 +157,7 @@ impl<'c, X: State> Comparison<'c, X> {
         let (times, others) = (self.run.times(), self.reference.times());
         let within = times.windows(2).flat_map(move |pair| {
             let (from, to) = (self.elapsed(pair[0]), self.elapsed(pair[1]));
-            let clear = from + self.layer.min(0.49 * self.step);
+            let clear = from + self.layer.min(0.49 * (to - from).max(SLIVER * self.step));
             let [first, last] =
                 [clear, to].map(|at| others.partition_point(|&t| self.elapsed(t) < at));
             let even = SHARES.map(|share| pair[0] + share * (pair[1] - pair[0]));
@@ -183,7 +187,7 @@ impl<'c, X: State> Comparison<'c, X> {
             // One of the two may have ended just before the event.
             let (ours, theirs) = (ours.unwrap_or(at), theirs.unwrap_or(at));
             (ours - theirs).abs() <= self.step
-                && at <= ours.max(theirs) + blur + self.layer.min(0.01 * self.step)
+                && at <= ours.max(theirs) + blur + self.layer.min(SLIVER * self.step / 2.0)
         };
         begun > 0 && is_amid(begun - 1)
     }

@@ -17,8 +17,13 @@ const FAST: f64 = 0.9;
 const MOST_SMALL_STEPS: usize = 1_000_000;
 
 impl<M: ExplicitTableau> Request<M> {
+    /// The |λ| beyond which this macro step needs small steps.
+    pub(super) fn fast_from(&self, step: f64) -> f64 {
+        FAST * self.reach / (step * (1.0 + self.margin))
+    }
+
     pub(super) fn cover(&self, eigenvalues: &[Complex], step: f64) -> Result<Cover, Complex> {
-        let fast_from = FAST * self.reach / (step * (1.0 + self.margin));
+        let fast_from = self.fast_from(step);
         Cover::new(eigenvalues, fast_from, self.margin, self.kind == Some(SchemeKind::Multirate))
     }
 

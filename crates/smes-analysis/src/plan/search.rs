@@ -103,24 +103,48 @@ impl<'s, M: ExplicitTableau> Search<'s, M> {
             && spectrum.fast().first().is_none_or(|first| first.norm() <= value.norm())
     }
 
-    /// A shorter step can be cheaper, if it turns a middling mode into a slow one. So halving goes
-    /// on until even plain steps would cost more.
+    /// Tries halvings of the `longest` step, the cheapest first, since trials are what takes the time.
+    /// A shorter step can be cheaper, if it turns a middling mode into a slow one.
     fn halve_and_refine(&mut self, longest: f64) {
         let stages = self.request.method.butcher().stages() as f64;
-        for step in (0..HALVINGS).map(|halvings| longest / 2_f64.powi(halvings)) {
-            if self.ceiling <= stages / (2.0 * step) {
-                break;
-            }
-            if self.try_step(self.tidy(step)) && step < longest {
-                let (mut good, mut bad) = (step, 2.0 * step);
-                for _ in 0..3 {
-                    let middle = (good * bad).sqrt();
-                    *(if self.try_step(self.tidy(middle)) { &mut good } else { &mut bad }) = middle;
+        let plain = 0.85 * self.request.plain_step(self.subject.spectrum.eigenvalues(), longest);
+        let mut halvings = (0..HALVINGS).map(|count| longest / 2_f64.powi(count)).peekable();
+        // Costs and their steps, the cheapest last.
+        let mut waiting: Vec<_> = self.least_cost(plain).map(|cost| (cost, plain)).into_iter().collect();
+        loop {
+            let limit = waiting.last().map_or(f64::INFINITY, |next| next.0).min(self.ceiling);
+            if let Some(step) = halvings.next_if(|step| stages / step < limit) {
+                waiting.extend(self.least_cost(step).map(|cost| (cost, step)));
+                waiting.sort_by(|a, b| b.0.total_cmp(&a.0));
+            } else if let Some((_, step)) = waiting.pop_if(|next| next.0 < self.ceiling) {
+                if self.try_step(self.tidy(step)) && step < longest {
+                    self.refine(step, (2.0 * step).min(longest));
                 }
+            } else {
+                return;
             }
         }
-        let plain = 0.85 * self.request.plain_step(self.subject.spectrum.eigenvalues(), longest);
-        self.try_step(self.tidy(plain));
+    }
+
+    fn refine(&mut self, mut good: f64, mut bad: f64) {
+        for _ in 0..3 {
+            let middle = (good * bad).sqrt();
+            *(if self.try_step(self.tidy(middle)) { &mut good } else { &mut bad }) = middle;
+        }
+    }
+
+    /// The cost of the first design for about this step.
+    fn least_cost(&mut self, step: f64) -> Option<f64> {
+        let (request, step) = (self.request, self.tidy(step));
+        let cover = self.cover(step)?;
+        let mut contractions = request.first_contractions().into_iter();
+        contractions.find_map(|contraction| request.design(&cover, step, contraction)).map(|scheme| cost(&scheme))
+    }
+
+    fn cover(&mut self, step: f64) -> Option<Cover> {
+        let cover = self.request.cover(self.subject.spectrum.eigenvalues(), step);
+        self.obstacles.growing = self.obstacles.growing.or(cover.as_ref().err().copied());
+        cover.ok()
     }
 
     /// The next shorter step that divides the sample period, or has two digits.
@@ -137,9 +161,7 @@ impl<'s, M: ExplicitTableau> Search<'s, M> {
     /// True if this step gives the best scheme so far.
     fn try_step(&mut self, step: f64) -> bool {
         let request = self.request;
-        let cover = request.cover(self.subject.spectrum.eigenvalues(), step);
-        self.obstacles.growing = self.obstacles.growing.or(cover.as_ref().err().copied());
-        let Some(choice) = cover.ok().and_then(|cover| self.most_exact(&cover, step)) else {
+        let Some(choice) = self.cover(step).and_then(|cover| self.most_exact(&cover, step)) else {
             return false;
         };
         let (trial, miss) = (choice.trial, &mut self.obstacles.nearest_miss);

@@ -27,6 +27,9 @@ use crate::tableau::ExplicitTableau;
 /// A state is uncertain by at least this share of its size: the rounding of many steps.
 const LEAST_NOISE: f64 = 1e-12;
 
+/// A step is probed with this share of its result: far above rounding, even in `f32`, and still small.
+const NUDGE: f64 = 1e-3;
+
 /// The first damping phase is given in pieces that grow by this share, so a long one needs few.
 const LAYER_GROWTH: usize = 8;
 
@@ -276,7 +279,7 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         let has_slope = self.find_end_slope(f, piece, step)?;
         let defect =
             || trapezoid_defect(&self.end, &self.trial, &mut self.work.stages, piece, has_slope);
-        let is_unstable = self.growth.is_unstable(motion, defect);
+        let is_unstable = self.growth.is_unstable(motion, defect) && self.amplifies(f, step);
         let ends = [(&self.end.x, &self.end.slope), (&self.trial, &self.work.stages.slopes[0])];
         if is_unstable
             || has_slope
@@ -286,6 +289,21 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         }
         self.accept(has_slope);
         Ok(piece)
+    }
+
+    /// Whether the `step` just taken makes more of a nudge along its first slope. The foot of a pulse
+    /// grows from step to step as an unstable mode does, but a nudge to it dies.
+    #[cold]
+    fn amplifies<S: System<X>>(&self, f: &mut Evaluator<X, S>, step: MacroStep) -> bool {
+        let (scheme, mut x, nudge) = (&self.scheme, self.end.x.clone(), NUDGE * size(&self.trial));
+        add_scaled(&mut x, nudge / size(&self.end.slope), &self.end.slope);
+        let count = if step.end < f.clock.length() { self.step.phase.count } else { 0 };
+        let work = &mut Workspace::new(&x);
+        let taken = first_stage(scheme, work, step.damped, &x, f)
+            .and_then(|()| large_step(scheme, work, step.damped, step.large_step, &mut x, f))
+            .and_then(|()| small_steps(scheme, work, self.step.phase, 0..count, &mut x, f));
+        let is_kept_in = distance(&x, &self.trial) <= (1.0 + NUDGE) * nudge + f64::MIN_POSITIVE;
+        taken.is_err() || !is_kept_in
     }
 
     #[inline]
