@@ -110,7 +110,8 @@ impl<'s, M: ExplicitTableau> Search<'s, M> {
         let plain = 0.85 * self.request.plain_step(self.subject.spectrum.eigenvalues(), longest);
         let mut halvings = (0..HALVINGS).map(|count| longest / 2_f64.powi(count)).peekable();
         // Costs and their steps, the cheapest last.
-        let mut waiting: Vec<_> = self.least_cost(plain).map(|cost| (cost, plain)).into_iter().collect();
+        let mut waiting: Vec<_> =
+            self.least_cost(plain).map(|cost| (cost, plain)).into_iter().collect();
         loop {
             let limit = waiting.last().map_or(f64::INFINITY, |next| next.0).min(self.ceiling);
             if let Some(step) = halvings.next_if(|step| stages / step < limit) {
@@ -138,7 +139,9 @@ impl<'s, M: ExplicitTableau> Search<'s, M> {
         let (request, step) = (self.request, self.tidy(step));
         let cover = self.cover(step)?;
         let mut contractions = request.first_contractions().into_iter();
-        contractions.find_map(|contraction| request.design(&cover, step, contraction)).map(|scheme| cost(&scheme))
+        contractions
+            .find_map(|contraction| request.design(&cover, step, contraction))
+            .map(|scheme| cost(&scheme))
     }
 
     fn cover(&mut self, step: f64) -> Option<Cover> {

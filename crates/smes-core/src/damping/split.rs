@@ -16,9 +16,9 @@ use crate::problem::{Evaluator, Halt, Hold, System};
 use crate::scale::Scale;
 use crate::state::{State, add_scaled, clear, combine, copy, scalar};
 
-/// The second damping may move the state by so many tolerances. That move is also about the error
-/// that a wrong S′ causes in the fast states between the ends of a step.
-const MOST_MOVE: f64 = 1.0;
+/// The second damping may move the state by so many tolerances. A wrong S′ then bends the
+/// fast states' curve between the ends of a step by under a third of that.
+const MOST_MOVE: f64 = 3.0;
 
 /// S′ is corrected by this many times S's miss over the time since the step's start. With 1.5, the
 /// errors of S′ and S″ halve from step to step.
@@ -26,6 +26,9 @@ const GAIN: f64 = 1.5;
 
 /// Within this share of a step from its start, the miss says little about S′.
 const NEAR: f64 = 0.1;
+
+/// A forecast starts from the latest stage if that is within this share of the way from the step's start.
+const CROWDED: f64 = 0.25;
 
 /// The iteration's contraction counts as this many times worse with each step, until it is measured again.
 const AGEING: f64 = 1.3;
@@ -37,11 +40,15 @@ const FIRST_PAUSE: u32 = 4;
 #[derive(Debug)]
 pub(crate) struct SplitDamper<X> {
     pub inner: Damper<X>,
+    /// The damped modes are all in the fast part, as far as is known.
+    pub is_well_split: bool,
     /// Made when a split system is first damped.
     slow: Option<SlowPart<X>>,
     /// The attempts that are still to call all of F, and the length of the next such pause.
     pause: u32,
     next_pause: u32,
+    /// Whether a whole step has been taken with the slow part held.
+    has_held: bool,
 }
 
 /// What is known of the slow part. Only the slow components of these vectors matter.
@@ -51,8 +58,8 @@ struct SlowPart<X> {
     s: f64,
     start: [X; 3],
     is_known: bool,
-    /// The local time of the latest damping for a step, and S′ there.
-    latest: (f64, X),
+    /// The local time of the latest damping for a step, and S and S′ there.
+    latest: (f64, [X; 2]),
     /// By how much one round of steps 2 and 3 shrinks the slope's error.
     contraction: f64,
     /// A slope and a state before a round, and the state after it.
@@ -62,13 +69,20 @@ struct SlowPart<X> {
 impl<X: State> SplitDamper<X> {
     #[inline(always)]
     pub fn new(like: &X) -> Self {
-        Self { inner: Damper::new(like), slow: None, pause: 0, next_pause: FIRST_PAUSE }
+        Self {
+            inner: Damper::new(like),
+            is_well_split: true,
+            slow: None,
+            pause: 0,
+            next_pause: FIRST_PAUSE,
+            has_held: false,
+        }
     }
 
     /// Whether the small steps would call the fast part alone, if the system is split.
     #[inline]
     pub fn may_hold(&self) -> bool {
-        self.pause == 0
+        self.pause == 0 && self.is_well_split
     }
 
     /// Whether they do.
@@ -94,11 +108,20 @@ impl<X: State> SplitDamper<X> {
         self.slow.iter_mut().for_each(|slow| slow.is_known = false);
     }
 
+    /// Holds the slow part at its value at a `site`.
+    pub fn hold_at<S>(&self, f: &mut Evaluator<X, S>, site: &Site<X>) {
+        let line = hold(f, site.x);
+        copy(&mut line.slope, site.slope);
+        clear(&mut line.rate);
+    }
+
     /// The next step starts where the latest damping for a step was, which gave this `slope`.
     pub fn start_from_latest(&mut self, slope: &X) {
-        let Some(slow) = self.slow.as_mut().filter(|_| self.pause == 0) else { return };
-        let ([start, rate, bend], (s, latest_rate)) = (&mut slow.start, &slow.latest);
+        let may_hold = self.may_hold();
+        let Some(slow) = self.slow.as_mut().filter(|_| may_hold) else { return };
+        let ([start, rate, bend], (s, [_, latest_rate])) = (&mut slow.start, &slow.latest);
         if slow.is_known && *s > slow.s {
+            self.has_held = true;
             let per_time: X::Scalar = scalar(1.0 / (s - slow.s));
             combine(bend, latest_rate, rate, |_, new, old| (new - old) * per_time);
         } else {
@@ -125,6 +148,10 @@ impl<X: State> SplitDamper<X> {
             match self.damp_held(f, scale, &from, outputs, Purpose::Step)? {
                 Some(has_converged) => return Ok(has_converged),
                 None => self.pause(),
+            }
+            // Damping was chosen for the price of holding, so the choice has to be made again.
+            if !self.has_held {
+                return Ok(false);
             }
         }
         self.inner.damp(f, scale, from, slope, state)
@@ -163,8 +190,10 @@ impl<X: State> SplitDamper<X> {
         let outcome = slow.iterate(f, (&mut self.inner, purpose), (scale, from), slope);
         state.into_iter().for_each(|state| copy(state, &slow.buffers[2]));
         if purpose == Purpose::Step {
-            slow.latest.0 = from.s;
-            copy(&mut slow.latest.1, &hold(f, from.x).rate);
+            let (line, (s, [latest, rate])) = (hold(f, from.x), &mut slow.latest);
+            *s = from.s;
+            copy(latest, &line.slope);
+            copy(rate, &line.rate);
         }
         outcome
     }
@@ -177,7 +206,7 @@ fn hold<'f, X: State, S>(f: &'f mut Evaluator<X, S>, like: &X) -> &'f mut Hold<X
 impl<X: State> SlowPart<X> {
     fn new(like: &X) -> Self {
         let three = || core::array::from_fn(|_| like.clone());
-        let latest = (0.0, like.clone());
+        let latest = (0.0, [like.clone(), like.clone()]);
         Self { s: 0.0, start: three(), is_known: false, latest, contraction: 1.0, buffers: three() }
     }
 
@@ -188,7 +217,13 @@ impl<X: State> SlowPart<X> {
             copy(&mut line.slope, from.slope);
             return clear(&mut line.rate);
         }
-        let ([slope, rate, bend], ahead) = (&self.start, from.s - self.s);
+        let ([slope, rate, bend], (s, [latest, latest_rate])) = (&self.start, &self.latest);
+        // Late stages crowd together, and each is then the better guide to the next.
+        let (slope, rate, ahead) = if (from.s - s).abs() < CROWDED * (from.s - self.s) {
+            (latest, latest_rate, from.s - s)
+        } else {
+            (slope, rate, from.s - self.s)
+        };
         let [whole, half] = [ahead, ahead / 2.0].map(scalar::<X::Scalar>);
         combine(&mut line.rate, rate, bend, |_, rate, bend| rate + whole * bend);
         combine(&mut line.slope, rate, bend, |_, rate, bend| whole * (rate + half * bend));

@@ -109,6 +109,9 @@ impl<M: ExplicitTableau, X: State> StepKind<X> for DampedStep<M, X> {
         copy(&mut shared.end.slope, &shared.start.slope);
         clear(&mut self.damper.inner.acceleration);
         self.damper.forget();
+        if f.system.is_split() {
+            self.judge_split(f, shared, quote.variant)?;
+        }
         // The second pass knows the slow slope and acceleration, and so the degree that is needed.
         for _ in 0..2 {
             self.plan(shared, &shared.end.slope, quote.variant, h)?;
@@ -125,9 +128,6 @@ impl<M: ExplicitTableau, X: State> StepKind<X> for DampedStep<M, X> {
             copy(&mut end.slope, slope);
             let cautious = end.cautious_step(&shared.scale, f.clock.remaining(shared.s), power);
             h = h.max(BOLDNESS * cautious).min(longest);
-        }
-        if self.damper.holds(f) && !self.is_all_in_fast_part(f, shared, quote.variant)? {
-            self.damper.pause();
         }
         self.damper.start_from_latest(&shared.end.slope);
         shared.end.is_projected = true;

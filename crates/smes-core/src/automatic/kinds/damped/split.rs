@@ -3,7 +3,7 @@
 //! The fast ones come from the fast part alone. That has none of the slow ones, so those are kept, and
 //! renewed now and then from all of F.
 
-use super::{DampedStep, MOST_KEPT_STEPS};
+use super::DampedStep;
 use crate::automatic::kinds::groups::follow_fast;
 use crate::automatic::step::Shared;
 use crate::jacobian::Site;
@@ -19,37 +19,43 @@ const MOST_FAILURES: u32 = 3;
 /// are only estimates.
 const SAME_MODES: f64 = 1.0;
 
+/// The slow eigenvalues are renewed after this many steps, or two failures. They only bound the step
+/// in advance: one that is unstable on them fails by its error.
+const SLOW_LIFE: u32 = 24;
+
 impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
     /// Notes whether an attempt stands.
     pub(super) fn review_hold(&mut self, stands: bool) {
         self.damper.count_attempt();
         self.failures = if stands { 0 } else { self.failures + 1 };
         // A slow mode that has become faster may be the cause.
-        self.slow_age =
-            if stands { self.slow_age + 1 } else { self.slow_age + MOST_KEPT_STEPS / 2 };
+        self.slow_age = if stands { self.slow_age + 1 } else { self.slow_age + SLOW_LIFE / 2 };
         if self.failures >= MOST_FAILURES && self.damper.may_hold() {
             self.damper.pause();
         }
     }
 
-    /// Whether the `count` fastest eigenvalues are those of the fast part, after a damping.
-    pub(super) fn is_all_in_fast_part<S: System<X>>(
+    /// Rules out holding unless the `count` fastest eigenvalues at the start are those of the fast part.
+    pub(super) fn judge_split<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         shared: &mut Shared<X>,
         count: usize,
-    ) -> Result<bool, Halt<S::Error>> {
-        self.estimate_fast_part(f, shared)?;
+    ) -> Result<(), Halt<S::Error>> {
+        let site = Site { s: shared.s, x: &shared.start.x, slope: &shared.start.slope };
+        self.damper.hold_at(f, &site);
+        f.holding(|f| shared.estimator.estimate(f, &shared.scale, site, &mut self.end_spectrum))?;
         let (whole, part) = (&shared.spectrum, &self.end_spectrum);
         let is_large = shared.start.x.components().len() > MOST_EIGENVALUES;
         let modes = |spectrum: &Spectrum, count: usize| -> usize {
             spectrum.eigenvalues[..count].iter().map(|value| value.count()).sum()
         };
-        Ok(follow_fast(whole, count, part).is_ok_and(|(found, drift)| {
+        self.damper.is_well_split = follow_fast(whole, count, part).is_ok_and(|(found, drift)| {
             drift <= SAME_MODES
                 && whole.radius() <= 2.0 * part.radius()
                 && (is_large || modes(part, found) == modes(whole, count))
-        }))
+        });
+        Ok(())
     }
 
     /// Writes the spectrum at the end of an attempt.
@@ -58,14 +64,15 @@ impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
         f: &mut Evaluator<X, S>,
         shared: &mut Shared<X>,
     ) -> Result<(), Halt<S::Error>> {
-        if self.slow_age >= MOST_KEPT_STEPS {
+        if self.slow_age >= SLOW_LIFE {
             let (Site { s, x, .. }, slope) = (self.damper.inner.last_site(), &mut self.extra[0]);
             f.erased().call_anywhere(s, x, slope)?;
             self.slow_age = 0;
             let site = Site { s, x, slope: &*slope };
             return shared.estimator.estimate(f, &shared.scale, site, &mut self.end_spectrum);
         }
-        self.estimate_fast_part(f, shared)?;
+        let (site, spectrum) = (self.damper.inner.last_site(), &mut self.end_spectrum);
+        f.holding(|f| shared.estimator.estimate(f, &shared.scale, site, spectrum))?;
         if let Ok((count, _)) = follow_fast(&shared.spectrum, self.count, &self.end_spectrum) {
             let values = &mut self.end_spectrum.eigenvalues;
             values.truncate(count);
@@ -73,14 +80,5 @@ impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
             values.extend(shared.spectrum.eigenvalues[self.count..].iter().take(room));
         }
         Ok(())
-    }
-
-    fn estimate_fast_part<S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        shared: &mut Shared<X>,
-    ) -> Result<(), Halt<S::Error>> {
-        let (site, spectrum) = (self.damper.inner.last_site(), &mut self.end_spectrum);
-        f.holding(|f| shared.estimator.estimate(f, &shared.scale, site, spectrum))
     }
 }
