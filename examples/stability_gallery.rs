@@ -1,10 +1,10 @@
-//! Every kind of plot, for Euler, Heun and RK4.
+//! Every kind of plot, for Euler, Heun and RK4, and the region of a multirate scheme.
 
 mod support;
 
 use smes::analysis::{Complex, Planner, Stability, StableMap};
 use smes::plot::Figure;
-use smes::{AnyScheme, Plain, Problem, SchemeKind, Tableau};
+use smes::{AnyScheme, Multirate, Plain, Problem, Rk4, SchemeKind, Tableau};
 use support::save;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -47,6 +47,12 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             StableMap::new(&scheme(SchemeKind::Stabilized, 0)?, &eigenvalues, 0.01..=10.0)?,
         ));
     }
+    let scales = [Complex::from(-1.0), Complex::new(-2e3, 1e4), Complex::from(-1e7)];
+    let around =
+        |value: Complex| [0.9, 1.1].map(|share| (share * value.re, share * value.im).into());
+    let aimed = Multirate::for_segments(Rk4, 0.1, &[around(scales[1]), around(scales[2])], 1e-3)?;
+    save(Figure::region(&[Stability::of(&aimed)], &scales)?, "multirate")?;
+    save(Figure::amplification(&[Stability::of(&aimed)], &[])?, "multirate_amplification")?;
     save(Figure::region(&classical, &[])?, "classical")?;
     save(Figure::region(&overlaid, &eigenvalues)?, "methods")?;
     save(Figure::amplification(&overlaid, &eigenvalues)?, "methods_amplification")?;

@@ -5,7 +5,8 @@ use std::ops::ControlFlow;
 
 use allocation_counter::measure;
 use smes::{
-    Euler, Output, Plain, Problem, Projective, Rk4, Run, Solver, Stabilized, Stepper, System,
+    Euler, Multirate, Output, Plain, Problem, Projective, Rk4, Run, Solver, Stabilized, Stepper,
+    System,
 };
 
 #[test]
@@ -19,6 +20,18 @@ fn a_stepper_allocates_nothing_for_an_array_and_only_when_built_for_a_vec() {
     let mut stepper = Stepper::new(Projective::<Rk4>::new(0.1, 1e-5, 3).unwrap(), &x);
     let on_vec = measure(|| stepper.step(0.0, &mut x, |_, x, dx| dx.copy_from_slice(x)).unwrap());
     assert_eq!((on_array.count_total, on_vec.count_total), (0, 0));
+}
+
+#[test]
+fn a_multirate_scheme_is_built_and_stepped_without_a_heap() {
+    let all = measure(|| {
+        let scheme = Multirate::<Rk4>::for_range(0.1, -2e6..=-5e5, 1e-3).unwrap();
+        let (mut x, mut stepper) = ([1.0, 0.0], Stepper::new(scheme, &[0.0; 2]));
+        stepper.step(0.0, &mut x, |_, &[y, z], dx| *dx = [-z, (y - z) / 1e-6]).unwrap();
+        let f = |_, _: &[f64], z: &[f64], dx: &mut [f64]| dx[0] = -z[0];
+        stepper.step_split(0.1, &mut x, (1, 1e-6), f, |_, x, z, dz| dz[0] = x[0] - z[0]).unwrap();
+    });
+    assert_eq!(all.count_total, 0);
 }
 
 #[test]

@@ -69,6 +69,7 @@ pub use smes_core::{
 #[doc = include_str!("../../docs/events.md")]
 #[doc = include_str!("../../docs/model-format.md")]
 #[doc = include_str!("../../docs/parameters.md")]
+#[doc = include_str!("../../docs/stability.md")]
 #[doc = include_str!("../../docs/stepping.md")]
 struct Manual;
 

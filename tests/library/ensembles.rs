@@ -37,6 +37,7 @@ fn every_member_has_the_bits_of_its_scalar_run_for_any_count_and_any_threads() {
         (scheme(Projective, "rk4", 0.3, 1e-6 / 0.3, 3), 1e6),
         (scheme(Stabilized, "heun", 0.1, 0.1, 6), 100.0),
         (scheme(Plain, "bs3", 0.07, 0.0, 0), 5.0),
+        ((&smes::Multirate::<Rk4>::new(0.3, [(-1e6, 0.0), (-1e6, 10.0)]).unwrap()).into(), 1e6),
     ];
     for (scheme, rate) in schemes {
         for (count, threads) in [(0, 0), (1, 1), (33, 2), (601, 0)] {

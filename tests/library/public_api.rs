@@ -611,3 +611,42 @@ fn implicit_steps() -> Result<(), Box<dyn std::error::Error>> {
     assert_eq!(counts(problem.solve_with(Automatic::default().explicit())?.stats()), [0; 3]);
     Ok(())
 }
+
+#[test]
+fn multirate() -> Result<(), Box<dyn std::error::Error>> {
+    use smes::analysis::{LinearSystem, Note, Planner, Progress, Stability};
+    use smes::{MOST_TARGETS, Multirate, Pd8, Ssprk54, Ssprk104, Target};
+
+    let target = Target::from((-1e6, 1.0));
+    let _: ([f64; 3], bool) = ([target.re(), target.im(), target.length()], target.is_pair());
+    Multirate::<Ssprk54>::new(0.1, [-1e6; MOST_TARGETS])?;
+    Multirate::with_method(Ssprk104, 0.1, [target])?;
+    Multirate::for_segments(Pd8, 0.1, &[[target, (-2e6).into()]], 1e-3)?;
+    let scheme = Multirate::<Rk4>::for_range(0.1, -2e6..=-5e5, 1e-3)?;
+    let any: AnyScheme<Rk4> = scheme.into();
+    assert_eq!((any.kind(), any.targets()), (SchemeKind::Multirate, scheme.targets()));
+
+    let f = |_, _: &[f64], z: &[f64], dx: &mut [f64]| dx[0] = -z[0];
+    let g = |_, x: &[f64], z: &[f64], dz: &mut [f64]| dz[0] = x[0] - z[0];
+    Stepper::new(scheme, &[0.0; 2]).step_split(0.0, &mut [1.0, 0.0], (1, 1e-6), f, g)?;
+    let mut problems = [Problem::split((&[1.0], &[0.0]), 1e-6, 0.0..=1.0, f, g)];
+    let solution = problems[0].solve_with(scheme)?;
+    assert!(solution.stats().slow_evaluations() < solution.stats().fast_evaluations());
+
+    let planner = Planner::new(Rk4).targets(scheme.targets().to_vec()).ticks_only();
+    let plan = planner.with_progress(&mut problems, |progress| match progress {
+        Progress::Eigenvalues { time, .. } => assert!(time >= 0.0),
+        Progress::Trial { step, small_steps, .. } => assert!(step > 0.0 && small_steps > 0),
+        _ => {}
+    })?;
+    assert!(!plan.notes().contains(&Note::MultirateIsCheaper));
+
+    let stability = Stability::of(&scheme);
+    assert!(stability.prove_segment(-1e6, -2e6)?.is_stable());
+    assert!(stability.prove_rectangle(-2e6..=-1e6, 0.0..=1.0)?.is_stable());
+    assert_eq!(stability.main_islands()?, stability.islands()?);
+    let [a11, a12, a21, a22] =
+        [0.0, -1.0, 1.0, -1.0].map(|entry| nalgebra::DMatrix::from_element(1, 1, entry));
+    assert!(LinearSystem::new(a11, a12, a21, a22, 1e-6)?.spectral_radius(&scheme)? < 1.0);
+    Ok(())
+}

@@ -4,9 +4,9 @@ use nalgebra::{DMatrix, DVector};
 use proptest::prelude::*;
 use smes::SchemeKind::{Plain, Projective, Stabilized};
 use smes::analysis::*;
-use smes::{AnyScheme, ExplicitTableau, Scheme, Stepper, Tableau};
+use smes::{AnyScheme, ExplicitTableau, Multirate, Scheme, Stepper, Tableau};
 
-use crate::support::seeded;
+use crate::support::{chebyshev, seeded};
 
 /// A built-in method, or a random consistent one of up to five stages.
 fn tableaus() -> impl Strategy<Value = Tableau> {
@@ -24,7 +24,68 @@ fn tableaus() -> impl Strategy<Value = Tableau> {
     prop_oneof![named, random]
 }
 
+/// Up to 32 stages: Chebyshev's, or a chain of Euler steps of random lengths that are mixed at random,
+/// which is the form of strong-stability-preserving methods.
+fn long_tableaus() -> impl Strategy<Value = Tableau> {
+    let mixed =
+        prop::collection::vec((0.3..1.0f64, -2.0..0.5f64, 0.0..1.0f64), 6..=32).prop_map(|steps| {
+            let mut rows: Vec<Vec<f64>> = vec![vec![]];
+            for (stage, (length, share, which)) in steps.into_iter().enumerate() {
+                let (share, earlier) = (share.max(0.0), &rows[(which * stage as f64) as usize]);
+                let stepped = rows[stage].iter().chain([&length]).enumerate();
+                rows.push(
+                    stepped
+                        .map(|(j, a)| (1.0 - share) * a + share * earlier.get(j).unwrap_or(&0.0))
+                        .collect(),
+                );
+            }
+            let total: f64 = rows[rows.len() - 1].iter().sum();
+            rows.iter_mut().flatten().for_each(|entry| *entry /= total);
+            let b = rows.pop().unwrap();
+            Tableau::new(&rows, &b, &rows.iter().map(|row| row.iter().sum()).collect::<Vec<_>>())
+                .unwrap()
+        });
+    prop_oneof![
+        mixed,
+        (6..=32usize, -1.0..2.0f64).prop_map(|(stages, damping)| chebyshev(
+            stages,
+            damping.max(0.0)
+        )
+        .0)
+    ]
+}
+
+fn long_schemes() -> impl Strategy<Value = AnyScheme<Tableau>> {
+    (
+        prop_oneof![Just(Plain), Just(Stabilized), Just(Projective)],
+        long_tableaus(),
+        4.0..9.0f64,
+        1..12usize,
+    )
+        .prop_map(|(kind, method, epsilon, count)| {
+            AnyScheme::new(kind, method, 1.0, 10f64.powf(-epsilon), count).unwrap()
+        })
+}
+
+/// Targets, real and complex, within a factor of 3 of 1 / (Δε).
+fn aimed_schemes(decades: std::ops::Range<f64>) -> impl Strategy<Value = AnyScheme<Tableau>> {
+    let targets = prop::collection::vec((0.5..3.0f64, -1.4..1.4f64), 1..12);
+    (tableaus(), -3.0..1.0f64, decades, targets).prop_map(|(method, step, epsilon, targets)| {
+        let target = |(size, angle): (f64, f64)| {
+            let value = Complex::from_polar(size * 10f64.powf(epsilon - step), angle.max(0.0));
+            (-value.re, value.im)
+        };
+        Multirate::with_method(method, 10f64.powf(step), targets.into_iter().map(target))
+            .unwrap()
+            .into()
+    })
+}
+
 fn schemes(decades: std::ops::Range<f64>) -> impl Strategy<Value = AnyScheme<Tableau>> {
+    prop_oneof![2 => equal_schemes(decades.clone()), 1 => aimed_schemes(decades)]
+}
+
+fn equal_schemes(decades: std::ops::Range<f64>) -> impl Strategy<Value = AnyScheme<Tableau>> {
     (prop_oneof![Just(Stabilized), Just(Projective)], tableaus(), -3.0..1.0f64, decades, 0..40usize)
         .prop_map(|(kind, method, step, epsilon, count)| {
             AnyScheme::new(kind, method, 10f64.powf(step), 10f64.powf(-epsilon), count).unwrap()
@@ -142,7 +203,7 @@ proptest! {
     }
 
     #[test]
-    fn without_small_steps_the_region_is_the_plain_methods(scheme in schemes(2.0..9.0)) {
+    fn without_small_steps_the_region_is_the_plain_methods(scheme in equal_schemes(2.0..9.0)) {
         let with = |kind| {
             Stability::of(
                 &AnyScheme::new(kind, scheme.method(), scheme.step(), scheme.epsilon(), 0).unwrap(),
@@ -221,6 +282,44 @@ proptest! {
 
 proptest! {
     #![proptest_config(seeded(60))]
+
+    #[test]
+    fn with_many_stages_factors_intervals_islands_and_proofs_agree_with_real_steps(
+        scheme in long_schemes(),
+        places in prop::collection::vec((0.0..1.2f64, -0.03..0.03f64), 40),
+    ) {
+        let (stability, reach) = (Stability::of(&scheme), Method::of(scheme.method()).real_stability_interval());
+        let (intervals, islands) = (stability.real_intervals().unwrap(), stability.islands().unwrap());
+        prop_assert!(intervals.windows(2).all(|pair| pair[0].end() < pair[1].start()));
+        for (along, across) in places {
+            let point = reach * Complex::new(-along, across);
+            let [beside, on_axis] = [point, point.re.into()].map(|at| real_step(&scheme, at).unwrap());
+            let predicted = 10f64.powf(stability.log10_amplification(point).unwrap());
+            prop_assert!((predicted - beside).abs() < 1e-6 * (1.0 + beside));
+            let owners = islands.iter().filter(|island| contains(island, point)).count();
+            prop_assert!((beside - 1.0).abs() < 0.1 || owners == usize::from(beside < 1.0), "{point}");
+            let is_listed = intervals.iter().any(|interval| interval.contains(&point.re));
+            prop_assert!((on_axis - 1.0).abs() < 1e-5 || is_listed == (on_axis < 1.0), "{point}");
+            let proof = stability.prove_segment(point, point.re).unwrap();
+            prop_assert!(!proof.is_stable() || beside.max(on_axis) < 1.0);
+        }
+    }
+
+    #[test]
+    fn no_sample_contradicts_the_proof_of_a_rectangle(
+        scheme in schemes(2.0..4.0),
+        (left, width, height) in (0.3..1.5f64, 0.0..0.5f64, 0.0..0.5f64),
+    ) {
+        let unit = 1.0 / if scheme.small_steps() > 3 { scheme.small_step() } else { scheme.step() };
+        let at = |x: f64, y: f64| unit * Complex::new(-left + x * width, y * height);
+        let (low, high) = (at(-1.0, -0.2), at(0.0, 1.0));
+        let grid = (0..=20).flat_map(|x| (-4..=20).map(move |y| at(-f64::from(x) / 20.0, f64::from(y) / 20.0)));
+        let worst = grid.map(|point| real_step(&scheme, point).unwrap_or(f64::INFINITY)).fold(0.0, f64::max);
+        match Stability::of(&scheme).prove_rectangle(low.re..=high.re, low.im..=high.im).unwrap() {
+            Proof::Stable { log10_bound, .. } => prop_assert!(worst.log10() <= log10_bound + 1e-9),
+            _ => prop_assert!(worst > 0.5),
+        }
+    }
 
     #[test]
     fn every_plan_meets_its_contraction(

@@ -205,6 +205,28 @@ pub fn scheme(
     AnyScheme::new(kind, Tableau::named(method).unwrap(), step, epsilon, count).unwrap()
 }
 
+/// Chebyshev's method of the first order, from its three-term recurrence. Its polynomial is
+/// Tₛ(w₀ + w₁z) / Tₛ(w₀), so it is stable to 2w₀/w₁, which is given too.
+pub fn chebyshev(stages: usize, damping: f64) -> (Tableau, f64) {
+    let w0 = 1.0 + damping / (stages * stages) as f64;
+    let (mut values, mut slopes) = (vec![1.0, w0], vec![0.0, 1.0]);
+    for j in 2..=stages {
+        values.push(2.0 * w0 * values[j - 1] - values[j - 2]);
+        slopes.push(2.0 * values[j - 1] + 2.0 * w0 * slopes[j - 1] - slopes[j - 2]);
+    }
+    let w1 = values[stages] / slopes[stages];
+    let mut rows = vec![vec![], vec![w1 / w0]];
+    for j in 2..=stages {
+        let [last, before] = [2.0 * values[j - 1], values[j - 2]].map(|value| value / values[j]);
+        let older = |k: usize| before * rows[j - 2].get(k).unwrap_or(&0.0);
+        let row = (0..j - 1).map(|k| w0 * last * rows[j - 1][k] - older(k));
+        rows.push(row.chain([w1 * last]).collect());
+    }
+    let b = rows.pop().unwrap();
+    let c: Vec<f64> = rows.iter().map(|row| row.iter().sum()).collect();
+    (Tableau::new(&rows, &b, &c).unwrap(), 2.0 * w0 / w1)
+}
+
 /// The scheme that a row of a reference table names.
 pub fn scheme_of(row: &Row) -> AnyScheme<Tableau> {
     let is_stabilized = row.text("scheme") == "stabilized";

@@ -138,12 +138,14 @@ impl Stages {
                 .zip(&self.rows[stage])
                 .for_each(|(sum, weight)| *sum += weight * effect);
         }
-        let inverse = (1.0 + excess).finv();
+        let (inverse, rounding) = ((1.0 + excess).finv(), f64::EPSILON * rounding);
+        let share = rounding / (1.0 + excess).l1_norm();
         (rounding.is_finite() && by_log_u.is_finite()).then(|| Value {
-            logarithm: ln_1p(excess),
+            // Stages that cancel to 0 by luck must not pass for a root: a step leaves its rounding.
+            logarithm: if share > 1.0 && count > 1 { rounding.ln().into() } else { ln_1p(excess) },
             by_first: by_slope[0] * inverse,
             by_log_u: by_log_u * inverse,
-            rounding: f64::EPSILON * rounding / (1.0 + excess).l1_norm(),
+            rounding: share,
         })
     }
 

@@ -19,8 +19,10 @@ impl Figure {
             schemes.iter().map(Stability::along_real_axis).collect::<Result<Vec<_>, _>>()?;
         // The factor runs over hundreds of decades; the hump sets the scale.
         let hump = |(stability, curve): (&Stability, &Vec<Point>)| {
-            let before_fast =
-                curve.iter().filter(|point| point.0 * stability.scheme().small_step() < 1.0);
+            let scheme = stability.scheme();
+            let targets = scheme.targets().iter().map(|target| target.re().hypot(target.im()));
+            let fastest = targets.reduce(f64::max).unwrap_or(1.0 / scheme.small_step());
+            let before_fast = curve.iter().filter(|point| point.0 < fastest);
             before_fast.fold(1.0, |most: f64, point| most.max(point.1))
         };
         let height = 1.25
@@ -96,7 +98,10 @@ pub(crate) fn names(schemes: &[Stability], alone: &str) -> (String, Vec<String>)
         [
             format!("{:?}<{}>", scheme.kind(), scheme.method().butcher().name()),
             format!("Δ = {}", short(scheme.step())),
-            damped(format!("ε = {}", short(scheme.epsilon()))),
+            match scheme.kind() {
+                SchemeKind::Multirate => format!("mean ε = {}", short(scheme.epsilon())),
+                _ => damped(format!("ε = {}", short(scheme.epsilon()))),
+            },
             damped(format!("N = {}", scheme.small_steps())),
         ]
     };

@@ -15,8 +15,11 @@ const VISIBLE: f64 = 1.0 / 8.0;
 /// A panel widens by up to this factor to take in an eigenvalue, or an island near the slow one.
 const WIDENING: f64 = 4.0;
 
-/// Close-ups of fast islands beyond this many are left to the overview.
+/// Each scale gets a close-up. Further ones, beyond this many in all, are left to the overview.
 const MOST_CLOSE_UPS: usize = 4;
+
+/// Islands whose distances differ by this factor are of different scales.
+const SCALE: f64 = 10.0;
 
 /// A rectangle, relative to an origin: an island can be smaller than its own position's rounding.
 #[derive(Debug, Clone, Copy)]
@@ -71,7 +74,7 @@ impl Figure {
     /// The stable set of each scheme, overlaid, with the eigenvalues marked. An eigenvalue is marked
     /// unstable if any of the schemes is unstable on it.
     ///
-    /// The slow and the fast islands get a panel each, since they differ a millionfold in size. A
+    /// The slow island and each scale of fast ones get a panel, since they differ a millionfold in size. A
     /// [`Plain`](smes_core::Plain) scheme with a step of 1 gives a method's classical region.
     ///
     /// # Errors
@@ -83,10 +86,11 @@ impl Figure {
         let drawing = Drawing { names, islands: &islands, modes: modes(schemes, eigenvalues)? };
         let (slow, mut fast) = group(&islands).ok_or(Error::NothingToDraw)?;
 
-        let mut overview =
-            (fast.len() > 1).then(|| fast.iter().copied().fold(fast[0], View::union));
+        let mut overview = fast.iter().copied().reduce(View::union).filter(|_| fast.len() > 1);
         fast.retain(|view| view.origin.im + view.high.im >= 0.0);
-        fast.truncate(MOST_CLOSE_UPS);
+        let (count, (fast, scales)) = (fast.len(), close_ups(fast));
+        // On one pair of axes, only the largest of several scales would show.
+        overview.take_if(|_| scales > 1 && scales == count);
         let mut views: Vec<_> =
             [slow].into_iter().chain(fast).map(|view| (view, view.size())).collect();
         let everything = views.iter().fold(slow, |all, view| all.union(view.0));
@@ -103,15 +107,43 @@ impl Figure {
         let is_alone = views.len() == 1 && overview.is_none();
         let first = drawing.panel(views[0].0, if is_alone { "" } else { "slow modes" });
         let overview = overview.map(|view| drawing.panel(view.union(slow), "overview"));
-        let close_ups = views[1..].iter().map(|&(view, _)| drawing.panel(view, "fast modes"));
+        let close_ups = views[1..].iter().map(|&(view, _)| {
+            let power = power_of_ten(view.origin.norm().log10().round() as i32);
+            let scale = if scales > 1 { format!(", |λ| about {power}") } else { String::new() };
+            drawing.panel(view, &format!("fast modes{scale}"))
+        });
         Ok(Self::new([first].into_iter().chain(overview).chain(close_ups))?.title(title))
     }
 }
 
+/// Those of the `views`, largest first, that get a panel, and the number of scales among them.
+fn close_ups(views: Vec<View>) -> (Vec<View>, usize) {
+    let (mut chosen, mut others) = (Vec::<View>::new(), Vec::new());
+    for view in views {
+        let is_alike =
+            |other: &View| (view.origin.norm() / other.origin.norm()).ln().abs() < SCALE.ln();
+        if chosen.iter().any(is_alike) { &mut others } else { &mut chosen }.push(view);
+    }
+    let scales = chosen.len();
+    chosen.extend(others.into_iter().take(MOST_CLOSE_UPS.saturating_sub(scales)));
+    if scales > 1 {
+        chosen.sort_by(|a, b| a.origin.norm().total_cmp(&b.origin.norm()));
+    }
+    (chosen, scales)
+}
+
+/// The view of the slow island, and of those that continue it, as Chebyshev's beads do.
+fn slow_chain(islands: &[Island]) -> Option<View> {
+    islands.iter().map(View::of).reduce(|chain, next| {
+        let is_like = next.size() <= WIDENING * chain.size();
+        let is_next = chain.union(next).size() <= chain.size() + WIDENING * next.size();
+        if is_like && is_next { chain.union(next) } else { chain }
+    })
+}
+
 /// The view of the islands at the origin, and views of the others, largest first.
 fn group(islands: &[Vec<Island>]) -> Option<(View, Vec<View>)> {
-    let mut slow =
-        islands.iter().filter_map(|islands| islands.first()).map(View::of).reduce(View::union)?;
+    let mut slow = islands.iter().filter_map(|islands| slow_chain(islands)).reduce(View::union)?;
     let slow_size = slow.size();
     let mut others: Vec<_> =
         islands.iter().flat_map(|islands| islands.iter().skip(1)).map(View::of).collect();

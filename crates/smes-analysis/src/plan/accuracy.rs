@@ -30,8 +30,8 @@ const LAYER: f64 = 30.0;
 /// A step that an event cuts below this share of Δ may lie wholly in such a layer.
 const SLIVER: f64 = 0.02;
 
-/// The shares of a step at which the error is measured, beside its end.
-const SHARES: [f64; 2] = [0.5, 0.8];
+/// The error is measured at the ends of so many parts of each step.
+const PARTS: u32 = 8;
 
 /// What a trial showed. Times count from the start of the span.
 #[derive(Debug, Clone, Copy)]
@@ -161,8 +161,10 @@ impl<'c, X: State> Comparison<'c, X> {
             let clear = from + self.layer.min(0.49 * (to - from).max(SLIVER * self.step));
             let [first, last] =
                 [clear, to].map(|at| others.partition_point(|&t| self.elapsed(t) < at));
-            let even = SHARES.map(|share| pair[0] + share * (pair[1] - pair[0]));
-            let even = even.into_iter().filter(move |&t| self.elapsed(t) > clear);
+            let even = (1..PARTS).map(|part| f64::from(part) / f64::from(PARTS));
+            let even = even
+                .map(move |share| pair[0] + share * (pair[1] - pair[0]))
+                .filter(move |&t| self.elapsed(t) > clear);
             even.chain(others[first.min(last)..last].iter().copied())
         });
         self.ends().chain(within.filter_map(|t| Some((t, self.run.at(t).ok()?))))

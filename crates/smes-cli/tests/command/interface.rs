@@ -97,3 +97,21 @@ fn implicit_steps() {
     }
     folder.ok("sweep kaps.ode --vary eps=1 --explicit");
 }
+
+#[test]
+fn multirate() {
+    let folder = Folder::new("");
+    let plan: Value =
+        folder.ok("plan actuator.ode --scheme multirate --ticks-only --json").parse().unwrap();
+    assert_eq!(plan["scheme"], "multirate");
+    let flags = ["scheme", "method", "step", "epsilon", "small_steps", "targets"].map(|key| {
+        format!("--{}={}", key.replace('_', "-"), plan[key].to_string().trim_matches('"'))
+    });
+    let pasted = plan["command"].as_str().unwrap().trim_start_matches("smes ");
+    assert_eq!(folder.ok(&format!("run actuator.ode {}", flags.join(" "))), folder.ok(pasted));
+
+    let region: Value =
+        folder.ok("region --step 0.1 --targets=-1e6,-5e5+9e5i --json").parse().unwrap();
+    assert_eq!(region["schemes"][0]["targets"], serde_json::json!([[-1e6, 0.0], [-5e5, 9e5]]));
+    assert_eq!(region["schemes"][0]["has_every_island"], true);
+}
