@@ -1,6 +1,7 @@
 //! `smes region`
 
 use std::io::Write;
+use std::ops::RangeInclusive;
 use std::path::Path;
 
 use serde_json::{Value, json};
@@ -94,14 +95,30 @@ fn describe(
         method.order()
     )?;
     match stability.real_intervals() {
-        Ok(intervals) => intervals.iter().take(MOST_INTERVALS).try_for_each(|interval| {
-            let [from, to] = [interval.start(), interval.end()]
-                .map(|end| exact(format!("{end:.6e}").parse().unwrap_or(*end)));
-            writeln!(output, "  stable for real λ from {from} to {to}")
-        })?,
+        Ok(intervals) => list_intervals(output, &intervals)?,
         Err(error) => writeln!(output, "  {error}")?,
     }
     verdict.map_or(Ok(()), |verdict| writeln!(output, "  {verdict}"))
+}
+
+/// Lists the widest for their distance, in rising order.
+fn list_intervals(output: &mut Destination, all: &[RangeInclusive<f64>]) -> std::io::Result<()> {
+    let width = |interval: &RangeInclusive<f64>| {
+        (interval.end() - interval.start()) / interval.start().abs()
+    };
+    let mut shown: Vec<_> = all.iter().filter(|interval| width(interval) > 1e-6).collect();
+    shown.sort_by(|a, b| width(b).total_cmp(&width(a)));
+    shown.truncate(MOST_INTERVALS);
+    shown.sort_by(|a, b| a.start().total_cmp(b.start()));
+    for interval in &shown {
+        let [from, to] = [interval.start(), interval.end()]
+            .map(|end| exact(format!("{end:.6e}").parse().unwrap_or(*end)));
+        writeln!(output, "  stable for real λ from {from} to {to}")?;
+    }
+    match all.len() - shown.len() {
+        0 => Ok(()),
+        more => writeln!(output, "  narrower intervals, which --json lists: {more}"),
+    }
 }
 
 fn to_json(schemes: &[Stability], verdicts: &[Option<Verdict>]) -> Value {
@@ -124,9 +141,9 @@ fn to_json(schemes: &[Stability], verdicts: &[Option<Verdict>]) -> Value {
         json!({ "re": centre.re, "im": centre.im, "log10_radius": island.log10_radius() })
     };
     let scheme = |(stability, verdict): (&Stability, &Option<Verdict>)| {
-        let intervals = stability.real_intervals().map(|all| {
-            all.into_iter().map(std::ops::RangeInclusive::into_inner).collect::<Vec<_>>()
-        });
+        let intervals = stability
+            .real_intervals()
+            .map(|all| all.into_iter().map(RangeInclusive::into_inner).collect::<Vec<_>>());
         let every = stability.islands();
         let has_every_island = every.is_ok();
         let islands = every.or_else(|_| stability.main_islands());

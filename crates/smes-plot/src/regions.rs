@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use smes_analysis::{Complex, Island, Stability, Status};
+use smes_core::Scheme;
 
 use crate::axis::power_of_ten;
 use crate::charts::{mark_modes, modes, names};
@@ -20,6 +21,14 @@ const MOST_CLOSE_UPS: usize = 4;
 
 /// Islands whose distances differ by this factor are of different scales.
 const SCALE: f64 = 10.0;
+
+/// A classical region leaves out far islands below this share of the main one.
+const SPECK: f64 = 1e-3;
+
+/// A region whose height is below this share of its width is stretched to fill its panel.
+const FLAT: f64 = 1.0 / 8.0;
+
+const OVERVIEW: &str = "overview";
 
 /// A rectangle, relative to an origin: an island can be smaller than its own position's rounding.
 #[derive(Debug, Clone, Copy)]
@@ -48,6 +57,12 @@ impl View {
     fn union(self, other: Self) -> Self {
         let shift = other.origin - self.origin;
         self.with_offset(other.low + shift).with_offset(other.high + shift)
+    }
+
+    /// From 0 to the nearest point.
+    fn distance(self) -> f64 {
+        let (low, high) = (self.origin + self.low, self.origin + self.high);
+        low.re.max(-high.re).max(0.0).hypot(low.im.max(-high.im).max(0.0))
     }
 
     fn size(self) -> f64 {
@@ -85,6 +100,10 @@ impl Figure {
         let (title, names) = names(schemes, "stable set");
         let drawing = Drawing { names, islands: &islands, modes: modes(schemes, eigenvalues)? };
         let (slow, mut fast) = group(&islands).ok_or(Error::NothingToDraw)?;
+        if schemes.iter().all(|stability| stability.scheme().small_steps() == 0) {
+            // Methods of high order have specks around far roots, which serve no mode.
+            fast.retain(|view| view.size() > SPECK * slow.size());
+        }
 
         let mut overview = fast.iter().copied().reduce(View::union).filter(|_| fast.len() > 1);
         fast.retain(|view| view.origin.im + view.high.im >= 0.0);
@@ -106,7 +125,7 @@ impl Figure {
 
         let is_alone = views.len() == 1 && overview.is_none();
         let first = drawing.panel(views[0].0, if is_alone { "" } else { "slow modes" });
-        let overview = overview.map(|view| drawing.panel(view.union(slow), "overview"));
+        let overview = overview.map(|view| drawing.panel(view.union(slow), OVERVIEW));
         let close_ups = views[1..].iter().map(|&(view, _)| {
             let power = power_of_ten(view.origin.norm().log10().round() as i32);
             let scale = if scales > 1 { format!(", |λ| about {power}") } else { String::new() };
@@ -120,8 +139,10 @@ impl Figure {
 fn close_ups(views: Vec<View>) -> (Vec<View>, usize) {
     let (mut chosen, mut others) = (Vec::<View>::new(), Vec::new());
     for view in views {
-        let is_alike =
-            |other: &View| (view.origin.norm() / other.origin.norm()).ln().abs() < SCALE.ln();
+        let is_alike = |other: &View| {
+            SCALE * view.origin.norm() > other.distance()
+                && SCALE * other.origin.norm() > view.distance()
+        };
         if chosen.iter().any(is_alike) { &mut others } else { &mut chosen }.push(view);
     }
     let scales = chosen.len();
@@ -152,9 +173,10 @@ fn group(islands: &[Vec<Island>]) -> Option<(View, Vec<View>)> {
     for view in others {
         if slow.union(view).size() <= WIDENING * slow_size {
             slow = slow.union(view);
-        } else if let Some(group) =
-            fast.iter_mut().find(|(group, largest)| VISIBLE * group.union(view).size() <= *largest)
-        {
+        } else if let Some(group) = fast.iter_mut().find(|(group, largest)| {
+            let is_same_scale = SCALE * view.origin.norm() >= group.distance();
+            is_same_scale && VISIBLE * group.union(view).size() <= *largest
+        }) {
             group.0 = group.0.union(view);
         } else {
             fast.push((view, view.size()));
@@ -174,9 +196,13 @@ impl Drawing<'_> {
         };
         let (middle, half) =
             ((view.origin - origin) + (view.low + view.high) / 2.0, 0.56 * view.size());
-        let ranges = [middle.re, middle.im].map(|middle| (middle - half, middle + half));
+        let height = view.high.im - view.low.im;
+        let is_flat =
+            (FLAT * FLAT * FLAT..FLAT).contains(&(height / view.size())) && title != OVERVIEW;
+        let ranges = [(middle.re, half), (middle.im, if is_flat { height } else { half })]
+            .map(|(middle, half)| (middle - half, middle + half));
         (panel.x.range, panel.y.range, panel.equal_aspect) =
-            (Some(ranges[0]), Some(ranges[1]), true);
+            (Some(ranges[0]), Some(ranges[1]), !is_flat);
         let axes = vec![
             vec![(ranges[0].0, -origin.im), (ranges[0].1, -origin.im)],
             vec![(-origin.re, ranges[1].0), (-origin.re, ranges[1].1)],

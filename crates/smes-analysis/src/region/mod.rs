@@ -20,7 +20,7 @@ use crate::Complex;
 use crate::factor::Factor;
 use crate::polynomial::bisect;
 
-/// The turn from one point of a boundary to the next, in radians; coarser for hundreds of islands.
+/// The turn from one point of a boundary to the next, in radians; coarser for hundreds of fast islands.
 const FINE_TURN: f64 = 0.05;
 const COARSE_TURN: f64 = 0.25;
 
@@ -85,6 +85,8 @@ fn around_each(
         }
         let offset = clear_offset(curve.factor, root);
         let is_inside = curve.factor.log_modulus(root + offset) < curve.level;
+        let is_slow = root.norm() * curve.factor.small_steps as f64 * curve.factor.small_step < 1.0;
+        let curve = if is_slow { Curve { turn: FINE_TURN, ..curve } } else { curve };
         let island = match is_inside.then(|| curve.around(root, offset)) {
             Some(Some(boundary)) => Island::traced(root, boundary),
             Some(None) if !may_stand_in && is_clear_around(curve, root, offset) => return None,
