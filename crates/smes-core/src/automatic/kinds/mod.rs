@@ -10,6 +10,7 @@ mod damped_curve;
 mod dense;
 mod groups;
 mod growing_modes;
+mod held_line;
 pub(super) mod implicit;
 mod narrow_band;
 mod newton;

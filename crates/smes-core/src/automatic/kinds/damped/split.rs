@@ -4,11 +4,12 @@
 //! renewed now and then from all of F.
 
 use super::DampedStep;
+use crate::automatic::control::log2;
 use crate::automatic::kinds::groups::follow_fast;
 use crate::automatic::step::Shared;
 use crate::jacobian::Site;
 use crate::problem::{Evaluator, Halt, System};
-use crate::spectrum::{MOST_EIGENVALUES, Spectrum};
+use crate::spectrum::{Eigenvalue, MOST_EIGENVALUES, Spectrum};
 use crate::state::State;
 use crate::tableau::ExplicitTableau;
 
@@ -50,11 +51,14 @@ impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
         let modes = |spectrum: &Spectrum, count: usize| -> usize {
             spectrum.eigenvalues[..count].iter().map(|value| value.count()).sum()
         };
-        self.damper.is_well_split = follow_fast(whole, count, part).is_ok_and(|(found, drift)| {
-            drift <= SAME_MODES
-                && whole.radius() <= 2.0 * part.radius()
-                && (is_large || modes(part, found) == modes(whole, count))
-        });
+        let is_in_part = |value: &Eigenvalue| {
+            let mut octaves =
+                part.eigenvalues.iter().map(|other| log2(other.modulus) - log2(value.modulus));
+            octaves.any(|octaves| octaves.abs() <= SAME_MODES)
+        };
+        self.damper.is_well_split = whole.eigenvalues[..count].iter().all(is_in_part)
+            && follow_fast(whole, count, part)
+                .is_ok_and(|(found, _)| is_large || modes(part, found) == modes(whole, count));
         Ok(())
     }
 
@@ -64,21 +68,24 @@ impl<M: ExplicitTableau, X: State> DampedStep<M, X> {
         f: &mut Evaluator<X, S>,
         shared: &mut Shared<X>,
     ) -> Result<(), Halt<S::Error>> {
-        if self.slow_age >= SLOW_LIFE {
-            let (Site { s, x, .. }, slope) = (self.damper.inner.last_site(), &mut self.extra[0]);
-            f.erased().call_anywhere(s, x, slope)?;
-            self.slow_age = 0;
-            let site = Site { s, x, slope: &*slope };
-            return shared.estimator.estimate(f, &shared.scale, site, &mut self.end_spectrum);
+        if self.slow_age < SLOW_LIFE {
+            let (site, spectrum) = (self.damper.inner.last_site(), &mut self.end_spectrum);
+            f.holding(|f| shared.estimator.estimate(f, &shared.scale, site, spectrum))?;
+            // Arnoldi's method can blend a fast eigenvalue with the zeros of the held part, so a
+            // great change is left to all of F to confirm.
+            if let Ok((count, ..=SAME_MODES)) = follow_fast(&shared.spectrum, self.count, spectrum)
+            {
+                let values = &mut spectrum.eigenvalues;
+                values.truncate(count);
+                let room = values.capacity() - count;
+                values.extend(shared.spectrum.eigenvalues[self.count..].iter().take(room));
+                return Ok(());
+            }
         }
-        let (site, spectrum) = (self.damper.inner.last_site(), &mut self.end_spectrum);
-        f.holding(|f| shared.estimator.estimate(f, &shared.scale, site, spectrum))?;
-        if let Ok((count, _)) = follow_fast(&shared.spectrum, self.count, &self.end_spectrum) {
-            let values = &mut self.end_spectrum.eigenvalues;
-            values.truncate(count);
-            let room = values.capacity() - count;
-            values.extend(shared.spectrum.eigenvalues[self.count..].iter().take(room));
-        }
-        Ok(())
+        let (Site { s, x, .. }, slope) = (self.damper.inner.last_site(), &mut self.extra[0]);
+        f.erased().call_anywhere(s, x, slope)?;
+        self.slow_age = 0;
+        let site = Site { s, x, slope: &*slope };
+        shared.estimator.estimate(f, &shared.scale, site, &mut self.end_spectrum)
     }
 }
