@@ -75,3 +75,31 @@ fn extremes_between_damped_steps_meet_the_tolerance() {
         assert!((highest - 1.0).abs() < 2e-5, "{highest} at rate {rate}");
     }
 }
+
+#[test]
+fn the_long_steps_of_order_eight_have_curves_as_exact_as_they_are() {
+    type Exact = fn(f64) -> f64;
+    for tolerance in [1e-3, 1e-6, 1e-9] {
+        let [wave, stiff_wave] = with_and_without_fast_mode([1.0, 0.0], 10.0, |_, [y, v]| [v, -y]);
+        let cases: [(Sample, Exact); 4] = [
+            (wave, f64::cos),
+            (stiff_wave, f64::cos),
+            (small([0.01], 10.0, |_, [y]| [3.0 * y * (1.0 - y)]), |t| {
+                1.0 / (1.0 + 99.0 * (-3.0 * t).exp())
+            }),
+            (small([1.0], 10.0, |t, [y]| [-300.0 * (y - t.cos()) - t.sin()]), f64::cos),
+        ];
+        for (problem, exact) in cases {
+            let solver = Automatic::new(Tableau::named("pd8").unwrap()).unwrap().explicit();
+            let solution = problem
+                .rtol(tolerance)
+                .atol(tolerance / 100.0)
+                .output(Output::Every(0.01))
+                .solve_with(solver)
+                .unwrap();
+            for (&t, x) in solution.times().iter().zip(solution.states()) {
+                assert!((x[0] - exact(t)).abs() < 10.0 * tolerance, "{} at {t}, {tolerance}", x[0]);
+            }
+        }
+    }
+}

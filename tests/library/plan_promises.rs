@@ -94,6 +94,13 @@ fn a_pulse_is_neither_stepped_over_nor_taken_for_an_instability() {
 }
 
 #[test]
+fn a_pulse_as_short_as_the_layer_blocks_no_plan() {
+    let (plan, state) =
+        planned("x'=-x+z\nz'=(1e5*heav(t-1)*heav(1.000003-t)-z)*1e6\n@ total=3", 3.0);
+    assert!((state[0] - 0.3 * (-2_f64).exp()).abs() < 1e-3 && plan.cost() < 1e3, "{plan}");
+}
+
+#[test]
 fn a_plan_too_long_to_try_whole_is_tried_through_its_layer() {
     // z = 1 / √(1 + 2e6 t) at first, so the longest stable steps for its later rate throw it.
     let mut problem =

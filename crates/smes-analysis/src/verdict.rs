@@ -100,7 +100,12 @@ impl Display for Verdict {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         f.write_str(if self.is_stable() { "stable" } else { "unstable" })?;
         let Some(worst) = self.worst() else { return f.write_str(": no mode decays") };
-        write!(f, ": the worst eigenvalue, {}, has a factor of ", Short(worst.eigenvalue))?;
+        write!(f, ": the worst eigenvalue, {}, ", Short(worst.eigenvalue))?;
+        if worst.status == Status::Unstable && worst.log10_amplification < 0.0 {
+            return f
+                .write_str("hardly decays in the model, and is too fast for the step to follow");
+        }
+        f.write_str("has a factor of ")?;
         match worst.log10_amplification {
             decades if decades.abs() < 1e-4 => {
                 let excess = decades * std::f64::consts::LN_10;

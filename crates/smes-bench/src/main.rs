@@ -8,6 +8,7 @@ mod models;
 mod problems;
 mod report;
 mod solvers;
+mod split;
 
 use std::error::Error;
 use std::hint::black_box;
@@ -111,6 +112,8 @@ fn rows(name: &str, solvers: &Choice) -> Vec<Row> {
         "heat" => computed(run, Heat::case(), |_, end| Heat::exact(end).into()),
         "bruss" => tabulated(run, Brusselator::case()),
         "bruss_2d" => computed(run, Brusselator2d::case(), exact::brusselator_2d),
+        "bodies" => split::rows(name, 0.0, solvers),
+        "bodies_spread" => split::rows(name, 9.0, solvers),
         _ => ensemble::rows(solvers),
     }
 }

@@ -101,11 +101,11 @@ fn print_peers(rows: &[Row], error: f64) {
 }
 
 fn print_other_settings(rows: &[Row]) {
-    let others = rows.iter().filter(|row| row.solver.contains(' '));
+    let others = rows.iter().filter(|row| row.solver.contains(' ') || row.solver == "mristep");
     let mut others: Vec<_> = others.map(|row| (&row.problem, &row.solver)).collect();
     others.dedup();
     if !others.is_empty() {
-        println!("\nOther settings, to an error of 1e-6:\n");
+        println!("\nOther settings and solvers, to an error of 1e-6:\n");
         println!("| problem | solver | time | over that of smes |\n|---|---|--:|--:|");
     }
     for (problem, solver) in others {
@@ -117,8 +117,15 @@ fn print_other_settings(rows: &[Row]) {
 
 pub fn draw(rows: &[Row], folder: &Path) -> Result<(), Box<dyn Error>> {
     std::fs::create_dir_all(folder)?;
-    let solvers =
-        ["smes", "numeris", "differential-equations", "diffsol", "cvode", "cvode preconditioned"];
+    let solvers = [
+        "smes",
+        "numeris",
+        "differential-equations",
+        "diffsol",
+        "cvode",
+        "cvode preconditioned",
+        "mristep",
+    ];
     let panel = |problem: &&str| {
         let points = |solver| {
             rows.iter()

@@ -27,7 +27,7 @@ const FEWEST_STEPS: f64 = 4.0;
 /// After this many of its time constants, a fast mode is below 1e-13 of its jump.
 const LAYER: f64 = 30.0;
 
-/// A step that an event cuts below this share of Δ may lie wholly in such a layer.
+/// A step that a jump cuts below this share of Δ may lie wholly in such a layer.
 const SLIVER: f64 = 0.02;
 
 /// The error is measured at the ends of so many parts of each step.
@@ -167,7 +167,11 @@ impl<'c, X: State> Comparison<'c, X> {
                 .filter(move |&t| self.elapsed(t) > clear);
             even.chain(others[first.min(last)..last].iter().copied())
         });
-        self.ends().chain(within.filter_map(|t| Some((t, self.run.at(t).ok()?))))
+        let is_in_layer =
+            |pair: &[f64]| (pair[1] - pair[0]).abs() < self.layer.min(SLIVER * self.step);
+        let ends =
+            self.ends().skip(1).zip(times.windows(2)).filter(move |(_, pair)| !is_in_layer(pair));
+        ends.map(|(end, _)| end).chain(within.filter_map(|t| Some((t, self.run.at(t).ok()?))))
     }
 
     fn at(&self, points: impl Iterator<Item = (f64, X)>) -> Trial {

@@ -36,7 +36,7 @@ pub struct Plan<M> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Note {
-    /// Plain steps reach the error for less than small and large ones: the gap is too narrow to pay.
+    /// Plain steps reach the error for less than small and large ones, as across a narrow gap.
     PlainIsCheaper,
     /// The spectrum has no gap, so there are no fast modes to remove.
     NoGap,
@@ -54,7 +54,7 @@ impl Display for Note {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::PlainIsCheaper => {
-                "plain steps are cheaper here: the gap is too narrow for small steps to pay"
+                "plain steps are cheaper here: at this error, small steps do not pay"
             }
             Self::NoGap => {
                 "the spectrum has no gap, so plain steps are cheaper; \
@@ -210,9 +210,17 @@ impl<M: ExplicitTableau> Display for Plan<M> {
             (self.contraction, self.tolerated, self.stable)
         {
             writeln!(f, "contraction  {contraction:.1e} per macro step")?;
+            let group = if self.scheme.kind() == SchemeKind::Multirate {
+                "; around the fastest group"
+            } else {
+                ""
+            };
             let [low, high, lowest, highest] =
                 [tolerated.0, tolerated.1, stable.0, stable.1].map(Short);
-            writeln!(f, "fast rates   {low} to {high} tolerated; {lowest} to {highest} stable")?;
+            writeln!(
+                f,
+                "fast rates   {low} to {high} tolerated; {lowest} to {highest} stable{group}"
+            )?;
         }
         if let Some(error) = self.error {
             writeln!(

@@ -54,6 +54,8 @@ struct Obstacles {
     failure: Option<smes_core::Error>,
     /// The trial that missed the error by least.
     nearest_miss: Option<Trial>,
+    /// The first step that met the error at the start, but was too short to try as far as that miss.
+    untried: Option<f64>,
 }
 
 pub(super) struct Search<'s, M> {
@@ -176,6 +178,8 @@ impl<'s, M: ExplicitTableau> Search<'s, M> {
         let is_telling = miss.is_none_or(|miss| miss.worst_at <= trial.until);
         if is_telling {
             (self.ceiling, self.best) = (cost(&choice.scheme), Some(choice));
+        } else {
+            self.obstacles.untried.get_or_insert(step);
         }
         is_telling
     }
@@ -231,6 +235,12 @@ impl<'s, M: ExplicitTableau> Search<'s, M> {
     fn reason(&self) -> String {
         let spectrum = self.subject.spectrum;
         match (self.obstacles.nearest_miss, &self.obstacles.failure, spectrum.gap()) {
+            (Some(miss), ..) if let Some(step) = self.obstacles.untried => format!(
+                "longer steps miss the error {} after the start, and a step of {} is too short to \
+                 try that far; give the step yourself, plan for a shorter span, or use automatic steps",
+                Short(miss.worst_at),
+                Short(step)
+            ),
             (Some(miss), ..) => format!(
                 "the least error reached is {}; ask for less, take a higher order, or use automatic steps",
                 Short(miss.error)

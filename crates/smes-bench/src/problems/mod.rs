@@ -1,5 +1,6 @@
 //! The problems. Every solver gets the same F; the peers get its Jacobian too.
 
+mod bodies;
 mod brusselator;
 mod case;
 mod heat;
@@ -9,6 +10,7 @@ mod small;
 #[cfg(test)]
 mod tests;
 
+pub use bodies::{BODIES, Bodies};
 pub use brusselator::{Brusselator, Brusselator2d};
 pub use case::{Case, Equations, Structure};
 pub use heat::Heat;
@@ -35,5 +37,13 @@ pub const SMALL: [&str; 8] = [
 pub const KINETICS: [&str; 2] = ["pollu", "orego"];
 
 /// The names of those with many states, or many members.
-pub const LARGE: [&str; 6] =
-    ["oscillators", "oscillators_5000", "heat", "bruss", "bruss_2d", "ensemble"];
+pub const LARGE: [&str; 8] = [
+    "oscillators",
+    "oscillators_5000",
+    "heat",
+    "bruss",
+    "bruss_2d",
+    "bodies",
+    "bodies_spread",
+    "ensemble",
+];

@@ -4,6 +4,8 @@
 mod bdf;
 #[cfg(feature = "sundials")]
 pub mod cvode;
+#[cfg(feature = "sundials")]
+pub mod mristep;
 #[cfg(feature = "peers")]
 mod peers;
 
@@ -18,7 +20,7 @@ pub type Solve<E, const N: usize> = fn(&Case<E, N>, f64, &mut [f64]) -> Option<u
 type AnySlope<'f> = &'f dyn Fn(f64, &Vec<f64>, &mut Vec<f64>);
 
 /// Every solver of any problem.
-pub const NAMES: [&str; 11] = [
+pub const NAMES: [&str; 12] = [
     "smes",
     "smes dp5",
     "smes margin 0",
@@ -30,6 +32,7 @@ pub const NAMES: [&str; 11] = [
     "diffsol",
     "cvode",
     "cvode preconditioned",
+    "mristep",
 ];
 
 /// On small problems this budget, a few seconds' worth, ends a run of smes that hangs. Its F is

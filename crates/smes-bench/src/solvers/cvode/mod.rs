@@ -8,3 +8,4 @@ mod run;
 
 pub use case::solve;
 pub use model::solve_model;
+pub use run::slice;

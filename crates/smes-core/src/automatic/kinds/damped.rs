@@ -11,7 +11,7 @@
 mod split;
 
 use super::damped_curve::DampedCurve;
-use super::dense::{SETTLED, collocate};
+use super::dense::{SETTLED, raise_order};
 use super::groups::{ends_group, follow_fast, slowest_decay};
 use super::pair::Pair;
 use crate::automatic::control::log2;
@@ -209,16 +209,12 @@ impl<M: ExplicitTableau, X: State> StepKind<X> for DampedStep<M, X> {
         h: f64,
         curve: &mut Curve<X>,
     ) -> Result<bool, Halt<S::Error>> {
-        let Self { pair: Pair { method, stages, error }, damper, forecast, extra, .. } = self;
+        let Self { pair, damper, forecast, extra, .. } = self;
         let mut step = DampedCurve { damper, forecast, shared, h, buffers: extra };
-        // The curve has been drawn, so the stages are free.
-        let (x, defect) = (&mut stages.state, error);
         let slope_at = &mut |theta, x: &X, slope: &mut X| step.damp(f, theta, x, (slope, true));
-        let buffers = [&mut *x, &mut *defect, &mut stages.slopes[0]];
-        let has_order =
-            collocate((method.butcher(), h), (&shared.scale, curve), buffers, slope_at)?;
+        let has_order = raise_order(pair, (shared, h), curve, slope_at)?;
         if self.has_noisy_slopes {
-            step.fit_to_manifold(f, curve, [x, defect])
+            step.fit_to_manifold(f, curve, [&mut pair.stages.state, &mut pair.error])
         } else {
             Ok(has_order)
         }

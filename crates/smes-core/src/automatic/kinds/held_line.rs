@@ -9,7 +9,7 @@ use crate::problem::{Evaluator, Hold};
 use crate::state::{State, clear, combine, copy, scalar};
 
 /// The errors of a stretch of plain steps tend to have one sign, so they share this many tolerances.
-const BUDGET: f64 = 0.5;
+const BUDGET: f64 = 1.0;
 
 /// The share of what is left that a step is expected to stay within, and must stay within.
 const EXPECTED: f64 = 0.2;

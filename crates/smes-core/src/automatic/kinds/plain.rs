@@ -1,6 +1,6 @@
 //! A step of the base method alone. It always works, but stability holds it to h|λ| of about 3.
 
-use super::dense::collocate;
+use super::dense::raise_order;
 use super::held_line::HeldLine;
 use super::pair::Pair;
 use crate::automatic::step::{Estimate, Outlook, Quote, Refusal, Shared, StepKind};
@@ -156,13 +156,10 @@ impl<M: ExplicitTableau, X: State> StepKind<X> for PlainStep<M, X> {
         h: f64,
         curve: &mut Curve<X>,
     ) -> Result<bool, Halt<S::Error>> {
-        let Pair { method, stages, error } = &mut self.pair;
         let slope_at = &mut |theta: f64, x: &X, slope: &mut X| {
             let called = f.erased().call_anywhere(shared.s + theta * h, x, slope);
             unless_outside_domain(called).map(|called| called.is_some())
         };
-        // The curve has been drawn, so the stages are free.
-        let buffers = [&mut stages.state, error, &mut self.state_change];
-        collocate((method.butcher(), h), (&shared.scale, curve), buffers, slope_at)
+        raise_order(&mut self.pair, (shared, h), curve, slope_at)
     }
 }
