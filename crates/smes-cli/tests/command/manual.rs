@@ -58,7 +58,7 @@ fn every_link_has_its_file_and_heading() {
         heading
             .trim_start_matches(['#', ' '])
             .to_lowercase()
-            .replace(['`', ','], "")
+            .replace(['`', ',', '<', '>'], "")
             .replace(' ', "-")
     };
     for (path, text) in pages() {

@@ -1,7 +1,6 @@
 //! The fixed-step schemes: their parameters here, their arithmetic in `step`.
 
 mod cover;
-mod multirate;
 pub(crate) mod step;
 mod stepper;
 mod target;
@@ -151,7 +150,20 @@ impl<M: ExplicitTableau> AnyScheme<M> {
             return Ok(Self { parameters, targets: Targets::NONE });
         }
         let targets = core::iter::repeat_n(-1.0 / (step * epsilon), small_steps);
-        Multirate::with_method(parameters.method, step, targets).map(Self::from)
+        Self::of_targets(parameters.method, step, Targets::new(targets.map(Target::from))?)
+    }
+
+    fn of_targets(method: M, step: f64, targets: Targets) -> Result<Self, Error> {
+        let (count, length) = (targets.as_slice().len(), targets.length());
+        let remedy = "give the fast eigenvalues, or take plain steps";
+        Error::check(count > 0, "the number of targets", 0.0, remedy)?;
+        Error::check_positive("the step", step)?;
+        let remedy =
+            "they must fit into the macro step: lengthen that, or drop the slowest targets";
+        Error::check(length < step, "the small steps' total length", length, remedy)?;
+        let epsilon = length / count as f64 / step;
+        let parameters = Parameters::new(SchemeKind::Multirate, method, step, epsilon, count)?;
+        Ok(Self { parameters, targets })
     }
 }
 
@@ -348,7 +360,9 @@ scheme!(AnyScheme, self.parameters, self.parameters.kind, self.targets);
 scheme!(Plain, self.0, SchemeKind::Plain);
 scheme!(Stabilized, self.0, SchemeKind::Stabilized);
 scheme!(Projective, self.0, SchemeKind::Projective);
-scheme!(Multirate, self.any.parameters, SchemeKind::Multirate, self.any.targets);
+
+// It comes after the macro, which it uses.
+mod multirate;
 
 fn describe(scheme: &impl Scheme, f: &mut Formatter<'_>) -> fmt::Result {
     let (kind, method) = (scheme.kind(), scheme.method().butcher().name());

@@ -1,10 +1,11 @@
 //! The scheme whose small steps each aim at an eigenvalue of their own.
 
+use core::fmt::{self, Display, Formatter};
 use core::ops::RangeInclusive;
 
 use super::cover::cover;
 use super::target::{Target, Targets};
-use super::{AnyScheme, Parameters, SchemeKind};
+use super::{AnyScheme, Scheme, SchemeKind, describe};
 use crate::error::Error;
 use crate::tableau::ExplicitTableau;
 
@@ -42,7 +43,7 @@ use crate::tableau::ExplicitTableau;
 /// [`Stepper::step_split`](crate::Stepper::step_split) and `Problem::split`.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Multirate<M> {
-    pub(super) any: AnyScheme<M>,
+    any: AnyScheme<M>,
 }
 
 impl<M: ExplicitTableau> Multirate<M> {
@@ -80,7 +81,8 @@ impl<M: ExplicitTableau> Multirate<M> {
         step: f64,
         targets: impl IntoIterator<Item: Into<Target>>,
     ) -> Result<Self, Error> {
-        Self::of_targets(method, step, Targets::new(targets.into_iter().map(Into::into))?)
+        let targets = Targets::new(targets.into_iter().map(Into::into))?;
+        Ok(Self { any: AnyScheme::of_targets(method, step, targets)? })
     }
 
     /// The scheme whose macro step shrinks every real eigenvalue of a range, such as `-1e6..=-1e5`,
@@ -115,20 +117,7 @@ impl<M: ExplicitTableau> Multirate<M> {
         contraction: f64,
     ) -> Result<Self, Error> {
         let targets = cover(method.butcher(), step, segments, contraction)?;
-        Self::of_targets(method, step, targets)
-    }
-
-    fn of_targets(method: M, step: f64, targets: Targets) -> Result<Self, Error> {
-        let (count, length) = (targets.as_slice().len(), targets.length());
-        let remedy = "give the fast eigenvalues, or take plain steps";
-        Error::check(count > 0, "the number of targets", 0.0, remedy)?;
-        Error::check_positive("the step", step)?;
-        let remedy =
-            "they must fit into the macro step: lengthen that, or drop the slowest targets";
-        Error::check(length < step, "the small steps' total length", length, remedy)?;
-        let epsilon = length / count as f64 / step;
-        let parameters = Parameters::new(SchemeKind::Multirate, method, step, epsilon, count)?;
-        Ok(Self { any: AnyScheme { parameters, targets } })
+        Ok(Self { any: AnyScheme::of_targets(method, step, targets)? })
     }
 }
 
@@ -137,3 +126,5 @@ impl<M> From<Multirate<M>> for AnyScheme<M> {
         scheme.any
     }
 }
+
+scheme!(Multirate, self.any.parameters, SchemeKind::Multirate, self.any.targets);

@@ -5,6 +5,8 @@ mod error;
 pub mod methods;
 #[cfg(feature = "alloc")]
 mod owned;
+#[cfg(all(test, feature = "alloc"))]
+mod tests;
 
 pub use butcher::Butcher;
 #[cfg(feature = "alloc")]
