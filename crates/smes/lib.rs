@@ -39,6 +39,7 @@
 //! | `csv` | `Solution::write_csv`, `CsvWriter` |
 //! | `nalgebra` | nalgebra's vectors as states |
 //! | `sparse` | faer's sparse LU, for implicit steps on large systems with no narrow band |
+//! | `pdf` | figures as PDF, beside SVG and PNG |
 //! | `analysis`, `plot`, `ensemble`, `model` | the modules of those names |
 
 #![no_std]
@@ -94,16 +95,18 @@ pub mod analysis {
     };
 }
 
-/// Figures as SVG and PNG (feature `plot`): stability regions, trajectories and charts of your own.
+/// Figures as SVG, PNG and PDF (feature `plot`): stability regions, trajectories and charts of your own.
 #[cfg(feature = "plot")]
 pub mod plot {
-    pub use smes_plot::{Error, Figure, Panel, WholeFile};
+    pub use smes_plot::{Dash, Error, Figure, Layout, Marker, Panel, TimeSeries, WholeFile};
 }
 
 /// Many variants of one system, on SIMD lanes and threads (feature `ensemble`).
 #[cfg(feature = "ensemble")]
 pub mod ensemble {
-    pub use smes_core::ensemble::{End, Ensemble, Family, Member, Real};
+    pub use smes_core::ensemble::{
+        By, Dual, End, Ensemble, Family, Member, Real, Sensitive, Sensitivities, Trajectories,
+    };
 }
 
 /// Model files in XPPAUT's `.ode` format, and tableau files (feature `model`).

@@ -90,6 +90,11 @@ impl Spectrum {
         Self::sorted([&self.eigenvalues[..], &other.eigenvalues].concat(), floor)
     }
 
+    /// The same with `more` eigenvalues.
+    pub(crate) fn with(&self, more: &[Complex]) -> Self {
+        Self::sorted([&self.eigenvalues[..], more].concat(), self.floor)
+    }
+
     /// Every eigenvalue, slowest first.
     pub fn eigenvalues(&self) -> &[Complex] {
         &self.eigenvalues

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, ValueEnum};
 
-use crate::grid::{Range, Shard, number};
+use crate::grid::{Range, Shard, Values, number};
+use crate::look::Look;
 use crate::targets::Targets;
 use crate::tolerances::Tolerances;
 
@@ -28,7 +29,7 @@ pub enum Command {
         after_help = "Example:\n  smes region --method euler --step 0.2 --epsilon 1e-6 --small-steps 70 --eigenvalue -1e6,0 --plot region.svg"
     )]
     Region(Region),
-    /// Runs a model over a grid of parameters, and prints one CSV row for each point
+    /// Runs a model over a grid of parameters, and prints a CSV row for each point, or each point and time
     #[command(
         after_help = "Example:\n  smes sweep examples/models/adaptive_control.ode --vary a=-1.5:-0.5:11 --report end,min,max"
     )]
@@ -117,9 +118,12 @@ pub struct Scheme {
 
 #[derive(Debug, Args)]
 pub struct Files {
-    /// The states and aux quantities to print, and to plot
+    /// The states, aux quantities and fixed quantities to print, and to plot
     #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
     pub columns: Vec<String>,
+    /// Adds the derivatives by these parameters, or by these states' initial values, as columns dx/da
+    #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
+    pub sensitivities: Vec<String>,
     /// Writes the CSV here, and not to standard output
     #[arg(long, value_name = "FILE.csv")]
     pub out: Option<PathBuf>,
@@ -129,30 +133,49 @@ pub struct Files {
 }
 
 #[derive(Debug, Args)]
+pub struct Times {
+    /// Prints a row for each of these times, and no other. An item may be a range FROM:TO:COUNT or
+    /// FROM:TO:COUNT:log
+    #[arg(long, value_name = "T1,T2,...", value_delimiter = ',', allow_hyphen_values = true)]
+    pub at: Vec<Values>,
+    /// The time between rows [default: the model's dt × nout; for a sweep, one row for each point]
+    #[arg(long, value_name = "DT", value_parser = number, allow_hyphen_values = true, conflicts_with = "at")]
+    pub every: Option<f64>,
+}
+
+#[derive(Debug, Args)]
 pub struct Run {
     /// The model, an XPPAUT .ode file
     #[arg(value_name = "MODEL.ode")]
     pub model: PathBuf,
     #[command(flatten)]
     pub changes: Changes,
-    /// Prints a row for each of these times, and no other
-    #[arg(long, value_name = "T1,T2,...", value_delimiter = ',', value_parser = number, allow_hyphen_values = true)]
-    pub at: Vec<f64>,
-    /// The time between rows [default: the model's dt × nout]
-    #[arg(long, value_name = "DT", value_parser = number, allow_hyphen_values = true, conflicts_with = "at")]
-    pub every: Option<f64>,
+    #[command(flatten)]
+    pub times: Times,
     #[command(flatten)]
     pub files: Files,
-    /// Draws the rows, as .svg or .png
+    /// Draws the rows, as .svg, .png or .pdf
     #[arg(long, value_name = "FILE")]
     pub plot: Option<PathBuf>,
     /// Draws one column against another, and not over time
     #[arg(long, value_name = "X,Y", value_delimiter = ',', requires = "plot")]
     pub phase: Vec<String>,
+    /// How the columns are arranged [default: by their number and their scales]
+    #[arg(long, requires = "plot", conflicts_with = "phase")]
+    pub layout: Option<Arrangement>,
+    #[command(flatten)]
+    pub look: Look,
     #[command(flatten)]
     pub accuracy: Accuracy,
     #[command(flatten)]
     pub scheme: Scheme,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, ValueEnum)]
+pub enum Arrangement {
+    Overlay,
+    Stacked,
+    HeatMap,
 }
 
 #[derive(Debug, Args)]
@@ -186,6 +209,7 @@ pub struct Plan {
 }
 
 #[derive(Debug, Args)]
+#[command(mut_arg("log_x", |flag| flag.hide(true)), mut_arg("log_y", |flag| flag.hide(true)))]
 #[command(mut_arg("set", |set| set.requires("model")), mut_arg("until", |until| until.requires("model")))]
 pub struct Region {
     /// Marks the eigenvalues along this model's trajectory
@@ -196,10 +220,10 @@ pub struct Region {
     /// Marks an eigenvalue
     #[arg(long, value_name = "RE,IM", value_parser = eigenvalue, allow_hyphen_values = true)]
     pub eigenvalue: Vec<(f64, f64)>,
-    /// Draws the stable set, as .svg or .png
+    /// Draws the stable set, as .svg, .png or .pdf
     #[arg(long, value_name = "FILE")]
     pub plot: Option<PathBuf>,
-    /// Draws the factor along the negative real axis, as .svg or .png
+    /// Draws the factor along the negative real axis, as .svg, .png or .pdf
     #[arg(long, value_name = "FILE")]
     pub plot_amplification: Option<PathBuf>,
     /// Writes the islands' boundaries, in the columns island,re,im
@@ -208,6 +232,8 @@ pub struct Region {
     /// Prints JSON
     #[arg(long)]
     pub json: bool,
+    #[command(flatten)]
+    pub look: Look,
     #[command(flatten)]
     pub scheme: Scheme,
 }
@@ -230,8 +256,16 @@ pub struct Sweep {
     #[arg(long, value_name = "RANGE", required = true)]
     pub vary: Vec<Range>,
     /// What each row holds
-    #[arg(long, value_delimiter = ',', default_value = "end")]
+    #[arg(long, value_delimiter = ',', default_value = "end", conflicts_with_all = ["at", "every"])]
     pub report: Vec<Report>,
+    #[command(flatten)]
+    pub times: Times,
+    /// Draws each column over time, or without times over the last range, as .svg, .png or .pdf
+    #[arg(long, value_name = "FILE")]
+    pub plot: Option<PathBuf>,
+    /// Draws the mean, in a band from the least to the greatest value [default: beyond 12 lines]
+    #[arg(long, requires = "plot")]
+    pub band: bool,
     /// The number of threads [default: one for each core]
     #[arg(long, value_name = "N")]
     pub jobs: Option<NonZeroUsize>,
@@ -242,6 +276,8 @@ pub struct Sweep {
     pub changes: Changes,
     #[command(flatten)]
     pub files: Files,
+    #[command(flatten)]
+    pub look: Look,
     #[command(flatten)]
     pub accuracy: Accuracy,
     #[command(flatten)]

@@ -1,4 +1,4 @@
-//! The columns of a model's rows: its states, then its `aux` quantities.
+//! The columns of a model's rows: its states, its `aux` quantities, and their sensitivities.
 
 use smes::model::{Equations, Model};
 
@@ -24,6 +24,11 @@ impl<'m> Columns<'m> {
         column < self.states
     }
 
+    /// Where a `column` with this name has moved to, after outputs were added.
+    pub fn moved(&self, column: usize, name: &str) -> usize {
+        column + self.names[column..].iter().position(|other| *other == name).unwrap_or(0)
+    }
+
     pub fn find(&self, name: &str) -> Result<usize, Exit> {
         Ok(self.model.column_index(name)?)
     }
@@ -31,7 +36,17 @@ impl<'m> Columns<'m> {
     /// The `wanted` columns; if none is, the states, and the others too if `with_outputs`.
     pub fn choose(&self, wanted: &[String], with_outputs: bool) -> Result<Vec<usize>, Exit> {
         if wanted.is_empty() {
-            return Ok((0..if with_outputs { self.names.len() } else { self.states }).collect());
+            let (blocks, end) = (
+                1 + self.model.sensitivities().len(),
+                if with_outputs { self.names.len() } else { self.states },
+            );
+            // Sensitivities come last, so that they move no other column.
+            let (states, outputs) =
+                (self.states / blocks, self.states + (end - self.states) / blocks);
+            return Ok([0..states, self.states..outputs, states..self.states, outputs..end]
+                .into_iter()
+                .flatten()
+                .collect());
         }
         // The time always comes first.
         wanted

@@ -24,11 +24,11 @@ pub fn number(text: &str) -> Result<f64, String> {
 #[derive(Debug, Clone)]
 pub struct Range {
     pub name: String,
-    values: Values,
+    pub values: Values,
 }
 
 #[derive(Debug, Clone)]
-enum Values {
+pub enum Values {
     Listed(Vec<f64>),
     Spaced { from: f64, to: f64, count: u64, is_log: bool },
 }
@@ -39,8 +39,23 @@ impl FromStr for Range {
     fn from_str(text: &str) -> Result<Self, String> {
         const FORMS: &str = "write NAME=FROM:TO:COUNT, NAME=FROM:TO:COUNT:log or NAME=V1,V2,...";
         let (name, values) = text.split_once('=').ok_or(FORMS)?;
-        let values = match values.split(':').collect::<Vec<_>>()[..] {
-            [list] => Values::Listed(list.split(',').map(number).collect::<Result<_, _>>()?),
+        Ok(Self { name: name.trim().to_ascii_lowercase(), values: Values::parse(values, FORMS)? })
+    }
+}
+
+impl FromStr for Values {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        Self::parse(text, "write a number, FROM:TO:COUNT or FROM:TO:COUNT:log")
+    }
+}
+
+impl Values {
+    /// `forms` is the remedy for text of no known form.
+    fn parse(text: &str, forms: &str) -> Result<Self, String> {
+        match text.split(':').collect::<Vec<_>>()[..] {
+            [list] => Ok(Self::Listed(list.split(',').map(number).collect::<Result<_, _>>()?)),
             [from, to, count, ref scale @ ..] if matches!(scale, [] | ["log"]) => {
                 let (from, to, is_log) = (number(from)?, number(to)?, !scale.is_empty());
                 let count = count
@@ -51,28 +66,30 @@ impl FromStr for Range {
                 if is_log && (from == 0.0 || to == 0.0 || (from < 0.0) != (to < 0.0)) {
                     return Err("a log range cannot reach 0; give two ends of one sign".into());
                 }
-                Values::Spaced { from, to, count, is_log }
+                Ok(Self::Spaced { from, to, count, is_log })
             }
-            _ => return Err(FORMS.into()),
-        };
-        Ok(Self { name: name.trim().to_ascii_lowercase(), values })
-    }
-}
-
-impl Range {
-    fn count(&self) -> u64 {
-        match &self.values {
-            Values::Listed(values) => values.len() as u64,
-            Values::Spaced { count, .. } => *count,
+            _ => Err(forms.into()),
         }
     }
 
-    fn value(&self, index: u64) -> f64 {
-        match self.values {
-            Values::Listed(ref values) => values[index as usize],
-            Values::Spaced { from, .. } if index == 0 => from,
-            Values::Spaced { to, count, .. } if index + 1 == count => to,
-            Values::Spaced { from, to, count, is_log } => {
+    /// Whether the values are evenly spaced on a logarithmic axis that can show them.
+    pub fn is_log(&self) -> bool {
+        matches!(self, Self::Spaced { is_log: true, from: 0.0.., .. })
+    }
+
+    pub fn count(&self) -> u64 {
+        match self {
+            Self::Listed(values) => values.len() as u64,
+            Self::Spaced { count, .. } => *count,
+        }
+    }
+
+    pub fn value(&self, index: u64) -> f64 {
+        match *self {
+            Self::Listed(ref values) => values[index as usize],
+            Self::Spaced { from, .. } if index == 0 => from,
+            Self::Spaced { to, count, .. } if index + 1 == count => to,
+            Self::Spaced { from, to, count, is_log } => {
                 let share = index as f64 / (count - 1) as f64;
                 let between = |from: f64, to: f64| from * (1.0 - share) + to * share;
                 let value = if is_log {
@@ -96,9 +113,9 @@ impl Range {
 
     /// The least value, one in between, and the greatest.
     fn landmarks(&self) -> [f64; 3] {
-        let mut values = match &self.values {
-            Values::Listed(values) => values.clone(),
-            Values::Spaced { count, .. } => {
+        let mut values = match self {
+            Self::Listed(values) => values.clone(),
+            Self::Spaced { count, .. } => {
                 [0, count / 2, count - 1].map(|index| self.value(index)).into()
             }
         };
@@ -124,7 +141,7 @@ impl<'r> Grid<'r> {
             )));
         }
         let points =
-            ranges.iter().try_fold(1_u64, |points, range| points.checked_mul(range.count()));
+            ranges.iter().try_fold(1_u64, |points, range| points.checked_mul(range.values.count()));
         points
             .map(|points| Self { ranges, points })
             .ok_or(Exit::Refused("the grid has over 1e19 points; lower the counts".into()))
@@ -133,7 +150,8 @@ impl<'r> Grid<'r> {
     pub fn point(&self, mut index: u64) -> Vec<f64> {
         let mut values = vec![0.0; self.ranges.len()];
         for (value, range) in values.iter_mut().zip(self.ranges).rev() {
-            (*value, index) = (range.value(index % range.count()), index / range.count());
+            (*value, index) =
+                (range.values.value(index % range.values.count()), index / range.values.count());
         }
         values
     }
@@ -143,7 +161,7 @@ impl<'r> Grid<'r> {
         if self.points <= FEW_POINTS {
             return (0..self.points).map(|index| self.point(index)).collect();
         }
-        let landmarks: Vec<_> = self.ranges.iter().map(Range::landmarks).collect();
+        let landmarks: Vec<_> = self.ranges.iter().map(|range| range.values.landmarks()).collect();
         let corner = |bits: usize| {
             landmarks
                 .iter()

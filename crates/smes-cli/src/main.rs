@@ -6,6 +6,7 @@ mod columns;
 mod exit;
 mod grid;
 mod interrupt;
+mod look;
 mod model;
 mod output;
 mod paths;
@@ -22,6 +23,7 @@ mod stream;
 mod sweep;
 mod table;
 mod targets;
+mod times;
 mod tolerances;
 
 use std::io::Write;

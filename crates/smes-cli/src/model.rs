@@ -5,7 +5,7 @@ use std::path::Path;
 use smes::model::{Model, SendableProblem};
 use smes::{Error, Problem, exact};
 
-use crate::arguments::{Accuracy, Changes};
+use crate::arguments::{Accuracy, Changes, Files};
 use crate::exit::{Exit, tell};
 use crate::grid::Grid;
 
@@ -22,11 +22,15 @@ impl<'a> Setup<'a> {
     pub fn new(
         path: &Path,
         changes: &Changes,
-        accuracy: Option<&'a Accuracy>,
+        options: Option<(&'a Accuracy, &Files)>,
     ) -> Result<Self, Exit> {
+        let (accuracy, files) = options.unzip();
         let mut model = Model::read(path)?;
         model.warnings().iter().for_each(|warning| tell(format_args!("warning: {warning}")));
         changes.set.iter().try_for_each(|(name, value)| model.set(name, *value))?;
+        if let Some(files) = files {
+            model = with_columns(model.with_sensitivities(&files.sensitivities)?, &files.columns)?;
+        }
         let names = accuracy.iter().flat_map(|accuracy| &accuracy.non_negative);
         let non_negative = names.map(|name| model.state_index(name)).collect::<Result<_, _>>()?;
         let named_atol = accuracy.map_or(Ok(Vec::new()), |flags| named_atol(&model, flags))?;
@@ -47,16 +51,23 @@ impl<'a> Setup<'a> {
     /// The problem of this model, or of a variant of it.
     pub fn problem(&self, model: &Model) -> SendableProblem {
         let problem = model.sendable_problem().span(self.span.clone());
-        let mut problem = problem.non_negative(self.non_negative.iter().copied());
+        let states = model.states().len();
+        let mut problem =
+            problem.non_negative(self.non_negative.iter().copied().filter(|&state| state < states));
         let Some(accuracy) = self.accuracy else { return problem };
         let max_step = problem.settings().max_step().into_iter().chain(accuracy.max_step);
         problem = max_step.reduce(f64::min).into_iter().fold(problem, Problem::max_step);
         problem = accuracy.rtol.into_iter().fold(problem, Problem::rtol);
         problem = accuracy.atol.iter().filter_map(|atol| atol.rest).fold(problem, Problem::atol);
-        for &(state, tolerance) in &self.named_atol {
+        for &(state, tolerance) in self.named_atol.iter().filter(|named| named.0 < states) {
             problem = problem.atol_for(state, tolerance);
         }
         accuracy.max_evaluations.into_iter().fold(problem, Problem::max_evaluations)
+    }
+
+    /// The same without sensitivities, which add nothing to the spectrum.
+    pub fn plain_problem(&self, model: &Model) -> Option<SendableProblem> {
+        Some(self.problem(&model.clone().with_sensitivities([""; 0]).ok()?))
     }
 
     /// A run's error, in the model's own names.
@@ -64,6 +75,12 @@ impl<'a> Setup<'a> {
         let error = error.into();
         Exit::of_solver(&error, self.model.explain(&error))
     }
+}
+
+/// The model with a column for each of these names, of which some may be fixed quantities.
+pub fn with_columns(model: Model, names: &[String]) -> Result<Model, Exit> {
+    let mut names = names.iter().filter(|name| !name.eq_ignore_ascii_case("t"));
+    Ok(names.try_fold(model, |model, name| model.with_output(name))?)
 }
 
 fn named_atol(model: &Model, accuracy: &Accuracy) -> Result<Vec<(usize, f64)>, Exit> {

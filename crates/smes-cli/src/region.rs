@@ -27,6 +27,13 @@ pub fn region(arguments: &Region) -> Result<(), Exit> {
         &[arguments.model.as_deref(), arguments.scheme.tableau.as_deref()],
         &[Some(Path::new(STANDARD_OUTPUT)), out, plot, amplification],
     )?;
+    let look = &arguments.look;
+    if look.log_x || look.log_y {
+        return Err(Exit::Refused(
+            "a region's axes cannot be logarithmic; drop --log-x and --log-y".into(),
+        ));
+    }
+    look.check(plot.or(amplification).is_some(), amplification.is_some())?;
     let (plot, amplification) = (FigureFile::optional(plot)?, FigureFile::optional(amplification)?);
     let out = Destination::optional(out)?;
     let mut eigenvalues: Vec<_> =
@@ -42,9 +49,11 @@ pub fn region(arguments: &Region) -> Result<(), Exit> {
 
     first_failure([
         out.map_or(Ok(()), |out| write_boundaries(out, &schemes)),
-        plot.map_or(Ok(()), |file| file.finish_with(&Figure::region(&schemes, &eigenvalues)?)),
+        plot.map_or(Ok(()), |file| {
+            file.finish_with(&look.apply_to(Figure::region(&schemes, &eigenvalues)?, 1)?)
+        }),
         amplification.map_or(Ok(()), |file| {
-            file.finish_with(&Figure::amplification(&schemes, &eigenvalues)?)
+            file.finish_with(&look.apply(Figure::amplification(&schemes, &eigenvalues)?)?)
         }),
     ])?;
     let mut output = Destination::new(None)?;

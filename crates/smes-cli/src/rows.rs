@@ -13,11 +13,15 @@ use crate::output::{Destination, Progress};
 use crate::shared::Shared;
 use crate::signal::Signal;
 use crate::sketch::Sketch;
-use crate::stepping::{Follower, ModelRun};
+use crate::stepping::{Follower, ModelRun, StepReader};
 use crate::table::Table;
+use crate::times::is_left_out;
 
 /// Steps without a row report their progress once in this many, so that it costs nothing.
 const STEPS_PER_REPORT: u64 = 64;
+
+/// A sketch that follows the steps takes so many points of each, for a smooth curve.
+const POINTS_PER_STEP: u32 = 8;
 
 pub struct Rows<'r> {
     table: Table,
@@ -51,7 +55,7 @@ impl<'r> Rows<'r> {
             chosen,
             sketch,
             span: setup.span.clone(),
-            transient: if arguments.at.is_empty() { setup.model.transient() } else { 0.0 },
+            transient: arguments.times.transient(setup),
             progress,
             values: Vec::new(),
             not_finite: None,
@@ -70,15 +74,17 @@ impl<'r> Rows<'r> {
     }
 
     fn add(&mut self, t: f64, x: &[f64], equations: &mut Equations) {
-        // XPPAUT counts the transient by the distance from 0, whichever way the run goes.
-        if t.abs() < self.transient * (1.0 - 1e-12) {
+        if is_left_out(t, self.transient) {
             return;
         }
         Columns::read(&mut self.values, t, x, equations);
         let (chosen, values) = (&self.chosen, &self.values);
         let not_finite = || chosen.iter().find(|&&column| !values[column].is_finite());
         self.not_finite = self.not_finite.or_else(|| not_finite().map(|&column| (column, t)));
-        self.sketch.iter_mut().for_each(|sketch| sketch.add(t, values));
+        self.sketch
+            .iter_mut()
+            .filter(|sketch| !sketch.follows_steps)
+            .for_each(|sketch| sketch.add(t, values));
         self.table.row(|cells| {
             cells.number(t)?;
             chosen.iter().try_for_each(|&column| cells.number(values[column]))
@@ -109,11 +115,16 @@ pub struct Feed<'f, 'r> {
     rows: &'f Shared<Rows<'r>>,
     steps: u64,
     step_gave_row: bool,
+    /// Reads the steps, if the sketch is drawn from them.
+    reader: Option<StepReader>,
 }
 
 impl<'f, 'r> Feed<'f, 'r> {
-    pub fn new(rows: &'f Shared<Rows<'r>>) -> Self {
-        Self { rows, steps: 0, step_gave_row: false }
+    pub fn new(rows: &'f Shared<Rows<'r>>, equations: &Equations) -> Self {
+        let follows_steps =
+            rows.with(|rows| rows.sketch.as_ref().is_some_and(|sketch| sketch.follows_steps));
+        let reader = (follows_steps == Some(true)).then(|| StepReader::new(equations));
+        Self { rows, steps: 0, step_gave_row: false, reader }
     }
 }
 
@@ -129,6 +140,19 @@ impl Follower for Feed<'_, '_> {
 
     fn after_step(&mut self, run: &mut ModelRun<impl smes::Solver>) {
         self.steps += 1;
+        if let Some(reader) = &mut self.reader {
+            self.rows.with(|rows| {
+                for part in 1..=POINTS_PER_STEP {
+                    let point = reader.read(run, f64::from(part) / f64::from(POINTS_PER_STEP));
+                    let point = point.filter(|(t, _)| !is_left_out(*t, rows.transient));
+                    rows.sketch
+                        .iter_mut()
+                        .zip(point)
+                        .for_each(|(sketch, (t, values))| sketch.add(t, values));
+                }
+            });
+            reader.take_events(run);
+        }
         let (t, is_due) = (run.time(), self.steps.is_multiple_of(STEPS_PER_REPORT));
         if std::mem::take(&mut self.step_gave_row) || is_due {
             self.rows.with(|rows| {

@@ -4,14 +4,14 @@ use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use serde_json::json;
-use smes::{Output, Stats, exact};
+use smes::{Stats, exact};
 
 use crate::arguments::Run;
 use crate::check::warn_if_unstable;
 use crate::columns::Columns;
 use crate::exit::{Exit, first_failure, tell};
 use crate::interrupt::supervise;
-use crate::model::Setup;
+use crate::model::{Setup, with_columns};
 use crate::output::{Destination, FigureFile};
 use crate::paths::{STANDARD_OUTPUT, check_distinct};
 use crate::rows::{Feed, Rows};
@@ -21,16 +21,25 @@ use crate::signal::Signal;
 use crate::sketch::Sketch;
 use crate::stepping::Ended;
 
-/// More rows than this are gigabytes, and nearly always a slip in `dt`.
-const MOST_ROWS: f64 = 1e8;
-
 pub fn run(arguments: &Run) -> Result<(), Exit> {
     let (files, solver) = (&arguments.files, arguments.scheme.solver(arguments.accuracy.explicit)?);
-    let setup = Setup::new(&arguments.model, &arguments.changes, Some(&arguments.accuracy))?;
+    arguments.look.check(arguments.plot.is_some(), Sketch::has_log_times(arguments))?;
+    let mut setup =
+        Setup::new(&arguments.model, &arguments.changes, Some((&arguments.accuracy, files)))?;
+    // A quantity that only the phase plane asks for gets no place in the rows.
     let columns = Columns::of(&setup.model);
-    let (chosen, sketch) =
-        (columns.choose(&files.columns, true)?, Sketch::new(arguments, &columns)?);
-    let mut problem = setup.problem(&setup.model).output(output(arguments, &setup)?);
+    let printed: Vec<_> = columns
+        .choose(&files.columns, true)?
+        .into_iter()
+        .map(|column| (column, columns.name(column).to_owned()))
+        .collect();
+    setup.model = with_columns(setup.model, &arguments.phase)?;
+    let columns = Columns::of(&setup.model);
+    let (chosen, sketch) = (
+        printed.iter().map(|(column, name)| columns.moved(*column, name)).collect(),
+        Sketch::new(arguments, &columns)?,
+    );
+    let mut problem = setup.problem(&setup.model).output(arguments.times.output(&setup)?);
     solver.check(&mut problem).map_err(|error| setup.explain(error))?;
     let out = files.out.as_deref().unwrap_or(Path::new(STANDARD_OUTPUT));
     check_distinct(
@@ -49,11 +58,12 @@ pub fn run(arguments: &Run) -> Result<(), Exit> {
     let check_evaluations = AtomicU64::new(0);
     let work = || {
         if let Solver::Fixed(scheme) = &solver {
-            let problems = [setup.problem(&setup.model)].into_iter();
+            let problems = setup.plain_problem(&setup.model).into_iter();
             let evaluations = warn_if_unstable(scheme, &arguments.scheme, problems);
             check_evaluations.store(evaluations, Ordering::Relaxed);
         }
-        solver.run(&mut problem, &mut Feed::new(&rows))
+        let feed = &mut Feed::new(&rows, problem.system());
+        solver.run(&mut problem, feed)
     };
     supervise(work, |ended| {
         let (ended, check_evaluations) =
@@ -107,20 +117,6 @@ fn add_start(sketch: &mut Sketch, setup: &Setup) {
     let (t, x) = (*setup.span.start(), problem.initial_state().clone());
     Columns::read(&mut values, t, &x, problem.system_mut());
     sketch.add(t, &values);
-}
-
-fn output(arguments: &Run, setup: &Setup) -> Result<Output, Exit> {
-    if !arguments.at.is_empty() {
-        return Ok(Output::At(arguments.at.clone()));
-    }
-    let period = arguments.every.unwrap_or(setup.model.output_period());
-    let rows = (setup.span.end() - setup.span.start()).abs() / period;
-    if period > 0.0 && rows > MOST_ROWS {
-        return Err(Exit::Refused(format!(
-            "that would be {rows:.1e} rows, over the limit of {MOST_ROWS:e}; give a longer --every, or --at"
-        )));
-    }
-    Ok(Output::Every(period))
 }
 
 fn to_json(

@@ -1,8 +1,8 @@
 //! The plot of a run.
 
-use smes::plot::{Figure, Panel};
+use smes::plot::{Figure, Layout, Panel, TimeSeries};
 
-use crate::arguments::Run;
+use crate::arguments::{Arrangement, Run};
 use crate::columns::Columns;
 use crate::exit::Exit;
 
@@ -16,9 +16,15 @@ pub struct Sketch {
     numbers: Vec<f64>,
     stride: u64,
     rows: u64,
+    /// Evenly spaced rows would leave the early decades of a logarithmic time axis empty.
+    pub follows_steps: bool,
 }
 
 impl Sketch {
+    pub fn has_log_times(arguments: &Run) -> bool {
+        arguments.phase.is_empty() && (arguments.look.log_x || arguments.times.are_log())
+    }
+
     pub fn new(arguments: &Run, columns: &Columns) -> Result<Option<Self>, Exit> {
         if arguments.plot.is_none() {
             return Ok(None);
@@ -28,7 +34,8 @@ impl Sketch {
             [x, y] => vec![columns.find(x)?, columns.find(y)?],
             _ => return Err(Exit::Refused("--phase takes two names, as in --phase x,y".into())),
         };
-        Ok(Some(Self { columns, numbers: Vec::new(), stride: 1, rows: 0 }))
+        let follows_steps = Self::has_log_times(arguments) && !arguments.times.are_given();
+        Ok(Some(Self { columns, numbers: Vec::new(), stride: 1, rows: 0, follows_steps }))
     }
 
     pub fn add(&mut self, t: f64, values: &[f64]) {
@@ -53,18 +60,27 @@ impl Sketch {
             self.numbers.chunks(1 + self.columns.len()).map(move |row| (row[x], row[y]))
         };
         let names: Vec<_> = self.columns.iter().map(|&column| columns.name(column)).collect();
-        let panel = if arguments.phase.is_empty() {
-            let panel = Panel::new("t", if let [name] = names[..] { name } else { "value" });
+        let figure = if arguments.phase.is_empty() {
+            let mut series = TimeSeries::new().layout(match arguments.layout {
+                None => Layout::Automatic,
+                Some(Arrangement::Overlay) => Layout::Overlay,
+                Some(Arrangement::Stacked) => Layout::Stacked,
+                Some(Arrangement::HeatMap) => Layout::HeatMap,
+            });
+            series = if Self::has_log_times(arguments) { series.log_t() } else { series };
+            series = if arguments.look.log_y { series.log_y() } else { series };
             names
                 .iter()
                 .zip(1..)
-                .fold(panel, |panel, (name, place)| panel.line(*name, pairs(0, place)))
+                .fold(series, |all, (name, place)| all.line(*name, pairs(0, place)))
+                .figure()
         } else {
-            Panel::new(names[0], names[1])
+            let panel = arguments.look.axes(Panel::new(names[0], names[1]));
+            Figure::new([panel
                 .line("trajectory", pairs(1, 2))
-                .points("start", pairs(1, 2).take(1))
+                .points("start", pairs(1, 2).take(1))])
         };
         let title = arguments.model.file_name().unwrap_or_default().to_string_lossy();
-        Ok(Figure::new([panel])?.title(title))
+        arguments.look.apply(figure?.title(title))
     }
 }

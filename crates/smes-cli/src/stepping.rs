@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use smes::model::{Equations, Globals, SendableProblem};
 use smes::{Error, Run, Solution};
 
+use crate::columns::Columns;
 use crate::scheme::Solver;
 use crate::signal::Signal;
 
@@ -19,6 +20,41 @@ pub trait Follower {
 
     /// Looks at the run after each step. Events that it does not take are dropped.
     fn after_step(&mut self, run: &mut ModelRun<impl smes::Solver>);
+}
+
+/// Works out every column inside a run's latest step.
+pub struct StepReader {
+    /// A copy with the parameters that held in that step. Borrowing the run's own would restart it.
+    equations: Equations,
+    values: Vec<f64>,
+}
+
+impl StepReader {
+    pub fn new(equations: &Equations) -> Self {
+        Self { equations: equations.clone(), values: Vec::new() }
+    }
+
+    /// The time at this `share` of the step, and the columns there.
+    pub fn read(&mut self, run: &ModelRun<impl smes::Solver>, share: f64) -> Option<(f64, &[f64])> {
+        let step = run.interpolant()?;
+        let (start, end) = step.span().into_inner();
+        let t = (start + share * (end - start)).clamp(start.min(end), start.max(end));
+        Some((t, self.at(t, &step.at(t).ok()?)))
+    }
+
+    pub fn at(&mut self, t: f64, x: &[f64]) -> &[f64] {
+        Columns::read(&mut self.values, t, x, &mut self.equations);
+        &self.values
+    }
+
+    /// Moves on past the step's events, and returns their numbers.
+    pub fn take_events(&mut self, run: &mut ModelRun<impl smes::Solver>) -> Vec<usize> {
+        let events: Vec<_> = run.take_events().map(|event| event.event()).collect();
+        if !events.is_empty() {
+            self.equations.clone_from(run.system());
+        }
+        events
+    }
 }
 
 /// The solution as far as it got, and the error that stopped it. A signal stops it without one.

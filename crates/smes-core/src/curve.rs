@@ -114,7 +114,24 @@ pub(crate) fn polynomial<T: Scalar>(
     terms.enumerate().rfold(T::zero(), |inner, (index, term)| nest(index, theta, term, inner))
 }
 
-#[inline]
+/// One component of a curve that has no buffers: the line between the `ends`, which leaves and arrives
+/// with those of the `slopes` that are known. It rounds as [`Curve`] does.
+#[cfg(feature = "ensemble")]
+#[inline(always)]
+pub(crate) fn hermite<T: Scalar>(theta: f64, h: f64, ends: [T; 2], slopes: [Option<T>; 2]) -> T {
+    let (d, mut inner) = (ends[1] - ends[0], ends[1] - ends[0]);
+    if let Some(leaving) = slopes[0] {
+        let p = scalar::<T>(h) * leaving - d;
+        inner = match slopes[1] {
+            Some(arriving) => nest(2, theta, p, (d - p) + scalar::<T>(-h) * arriving),
+            None => p,
+        };
+        inner = nest(1, theta, d, inner);
+    }
+    nest(0, theta, ends[0], inner)
+}
+
+#[inline(always)]
 fn nest<T: Scalar>(index: usize, theta: f64, term: T, inner: T) -> T {
     term + scalar::<T>(if index.is_multiple_of(2) { theta } else { 1.0 - theta }) * inner
 }

@@ -120,6 +120,23 @@ pub enum Error {
         /// The event's index.
         event: usize,
     },
+    /// Sensitivities cannot pass an event, for its function only touches zero: its time has no
+    /// derivative.
+    #[non_exhaustive]
+    NoDerivative {
+        /// When.
+        time: f64,
+        /// The event's index.
+        event: usize,
+    },
+    /// Sensitivities cannot pass an event whose action is a closure on plain numbers.
+    #[non_exhaustive]
+    ActionNotDifferentiable {
+        /// When.
+        time: f64,
+        /// The event's index.
+        event: usize,
+    },
     /// A solution was read outside the span that it covers.
     #[non_exhaustive]
     OutsideSolution {
@@ -192,9 +209,10 @@ impl Error {
             | Self::NotFinite { component: index, .. }
             | Self::BelowAtol { component: index, .. }
             | Self::Negative { component: index, .. } => self.describe(&component(index), f),
-            Self::EventsPileUp { event: index, .. } | Self::EventNotFinite { event: index, .. } => {
-                self.describe(&event(index), f)
-            }
+            Self::EventsPileUp { event: index, .. }
+            | Self::EventNotFinite { event: index, .. }
+            | Self::NoDerivative { event: index, .. }
+            | Self::ActionNotDifferentiable { event: index, .. } => self.describe(&event(index), f),
             _ => self.describe(&"", f),
         })
     }
@@ -304,6 +322,18 @@ impl Error {
                 f,
                 "{subject} gave NaN or an infinite state at t = {}; \
                  check its function and its action",
+                Exact(time)
+            ),
+            Self::NoDerivative { time, .. } => write!(
+                f,
+                "{subject} meets zero with no slope at t = {}, so the solution has no derivative \
+                 from there on; change its threshold, or end the span earlier",
+                Exact(time)
+            ),
+            Self::ActionNotDifferentiable { time, .. } => write!(
+                f,
+                "{subject} acts at t = {} through a closure that sensitivities cannot follow; \
+                 write it as a global of the model, or with Sensitivities::change_when",
                 Exact(time)
             ),
             Self::OutsideSolution { time, start, end } => write!(

@@ -17,6 +17,7 @@
 //! | `curve`, `refine`, `integrator` | a step's interpolant; what a run asks of its steps |
 //! | `implicit` | solves the equations of an implicit step |
 //! | `fixed`, `automatic` | the two integrators |
+//! | `sensitivity` | carries derivatives by parameters across jumps |
 //! | `output`, `events` | points, solutions and events |
 //! | `run` | the one loop, and the value `Run` |
 //! | `ensemble` | many members, on SIMD lanes and threads |
@@ -91,6 +92,8 @@ mod refine;
 mod run;
 #[cfg(feature = "alloc")]
 mod scale;
+#[cfg(feature = "alloc")]
+pub mod sensitivity;
 #[cfg(feature = "alloc")]
 mod spectrum;
 #[cfg(feature = "alloc")]

@@ -5,7 +5,7 @@
 //! been 0 has no size yet: it is weighed by the end of the step that moves it.
 
 use crate::problem::Settings;
-use crate::state::{State, clear, is_single, largest, scalar, size, value};
+use crate::state::{State, clear, first_block, is_single, largest, scalar, size, value};
 
 /// A state of this size or more has the default atol. Models in ordinary units, whose states are
 /// fractions of 1, need no finer one, and would pay up to half as much again for it.
@@ -37,16 +37,23 @@ pub(crate) struct Scale<X> {
     stand_in: f64,
     /// Some atol is 0, or is still below the default and so may grow.
     is_unsettled: bool,
+    block: usize,
 }
 
 impl<X: State> Scale<X> {
     #[inline]
     pub fn new(settings: &Settings, x: &X) -> Self {
-        let mut scale =
-            Self { inverse: x.clone(), atol: x.clone(), stand_in: 0.0, is_unsettled: true };
+        let (inverse, atol, block) = (x.clone(), x.clone(), settings.block);
+        let mut scale = Self { inverse, atol, stand_in: 0.0, is_unsettled: true, block };
         clear(&mut scale.atol);
         scale.set(settings, x);
         scale
+    }
+
+    /// The number of states that are no sensitivities, and so the order of the Jacobian.
+    #[inline(always)]
+    pub fn order(&self) -> usize {
+        first_block(&self.inverse, self.block).len()
     }
 
     /// Weights for a step from `x`.

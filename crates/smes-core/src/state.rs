@@ -179,6 +179,14 @@ mod whole_runs {
         name == core::any::type_name::<f64>() || name == core::any::type_name::<f32>()
     }
 
+    /// The components before the sensitivities, which come in blocks of this length. Only a state on
+    /// the heap has any, so for an array the result is known at compile time.
+    #[inline(always)]
+    pub(crate) fn first_block<X: State>(x: &X, block: usize) -> &[X::Scalar] {
+        let all = x.components();
+        if const { core::mem::needs_drop::<X>() } { &all[..all.len().min(block)] } else { all }
+    }
+
     #[inline(always)]
     pub(crate) fn clear<X: State>(x: &mut X) {
         x.components_mut().fill(X::Scalar::zero());

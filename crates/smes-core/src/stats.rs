@@ -195,6 +195,25 @@ pub enum Notice {
         /// The start of that step.
         time: f64,
     },
+    /// The solution may have no derivative: a switch sits exactly on its threshold, or jumps that move
+    /// differently fall together.
+    #[non_exhaustive]
+    OneSided {
+        /// From when on.
+        time: f64,
+    },
+    /// A point of the output lies on a jump that moves, where the solution has no derivative.
+    #[non_exhaustive]
+    PointOnJump {
+        /// When.
+        time: f64,
+    },
+    /// A switch turned somewhere inside a step, so the sensitivities took its jump late.
+    #[non_exhaustive]
+    JumpNotLocated {
+        /// The end of that step.
+        time: f64,
+    },
 }
 
 impl Display for Notice {
@@ -230,6 +249,22 @@ impl Display for Notice {
             Self::ScalarNotControlled => f.write_str(
                 "automatic steps control the error of a scalar's f64 value alone, so the rest, such \
                  as a dual number's tangent, may be far off; take fixed steps",
+            ),
+            Self::OneSided { time } => write!(
+                f,
+                "from t = {time:.6} the solution may have no derivative, for a switch sits on its \
+                 threshold or two jumps fall together; the sensitivities hold on one side at most, \
+                 so move the parameter a little"
+            ),
+            Self::PointOnJump { time } => write!(
+                f,
+                "the point at t = {time:.6} lies on a jump that moves, where the solution has no \
+                 derivative; its sensitivities are those on one side, and points off the jump are right"
+            ),
+            Self::JumpNotLocated { time } => write!(
+                f,
+                "a switch turned inside the step that ends at t = {time:.6}, so the sensitivities \
+                 may be wrong from there on; smooth the switch, or set a short maximum step"
             ),
             Self::InexactBetweenSteps { time } => write!(
                 f,

@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use smes_core::System;
+use smes_core::sensitivity::{Differentiable, Direction, Probe};
 
 use crate::compile::{Compiled, Target};
 use crate::error::{Error, quoted, suggestion};
 use crate::evaluate::run;
 use crate::inputs::Inputs;
-use crate::machine::{Fault, Machine, prepare_sweep};
+use crate::machine::{Fault, Machine, Program, prepare_sweep};
+use crate::sensitivities::Sensitivities;
 
 /// The [`System`] of a [`Model`](crate::Model)'s problem. It finds its own breakpoints, and
 /// differentiates its formulas for an exact Jacobian.
@@ -30,6 +32,9 @@ pub struct Equations {
     assigned: Vec<(usize, f64)>,
     /// Scratch: the partial derivatives and adjoints of a Jacobian.
     sweep_values: Vec<f64>,
+    /// Scratch: the outputs.
+    output_values: Vec<f64>,
+    sensitivities: Option<Box<Sensitivities>>,
 }
 
 impl Equations {
@@ -50,14 +55,64 @@ impl Equations {
             inputs: Inputs::new(dt),
             assigned: Vec::new(),
             sweep_values: Vec::new(),
+            output_values: Vec::new(),
+            sensitivities: None,
         }
     }
 
-    /// The `aux` quantities at a time and state, with the parameters as events have left them.
+    /// From now on, states are followed by their derivatives by the `targets`. Appends those at the
+    /// start to the initial state `x`, of which some values are `given` in place of the file's.
+    pub(crate) fn differentiate(
+        &mut self,
+        targets: &[Target],
+        x: &mut Vec<f64>,
+        given: &[Option<f64>],
+    ) {
+        let sensitivities = Sensitivities::new((&self.compiled, &mut self.machine), targets);
+        for (sensitivity, &target) in targets.iter().enumerate() {
+            for (state, (&register, given)) in self.compiled.initial.iter().zip(given).enumerate() {
+                let of_formula = if given.is_some() {
+                    0.0
+                } else {
+                    sensitivities.of_constant(register, sensitivity)
+                };
+                x.push(if target == Target::State(state) { 1.0 } else { of_formula });
+            }
+        }
+        self.sensitivities = Some(Box::new(sensitivities));
+    }
+
+    #[cfg(feature = "ensemble")]
+    pub(crate) fn has_sensitivities(&self) -> bool {
+        self.sensitivities.is_some()
+    }
+
+    /// How many native operations take as long as one call of F.
+    fn price(&self) -> u64 {
+        self.compiled.price
+            * self.sensitivities.as_ref().map_or(1, |sensitivities| sensitivities.price())
+    }
+
+    fn renew_sensitivities(&mut self) {
+        if let Some(sensitivities) = &mut self.sensitivities {
+            sensitivities.renew((&self.compiled, &mut self.machine));
+        }
+    }
+
+    /// The `aux` quantities at a time and state, with the parameters as events have left them. Their
+    /// sensitivities follow, if the model has any.
     pub fn outputs(&mut self, t: f64, x: &[f64]) -> impl Iterator<Item = f64> {
-        let Self { compiled, machine, .. } = self;
-        run(machine, compiled, &compiled.outputs, t, x);
-        compiled.outputs.results.iter().map(|&register| machine.registers[register as usize][0])
+        let Self { compiled, machine, output_values: values, .. } = self;
+        let Program { code, results } = &compiled.outputs;
+        values.clear();
+        if let Some(sensitivities) = &mut self.sensitivities {
+            values.resize(results.len() * (1 + sensitivities.count()), 0.0);
+            sensitivities.evaluate((compiled, machine), (code, results), (t, x), values);
+        } else {
+            run(machine, compiled, &compiled.outputs, t, x);
+            values.extend(results.iter().map(|&register| machine.registers[register as usize][0]));
+        }
+        values.iter().copied()
     }
 
     /// The calls of F so far, in all runs and analyses. An exact Jacobian counts as the calls that
@@ -91,6 +146,7 @@ impl Equations {
         }
         self.start_parameters[index] = value;
         set_parameters(&mut self.machine, &self.compiled, [(index, value)].into_iter());
+        self.renew_sensitivities();
         Ok(())
     }
 
@@ -113,7 +169,9 @@ impl Equations {
 
     /// Runs start from this state, and from the parameters as they are now.
     pub(crate) fn start_from(&mut self, x: &[f64]) {
+        let x = &x[..self.start_state.len()];
         self.start_state.copy_from_slice(x);
+        self.sensitivities.iter_mut().for_each(|all| all.start_from_here(&self.compiled));
         for (value, &register) in self.start_parameters.iter_mut().zip(&self.compiled.parameters) {
             [*value] = self.machine.registers[register as usize];
         }
@@ -133,8 +191,7 @@ impl Equations {
 
     /// A new state value is seen by the next assignment, a new parameter only after the event.
     pub(crate) fn fire(&mut self, event: usize, t: f64, x: &mut [f64]) {
-        self.assign(event, t, x);
-        self.end_action(x);
+        self.act(event, t, x, &[]);
     }
 
     /// Runs an event's assignments. Parameters wait for [`end_action`](Self::end_action).
@@ -157,9 +214,10 @@ impl Equations {
 
     pub(crate) fn end_action(&mut self, x: &[f64]) {
         let Self { compiled, machine, event_state, assigned, .. } = self;
-        event_state.copy_from_slice(x);
+        event_state.copy_from_slice(&x[..compiled.initial.len()]);
         if !assigned.is_empty() {
             set_parameters(machine, compiled, assigned.drain(..));
+            self.renew_sensitivities();
         }
     }
 }
@@ -183,9 +241,14 @@ impl System<Vec<f64>> for Equations {
     fn derivative(&mut self, t: f64, x: &Vec<f64>, dx: &mut Vec<f64>) -> Result<(), Fault> {
         self.evaluations += 1;
         let Self { compiled, machine, .. } = self;
-        run(machine, compiled, &compiled.slopes, t, x);
-        for (dx, &register) in dx.iter_mut().zip(&compiled.slopes.results) {
-            [*dx] = machine.registers[register as usize];
+        let Program { code, results } = &compiled.slopes;
+        if let Some(sensitivities) = &mut self.sensitivities {
+            sensitivities.evaluate((compiled, machine), (code, results), (t, x), dx);
+        } else {
+            run(machine, compiled, &compiled.slopes, t, x);
+            for (dx, &register) in dx.iter_mut().zip(results) {
+                [*dx] = machine.registers[register as usize];
+            }
         }
         machine.fault.filter(|_| dx.iter().any(|slope| slope.is_nan())).map_or(Ok(()), Err)
     }
@@ -194,6 +257,8 @@ impl System<Vec<f64>> for Equations {
         let parameters = self.start_parameters.iter().copied().enumerate();
         set_parameters(&mut self.machine, &self.compiled, parameters);
         self.event_state.copy_from_slice(&self.start_state);
+        self.sensitivities.iter_mut().for_each(|all| all.reset(&self.compiled));
+        self.renew_sensitivities();
     }
 
     fn next_breakpoint(&mut self, t: f64, end: f64) -> Option<f64> {
@@ -218,19 +283,37 @@ impl System<Vec<f64>> for Equations {
         x: &Vec<f64>,
         entries: &mut Vec<(usize, usize, f64)>,
     ) -> Option<u64> {
+        let price_of_call = self.price();
         let Self { compiled, machine, sweep_values, .. } = self;
         let Compiled { slopes, library, registers, price, sweep, .. } = &**compiled;
         let sweep =
             sweep.get_or_init(|| prepare_sweep(slopes, library, registers.len())).as_ref()?;
         run(machine, compiled, slopes, t, x);
         sweep.run((machine.registers.as_flattened(), library), sweep_values, entries);
-        let cost = 1 + sweep.price().div_ceil(*price);
+        let cost = (price + sweep.price()).div_ceil(price_of_call);
         self.evaluations += cost;
         Some(cost)
     }
 
     fn operation_count(&self) -> Option<u64> {
-        Some(self.compiled.price)
+        Some(self.price())
+    }
+}
+
+impl Differentiable for Equations {
+    fn probe(&mut self, t: f64, x: &[f64], direction: Direction<'_>, probe: &mut Probe) {
+        if let Some(sensitivities) = &mut self.sensitivities {
+            self.evaluations += 1;
+            sensitivities.probe((&self.compiled, &mut self.machine), (t, x), direction, probe);
+        }
+    }
+
+    fn act(&mut self, event: usize, t: f64, x: &mut [f64], delays: &[f64]) {
+        if let Some(sensitivities) = &mut self.sensitivities {
+            sensitivities.assign((&self.compiled, &mut self.machine), (event, t), x, delays);
+        }
+        self.assign(event, t, x);
+        self.end_action(x);
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use smes_core::sensitivity::Lens;
 use smes_core::{Crossing, Effect, EventList, Events, MaybeEvents, boxed_events};
 
 use crate::equations::Equations;
@@ -13,11 +14,16 @@ pub struct Globals {
     /// For each `global`, how it fires; `None` if it does so only at the start.
     crossings: Arc<[Option<Crossing>]>,
     switches: usize,
+    has_sensitivities: bool,
 }
 
 impl Globals {
-    pub(crate) fn new(crossings: impl Iterator<Item = Option<Crossing>>, switches: usize) -> Self {
-        Self { crossings: crossings.collect(), switches }
+    pub(crate) fn new(
+        crossings: impl Iterator<Item = Option<Crossing>>,
+        switches: usize,
+        has_sensitivities: bool,
+    ) -> Self {
+        Self { crossings: crossings.collect(), switches, has_sensitivities }
     }
 }
 
@@ -49,6 +55,10 @@ impl EventList<Vec<f64>, Equations> for Globals {
 
     fn event_action(&mut self, event: usize, t: f64, x: &mut Vec<f64>, equations: &mut Equations) {
         equations.fire(event, t, x);
+    }
+
+    fn lens(&self) -> Option<Lens<Equations>> {
+        self.has_sensitivities.then_some(|equations| equations)
     }
 }
 

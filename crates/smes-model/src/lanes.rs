@@ -17,8 +17,8 @@ type Solved = Result<Solution<Vec<f64>>, Failure<Vec<f64>, Fault>>;
 /// Solves variants of one model with fixed steps, 16 at a time in SIMD lanes (features `model` and
 /// `ensemble`). Each result is that of the problem's own `solve_with`, to the last bit.
 ///
-/// Lanes serve problems that share their span, keep only `Output::End`, and have no events, jumps or
-/// non-negative states. Any others are solved one by one.
+/// Lanes serve problems that share their span and their output, do not keep every step, and have no events, jumps,
+/// sensitivities or non-negative states. Any others are solved one by one.
 ///
 /// ```
 /// use smes::model::{Model, solve_in_lanes};
@@ -63,7 +63,8 @@ impl<const L: usize> LaneEquations<L> {
         let is_smooth =
             events.is_empty() && timing.watched.is_empty() && timing.switches.is_empty();
         let is_shared = variants.iter().all(|variant| Arc::ptr_eq(variant.compiled(), &compiled));
-        (is_smooth && is_shared && registers.len() <= Self::MOST_REGISTERS).then(|| {
+        let is_plain = !variants.iter().any(|variant| variant.has_sensitivities());
+        (is_smooth && is_shared && is_plain && registers.len() <= Self::MOST_REGISTERS).then(|| {
             let registers = (0..registers.len())
                 .map(|register| variants.map(|variant| variant.register(register as u32)));
             Self { machine: Machine::new(registers.collect()), compiled: compiled.clone() }

@@ -4,12 +4,14 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::Arc;
 
+use smes_core::sensitivity::with_blocks;
 use smes_core::{Events, Output, Problem, Run, with_event_list};
 
-use crate::compile::Compiled;
+use crate::compile::{Compiled, Target};
 use crate::equations::Equations;
-use crate::error::{Error, Warning, suggestion};
+use crate::error::{Error, Warning, quoted, suggestion};
 use crate::globals::Globals;
+use crate::names::Names;
 use crate::read::{Definitions, Quantity, Start, definitions, translate, zero_global_warnings};
 use crate::text::Source;
 use crate::{limits, load};
@@ -41,6 +43,7 @@ pub struct Model {
     parameter_names: Arc<[Option<String>]>,
     /// The initial values that were set.
     initial: Vec<Option<f64>>,
+    names: Arc<Names>,
 }
 
 impl Model {
@@ -67,14 +70,16 @@ impl Model {
         let definitions = definitions(&source.text).map_err(|remark| remark.tie(&source))?;
         let constants: Vec<_> =
             definitions.constants.iter().map(|(_, value)| value.number).collect();
-        let compiled =
-            translate(&definitions, &constants).map_err(|remark| remark.tie(&source))?.finish();
+        let compiled = translate(&definitions, &constants, &[])
+            .map_err(|remark| remark.tie(&source))?
+            .finish();
         let initial = vec![None; definitions.states.len()];
         let named = definitions.constants.iter();
         let parameter_names =
             named.map(|(name, value)| value.formula.is_none().then(|| name.clone())).collect();
         Ok(Self {
             source,
+            names: Names::new(&definitions, Vec::new(), Vec::new()).into(),
             parameter_names,
             definitions: definitions.into(),
             compiled: compiled.into(),
@@ -100,10 +105,7 @@ impl Model {
                 if self.compiled.is_specialised {
                     let mut constants = self.constants.clone();
                     constants[index] = value;
-                    self.compiled = translate(&self.definitions, &constants)
-                        .map_err(|remark| remark.tie(&self.source))?
-                        .finish()
-                        .into();
+                    self.compiled = self.compile(&constants, &self.names)?;
                 }
                 self.constants[index] = value;
             }
@@ -111,14 +113,96 @@ impl Model {
         Ok(())
     }
 
-    /// The states' names, in the order of their equations.
-    pub fn states(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.definitions.states.iter().map(|(name, _)| &name[..])
+    /// The model with the derivatives of its solution by these parameters and initial values, in place
+    /// of any earlier ones. A state's name stands for its initial value.
+    ///
+    /// For each name, the [`states`](Self::states) gain a block such as `dx/da`, `dy/da`, and so do the
+    /// [`outputs`](Self::outputs). They have their errors controlled, and follow switches and `global`s.
+    ///
+    /// ```
+    /// let model = smes::model::Model::parse("par start=1\nx'=heav(t-start)-x\n@ total=3")?;
+    /// let model = model.with_sensitivities(["start"])?;
+    /// let solution = model.problem().output(smes::Output::End).solve()?;
+    /// let derivative = solution.end_state()[model.state_index("dx/dstart")?];
+    /// assert!((derivative + (-2.0_f64).exp()).abs() < 1e-5);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If a name cannot be [`set`](Self::set) or is given twice, or there would be over a million
+    /// components.
+    pub fn with_sensitivities(
+        mut self,
+        names: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Result<Self, Error> {
+        let mut by: Vec<(String, Target)> = Vec::new();
+        for name in names {
+            let name = name.as_ref().trim().to_ascii_lowercase();
+            let target = match self.definitions.settable(&name).map_err(Error::plain)? {
+                Quantity::State(index) => Target::State(index),
+                Quantity::Constant(index) | Quantity::Fixed(index) => Target::Parameter(index),
+            };
+            if by.iter().any(|other| other.1 == target) {
+                return Err(Error::plain(format!(
+                    "{} is named twice; give it once",
+                    quoted(&name)
+                )));
+            }
+            by.push((name, target));
+            let columns = self.definitions.states.len() + self.compiled.outputs.results.len();
+            if by.len() * columns.max(self.compiled.registers.len() / 16) > limits::OPERATIONS {
+                return Err(Error::plain(format!(
+                    "{} sensitivities are too many for a model of this size; take them in several runs",
+                    by.len()
+                )));
+            }
+        }
+        self.names = Names::new(&self.definitions, self.names.shown.clone(), by).into();
+        Ok(self)
     }
 
-    /// The labels of the `aux` quantities, whose values [`Equations::outputs`] gives.
+    /// The model with a fixed quantity, or a parameter, as a further output. A name that is a state or
+    /// an output already changes nothing.
+    ///
+    /// # Errors
+    ///
+    /// If the model has no quantity of that name.
+    pub fn with_output(mut self, name: &str) -> Result<Self, Error> {
+        let Err(error) = self.column_index(name) else { return Ok(self) };
+        let name = name.trim().to_ascii_lowercase();
+        // The name of a sensitivity asks for its quantity too.
+        let differentiated = self
+            .sensitivities()
+            .find_map(|by| name.strip_prefix('d')?.strip_suffix(by)?.strip_suffix("/d"));
+        let name = differentiated.unwrap_or(&name);
+        let quantity = self.definitions.inner_quantity(name).ok_or(error)?;
+        let shown = [&self.names.shown[..], &[(name.into(), quantity)]].concat();
+        self.names = Names::new(&self.definitions, shown, self.names.by.clone()).into();
+        self.compiled = self.compile(&self.constants, &self.names)?;
+        Ok(self)
+    }
+
+    fn compile(&self, constants: &[f64], names: &Names) -> Result<Arc<Compiled>, Error> {
+        let shown: Vec<_> = names.shown.iter().map(|shown| shown.1).collect();
+        let builder = translate(&self.definitions, constants, &shown);
+        Ok(builder.map_err(|remark| remark.tie(&self.source))?.finish().into())
+    }
+
+    /// The states' names, in the order of their equations; then those of their sensitivities.
+    pub fn states(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.names.states.iter().map(String::as_str)
+    }
+
+    /// The labels of the `aux` quantities, whose values [`Equations::outputs`] gives; then those of
+    /// their sensitivities.
     pub fn outputs(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.definitions.outputs.iter().map(|(label, _)| &label[..])
+        self.names.outputs.iter().map(String::as_str)
+    }
+
+    /// The names that [`with_sensitivities`](Self::with_sensitivities) was given.
+    pub fn sensitivities(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.names.by.iter().map(|(name, _)| &name[..])
     }
 
     /// The parameters that can be set, with their values.
@@ -205,8 +289,17 @@ impl Model {
         let events = compiled.events.iter().enumerate();
         let crossings =
             events.map(|(index, event)| (!self.is_idle(index)).then_some(event.crossing));
-        let problem =
-            with_event_list(problem, Globals::new(crossings, compiled.timing.watched.len()));
+        let by = &self.names.by;
+        let events = Globals::new(crossings, compiled.timing.watched.len(), !by.is_empty());
+        let mut problem = with_event_list(problem, events);
+        if !by.is_empty() {
+            let value = |(_, target): &(String, Target)| match *target {
+                Target::State(index) => problem.initial_state()[index],
+                Target::Parameter(index) => self.constants[index],
+            };
+            let values: Vec<_> = by.iter().map(value).collect();
+            problem = with_blocks(problem, values);
+        }
         if compiled.timing.needs_short_steps { problem.max_step(dt) } else { problem }
     }
 
@@ -251,6 +344,10 @@ impl Model {
     fn initialise(&self) -> (Vec<f64>, Equations, Vec<usize>) {
         let ((mut x, mut equations), options) = (self.before_events(), &self.definitions.options);
         let mut fired = Vec::new();
+        if !self.names.by.is_empty() {
+            let targets: Vec<_> = self.names.by.iter().map(|by| by.1).collect();
+            equations.differentiate(&targets, &mut x, &self.initial);
+        }
         for (event, global) in self.definitions.globals.iter().enumerate() {
             if global.sign == 0 && equations.condition(event, options.start, &x) == 0.0 {
                 equations.fire(event, options.start, &mut x);

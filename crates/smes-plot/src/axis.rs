@@ -13,6 +13,8 @@ pub(crate) struct Axis {
     pub is_log: bool,
     /// The range to show, in place of the data's; as logarithms on a log axis.
     pub range: Option<(f64, f64)>,
+    /// The values at the ends, as the user gave them. They come before the `range`.
+    pub limits: Option<(f64, f64)>,
 }
 
 /// An axis as drawn: it shows (place − offset) / unit.
@@ -27,7 +29,23 @@ pub(crate) struct Frame {
 
 impl Axis {
     pub fn new(label: String) -> Self {
-        Self { label, is_log: false, range: None }
+        Self { label, is_log: false, range: None, limits: None }
+    }
+
+    pub fn check(&self) -> Result<(), smes_core::Error> {
+        let Some((low, high)) = self.limits else { return Ok(()) };
+        let refuse = |value, remedy| Err(smes_core::Error::setting("an axis limit", value, remedy));
+        let (from, to) = (self.place(low), self.place(high));
+        if let Some(limit) = [low, high]
+            .into_iter()
+            .find(|&limit| self.place(limit).abs() > 1e300 || self.place(limit).is_nan())
+        {
+            refuse(limit, "give a finite number, and on a logarithmic axis one above 0")
+        } else if to - from <= (1e-13 * to.abs()).max(1e-300) {
+            refuse(high, "give an upper limit above the lower one")
+        } else {
+            Ok(())
+        }
     }
 
     pub fn place(&self, value: f64) -> f64 {
@@ -36,7 +54,8 @@ impl Axis {
 
     /// The range that holds the `places`, with padding.
     pub fn fit(&self, places: impl Iterator<Item = f64>) -> (f64, f64) {
-        if let Some(range) = self.range {
+        let limits = self.limits.map(|(low, high)| (self.place(low), self.place(high)));
+        if let Some(range) = limits.or(self.range) {
             return range;
         }
         let bounds = places.map(|place| (place, place)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
@@ -57,8 +76,14 @@ impl Axis {
     pub fn frame(&self, (low, high): (f64, f64), ticks: f64) -> Frame {
         let width = high - low;
         if self.is_log {
-            let format = TickFormat::Custom(Arc::new(|power| power_of_ten(power.round() as i32)));
-            let tick_step = round_step(width / ticks).max(1.0);
+            // Limits may leave room for fewer than two powers of ten.
+            let has_decades = high.floor() > low.ceil();
+            let tick_step = round_step(width / ticks).max(if has_decades { 1.0 } else { 0.0 });
+            let digits = 1 + (-tick_step.log10().floor()).max(0.0) as usize;
+            let format = TickFormat::Custom(Arc::new(move |power| match has_decades {
+                true => power_of_ten(power.round() as i32),
+                false => short(10_f64.powf(power), digits),
+            }));
             return Frame {
                 offset: 0.0,
                 unit: 1.0,
@@ -110,6 +135,11 @@ impl Frame {
     pub fn show(&self, place: f64) -> f64 {
         (place - self.offset) / self.unit
     }
+}
+
+/// A number with at most so many digits after its first.
+pub(crate) fn short(number: f64, digits: usize) -> String {
+    smes_core::exact(format!("{number:.digits$e}").parse().unwrap_or(number)).to_string()
 }
 
 /// The least of 1, 2 and 5 times a power of ten that is at least `step`.

@@ -1,9 +1,12 @@
 //! The factor along the real axis, and the map of stable parameters.
 
+use std::collections::BTreeSet;
+
 use smes_analysis::{Complex, Stability, StableMap, Status};
 use smes_core::{ExplicitTableau, Scheme, SchemeKind};
 
-use crate::panel::{Point, Style};
+use crate::axis::short;
+use crate::panel::{Judgement, Point, Style};
 use crate::{Error, Figure, Panel};
 
 impl Figure {
@@ -27,10 +30,12 @@ impl Figure {
         };
         let height = 1.25
             * schemes.iter().zip(&curves).map(hump).reduce(f64::max).ok_or(Error::NothingToDraw)?;
-        let mut panel = Panel::new("−λ", "log₁₀ of the amplification factor").log_x();
+        let rate = if are_classical(schemes) { "−z,  with z = hλ" } else { "−λ" };
+        let mut panel = Panel::new(rate, "log₁₀ of the amplification factor").log_x();
         panel.y.range = Some((-height, height));
         panel = panel.mark("", Style::Guide, vec![vec![(1e-300, 0.0), (1e300, 0.0)]]);
         let (title, names) = names(schemes, "");
+        let modes = modes(schemes, &names, eigenvalues)?;
         for (name, curve) in names.into_iter().zip(curves) {
             panel = panel.line(
                 name,
@@ -41,9 +46,7 @@ impl Figure {
         }
         let leftmost = 1e-3 / schemes[0].scheme().step();
         let mut marks = Vec::new();
-        for (eigenvalue, status) in
-            modes(&schemes[..1], eigenvalues)?.into_iter().filter(|mode| mode.0.norm() > leftmost)
-        {
+        for &(eigenvalue, ref status) in modes.iter().filter(|mode| mode.0.norm() > leftmost) {
             let decades = schemes[0].log10_amplification(eigenvalue)?;
             marks.push(((eigenvalue.norm(), decades.clamp(-0.96 * height, 0.96 * height)), status));
         }
@@ -85,19 +88,23 @@ impl Figure {
     }
 }
 
+/// Whether these are base methods with a step of 1, so that λ stands for z = hλ.
+pub(crate) fn are_classical(schemes: &[Stability]) -> bool {
+    let mut schemes = schemes.iter().map(Stability::scheme);
+    schemes.all(|scheme| scheme.kind() == SchemeKind::Plain && scheme.step() == 1.0)
+}
+
 /// A title with what the schemes share, and for each a name with what sets it apart, or `alone`.
 pub(crate) fn names(schemes: &[Stability], alone: &str) -> (String, Vec<String>) {
     let parts = |stability: &Stability| {
-        let scheme = stability.scheme();
-        let short = |number: f64| {
-            let rounded: f64 = format!("{number:.3e}").parse().unwrap_or(number);
-            smes_core::exact(rounded).to_string()
-        };
+        let (scheme, is_classical) = (stability.scheme(), are_classical(schemes));
+        let name = scheme.method().butcher().name();
+        let short = |number| short(number, 3);
         let damped =
             |part: String| if scheme.kind() == SchemeKind::Plain { String::new() } else { part };
         [
-            format!("{:?}<{}>", scheme.kind(), scheme.method().butcher().name()),
-            format!("Δ = {}", short(scheme.step())),
+            if is_classical { name.into() } else { format!("{:?}<{name}>", scheme.kind()) },
+            if is_classical { String::new() } else { format!("Δ = {}", short(scheme.step())) },
             match scheme.kind() {
                 SchemeKind::Multirate => format!("mean ε = {}", short(scheme.epsilon())),
                 _ => damped(format!("ε = {}", short(scheme.epsilon()))),
@@ -119,28 +126,41 @@ pub(crate) fn names(schemes: &[Stability], alone: &str) -> (String, Vec<String>)
     )
 }
 
-/// Each eigenvalue with its worst status under the schemes.
+/// What the schemes make of an eigenvalue, and the legend's words for that.
+pub(crate) type Finding = (Judgement, String);
+
+/// Each eigenvalue with its finding under the schemes, which have these `names`.
 pub(crate) fn modes(
     schemes: &[Stability],
+    names: &[String],
     eigenvalues: &[Complex],
-) -> Result<Vec<(Complex, Status)>, Error> {
-    let mut modes: Vec<_> = eigenvalues.iter().map(|&value| (value, Status::Stable)).collect();
-    for scheme in schemes.iter().filter(|_| !eigenvalues.is_empty()) {
-        for ((_, status), mode) in modes.iter_mut().zip(scheme.verdict(eigenvalues)?.modes()) {
-            *status = if *status == Status::Unstable { *status } else { mode.status() };
+) -> Result<Vec<(Complex, Finding)>, Error> {
+    let judged = schemes.iter().filter(|_| !eigenvalues.is_empty());
+    let verdicts =
+        judged.map(|scheme| scheme.verdict(eigenvalues)).collect::<Result<Vec<_>, _>>()?;
+    let finding = |index: usize| {
+        let statuses: Vec<_> =
+            verdicts.iter().map(|verdict| verdict.modes()[index].status()).collect();
+        let others = names.iter().zip(&statuses).filter(|(_, status)| **status != Status::Unstable);
+        let others: Vec<_> = others.map(|(name, _)| &name[..]).collect();
+        match others.len() {
+            0 => (Judgement::Unstable, "unstable eigenvalue".into()),
+            count if count < statuses.len() => {
+                (Judgement::Mixed, format!("stable only for {}", others.join("; ")))
+            }
+            _ if statuses.contains(&Status::NotDecaying) => {
+                (Judgement::NotDecaying, "does not decay in the model".into())
+            }
+            _ => (Judgement::Stable, "stable eigenvalue".into()),
         }
-    }
-    Ok(modes)
+    };
+    Ok(eigenvalues.iter().enumerate().map(|(index, &value)| (value, finding(index))).collect())
 }
 
-pub(crate) fn mark_modes(panel: Panel, modes: &[(Point, Status)]) -> Panel {
-    let kinds = [
-        (Status::Stable, "stable eigenvalue"),
-        (Status::NotDecaying, "does not decay in the model"),
-        (Status::Unstable, "unstable eigenvalue"),
-    ];
-    kinds.into_iter().fold(panel, |panel, (status, label)| {
-        let points = modes.iter().filter(|mode| mode.1 == status).map(|mode| mode.0);
-        panel.mark(label, Style::Mode(status), vec![points.collect()])
+pub(crate) fn mark_modes(panel: Panel, modes: &[(Point, &Finding)]) -> Panel {
+    let findings: BTreeSet<_> = modes.iter().map(|mode| mode.1).collect();
+    findings.into_iter().fold(panel, |panel, finding| {
+        let points = modes.iter().filter(|mode| mode.1 == finding).map(|mode| mode.0);
+        panel.mark(&finding.1, Style::Mode(finding.0), vec![points.collect()])
     })
 }

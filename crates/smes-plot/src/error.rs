@@ -7,11 +7,11 @@ use std::path::PathBuf;
 /// Why a figure cannot be made or saved. `Debug` prints the same text as `Display`.
 #[non_exhaustive]
 pub enum Error {
-    /// The values behind the figure cannot be had.
+    /// The values behind the figure cannot be had, or a setting is refused.
     Analysis(smes_analysis::Error),
     /// There is no scheme, component or finite point to draw.
     NothingToDraw,
-    /// The path ends in neither `.svg` nor `.png`.
+    /// The path does not end in `.svg` or `.png`, or with the feature `pdf` in `.pdf`.
     #[non_exhaustive]
     Format {
         /// That path.
@@ -40,13 +40,19 @@ impl Display for Error {
             Self::NothingToDraw => f.write_str(
                 "there is nothing to draw; give at least one scheme, component or finite point",
             ),
+            Self::Format { path } if cfg!(feature = "pdf") => write!(
+                f,
+                "cannot tell the format of {}; end the name in .pdf, .svg or .png",
+                path.display()
+            ),
             Self::Format { path } => write!(
                 f,
-                "cannot tell the format of {}; end the name in .svg or .png",
+                "cannot write the format of {}; end the name in .svg or .png, or turn the feature \
+                 pdf on for .pdf",
                 path.display()
             ),
             Self::Encoding { message } => {
-                write!(f, "cannot encode the PNG: {message}; save it as SVG")
+                write!(f, "cannot encode the figure: {message}; save it as SVG")
             }
             Self::Write { path, source } => {
                 write!(f, "cannot write {}: {source}; check its folder", path.display())

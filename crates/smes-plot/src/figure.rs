@@ -1,4 +1,4 @@
-//! A figure: panels under one title, to save as SVG or PNG.
+//! A figure: panels under one title, to save as SVG, PNG or PDF.
 
 use std::io::Write;
 use std::path::Path;
@@ -6,9 +6,13 @@ use std::path::Path;
 use kuva::backend::png::PngBackend;
 use kuva::backend::svg::SvgBackend;
 
-use crate::{Error, Panel, WholeFile, render};
+use crate::render::{Look, scene};
+use crate::{Dash, Error, Marker, Panel, WholeFile};
 
-/// A figure, to save as SVG or PNG. It needs no system font, and its legend lies below the panels.
+/// A figure's width and height lie in this range, in pixels.
+const SIZES: std::ops::RangeInclusive<f64> = 160.0..=5000.0;
+
+/// A figure, to save as SVG, PNG or PDF. It needs no system font, and its legend lies below the panels.
 ///
 /// ```no_run
 /// use smes::{Euler, Stabilized, analysis::Stability, plot::Figure};
@@ -20,7 +24,7 @@ use crate::{Error, Panel, WholeFile, render};
 #[derive(Debug, Clone, PartialEq)]
 #[must_use = "a figure does nothing until it is saved"]
 pub struct Figure {
-    title: String,
+    look: Look,
     panels: Vec<Panel>,
 }
 
@@ -29,21 +33,90 @@ impl Figure {
     ///
     /// # Errors
     ///
-    /// If no panel has a point to draw.
+    /// If no panel has a point to draw, or the limits of an axis are refused.
     pub fn new(panels: impl IntoIterator<Item = Panel>) -> Result<Self, Error> {
         let panels: Vec<_> = panels.into_iter().collect();
+        panels.iter().try_for_each(|panel| panel.x.check().and(panel.y.check()))?;
         panels.iter().flat_map(Panel::extent).next().ok_or(Error::NothingToDraw)?;
-        Ok(Self { title: String::new(), panels })
+        Ok(Self { look: Look::default(), panels })
     }
 
     /// Sets the title above all panels.
-    pub fn title(self, title: impl Into<String>) -> Self {
-        Self { title: title.into(), ..self }
+    pub fn title(mut self, title: impl Into<String>) -> Self {
+        self.look.title = title.into();
+        self
+    }
+
+    /// Puts the panels one above the other. If their horizontal axes are alike, they share one.
+    pub fn stacked(mut self) -> Self {
+        self.look.is_stacked = true;
+        self
+    }
+
+    /// Letters the panels (a), (b), and so on.
+    pub fn lettered(mut self) -> Self {
+        self.look.is_lettered = true;
+        self
+    }
+
+    /// Sets the size of the whole figure in pixels, which are points in a PDF. Text keeps its size, so a
+    /// figure with too many panels for this comes out larger.
+    ///
+    /// # Errors
+    ///
+    /// If either is not from 160 to 5,000.
+    pub fn size(mut self, width: f64, height: f64) -> Result<Self, Error> {
+        if let Some(size) = [width, height].into_iter().find(|size| !SIZES.contains(size)) {
+            return Err(smes_core::Error::setting(
+                "the figure's size",
+                size,
+                "give 160 to 5000 pixels",
+            )
+            .into());
+        }
+        self.look.size = Some((width, height));
+        Ok(self)
+    }
+
+    /// Renames the first series, in the order of the legend.
+    pub fn legend(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.look.choices.names = names.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Sets the patterns of the first series' lines. By default they all differ.
+    pub fn dashes(mut self, dashes: impl IntoIterator<Item = Dash>) -> Self {
+        self.look.choices.dashes = dashes.into_iter().collect();
+        self
+    }
+
+    /// Sets the markers of the first series. A series without points gets a few along its line.
+    pub fn markers(mut self, markers: impl IntoIterator<Item = Marker>) -> Self {
+        self.look.choices.markers = markers.into_iter().collect();
+        self
+    }
+
+    /// Changes each panel, given its index: to set limits on a figure that was made for you, or to add
+    /// your data to it.
+    ///
+    /// ```
+    /// let solution = smes::Problem::new(1.0, 0.0..=9.0, |_t, y, dy| *dy = -y).solve()?;
+    /// let figure = smes::plot::Figure::trajectory(&solution, &[(0, "model")])?
+    ///     .map_panels(|_, panel| panel.log_y().x_limits(0.0..=3.0).points("data", [(1.0, 0.4)]))?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As [`new`](Self::new).
+    pub fn map_panels(self, mut change: impl FnMut(usize, Panel) -> Panel) -> Result<Self, Error> {
+        let panels = self.panels.into_iter().enumerate().map(|(index, panel)| change(index, panel));
+        Ok(Self { look: self.look, ..Self::new(panels)? })
     }
 
     /// The figure as an SVG document. Labels stay text.
     pub fn to_svg(&self) -> String {
-        SvgBackend::default().render_scene(&render::scene(&self.title, &self.panels))
+        SvgBackend::default().render_scene(&scene(&self.look, &self.panels))
     }
 
     /// The figure as a PNG file's bytes, at twice the SVG's size.
@@ -52,22 +125,32 @@ impl Figure {
     ///
     /// If the encoder fails.
     pub fn to_png(&self) -> Result<Vec<u8>, Error> {
-        let png = PngBackend::new()
-            .with_scale(2.0)
-            .render_scene(&render::scene(&self.title, &self.panels));
+        let png = PngBackend::new().with_scale(2.0).render_scene(&scene(&self.look, &self.panels));
         png.map_err(|message| Error::Encoding { message })
     }
 
-    /// The bytes that [`save`](Self::save) would write to `path`: SVG or PNG, as the path ends.
+    /// The figure as a PDF file's bytes: vectors, with the font embedded (feature `pdf`).
+    ///
+    /// # Errors
+    ///
+    /// If the encoder fails.
+    #[cfg(feature = "pdf")]
+    pub fn to_pdf(&self) -> Result<Vec<u8>, Error> {
+        let pdf =
+            kuva::backend::pdf::PdfBackend::new().render_scene(&scene(&self.look, &self.panels));
+        pdf.map_err(|message| Error::Encoding { message })
+    }
+
+    /// The bytes that [`save`](Self::save) would write to `path`, in the format that its ending names.
     ///
     /// # Errors
     ///
     /// If the path has another ending, or the encoder fails.
     pub fn to_bytes_for(&self, path: &Path) -> Result<Vec<u8>, Error> {
-        if is_png(path)? { self.to_png() } else { Ok(self.to_svg().into_bytes()) }
+        encoder(path)?(self)
     }
 
-    /// Writes the figure as SVG or PNG, as the path ends. The file appears whole or not at all.
+    /// Writes the figure as SVG, PNG or PDF, as the path ends. The file appears whole or not at all.
     ///
     /// # Errors
     ///
@@ -89,14 +172,19 @@ impl Figure {
     ///
     /// As [`save`](Self::save).
     pub fn check_path(path: &Path) -> Result<(), Error> {
-        is_png(path)?;
+        encoder(path)?;
         WholeFile::check(path).map_err(|source| Error::Write { path: path.into(), source })
     }
 }
 
-fn is_png(path: &Path) -> Result<bool, Error> {
-    match path.extension().map(|ending| ending.to_ascii_lowercase()) {
-        Some(ending) if ending == "png" || ending == "svg" => Ok(ending == "png"),
+type Encoder = fn(&Figure) -> Result<Vec<u8>, Error>;
+
+fn encoder(path: &Path) -> Result<Encoder, Error> {
+    match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+        Some("svg") => Ok(|figure| Ok(figure.to_svg().into_bytes())),
+        Some("png") => Ok(Figure::to_png),
+        #[cfg(feature = "pdf")]
+        Some("pdf") => Ok(Figure::to_pdf),
         _ => Err(Error::Format { path: path.into() }),
     }
 }

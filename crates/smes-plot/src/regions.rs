@@ -2,11 +2,11 @@
 
 use std::f64::consts::TAU;
 
-use smes_analysis::{Complex, Island, Stability, Status};
+use smes_analysis::{Complex, Island, Stability};
 use smes_core::Scheme;
 
 use crate::axis::power_of_ten;
-use crate::charts::{mark_modes, modes, names};
+use crate::charts::{Finding, are_classical, mark_modes, modes, names};
 use crate::panel::Style;
 use crate::{Error, Figure, Panel};
 
@@ -82,15 +82,17 @@ fn outline(island: &Island, origin: Complex) -> impl Iterator<Item = Complex> {
 struct Drawing<'a> {
     names: Vec<String>,
     islands: &'a [Vec<Island>],
-    modes: Vec<(Complex, Status)>,
+    modes: Vec<(Complex, Finding)>,
+    is_classical: bool,
 }
 
 impl Figure {
-    /// The stable set of each scheme, overlaid, with the eigenvalues marked. An eigenvalue is marked
-    /// unstable if any of the schemes is unstable on it.
+    /// The stable set of each scheme, overlaid, with the eigenvalues marked. Where the schemes
+    /// disagree on an eigenvalue, the legend names those that are stable.
     ///
     /// The slow island and each scale of fast ones get a panel, since they differ a millionfold in size. A
-    /// [`Plain`](smes_core::Plain) scheme with a step of 1 gives a method's classical region.
+    /// [`Plain`](smes_core::Plain) scheme with a step of 1 gives a method's classical region, in
+    /// z = hλ.
     ///
     /// # Errors
     ///
@@ -98,7 +100,8 @@ impl Figure {
     pub fn region(schemes: &[Stability], eigenvalues: &[Complex]) -> Result<Self, Error> {
         let islands = schemes.iter().map(Stability::main_islands).collect::<Result<Vec<_>, _>>()?;
         let (title, names) = names(schemes, "stable set");
-        let drawing = Drawing { names, islands: &islands, modes: modes(schemes, eigenvalues)? };
+        let (modes, is_classical) = (modes(schemes, &names, eigenvalues)?, are_classical(schemes));
+        let drawing = Drawing { names, islands: &islands, modes, is_classical };
         let (slow, mut fast) = group(&islands).ok_or(Error::NothingToDraw)?;
         if schemes.iter().all(|stability| stability.scheme().small_steps() == 0) {
             // Methods of high order have specks around far roots, which serve no mode.
@@ -189,16 +192,19 @@ impl Drawing<'_> {
     fn panel(&self, view: View, title: &str) -> Panel {
         let is_far = view.size() < 0.02 * view.origin.norm();
         let origin = if is_far { view.origin } else { Complex::default() };
-        let mut panel = if is_far {
-            Panel::new("Re (λ − c)", "Im (λ − c)").title(format!("around c = {}", position(origin)))
-        } else {
-            Panel::new("Re λ", "Im λ").title(title)
+        let (symbol, meaning) =
+            if self.is_classical { ("z", ",  with z = hλ") } else { ("λ", "") };
+        let (symbol, title) = match is_far {
+            true => (format!("({symbol} − c)"), format!("around c = {}", position(origin))),
+            false => (symbol.into(), title.into()),
         };
+        let is_overview = title == OVERVIEW;
+        let mut panel =
+            Panel::new(format!("Re {symbol}{meaning}"), format!("Im {symbol}")).title(title);
         let (middle, half) =
             ((view.origin - origin) + (view.low + view.high) / 2.0, 0.56 * view.size());
         let height = view.high.im - view.low.im;
-        let is_flat =
-            (FLAT * FLAT * FLAT..FLAT).contains(&(height / view.size())) && title != OVERVIEW;
+        let is_flat = (FLAT * FLAT * FLAT..FLAT).contains(&(height / view.size())) && !is_overview;
         let ranges = [(middle.re, half), (middle.im, if is_flat { height } else { half })]
             .map(|(middle, half)| (middle - half, middle + half));
         (panel.x.range, panel.y.range, panel.equal_aspect) =
@@ -220,7 +226,7 @@ impl Drawing<'_> {
                 .map(|island| outline(island, origin).map(|point| (point.re, point.im)).collect());
             panel = panel.mark(name, Style::Area, parts.collect());
         }
-        let shown = self.modes.iter().map(|&(value, status)| (value - origin, status));
+        let shown = self.modes.iter().map(|(value, finding)| (value - origin, finding));
         let inside = shown
             .filter(|(at, _)| (at.re - middle.re).abs().max((at.im - middle.im).abs()) <= half);
         mark_modes(panel, &inside.map(|(at, status)| ((at.re, at.im), status)).collect::<Vec<_>>())

@@ -3,13 +3,30 @@
 use num_traits::ToPrimitive;
 use smes_core::{Solution, State};
 
-use crate::{Error, Figure, Panel};
+use crate::{Error, Figure, Panel, TimeSeries};
 
 /// A solution that can be read between its points is drawn with at least this many.
 const SMOOTH: usize = 2000;
 
+impl TimeSeries {
+    /// Components of a solution, each given by its index and a name.
+    ///
+    /// # Errors
+    ///
+    /// If a component does not exist.
+    pub fn of<X: State>(
+        solution: &Solution<X>,
+        components: &[(usize, &str)],
+    ) -> Result<Self, Error> {
+        components.iter().try_fold(Self::new(), |all, &(index, name)| {
+            Ok(all.line(name, series(solution, index)?))
+        })
+    }
+}
+
 impl Figure {
-    /// Components of a solution over time, each given by its index and a name.
+    /// Components of a solution over time, each given by its index and a name, in the default layout
+    /// of [`TimeSeries`].
     ///
     /// # Errors
     ///
@@ -18,14 +35,7 @@ impl Figure {
         solution: &Solution<X>,
         components: &[(usize, &str)],
     ) -> Result<Self, Error> {
-        let mut panel = match components {
-            [(_, name)] => Panel::new("t", *name),
-            _ => Panel::new("t", "value"),
-        };
-        for &(component, name) in components {
-            panel = panel.line(name, series(solution, component)?);
-        }
-        Self::new([panel])
+        TimeSeries::of(solution, components)?.figure()
     }
 
     /// One component of a solution against another, with the start marked.

@@ -108,6 +108,33 @@ impl Cover {
     }
 }
 
+/// Problems that are planned together stand for those in between, whose fast eigenvalues lie on the way
+/// from one's to the other's. These are points along the ways from each to the nearest of the other.
+pub(super) fn between(one: &[Complex], other: &[Complex]) -> Vec<Complex> {
+    /// In ln λ: close enough that the cover joins them.
+    const SPACING: f64 = NEAR / 2.0;
+    let [one, other] = [one, other].map(|values| {
+        let decaying = values.iter().filter(|value| value.re < 0.0);
+        let mut logs: Vec<_> =
+            decaying.map(|value| Complex::new(value.norm().ln(), angle(value))).collect();
+        let cell = |log: &Complex| [log.re, log.im].map(|part| (2.0 * part / SPACING) as i64);
+        logs.sort_by_key(cell);
+        logs.dedup_by_key(|log| cell(log));
+        logs
+    });
+    let mut points = Vec::new();
+    for (starts, ends) in [(&one, &other), (&other, &one)] {
+        for start in starts {
+            let ways = ends.iter().map(|end| end - start);
+            let way = ways.min_by(|a, b| a.norm().total_cmp(&b.norm())).unwrap_or_default();
+            let parts = (way.norm() / SPACING).ceil();
+            let logs = (1..parts as usize).map(|part| start + way * (part as f64 / parts));
+            points.extend(logs.map(|log| -log.exp().conj()));
+        }
+    }
+    points
+}
+
 /// From the negative real axis.
 fn angle(value: &Complex) -> f64 {
     value.im.abs().atan2(-value.re)

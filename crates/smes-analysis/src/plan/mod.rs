@@ -159,7 +159,8 @@ impl<M: ExplicitTableau> Planner<M> {
         self.for_problems(std::slice::from_mut(problem))
     }
 
-    /// One plan for several problems, such as the extremes of an ensemble.
+    /// One plan for several problems, such as the extremes of an ensemble. It covers the fast rates
+    /// between theirs too.
     ///
     /// # Errors
     ///
@@ -194,9 +195,14 @@ impl<M: ExplicitTableau> Planner<M> {
         request.check()?;
         let (mut spectrum, mut references) = (None::<Spectrum>, Vec::new());
         let (mut longest, mut period) = (0.0_f64, None);
+        let mut latest_fast = Vec::new();
         for problem in &mut *problems {
             let (along, reference) = self.survey(problem, progress)?;
-            spectrum = Some(spectrum.map_or(along.clone(), |earlier| earlier.union(&along)));
+            let between = cover::between(&latest_fast, along.fast());
+            latest_fast = along.fast().into();
+            spectrum = Some(
+                spectrum.map_or(along.clone(), |earlier| earlier.union(&along).with(&between)),
+            );
             references.push(reference);
             let settings = problem.settings();
             (longest, period) =

@@ -1,10 +1,11 @@
 //! Runs the points of a sweep: one at a time, or several in lockstep.
 
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 
-use smes::model::{Model, SendableProblem, solve_in_lanes};
-use smes::{Output, Solution};
+use smes::model::{Equations, Model, SendableProblem, solve_in_lanes};
+use smes::{Output, Solution, Stats};
 
+use super::tally::Tally;
 use crate::arguments::{Report, Sweep};
 use crate::columns::Columns;
 use crate::exit::Exit;
@@ -12,19 +13,26 @@ use crate::grid::Grid;
 use crate::model::Setup;
 use crate::scheme::{Fixed, Solver};
 use crate::stepping::{Follower, ModelRun};
+use crate::times::is_left_out;
 
 /// A thread takes this many points at a time where they can run in lanes, which it then fills.
 const GROUP: u64 = 16;
 
-pub struct Row {
+/// A point keeps at most so many cells before it hands them on, which bounds the memory.
+const MOST_CELLS: usize = 1 << 16;
+
+/// What a point has found.
+pub struct Found {
     pub point: Vec<f64>,
-    /// The cells after `status`, or why there are none.
-    pub outcome: Result<Vec<f64>, String>,
-    pub evaluations: u64,
+    /// The cells after `status`, row after row.
+    pub cells: Vec<f64>,
+    /// Why the run ended early.
+    pub failure: Option<String>,
+    pub stats: Stats,
 }
 
-/// A point's cells or why there are none, and its evaluations.
-type Outcome = (Result<Vec<f64>, String>, u64);
+/// Takes the first rows of a point that has many, and says whether more are wanted.
+pub type Spill<'s> = &'s dyn Fn(&[f64], &[f64]) -> bool;
 
 pub struct Job<'j> {
     setup: &'j Setup<'j>,
@@ -33,6 +41,11 @@ pub struct Job<'j> {
     reports: Vec<Report>,
     columns: Columns<'j>,
     chosen: Vec<usize>,
+    /// `Output::End`, or the times that get a row, outside the `transient`.
+    output: Output,
+    transient: f64,
+    /// About how many rows a point has.
+    pub rows: u64,
 }
 
 impl<'j> Job<'j> {
@@ -48,7 +61,9 @@ impl<'j> Job<'j> {
         {
             return Err(error.into());
         }
-        match solver.check(&mut setup.problem(&setup.model).output(Output::End)) {
+        let times = Some(&arguments.times).filter(|times| times.are_given());
+        let output = times.map_or(Ok(Output::End), |times| times.output(setup))?;
+        match solver.check(&mut setup.problem(&setup.model).output(output.clone())) {
             // Each point has an initial state of its own.
             Ok(()) | Err(smes::Error::InitialState { .. }) => {}
             Err(error) => return Err(error.into()),
@@ -58,32 +73,25 @@ impl<'j> Job<'j> {
             .into_iter()
             .filter(|report| arguments.report.contains(report));
         let columns = Columns::of(&setup.model);
-        let job = Self {
+        Ok(Self {
             setup,
             grid,
             solver,
             reports: reports.collect(),
             chosen: columns.choose(&arguments.files.columns, false)?,
             columns,
-        };
-        match job
-            .chosen
-            .iter()
-            .find(|&&column| job.wants_extremes() && !job.columns.is_state(column))
-        {
-            Some(&column) => Err(Exit::Refused(format!(
-                "min and max are for states, and `{}` is an aux quantity; drop either",
-                job.columns.name(column)
-            ))),
-            None => Ok(job),
-        }
+            output,
+            transient: times.map_or(0.0, |times| times.transient(setup)),
+            rows: times.map_or(0.0, |times| times.count(setup)) as u64 + 1,
+        })
     }
 
-    fn wants_extremes(&self) -> bool {
-        self.reports.iter().any(|report| matches!(report, Report::Min | Report::Max))
+    fn has_times(&self) -> bool {
+        self.output != Output::End
     }
 
-    pub fn header(&self) -> Vec<String> {
+    /// The names of the cells after `status`.
+    pub fn cell_names(&self) -> Vec<String> {
         let named = |suffix: &str| {
             self.chosen
                 .iter()
@@ -100,111 +108,141 @@ impl<'j> Job<'j> {
                 }
             }
         };
-        let varied = self.grid.ranges.iter().map(|range| range.name.clone());
-        varied.chain(["status".into()]).chain(self.reports.iter().flat_map(of_report)).collect()
+        let time = self.has_times().then(|| "t".into());
+        time.into_iter().chain(self.reports.iter().flat_map(of_report)).collect()
     }
 
     /// The scheme, if nothing is asked for that lanes could not give.
     fn scheme_for_lanes(&self) -> Option<&Fixed> {
-        let wants_only_ends = self.reports == [Report::End] && self.setup.model.events() == 0;
+        let model = &self.setup.model;
+        let cells = (model.states().len() + self.chosen.len()) as u64 * self.rows;
+        let is_short = !self.has_times() || cells <= MOST_CELLS as u64;
         match self.solver {
-            Solver::Fixed(scheme) if wants_only_ends => Some(scheme),
+            Solver::Fixed(scheme)
+                if self.reports == [Report::End] && model.events() == 0 && is_short =>
+            {
+                Some(scheme)
+            }
             _ => None,
         }
     }
 
-    /// How many points to ask [`rows`](Self::rows) for at a time.
+    /// How many points to ask [`run`](Self::run) for at a time.
     pub fn group(&self) -> u64 {
         if self.scheme_for_lanes().is_some() { GROUP } else { 1 }
     }
 
-    pub fn rows(&self, indices: Range<u64>) -> Vec<Row> {
-        let points: Vec<_> = indices.map(|index| self.grid.point(index)).collect();
-        let models: Vec<_> =
-            points.iter().map(|point| self.setup.variant(self.grid, point)).collect();
-        let mut outcomes = self.solve(&models.iter().flatten().collect::<Vec<_>>()).into_iter();
-        let row = |(point, model): (Vec<f64>, &Result<Model, smes::model::Error>)| {
-            let (outcome, evaluations) = match model {
-                Ok(_) => outcomes.next()?,
-                Err(error) => (Err(error.message().into()), 0),
-            };
-            Some(Row { point, outcome, evaluations })
-        };
-        points.into_iter().zip(&models).filter_map(row).collect()
-    }
-
-    fn solve(&self, models: &[&Model]) -> Vec<Outcome> {
-        let problems = models.iter().map(|model| self.setup.problem(model).output(Output::End));
-        let Some(scheme) = self.scheme_for_lanes() else {
-            return problems
-                .zip(models)
-                .map(|(problem, model)| self.alone(problem, model))
-                .collect();
-        };
-        let mut problems: Vec<_> = problems.collect();
-        let ends = solve_in_lanes(&mut problems, scheme).into_iter().zip(&mut problems);
-        ends.map(|(end, problem)| match end {
-            Ok(solution) => {
-                (Ok(self.end_cells(&solution, problem)), solution.stats().evaluations())
+    pub fn run(&self, indices: Range<u64>, spill: Spill) -> Vec<Found> {
+        let (mut all, mut problems) = (Vec::new(), Vec::new());
+        for point in indices.map(|index| self.grid.point(index)) {
+            let variant = self.setup.variant(self.grid, &point);
+            let mut found =
+                Found { point, cells: Vec::new(), failure: None, stats: Stats::default() };
+            match variant
+                .map(|model| (self.setup.problem(&model).output(self.output.clone()), model))
+            {
+                Err(error) => found.failure = Some(error.message().into()),
+                Ok((problem, _)) if self.scheme_for_lanes().is_some() => problems.push(problem),
+                Ok((problem, model)) => self.alone(problem, &model, &mut found, spill),
             }
-            Err(failure) => {
-                let evaluations = failure.solution().stats().evaluations();
-                (Err(self.setup.explain(failure).to_string()), evaluations)
-            }
-        })
-        .collect()
-    }
-
-    fn end_cells(&self, solution: &Solution<Vec<f64>>, problem: &mut SendableProblem) -> Vec<f64> {
-        let mut values = Vec::new();
-        Columns::read(&mut values, solution.end_time(), solution.end_state(), problem.system_mut());
-        self.chosen.iter().map(|&column| values[column]).collect()
-    }
-
-    fn alone(&self, mut problem: SendableProblem, model: &Model) -> Outcome {
-        let (watched, x) =
-            (if self.wants_extremes() { &self.chosen[..] } else { &[] }, problem.initial_state());
-        let extremes = watched.iter().map(|&state| (state, x[state], x[state])).collect();
-        let mut tally = Tally { extremes, events: vec![0.0; model.events()] };
-        if self.reports.contains(&Report::Events) {
-            model.initial_events().into_iter().for_each(|event| tally.events[event] += 1.0);
+            all.push(found);
         }
-        let failed = |error, evaluations| (Err(self.setup.explain(error).to_string()), evaluations);
-        let solution = match self.solver.run(&mut problem, &mut tally) {
-            Ok((solution, None)) => solution,
-            Ok((solution, Some(error))) => return failed(error, solution.stats().evaluations()),
-            Err(error) => return failed(error, 0),
+        if let Some(scheme) = self.scheme_for_lanes() {
+            let solved = solve_in_lanes(&mut problems, scheme).into_iter().zip(&mut problems);
+            for (found, (solved, problem)) in
+                all.iter_mut().filter(|found| found.failure.is_none()).zip(solved)
+            {
+                let solution = solved.unwrap_or_else(|failure| {
+                    let (cause, solution) = failure.into_parts();
+                    found.failure = Some(self.setup.explain(cause).to_string());
+                    solution
+                });
+                for (&t, x) in solution.times().iter().zip(solution.states()) {
+                    self.add_row(&mut found.cells, (t, x), problem.system_mut());
+                }
+                found.stats = solution.stats().clone();
+            }
+        }
+        all
+    }
+
+    /// Appends the chosen columns, after the time if rows have one.
+    fn add_row(&self, cells: &mut Vec<f64>, (t, x): (f64, &[f64]), equations: &mut Equations) {
+        if !is_left_out(t, self.transient) {
+            let mut values = Vec::new();
+            Columns::read(&mut values, t, x, equations);
+            cells.extend(self.has_times().then_some(t));
+            cells.extend(self.chosen.iter().map(|&column| values[column]));
+        }
+    }
+
+    fn alone(&self, mut problem: SendableProblem, model: &Model, found: &mut Found, spill: Spill) {
+        let wants_extremes =
+            self.reports.iter().any(|report| matches!(report, Report::Min | Report::Max));
+        let mut tally = Tally::new(
+            model,
+            &problem,
+            &self.columns,
+            if wants_extremes { &self.chosen } else { &[] },
+        );
+        let ended = match self.has_times() {
+            true => self.solver.run(&mut problem, &mut Trajectory { job: self, found, spill }),
+            false => self.solver.run(&mut problem, &mut tally),
         };
-        let cells = self.reports.iter().flat_map(|report| match report {
-            Report::End => self.end_cells(&solution, &mut problem),
-            Report::Min => tally.extremes.iter().map(|extreme| extreme.1).collect(),
-            Report::Max => tally.extremes.iter().map(|extreme| extreme.2).collect(),
-            Report::Events => tally.events.clone(),
-        });
-        (Ok(cells.collect()), solution.stats().evaluations())
+        let error = match ended {
+            Ok((solution, error)) => {
+                if error.is_none() && !self.has_times() {
+                    found.cells = self.report(&solution, problem.system_mut(), model, tally);
+                }
+                found.stats = solution.stats().clone();
+                error
+            }
+            Err(error) => Some(error),
+        };
+        found.failure = error.map(|error| self.setup.explain(error).to_string());
+    }
+
+    fn report(
+        &self,
+        solution: &Solution<Vec<f64>>,
+        equations: &mut Equations,
+        model: &Model,
+        mut tally: Tally,
+    ) -> Vec<f64> {
+        let mut cells = Vec::new();
+        for report in &self.reports {
+            match report {
+                Report::End => {
+                    self.add_row(&mut cells, (solution.end_time(), solution.end_state()), equations)
+                }
+                Report::Min => cells.extend(tally.extremes.iter().map(|extreme| extreme.least)),
+                Report::Max => cells.extend(tally.extremes.iter().map(|extreme| extreme.greatest)),
+                Report::Events => {
+                    model.initial_events().into_iter().for_each(|event| tally.events[event] += 1.0);
+                    cells.extend(&tally.events);
+                }
+            }
+        }
+        cells
     }
 }
 
-/// What a run passes through on its way.
-struct Tally {
-    /// A state, with its least and its greatest value.
-    extremes: Vec<(usize, f64, f64)>,
-    events: Vec<f64>,
+/// Gathers a point's rows over time.
+struct Trajectory<'t> {
+    job: &'t Job<'t>,
+    found: &'t mut Found,
+    spill: Spill<'t>,
 }
 
-impl Follower for Tally {
-    fn after_step(&mut self, run: &mut ModelRun<impl smes::Solver>) {
-        // A state after an event's action is the start of the next step, unless the run has ended.
-        let (step, end) = (run.interpolant(), run.is_done().then(|| run.state()));
-        for (state, least, greatest) in &mut self.extremes {
-            let over_step = step.as_ref().and_then(|step| step.extremes(*state).ok());
-            let ends = over_step.into_iter().flat_map(|range| [*range.start(), *range.end()]);
-            for value in ends.chain(end.map(|x| x[*state])) {
-                (*least, *greatest) = (least.min(value), greatest.max(value));
-            }
+impl Follower for Trajectory<'_> {
+    fn row(&mut self, t: f64, x: &[f64], equations: &mut Equations) -> ControlFlow<()> {
+        let Found { point, cells, .. } = self.found;
+        self.job.add_row(cells, (t, x), equations);
+        if cells.len() >= MOST_CELLS && !(self.spill)(point, &std::mem::take(cells)) {
+            return ControlFlow::Break(());
         }
-        for event in run.take_events() {
-            self.events.get_mut(event.event()).into_iter().for_each(|count| *count += 1.0);
-        }
+        ControlFlow::Continue(())
     }
+
+    fn after_step(&mut self, _: &mut ModelRun<impl smes::Solver>) {}
 }

@@ -301,7 +301,7 @@ impl<X: State> Shared<X> {
             end: point(),
             scale: Scale::new(settings, x),
             spectrum: Spectrum::new(x.components().len()),
-            estimator: Estimator::new(x),
+            estimator: Estimator::new(settings, x),
             evaluation_price: 1.0,
             overhead: 0.0,
             is_split: false,
@@ -325,7 +325,7 @@ impl<X: State> Shared<X> {
     /// What an estimate of the eigenvalues costs, in evaluations.
     #[inline]
     pub fn survey_cost(&self) -> f64 {
-        let (evaluations, operations) = self.estimator.cost(self.start.x.components().len());
+        let (evaluations, operations) = self.estimator.cost(self.scale.order());
         evaluations + operations / self.evaluation_price
     }
 

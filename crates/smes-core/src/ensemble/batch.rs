@@ -13,6 +13,7 @@ use super::instructions::{Instructions, Job, dispatch};
 use super::lanes::Lanes;
 use super::lockstep::run_in_lockstep;
 use super::members::Ensemble;
+use super::sampler::Sampler;
 use crate::Scheme;
 
 /// The members that a thread takes at a time; a multiple of every number of lanes.
@@ -23,6 +24,9 @@ pub(super) struct Batch<'b, F, C, const N: usize, const P: usize> {
     pub scheme: &'b C,
     pub span: RangeInclusive<f64>,
     pub members: &'b [([f64; N], [f64; P])],
+    /// The times to give, and room for the states at them, member after member.
+    pub times: &'b [f64],
+    pub rows: &'b mut [[f64; N]],
     /// `None` for a trial.
     pub ends: Option<&'b mut Vec<Ending<N>>>,
 }
@@ -37,7 +41,10 @@ pub(super) fn suits_wide_lanes<F: Family<N, P>, const N: usize, const P: usize>(
     let members = &ensemble.members[..ensemble.members.len().min(32)];
     let time = |is_wide| {
         let (span, started) = (start..=end.min(start + scheme.step()), Instant::now());
-        dispatch(Batch { ensemble, scheme, span, members, ends: None }, is_wide);
+        dispatch(
+            Batch { ensemble, scheme, span, members, times: &[], rows: &mut [], ends: None },
+            is_wide,
+        );
         started.elapsed()
     };
     // One win in three, against interruptions and a cold cache.
@@ -62,8 +69,9 @@ impl<F: Family<N, P>, C: Scheme, const N: usize, const P: usize> Job for Batch<'
 impl<F: Family<N, P>, C: Scheme, const N: usize, const P: usize> Batch<'_, F, C, N, P> {
     #[inline(always)]
     fn in_lanes<const L: usize, I: Instructions>(self) {
-        let Self { ensemble, scheme, span, members, mut ends } = self;
+        let Self { ensemble, scheme, span, members, times, mut rows, mut ends } = self;
         for group in members.chunks(L) {
+            let own = rows.split_off_mut(..group.len() * times.len()).unwrap_or_default();
             // Spare lanes repeat the last member.
             let member = |lane: usize| &group[lane.min(group.len() - 1)];
             let mut x: [Lanes<L, I>; N] =
@@ -74,6 +82,16 @@ impl<F: Family<N, P>, C: Scheme, const N: usize, const P: usize> Batch<'_, F, C,
                 scheme,
                 &span,
                 &mut x,
+                Sampler::new(
+                    times,
+                    *span.start(),
+                    #[inline(always)]
+                    |time: usize, index: usize, lanes: Lanes<L, I>| {
+                        for (member, value) in own.chunks_exact_mut(times.len()).zip(lanes.0) {
+                            member[time][index] = value;
+                        }
+                    },
+                ),
                 #[inline(always)]
                 |t, x, dx| ensemble.family.derivative(t, x, &parameters, dx),
             );
@@ -83,7 +101,9 @@ impl<F: Family<N, P>, C: Scheme, const N: usize, const P: usize> Batch<'_, F, C,
             };
             ends.extend(group.iter().enumerate().map(|(lane, member)| match is_trusted[lane] {
                 true => Ok(End { state: from_fn(|index| x[index].0[lane]), error: None }),
-                false => ensemble.alone(member, scheme.clone()),
+                false => {
+                    ensemble.alone(member, scheme.clone(), times, &mut own[lane * times.len()..])
+                }
             }));
         }
     }

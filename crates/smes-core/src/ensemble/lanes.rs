@@ -19,7 +19,8 @@ type Register<I> = <<I as Instructions>::Simd as Simd>::f64s;
 
 macro_rules! real {
     ($($(#[$doc:meta])* $function:ident($($argument:ident),*);)*) => {
-        /// The scalar that a [`Family`](super::Family) computes with: `f64`, or several in SIMD lanes.
+        /// The scalar that a [`Family`](super::Family) computes with: `f64`, several in SIMD lanes, or a
+        /// [`Dual`](super::Dual).
         ///
         /// An `f64` may stand on the right of an operator. On the left, write `T::from(2.0)`.
         pub trait Real:

@@ -8,13 +8,15 @@ use core::ops::RangeInclusive;
 
 use super::instructions::Instructions;
 use super::lanes::{Lanes, Real};
-use crate::fixed::grid::Grid;
+use super::sampler::Sampler;
+use crate::fixed::grid::{Grid, after_layer_piece};
 use crate::fixed::guard::{GROWING_STEPS, THROW, can_throw};
+use crate::fixed::stage_at_end;
+use crate::integrator::Piece;
 use crate::problem::Settings;
 use crate::scheme::step::{Workspace, large_step, small_steps};
 use crate::scheme::{Scheme, SchemeKind};
-
-use crate::state::State;
+use crate::state::{State, copy, update};
 use crate::tableau::ExplicitTableau;
 
 /// Whether lanes take the steps that a scalar run would: forward, with every stage inside its step,
@@ -29,12 +31,14 @@ pub(super) fn suits_lanes(scheme: &impl Scheme, span: &RangeInclusive<f64>, budg
         && settings.check_period("the step", scheme.step()).is_ok()
 }
 
-/// Advances `x` over a span that [`suits_lanes`]. Returns which lanes can be trusted.
+/// Advances `x` over a span that [`suits_lanes`], past the `sampler`'s times. Returns which lanes can be
+/// trusted.
 #[inline(always)]
 pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar = Lanes<L, I>>>(
     scheme: &impl Scheme,
     span: &RangeInclusive<f64>,
     x: &mut X,
+    mut sampler: Sampler<impl FnMut(usize, usize, Lanes<L, I>)>,
     mut f: impl FnMut(f64, &X, &mut X),
 ) -> [bool; L] {
     let (start, end) = (*span.start(), *span.end());
@@ -54,11 +58,41 @@ pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar =
     );
     let (mut doubts, mut damped) = (Lanes::<L, I>::from(0.0), x.clone());
     let (mut previous, mut streak) = ([x.clone(), x.clone()], Lanes::<L, I>::from(0.0));
+    // The local time of `previous`.
+    let mut reached = 0.0;
     for index in 0.. {
-        let step = grid.step(scheme, index);
-        let Ok(()) = small_steps(scheme, &mut work, step.phase, 0..step.phase.count, x, slope);
-        if step.large_step > 0.0 {
+        let (step, mut taken) = (grid.step(scheme, index), 0);
+        while taken < step.phase.count {
+            let is_read = index == 0 && sampler.wants(step.damped);
+            let until = if is_read {
+                after_layer_piece(taken).min(step.phase.count)
+            } else {
+                step.phase.count
+            };
+            if is_read {
+                copy(&mut previous[0], x);
+            }
+            let Ok(()) = small_steps(scheme, &mut work, step.phase, taken..until, x, slope);
+            if is_read {
+                let [start, end] = [taken, until].map(|count| step.after_small(scheme, count));
+                sampler.read(Piece { start, end }, [(&previous[0], None), (x, None)]);
+            }
+            taken = until;
+        }
+        let is_read = index > 0 && sampler.wants(step.damped);
+        let has_slope = step.large_step > 0.0 || is_read && taken >= scheme.small_steps();
+        if has_slope {
             let Ok(()) = slope(step.damped, x, &mut work.stages.slopes[0]);
+        }
+        if is_read {
+            let ends = [
+                (&previous[0], Some(&previous[1])),
+                (x, has_slope.then_some(&work.stages.slopes[0])),
+            ];
+            sampler.read(Piece { start: reached, end: step.damped }, ends);
+        }
+        reached = step.damped;
+        if step.large_step > 0.0 {
             let (state, slope_step) = (size(x), size(&work.stages.slopes[0]) * scheme.step());
             doubts = (state * THROW).if_less(slope_step, doubts + 1.0, doubts);
             if index > 0 {
@@ -66,14 +100,14 @@ pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar =
                 doubts =
                     streak.if_less(f64::from(GROWING_STEPS).into(), doubts, f64::INFINITY.into());
             }
-            crate::state::copy(&mut previous[0], x);
-            crate::state::copy(&mut previous[1], &work.stages.slopes[0]);
+            copy(&mut previous[0], x);
+            copy(&mut previous[1], &work.stages.slopes[0]);
             if can_throw(scheme) {
                 damped.clone_from(x);
             }
             let Ok(()) = large_step(scheme, &mut work, step.damped, step.large_step, x, slope);
             if can_throw(scheme) {
-                crate::state::update(&mut damped, x, |before, after| after - before);
+                update(&mut damped, x, |before, after| after - before);
                 doubts = ((state + slope_step) * THROW).if_less(
                     size(&damped),
                     f64::INFINITY.into(),
@@ -84,6 +118,11 @@ pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar =
         if step.end >= end - start {
             break;
         }
+    }
+    if sampler.wants(end - start) {
+        let arriving = stage_at_end(scheme).map(|stage| &work.stages.slopes[stage]);
+        let ends = [(&previous[0], Some(&previous[1])), (&*x, arriving)];
+        sampler.read(Piece { start: reached, end: end - start }, ends);
     }
     let is_finite =
         |lane: usize| x.components().iter().chain([&poison]).all(|x| x.0[lane].is_finite());

@@ -6,6 +6,15 @@ use std::vec::Vec;
 use super::family::{End, Ending, Family, Member};
 use crate::{Output, Problem, Solver};
 
+/// States are arrays, so a solver keeps its buffers on the stack. Up to so many states and parameters,
+/// any thread has room for them.
+const SMALL_FAMILY: usize = 16;
+
+/// A larger family gets threads of its own, with this much stack for each state, up to the most. That is
+/// room for the widest lanes in a build without optimisation; pages that are not used cost nothing.
+const STACK_PER_STATE: usize = 512 << 10;
+const MOST_STACK: usize = 1 << 30;
+
 /// Many members of a [`Family`], each with its initial state and parameters.
 ///
 /// Results come in the members' order, and do not depend on the number of threads or of lanes. A
@@ -94,13 +103,18 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         self.members.get(member).map(|member| self.problem_of(member))
     }
 
-    /// Runs parallel `work` on no more threads than were allowed.
+    /// Runs parallel `work` on no more threads than were allowed, whose stacks suit the family.
     pub(super) fn on_threads<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
-        let is_limited = (1..rayon::current_num_threads()).contains(&self.threads);
-        match is_limited.then(|| rayon::ThreadPoolBuilder::new().num_threads(self.threads).build())
-        {
-            Some(Ok(pool)) => pool.install(work),
-            _ => work(),
+        let all = rayon::current_num_threads();
+        let threads = if self.threads == 0 { all } else { self.threads.min(all) };
+        let is_large = N + P > SMALL_FAMILY;
+        if !is_large && (threads == all || self.threads == 1) {
+            return work();
+        }
+        let stack = (N + P).max(SMALL_FAMILY).saturating_mul(STACK_PER_STATE).min(MOST_STACK);
+        match rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(stack).build() {
+            Ok(pool) => pool.install(work),
+            Err(_) => work(),
         }
     }
 
@@ -118,9 +132,18 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
             .max_evaluations(self.max_evaluations)
     }
 
+    /// Runs one member, and writes its states at the `times` into the first `rows`.
     #[inline(never)]
-    pub(super) fn alone(&self, member: &([f64; N], [f64; P]), solver: impl Solver) -> Ending<N> {
-        let solution = self.problem_of(member).output(Output::End).solve_with(solver)?;
+    pub(super) fn alone(
+        &self,
+        member: &([f64; N], [f64; P]),
+        solver: impl Solver,
+        times: &[f64],
+        rows: &mut [[f64; N]],
+    ) -> Ending<N> {
+        let output = if times.is_empty() { Output::End } else { Output::At(times.into()) };
+        let solution = self.problem_of(member).output(output).solve_with(solver)?;
+        rows[..times.len()].iter_mut().zip(solution.states()).for_each(|(row, x)| *row = *x);
         Ok(End { state: *solution.end_state(), error: None })
     }
 }

@@ -1,6 +1,7 @@
 //! Many members of one family of systems, on SIMD lanes and threads.
 
 mod batch;
+mod dual;
 mod extremes;
 mod family;
 mod instructions;
@@ -8,9 +9,17 @@ mod lanes;
 mod lockstep;
 mod members;
 mod problems;
+mod sampler;
+mod sensitive;
+mod sensitivities;
 mod solve;
+mod trajectories;
 
+pub use dual::Dual;
 pub use family::{End, Family, Member};
 pub use lanes::{Lanes, Real};
 pub use members::Ensemble;
 pub use problems::solve_in_lanes;
+pub use sensitive::{By, Sensitive};
+pub use sensitivities::Sensitivities;
+pub use trajectories::Trajectories;

@@ -5,6 +5,7 @@ use std::vec::Vec;
 
 use super::lanes::Lanes;
 use super::lockstep::{run_in_lockstep, suits_lanes};
+use super::sampler::Sampler;
 use crate::fixed::{count_large_step, grid::Grid};
 use crate::output::Recorder;
 use crate::{Failure, MaybeEvents, Output, Problem, Scheme, Solution, Stats, System};
@@ -44,12 +45,14 @@ where
     F: FnMut(f64, &[Lanes<L>], &mut [Lanes<L>]),
 {
     let (span, states) = (problems.first()?.settings.span(), problems.first()?.initial.len());
+    let output = &problems.first()?.settings.output;
     let fits = |problem: &Problem<Vec<f64>, S, V>| {
         let settings = &problem.settings;
         (settings.span(), problem.initial.len()) == (span.clone(), states)
             && problem.check().is_ok()
             && problem.events.event_count() == 0
-            && settings.output == Output::End
+            && settings.output == *output
+            && matches!(output, Output::End | Output::At(_) | Output::Every(_))
             && settings.breakpoints.is_empty()
             && settings.breakpoint_period.or(settings.sample_period).is_none()
             && settings.non_negative.is_empty()
@@ -64,14 +67,23 @@ where
     let mut x: Vec<Lanes<L>> =
         (0..states).map(|state| from_fn(|index| lane(index).initial[state]).into()).collect();
     let mut stats = count_steps(scheme, span.end() - span.start());
-    let is_trusted = run_in_lockstep(scheme, &span, &mut x, |t, x, dx| {
+    let mut schedule = Recorder::new(&lane(0).settings, &lane(0).initial);
+    let next = || {
+        schedule.next_time().filter(|time| span.contains(time)).inspect(|_| schedule.skip_time())
+    };
+    let (times, mut rows): (Vec<_>, _) = (core::iter::from_fn(next).collect(), Vec::new());
+    let sampler = Sampler::new(&times, *span.start(), |_, _, value| rows.push(value));
+    let is_trusted = run_in_lockstep(scheme, &span, &mut x, sampler, |t, x, dx| {
         stats.evaluations += 1;
         f(t, x, dx);
     });
     let solution = |(lane, problem): (usize, &Problem<Vec<f64>, S, V>)| {
         let end: Vec<f64> = x.iter().map(|x| x.0[lane]).collect();
         let mut recorder = Recorder::new(&problem.settings, &end);
-        let _ = recorder.point((*span.end(), &end), &mut (), None);
+        let last = (*output == Output::End).then_some((span.end(), &x[..]));
+        for (&time, row) in times.iter().zip(rows.chunks(states)).chain(last) {
+            let _ = recorder.point((time, &row.iter().map(|x| x.0[lane]).collect()), &mut (), None);
+        }
         is_trusted[lane].then(|| recorder.solution.ended((*span.end(), &end), stats.clone(), false))
     };
     Some(problems.iter().enumerate().map(solution).collect())

@@ -9,20 +9,88 @@ use super::family::{End, Ending, Family};
 use super::instructions;
 use super::lockstep::suits_lanes;
 use super::members::Ensemble;
-use crate::{Automatic, ExplicitTableau, Scheme, Solver};
+use super::trajectories::Trajectories;
+use crate::problem::Settings;
+use crate::{Automatic, Error, ExplicitTableau, Output, Scheme, Solver};
+
+/// Beyond this many states, lanes would need more stack than a thread gets, and fit no cache.
+const MOST_IN_LANES: usize = 2048;
+
+/// The members that a thread takes at a time, if it runs them one by one.
+const FEW: usize = 8;
+
+/// The times to give, and room for the states at them, member after member.
+type Table<'t, const N: usize> = (&'t [f64], &'t mut [[f64; N]]);
 
 impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
     /// Runs every member with automatic steps.
     pub fn solve(&self) -> Vec<Ending<N>> {
-        self.one_by_one(Automatic::default())
+        self.on_threads(|| self.one_by_one(Automatic::default(), (&[], &mut [])))
     }
 
     /// Runs every member with a fixed-step scheme, several at a time in SIMD lanes. Each result is
     /// that of the member's scalar run, to the last bit.
     pub fn solve_with(&self, scheme: impl Scheme + Sync) -> Vec<Ending<N>> {
-        let mut ends = self.fixed(&scheme);
+        self.on_threads(|| self.with_errors(&scheme, (&[], &mut [])))
+    }
+
+    /// As [`solve`](Self::solve), and keeps each member's states at these times, given in any order.
+    ///
+    /// # Errors
+    ///
+    /// If there is no time, one lies outside the span, or there is not the memory for all states.
+    pub fn trajectories(
+        &self,
+        times: impl IntoIterator<Item = f64>,
+    ) -> Result<Trajectories<N>, Error> {
+        self.at(times.into_iter().collect(), |table| self.one_by_one(Automatic::default(), table))
+    }
+
+    /// As [`solve_with`](Self::solve_with), and keeps each member's states at these times. The times do
+    /// not change the steps.
+    ///
+    /// # Errors
+    ///
+    /// As [`trajectories`](Self::trajectories).
+    pub fn trajectories_with(
+        &self,
+        scheme: impl Scheme + Sync,
+        times: impl IntoIterator<Item = f64>,
+    ) -> Result<Trajectories<N>, Error> {
+        self.at(times.into_iter().collect(), |table| self.with_errors(&scheme, table))
+    }
+
+    fn at(
+        &self,
+        mut times: Vec<f64>,
+        solve: impl FnOnce(Table<N>) -> Vec<Ending<N>> + Send,
+    ) -> Result<Trajectories<N>, Error> {
+        let (name, count) = ("the number of output times", times.len() as f64);
+        Error::check(!times.is_empty(), name, count, "give at least one")?;
+        let settings = Settings::new(*self.span.start(), *self.span.end());
+        let direction = settings.direction();
+        settings.with_output(Output::At(times.clone())).check_times()?;
+        times.sort_by(|a, b| (direction * a).total_cmp(&(direction * b)));
+        let length = times.len().saturating_mul(self.members.len());
+        let fits = Vec::<[f64; N]>::new().try_reserve_exact(length).is_ok();
+        Error::check(
+            fits,
+            name,
+            count,
+            "that takes too much memory; give fewer, or fewer members",
+        )?;
+        let mut rows = std::vec![[0.0; N]; length];
+        let ends = self.on_threads(|| solve((&times, &mut rows)));
+        Ok(Trajectories { times, rows, ends })
+    }
+
+    fn with_errors(&self, scheme: &(impl Scheme + Sync), table: Table<N>) -> Vec<Ending<N>> {
+        let mut ends = self.fixed(scheme, table);
         if self.estimates_errors {
-            let finer = scheme.halved().map(|halved| self.fixed(&halved)).unwrap_or_default();
+            let finer = scheme
+                .halved()
+                .map(|halved| self.fixed(&halved, (&[], &mut [])))
+                .unwrap_or_default();
             let (mut finer, share) =
                 (finer.into_iter(), 1.0 - 0.5_f64.powi(linear_order(scheme.method())));
             for end in &mut ends {
@@ -36,41 +104,55 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         ends
     }
 
-    fn fixed(&self, scheme: &(impl Scheme + Sync)) -> Vec<Ending<N>> {
-        if N == 0 || !suits_lanes(scheme, &self.span, self.max_evaluations) {
-            return self.one_by_one(scheme.clone());
+    fn fixed(&self, scheme: &(impl Scheme + Sync), table: Table<N>) -> Vec<Ending<N>> {
+        if const { N == 0 || N + P > MOST_IN_LANES }
+            || !suits_lanes(scheme, &self.span, self.max_evaluations)
+        {
+            return self.one_by_one(scheme.clone(), table);
         }
         let is_wide = suits_wide_lanes(self, scheme);
-        self.in_batches(BATCH, |members, ends| {
+        self.in_batches(BATCH, table, |members, (times, rows), ends| {
             let (span, ends) = (self.span.clone(), Some(ends));
-            instructions::dispatch(Batch { ensemble: self, scheme, span, members, ends }, is_wide);
+            instructions::dispatch(
+                Batch { ensemble: self, scheme, span, members, times, rows, ends },
+                is_wide,
+            );
         })
     }
 
-    fn one_by_one(&self, solver: impl Solver + Clone + Sync) -> Vec<Ending<N>> {
-        let solve = |member| self.alone(member, solver.clone());
-        self.in_batches(8, |batch, ends| ends.extend(batch.iter().map(solve)))
+    fn one_by_one(&self, solver: impl Solver + Clone + Sync, table: Table<N>) -> Vec<Ending<N>> {
+        self.in_batches(FEW, table, |batch, (times, rows), ends| {
+            for (index, member) in batch.iter().enumerate() {
+                ends.push(self.alone(
+                    member,
+                    solver.clone(),
+                    times,
+                    &mut rows[index * times.len()..],
+                ));
+            }
+        })
     }
 
-    fn in_batches<'e>(
-        &'e self,
+    fn in_batches(
+        &self,
         size: usize,
-        run: impl Fn(&'e [([f64; N], [f64; P])], &mut Vec<Ending<N>>) + Sync,
+        (times, mut rows): Table<N>,
+        run: impl Fn(&[([f64; N], [f64; P])], Table<N>, &mut Vec<Ending<N>>) + Sync,
     ) -> Vec<Ending<N>> {
-        let placeholder = || Ok(End { state: [0.0; N], error: None });
+        let batches = self.members.chunks(size).map(|batch| {
+            (batch, rows.split_off_mut(..batch.len() * times.len()).unwrap_or_default())
+        });
         let mut ends = Vec::with_capacity(self.members.len());
         if self.threads == 1 {
-            self.members.chunks(size).for_each(|batch| run(batch, &mut ends));
+            batches.for_each(|(batch, rows)| run(batch, (times, rows), &mut ends));
             return ends;
         }
-        self.on_threads(|| {
-            ends.par_extend(self.members.par_iter().map(|_| placeholder()));
-            let batches = self.members.par_chunks(size).zip(ends.par_chunks_mut(size));
-            // Left to itself, rayon hands out long stretches that an idle thread cannot share.
-            batches.with_max_len(1).for_each_init(Vec::new, |results, (batch, ends)| {
-                run(batch, results);
-                ends.iter_mut().zip(results.drain(..)).for_each(|(end, result)| *end = result);
-            });
+        ends.par_extend(self.members.par_iter().map(|_| Ok(End { state: [0.0; N], error: None })));
+        let batches = batches.collect::<Vec<_>>().into_par_iter().zip(ends.par_chunks_mut(size));
+        // Left to itself, rayon hands out long stretches that an idle thread cannot share.
+        batches.with_max_len(1).for_each_init(Vec::new, |results, ((batch, rows), ends)| {
+            run(batch, (times, rows), results);
+            ends.iter_mut().zip(results.drain(..)).for_each(|(end, result)| *end = result);
         });
         ends
     }

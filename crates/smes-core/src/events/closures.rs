@@ -6,6 +6,7 @@ use core::fmt::{self, Debug, Formatter};
 
 use super::list::{Crossing, Effect, EventList};
 use crate::problem::Problem;
+use crate::sensitivity::Lens;
 
 type Watched<'a, X, S> = Box<dyn FnMut(f64, &X, &mut S) -> f64 + 'a>;
 type Action<'a, X, S> = Box<dyn FnMut(f64, &mut X, &mut S) + 'a>;
@@ -17,7 +18,7 @@ struct Event<'a, X, S> {
 }
 
 /// A problem's events, whose closures may borrow for `'a`.
-pub struct Events<'a, X, S>(Vec<Event<'a, X, S>>);
+pub struct Events<'a, X, S>(Vec<Event<'a, X, S>>, Option<Lens<S>>);
 
 impl<X, S> Debug for Events<'_, X, S> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -41,6 +42,10 @@ impl<X, S> EventList<X, S> for Events<'_, X, S> {
     fn event_action(&mut self, event: usize, t: f64, x: &mut X, system: &mut S) {
         self.0[event].action.iter_mut().for_each(|action| action(t, x, system));
     }
+
+    fn lens(&self) -> Option<Lens<S>> {
+        self.1
+    }
 }
 
 /// A problem's [`Events`], or `()` for none. A problem without events compiles none of their code,
@@ -52,7 +57,7 @@ pub trait MaybeEvents<'a, X, S>: EventList<X, S> {
 
 impl<'a, X, S> MaybeEvents<'a, X, S> for () {
     fn into_events(self) -> Events<'a, X, S> {
-        Events(Vec::new())
+        Events(Vec::new(), None)
     }
 }
 
@@ -72,7 +77,7 @@ pub fn boxed_events<'a, X, S>(list: impl EventList<X, S> + Clone + 'a) -> Events
             action: Some(Box::new(move |t, x, system| acting.event_action(index, t, x, system))),
         }
     };
-    Events((0..list.event_count()).map(event).collect())
+    Events((0..list.event_count()).map(event).collect(), list.lens())
 }
 
 /// The problem, with a list of events of another crate's own.

@@ -1,5 +1,6 @@
 //! Runs the actions of the events that are due, in order, and works out where they leave each function.
 
+use super::follow::follow;
 use super::list::{Effect, EventList};
 use super::scene::Scene;
 use super::side::Side;
@@ -8,7 +9,7 @@ use crate::error::Error;
 use crate::integrator::Integrator;
 use crate::output::Recorder;
 use crate::problem::{Halt, System, raise_to_zero, unless_outside_domain};
-use crate::state::{State, combine, copy, distance, first_not_finite, scalar, value};
+use crate::state::{State, combine, copy, first_not_finite, scalar, value};
 
 /// Jumps that fire each other for this many rounds will not stop.
 const MOST_ROUNDS: usize = 100;
@@ -43,6 +44,9 @@ impl<X: State> Watcher<X> {
         let changes = |event| scene.events.event_kind(event).1 == Effect::Change;
         let acts =
             self.watches.iter().enumerate().any(|(event, watch)| watch.is_due && changes(event));
+        if scene.follower.is_some() {
+            self.bring_sensitivities(scene, time, acts);
+        }
         if acts && self.look_ahead(scene)? {
             self.each_crossed(scene, |watch, ahead| watch.ahead = ahead)?;
         }
@@ -60,12 +64,19 @@ impl<X: State> Watcher<X> {
                         time,
                         if round == 0 { &self.before } else { &self.result },
                     );
-                    fired = if self.act(scene, event, time)? { fired } else { Fired::Stopped };
+                    fired = if self.act(scene, (event, round > 0), time)? {
+                        fired
+                    } else {
+                        Fired::Stopped
+                    };
                 }
             }
             self.follow_jump(scene)?;
         }
-        let jumped = distance(&self.result, &self.after) > 0.0;
+        let states = self.result.components().iter().zip(self.after.components());
+        let jumped = states
+            .take(scene.f.settings.order(&self.after))
+            .any(|(&result, &after)| value(result - after) != 0.0);
         if acts && self.watches.iter().any(|watch| watch.has_crossed) && self.look_ahead(scene)? {
             self.each_crossed(scene, |watch, ahead| watch.note_turn(ahead, jumped))?;
         }
@@ -80,11 +91,30 @@ impl<X: State> Watcher<X> {
         Ok((fired, &self.result))
     }
 
-    /// False if the event stops the run.
+    /// Takes the sensitivities in the result across the switches that turn here.
+    #[cold]
+    fn bring_sensitivities<S: System<X>, V: EventList<X, S>, I>(
+        &mut self,
+        scene: &mut Scene<X, S, V, I>,
+        time: f64,
+        acts: bool,
+    ) {
+        let (mut slope, h) = (self.probe.clone(), scene.piece.length());
+        scene.curve.read_with_slope(self.cut, &mut self.probe, &mut slope);
+        let rate = scene.f.settings.direction() / h;
+        let terms = slope.components().iter().zip(self.noise.components());
+        let curve = &mut terms.map(|(&slope, &noise)| (rate * value(slope), value(noise) / h));
+        let parts = (&*scene.events, &mut *scene.f.system);
+        follow(scene.follower.as_deref_mut(), parts, &mut self.result, |follower, system| {
+            follower.arrive(system, (time, acts), curve);
+        });
+    }
+
+    /// False if the event stops the run. It `is_set_off` if another's jump has fired it.
     fn act<S: System<X>, V: EventList<X, S>, I>(
         &mut self,
         scene: &mut Scene<X, S, V, I>,
-        event: usize,
+        (event, is_set_off): (usize, bool),
         time: f64,
     ) -> Result<bool, Halt<S::Error>> {
         let (effect, settings) = (scene.events.event_kind(event).1, scene.f.settings);
@@ -96,7 +126,13 @@ impl<X: State> Watcher<X> {
         if watch.pile_up.is_endless((time - settings.start).abs(), resolution, watch.was_clear) {
             return Err(Error::EventsPileUp { time, event }.into());
         }
-        scene.events.event_action(event, time, x, scene.f.system);
+        let parts = (&*scene.events, &mut *scene.f.system);
+        match follow(scene.follower.as_deref_mut(), parts, x, |follower, system| {
+            follower.act(system, time, (event, is_set_off))
+        }) {
+            Some(outcome) => outcome?,
+            None => scene.events.event_action(event, time, x, scene.f.system),
+        }
         if first_not_finite(x).is_some() || x.components().len() != self.after.components().len() {
             x.clone_from(&self.after);
             return Err(Error::EventNotFinite { time, event }.into());

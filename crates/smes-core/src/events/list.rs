@@ -1,5 +1,7 @@
 //! What a run asks of a problem's events, wherever they are kept.
 
+use crate::sensitivity::Lens;
+
 /// The direction in which a function must cross zero, as the run goes on, to fire its event.
 ///
 /// Starting at zero is no crossing.
@@ -15,7 +17,7 @@ pub enum Crossing {
 }
 
 impl Crossing {
-    pub(super) fn fires_from(self, side: f64) -> bool {
+    pub(crate) fn fires_from(self, side: f64) -> bool {
         match self {
             Self::Rising => side < 0.0,
             Self::Falling => side > 0.0,
@@ -53,6 +55,11 @@ pub trait EventList<X, S> {
 
     /// The action of an event with [`Effect::Change`].
     fn event_action(&mut self, event: usize, t: f64, x: &mut X, system: &mut S);
+
+    /// The way to the system's derivatives, if the state has sensitivities.
+    fn lens(&self) -> Option<Lens<S>> {
+        None
+    }
 }
 
 impl<X, S> EventList<X, S> for () {

@@ -2,6 +2,7 @@
 
 mod closures;
 mod fire;
+mod follow;
 mod list;
 mod locate;
 mod pile_up;
@@ -11,6 +12,7 @@ mod watcher;
 
 pub use closures::{Events, MaybeEvents, boxed_events, with_event_list};
 pub(crate) use fire::Fired;
+pub(crate) use follow::follow;
 pub use list::{Crossing, Effect, EventList};
 pub(crate) use scene::Scene;
 pub(crate) use watcher::Watcher;

@@ -5,6 +5,7 @@ use crate::curve::Curve;
 use crate::error::Error;
 use crate::integrator::{Integrator, Piece};
 use crate::problem::{Evaluator, Halt, System};
+use crate::sensitivity::Follower;
 use crate::state::{State, copy, scalar};
 
 /// Components are moved in at most so many groups to see whether a function is clear of zero.
@@ -17,6 +18,7 @@ pub(crate) struct Scene<'s, 'r, X, S, V, I> {
     pub integrator: &'s mut I,
     pub curve: &'s Curve<X>,
     pub piece: Piece,
+    pub follower: Option<&'s mut Follower>,
 }
 
 impl<X: State, S, V, I> Scene<'_, '_, X, S, V, I> {

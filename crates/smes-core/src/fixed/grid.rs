@@ -9,6 +9,9 @@ use crate::scheme::{Scheme, SchemeKind, Target};
 /// The last step is stretched by up to this share of Δ rather than leave a sliver.
 const SLIVER: f64 = 1e-6;
 
+/// The first damping phase is given in pieces that grow by this share, so a long one needs few.
+const LAYER_GROWTH: usize = 8;
+
 /// One macro step, in local time.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct MacroStep {
@@ -18,6 +21,22 @@ pub(crate) struct MacroStep {
     /// 0 where there is room for small steps alone.
     pub large_step: f64,
     pub end: f64,
+}
+
+impl MacroStep {
+    /// The local time after `count` small steps.
+    pub fn after_small(&self, scheme: &impl Scheme, count: usize) -> f64 {
+        if count == self.phase.count {
+            self.damped
+        } else {
+            self.phase.time(scheme, count).min(self.damped)
+        }
+    }
+}
+
+/// The small steps taken after the piece of the first damping phase that starts with so many `taken`.
+pub(crate) fn after_layer_piece(taken: usize) -> usize {
+    taken.saturating_add(1 + taken / LAYER_GROWTH)
 }
 
 #[derive(Debug, Clone, Copy)]

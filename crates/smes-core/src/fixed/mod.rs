@@ -9,7 +9,7 @@ pub(crate) mod guard;
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use grid::{Grid, MacroStep};
+use grid::{Grid, MacroStep, after_layer_piece};
 use guard::{Growth, Motion, Runaway, Throw, can_throw};
 
 use crate::curve::Curve;
@@ -29,9 +29,6 @@ const LEAST_NOISE: f64 = 1e-12;
 
 /// A step is probed with this share of its result: far above rounding, even in `f32`, and still small.
 const NUDGE: f64 = 1e-3;
-
-/// The first damping phase is given in pieces that grow by this share, so a long one needs few.
-const LAYER_GROWTH: usize = 8;
 
 impl<C: Scheme> IntoIntegrator for C {
     type Integrator<X: State> = Fixed<C, X>;
@@ -214,6 +211,13 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
     }
 }
 
+/// The stage whose slope can stand in for that at the end of a large step.
+#[inline]
+pub(crate) fn stage_at_end(scheme: &impl Scheme) -> Option<usize> {
+    let at_end = scheme.method().butcher().c().iter().rposition(|&node| node == 1.0);
+    at_end.filter(|_| !can_throw(scheme))
+}
+
 /// Counts a large step, with the small steps before its inner stages.
 #[inline]
 pub(crate) fn count_large_step(scheme: &impl Scheme, stats: &mut Stats) {
@@ -225,11 +229,6 @@ pub(crate) fn count_large_step(scheme: &impl Scheme, stats: &mut Stats) {
         let inner_stages = scheme.method().butcher().stages() - 1;
         stats.small_steps += (inner_stages * scheme.small_steps()) as u64;
     }
-}
-
-/// The small steps taken after the piece of the first damping phase that starts with so many `taken`.
-fn after_layer_piece(taken: usize) -> usize {
-    taken.saturating_add(1 + taken / LAYER_GROWTH)
 }
 
 impl<C: Scheme, X: State> Fixed<C, X> {
@@ -344,14 +343,8 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         Ok(())
     }
 
-    /// The local time after `count` small steps of the present damping phase.
     fn after_small(&self, count: usize) -> f64 {
-        let step = self.step;
-        if count == step.phase.count {
-            step.damped
-        } else {
-            step.phase.time(&self.scheme, count).min(step.damped)
-        }
+        self.step.after_small(&self.scheme, count)
     }
 
     /// Writes the slope at the piece's end into the first stage, if one is to be had.
@@ -368,8 +361,7 @@ impl<C: Scheme, X: State> Fixed<C, X> {
                 .map(|()| true);
         }
         // At the segment's end a stage of that time stands in, unless it is off the slow manifold.
-        let at_end = self.scheme.method().butcher().c().iter().rposition(|&node| node == 1.0);
-        let stage = at_end.filter(|_| !can_throw(&self.scheme) && piece.end == step.end);
+        let stage = stage_at_end(&self.scheme).filter(|_| piece.end == step.end);
         if let Some(stage) = stage {
             self.work.stages.slopes.swap(0, stage);
         }

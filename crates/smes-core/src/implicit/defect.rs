@@ -132,7 +132,7 @@ impl<X: State> Defects<X> {
         f.call(s, end, &mut self.end_slope)?;
         self.take_defects(f, start, stages)?;
         self.absent = 0;
-        for (i, along) in self.direction.iter_mut().enumerate() {
+        for (i, along) in self.direction[..scale.order()].iter_mut().enumerate() {
             let is_absent = Site { s, x: end, slope: &self.end_slope }.is_absent(i);
             *along = if is_absent { 0.0 } else { *along + FRESH_SHARE * irregular(i) };
             self.absent += usize::from(is_absent);
@@ -211,8 +211,10 @@ impl<X: State> Defects<X> {
             *moved = value(*state - x);
         }
         if unless_outside_domain(f.call(s, state, slope))?.is_some() {
-            for (side, (&after, &before)) in
-                sides.iter_mut().zip(slope.components().iter().zip(end_slope.components()))
+            // Sensitivities do not act back on the states, so they have no part in the rate.
+            for (side, (&after, &before)) in sides[..f.settings.order(end)]
+                .iter_mut()
+                .zip(slope.components().iter().zip(end_slope.components()))
             {
                 side[PROBE] = value(after - before);
             }

@@ -4,7 +4,7 @@ use alloc::boxed::Box;
 
 use super::radau::SHIFTS;
 use crate::jacobian::{Site, SparseJacobian};
-use crate::linear::{Choice, Factors, Pivots, Prices};
+use crate::linear::{Choice, Factors, Pivots, Prices, Repeated};
 use crate::pattern::Entry;
 use crate::problem::{AnyEvaluator, Halt};
 use crate::scale::Scale;
@@ -26,10 +26,13 @@ pub(crate) struct NewtonMatrix<X> {
     pub pivots: Pivots,
     /// The small blocks of a large Jacobian.
     pub blocks: SparseBlocks,
+    /// The Jacobian's order, and how many times the factors serve: once, and for each sensitivity.
+    order: usize,
+    repeats: usize,
 }
 
 impl<X: State> NewtonMatrix<X> {
-    pub fn new(like: &X) -> Self {
+    pub fn new(like: &X, order: usize) -> Self {
         Self {
             jacobian: SparseJacobian::new(like),
             choice: None,
@@ -37,6 +40,8 @@ impl<X: State> NewtonMatrix<X> {
             h: 0.0,
             pivots: Pivots::default(),
             blocks: SparseBlocks::default(),
+            order,
+            repeats: like.components().len() / order,
         }
     }
 
@@ -58,7 +63,8 @@ impl<X: State> NewtonMatrix<X> {
 
     #[inline]
     pub fn prices(&self) -> Prices {
-        self.choice.as_ref().map_or_else(|| self.factors.prices(), Choice::prices)
+        let once = self.choice.as_ref().map_or_else(|| self.factors.prices(), Choice::prices);
+        Prices { solve: once.solve * self.repeats as f64, ..once }
     }
 
     /// Takes the Jacobian at `site`. False if it, or its factors, would take too much memory.
@@ -73,7 +79,7 @@ impl<X: State> NewtonMatrix<X> {
             return Ok(false);
         }
         if core::mem::take(&mut self.jacobian.has_new_pattern) {
-            let order = site.x.components().len();
+            let order = self.order;
             self.choice = Choice::new(order, self.entries());
             if order > MOST_EIGENVALUES {
                 self.blocks = SparseBlocks::new(order, self.entries());
@@ -92,7 +98,9 @@ impl<X: State> NewtonMatrix<X> {
     /// False if a matrix is singular.
     pub fn factorize(&mut self, h: f64, stats: &mut Stats) -> bool {
         if let Some(choice) = self.choice.take() {
-            self.factors = choice.build(self.entries());
+            let (block, order) = (choice.build(self.entries()), self.order);
+            self.factors =
+                if self.repeats > 1 { Box::new(Repeated { block, order }) } else { block };
         }
         stats.factorizations += 1;
         let pivots = self.factors.factorize(SHIFTS * (1.0 / h), self.jacobian.entries());

@@ -149,10 +149,12 @@ impl<X: State> Collocation<X> {
         }
     }
 
-    /// The size of the latest correction, with these `weights` of the states. Infinite for NaN.
+    /// The size of the latest correction, with these `weights` of the components from the `first` on.
+    /// Infinite for NaN.
     #[inline]
-    pub fn correction(&self, weights: &[f64]) -> f64 {
-        let sizes = self.changes.iter().zip(weights).map(|(change, weight)| change * weight);
+    pub fn correction(&self, first: usize, weights: &[f64]) -> f64 {
+        let sizes =
+            self.changes[first..].iter().zip(weights).map(|(change, weight)| change * weight);
         if sizes.clone().sum::<f64>().is_finite() { largest(sizes) } else { f64::INFINITY }
     }
 

@@ -3,7 +3,7 @@
 use super::site::{Site, increment};
 use crate::problem::{AnyEvaluator, Halt};
 use crate::scale::Scale;
-use crate::state::{State, scalar, value};
+use crate::state::{State, copy, scalar, value};
 
 /// The entries of a long unit vector are small already, so products need the whole size.
 const PRODUCT_FLOOR: f64 = 1.0;
@@ -34,7 +34,10 @@ impl<X: State> JacobianProducts<X> {
         site: &Site<X>,
     ) -> impl FnMut(&[f64], &mut [f64]) -> Result<(), Halt<E>> {
         let Self { moved, moved_slope, increments } = self;
-        let states = site.x.components();
+        let states = &site.x.components()[..scale.order()];
+        if states.len() < site.x.components().len() {
+            copy(moved, site.x);
+        }
         for (index, (size, &x)) in increments.components_mut().iter_mut().zip(states).enumerate() {
             *size =
                 scalar(increment(f.settings, scale.atol_of(f.settings, index), x, PRODUCT_FLOOR));

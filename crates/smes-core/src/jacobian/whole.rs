@@ -17,8 +17,8 @@ pub(crate) struct Jacobian<X> {
 
 impl<X: State> Jacobian<X> {
     #[inline]
-    pub fn new(like: &X) -> Self {
-        let entries = Vec::with_capacity(like.components().len().pow(2));
+    pub fn new(like: &X, order: usize) -> Self {
+        let entries = Vec::with_capacity(order * order);
         Self { entries, buffers: [like.clone(), like.clone()] }
     }
 
@@ -29,7 +29,7 @@ impl<X: State> Jacobian<X> {
 
     #[cold]
     pub fn clear_row(&mut self, row: usize) {
-        let order = self.buffers[0].components().len();
+        let order = self.entries.len().isqrt();
         self.entries[row * order..][..order].fill(0.0);
     }
 
@@ -41,7 +41,7 @@ impl<X: State> Jacobian<X> {
         scale: &Scale<X>,
         site: &Site<X>,
     ) -> Result<(), Halt<S::Error>> {
-        let states = site.x.components();
+        let states = &site.x.components()[..scale.order()];
         self.entries.resize(states.len() * states.len(), 0.0);
         let entries = &mut self.entries[..states.len() * states.len()];
         with_scratch::<X, _, _>(&mut self.buffers, |[moved, moved_slope]| {
@@ -59,7 +59,7 @@ impl<X: State> Jacobian<X> {
                 moved.components_mut()[index] = x;
                 let inverse = 1.0 / value(raised - x);
                 let slopes = moved_slope.components().iter().zip(site.slope.components());
-                for (row, (&after, &before)) in slopes.enumerate() {
+                for (row, (&after, &before)) in slopes.take(states.len()).enumerate() {
                     entries[row * states.len() + index] = value(after - before) * inverse;
                 }
             }

@@ -5,9 +5,11 @@ mod choice;
 mod elimination;
 mod factors;
 mod ordering;
+mod repeated;
 #[cfg(feature = "sparse")]
 mod sparse;
 
 pub(crate) use bundle::{Bundle, PAIRS};
 pub(crate) use choice::{Choice, most_entries};
 pub(crate) use factors::{Factors, Pivots, Prices, Reals};
+pub(crate) use repeated::Repeated;

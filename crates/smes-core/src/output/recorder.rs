@@ -54,6 +54,12 @@ impl<X: State> Recorder<X> {
         self.schedule.skip(self.direction);
     }
 
+    /// The times that were asked for on either side of the run, and the span's `end` if it is one.
+    pub fn nearest_times(&self, end: f64) -> impl Iterator<Item = f64> {
+        let end = matches!(self.schedule, Schedule::End).then_some(end);
+        [self.latest.filter(|_| !self.keeps_steps()), self.next_time(), end].into_iter().flatten()
+    }
+
     /// Whether a point at `time` would repeat the time of the latest.
     pub fn has_point_at(&self, time: f64) -> bool {
         self.latest == Some(time)

@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 use core::ops::RangeInclusive;
 
 use crate::error::Error;
-use crate::state::{State, first_not_finite, rounding, value};
+use crate::state::{State, first_block, first_not_finite, rounding, value};
 
 /// The default of both tolerances.
 const TOLERANCE: f64 = 1e-6;
@@ -64,6 +64,10 @@ pub struct Settings {
     pub(crate) breakpoint_period: Option<f64>,
     pub(crate) sample_period: Option<f64>,
     pub(crate) non_negative: Vec<usize>,
+    /// The length of the model's own state, if blocks of sensitivities follow it; else `usize::MAX`.
+    pub(crate) block: usize,
+    /// For each such block, its atol over that of the states.
+    pub(crate) atol_factors: Vec<f64>,
     /// What a constructor refused. It is reported by the run, so that building never fails.
     pub(crate) refusal: Option<Error>,
 }
@@ -142,8 +146,16 @@ impl Settings {
             breakpoint_period: None,
             sample_period: None,
             non_negative: Vec::new(),
+            block: usize::MAX,
+            atol_factors: Vec::new(),
             refusal: None,
         }
+    }
+
+    /// The number of states in `x` that are no sensitivities.
+    #[inline(always)]
+    pub(crate) fn order<X: State>(&self, x: &X) -> usize {
+        first_block(x, self.block).len()
     }
 
     /// 1 for a span that runs forward, −1 for one that runs backward.
@@ -172,7 +184,17 @@ impl Settings {
     pub(crate) fn given_atol(&self, component: usize) -> Option<f64> {
         let own = self.atol_some.iter().rfind(|some| some.0 == component).map(|some| some.1);
         let listed = || self.atol_each.as_ref()?.get(component).copied();
-        own.or_else(listed).or(self.is_atol_given.then_some(self.atol))
+        match own.or_else(listed) {
+            None if component >= self.block => self.inherited_atol(component),
+            given => given.or(self.is_atol_given.then_some(self.atol)),
+        }
+    }
+
+    /// The atol that a sensitivity takes from its state.
+    #[inline(never)]
+    fn inherited_atol(&self, component: usize) -> Option<f64> {
+        let factor = self.atol_factors.get(component / self.block - 1)?;
+        Some(factor * self.given_atol(component % self.block)?)
     }
 
     pub(crate) fn check<X: State>(&self, initial: &X) -> Result<(), Error> {
@@ -245,7 +267,7 @@ impl Settings {
         Error::check(usable, "rtol", self.rtol, remedy)?;
 
         let atols = self.atol_each.as_deref().unwrap_or(core::slice::from_ref(&self.atol));
-        let fits = self.atol_each.is_none() || atols.len() == states;
+        let fits = self.atol_each.is_none() || [states, self.block].contains(&atols.len());
         let remedy = "give one for each state";
         Error::check(fits, "the number of absolute tolerances", atols.len() as f64, remedy)?;
         for &(component, _) in &self.atol_some {

@@ -331,6 +331,7 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'_, X,
 
     fn note_change(&mut self) {
         (self.was_changed, self.error) = (true, None);
+        self.driver.follower.iter_mut().for_each(|follower| follower.knows_positions = false);
         self.driver.interrupt();
     }
 }

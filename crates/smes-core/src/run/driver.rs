@@ -4,12 +4,17 @@
 //! smooth. The integrator covers a segment *piece* by piece. The driver then walks through each
 //! piece, from one point of output or one event to the next, and can pause anywhere inside it.
 
+mod sensitivities;
+
+use alloc::boxed::Box;
+
 use super::between::Between;
 use crate::error::Error;
 use crate::events::{EventList, Fired, Scene, Watcher};
 use crate::integrator::{Integrator, IntoIntegrator, Piece};
 use crate::output::{Callback, Curves, Recorder};
 use crate::problem::{Evaluator, Halt, Output, Settings, System, Timetable};
+use crate::sensitivity::Follower;
 use crate::state::{State, copy, distance};
 
 /// A time asked for is that of a step's end if they differ by no more than a long sum of steps may be
@@ -69,6 +74,8 @@ pub(super) struct Driver<X: State, I> {
     retake_until: Option<f64>,
     fixed_step: Option<f64>,
     watcher: Option<Watcher<X>>,
+    /// `None` unless the state has sensitivities.
+    pub follower: Option<Box<Follower>>,
 }
 
 /// The driver's and the call's parts that the watcher needs.
@@ -83,6 +90,7 @@ macro_rules! scene {
                 .curve,
             integrator: &mut $driver.integrator,
             piece: $driver.piece,
+            follower: $driver.follower.as_deref_mut(),
         }
     };
 }
@@ -110,6 +118,7 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
             timetable: None,
             retake_until: None,
             watcher,
+            follower: None,
         }
     }
 
@@ -245,6 +254,9 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         if let Some(timetable) = &mut self.timetable {
             call.f.open(timetable.segment((self.time, end), of_system, goal.stop)?);
         }
+        if V::POSSIBLE && call.events.lens().is_some() {
+            self.find_switches(call);
+        }
         self.integrator.restart(&mut call.f, &self.x)?;
         if V::POSSIBLE
             && let Some(watcher) = &mut self.watcher
@@ -262,7 +274,8 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         call: &mut Call<X, S, V>,
         goal: Goal,
     ) -> Result<(), Halt<S::Error>> {
-        let looks_at_each = self.wants_step_ends() || V::POSSIBLE && self.watcher.is_some();
+        let looks_at_each = self.wants_step_ends()
+            || V::POSSIBLE && (self.watcher.is_some() || self.follows_switches());
         let times = [goal.time, self.recorder.next_time().unwrap_or(goal.time)];
         let due =
             times.iter().fold(call.f.clock.length(), |due, &t| due.min(call.f.clock.local_time(t)));
@@ -346,6 +359,9 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
                 }
             } else if next >= 1.0 {
                 self.leave_piece(&call.f);
+                if V::POSSIBLE && self.follows_switches() {
+                    self.follow_switches(call)?;
+                }
                 self.time = if next == pause { pause_time } else { self.time };
                 return Ok(next == pause);
             } else {
@@ -412,6 +428,9 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         self.mark(call, false);
         let Some(watcher) = &mut self.watcher else { return Ok(true) };
         let (fired, after) = watcher.fire(scene!(self, call), &mut self.recorder)?;
+        if let Some(follower) = &mut self.follower {
+            follower.report(call.f.stats, self.recorder.nearest_times(call.f.settings.end));
+        }
         self.is_stopped |= fired == Fired::Stopped;
         if distance(&self.x, after) > 0.0 {
             copy(&mut self.x, after);

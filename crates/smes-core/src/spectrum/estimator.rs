@@ -36,10 +36,10 @@ pub(crate) struct Estimator<X> {
 
 impl<X: State> Estimator<X> {
     #[inline]
-    pub fn new(like: &X) -> Self {
-        let states = like.components().len();
+    pub fn new(settings: &Settings, like: &X) -> Self {
+        let states = settings.order(like);
         let source = if states <= MOST_EIGENVALUES {
-            Source::Matrix(Jacobian::new(like))
+            Source::Matrix(Jacobian::new(like, states))
         } else {
             Source::Products(JacobianProducts::new(like), Arnoldi::new(states))
         };
@@ -115,21 +115,20 @@ impl<X: State> Estimator<X> {
         (site, skips_absent): (Site<X>, bool),
         spectrum: &mut Spectrum,
     ) -> Result<(), Halt<S::Error>> {
-        let skipped = || {
-            (0..site.x.components().len()).filter(|&state| skips_absent && site.is_absent(state))
-        };
-        self.matrix.resize(site.x.components().len().min(MOST_EIGENVALUES).pow(2), 0.0);
+        let order = scale.order();
+        let skipped = || (0..order).filter(|&state| skips_absent && site.is_absent(state));
+        self.matrix.resize(order.min(MOST_EIGENVALUES).pow(2), 0.0);
         let (matrix, found) = (&mut self.matrix[..], &mut spectrum.eigenvalues);
         found.clear();
         let norm = match &mut self.source {
-            Source::Matrix(jacobian) if site.x.components().len() <= MOST_EIGENVALUES => {
+            Source::Matrix(jacobian) if order <= MOST_EIGENVALUES => {
                 self.price = 0.0;
                 jacobian.form(f, scale, &site).map(|()| {
                     skipped().for_each(|state| jacobian.clear_row(state));
                     of_matrix(jacobian, scale, matrix, (found, &mut self.price))
                 })
             }
-            Source::Products(products, arnoldi) if site.x.components().len() > MOST_EIGENVALUES => {
+            Source::Products(products, arnoldi) if order > MOST_EIGENVALUES => {
                 let f = &mut f.erased();
                 let mut multiply = products.at(f, scale, &site);
                 let mut multiply = |v: &[f64], product: &mut [f64]| {
@@ -154,7 +153,7 @@ fn of_matrix<X: State>(
     matrix: &mut [f64],
     (found, price): (&mut Vec<Eigenvalue>, &mut f64),
 ) -> Option<f64> {
-    let inverses = scale.inverse.components();
+    let inverses = &scale.inverse.components()[..scale.order()];
     let (order, mut squares) = (inverses.len(), 0.0);
     let (entries, unscaled) = (&mut matrix[..order * order], &jacobian.entries()[..order * order]);
     for (j, &inverse) in inverses.iter().enumerate() {
@@ -185,7 +184,7 @@ pub(crate) fn growth_rate_at_start<X: State, S: System<X>>(
     f: &mut Evaluator<X, S>,
     x: &X,
 ) -> Result<f64, Halt<S::Error>> {
-    Ok(at_start(f, &mut Estimator::new(x), x)?.growth_rate())
+    Ok(at_start(f, &mut Estimator::new(f.settings, x), x)?.growth_rate())
 }
 
 /// The outermost eigenvalues of a large Jacobian as (re, im), one of each pair. Empty if F fails.
@@ -193,7 +192,7 @@ pub fn outer_eigenvalues<X: State, S: System<X>>(system: &mut S, t: f64, x: &X) 
     let mut ledger = Ledger::new(Settings::new(t, t), x);
     let mut f = ledger.evaluator(system);
     f.open(Segment { start: t, end: t, jumps_at_start: false, jumps_at_end: false });
-    let mut estimator = Estimator::new(x);
+    let mut estimator = Estimator::new(f.settings, x);
     let [values, earlier] = [MOST_EIGENVALUES, MOST_EIGENVALUES - 2].map(|steps| {
         if let Source::Products(_, arnoldi) = &mut estimator.source {
             arnoldi.steps = steps;

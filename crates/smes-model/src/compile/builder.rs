@@ -13,7 +13,7 @@ use super::compiled::{Compiled, Event, Target};
 use super::graph::{self, FIRST_INDEX, Graph, INDICES, PARAMETERS, STATES, SWITCHED};
 use super::timing::timing;
 use crate::limits;
-use crate::machine::{Instruction, Op, Program, Register, Samples, TIME, price_of_slopes};
+use crate::machine::{Instruction, Loop, Op, Program, Register, Samples, TIME, price_of_slopes};
 
 /// A value in one builder's graph.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -136,7 +136,9 @@ impl Builder {
             }
             values.push(self.graph.value(value.0));
         }
-        self.graph.library.tables.push(Samples { low, spacing, values });
+        let formula =
+            (inputs != 0).then_some(Loop { index: argument.0, term: value.0, body: code });
+        self.graph.library.tables.push(Samples { low, spacing, values, formula });
         Ok(Table(self.graph.library.tables.len() as Register - 1))
     }
 
@@ -251,6 +253,7 @@ impl Builder {
             |node: &&Instruction| node.op != Op::Input && graph.inputs_of(node.to) < graph::TIME;
         let setup = graph.nodes.iter().filter(is_setup).copied().collect();
         let timing = timing(&mut graph, &slopes, &conditions);
+        let jumps = graph.program([&slopes[..], &conditions].concat());
         let slopes = graph.program(slopes);
         Compiled {
             setup,
@@ -258,6 +261,7 @@ impl Builder {
             price: price_of_slopes(&slopes, &graph.library),
             sweep: OnceLock::new(),
             slopes,
+            slopes_and_conditions: jumps,
             outputs: graph.program(outputs),
             registers: graph.machine.registers,
             library: graph.library,

@@ -39,6 +39,8 @@ pub(crate) struct Compiled {
     /// Computes what depends on parameters alone.
     pub setup: Vec<Instruction>,
     pub slopes: Program,
+    /// The slopes, and then the events' conditions: all whose switches matter to sensitivities.
+    pub slopes_and_conditions: Program,
     /// How many native operations take as long as one call of F.
     pub price: u64,
     /// Gives the slopes' Jacobian, if they allow it. It is prepared when a solver first asks.

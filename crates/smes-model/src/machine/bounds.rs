@@ -253,7 +253,12 @@ mod tests {
             seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
             (seed >> 11) as f64 / (1_u64 << 53) as f64
         };
-        let table = Samples { low: -2.0, spacing: 1.0, values: vec![0.0, 3.0, -1.0, -1.0, 2.0] };
+        let table = Samples {
+            low: -2.0,
+            spacing: 1.0,
+            values: vec![0.0, 3.0, -1.0, -1.0, 2.0],
+            formula: None,
+        };
         let library = Library { tables: vec![table], ..Library::default() };
         for _ in 0..100_000 {
             let (from, length) = (8.0 * random() - 4.0, 10_f64.powf(3.0 * random() - 2.0));

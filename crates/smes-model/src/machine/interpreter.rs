@@ -14,7 +14,7 @@ pub(crate) struct Machine<const L: usize> {
     /// Why a result may be NaN. Both branches of an `if` run, so this counts only if one is.
     pub fault: Option<Fault>,
     /// The operations that loops have taken in this evaluation.
-    work: usize,
+    pub(super) work: usize,
 }
 
 impl<const L: usize> Machine<L> {
@@ -44,7 +44,7 @@ impl<const L: usize> Machine<L> {
     }
 
     #[inline(never)]
-    fn other(&mut self, instruction: &Instruction, library: &Library) -> [f64; L] {
+    pub(super) fn other(&mut self, instruction: &Instruction, library: &Library) -> [f64; L] {
         let [a, b, c] = instruction.operands.map(|register| register as usize);
         let first = self.registers[a];
         match instruction.op {

@@ -1,6 +1,7 @@
 //! Register bytecode, its interpreter and derivatives, and the searches for its jumps and peaks.
 
 mod bounds;
+mod dual;
 mod fault;
 mod interpreter;
 mod interval;
@@ -13,6 +14,7 @@ mod program;
 mod search;
 mod switches;
 
+pub(crate) use dual::{Changes, DualMachine, Tangents, WIDTH};
 pub use fault::Fault;
 pub(crate) use interpreter::Machine;
 pub(crate) use jacobian::{Sweep, prepare_sweep};

@@ -218,7 +218,7 @@ mod tests {
 
     #[test]
     fn a_table_has_its_interval_s_slope_and_keeps_it_beyond_the_ends() {
-        let table = Samples { low: 1.0, spacing: 0.5, values: vec![0.0, 2.0, 1.0] };
+        let table = Samples { low: 1.0, spacing: 0.5, values: vec![0.0, 2.0, 1.0], formula: None };
         let library = Library { tables: vec![table], ..Library::default() };
         let read = Instruction { op: Table, to: 1, operands: [0; 3] };
         let slopes = [-5.0, 1.2, 1.5, 9.0].map(|x| partial(&read, 0, &[x, 0.0], &library));

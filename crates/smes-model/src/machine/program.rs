@@ -29,6 +29,8 @@ pub(crate) struct Samples {
     pub low: f64,
     pub spacing: f64,
     pub values: Vec<f64>,
+    /// What gave the values, if that depends on parameters.
+    pub formula: Option<Loop>,
 }
 
 impl Samples {

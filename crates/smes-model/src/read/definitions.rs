@@ -52,6 +52,16 @@ pub(crate) struct Definitions {
 }
 
 impl Definitions {
+    /// The fixed quantity or the constant of this name.
+    pub fn inner_quantity(&self, name: &str) -> Option<Quantity> {
+        match self.names.get(name)? {
+            &Symbol::Quantity(quantity @ (Quantity::Fixed(_) | Quantity::Constant(_))) => {
+                Some(quantity)
+            }
+            _ => None,
+        }
+    }
+
     /// The state or the parameter of this name, or why there is none.
     pub fn settable(&self, name: &str) -> Result<Quantity, String> {
         match self.names.get(name) {

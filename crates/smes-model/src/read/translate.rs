@@ -9,8 +9,13 @@ use super::lower::{Lowering, Need, Scope, too_large};
 use crate::compile::{Builder, Node, Table, TableError, Target};
 use crate::error::{Remark, quoted};
 
-/// `constants` are the values of the file's constants, which become the builder's parameters.
-pub(crate) fn translate(model: &Definitions, constants: &[f64]) -> Result<Builder, Remark> {
+/// `constants` are the values of the file's constants, which become the builder's parameters. The
+/// quantities in `shown` become outputs, after the file's own.
+pub(crate) fn translate(
+    model: &Definitions,
+    constants: &[f64],
+    shown: &[Quantity],
+) -> Result<Builder, Remark> {
     let mut lowering = Lowering::new(model, constants);
     let derived = (0..model.constants.len()).map(Quantity::Constant);
     let quantities = derived.chain((0..model.fixed.len()).map(Quantity::Fixed)).map(Need::Quantity);
@@ -22,6 +27,9 @@ pub(crate) fn translate(model: &Definitions, constants: &[f64]) -> Result<Builde
     for (_, formula) in &model.outputs {
         let output = lowering.formula(formula)?;
         lowering.builder.add_output(output);
+    }
+    for quantity in shown {
+        lowering.builder.add_output(lowering.quantities[quantity]);
     }
     for (state, value) in model.initial.iter().enumerate() {
         if let Some(formula) = &value.formula {

@@ -70,13 +70,13 @@ impl<X: State> Newton<X> {
         scale: &Scale<X>,
         site: &Site<X>,
     ) -> Result<Option<Box<Self>>, Halt<E>> {
-        let (mut matrix, before) = (NewtonMatrix::new(site.x), f.stats.evaluations);
+        let (mut matrix, before) = (NewtonMatrix::new(site.x, scale.order()), f.stats.evaluations);
         Ok(matrix.renew(f, scale, site)?.then(|| {
             Box::new(Self {
                 stages: Collocation::new(site.x),
                 matrix,
                 defects: Defects::new(site.x),
-                growth: GrowingModes::new(site.x.components().len()),
+                growth: GrowingModes::new(scale.order()),
                 fits: true,
                 wants_jacobian: false,
                 was_inexact: false,
@@ -153,12 +153,20 @@ impl<X: State> Newton<X> {
                 self.write_end(f, shared, h);
                 self.defects.set_goals(f.settings, &shared.scale, (&shared.start.x, &shared.end.x));
             }
-            let size = self.stages.correction(&self.defects.inverse_goals);
+            let (of_states, of_sensitivities) =
+                self.defects.inverse_goals.split_at(shared.scale.order());
+            let size = self.stages.correction(0, of_states);
             if let Some(previous) = previous.replace(size) {
                 rate = size / previous;
                 self.rate = self.rate.max(rate);
             }
-            if size * rate <= 1.0 - rate || size <= NEGLIGIBLE {
+            let has_converged = |size: f64| size * rate <= 1.0 - rate || size <= NEGLIGIBLE;
+            // The matrix leaves out how the states act on the sensitivities, so those lag by an iteration.
+            let have_followed = || {
+                let (first, lag) = (of_states.len(), if iteration == 1 { size } else { 0.0 });
+                lag <= 1.0 && has_converged(self.stages.correction(first, of_sensitivities))
+            };
+            if has_converged(size) && (of_sensitivities.is_empty() || have_followed()) {
                 let verdict = self.judge(f, shared, h)?;
                 // The goal is a tenth of the tolerance, so a small residual cannot be what made the error.
                 let is_inexact = verdict.error > (verdict.residual / 10.0).max(1.0);
@@ -166,7 +174,7 @@ impl<X: State> Newton<X> {
                     return Ok(verdict);
                 }
                 previous = previous.filter(|_| verdict.residual.is_finite());
-            } else if is_hopeless(iteration, size, rate) {
+            } else if !has_converged(size) && is_hopeless(iteration, size, rate) {
                 break;
             }
         }

@@ -27,20 +27,21 @@ const HOPED_DIAGONALS: usize = 5;
 /// For each entry of a band: the price of factorising it, and more for each diagonal; and of a solve.
 const BAND: (f64, f64, f64) = (16.5, 1.5, 6.0);
 
+/// The number of components, sensitivities included.
 #[inline]
-fn order<X: State>(shared: &Shared<X>) -> f64 {
+fn components<X: State>(shared: &Shared<X>) -> f64 {
     shared.start.x.components().len() as f64
 }
 
 /// The price of a step, without its iterations and linear algebra.
 #[inline]
 pub(super) fn of_step<X: State>(shared: &Shared<X>) -> f64 {
-    STEP + STATE_IN_STEP * order(shared)
+    STEP + STATE_IN_STEP * components(shared)
 }
 
 #[inline]
 pub(super) fn of_iteration<X: State>(shared: &Shared<X>, prices: Prices) -> f64 {
-    prices.solve + STATE_IN_ITERATION * order(shared)
+    prices.solve + STATE_IN_ITERATION * components(shared)
 }
 
 /// The usual cost of a step in evaluations, if a Jacobian takes so many. Every other step renews that.
@@ -55,10 +56,10 @@ pub(super) fn step_cost<X: State>(shared: &Shared<X>, prices: Prices, jacobian: 
 /// the memory should. A column is expected to have so many `entries`, at best in a band.
 #[inline]
 pub(super) fn forecast<X: State>(shared: &Shared<X>, entries: usize) -> (f64, f64) {
-    let (order, width) = (order(shared), entries.max(HOPED_DIAGONALS) as f64);
+    let (order, width) = (shared.scale.order() as f64, entries.max(HOPED_DIAGONALS) as f64);
     let prices = Prices {
         factorization: (BAND.0 + BAND.1 * width) * width * order,
-        solve: BAND.2 * width * order,
+        solve: BAND.2 * width * components(shared),
     };
     let step = step_cost(shared, prices, order.min(width));
     (step, step + order.min(10.0 * order.sqrt()))

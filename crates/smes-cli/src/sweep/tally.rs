@@ -1,0 +1,129 @@
+//! What a point's run passes through on its way: extremes, and events.
+
+use smes::model::{Model, SendableProblem};
+
+use crate::columns::Columns;
+use crate::stepping::{Follower, ModelRun, StepReader};
+
+/// An `aux` quantity is sampled at least so often in a step, and twice for each of the model's rows up
+/// to the most, since its formula may vary with t on its own.
+const SAMPLES: (f64, f64) = (16.0, 1e5);
+
+/// The rounds that narrow a peak down, each to 0.55 of its width.
+const NARROWINGS: usize = 30;
+
+pub struct Extreme {
+    column: usize,
+    is_state: bool,
+    /// NaN if the column ever was.
+    pub least: f64,
+    pub greatest: f64,
+}
+
+impl Extreme {
+    fn include(&mut self, value: f64) {
+        self.least = if value < self.least || value.is_nan() { value } else { self.least };
+        self.greatest = if value > self.greatest || value.is_nan() { value } else { self.greatest };
+    }
+}
+
+pub struct Tally {
+    pub extremes: Vec<Extreme>,
+    pub events: Vec<f64>,
+    /// For the columns that are no states.
+    reader: Option<StepReader>,
+    period: f64,
+}
+
+impl Tally {
+    /// Follows the extremes of the `watched` columns.
+    pub fn new(
+        model: &Model,
+        problem: &SendableProblem,
+        columns: &Columns,
+        watched: &[usize],
+    ) -> Self {
+        let (t, x) = (*problem.settings().span().start(), problem.initial_state());
+        let has_outputs = watched.iter().any(|&column| !columns.is_state(column));
+        let mut reader = has_outputs.then(|| StepReader::new(problem.system()));
+        let values = reader.as_mut().map_or(&x[..], |reader| reader.at(t, x));
+        let extreme = |&column: &usize| Extreme {
+            column,
+            is_state: columns.is_state(column),
+            least: values[column],
+            greatest: values[column],
+        };
+        let extremes = watched.iter().map(extreme).collect();
+        Self { extremes, events: vec![0.0; model.events()], reader, period: model.output_period() }
+    }
+
+    fn follow_outputs(&mut self, run: &ModelRun<impl smes::Solver>) -> Option<()> {
+        let (reader, (start, end)) =
+            (self.reader.as_mut()?, run.interpolant()?.span().into_inner());
+        let count = (2.0 * (end - start).abs() / self.period).clamp(SAMPLES.0, SAMPLES.1).ceil();
+        // For each column and sign: the highest sample, and its share of the step.
+        let mut peaks = vec![[(f64::NEG_INFINITY, 0.0); 2]; self.extremes.len()];
+        for share in (0..=count as u32).map(|sample| f64::from(sample) / count) {
+            let (_, values) = reader.read(run, share)?;
+            for (extreme, peaks) in
+                self.extremes.iter_mut().zip(&mut peaks).filter(|(extreme, _)| !extreme.is_state)
+            {
+                let value = values[extreme.column];
+                extreme.include(value);
+                for (peak, height) in peaks.iter_mut().zip([-value, value]) {
+                    *peak = if height > peak.0 { (height, share) } else { *peak };
+                }
+            }
+        }
+        for (extreme, [low, high]) in
+            self.extremes.iter_mut().zip(peaks).filter(|(extreme, _)| !extreme.is_state)
+        {
+            // Between its samples a peak gains far less than the column varies in the whole step.
+            let gain = low.0 + high.0;
+            for (sign, (height, share), best) in
+                [(-1.0, low, -extreme.least), (1.0, high, extreme.greatest)]
+            {
+                let (mut left, mut right) =
+                    ((share - 1.0 / count).max(0.0), (share + 1.0 / count).min(1.0));
+                for _ in (0..NARROWINGS).take_while(|_| height + gain > best) {
+                    let [a, b] = [0.45, 0.55].map(|part| left + part * (right - left));
+                    let (at_a, at_b) = (
+                        reader.read(run, a)?.1[extreme.column],
+                        reader.read(run, b)?.1[extreme.column],
+                    );
+                    [at_a, at_b].into_iter().for_each(|value| extreme.include(value));
+                    (left, right) = if sign * at_a < sign * at_b { (a, right) } else { (left, b) };
+                }
+            }
+        }
+        Some(())
+    }
+}
+
+impl Follower for Tally {
+    fn after_step(&mut self, run: &mut ModelRun<impl smes::Solver>) {
+        for extreme in self.extremes.iter_mut().filter(|extreme| extreme.is_state) {
+            let over_step = run.interpolant().and_then(|step| step.extremes(extreme.column).ok());
+            over_step
+                .into_iter()
+                .flat_map(|range| [*range.start(), *range.end()])
+                .for_each(|value| extreme.include(value));
+        }
+        self.follow_outputs(run);
+        let events = match &mut self.reader {
+            Some(reader) => reader.take_events(run),
+            None => run.take_events().map(|event| event.event()).collect(),
+        };
+        for event in events {
+            self.events.get_mut(event).into_iter().for_each(|count| *count += 1.0);
+        }
+        // A state after an event's action is the start of the next step, unless the run has ended.
+        if run.is_done() {
+            let values = self
+                .reader
+                .as_mut()
+                .map_or(&run.state()[..], |reader| reader.at(run.time(), run.state()));
+            self.extremes.iter_mut().for_each(|extreme| extreme.include(values[extreme.column]));
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! The times that get a row.
+
+use smes::Output;
+
+use crate::arguments::Times;
+use crate::exit::Exit;
+use crate::grid::Values;
+use crate::model::Setup;
+
+/// More rows than this are gigabytes, and nearly always a slip in `dt`. Listed times are all in memory.
+const MOST_ROWS: f64 = 1e8;
+const MOST_LISTED: f64 = 1e7;
+
+impl Times {
+    pub fn are_given(&self) -> bool {
+        !self.at.is_empty() || self.every.is_some()
+    }
+
+    /// Whether they are spread over decades, as a logarithmic axis shows best.
+    pub fn are_log(&self) -> bool {
+        self.at.iter().any(Values::is_log)
+    }
+
+    /// About how many there are.
+    pub fn count(&self, setup: &Setup) -> f64 {
+        if !self.at.is_empty() {
+            return self.at.iter().map(|values| values.count() as f64).sum();
+        }
+        let period = self.every.unwrap_or(setup.model.output_period());
+        if period > 0.0 { (setup.span.end() - setup.span.start()).abs() / period } else { 0.0 }
+    }
+
+    /// Rows before this distance from 0 are left out, whichever way the run goes, as XPPAUT does.
+    pub fn transient(&self, setup: &Setup) -> f64 {
+        if self.at.is_empty() { setup.model.transient() } else { 0.0 }
+    }
+
+    pub fn output(&self, setup: &Setup) -> Result<Output, Exit> {
+        let (rows, most) =
+            (self.count(setup), if self.at.is_empty() { MOST_ROWS } else { MOST_LISTED });
+        if rows > most {
+            return Err(Exit::Refused(format!(
+                "that would be {rows:.1e} rows, over the limit of {most:e}; give a longer --every, or fewer times with --at"
+            )));
+        }
+        let listed =
+            self.at.iter().flat_map(|values| (0..values.count()).map(|index| values.value(index)));
+        Ok(match self.at.is_empty() {
+            true => Output::Every(self.every.unwrap_or(setup.model.output_period())),
+            false => Output::At(listed.collect()),
+        })
+    }
+}
+
+/// Whether the row at `t` lies within a `transient`.
+pub fn is_left_out(t: f64, transient: f64) -> bool {
+    t.abs() < transient * (1.0 - 1e-12)
+}

@@ -1,0 +1,37 @@
+//! Forward sensitivities s = ∂x/∂p, as further components of the state.
+//!
+//! The state is x, followed by one block s for each p, and between jumps
+//!
+//! ```text
+//! s′ = (∂F/∂x) s + ∂F/∂p
+//! ```
+//!
+//! The system works that out itself, with dual numbers. Every component has its error controlled. The
+//! Jacobian of the whole is block triangular, with ∂F/∂x all along its diagonal, so eigenvalues and
+//! factors are those of the first block alone.
+//!
+//! A jump at the time τ(p) at which g(t, x, p) = 0 has the *delay*
+//!
+//! ```text
+//! τ′ = −(gₓs + gₚ) / (gₜ + gₓF⁻)
+//! ```
+//!
+//! If it takes the state to h(t, x, p), and the slope from F⁻ to F⁺, it takes s to
+//!
+//! ```text
+//! hₜτ′ + hₓ(s + F⁻τ′) + hₚ − F⁺τ′
+//! ```
+//!
+//! For a switch in F, that is s + (F⁻ − F⁺)τ′. See Galán, Feehery and Barton, Applied Numerical
+//! Mathematics 31 (1999).
+//!
+//! `switch` and `system` say what a system has to tell; `spot` asks it; `follower` applies the formulas.
+
+mod follower;
+mod spot;
+mod switch;
+mod system;
+
+pub(crate) use follower::Follower;
+pub use switch::{SwitchKind, Switchboard};
+pub use system::{Differentiable, Direction, Lens, Probe, with_blocks};
