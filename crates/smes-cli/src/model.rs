@@ -29,7 +29,10 @@ impl<'a> Setup<'a> {
         model.warnings().iter().for_each(|warning| tell(format_args!("warning: {warning}")));
         changes.set.iter().try_for_each(|(name, value)| model.set(name, *value))?;
         if let Some(files) = files {
-            model = with_columns(model.with_sensitivities(&files.sensitivities)?, &files.columns)?;
+            if !files.sensitivities.is_empty() {
+                model = model.with_sensitivities(&files.sensitivities)?;
+            }
+            model = with_columns(model, &files.columns)?;
         }
         let names = accuracy.iter().flat_map(|accuracy| &accuracy.non_negative);
         let non_negative = names.map(|name| model.state_index(name)).collect::<Result<_, _>>()?;
@@ -67,6 +70,9 @@ impl<'a> Setup<'a> {
 
     /// The same without sensitivities, which add nothing to the spectrum.
     pub fn plain_problem(&self, model: &Model) -> Option<SendableProblem> {
+        if model.sensitivities().len() == 0 {
+            return Some(self.problem(model));
+        }
         Some(self.problem(&model.clone().with_sensitivities([""; 0]).ok()?))
     }
 

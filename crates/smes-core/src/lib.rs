@@ -12,7 +12,7 @@
 //! | `scheme` | `Plain`, `Stabilized`, `Projective`, `Multirate`, and the stepper |
 //! | `pattern`, `linear` | sparse matrices; their LU factors |
 //! | `problem` | F, the span and the options; the one place that calls and counts F |
-//! | `scale`, `jacobian`, `spectrum` | sizes in tolerances; F's Jacobian; its eigenvalues |
+//! | `tangent_weights`, `scale`, `jacobian`, `spectrum` | sizes in tolerances; F's Jacobian; its eigenvalues |
 //! | `damping` | removes fast modes from a slope |
 //! | `curve`, `refine`, `integrator` | a step's interpolant; what a run asks of its steps |
 //! | `implicit` | solves the equations of an implicit step |
@@ -98,6 +98,8 @@ pub mod sensitivity;
 mod spectrum;
 #[cfg(feature = "alloc")]
 mod stats;
+#[cfg(feature = "alloc")]
+mod tangent_weights;
 
 #[cfg(feature = "ensemble")]
 pub mod ensemble;

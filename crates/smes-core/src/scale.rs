@@ -4,8 +4,11 @@
 //! So a nanomolar concentration is followed as closely as a voltage beside it. A state that has only
 //! been 0 has no size yet: it is weighed by the end of the step that moves it.
 
+use alloc::boxed::Box;
+
 use crate::problem::Settings;
 use crate::state::{State, clear, first_block, is_single, largest, scalar, size, value};
+use crate::tangent_weights::TangentWeights;
 
 /// A state of this size or more has the default atol. Models in ordinary units, whose states are
 /// fractions of 1, need no finer one, and would pay up to half as much again for it.
@@ -38,13 +41,17 @@ pub(crate) struct Scale<X> {
     /// Some atol is 0, or is still below the default and so may grow.
     is_unsettled: bool,
     block: usize,
+    /// `None` without sensitivities.
+    tangents: Option<Box<TangentWeights>>,
 }
 
 impl<X: State> Scale<X> {
     #[inline]
     pub fn new(settings: &Settings, x: &X) -> Self {
         let (inverse, atol, block) = (x.clone(), x.clone(), settings.block);
-        let mut scale = Self { inverse, atol, stand_in: 0.0, is_unsettled: true, block };
+        let sensitivities = x.components().len() - settings.order(x);
+        let tangents = (sensitivities > 0).then(|| Box::new(TangentWeights::new(sensitivities)));
+        let mut scale = Self { inverse, atol, stand_in: 0.0, is_unsettled: true, block, tangents };
         clear(&mut scale.atol);
         scale.set(settings, x);
         scale
@@ -56,10 +63,31 @@ impl<X: State> Scale<X> {
         first_block(&self.inverse, self.block).len()
     }
 
+    #[inline(always)]
+    pub fn has_sensitivities(&self) -> bool {
+        self.order() < self.inverse.components().len()
+    }
+
+    /// Takes a step `h` that ended at `x`.
+    #[inline(always)]
+    pub fn pass(&mut self, h: f64, x: &X) {
+        if self.has_sensitivities()
+            && let Some(tangents) = &mut self.tangents
+        {
+            tangents.pass(h, x.components()[self.block..].iter().map(|&x| value(x)));
+        }
+    }
+
+    /// Takes a jump.
+    #[inline]
+    pub fn restart(&mut self) {
+        self.tangents.iter_mut().for_each(|tangents| tangents.restart());
+    }
+
     /// Weights for a step from `x`.
     #[inline(always)]
     pub fn set(&mut self, settings: &Settings, x: &X) {
-        if self.is_unsettled {
+        if self.is_unsettled || self.has_sensitivities() {
             return self.follow_sizes(settings, x);
         }
         let terms = x.components().iter().zip(self.atol.components());
@@ -72,8 +100,9 @@ impl<X: State> Scale<X> {
     fn follow_sizes(&mut self, settings: &Settings, x: &X) {
         let least_size = LEAST_SIZE * size(x).min(1.0);
         (self.stand_in, self.is_unsettled) = (settings.atol, false);
+        let order = self.order();
         for (index, (atol, &x)) in
-            self.atol.components_mut().iter_mut().zip(x.components()).enumerate()
+            self.atol.components_mut()[..order].iter_mut().zip(x.components()).enumerate()
         {
             let size =
                 if value(x) == 0.0 { 0.0 } else { share_of_default(value(x)).max(least_size) };
@@ -87,9 +116,36 @@ impl<X: State> Scale<X> {
             self.is_unsettled |= given.map_or(new < 0.99 * settings.atol, |given| given == 0.0);
             self.stand_in = if new > 0.0 { self.stand_in.min(new) } else { self.stand_in };
         }
-        for (index, &x) in x.components().iter().enumerate() {
+        for (index, &x) in x.components()[..order].iter().enumerate() {
             let weight = self.atol_of(settings, index) + settings.rtol * value(x).abs();
             self.inverse.components_mut()[index] = invert(weight);
+        }
+        if self.has_sensitivities() {
+            self.weigh_sensitivities(settings, x, least_size);
+        }
+    }
+
+    /// A sensitivity with no atol follows its size too, but no further down than its state's atol asks:
+    /// many are 0 but for the states' errors.
+    fn weigh_sensitivities(&mut self, settings: &Settings, x: &X, least_size: f64) {
+        let (order, Some(tangents)) = (self.block, &self.tangents) else { return };
+        let (of_states, own) = self.atol.components_mut().split_at_mut(order);
+        for (block, (own, factor)) in own.chunks_mut(order).zip(&settings.atol_factors).enumerate()
+        {
+            for (state, (atol, &of_state)) in own.iter_mut().zip(&*of_states).enumerate() {
+                let index = (block + 1) * order + state;
+                let (s, given) =
+                    (value(x.components()[index]), settings.given_atol_in(block + 1, state));
+                let size = if s == 0.0 { 0.0 } else { share_of_default(s).max(least_size) };
+                let new = given.unwrap_or(
+                    value(*atol).max(settings.atol * size).max(factor * value(of_state)),
+                );
+                *atol = scalar(new);
+                self.is_unsettled |= given.map_or(new < 0.99 * settings.atol, |given| given == 0.0);
+                let atol = if new > 0.0 || given.is_some() { new } else { self.stand_in };
+                let weight = atol + tangents.weight(index - order, s, settings.rtol);
+                self.inverse.components_mut()[index] = invert(weight);
+            }
         }
     }
 
@@ -137,7 +193,21 @@ impl<X: State> Scale<X> {
 
     /// Whether a state that follows its size is so far below the others that it may be their rounding.
     pub fn may_follow_noise(&self) -> bool {
-        self.is_unsettled && self.stand_in < 1e-6 * size(&self.atol)
+        self.has_sensitivities() || self.is_unsettled && self.stand_in < 1e-6 * size(&self.atol)
+    }
+
+    /// Keeps a sensitivity's weight above the `noise` in it. Returns by what factor that exceeds its tolerance.
+    pub fn allow_noise(
+        &mut self,
+        settings: &Settings,
+        (component, x): (usize, f64),
+        noise: f64,
+    ) -> f64 {
+        let (index, tolerance) =
+            (component - self.block, settings.atol_of(component) + settings.rtol * x.abs());
+        let counts =
+            self.tangents.as_mut().is_some_and(|tangents| tangents.raise_floor(index, x, noise));
+        if counts { noise / tolerance } else { 0.0 }
     }
 
     /// Raises the atol of a state that follows its size, within the default.

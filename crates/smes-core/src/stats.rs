@@ -208,6 +208,12 @@ pub enum Notice {
         /// When.
         time: f64,
     },
+    /// Rounding in the states, which some sensitivity magnifies, keeps that from its tolerance.
+    #[non_exhaustive]
+    RoundingInSensitivities {
+        /// When it was first seen.
+        time: f64,
+    },
     /// A switch turned somewhere inside a step, so the sensitivities took its jump late.
     #[non_exhaustive]
     JumpNotLocated {
@@ -260,6 +266,11 @@ impl Display for Notice {
                 f,
                 "the point at t = {time:.6} lies on a jump that moves, where the solution has no \
                  derivative; its sensitivities are those on one side, and points off the jump are right"
+            ),
+            Self::RoundingInSensitivities { time } => write!(
+                f,
+                "from t = {time:.6}, rounding keeps some sensitivities from the tolerance: a fast \
+                 state's derivative by a tiny parameter p is uncertain by about 1e-14 of that state over p"
             ),
             Self::JumpNotLocated { time } => write!(
                 f,

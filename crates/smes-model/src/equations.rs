@@ -350,7 +350,7 @@ mod tests {
             let value = builder.apply(op, operands);
             builder.add_assignment(event, target, value);
         }
-        builder.finish()
+        builder.finish(false)
     }
 
     /// x′ = heav(t − start) and start′ = 0, from start = 5. An event adds 2 to `start`.
@@ -365,7 +365,7 @@ mod tests {
         let event = builder.add_event(Crossing::Rising, x);
         let later = builder.apply(Op::Add, [start, two]);
         builder.add_assignment(event, Target::State(1), later);
-        builder.finish()
+        builder.finish(false)
     }
 
     fn slopes(equations: &mut Equations, t: f64, x: &[f64]) -> Vec<f64> {

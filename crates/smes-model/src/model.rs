@@ -72,7 +72,7 @@ impl Model {
             definitions.constants.iter().map(|(_, value)| value.number).collect();
         let compiled = translate(&definitions, &constants, &[])
             .map_err(|remark| remark.tie(&source))?
-            .finish();
+            .finish(false);
         let initial = vec![None; definitions.states.len()];
         let named = definitions.constants.iter();
         let parameter_names =
@@ -159,6 +159,7 @@ impl Model {
             }
         }
         self.names = Names::new(&self.definitions, self.names.shown.clone(), by).into();
+        self.compiled = self.compile(&self.constants, &self.names)?;
         Ok(self)
     }
 
@@ -186,7 +187,7 @@ impl Model {
     fn compile(&self, constants: &[f64], names: &Names) -> Result<Arc<Compiled>, Error> {
         let shown: Vec<_> = names.shown.iter().map(|shown| shown.1).collect();
         let builder = translate(&self.definitions, constants, &shown);
-        Ok(builder.map_err(|remark| remark.tie(&self.source))?.finish().into())
+        Ok(builder.map_err(|remark| remark.tie(&self.source))?.finish(!names.by.is_empty()).into())
     }
 
     /// The states' names, in the order of their equations; then those of their sensitivities.

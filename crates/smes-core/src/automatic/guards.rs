@@ -120,6 +120,11 @@ impl<X: State> Guards<X> {
             _ if h <= 0.0 => {
                 return Err(blame(true).unwrap_or(Error::StepTooSmall { time }).into());
             }
+            Some(Rejection::NoConvergence | Rejection::Transient)
+                if shared.scale.has_sensitivities() =>
+            {
+                self.small.look_for_noise(&mut f.erased(), shared)?;
+            }
             Some(Rejection::Inexact) if shared.scale.may_follow_noise() => {
                 self.small.look_for_noise(&mut f.erased(), shared)?;
             }

@@ -84,6 +84,7 @@ impl<M: ExplicitTableau, X: State> Integrator<X> for Adaptive<M, X> {
             (self.owes_survey, self.action) = (false, Action::Survey);
         }
         copy(&mut shared.start.x, x);
+        shared.scale.restart();
         shared.scale.set(f.settings, x);
         f.erased().call_anywhere(0.0, x, &mut shared.start.slope)?;
         if is_wider_than_its_value::<X::Scalar>() {
@@ -99,6 +100,7 @@ impl<M: ExplicitTableau, X: State> Integrator<X> for Adaptive<M, X> {
     fn advance<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Result<Piece, Halt<S::Error>> {
         if let Some(end) = self.accepted_end.take() {
             self.shared.start_from_end();
+            self.shared.scale.pass(end - self.shared.s, &self.shared.start.x);
             self.shared.s = end;
         }
         let mut rejection = None;

@@ -5,6 +5,7 @@ use super::step::{Refusal, Rejection, Shared};
 use crate::error::Error;
 use crate::problem::{AnyEvaluator, Halt, raise_to_zero, unless_outside_domain};
 use crate::state::{State, copy, rounding, scalar, value};
+use crate::stats::Notice;
 
 /// Raising a declared state to 0 by less than this share of a tolerance is noise. Larger raises add
 /// up, and `NEAR_ZERO` tolerances in a row show that F drives the state down.
@@ -94,7 +95,8 @@ impl<X: State> SmallStates<X> {
         if !self.rejections.is_multiple_of(REJECTIONS_PER_LOOK) {
             return Ok(());
         }
-        let (Shared { s, start, end, scale, .. }, [moved, slope]) = (shared, &mut self.probe);
+        let (Shared { s, start, end, scale, spectrum, .. }, [moved, slope]) =
+            (shared, &mut self.probe);
         for (i, (moved, &x)) in
             moved.components_mut().iter_mut().zip(start.x.components()).enumerate()
         {
@@ -109,7 +111,14 @@ impl<X: State> SmallStates<X> {
             let elapsed = f.clock.elapsed(*s);
             for (i, (&a, &b)) in slope.components().iter().zip(end.slope.components()).enumerate() {
                 let noise = NOISE_MARGIN * value(a - b).abs();
-                if value(start.x.components()[i]).abs() <= noise * elapsed {
+                let x = value(start.x.components()[i]);
+                if i >= scale.order() {
+                    // No mode forgets an error faster than the fastest.
+                    let least = noise / spectrum.radius().max(1.0 / f.settings.length());
+                    if scale.allow_noise(f.settings, (i, x), least) > NOISE_MARGIN {
+                        f.stats.notice(Notice::RoundingInSensitivities { time: f.clock.time(*s) });
+                    }
+                } else if x.abs() <= noise * elapsed {
                     scale.loosen(f.settings, i, noise * f.settings.length());
                 }
             }

@@ -77,10 +77,8 @@ impl<'s, F: Family<N, P>, const N: usize, const P: usize> Sensitive<'s, F, N, P>
 
     /// The events, with the switches that there are at the start.
     pub(super) fn events(&mut self, t: f64, x: &[f64]) -> Jumps {
-        let passed = self.look(t, x).board.passed.iter().enumerate();
-        let switches = passed.filter(|(_, switch)| switch.kind != SwitchKind::Kink);
         Jumps {
-            switches: switches.map(|(index, _)| index).collect(),
+            switches: self.look(t, x).board.passed.len(),
             crossings: self.study.changes.iter().map(|change| change.crossing).collect(),
         }
     }
@@ -217,18 +215,18 @@ impl<F, const N: usize, const P: usize> Debug for Sensitive<'_, F, N, P> {
     }
 }
 
-/// A member's events: those that act, and then the switches that jump, by their place in F.
+/// A member's events: those that act, and then F's switches.
 #[derive(Debug, Clone)]
 pub(super) struct Jumps {
     crossings: Vec<Crossing>,
-    switches: Vec<usize>,
+    switches: usize,
 }
 
 impl<'s, F: Family<N, P>, const N: usize, const P: usize>
     EventList<Vec<f64>, Sensitive<'s, F, N, P>> for Jumps
 {
     fn event_count(&self) -> usize {
-        self.crossings.len() + self.switches.len()
+        self.crossings.len() + self.switches
     }
 
     fn event_kind(&self, event: usize) -> (Crossing, Effect) {
@@ -247,7 +245,7 @@ impl<'s, F: Family<N, P>, const N: usize, const P: usize>
         let Some(switch) = event.checked_sub(self.crossings.len()) else {
             return probe.events[event].0;
         };
-        match probe.board.passed.get(self.switches[switch]) {
+        match probe.board.passed.get(switch) {
             // It may lie in a branch that is not taken.
             Some(switch) if !switch.argument.is_finite() => 0.0,
             Some(switch) if switch.kind == SwitchKind::Stairs => (PI * switch.argument).sin(),

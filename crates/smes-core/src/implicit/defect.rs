@@ -10,6 +10,7 @@
 
 use alloc::vec;
 use alloc::vec::Vec;
+use core::ops::Range;
 
 use super::matrix::NewtonMatrix;
 use super::radau::{SHIFTS, Stages, WORST_THETA, dot, weights};
@@ -49,6 +50,10 @@ const FRESH_SHARE: f64 = 0.3;
 const DOUBTFUL: f64 = 0.5;
 const ROUNDS: usize = 1 + PROBE_SHARES.len();
 
+/// The sensitivities' defect is taken again at most so often, and not once their error is this small.
+const MOST_CORRECTIONS: usize = 4;
+const NO_HINDRANCE: f64 = 0.05;
+
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Verdict {
     /// The curve's error, in tolerances.
@@ -68,6 +73,8 @@ pub(crate) struct Defects<X> {
     pub absent: usize,
     sides: Vec<Reals>,
     filtered: Vec<Reals>,
+    /// Scratch for a second filtering; empty without sensitivities.
+    again: Vec<Reals>,
     /// The power iteration's vector, in units of the states' `sizes`; and the move that it became.
     direction: Vec<f64>,
     sizes: Vec<f64>,
@@ -81,12 +88,13 @@ pub(crate) struct Defects<X> {
 }
 
 impl<X: State> Defects<X> {
-    pub fn new(like: &X) -> Self {
+    pub fn new(like: &X, has_sensitivities: bool) -> Self {
         let order = like.components().len();
         Self {
             inverse_goals: vec![0.0; order],
             sides: vec![Reals::default(); order],
             filtered: vec![Reals::default(); order],
+            again: vec![Reals::default(); if has_sensitivities { order } else { 0 }],
             direction: vec![0.0; order],
             sizes: vec![0.0; order],
             moves: vec![0.0; order],
@@ -109,7 +117,9 @@ impl<X: State> Defects<X> {
         for (i, ((&start, &end), &inverse)) in terms.enumerate() {
             let (end, floor) = (value(end).abs(), LEAST_SIZE * scale.atol_of(settings, i) + 1e-280);
             self.sizes[i] = end + floor;
-            let goal = (CONVERGED / value(inverse)).min(share * self.sizes[i]);
+            // F is linear in the sensitivities, so it cannot bend within their tolerance.
+            let vouched = if i < scale.order() { share * self.sizes[i] } else { f64::INFINITY };
+            let goal = (CONVERGED / value(inverse)).min(vouched);
             self.inverse_goals[i] = 1.0 / (goal + noise * (end + value(start).abs()));
         }
     }
@@ -138,23 +148,27 @@ impl<X: State> Defects<X> {
             self.absent += usize::from(is_absent);
         }
         let rate = self.probe(f, (s, end), matrix)?;
-        let errors =
-            self.filtered.iter().zip(scale.inverse.components()).map(|(filtered, &inverse)| {
-                value(inverse)
-                    * largest([START_SHARE * filtered[START], filtered[INSIDE]].into_iter())
-            });
         let residuals = self
             .filtered
             .iter()
             .zip(&self.inverse_goals)
             .map(|(filtered, inverse)| filtered[END] * inverse);
-        let mut verdict =
-            Verdict { error: largest(errors), residual: largest(residuals), rate, solves: 1 };
+        let mut verdict = Verdict {
+            error: self.error(scale, 0..end.components().len()),
+            residual: largest(residuals),
+            rate,
+            solves: 1,
+        };
         if !self.filtered.iter().flatten().sum::<f64>().is_finite() {
             verdict.error = f64::INFINITY;
         }
-        while verdict.rate > DOUBTFUL && verdict.error <= 1.0 && verdict.solves < ROUNDS {
-            self.fineness = (self.fineness + usize::from(verdict.solves > 1)) % PROBE_SHARES.len();
+        if scale.has_sensitivities() && verdict.error.is_finite() {
+            self.judge_sensitivities(f, (scale, start.0), stages, matrix, &mut verdict)?;
+        }
+        let earlier = verdict.solves - 1;
+        while verdict.rate > DOUBTFUL && verdict.error <= 1.0 && verdict.solves - earlier < ROUNDS {
+            self.fineness =
+                (self.fineness + usize::from(verdict.solves - earlier > 1)) % PROBE_SHARES.len();
             verdict.rate = self.probe(f, (s, end), matrix)?;
             verdict.solves += 1;
         }
@@ -165,6 +179,69 @@ impl<X: State> Defects<X> {
             verdict.residual = f64::INFINITY;
         }
         Ok(verdict)
+    }
+
+    /// The curve's error in these components, in tolerances.
+    #[inline]
+    fn error(&self, scale: &Scale<X>, components: Range<usize>) -> f64 {
+        let terms =
+            self.filtered[components.clone()].iter().zip(&scale.inverse.components()[components]);
+        largest(terms.map(|(filtered, &inverse)| {
+            value(inverse) * largest([START_SHARE * filtered[START], filtered[INSIDE]].into_iter())
+        }))
+    }
+
+    /// The filter leaves out how the states act on the sensitivities. A fast state that is off by δ
+    /// between the nodes then shows as an error of δ/ε in its derivative by ε, which that does not have.
+    /// So their defect is taken again, at states from which the error found is removed.
+    #[inline(never)]
+    fn judge_sensitivities<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        (scale, x): (&Scale<X>, &X),
+        Collocation { s, h, z, .. }: &Collocation<X>,
+        matrix: &mut NewtonMatrix<X>,
+        verdict: &mut Verdict,
+    ) -> Result<(), Halt<S::Error>> {
+        const INNER: [Stages; 2] = weights(WORST_THETA);
+        let (order, length) = (scale.order(), x.components().len());
+        let of_states = self.error(scale, 0..order);
+        for ((state, &x), z) in self.state.components_mut().iter_mut().zip(x.components()).zip(z) {
+            *state = x + scalar(dot(&INNER[0], z));
+        }
+        self.moves.fill(0.0);
+        for _ in 0..MOST_CORRECTIONS {
+            if of_states > 1.0 || verdict.error <= (2.0 * of_states).max(NO_HINDRANCE) {
+                break;
+            }
+            for ((state, moved), filtered) in self.state.components_mut()[..order]
+                .iter_mut()
+                .zip(&mut self.moves)
+                .zip(&self.filtered)
+            {
+                (*state, *moved) = (*state + scalar(filtered[INSIDE]), *moved + filtered[INSIDE]);
+            }
+            let called = f.call(s + WORST_THETA * h, &self.state, &mut self.slope);
+            if unless_outside_domain(called)?.is_none() {
+                break;
+            }
+            for (i, side) in self.sides.iter_mut().enumerate() {
+                let defect = value(self.slope.components()[i])
+                    - (dot(&INNER[1], &z[i]) + SHIFTS.real * self.moves[i]) / h;
+                (side[INSIDE], side[PROBE]) = (defect, 0.0);
+            }
+            matrix.factors().solve_real(&mut self.sides, &mut self.again);
+            self.filtered
+                .iter_mut()
+                .zip(&self.again)
+                .for_each(|(filtered, again)| filtered[INSIDE] = again[INSIDE]);
+            let (before, error) = (verdict.error, self.error(scale, order..length));
+            (verdict.error, verdict.solves) = (error.max(of_states), verdict.solves + 1);
+            if error > before / 2.0 {
+                break;
+            }
+        }
+        Ok(())
     }
 
     /// The slope at the start is the previous step's, so its defect costs no call of F. It shows

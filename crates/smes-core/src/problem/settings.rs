@@ -182,19 +182,25 @@ impl Settings {
 
     #[inline]
     pub(crate) fn given_atol(&self, component: usize) -> Option<f64> {
-        let own = self.atol_some.iter().rfind(|some| some.0 == component).map(|some| some.1);
-        let listed = || self.atol_each.as_ref()?.get(component).copied();
-        match own.or_else(listed) {
-            None if component >= self.block => self.inherited_atol(component),
-            given => given.or(self.is_atol_given.then_some(self.atol)),
+        if component >= self.block {
+            return self.given_atol_in(component / self.block, component % self.block);
         }
+        self.own_atol(component).or(self.is_atol_given.then_some(self.atol))
     }
 
-    /// The atol that a sensitivity takes from its state.
-    #[inline(never)]
-    fn inherited_atol(&self, component: usize) -> Option<f64> {
-        let factor = self.atol_factors.get(component / self.block - 1)?;
-        Some(factor * self.given_atol(component % self.block)?)
+    /// The same for a sensitivity, which takes its state's unless it has its own.
+    #[inline]
+    pub(crate) fn given_atol_in(&self, block: usize, state: usize) -> Option<f64> {
+        self.own_atol(block * self.block + state).or_else(|| {
+            let of_state = self.own_atol(state).or(self.is_atol_given.then_some(self.atol));
+            Some(of_state? * self.atol_factors.get(block - 1)?)
+        })
+    }
+
+    #[inline]
+    fn own_atol(&self, component: usize) -> Option<f64> {
+        let own = self.atol_some.iter().rfind(|some| some.0 == component).map(|some| some.1);
+        own.or_else(|| self.atol_each.as_ref()?.get(component).copied())
     }
 
     pub(crate) fn check<X: State>(&self, initial: &X) -> Result<(), Error> {

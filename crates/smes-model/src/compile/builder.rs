@@ -243,7 +243,7 @@ impl Builder {
     }
 
     /// Compiles the graph. Every state must have its slope.
-    pub fn finish(self) -> Compiled {
+    pub fn finish(self, has_sensitivities: bool) -> Compiled {
         let Self {
             mut graph, parameters, initial, slopes, outputs, events, is_specialised, ..
         } = self;
@@ -252,7 +252,7 @@ impl Builder {
         let is_setup =
             |node: &&Instruction| node.op != Op::Input && graph.inputs_of(node.to) < graph::TIME;
         let setup = graph.nodes.iter().filter(is_setup).copied().collect();
-        let timing = timing(&mut graph, &slopes, &conditions);
+        let timing = timing(&mut graph, &slopes, &conditions, has_sensitivities);
         let jumps = graph.program([&slopes[..], &conditions].concat());
         let slopes = graph.program(slopes);
         Compiled {

@@ -15,8 +15,13 @@ pub(super) fn gates(
     graph: &mut Graph,
     (code, conditions): (&[Instruction], &[Register]),
     [varying, moving, free]: [&Shapes; 3],
+    has_sensitivities: bool,
 ) -> (Vec<Instruction>, bool) {
-    let lone_kinks = lone_kinks(graph, (code, conditions), varying, moving);
+    // At any kink the slopes of sensitivities jump.
+    let lone_kinks = match has_sensitivities {
+        true => HashSet::default(),
+        false => lone_kinks(graph, (code, conditions), varying, moving),
+    };
     let exponents = exponents(graph, code, varying);
     let (mut gates, mut is_complete) = (Vec::new(), true);
     for &node in code {

@@ -29,7 +29,12 @@ pub(crate) struct Watched {
 }
 
 /// `slopes` are the equations' results, and `conditions` the events'.
-pub(super) fn timing(graph: &mut Graph, slopes: &[Register], conditions: &[Register]) -> Timing {
+pub(super) fn timing(
+    graph: &mut Graph,
+    slopes: &[Register],
+    conditions: &[Register],
+    has_sensitivities: bool,
+) -> Timing {
     let roots = [slopes, conditions].concat();
     let code = graph.code(&roots, |_| true);
     // A state with x′ = 0 only keeps what events give it, such as the time of the last spike.
@@ -46,7 +51,8 @@ pub(super) fn timing(graph: &mut Graph, slopes: &[Register], conditions: &[Regis
     let (timed, free) = (shapes(Some(TIME), &clocks), shapes(None, &others));
     let varying = shapes(Some(TIME), &rates);
 
-    let (gates, is_complete) = gates(graph, (&code, conditions), [&varying, &moving, &free]);
+    let (gates, is_complete) =
+        gates(graph, (&code, conditions), [&varying, &moving, &free], has_sensitivities);
     let watched = watch(graph, &gates);
     let is_input_in_loop = |&node: &Instruction| {
         graph.inputs_of(node.to) & INDICES != 0

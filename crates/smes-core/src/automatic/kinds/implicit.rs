@@ -162,7 +162,9 @@ impl<X: State> StepKind<X> for ImplicitStep<X> {
         if !self.is_possible() || outlook.is_present {
             return None;
         }
-        let (risk, step_cost) = (STEPS_RISKED * self.cost + self.setup, self.cost / SURELY_LONGER);
+        // Sensitivities repeat each fast eigenvalue in a chain, which holds damped steps down.
+        let longer = if shared.scale.has_sensitivities() { LONGER } else { SURELY_LONGER };
+        let (risk, step_cost) = (STEPS_RISKED * self.cost + self.setup, self.cost / longer);
         if outlook.is_stability_limited {
             return self
                 .against_stability(shared, outlook, risk)

@@ -75,7 +75,7 @@ impl<X: State> Newton<X> {
             Box::new(Self {
                 stages: Collocation::new(site.x),
                 matrix,
-                defects: Defects::new(site.x),
+                defects: Defects::new(site.x, scale.has_sensitivities()),
                 growth: GrowingModes::new(scale.order()),
                 fits: true,
                 wants_jacobian: false,
@@ -156,7 +156,9 @@ impl<X: State> Newton<X> {
             let (of_states, of_sensitivities) =
                 self.defects.inverse_goals.split_at(shared.scale.order());
             let size = self.stages.correction(0, of_states);
-            if let Some(previous) = previous.replace(size) {
+            // While the sensitivities catch up, the states' corrections may be rounding.
+            let is_telling = |previous: &f64| of_sensitivities.is_empty() || *previous > NEGLIGIBLE;
+            if let Some(previous) = previous.replace(size).filter(is_telling) {
                 rate = size / previous;
                 self.rate = self.rate.max(rate);
             }

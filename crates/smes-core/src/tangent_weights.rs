@@ -1,0 +1,70 @@
+//! Two ways in which sensitivities are weighed otherwise than states.
+//!
+//! **Spikes.** If a parameter shifts a fast transition in time, the sensitivity is that shift times F: huge during
+//! the transition, and ordinary again after it. An error in proportion to the huge value would stay, and
+//! swamp the ordinary one. So a sensitivity counts as at most a few times its mean size so far.
+//!
+//! **Rounding.** A fast state's rounding δ moves its derivative by the time constant ε by δ/ε. No step can
+//! be held to less, so the weight has a floor where such noise has been measured.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+/// Growth like eᵏᵗ or tᵏ stays within this many times its mean while kt, or k, does.
+const ORDINARY: f64 = 30.0;
+
+/// No error is asked to be below this share of the value: rounding would decide the estimate.
+const LEAST_SHARE: f64 = 1e-13;
+
+/// A floor sinks by this factor in each step, until noise is measured again.
+const FADING: f64 = 0.95;
+
+#[derive(Debug)]
+pub(crate) struct TangentWeights {
+    floors: Vec<f64>,
+    /// Each sensitivity's mean modulus, over the time `elapsed`.
+    means: Vec<f64>,
+    elapsed: f64,
+    is_inside_one: bool,
+}
+
+impl TangentWeights {
+    pub fn new(count: usize) -> Self {
+        Self {
+            floors: vec![0.0; count],
+            means: vec![0.0; count],
+            elapsed: 0.0,
+            is_inside_one: false,
+        }
+    }
+
+    /// Takes a step `h` that ended at these `values`.
+    pub fn pass(&mut self, h: f64, values: impl Iterator<Item = f64>) {
+        (self.elapsed, self.is_inside_one) = (self.elapsed + h, false);
+        self.floors.iter_mut().for_each(|floor| *floor *= FADING);
+        for (mean, value) in self.means.iter_mut().zip(values) {
+            *mean += (value.abs() - *mean) * (h / self.elapsed);
+            self.is_inside_one |= value.abs() > ORDINARY * *mean;
+        }
+    }
+
+    /// A jump starts a transient with a history of its own, unless it falls into a spike.
+    pub fn restart(&mut self) {
+        self.elapsed = if self.is_inside_one { self.elapsed } else { 0.0 };
+    }
+
+    /// Takes the `noise` in the sensitivity with this `index` and `value`. False if that is no more than
+    /// its own rounding.
+    pub fn raise_floor(&mut self, index: usize, value: f64, noise: f64) -> bool {
+        let counts = noise.is_finite() && noise > LEAST_SHARE * value.abs();
+        self.floors[index] = self.floors[index].max(if counts { noise } else { 0.0 });
+        counts
+    }
+
+    /// What a sensitivity's weight has beside its atol.
+    #[inline]
+    pub fn weight(&self, index: usize, value: f64, rtol: f64) -> f64 {
+        let most = if self.elapsed > 0.0 { ORDINARY * self.means[index] } else { f64::INFINITY };
+        (rtol * value.abs().min(most)).max(rtol.min(LEAST_SHARE) * value.abs()) + self.floors[index]
+    }
+}
