@@ -26,7 +26,7 @@
 //! | add switches, resets and controllers | [`Problem::change_when`], [`Problem::with_input`] |
 //! | prove stability and choose parameters | the module `analysis` |
 //! | draw regions and trajectories | the module `plot` |
-//! | run thousands of variants | the module `ensemble` |
+//! | run thousands of variants, or differentiate by parameters | the module `ensemble` |
 //! | load an XPPAUT `.ode` file | the module `model` |
 //!
 //! # Features
@@ -68,7 +68,9 @@ pub use smes_core::{
 #[doc = include_str!("../../docs/implicit.md")]
 #[doc = include_str!("../../docs/ensembles.md")]
 #[doc = include_str!("../../docs/events.md")]
+#[doc = include_str!("../../docs/figures.md")]
 #[doc = include_str!("../../docs/model-format.md")]
+#[doc = include_str!("../../docs/sensitivities.md")]
 #[doc = include_str!("../../docs/parameters.md")]
 #[doc = include_str!("../../docs/stability.md")]
 #[doc = include_str!("../../docs/stepping.md")]

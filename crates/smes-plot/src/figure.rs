@@ -125,7 +125,9 @@ impl Figure {
     ///
     /// If the encoder fails.
     pub fn to_png(&self) -> Result<Vec<u8>, Error> {
-        let png = PngBackend::new().with_scale(2.0).render_scene(&scene(&self.look, &self.panels));
+        let mut scene = scene(&self.look, &self.panels);
+        crate::dashes::cut(&mut scene);
+        let png = PngBackend::new().with_scale(2.0).render_scene(&scene);
         png.map_err(|message| Error::Encoding { message })
     }
 

@@ -5,6 +5,7 @@
 
 mod axis;
 mod charts;
+mod dashes;
 mod error;
 mod figure;
 mod file;
