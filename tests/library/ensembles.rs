@@ -1,9 +1,9 @@
 //! Ensembles: lanes and threads change nothing, and failures stay apart.
 
-use smes::SchemeKind::{Plain, Projective, Stabilized};
+use smes::SchemeKind::{Multirate, Plain, Projective, Stabilized};
 use smes::analysis::Planner;
 use smes::ensemble::{Ensemble, Family, Real};
-use smes::{Error, Rk4};
+use smes::{Error, Output, Rk4};
 
 use crate::support::*;
 
@@ -121,5 +121,68 @@ fn the_extreme_members_are_found_anywhere_in_a_long_list_on_any_threads() {
             extremes.map(|mut member| member.solve().unwrap().end_state()[0]).collect();
         assert!([0.0, 4500.0, 9000.0, 9999.0].iter().all(|y| chosen.contains(y)), "{chosen:?}");
         assert!(chosen.len() <= 7, "{chosen:?}");
+    }
+}
+
+#[test]
+fn trajectories_in_lanes_have_the_bits_of_scalar_runs() {
+    let times = [2.0, 0.3, 0.3 + 1e-6, 0.45, 0.6, 0.9, 1.234, 1.99];
+    for (scheme, rate) in [
+        (scheme(Projective, "rk4", 0.3, 1e-6 / 0.3, 3), 1e6),
+        (scheme(Stabilized, "heun", 0.1, 0.1, 6), 100.0),
+        (scheme(Plain, "bs3", 0.07, 0.0, 0), 5.0),
+    ] {
+        let ensemble = forced(70, rate);
+        let all = ensemble.trajectories_with(scheme.clone(), times).unwrap();
+        assert!(all.times().is_sorted() && all.members().len() == 70);
+        for (member, rows) in all.members().enumerate() {
+            let mut alone = ensemble.problem(member).unwrap().output(Output::At(times.into()));
+            assert_eq!(rows.unwrap(), alone.solve_with(scheme.clone()).unwrap().states());
+        }
+    }
+}
+
+/// y = 1 / (1 − at), which rises with a.
+#[test]
+fn trajectories_reduce_to_a_mean_and_quantiles_but_never_hide_a_failure() {
+    let rates = [-1.0, -4.0, -2.0, -3.0, 1.0];
+    let ensemble = Ensemble::new(Riccati, 0.0..=2.0, rates.map(|a| ([1.0, 1.0], [a, 0.0, 1e6])));
+    let all = ensemble.trajectories([1.0, 2.0]).unwrap();
+    assert!(all.mean().unwrap_err().to_string().contains("without_failures"));
+    let all = all.without_failures();
+    let at_one = [all.mean(), all.quantile(0.0), all.quantile(0.5), all.quantile(1.0)];
+    let exact = [(1.0 / 2.0 + 1.0 / 3.0 + 1.0 / 4.0 + 1.0 / 5.0) / 4.0, 0.2, 7.0 / 24.0, 0.5];
+    assert!(error(&at_one.map(|rows| rows.unwrap()[0][0]), &exact) < 1e-5);
+    assert!(all.quantile(50.0).is_err() && ensemble.trajectories([3.0]).is_err());
+}
+
+#[test]
+fn a_multirate_plan_serves_members_whose_rates_differ_tenfold() {
+    let members = (0..=90).map(|index| ([1.0, 1.0], [-1.0, 0.0, 1e6 + 1e5 * f64::from(index)]));
+    let ensemble = Ensemble::new(Riccati, 0.0..=2.0, members);
+    let plan =
+        |kind| Planner::new(Rk4).kind(kind).error(1e-5).for_problems(&mut ensemble.extremes());
+    let (multirate, projective) = (plan(Multirate).unwrap(), plan(Projective).unwrap());
+    assert!(2.0 * multirate.cost() < projective.cost());
+    for end in ensemble.solve_with(multirate.scheme()) {
+        assert!(error(end.unwrap().state(), &[1.0 / 3.0; 2]) < 1e-5);
+    }
+}
+
+#[test]
+fn a_large_family_fits_its_workers_stacks() {
+    struct Decays;
+
+    impl Family<1000, 1> for Decays {
+        #[inline(always)]
+        fn derivative<T: Real>(&self, _: f64, x: &[T; 1000], &[k]: &[T; 1], dx: &mut [T; 1000]) {
+            dx.iter_mut().zip(x).for_each(|(dx, &x)| *dx = -k * x);
+        }
+    }
+
+    let ensemble = Ensemble::new(Decays, 0.0..=1.0, (0..40).map(|_| ([1.0; 1000], [1.0])));
+    let fixed = ensemble.solve_with(smes::Plain::<Rk4>::new(0.05).unwrap());
+    for end in ensemble.solve().iter().chain(&fixed) {
+        assert!(error(end.as_ref().unwrap().state(), &[(-1.0_f64).exp(); 1000]) < 1e-5);
     }
 }

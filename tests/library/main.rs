@@ -20,6 +20,7 @@ mod random_systems;
 mod regions;
 mod runs;
 mod schemes;
+mod sensitivities;
 mod small_states;
 mod split;
 mod stability_properties;

@@ -2,7 +2,7 @@
 
 use smes::SchemeKind::{Plain, Projective, Stabilized};
 use smes::analysis::Stability;
-use smes::plot::{Error, Figure, Panel};
+use smes::plot::{Error, Figure, Layout, Panel, TimeSeries};
 
 use crate::support::*;
 
@@ -124,4 +124,58 @@ fn a_figure_is_saved_whole_or_its_path_is_named() {
             .to_string()
             .contains("the component is 2")
     );
+}
+
+fn waves(sizes: impl IntoIterator<Item = f64>) -> TimeSeries {
+    sizes.into_iter().enumerate().fold(TimeSeries::new(), |all, (index, size)| {
+        let points = (1..50).map(f64::from).map(|t| (t, size * (t / 7.0 + index as f64).sin()));
+        all.line(format!("u{index}"), points)
+    })
+}
+
+#[test]
+fn series_are_stacked_where_their_scales_differ_and_many_become_a_heat_map() {
+    let panels = |series: TimeSeries| {
+        let texts = texts(&series.figure().unwrap().lettered());
+        texts.iter().filter(|text| text.starts_with('(') && text.len() == 3).count()
+    };
+    assert_eq!(panels(waves([1.0, 1e-5, 2.0, 1e4])), 3);
+    assert_eq!(panels(waves([1.0, 5.0, 2.0]).layout(Layout::Stacked)), 3);
+    assert!(panels(waves([1.0, 5.0, 2.0])) <= 1);
+    assert!(panels(waves([1.0, 1e-5]).layout(Layout::Overlay)) <= 1);
+    let many = |layout| waves([1.0; 40]).layout(layout).figure().unwrap();
+    assert!(many(Layout::Automatic) == many(Layout::HeatMap));
+    assert!(many(Layout::Automatic) != many(Layout::Overlay));
+}
+
+#[test]
+fn twenty_lines_all_differ_and_the_first_need_no_colour() {
+    let svg = waves([1.0; 20]).figure().unwrap().to_svg();
+    let document = roxmltree::Document::parse(&svg).unwrap();
+    let lines =
+        document.descendants().filter(|node| node.attribute("d").is_some_and(|d| d.len() > 300));
+    let pens: Vec<_> =
+        lines.map(|node| (node.attribute("stroke"), node.attribute("stroke-dasharray"))).collect();
+    assert_eq!(pens.iter().collect::<std::collections::HashSet<_>>().len(), 20);
+    assert!((1..5).all(|line| pens[..line].iter().all(|other| other.1 != pens[line].1)));
+}
+
+#[test]
+fn a_figure_takes_limits_a_size_and_names_and_is_saved_as_pdf() {
+    let figure = waves([1.0, 2.0]).figure().unwrap().legend(["prey & co", "predators"]);
+    let limited = |from, to| figure.clone().map_panels(|_, panel| panel.x_limits(from..=to));
+    let figure = limited(100.0, 500.0).unwrap().size(480.0, 320.0).unwrap();
+    let (texts, svg) = (texts(&figure), figure.to_svg());
+    assert!(has(&texts, "prey & co") && has(&texts, "300") && !has(&texts, "u0"), "{texts:?}");
+    assert!(svg.contains(r#"width="480""#) && svg.contains(r#"height="320""#));
+    assert!(figure.to_pdf().unwrap().starts_with(b"%PDF"));
+    assert!(limited(2.0, 1.0).is_err() && figure.size(0.0, 320.0).is_err());
+}
+
+/// Euler's method is stable to −2, and the classical one to −2.785.
+#[test]
+fn an_eigenvalue_names_the_schemes_that_are_stable_on_it() {
+    let schemes = ["euler", "rk4"].map(|name| Stability::of(&scheme(Plain, name, 1.0, 0.0, 0)));
+    let texts = texts(&Figure::region(&schemes, &[(-2.5).into()]).unwrap());
+    assert!(has(&texts, "stable only for") && !has(&texts, "unstable"), "{texts:?}");
 }

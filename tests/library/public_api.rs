@@ -650,3 +650,51 @@ fn multirate() -> Result<(), Box<dyn std::error::Error>> {
     assert!(LinearSystem::new(a11, a12, a21, a22, 1e-6)?.spectral_radius(&scheme)? < 1.0);
     Ok(())
 }
+
+#[test]
+fn studies() -> Result<(), Box<dyn std::error::Error>> {
+    use smes::ensemble::{By, Dual, Ensemble, Family, Real, Sensitivities, Trajectories};
+    use smes::plot::{Dash, Layout, Marker, TimeSeries};
+
+    #[derive(Clone, Copy)]
+    struct Decay;
+
+    impl Family<1, 1> for Decay {
+        fn derivative<T: Real>(&self, _: f64, &[x]: &[T; 1], &[k]: &[T; 1], dx: &mut [T; 1]) {
+            *dx = [-k * x];
+        }
+    }
+
+    let sensitivities = Sensitivities::new(Decay, [By::Parameter(0), By::Initial(0)]).change_when(
+        smes::Crossing::Rising,
+        |t: Dual, _, _| t - 0.5,
+        |_, [x], &[k]| *x += k,
+    );
+    let solution = sensitivities.problem([1.0], [1.0], 0.0..=1.0).solve()?;
+    assert_eq!(solution.end_state().len(), 3);
+    let model = smes::model::Model::parse("par k=1\nw=k*x\nx'=-w")?;
+    let model = model.with_sensitivities(["k"])?.with_output("w")?;
+    assert!(model.sensitivities().eq(["k"]) && model.outputs().eq(["w", "dw/dk"]));
+
+    let ensemble = Ensemble::new(Decay, 0.0..=1.0, [([1.0], [1.0])]);
+    let all: Trajectories<1> = ensemble.trajectories([0.5])?.without_failures();
+    let _: (&[f64], Vec<[f64; 1]>, Vec<[f64; 1]>) = (all.times(), all.mean()?, all.quantile(0.5)?);
+    let fixed = ensemble.trajectories_with(smes::Plain::<Rk4>::new(0.1)?, [0.5])?;
+    assert_eq!(fixed.members().len(), fixed.ends().len());
+
+    let series = TimeSeries::of(&solution, &[(0, "x")])?.line("y", [(1.0, 1.0)]);
+    let series = series.band("y", [(1.0, 0.5, 2.0)]).log_t().log_y();
+    for layout in [Layout::Automatic, Layout::Overlay, Layout::Stacked, Layout::HeatMap] {
+        let figure = series.clone().layout(layout).figure()?.stacked().lettered().legend(["a"]);
+        let dashes = [Dash::Solid, Dash::Dashed, Dash::Dotted, Dash::DashDot, Dash::Long];
+        let figure =
+            figure.dashes(dashes).markers([Marker::Circle, Marker::Square, Marker::Triangle]);
+        let figure =
+            figure.markers([Marker::Diamond, Marker::DownTriangle, Marker::Cross, Marker::Plus]);
+        let limit = |_, panel: smes::plot::Panel| {
+            panel.x_limits(0.1..=1.0).y_limits(0.1..=1.0).band("", [])
+        };
+        assert!(!figure.size(400.0, 300.0)?.map_panels(limit)?.to_pdf()?.is_empty());
+    }
+    Ok(())
+}

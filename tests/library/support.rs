@@ -97,6 +97,10 @@ pub fn model(name: &str, set: &str) -> Sample {
                 0.161 * (a - c),
             ]
         }),
+        "tmdd" => small([100.0, 0.0, 5.0, 0.0], 80.0, |_, [d, p, r, c]| {
+            let bind = 100.0 * d * r - c;
+            [0.25 * p - 0.3 * d - bind, 0.2 * d - 0.25 * p, 5.0 - r - bind, bind - 2.0 * c]
+        }),
         "hires" => small([1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0057], 321.8122, hires),
         _ => panic!("no model {name}"),
     }

@@ -63,14 +63,13 @@ pub fn oscillators(initial: &[f64], end: f64) -> Vec<f64> {
 }
 
 /// The same idea with φ = y + εz, where z = −ky up to ε.
-pub fn adaptive_control(a: f64) -> Vec<f64> {
-    const EPS: f64 = 1e-6;
-    let y = |x: &[f64]| x[0] * (1.0 + EPS * x[1]);
+pub fn adaptive_control([a, eps]: [f64; 2]) -> Vec<f64> {
+    let y = |x: &[f64]| x[0] * (1.0 + eps * x[1]);
     let end = runge_kutta(vec![1.0, 0.0], 5.0, REDUCED_STEPS, |x, dx| {
         dx.copy_from_slice(&[(a - x[1]) * y(x), y(x) * y(x)]);
     });
     let (y, k) = (y(&end), end[1]);
-    vec![y, k, -k * y + EPS * (y.powi(3) + k * (a - k) * y)]
+    vec![y, k, -k * y + eps * (y.powi(3) + k * (a - k) * y)]
 }
 
 fn plus(x: &[f64], h: f64, slope: &[f64]) -> Vec<f64> {
@@ -101,5 +100,5 @@ fn runge_kutta(
 
 #[test]
 fn the_reduction_agrees_with_the_table() {
-    assert!(error(&adaptive_control(-1.0), &tabulated("adaptive_control", 5.0)) < 1e-11);
+    assert!(error(&adaptive_control([-1.0, 1e-6]), &tabulated("adaptive_control", 5.0)) < 1e-11);
 }

@@ -7,6 +7,7 @@ mod measure;
 mod models;
 mod problems;
 mod report;
+mod sensitivities;
 mod solvers;
 mod split;
 
@@ -46,7 +47,7 @@ struct Arguments {
 }
 
 fn problem_names() -> Vec<&'static str> {
-    [&SMALL[..], &KINETICS, &LARGE].concat()
+    [&SMALL[..], &KINETICS, &LARGE, &["sensitivities"]].concat()
 }
 
 fn main() -> ExitCode {
@@ -80,6 +81,7 @@ fn run(arguments: Arguments) -> Result<(), Box<dyn Error>> {
     }
     if !others.is_empty() {
         report::print_ratios(&others);
+        sensitivities::print(&others);
         report::draw(&others, "target/figures".as_ref())?;
     }
     Ok(())
@@ -89,7 +91,7 @@ fn rows(name: &str, solvers: &Choice) -> Vec<Row> {
     eprintln!("measuring {name}");
     let (eps, run) = (black_box(1e-6), (name, solvers));
     match name {
-        "adaptive_control" => tabulated(run, problems::adaptive_control(-1.0)),
+        "adaptive_control" => tabulated(run, problems::adaptive_control([-1.0, eps])),
         "kaps" => tabulated(run, Case::new(Kaps { eps }, [1.0, 1.0], 1.0)),
         "cubic" => tabulated(run, Case::new(Cubic { eps }, [1.0, 1.0], 2.0)),
         "michaelis_menten" => tabulated(run, Case::new(MichaelisMenten { eps }, [1.0, 0.0], 10.0)),
@@ -114,7 +116,9 @@ fn rows(name: &str, solvers: &Choice) -> Vec<Row> {
         "bruss_2d" => computed(run, Brusselator2d::case(), exact::brusselator_2d),
         "bodies" => split::rows(name, 0.0, solvers),
         "bodies_spread" => split::rows(name, 9.0, solvers),
-        _ => ensemble::rows(solvers),
+        "ensemble" => ensemble::rows(name, 0.0, solvers),
+        "ensemble_spread" => ensemble::rows(name, 9.0, solvers),
+        _ => sensitivities::rows(solvers),
     }
 }
 

@@ -73,9 +73,7 @@ impl From<io::Error> for Exit {
 impl Exit {
     /// The solver's `error`, told in these words.
     pub fn of_solver(error: &smes::Error, message: String) -> Self {
-        use smes::Error::{InitialState, Setting, Tableau};
-        let is_refusal = matches!(error, Setting { .. } | Tableau(_) | InitialState { .. });
-        if is_refusal { Self::Refused(message) } else { Self::Failed(message) }
+        if error.is_refusal() { Self::Refused(message) } else { Self::Failed(message) }
     }
 }
 

@@ -191,6 +191,11 @@ impl Error {
         if is_valid { Ok(()) } else { Err(Self::setting(name, value, remedy)) }
     }
 
+    /// Whether the input is at fault, and was refused before any work, as against a run that failed.
+    pub fn is_refusal(&self) -> bool {
+        matches!(self, Self::Setting { .. } | Self::Tableau(_) | Self::InitialState { .. })
+    }
+
     /// The error's text, with your own words in place of "component 2" and "event 0".
     ///
     /// ```

@@ -37,7 +37,7 @@ pub const SMALL: [&str; 8] = [
 pub const KINETICS: [&str; 2] = ["pollu", "orego"];
 
 /// The names of those with many states, or many members.
-pub const LARGE: [&str; 8] = [
+pub const LARGE: [&str; 9] = [
     "oscillators",
     "oscillators_5000",
     "heat",
@@ -46,4 +46,5 @@ pub const LARGE: [&str; 8] = [
     "bodies",
     "bodies_spread",
     "ensemble",
+    "ensemble_spread",
 ];

@@ -104,6 +104,6 @@ impl Oregonator {
     }
 }
 
-pub fn adaptive_control(a: f64) -> Case<AdaptiveControl, 3> {
-    Case::new(black_box(AdaptiveControl { a, eps: 1e-6 }), [1.0, 0.0, 0.0], 5.0)
+pub fn adaptive_control([a, eps]: [f64; 2]) -> Case<AdaptiveControl, 3> {
+    Case::new(black_box(AdaptiveControl { a, eps }), [1.0, 0.0, 0.0], 5.0)
 }

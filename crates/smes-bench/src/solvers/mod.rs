@@ -9,7 +9,7 @@ pub mod mristep;
 #[cfg(feature = "peers")]
 mod peers;
 
-use smes::{Automatic, Dp5, Output, Problem, Solver, State};
+use smes::{Output, Problem, State};
 
 use crate::deadline;
 use crate::problems::{Case, Equations, Structure};
@@ -22,10 +22,10 @@ type AnySlope<'f> = &'f dyn Fn(f64, &Vec<f64>, &mut Vec<f64>);
 /// Every solver of any problem.
 pub const NAMES: [&str; 12] = [
     "smes",
-    "smes dp5",
+    "smes 20 times",
     "smes margin 0",
     "smes two threads",
-    "smes rk4",
+    "smes multirate",
     "smes automatic",
     "numeris",
     "differential-equations",
@@ -44,13 +44,8 @@ const MOST_EVALUATIONS: u64 = 50_000_000;
 const MOST_DENSE: usize = 1000;
 
 pub fn all<E: Equations, const N: usize>() -> Vec<(&'static str, Solve<E, N>)> {
-    let mut solvers: Vec<(_, Solve<E, N>)> =
-        vec![("smes", |case, tolerance, end| ours(case, tolerance, end, Automatic::default()))];
-    if const { N <= 8 } {
-        solvers.push(("smes dp5", |case, tolerance, end| {
-            ours(case, tolerance, end, Automatic::new(Dp5).ok()?)
-        }));
-    }
+    #[cfg_attr(not(feature = "peers"), allow(unused_mut))]
+    let mut solvers: Vec<(_, Solve<E, N>)> = vec![("smes", ours)];
     #[cfg(feature = "peers")]
     if const { N <= MOST_DENSE } {
         solvers.push(("numeris", peers::rodas4));
@@ -74,19 +69,18 @@ fn ours<E: Equations, const N: usize>(
     case: &Case<E, N>,
     tolerance: f64,
     end: &mut [f64],
-    solver: impl Solver,
 ) -> Option<u64> {
     let (equations, tolerances) = (case.equations, (tolerance, tolerance * case.atol_share));
     if const { matches!(E::STRUCTURE, Structure::Small) } {
         let slope = move |_, x: &[f64; N], dx: &mut [f64; N]| equations.slope(x, dx);
-        ours_from(case.initial_array(), slope, case.end, tolerances, end, solver)
+        ours_from(case.initial_array(), slope, case.end, tolerances, end)
     } else {
         // Each type of F compiles the solver anew. Here F is too long to gain from inlining.
         let slope: AnySlope = &|_, x, dx| {
             deadline::check();
             equations.slope(x, dx);
         };
-        ours_from(case.initial.clone(), slope, case.end, tolerances, end, solver)
+        ours_from(case.initial.clone(), slope, case.end, tolerances, end)
     }
 }
 
@@ -96,14 +90,13 @@ fn ours_from<X: State<Scalar = f64>>(
     end_time: f64,
     (rtol, atol): (f64, f64),
     end: &mut [f64],
-    solver: impl Solver,
 ) -> Option<u64> {
     let solution = Problem::new(initial, 0.0..=end_time, slope)
         .rtol(rtol)
         .atol(atol)
         .max_evaluations(MOST_EVALUATIONS)
         .output(Output::End)
-        .solve_with(solver)
+        .solve()
         .ok()?;
     end.copy_from_slice(solution.end_state().components());
     Some(solution.stats().evaluations())

@@ -115,3 +115,21 @@ fn multirate() {
     assert_eq!(region["schemes"][0]["targets"], serde_json::json!([[-1e6, 0.0], [-5e5, 9e5]]));
     assert_eq!(region["schemes"][0]["has_every_island"], true);
 }
+
+#[test]
+fn studies() {
+    let folder = Folder::new("par a=1\nr=a*y\ny'=-r\naux w=2*y\ninit y=1\n@ total=1");
+    let columns = |line: &str| header(&folder.ok(line)).to_owned();
+    assert_eq!(columns("run m.ode --sensitivities a,y"), "t,y,w,dy/da,dw/da,dy/dy,dw/dy");
+    assert_eq!(columns("sweep m.ode --vary a=1,2 --every 0.5 --columns r"), "a,status,t,r");
+    let look = "--log-x --log-y --x-limits 0.1:1 --y-limits 0.1:9 --size 400x300 --title T --legend A \
+                --dashes solid,dashed,dotted,dash-dot,long --letters \
+                --markers circle,square,triangle,diamond,down-triangle,cross,plus";
+    for layout in ["overlay", "stacked", "heat-map"] {
+        folder.ok(&format!("run m.ode --at 0.1:1:3:log --plot f.pdf --layout {layout} {look}"));
+    }
+    folder.ok(&format!(
+        "sweep m.ode --vary a=1:2:9 --at 0:1:3 --plot f.svg --band --stats s.json {look}"
+    ));
+    assert_has_keys(&folder.json("s.json"), "notices");
+}

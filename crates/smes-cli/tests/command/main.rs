@@ -13,4 +13,5 @@ mod options;
 mod processes;
 #[cfg(unix)]
 mod signals;
+mod studies;
 mod support;

@@ -139,6 +139,11 @@ impl<'a, X, S, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
         self.add((crossing, Effect::Change), Box::new(watched), Some(Box::new(action)))
     }
 
+    /// The number that the next event will get. A model's problem has events for its switches too.
+    pub fn next_event(&self) -> usize {
+        self.events.event_count()
+    }
+
     /// Gives the problem the type that it has with events, so that a loop can add them.
     pub fn with_events(self) -> Problem<X, S, Events<'a, X, S>> {
         let Self { initial, system, events, settings } = self;

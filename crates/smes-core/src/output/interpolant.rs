@@ -1,5 +1,6 @@
 //! The solution between its points.
 
+use alloc::borrow::Cow;
 use alloc::vec::Vec;
 use core::fmt::{self, Debug, Formatter};
 use core::ops::RangeInclusive;
@@ -105,9 +106,9 @@ impl Span {
 /// # Ok::<(), smes::Error>(())
 /// ```
 pub struct Interpolant<'r, X: State> {
-    pub(crate) curves: &'r Curves<X>,
+    pub(crate) curves: Cow<'r, Curves<X>>,
     pub(crate) span: (f64, f64),
-    pub(crate) like: &'r X,
+    pub(crate) like: Cow<'r, X>,
     pub(crate) non_negative: &'r [usize],
 }
 
@@ -123,7 +124,7 @@ impl<X: State> Interpolant<'_, X> {
     ///
     /// If `time` is outside the [`span`](Self::span).
     pub fn at(&self, time: f64) -> Result<X, Error> {
-        let ((start, end), mut x) = (self.span, self.like.clone());
+        let ((start, end), mut x) = (self.span, X::clone(&self.like));
         if !((start.min(end)..=start.max(end)).contains(&time) && self.curves.read(time, &mut x)) {
             return Err(Error::OutsideSolution { time, start, end });
         }
@@ -149,6 +150,41 @@ impl<X: State> Interpolant<'_, X> {
         }
         let floor = if self.non_negative.contains(&component) { 0.0 } else { f64::NEG_INFINITY };
         Ok(least.max(floor)..=greatest.max(floor))
+    }
+
+    /// The polynomials that it consists of, to store them: each one's start, its signed length, and its
+    /// terms. Each holds until the next starts.
+    ///
+    /// The terms are states c₀, c₁, … one after another, in c₀ + θ(c₁ + (1 − θ)(c₂ + θ(c₃ + …))), where
+    /// θ is the share of the length.
+    pub fn pieces(&self) -> impl Iterator<Item = (f64, f64, &[X::Scalar])> {
+        self.curves.spans.iter().enumerate().map(|(index, span)| {
+            let terms = &self.curves.terms[span.first_term..self.curves.end_of_terms(index)];
+            (span.start, span.length, terms)
+        })
+    }
+
+    /// An interpolant over `span` from stored [`pieces`](Self::pieces), in the order of the run, for states
+    /// of the shape of `like`. It raises no state to 0.
+    ///
+    /// # Errors
+    ///
+    /// If the terms of a piece are no whole number of states.
+    pub fn from_pieces(
+        like: X,
+        span: RangeInclusive<f64>,
+        pieces: impl IntoIterator<Item = (f64, f64, impl AsRef<[X::Scalar]>)>,
+    ) -> Result<Self, Error> {
+        let mut curves = Curves::with_capacity((0, 0), &like);
+        for (start, length, terms) in pieces {
+            let count = terms.as_ref().len();
+            let is_whole = count > 0 && count.is_multiple_of(like.components().len());
+            Error::check(is_whole, "a piece's number of terms", count as f64, "give whole states")?;
+            curves.spans.push(Span { start, length, first_term: curves.terms.len() });
+            curves.terms.extend_from_slice(terms.as_ref());
+        }
+        let (curves, like) = (Cow::Owned(curves), Cow::Owned(like));
+        Ok(Self { curves, span: span.into_inner(), like, non_negative: &[] })
     }
 }
 

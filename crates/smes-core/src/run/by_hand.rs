@@ -1,5 +1,6 @@
 //! A run as a value, which can be stepped, paused, changed and continued.
 
+use alloc::borrow::Cow;
 use alloc::boxed::Box;
 use core::borrow::Borrow;
 use core::fmt::{self, Debug, Formatter};
@@ -268,9 +269,9 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'_, X,
         let LatestStep { curves, span } = self.driver.latest_step.as_ref()?;
         let non_negative = &self.ledger.settings.non_negative;
         (!curves.is_empty()).then_some(Interpolant {
-            curves,
+            curves: Cow::Borrowed(curves),
             span: *span,
-            like: self.state(),
+            like: Cow::Borrowed(self.state()),
             non_negative,
         })
     }

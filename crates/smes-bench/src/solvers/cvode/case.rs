@@ -113,9 +113,8 @@ pub fn solve<E: Equations, const N: usize, const PRECONDITIONED: bool>(
     // SAFETY: all callbacks take this `Data`, and vectors of N numbers.
     let has_succeeded = unsafe {
         let slope: (CVRhsFn, _) = (Some(slope::<E, N>), (&raw mut data).cast());
-        integrate(slope, 0.0..=case.end, tolerances, state, |memory, x, context| {
-            linear_solver::<E, N, PRECONDITIONED>(memory, x, context)
-        })
+        let set_up = |memory, x, context| linear_solver::<E, N, PRECONDITIONED>(memory, x, context);
+        integrate(slope, 0.0..=case.end, tolerances, state, set_up, drop)
     };
     has_succeeded.then_some(data.evaluations)
 }

@@ -5,7 +5,9 @@
 mod case;
 mod model;
 mod run;
+mod sensitivities;
 
 pub use case::solve;
 pub use model::solve_model;
 pub use run::slice;
+pub use sensitivities::differentiate;

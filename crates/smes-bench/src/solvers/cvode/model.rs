@@ -9,16 +9,32 @@ use sundials_sys::*;
 use super::run::{integrate, slice};
 use crate::deadline;
 
-struct Data<'e> {
-    equations: &'e mut Equations,
+pub(super) struct Data<'e> {
+    pub equations: &'e mut Equations,
     /// F takes `Vec`s, which must not point into CVODE's memory, so both are copied.
-    x: Vec<f64>,
-    dx: Vec<f64>,
+    pub x: Vec<f64>,
+    pub dx: Vec<f64>,
     evaluations_left: u64,
 }
 
+impl<'e> Data<'e> {
+    pub fn new(problem: &'e mut ModelProblem) -> Self {
+        Self {
+            evaluations_left: problem.settings().max_evaluations(),
+            x: problem.initial_state().clone(),
+            dx: problem.initial_state().clone(),
+            equations: problem.system_mut(),
+        }
+    }
+}
+
 /// Returns 1 to have the step retried shorter, and −1 to end the run.
-unsafe extern "C" fn slope(t: f64, x: N_Vector, dx: N_Vector, data: *mut c_void) -> c_int {
+pub(super) unsafe extern "C" fn slope(
+    t: f64,
+    x: N_Vector,
+    dx: N_Vector,
+    data: *mut c_void,
+) -> c_int {
     // SAFETY: CVODE passes its own distinct vectors, and the `Data` that `solve_model` registered.
     let data = unsafe { &mut *data.cast::<Data>() };
     let (x, dx) = unsafe { (slice(x, data.x.len()), slice(dx, data.x.len())) };
@@ -39,29 +55,29 @@ unsafe extern "C" fn slope(t: f64, x: N_Vector, dx: N_Vector, data: *mut c_void)
 /// that succeeded.
 pub fn solve_model(problem: &mut ModelProblem, tolerances: (f64, f64), end: &mut [f64]) -> bool {
     end.copy_from_slice(problem.initial_state());
-    let (span, states) = (problem.settings().span(), end.len() as sunindextype);
-    let mut data = Data {
-        evaluations_left: problem.settings().max_evaluations(),
-        equations: problem.system_mut(),
-        x: end.into(),
-        dx: end.into(),
-    };
-    let stop = *span.end();
+    let span = problem.settings().span();
+    let (mut data, stop) = (Data::new(problem), *span.end());
     // SAFETY: `slope` takes this `Data`, whose vectors are as long as the state.
     unsafe {
-        integrate(
-            (Some(slope), (&raw mut data).cast()),
-            span,
-            tolerances,
-            end,
-            |memory, x, context| {
-                // A model may switch, or leave its domain, just past the end.
-                CVodeSetStopTime(memory, stop);
-                let matrix = SUNDenseMatrix(states, states, context);
-                let solver = SUNLinSol_Dense(x, matrix, context);
-                CVodeSetLinearSolver(memory, solver, matrix);
-                (matrix, solver)
-            },
-        )
+        let set_up = |memory, x, context| dense_solver(memory, x, context, stop);
+        integrate((Some(slope), (&raw mut data).cast()), span, tolerances, end, set_up, drop)
+    }
+}
+
+/// # Safety
+/// `memory` is an initialised solver for the vector `x`, both of `context`.
+pub(super) unsafe fn dense_solver(
+    memory: *mut c_void,
+    x: N_Vector,
+    context: SUNContext,
+    stop: f64,
+) -> (SUNMatrix, SUNLinearSolver) {
+    unsafe {
+        // A model may switch, or leave its domain, just past the end.
+        CVodeSetStopTime(memory, stop);
+        let matrix = SUNDenseMatrix(N_VGetLength(x), N_VGetLength(x), context);
+        let solver = SUNLinSol_Dense(x, matrix, context);
+        CVodeSetLinearSolver(memory, solver, matrix);
+        (matrix, solver)
     }
 }

@@ -16,7 +16,8 @@ pub unsafe fn slice<'v>(vector: N_Vector, length: usize) -> &'v mut [f64] {
 }
 
 /// Integrates `state` in place, and tells whether that succeeded. `set_up` gets the solver's memory,
-/// the state and the context; it attaches a linear solver, and returns that and its matrix.
+/// the state and the context; it attaches a linear solver, and returns that and its matrix. `finish`
+/// gets the memory after the run.
 ///
 /// # Safety
 /// `slope`, and the callbacks that `set_up` registers, take `data` and vectors as long as `state`.
@@ -26,6 +27,7 @@ pub unsafe fn integrate(
     (rtol, atol): (f64, f64),
     state: &mut [f64],
     set_up: impl FnOnce(*mut c_void, N_Vector, SUNContext) -> (SUNMatrix, SUNLinearSolver),
+    finish: impl FnOnce(*mut c_void),
 ) -> bool {
     // SAFETY: every object is made here, used as CVODE's guide says, and freed after its last use.
     unsafe {
@@ -46,6 +48,7 @@ pub unsafe fn integrate(
         let (matrix, solver) = set_up(memory, x, context);
         let status = CVode(memory, *span.end(), x, &mut 0.0, CV_NORMAL);
         state.copy_from_slice(slice(x, state.len()));
+        finish(memory);
         CVodeFree(&mut memory);
         SUNLinSolFree(solver);
         SUNMatDestroy(matrix);

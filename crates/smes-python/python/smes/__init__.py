@@ -1,0 +1,63 @@
+"""Simulation of systems with fast and slow time scales.
+
+`solve_ivp` takes the place of SciPy's. A `Model` has named parameters, sensitivities and sweeps.
+`Stabilized`, `Projective` and `Multirate` make a fixed-step scheme of any `Tableau`; `plan` chooses
+one, and `Region` draws where it is stable. With SciPy installed, `Automatic` is one of its solvers.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from ._findings import Island, Proof, Verdict
+from ._ivp import solve_ivp
+from ._model import Model
+from ._native import VERSION as __version__
+from ._plan import Plan, eigenvalues, plan
+from ._region import Region
+from ._result import Interpolant, Result, SweepResult
+from ._schemes import Multirate, Plain, Projective, Scheme, Stabilized
+from ._system import Split
+from ._tableau import Tableau
+from ._tape import TraceError
+from ._values import Notice
+
+__all__ = [
+    "Interpolant",
+    "Island",
+    "Model",
+    "Multirate",
+    "Notice",
+    "Plain",
+    "Plan",
+    "Projective",
+    "Proof",
+    "Region",
+    "Result",
+    "Scheme",
+    "Split",
+    "Stabilized",
+    "SweepResult",
+    "Tableau",
+    "TraceError",
+    "Verdict",
+    "__version__",
+    "eigenvalues",
+    "plan",
+    "solve_ivp",
+]
+
+# Pickles then name no private module.
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__
+
+if TYPE_CHECKING:
+    from ._scipy import Automatic as Automatic
+else:
+
+    def __getattr__(name: str) -> Any:
+        """Imports SciPy only for those who ask for `Automatic`."""
+        if name != "Automatic":
+            raise AttributeError(f"module 'smes' has no attribute {name!r}")
+        from ._scipy import Automatic
+
+        return Automatic

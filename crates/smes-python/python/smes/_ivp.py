@@ -1,0 +1,134 @@
+"""`solve_ivp`, with SciPy's arguments."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._events import Given
+from ._options import Options
+from ._result import Result
+from ._run import Run
+from ._system import System
+from ._tape import TraceError
+from ._trace import trace as trace_function
+from ._values import warn
+
+# SciPy's options for things that smes finds by itself.
+NEEDLESS = {"jac", "jac_sparsity", "lband", "uband", "min_step"}
+
+
+def solve_ivp(
+    fun: Callable[..., Any],
+    t_span: ArrayLike,
+    y0: ArrayLike,
+    method: Any = None,
+    t_eval: ArrayLike | None = None,
+    dense_output: bool = False,
+    events: Given = None,
+    vectorized: bool = False,
+    args: Iterable[Any] | None = None,
+    *,
+    rtol: ArrayLike | None = None,
+    atol: ArrayLike | None = None,
+    first_step: float | None = None,
+    max_step: float | None = None,
+    max_evaluations: int | None = None,
+    breakpoints: ArrayLike | None = None,
+    explicit: bool = False,
+    trace: bool = True,
+    **options: Any,
+) -> Result:
+    """Solves y' = fun(t, y, *args) from y0, as `scipy.integrate.solve_ivp` does.
+
+    >>> result = solve_ivp(lambda t, y: [-y[1], (y[0] - y[1]) / 1e-6], (0, 1), [1, 0])
+    >>> print(f"{result.y[0, -1]:.4f}", result.traced)
+    0.3679 True
+
+    Args:
+        fun: The slopes, or a `Split`.
+        t_span: The start and the end. It may run backward, and with a terminal event to infinity.
+        y0: The initial state, real or complex.
+        method: A scheme, for fixed steps. None and SciPy's methods mean automatic steps.
+        t_eval: The times to give. By default, the ends of all steps.
+        dense_output: Whether the result has `sol`.
+        events: Functions of (t, y, *args) whose zeros are found. Their attribute `direction`
+            picks rising or falling ones, and `terminal` ends the run at the first or the n-th.
+        vectorized: Whether `fun` wants y as a column.
+        args: Further arguments for `fun` and the events.
+        rtol: The relative tolerance; 1e-6 by default. Of an array, the least counts.
+        atol: The absolute tolerance, for all states or for each. By default 1e-5 times the largest
+            size that a state has reached, and at most 1e-6.
+        first_step: The length to try first.
+        max_step: The longest step.
+        max_evaluations: The run fails rather than evaluate more often.
+        breakpoints: Times at which `fun` jumps, so that no step passes over them.
+        explicit: Rules implicit steps out.
+        trace: Whether to make a model of `fun` and run that. It is checked against real calls at
+            the start and along the solution. Turn this off if `fun` must see every call.
+        **options: SciPy's `jac`, `jac_sparsity`, `lband`, `uband` and `min_step` are ignored.
+
+    Returns:
+        The solution. A run that fails gives what it has, with `success` false and the reason.
+
+    Raises:
+        ValueError, TypeError: For bad arguments. An exception in `fun` comes back as itself.
+    """
+    check_unknown(options)
+    system = System(fun, y0, args, vectorized)
+    size = len(system.initial)
+    settings = Options(
+        t_span,
+        size // (1 + system.is_complex),
+        method=method,
+        t_eval=t_eval,
+        dense_output=dense_output,
+        rtol=rtol,
+        atol=atol,
+        first_step=first_step,
+        max_step=max_step,
+        max_evaluations=max_evaluations,
+        breakpoints=breakpoints,
+        explicit=explicit,
+    )
+    settings.atol = for_parts(settings.atol, system)
+    run = Run(settings, system.initial, events, system.with_arguments)
+    traced = solve_traced(system, run) if trace else "tracing is turned off"
+    if isinstance(traced, str):
+        result = run.result(run.solve(system.native), size, system.is_complex)
+        result.traced, result.trace_message = False, traced
+    else:
+        result = run.result(traced[1], size)
+        result.trace_message = "the traced model agrees with real calls"
+    return result
+
+
+def check_unknown(options: dict[str, Any]) -> None:
+    if unknown := options.keys() - NEEDLESS:
+        warn(f"these arguments have no effect: {', '.join(sorted(unknown))}")
+
+
+def for_parts(tolerances: list[float], system: System) -> list[float]:
+    """The two parts of a complex state share its tolerance."""
+    if system.is_complex and len(tolerances) > 1:
+        return [tolerance for tolerance in tolerances for _ in range(2)]
+    return tolerances
+
+
+def solve_traced(system: System, run: Run) -> tuple[_native.Model, _native.Outcome] | str:
+    """The function's model and its run, if real calls confirm them; else why not."""
+    if system.obstacle:
+        return system.obstacle
+    span, states = run.options.span, {f"y{i}": value for i, value in enumerate(system.initial)}
+    try:
+        model = trace_function(system.call, span, states, {})[1]
+    except TraceError as error:
+        return str(error)
+    time = _native.first_mismatch(model, system.native, [(span[0], system.initial)])
+    if time is None:
+        outcome = run.solve(model)
+        time = _native.first_mismatch(model, system.native, outcome.samples)
+        if time is None:
+            return model, outcome
+    return f"the trace differs from a real call at t = {time}, as if the function had hidden state"

@@ -1,0 +1,87 @@
+"""One run with its events, and the result that is made of it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from . import _native
+from ._events import Event, Given, listed
+from ._options import Options
+from ._result import Interpolant, Result
+from ._values import Array, warn
+
+MESSAGES = (
+    "The solver successfully reached the end of the integration interval.",
+    "A termination event occurred.",
+)
+
+
+class Run:
+    """`adapt` makes an event a function of t and the solver's state."""
+
+    def __init__(
+        self,
+        options: Options,
+        initial: list[float],
+        events: Given,
+        adapt: Callable[[Callable[..., Any]], Callable[[float, Array], Any]],
+    ):
+        self.options, self._initial, self._has_events = options, initial, events is not None
+        start = options.span[0]
+        self._events = [Event(g, adapt(g), start, np.array(initial)) for g in listed(events)]
+        self._stops_at_start = any(event.stops_at_start for event in self._events)
+        if self._stops_at_start:
+            options.span, options.is_endless = (start, start), False
+            options.times = options.times and [t for t in options.times if t == start]
+        if options.is_endless and not any(event.terminal for event in self._events):
+            raise ValueError("t_span has no end; give it one, or add a terminal event")
+
+    def solve(self, subject: _native.Model | _native.Function) -> _native.Outcome:
+        if isinstance(subject, _native.Model):
+            return _native.solve_model(subject, self.options, self._events)
+        return _native.solve_function(subject, self.options, self._events)
+
+    def result(
+        self,
+        outcome: _native.Outcome,
+        size: int,
+        is_complex: bool = False,
+        own_events: Sequence[int] = (),
+    ) -> Result:
+        """Its states are the first `size` numbers of each row. Notices become warnings."""
+        times, rows, dense, error = outcome.times, outcome.rows, outcome.dense, outcome.error
+        stats, notices = outcome.report
+        for notice in notices:
+            warn(notice)
+        status = -1 if error else int(outcome.was_stopped or self._stops_at_start)
+
+        def states(rows: Array) -> Array:
+            return rows[:, :size].view(complex) if is_complex else rows[:, :size]
+
+        t_events = y_events = None
+        if self._has_events or own_events:
+            fired: dict[int, list[tuple[float, list[float]]]] = {n: [] for n in own_events}
+            for number, event in enumerate(self._events):
+                fired[number] = [(self.options.span[0], self._initial)] * event.fires_at_start
+            for number, t, y in outcome.firings:
+                fired.get(number, []).append((t, y))
+            t_events = [np.array([t for t, _ in own]) for own in fired.values()]
+            y_events = [
+                states(np.array([y for _, y in own])) if own else np.empty(0)
+                for own in fired.values()
+            ]
+        return Result(
+            t=times,
+            y=states(rows.reshape(len(times), -1) if len(times) else np.empty((0, size))).T,
+            sol=None if dense is None else Interpolant(dense, size, is_complex),
+            t_events=t_events,
+            y_events=y_events,
+            nfev=stats["evaluations"],
+            njev=stats["jacobians"],
+            nlu=stats["factorizations"],
+            status=status,
+            message=error or MESSAGES[status],
+            success=not error,
+            stats=stats,
+        )

@@ -1,0 +1,78 @@
+"""Automatic steps as one of SciPy's solvers. Only this module needs SciPy."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.integrate import DenseOutput, OdeSolver
+
+from . import _native
+from ._ivp import check_unknown, for_parts
+from ._options import Options
+from ._result import Interpolant
+from ._system import System
+from ._values import Array, warn
+
+
+class _Step(DenseOutput):  # type: ignore[misc]
+    def __init__(self, t_old: float, t: float, interpolant: Interpolant):
+        super().__init__(t_old, t)
+        self._call_impl = interpolant
+
+
+class Automatic(OdeSolver):  # type: ignore[misc]
+    """The automatic solver, for `scipy.integrate.solve_ivp(..., method=smes.Automatic)`.
+
+    The arguments are those of `smes.solve_ivp`, which is faster: this does not trace, and SciPy's
+    loop runs between the steps.
+    """
+
+    __module__ = "smes"
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        t0: float,
+        y0: ArrayLike,
+        t_bound: float,
+        max_step: float | None = None,
+        rtol: ArrayLike | None = None,
+        atol: ArrayLike | None = None,
+        vectorized: bool = False,
+        first_step: float | None = None,
+        explicit: bool = False,
+        **options: Any,
+    ):
+        check_unknown(options)
+        super().__init__(fun, t0, y0, t_bound, vectorized, support_complex=True)
+        self._system, self._notices = System(fun, y0, None, vectorized), 0
+        settings = Options(
+            (t0, t_bound),
+            self.n,
+            rtol=rtol,
+            atol=atol,
+            first_step=first_step,
+            max_step=max_step,
+            explicit=explicit,
+        )
+        settings.atol = for_parts(settings.atol, self._system)
+        # SciPy ends a run with no states before its first step.
+        if self.n:
+            self._run = _native.Run(self._system.native, settings)
+
+    def _step_impl(self) -> tuple[bool, str | None]:
+        t, y, error = self._run.step()
+        stats, notices = self._run.report()
+        self.nfev, self.njev = stats["evaluations"], stats["jacobians"]
+        self.nlu = stats["factorizations"]
+        for notice in notices[self._notices :]:
+            warn(notice)
+        self._notices = len(notices)
+        if error is None:
+            self.t: float = t
+            self.y: Array = y.view(complex) if self._system.is_complex else y
+        return error is None, error
+
+    def _dense_output_impl(self) -> _Step:
+        size, is_complex = len(self._system.initial), self._system.is_complex
+        return _Step(self.t_old, self.t, Interpolant(self._run.latest_step(), size, is_complex))

@@ -1,0 +1,50 @@
+"""Makes a model of a Python function, by calling it once with symbols."""
+
+import gc
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from . import _native
+from ._symbols import Symbol, formula, symbols
+from ._tape import Tape, TraceError
+from ._values import Pair
+
+
+def trace(
+    function: Callable[..., Any],
+    span: Pair,
+    states: dict[str, float],
+    parameters: dict[str, float],
+) -> tuple[str, _native.Model]:
+    """The text and the model of `function(t, y, *parameters)`, or a TraceError."""
+    tape = Tape(states, parameters, span[0])
+    text, refusal = _record(function, tape, span[1]), tape.refusal
+    survivor = weakref.ref(tape)
+    del tape
+    if refusal:
+        raise TraceError(refusal)
+    if survivor():
+        # The function's own variables may only be caught in a cycle.
+        gc.collect(1)
+    if survivor():
+        raise TraceError("the function stores its arguments, so it must see every call")
+    try:
+        return text, _native.Model(text.encode())
+    except ValueError as error:
+        raise TraceError(f"the model is refused: {error}") from None
+
+
+def _record(function: Callable[..., Any], tape: Tape, end: float) -> str:
+    try:
+        parameters = [Symbol(tape, name) for name in tape.parameters]
+        slopes = function(Symbol(tape, "t"), symbols(tape), *parameters)
+        return tape.text([formula(slope, tape) for slope in np.array(slopes, object).flat], end)
+    except Exception as error:
+        # Whatever is the function's own fault will come up again when it is called with numbers.
+        tape.refusal = tape.refusal or f"with symbols, {type(error).__name__}: {error}"
+        return ""
+    finally:
+        tape.is_open = False

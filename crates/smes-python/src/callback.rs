@@ -1,0 +1,155 @@
+//! A Python function as a system.
+
+use std::fmt::{self, Display, Formatter};
+use std::sync::Arc;
+
+use numpy::{PyArray1, PyArrayMethods, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use pyo3::types::{PyFloat, PyList, PyTuple};
+use smes::{Problem, System};
+
+use crate::error::Error;
+
+/// A call from Rust costs as much as this many operations, and so many more for each state.
+const OPERATIONS: (u64, u64) = (2000, 30);
+
+/// `fun(t, y)`, and for a split system the function that gives the last states' slopes alone.
+#[pyclass(frozen, module = "smes._native")]
+pub struct Function {
+    whole: Py<PyAny>,
+    fast: Option<(Py<PyAny>, usize)>,
+    /// Turns whatever a function returned into an array of a given length, or raises.
+    convert: Py<PyAny>,
+    initial: Vec<f64>,
+}
+
+#[pymethods]
+impl Function {
+    #[new]
+    fn new(
+        whole: Py<PyAny>,
+        fast: Option<(Py<PyAny>, usize)>,
+        convert: Py<PyAny>,
+        initial: Vec<f64>,
+    ) -> Self {
+        Self { whole, fast, convert, initial }
+    }
+
+    pub fn slopes(&self, py: Python<'_>, t: f64, x: Vec<f64>) -> PyResult<Vec<f64>> {
+        let mut dx = x.clone();
+        self.evaluate(py, t, &x, &mut dx).map(|()| dx)
+    }
+}
+
+impl Function {
+    pub fn problem(this: Py<Self>) -> Problem<Vec<f64>, Callback> {
+        let initial = this.get().initial.clone();
+        Problem::from_system(
+            initial,
+            0.0..=1.0,
+            Callback { function: this, raised: Arc::default() },
+        )
+    }
+
+    fn evaluate(&self, py: Python<'_>, t: f64, x: &[f64], dx: &mut [f64]) -> PyResult<()> {
+        self.call(self.whole.bind(py), t, x, dx)
+    }
+
+    fn call(&self, function: &Bound<'_, PyAny>, t: f64, x: &[f64], dx: &mut [f64]) -> PyResult<()> {
+        let py = function.py();
+        py.check_signals()?;
+        // A new array each time, since the function may keep it.
+        let slopes = function.call1((t, PyArray1::from_slice(py, x)))?;
+        if read(&slopes, dx).is_none() {
+            let converted = self.convert.bind(py).call1((slopes, dx.len()))?;
+            read(&converted, dx)
+                .ok_or_else(|| Error::value("the slopes are no array of floats"))?;
+        }
+        Ok(())
+    }
+}
+
+/// Copies the usual forms of a result: an array, a list or a tuple of floats.
+fn read(slopes: &Bound<'_, PyAny>, dx: &mut [f64]) -> Option<()> {
+    fn floats<'py>(
+        items: impl ExactSizeIterator<Item = Bound<'py, PyAny>>,
+        dx: &mut [f64],
+    ) -> Option<()> {
+        (items.len() == dx.len()).then_some(())?;
+        items
+            .zip(dx)
+            .try_for_each(|(item, dx)| item.cast::<PyFloat>().ok().map(|item| *dx = item.value()))
+    }
+
+    if let Ok(list) = slopes.cast_exact::<PyList>() {
+        return floats(list.iter(), dx);
+    }
+    if let Ok(tuple) = slopes.cast_exact::<PyTuple>() {
+        return floats(tuple.iter(), dx);
+    }
+    let array = slopes.cast::<PyArray1<f64>>().ok().filter(|array| array.len() == dx.len())?;
+    dx.copy_from_slice(array.try_readonly().ok()?.as_slice().ok()?);
+    Some(())
+}
+
+/// Holds the first exception of a run, so that it comes back as itself.
+#[derive(Default)]
+pub struct Raised(std::sync::Mutex<Option<PyErr>>);
+
+impl Raised {
+    /// Calls into Python, unless an earlier call has raised.
+    pub fn guard<T>(&self, call: impl FnOnce(Python<'_>) -> PyResult<T>) -> Option<T> {
+        self.0.lock().ok()?.is_none().then_some(())?;
+        Python::attach(call)
+            .map_err(|error| self.0.lock().map(|mut slot| *slot = Some(error)).ok())
+            .ok()
+    }
+
+    pub fn check(&self) -> PyResult<()> {
+        self.0.lock().ok().and_then(|mut slot| slot.take()).map_or(Ok(()), Err)
+    }
+}
+
+pub struct Callback {
+    function: Py<Function>,
+    pub raised: Arc<Raised>,
+}
+
+/// The exception is in [`Callback::raised`].
+pub struct HasRaised;
+
+impl Display for HasRaised {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.write_str("the function raised an exception")
+    }
+}
+
+impl System<Vec<f64>> for Callback {
+    type Error = HasRaised;
+
+    #[inline(never)]
+    fn derivative(&mut self, t: f64, x: &Vec<f64>, dx: &mut Vec<f64>) -> Result<(), HasRaised> {
+        self.raised.guard(|py| self.function.get().evaluate(py, t, x, dx)).ok_or(HasRaised)
+    }
+
+    fn operation_count(&self) -> Option<u64> {
+        Some(OPERATIONS.0 + OPERATIONS.1 * self.function.get().initial.len() as u64)
+    }
+
+    fn is_split(&self) -> bool {
+        self.function.get().fast.is_some()
+    }
+
+    #[inline(never)]
+    fn fast_derivative(
+        &mut self,
+        t: f64,
+        x: &Vec<f64>,
+        dx: &mut Vec<f64>,
+    ) -> Result<(), HasRaised> {
+        let function = self.function.get();
+        let Some((fast, slow_states)) = &function.fast else { return self.derivative(t, x, dx) };
+        let dz = &mut dx[x.len().min(*slow_states)..];
+        self.raised.guard(|py| function.call(fast.bind(py), t, x, dz)).ok_or(HasRaised)
+    }
+}

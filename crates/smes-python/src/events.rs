@@ -1,0 +1,48 @@
+//! Events as SciPy has them: Python functions, with a direction and a count that ends the run.
+
+use std::sync::Arc;
+
+use numpy::PyArray1;
+use pyo3::prelude::*;
+use smes::{Crossing, Events, Problem};
+
+use crate::callback::Raised;
+
+pub type WithEvents<'a, S> = Problem<Vec<f64>, S, Events<'a, Vec<f64>, S>>;
+
+#[derive(FromPyObject)]
+pub struct Event {
+    function: Py<PyAny>,
+    direction: f64,
+    /// The run ends when it has fired so often; never for 0.
+    pub terminal: usize,
+}
+
+impl Event {
+    pub fn add_to<'a, S>(
+        &'a self,
+        problem: WithEvents<'a, S>,
+        raised: Arc<Raised>,
+    ) -> WithEvents<'a, S> {
+        let start = *problem.settings().span().start();
+        let watched = move |t: f64, x: &Vec<f64>| {
+            let call = |py: Python<'_>| {
+                self.function.bind(py).call1((t, PyArray1::from_slice(py, x)))?.extract()
+            };
+            match raised.guard(call).unwrap_or(f64::NAN) {
+                // To SciPy, leaving zero at the start is a crossing.
+                0.0 if t == start => -self.direction * f64::MIN_POSITIVE,
+                value => value,
+            }
+        };
+        let crossing = match self.direction {
+            0.0 => Crossing::Either,
+            ..0.0 => Crossing::Falling,
+            _ => Crossing::Rising,
+        };
+        match self.terminal {
+            0 => problem.record_when(crossing, watched),
+            _ => problem.stop_when(crossing, watched),
+        }
+    }
+}

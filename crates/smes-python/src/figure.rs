@@ -1,0 +1,45 @@
+//! The figure of a stability region.
+
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use smes::analysis::Stability;
+
+use crate::error::Result;
+use crate::interrupt::on_worker;
+use crate::scheme::{Pair, Scheme, complex};
+
+#[pyclass(frozen, module = "smes._native")]
+pub struct Figure(smes::plot::Figure);
+
+#[pymethods]
+impl Figure {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        schemes: Vec<Py<Scheme>>,
+        eigenvalues: Vec<Pair>,
+        title: Option<String>,
+        size: Option<Pair>,
+        legend: Vec<String>,
+    ) -> Result<Self> {
+        let schemes: Vec<_> =
+            schemes.iter().map(|scheme| Stability::clone(&scheme.get().0)).collect();
+        let eigenvalues: Vec<_> = eigenvalues.into_iter().map(complex).collect();
+        let figure =
+            on_worker(py, move |_| Ok(smes::plot::Figure::region(&schemes, &eigenvalues)?))?;
+        let figure = title.into_iter().fold(figure.legend(legend), smes::plot::Figure::title);
+        Ok(Self(
+            size.into_iter()
+                .try_fold(figure, |figure, (width, height)| figure.size(width, height))?,
+        ))
+    }
+
+    fn svg(&self) -> String {
+        self.0.to_svg()
+    }
+
+    fn save(&self, py: Python<'_>, path: PathBuf) -> Result<()> {
+        Ok(py.detach(|| self.0.save(path))?)
+    }
+}

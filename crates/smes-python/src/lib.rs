@@ -1,0 +1,43 @@
+//! The native part of the Python package `smes`. It converts values and errors, and has no numerics.
+//!
+//! `python/smes/_native.pyi` describes it, and the modules beside that are what users see.
+
+#![cfg(feature = "python")]
+#![expect(missing_debug_implementations, reason = "no Rust code can use this crate")]
+
+mod callback;
+mod dense;
+mod error;
+mod events;
+mod figure;
+mod interrupt;
+mod model;
+mod options;
+mod plan;
+mod scheme;
+mod solve;
+mod stepping;
+mod sweep;
+mod tableau;
+mod verify;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::{
+        callback::Function,
+        dense::Dense,
+        figure::Figure,
+        model::Model,
+        plan::{eigenvalues, plan},
+        scheme::Scheme,
+        solve::{Outcome, solve_function, solve_model},
+        stepping::Run,
+        sweep::sweep,
+        tableau::Tableau,
+        verify::first_mismatch,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

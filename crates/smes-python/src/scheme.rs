@@ -1,0 +1,180 @@
+//! A fixed-step scheme, and its stability.
+
+use std::sync::Arc;
+
+use numpy::{PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+use smes::analysis::{self, Complex, Proof, Stability, Status};
+use smes::{AnyScheme, Multirate, Scheme as _, SchemeKind, Target};
+
+use crate::error::{Error, Result};
+use crate::interrupt::on_worker;
+use crate::tableau::Tableau;
+
+const KINDS: [(&str, SchemeKind); 4] = [
+    ("plain", SchemeKind::Plain),
+    ("stabilized", SchemeKind::Stabilized),
+    ("projective", SchemeKind::Projective),
+    ("multirate", SchemeKind::Multirate),
+];
+
+/// So many factors are worked out between two looks at Python's signals.
+const FACTORS_AT_ONCE: usize = 1024;
+
+/// A complex number's two parts, or the ends of a range.
+pub type Pair = (f64, f64);
+
+/// log₁₀ of a bound below 1, or an unstable eigenvalue, or neither.
+type Proved = (Option<f64>, Option<Pair>);
+
+/// The centre, log₁₀ of the radius, and the boundary.
+type Island<'py> = (Pair, f64, Bound<'py, PyArray1<Complex>>);
+
+pub fn complex((re, im): Pair) -> Complex {
+    Complex::new(re, im)
+}
+
+pub fn kind(name: &str) -> Result<SchemeKind> {
+    let known = KINDS.map(|kind| kind.0).join(", ");
+    let unknown =
+        || Error::value(format!("there is no kind of scheme `{name}`; take one of {known}"));
+    KINDS.iter().find(|kind| kind.0 == name).map(|kind| kind.1).ok_or_else(unknown)
+}
+
+#[pyclass(frozen, module = "smes._native")]
+pub struct Scheme(pub Arc<Stability>);
+
+impl Scheme {
+    pub fn of(scheme: &impl smes::Scheme) -> Self {
+        Self(Arc::new(Stability::of(scheme)))
+    }
+
+    pub fn scheme(&self) -> &AnyScheme<smes::Tableau> {
+        self.0.scheme()
+    }
+
+    fn analyse<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(&Stability) -> std::result::Result<T, analysis::Error> + Send + 'static,
+    ) -> Result<T> {
+        let stability = self.0.clone();
+        on_worker(py, move |_| Ok(work(&stability)?))
+    }
+}
+
+fn proved(proof: Proof) -> Proved {
+    match proof {
+        Proof::Stable { log10_bound, .. } => (Some(log10_bound), None),
+        Proof::Unstable { eigenvalue, .. } => (None, Some((eigenvalue.re, eigenvalue.im))),
+        _ => (None, None),
+    }
+}
+
+#[pymethods]
+impl Scheme {
+    #[new]
+    fn new(
+        name: &str,
+        method: &Tableau,
+        step: f64,
+        epsilon: f64,
+        small_steps: usize,
+    ) -> Result<Self> {
+        Ok(Self::of(&AnyScheme::new(kind(name)?, method.0.clone(), step, epsilon, small_steps)?))
+    }
+
+    #[staticmethod]
+    fn of_targets(method: &Tableau, step: f64, targets: Vec<Pair>) -> Result<Self> {
+        Ok(Self::of(&Multirate::with_method(method.0.clone(), step, targets)?))
+    }
+
+    #[staticmethod]
+    fn for_segments(
+        py: Python<'_>,
+        method: &Tableau,
+        step: f64,
+        segments: Vec<(Pair, Pair)>,
+        contraction: f64,
+    ) -> Result<Self> {
+        let segments: Vec<_> =
+            segments.into_iter().map(|(from, to)| [from, to].map(Target::from)).collect();
+        let method = method.0.clone();
+        on_worker(py, move |_| {
+            Ok(Self::of(&Multirate::for_segments(method, step, &segments, contraction)?))
+        })
+    }
+
+    /// The kind, the method, Δ, ε, N and the targets.
+    #[getter]
+    fn parameters(&self) -> (&'static str, Tableau, f64, f64, usize, Vec<Pair>) {
+        let scheme = self.scheme();
+        let kind = KINDS.iter().find(|kind| kind.1 == scheme.kind()).map_or("", |kind| kind.0);
+        let targets = scheme.targets().iter().map(|target| (target.re(), target.im())).collect();
+        (
+            kind,
+            Tableau(scheme.method().clone()),
+            scheme.step(),
+            scheme.epsilon(),
+            scheme.small_steps(),
+            targets,
+        )
+    }
+
+    #[getter]
+    fn evaluations_per_step(&self) -> u64 {
+        self.scheme().evaluations_per_step()
+    }
+
+    fn log10_amplification<'py>(
+        &self,
+        eigenvalues: PyReadonlyArray1<'py, Complex>,
+    ) -> Result<Bound<'py, PyArray1<f64>>> {
+        let (py, mut factors) = (eigenvalues.py(), Vec::new());
+        for some in eigenvalues.as_slice().map_err(Error::value)?.chunks(FACTORS_AT_ONCE) {
+            py.check_signals()?;
+            for &eigenvalue in some {
+                factors.push(self.0.log10_amplification(eigenvalue)?);
+            }
+        }
+        Ok(PyArray1::from_vec(py, factors))
+    }
+
+    /// Whether it is stable, the margin, each mode's status, and the verdict in words.
+    fn verdict(&self, eigenvalues: Vec<Pair>) -> Result<(bool, f64, Vec<&'static str>, String)> {
+        let verdict = self.0.verdict(&Vec::from_iter(eigenvalues.into_iter().map(complex)))?;
+        let statuses = verdict.modes().iter().map(|mode| match mode.status() {
+            Status::Stable => "stable",
+            Status::NotDecaying => "not decaying",
+            _ => "unstable",
+        });
+        Ok((verdict.is_stable(), verdict.margin(), statuses.collect(), verdict.to_string()))
+    }
+
+    fn prove_segment(&self, py: Python<'_>, start: Pair, end: Pair) -> Result<Proved> {
+        self.analyse(py, move |stability| stability.prove_segment(complex(start), complex(end)))
+            .map(proved)
+    }
+
+    fn prove_rectangle(&self, py: Python<'_>, re: Pair, im: Pair) -> Result<Proved> {
+        self.analyse(py, move |stability| stability.prove_rectangle(re.0..=re.1, im.0..=im.1))
+            .map(proved)
+    }
+
+    fn prove_disc(&self, py: Python<'_>, centre: Pair, radius: f64) -> Result<Proved> {
+        self.analyse(py, move |stability| stability.prove_disc(complex(centre), radius)).map(proved)
+    }
+
+    fn real_intervals(&self, py: Python<'_>) -> Result<Vec<Pair>> {
+        let intervals = self.analyse(py, Stability::real_intervals)?;
+        Ok(intervals.into_iter().map(|interval| interval.into_inner()).collect())
+    }
+
+    fn islands<'py>(&self, py: Python<'py>) -> Result<Vec<Island<'py>>> {
+        let parts = |island: analysis::Island| {
+            let centre = (island.centre().re, island.centre().im);
+            (centre, island.log10_radius(), PyArray1::from_slice(py, island.boundary()))
+        };
+        Ok(self.analyse(py, Stability::main_islands)?.into_iter().map(parts).collect())
+    }
+}

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import smes
+
+DECAY = smes.Model.parse("par k=2\nx'=-k*x\naux twice=2*x\ninit x=3\n@ total=1")
+
+
+def test_columns_and_sensitivities_by_name():
+    result = DECAY.with_values(K=0.5).solve(sensitivities=["k", "x"], dense_output=True, atol=[1e-9])
+    x = 3 * np.exp(-0.5 * result.t)
+    assert_allclose(result.y, [x], rtol=1e-5)
+    assert_allclose(result.sensitivities["k"], [-result.t * x], atol=1e-5)
+    assert_allclose(result.columns["dtwice/dx"], 2 * x / 3, rtol=1e-5)
+    assert_allclose(result.sol(result.t), [x], rtol=1e-5)
+    assert (DECAY.parameters, DECAY.t_span, list(DECAY.y0)) == ({"k": 2}, (0, 1), [3])
+
+
+def test_a_files_events_come_before_ones_own():
+    model = smes.Model.parse("x'=1\ny'=heav(x-0.7)\nglobal 1 x-1 {x=0}\n@ total=2.4")
+    result = model.solve(events=lambda t, y: y[0] - 0.5, sensitivities="x", atol=[1e-9, 1e-9])
+    assert_allclose(result.t_events[0], [1, 2])
+    assert_allclose(result.t_events[1][0], 0.5)
+    assert_allclose(result.y[:, -1], [0.4, 0.6], atol=1e-6)
+
+
+def test_a_function_keeps_its_own_names():
+    def fun(t, y, K, k, sin, λ):
+        return [-K * y[0], -(k + sin + λ) * y[1]]
+
+    parameters = dict(K=1.0, k=2.0, sin=0.0, λ=0.0)
+    model = smes.Model.from_function(fun, (0, 1), [1, 1], parameters, states=["T", "done"])
+    assert (model.parameters, model.states) == (parameters, ["T", "done"])
+    result = model.with_values(λ=1, T=2).solve(sensitivities=["K", "k"])
+    assert_allclose(result.y[:, -1], [2 * np.exp(-1), np.exp(-3)], rtol=1e-5)
+    assert_allclose(result.columns["dT/dK"][-1], -2 * np.exp(-1), rtol=1e-5)
+    assert not result.columns["dT/dk"].any()
+
+
+@pytest.mark.parametrize("method", [None, smes.Plain("rk4", 0.01)])
+def test_a_sweep_broadcasts_its_arrays(method):
+    k, x, times = np.linspace(0, 2, 21)[:, None], np.array([1.0, 2.0]), np.array([0.5, 1.0])
+    swept = DECAY.sweep({"k": k, "x": x}, t_eval=times, method=method)
+    exact = x[:, None] * np.exp(-k[..., None] * times)
+    assert swept.y.shape == (21, 2, 1, 2) and swept.success.all()
+    assert_allclose(swept.columns["twice"], 2 * exact, rtol=1e-5)
+    alone = DECAY.sweep({"k": k, "x": x}, t_eval=times, method=method, threads=1)
+    assert_array_equal(swept.y, alone.y)
+    ends = DECAY.sweep({"k": k[:, 0]}, sensitivities=["k"], method=method)
+    assert_allclose(ends.sensitivities["k"][:, 0], -3 * np.exp(-k), rtol=1e-5)
+
+
+def test_a_variant_that_fails_is_marked_and_spoils_no_other():
+    model = smes.Model.parse("x'=x^2\n@ total=1")
+    with pytest.warns(smes.Notice, match="1 of 2 variants failed"):
+        swept = model.sweep({"x": [0.5, 2]}, t_eval=[0.25, 1])
+    assert (list(swept.success), list(swept.failures)) == ([True, False], [(1,)])
+    assert_allclose(swept.y[:, 0], [[4 / 7, 1], [4, np.nan]], rtol=1e-5)
+
+
+def test_errors_name_what_is_wrong(root):
+    assert smes.Model.read(root / "examples/models/kaps.ode").states == ["y1", "y2"]
+    with pytest.raises(FileNotFoundError):
+        smes.Model.read(root / "none.ode")
+    for work, text in [
+        (lambda: smes.Model.parse("x'=1\ny'=oops"), "oops"),
+        (lambda: DECAY.with_values(rate=1), "rate"),
+        (lambda: DECAY.with_values(k=np.inf), "inf"),
+        (lambda: DECAY.solve(sensitivities=["rate"]), "rate"),
+        (lambda: DECAY.sweep({"rate": [1]}), "rate"),
+        (lambda: DECAY.sweep({"k": [1]}, rtol=-1), "-1"),
+    ]:
+        with pytest.raises(ValueError, match=text):
+            work()

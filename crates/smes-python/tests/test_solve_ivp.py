@@ -1,0 +1,158 @@
+"""SciPy's interface, against exact solutions and against SciPy."""
+
+import numpy as np
+import pytest
+import scipy.integrate
+from numpy.testing import assert_allclose, assert_array_equal
+from problems import PROBLEMS
+
+import smes
+
+
+def decay(t, y):
+    return -y
+
+
+def spring(t, y, k=1.0):
+    return [y[1], -k * y[0]]
+
+
+def event(function, **attributes):
+    vars(function).update(attributes)
+    return function
+
+
+@pytest.mark.parametrize("problem", PROBLEMS, ids=lambda problem: problem.fun.__name__)
+def test_stiff_problems_end_at_their_references(problem, trace):
+    result = smes.solve_ivp(
+        problem.fun, (0, problem.end), problem.y0, rtol=1e-8, atol=1e-10, trace=trace
+    )
+    assert (result.success, result.status, result.traced) == (True, 0, trace)
+    assert_allclose(result.y[:, -1], problem.exact(), rtol=1e-6, atol=1e-8)
+    assert result.nfev < 30_000
+
+
+@pytest.mark.parametrize("span", [(0, 3), (3, -1)])
+def test_steps_times_and_dense_output_run_either_way(span, trace):
+    times = np.linspace(*span, 7)
+    y0 = [np.sin(span[0]), np.cos(span[0])]
+    steps = smes.solve_ivp(spring, span, y0, dense_output=True, trace=trace)
+    assert (steps.t[0], steps.t[-1]) == span
+    assert (np.diff(steps.t) * (span[1] - span[0]) > 0).all()
+    assert_allclose(steps.y[0], np.sin(steps.t), atol=1e-5)
+    assert_allclose(steps.sol(times), [np.sin(times), np.cos(times)], atol=1e-5)
+    assert steps.sol(1.0).shape == (2,)
+    with pytest.warns(smes.Notice, match="outside"):
+        assert np.isnan(steps.sol(4.0)).all()
+    chosen = smes.solve_ivp(spring, span, y0, t_eval=times, trace=trace)
+    assert_array_equal(chosen.t, times)
+    assert_allclose(chosen.y[0], np.sin(times), atol=1e-5)
+    assert chosen.sol is chosen.t_events is chosen.y_events is None
+
+
+def test_dense_output_is_right_on_a_stiff_problem(trace):
+    def fun(t, y):
+        return -1e6 * (y - np.cos(t)) - np.sin(t)
+
+    times = np.linspace(0, 10, 1001)
+    result = smes.solve_ivp(fun, (0, 10), [1], dense_output=True, trace=trace)
+    assert_allclose(result.sol(times)[0], np.cos(times), atol=2e-5)
+
+
+def test_the_result_has_scipys_fields():
+    theirs = scipy.integrate.solve_ivp(decay, (0, 1), [1])
+    ours = smes.solve_ivp(decay, (0, 1), [1], "Radau", jac=[[-1]])
+    assert set(theirs) <= set(ours)
+    assert ours["message"] == theirs.message
+
+
+@pytest.mark.parametrize("direction", [-1, 0, 1])
+@pytest.mark.parametrize("terminal", [False, True, 2])
+@pytest.mark.parametrize("end", [10, -10])
+@pytest.mark.parametrize("y0", [[0, 1], [1, 0]])
+def test_events_fire_as_scipys_do(direction, terminal, end, y0, trace):
+    events = [
+        event(lambda t, y, k: y[0], direction=direction, terminal=terminal),
+        lambda t, y, k: t - k,
+        lambda t, y, k: 1,
+    ]
+    given = dict(events=events, args=(4.0,), rtol=1e-9, atol=1e-9)
+    theirs = scipy.integrate.solve_ivp(spring, (0, end), y0, **given)
+    ours = smes.solve_ivp(spring, (0, end), y0, trace=trace, **given)
+    assert (ours.status, ours.message) == (theirs.status, theirs.message)
+    assert_allclose(ours.y[:, -1], theirs.y[:, -1], atol=1e-6)
+    for own, other in zip(
+        ours.t_events + ours.y_events, theirs.t_events + theirs.y_events, strict=True
+    ):
+        assert own.shape == other.shape
+        assert_allclose(own, other, atol=1e-6)
+
+
+def test_a_span_with_no_end_stops_at_its_event(trace):
+    half = event(lambda t, y: y[0] - 0.5, terminal=True)
+    result = smes.solve_ivp(lambda t, y: -y / 1e4, (0, np.inf), [1], events=half, trace=trace)
+    assert_allclose(result.t[-1], 1e4 * np.log(2), rtol=1e-5)
+
+
+def test_complex_states_and_vectorized_functions():
+    result = smes.solve_ivp(
+        lambda t, y: 1j * y, (0, 2), [1 + 0j, 2j], dense_output=True, atol=[1e-8, 1e-8]
+    )
+    assert_allclose(result.y[:, -1], np.exp(2j) * np.array([1, 2j]), atol=1e-5)
+    assert_allclose(result.sol(1.0), np.exp(1j) * np.array([1, 2j]), atol=1e-5)
+    result = smes.solve_ivp(
+        lambda t, y: np.vstack([y[1, :], -y[0, :]]), (0, 1), [0, 1], vectorized=True
+    )
+    assert_allclose(result.y[0, -1], np.sin(1), atol=1e-5)
+
+
+def test_step_options_hold_and_the_function_stays_in_the_span():
+    seen = []
+    result = smes.solve_ivp(
+        lambda t, y: seen.append(float(t)) or -y, (1, 2), [1], first_step=1e-3, max_step=0.05
+    )
+    assert_allclose(result.t[1], 1.001)
+    assert np.diff(result.t).max() <= 0.05 + 1e-12
+    assert 1 <= min(seen) <= max(seen) <= 2
+
+
+@pytest.mark.parametrize("options", [{"atol": 0}, {"atol": [1e-9, 0]}, {"rtol": [1e-6, 1e-8]}])
+def test_scipys_odd_tolerances_work(options, trace):
+    result = smes.solve_ivp(decay, (0, 1), [1, 2], trace=trace, **options)
+    assert_allclose(result.y[:, -1], np.exp(-1) * np.array([1, 2]), rtol=1e-5)
+
+
+def test_odd_arguments_warn():
+    with pytest.warns(smes.Notice, match="rtol") as caught:
+        assert smes.solve_ivp(decay, (0, 1), [1], rtol=1e-20).success
+    assert caught[0].filename == __file__
+    with pytest.warns(smes.Notice, match="rtoll"):
+        smes.solve_ivp(decay, (0, 1), [1], rtoll=1e-9)
+
+
+def test_empty_spans_and_times(trace):
+    result = smes.solve_ivp(decay, (1, 1), [2], dense_output=True, trace=trace)
+    assert (result.success, result.y[0, -1], result.sol(1)[0]) == (True, 2, 2)
+    assert smes.solve_ivp(decay, (0, 1), [2], t_eval=[], trace=trace).y.shape == (1, 0)
+
+
+def test_a_failure_gives_the_solution_so_far(trace):
+    result = smes.solve_ivp(lambda t, y: y * y, (0, 2), [1], t_eval=[0.5, 1.5], trace=trace)
+    assert (result.success, result.status, list(result.t)) == (False, -1, [0.5])
+    assert_allclose(result.y, [[2]], rtol=1e-5)
+
+
+def test_smes_is_one_of_scipys_solvers():
+    def fun(t, y):
+        return [-y[1], (y[0] - y[1]) / 1e-9]
+
+    half = event(lambda t, y: y[0] - 0.5, terminal=True)
+    result = scipy.integrate.solve_ivp(
+        fun, (0, 1), [1, 1], smes.Automatic, dense_output=True, events=half
+    )
+    assert_allclose(result.t_events[0], [np.log(2)], rtol=1e-5)
+    assert_allclose(result.sol([0.1, 0.3])[0], np.exp([-0.1, -0.3]), rtol=1e-5)
+    assert 0 < result.nfev < 500
+    result = scipy.integrate.solve_ivp(decay, (1, 0), [1j], smes.Automatic, t_eval=[0.5, 0])
+    assert_allclose(result.y[0], 1j * np.exp([0.5, 1]), rtol=1e-5)
+    assert not scipy.integrate.solve_ivp(lambda t, y: y * y, (0, 2), [1], smes.Automatic).success

@@ -1,0 +1,69 @@
+"""Pickles: those of today, those of each earlier version, and those that workers pass about."""
+
+import pickle
+from pathlib import Path
+
+import distributed
+import joblib
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import smes
+
+
+def one_of_each():
+    model = smes.Model.from_function(lambda t, y, K: -K * y, (0, 1), [1], {"K": 1}).with_values(K=2)
+    euler = smes.Plain("euler", 1)
+    return dict(
+        model=model,
+        result=model.solve(dense_output=True, sensitivities=["K"]),
+        swept=model.sweep({"K": [1, 2]}),
+        schemes=[euler, smes.Stabilized("heun", 1, 0.01, 3), smes.Projective("dp5", 1, 0.01, 3)],
+        plan=smes.plan([-1, -1e6 + 1e6j], kind="multirate"),
+        findings=[euler.verdict([-3]), euler.prove_disc(-1, 0.5), *euler.islands()],
+        region=smes.Region("euler", title="Disc"),
+    )
+
+
+def check(stored):
+    assert_allclose(stored["model"].solve().y[0, -1], np.exp(-2), rtol=1e-5)
+    assert stored["model"].parameters == {"K": 2}
+    assert_allclose(stored["result"].sol(0.3), [np.exp(-0.6)], rtol=1e-5)
+    assert_allclose(stored["result"].sensitivities["K"][0, -1], -np.exp(-2), rtol=1e-5)
+    assert_allclose(stored["swept"].y.ravel(), np.exp([-1, -2]), rtol=1e-5)
+    assert stored["schemes"][1:] == [
+        smes.Stabilized("heun", 1, 0.01, 3),
+        smes.Projective("dp5", 1, 0.01, 3),
+    ]
+    assert stored["plan"].scheme.verdict([-1e6 + 1e6j])
+    verdict, proof, island = stored["findings"]
+    assert not verdict and proof
+    assert_allclose(abs(island.boundary + 1), 1, atol=1e-6)
+    assert "Disc" in stored["region"]._repr_svg_()
+
+
+def test_everything_pickles_and_names_no_private_module():
+    data = pickle.dumps(one_of_each())
+    assert b"smes._" not in data
+    check(pickle.loads(data))
+
+
+def test_version_1_opens():
+    check(pickle.loads((Path(__file__).parent / "version_1.pickle").read_bytes()))
+
+
+def test_a_later_version_is_refused():
+    with pytest.raises(ValueError, match="upgrade"):
+        object.__new__(smes.Model).__setstate__((99, {}))
+
+
+def test_dask_and_joblib_spread_models():
+    model, rates = smes.Model.parse("par k=1\nx'=-k*x\ninit x=1\n@ total=1"), np.arange(8.0)
+    parts = [{"k": part} for part in np.split(rates, 4)]
+    local = dict(n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1")
+    with distributed.LocalCluster(**local) as cluster, distributed.Client(cluster) as client:
+        by_dask = client.gather(client.map(model.sweep, parts))
+    by_joblib = joblib.Parallel(n_jobs=2)(map(joblib.delayed(model.sweep), parts))
+    for results in by_dask, by_joblib:
+        assert_allclose(np.concatenate([r.y for r in results]).ravel(), np.exp(-rates), atol=1e-5)
