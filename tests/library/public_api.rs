@@ -698,3 +698,16 @@ fn studies() -> Result<(), Box<dyn std::error::Error>> {
     }
     Ok(())
 }
+
+#[test]
+fn what_bindings_need() -> Result<(), smes::Error> {
+    let mut problem = smes::Problem::new(1.0, 0.0..=1.0, |_, y, dy| *dy = -y).with_events();
+    assert_eq!(problem.next_event(), 0);
+    let mut run = problem.start()?;
+    run.step()?;
+    let (latest, end) = (run.interpolant().expect("a step"), run.time());
+    let rebuilt = smes::Interpolant::from_pieces(0.0, 0.0..=end, latest.pieces())?;
+    assert_eq!(rebuilt.at(end / 2.0)?, latest.at(end / 2.0)?);
+    assert!(smes::Plain::<Rk4>::new(-1.0).unwrap_err().is_refusal());
+    Ok(())
+}

@@ -106,7 +106,7 @@ fn a_run_says_where_there_is_no_derivative() {
     assert!(matches!(notices(together, 2.0)[..], [Notice::OneSided { .. }]));
 
     let failure = parsed("par a=1\nx'=a", "a", 2.0)
-        .change_when(Crossing::Rising, |_, x| x[0] - 1.0, |_, x, _| x[0] = 0.0)
+        .change_when(Crossing::Rising, |_, x| x[0] - 1.0, |_, x| x[0] = 0.0)
         .solve()
         .unwrap_err();
     assert!(matches!(cause(&failure), Error::ActionNotDifferentiable { .. }));
@@ -142,4 +142,51 @@ fn a_family_is_differentiated_through_its_switches_in_any_number_of_directions()
     let wrong = Sensitivities::new(Dosed, [By::Parameter(3)]);
     let failure = wrong.problem([1.0, 0.0], [1.0; 3], 0.0..=3.0).solve().unwrap_err();
     assert!(failure.to_string().contains("index is 3"), "{failure}");
+}
+
+/// The limit of a narrow flank is a switch, whose sensitivities are known exactly.
+#[test]
+fn they_follow_steep_smooth_switches() {
+    let cases = [
+        ("par a=0.3\nx'=-x\nz'=0.5+0.5*tanh((x-a)/W)\ninit x=1", -1.0 / 0.3),
+        ("par a=0.3\nx'=-x\nz'=1/(1+exp(min(99,(a-x)/W)))\ninit x=1", -1.0 / 0.3),
+        ("par a=1.3\nz'=tanh((t-a)/W)", -2.0),
+        ("par a=1.3\nx'=1\ny'=(x-y)/1e-7\nz'=tanh((y-a)/W)", -2.0),
+    ];
+    for (text, exact) in cases {
+        for width in ["1e-4", "1e-6", "1e-8", "1e-10"] {
+            let solution = parsed(&text.replace('W', width), "a", 4.0).solve().unwrap();
+            let found = solution.end_state().last().unwrap();
+            assert!((found / exact - 1.0).abs() < 1e-3, "{text}, {width}: {found}");
+            assert_eq!(solution.stats().notices(), [], "{text}, {width}");
+        }
+    }
+}
+
+#[test]
+fn a_quotient_with_its_own_size_is_a_switch() {
+    for sign in ["(x-a)/abs(x-a)", "abs(x-a)/(x-a)", "-0.5*(x-a)*(-2)/abs(x-a)", "(t-a)/abs(t-a)"] {
+        let solution = parsed(&format!("par a=1.3\nx'=1\nz'={sign}"), "a", 2.0).solve().unwrap();
+        assert!(error(solution.end_state(), &[2.0, -0.6, 0.0, -2.0]) < 1e-6, "{sign}");
+    }
+}
+
+#[test]
+fn a_jump_that_no_switch_accounts_for_gives_a_notice() {
+    for text in ["x'=-w*y\ny'=w*x\nz'=atan2(y,x)\ninit x=1", "z'=2*atan(tan(w*t/2))"] {
+        let solution = parsed(&format!("par w=2\n{text}"), "w", 2.0).solve().unwrap();
+        let notices = solution.stats().notices();
+        assert!(matches!(notices, [Notice::JumpNotLocated { .. }]), "{text}: {notices:?}");
+    }
+}
+
+#[test]
+fn a_pulse_of_height_zero_still_has_a_derivative() {
+    let pulse = parsed("par a=0\nx'=-x+a*exp(-((t-2)/0.05)^2)", "a", 5.0).solve().unwrap();
+    let exact = 0.05 * std::f64::consts::PI.sqrt() * (0.05_f64.powi(2) / 4.0 - 3.0).exp();
+    assert!((pulse.end_state()[1] / exact - 1.0).abs() < 1e-3);
+    // The mean of sin⁴⁰ is 39!!/40!!.
+    let train = parsed("par a=0\nz'=a*sin(2*pi*t)^40", "a", 50.0).solve().unwrap();
+    let mean: f64 = (1..=20).map(|k| 1.0 - 0.5 / f64::from(k)).product();
+    assert!((train.end_state()[1] / (50.0 * mean) - 1.0).abs() < 1e-3);
 }

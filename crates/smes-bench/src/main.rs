@@ -78,11 +78,12 @@ fn run(arguments: Arguments) -> Result<(), Box<dyn Error>> {
     let (of_models, others): (Vec<_>, Vec<_>) = rows.into_iter().partition(models::is_of_a_model);
     if !of_models.is_empty() {
         println!("{}", models::summary(&of_models));
+        report::save(&models::profile(&of_models)?, "published_models")?;
     }
     if !others.is_empty() {
         report::print_ratios(&others);
         sensitivities::print(&others);
-        report::draw(&others, "target/figures".as_ref())?;
+        report::draw(&others)?;
     }
     Ok(())
 }

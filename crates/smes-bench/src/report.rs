@@ -11,6 +11,10 @@ use crate::problems::{KINETICS, LARGE, SMALL};
 
 const RUST_PEERS: [&str; 3] = ["numeris", "differential-equations", "diffsol"];
 
+const ERRORS: [f64; 3] = [1e-3, 1e-6, 1e-9];
+
+const FIGURES: &str = "target/figures";
+
 /// Runs with a larger error have lost the solution, and would only stretch the axis.
 const WORST_DRAWN: f64 = 0.1;
 
@@ -72,32 +76,49 @@ fn ratio(rows: &[Row], problem: &str, rivals: &[&str], error: f64) -> Option<f64
 }
 
 pub fn print_ratios(rows: &[Row]) {
-    for error in [1e-3, 1e-6, 1e-9] {
-        print_peers(rows, error);
+    for error in ERRORS {
+        print_times(rows, error);
     }
+    print_summary(rows);
     print_other_settings(rows);
 }
 
-fn print_peers(rows: &[Row], error: f64) {
-    let (peers, rivals) = (RUST_PEERS.join(" | "), [&RUST_PEERS[..], &["cvode"]]);
+fn problems_of(rows: &[Row], names: &[&'static str]) -> Vec<&'static str> {
+    names.iter().copied().filter(|name| rows.iter().any(|row| row.problem == *name)).collect()
+}
+
+fn print_times(rows: &[Row], error: f64) {
     println!("\nTo an error of {error:e}:\n");
-    println!("| problem | smes | {peers} | CVODE | fastest Rust peer / smes | CVODE / smes |");
-    println!("|---|--:|--:|--:|--:|--:|--:|--:|");
-    let line = |problem| {
+    println!("| problem | smes | {} | CVODE |\n|---|--:|--:|--:|--:|--:|", RUST_PEERS.join(" | "));
+    for problem in problems_of(rows, &[&SMALL[..], &KINETICS, &LARGE].concat()) {
         let solvers = ["smes"].into_iter().chain(RUST_PEERS).chain(["cvode"]);
         let times = solvers.map(|solver| duration(time(rows, problem, &[solver], error)));
-        let ratios = rivals.map(|rivals| digits(ratio(rows, problem, rivals, error)));
-        if rows.iter().any(|row| row.problem == problem) {
-            println!("| {problem} | {} |", times.chain(ratios).collect::<Vec<_>>().join(" | "));
-        }
+        println!("| {problem} | {} |", times.collect::<Vec<_>>().join(" | "));
+    }
+}
+
+/// The ratios at each error, for one problem or as the geometric mean of several.
+fn ratios(rows: &[Row], problems: &[&str]) -> String {
+    let mean = |rivals: &[&str], error| {
+        let ratios = problems.iter().map(|problem| ratio(rows, problem, rivals, error));
+        let product = ratios.product::<Option<f64>>();
+        digits(product.map(|product| product.powf(1.0 / problems.len() as f64)))
     };
-    SMALL.into_iter().for_each(line);
-    let [rust, cvode] = rivals.map(|rivals| {
-        let ratios = SMALL.into_iter().map(|problem| ratio(rows, problem, rivals, error));
-        digits(ratios.product::<Option<f64>>().map(|product| product.powf(1.0 / 8.0)))
-    });
-    println!("| **geometric mean** | | | | | | **{rust}** | **{cvode}** |");
-    KINETICS.into_iter().chain(LARGE).for_each(line);
+    let cells = [&RUST_PEERS[..], &["cvode"]].map(|rivals| ERRORS.map(|error| mean(rivals, error)));
+    cells.concat().join(" | ")
+}
+
+fn print_summary(rows: &[Row]) {
+    println!("\nThe peers' times over that of smes:\n");
+    println!("| problem | smes, to 1e-6 | Rust: 1e-3 | 1e-6 | 1e-9 | CVODE: 1e-3 | 1e-6 | 1e-9 |");
+    println!("|---|--:|--:|--:|--:|--:|--:|--:|");
+    let line = |problem| {
+        let seconds = duration(time(rows, problem, &["smes"], 1e-6));
+        println!("| {problem} | {seconds} | {} |", ratios(rows, &[problem]));
+    };
+    problems_of(rows, &SMALL).into_iter().for_each(line);
+    println!("| **geometric mean** | | {} |", ratios(rows, &SMALL));
+    problems_of(rows, &[&KINETICS[..], &LARGE].concat()).into_iter().for_each(line);
 }
 
 fn print_other_settings(rows: &[Row]) {
@@ -115,8 +136,16 @@ fn print_other_settings(rows: &[Row]) {
     }
 }
 
-pub fn draw(rows: &[Row], folder: &Path) -> Result<(), Box<dyn Error>> {
-    std::fs::create_dir_all(folder)?;
+pub fn save(figure: &Figure, name: &str) -> Result<(), Box<dyn Error>> {
+    std::fs::create_dir_all(FIGURES)?;
+    for path in ["svg", "png"].map(|ending| format!("{FIGURES}/{name}.{ending}")) {
+        figure.save(&path)?;
+        eprintln!("wrote {path}");
+    }
+    Ok(())
+}
+
+pub fn draw(rows: &[Row]) -> Result<(), Box<dyn Error>> {
     let solvers = [
         "smes",
         "numeris",
@@ -142,13 +171,8 @@ pub fn draw(rows: &[Row], folder: &Path) -> Result<(), Box<dyn Error>> {
     };
     for (name, problems) in [("small", &[&SMALL[..], &KINETICS].concat()[..]), ("large", &LARGE)] {
         let panels: Vec<_> = problems.iter().filter_map(panel).collect();
-        for path in ["svg", "png"]
-            .map(|ending| folder.join(format!("work_precision_{name}.{ending}")))
-            .iter()
-            .filter(|_| !panels.is_empty())
-        {
-            Figure::new(panels.clone())?.save(path)?;
-            eprintln!("wrote {}", path.display());
+        if !panels.is_empty() {
+            save(&Figure::new(panels)?, &format!("work_precision_{name}"))?;
         }
     }
     Ok(())

@@ -214,7 +214,7 @@ pub enum Notice {
         /// When it was first seen.
         time: f64,
     },
-    /// A switch turned somewhere inside a step, so the sensitivities took its jump late.
+    /// F jumped somewhere inside a step, so the sensitivities took their own jump late, or not at all.
     #[non_exhaustive]
     JumpNotLocated {
         /// The end of that step.
@@ -274,8 +274,8 @@ impl Display for Notice {
             ),
             Self::JumpNotLocated { time } => write!(
                 f,
-                "a switch turned inside the step that ends at t = {time:.6}, so the sensitivities \
-                 may be wrong from there on; smooth the switch, or set a short maximum step"
+                "F jumped inside the step that ends at t = {time:.6}, so the sensitivities may be \
+                 wrong from there on; write the jump as a comparison, or set a short maximum step"
             ),
             Self::InexactBetweenSteps { time } => write!(
                 f,

@@ -274,7 +274,9 @@ impl System<Vec<f64>> for Equations {
     }
 
     fn next_landmark(&mut self, t: f64, x: &Vec<f64>, until: f64) -> Option<f64> {
-        self.inputs.next_landmark(&mut self.machine, &self.compiled, (t, x), until)
+        // An input of height 0 does nothing to the states, but it does to their derivative by that height.
+        let all_matters = self.has_sensitivities();
+        self.inputs.next_landmark(&mut self.machine, &self.compiled, (t, x), (until, all_matters))
     }
 
     fn jacobian_entries(
@@ -306,6 +308,10 @@ impl Differentiable for Equations {
             self.evaluations += 1;
             sensitivities.probe((&self.compiled, &mut self.machine), (t, x), direction, probe);
         }
+    }
+
+    fn has_parameters_in_time(&self) -> bool {
+        true
     }
 
     fn act(&mut self, event: usize, t: f64, x: &mut [f64], delays: &[f64]) {

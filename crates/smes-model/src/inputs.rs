@@ -65,13 +65,14 @@ impl Inputs {
         Search { switches, library: &compiled.library, machine, buffers }.next_turn(t, end, self.dt)
     }
 
-    /// The first crest or steep flank of an input between `t` and `until`.
+    /// The first crest or steep flank of an input between `t` and `until`. Unless `all_matters`, inputs
+    /// that leave F as it is are passed over.
     pub fn next_landmark(
         &mut self,
         machine: &mut Machine<1>,
         compiled: &Compiled,
         (t, x): (f64, &[f64]),
-        until: f64,
+        (until, all_matters): (f64, bool),
     ) -> Option<f64> {
         let Compiled { timing, library, .. } = compiled;
         if timing.forcings.is_empty() {
@@ -90,7 +91,7 @@ impl Inputs {
                 Scan { forcings, library, machine, buffers, t, direction, all_matters: true };
             // Most steps have no landmark, which the inputs alone show.
             if scan.first_landmark(nearest, spacing).is_some() {
-                scan.all_matters = false;
+                scan.all_matters = all_matters;
                 nearest = scan.first_landmark(nearest, spacing).unwrap_or(nearest).max(spacing);
             }
         }

@@ -27,6 +27,8 @@ CANDIDATES, ROUNDS = 3, 12
 # Explicit methods would take a million steps.
 SCIPY_METHODS = ("LSODA", "BDF", "Radau")
 
+COLUMNS = ("smes untraced", "solve_ivp", "odeint", "scikit-sundae", "numbalsoda", "with compiling")
+
 # Takes rtol and atol, and gives the end state.
 Solver = Callable[[float, float], Any]
 
@@ -106,8 +108,7 @@ def accurate(solver: Solver, problem: Problem) -> list[Callable[[], Any]]:
 def main() -> None:
     warnings.simplefilter("ignore")
     rows = {problem.fun.__name__: measure(problem) for problem in PROBLEMS}
-    order = "smes untraced,solve_ivp,odeint,scikit-sundae,numbalsoda,with compiling".split(",")
-    others = [name for name in order if name in rows["kaps"]]
+    others = [name for name in COLUMNS if name in rows["kaps"]]
     print("| problem | smes |", " | ".join(others), "|\n|---|--:|" + "--:|" * len(others))
     for name, row in rows.items():
         ratios = " | ".join(digits(row[other] / row["smes"]) for other in others)

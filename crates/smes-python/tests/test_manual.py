@@ -49,7 +49,9 @@ def test_everything_public_is_documented():
 
 
 def test_scipy_is_optional():
-    script = "import sys; sys.modules['scipy'] = None; import smes; smes.solve_ivp(max, (0, 1), [1])"
+    script = (
+        "import sys; sys.modules['scipy'] = None; import smes; smes.solve_ivp(max, (0, 1), [1])"
+    )
     subprocess.run([sys.executable, "-c", script], check=True)
 
 

@@ -8,7 +8,9 @@ DECAY = smes.Model.parse("par k=2\nx'=-k*x\naux twice=2*x\ninit x=3\n@ total=1")
 
 
 def test_columns_and_sensitivities_by_name():
-    result = DECAY.with_values(K=0.5).solve(sensitivities=["k", "x"], dense_output=True, atol=[1e-9])
+    result = DECAY.with_values(K=0.5).solve(
+        sensitivities=["k", "x"], dense_output=True, atol=[1e-9]
+    )
     x = 3 * np.exp(-0.5 * result.t)
     assert_allclose(result.y, [x], rtol=1e-5)
     assert_allclose(result.sensitivities["k"], [-result.t * x], atol=1e-5)

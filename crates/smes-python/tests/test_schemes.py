@@ -9,7 +9,7 @@ import smes
 RALSTON = smes.Tableau([[], [1 / 2], [0, 3 / 4]], [2 / 9, 1 / 3, 4 / 9], name="Ralston")
 SCHEMES = [
     smes.Plain(RALSTON, 0.001),
-    smes.Stabilized("heun", 0.1, 0.01, 12),
+    smes.Stabilized("euler", 0.1, 0.01, 4),
     smes.Projective(RALSTON, 0.1, 0.01, 5),
     smes.Multirate("rk4", 0.1, [-1000, -900 + 300j]),
 ]

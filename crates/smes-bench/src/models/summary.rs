@@ -13,14 +13,24 @@ const LISTED: usize = 10;
 
 /// The rows of one model.
 #[derive(Clone, Copy)]
-struct Results<'r>(&'r [Row]);
+pub struct Results<'r>(&'r [Row]);
 
 impl<'r> Results<'r> {
+    /// The rows of one model must lie together.
+    pub fn all(rows: &'r [Row]) -> impl Iterator<Item = Self> {
+        rows.chunk_by(|a, b| a.problem == b.problem).map(Self)
+    }
+
+    pub fn seconds_if_right(self, solver: &str) -> Option<f64> {
+        let is_right = self.failed(solver).or(self.wrong(solver)).is_none();
+        self.of(solver).filter(|_| is_right).map(|row| row.seconds)
+    }
+
     fn name_and_states(self) -> (&'r str, &'r str) {
         model(&self.0[0]).unwrap_or_default()
     }
 
-    fn of(self, solver: &str) -> Option<&'r Row> {
+    pub fn of(self, solver: &str) -> Option<&'r Row> {
         self.0.iter().find(|row| row.solver == solver)
     }
 
@@ -41,9 +51,9 @@ impl<'r> Results<'r> {
     }
 }
 
-/// Markdown, from rows in which those of one model lie together.
+/// The summary, as Markdown.
 pub fn summary(rows: &[Row]) -> String {
-    let models: Vec<_> = rows.chunk_by(|a, b| a.problem == b.problem).map(Results).collect();
+    let models: Vec<_> = Results::all(rows).collect();
     let [skipped, unreadable] = [SKIPPED, UNREADABLE]
         .map(|mark| models.iter().filter(|model| model.of(mark).is_some()).count());
     let mut lines = vec![format!(

@@ -143,7 +143,8 @@ impl<'c> Chart<'c> {
         self.outer.iter().zip(point).map(part).collect::<Vec<_>>().join(", ")
     }
 
-    pub fn draw(mut self) -> Result<Figure, Exit> {
+    /// Draws it. The title tells how many of the `points` have `failed`, as a band does not show that.
+    pub fn draw(mut self, failed: u64, points: u64) -> Result<Figure, Exit> {
         let (look, is_log_x) = (&self.arguments.look, Self::is_log_x(self.arguments));
         for Series { rows, .. } in &mut self.series {
             rows.retain(|row| !row.0.is_nan());
@@ -165,7 +166,10 @@ impl<'c> Chart<'c> {
             }
             if is_log_x { panel.log_x() } else { panel }
         };
-        let title = self.arguments.model.file_name().unwrap_or_default().to_string_lossy();
+        let mut title = self.arguments.model.file_name().unwrap_or_default().to_string_lossy();
+        if failed > 0 {
+            title = format!("{title}: {failed} of {points} points failed, and are left out").into();
+        }
         look.apply(Figure::new(self.columns.iter().enumerate().map(panel))?.stacked().title(title))
     }
 }

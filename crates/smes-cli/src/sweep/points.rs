@@ -78,7 +78,7 @@ impl<'j> Job<'j> {
             grid,
             solver,
             reports: reports.collect(),
-            chosen: columns.choose(&arguments.files.columns, false)?,
+            chosen: columns.choose(&arguments.files.columns, times.is_some())?,
             columns,
             output,
             transient: times.map_or(0.0, |times| times.transient(setup)),

@@ -197,6 +197,11 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Differentiable for Sensiti
         }
     }
 
+    /// A family's t is a plain number, so an `if` on it is the usual way to write an input.
+    fn has_parameters_in_time(&self) -> bool {
+        false
+    }
+
     fn act(&mut self, event: usize, t: f64, x: &mut [f64], delays: &[f64]) {
         let mut states = [Dual::from(0.0); N];
         for (group, parameters) in self.seeded.iter().enumerate() {

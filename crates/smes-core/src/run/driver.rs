@@ -70,7 +70,7 @@ pub(super) struct Driver<X: State, I> {
     between: Option<Between<X>>,
     /// `None` until the run has begun.
     timetable: Option<Timetable>,
-    /// Where the next segment must end, short of a jump of F that a piece looked across.
+    /// Where the next segment must end, short of a jump of F that a piece looked across, or on a flank.
     retake_until: Option<f64>,
     fixed_step: Option<f64>,
     watcher: Option<Watcher<X>>,
@@ -282,6 +282,13 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         loop {
             call.f.begin_step();
             let piece = self.integrator.advance(&mut call.f)?;
+            if V::POSSIBLE
+                && self.follower.is_some()
+                && let Some(time) = self.passed_flank(call, piece)
+            {
+                (self.place, self.retake_until) = (Place::BetweenSegments, Some(time));
+                return Ok(());
+            }
             if looks_at_each || piece.end >= due {
                 self.piece = piece;
                 self.between.iter_mut().for_each(|between| between.is_current = false);

@@ -3,6 +3,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::flank::{Chord, Flank};
 use super::spot::{Buffers, Held, Motion, Spot, delay, differ};
 use super::switch::{CANCELLED, SwitchKind};
 use super::system::{Differentiable, Probe};
@@ -13,6 +14,12 @@ use crate::stats::{Notice, Stats};
 /// An event whose function is further from zero than it moves in so many resolutions of the time was
 /// carried across by a jump.
 const CARRIED: f64 = 1e3;
+
+/// The error control shortens a step across a flank to less than this share of the longest.
+const SHORTENED: f64 = 0.25;
+
+/// A change in F matters if it moves a state by this share of its tolerance over the longest step.
+const MATTERS: f64 = 0.01;
 
 /// What a call found.
 #[derive(Debug, Default)]
@@ -55,6 +62,7 @@ pub(crate) struct Follower {
     buffers: Buffers,
     memory: Memory,
     has_begun: bool,
+    longest_step: f64,
     /// False after a change by hand, which may have turned any switch.
     pub knows_positions: bool,
 }
@@ -67,6 +75,7 @@ impl Follower {
             buffers: Buffers::default(),
             memory: Memory::default(),
             has_begun: false,
+            longest_step: 0.0,
             knows_positions: false,
         }
     }
@@ -133,6 +142,35 @@ impl Follower {
             }
         }
         memory.positions = spot.positions_beside(1.0);
+    }
+
+    /// Takes the length of a step, and tells whether it may have passed over a flank of F.
+    pub fn is_shortened(&mut self, step: f64) -> bool {
+        self.longest_step = self.longest_step.max(step);
+        step < SHORTENED * self.longest_step
+    }
+
+    /// The time of a flank that a step has passed over, if it went from `start` to `end` between these
+    /// `times`.
+    pub fn passed_flank(
+        &mut self,
+        (system, settings): (&mut dyn Differentiable, &Settings),
+        times: (f64, f64),
+        [start, end]: [impl Iterator<Item = f64>; 2],
+    ) -> Option<f64> {
+        let start: Vec<_> = start.take(self.order).collect();
+        let change: Vec<_> = end.zip(&start).map(|(end, start)| end - start).collect();
+        let longest = self.longest_step;
+        let matters = |index: usize, change: f64| {
+            change * longest > MATTERS * (settings.atol + settings.rtol * start[index].abs())
+        };
+        let (spot, memory) = &mut self.at(system, times.1);
+        let chord = Chord { times, start: &start, change: &change, held: &memory.positions };
+        match chord.flank(spot, matters)? {
+            Flank::Steep(time) => return Some(time),
+            Flank::Jump => memory.findings.notices.push(Notice::JumpNotLocated { time: times.1 }),
+        }
+        None
     }
 
     /// Looks at the end of a step. Switches on t turn only where that `ends_segment`.

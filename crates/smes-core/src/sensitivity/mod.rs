@@ -25,8 +25,10 @@
 //! For a switch in F, that is s + (F⁻ − F⁺)τ′. See Galán, Feehery and Barton, Applied Numerical
 //! Mathematics 31 (1999).
 //!
-//! `switch` and `system` say what a system has to tell; `spot` asks it; `follower` applies the formulas.
+//! `switch` and `system` say what a system has to tell; `spot` asks it; `follower` applies the formulas;
+//! `flank` finds the steep places in F that are no switch.
 
+mod flank;
 mod follower;
 mod spot;
 mod switch;

@@ -60,7 +60,7 @@ impl Spot<'_> {
         &mut self.buffers.x[(sensitivity + 1) * self.order..][..self.order]
     }
 
-    fn probe(&mut self, held: &Held, direction: Direction<'_>) -> &Probe {
+    pub fn probe(&mut self, held: &Held, direction: Direction<'_>) -> &Probe {
         let Buffers { x, evaluations, probe, .. } = self.buffers;
         probe.clear();
         probe.board.held.extend(held);

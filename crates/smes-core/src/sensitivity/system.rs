@@ -48,6 +48,9 @@ pub trait Differentiable {
     /// their switches through its board. The slopes' derivative by the time may be left out.
     fn probe(&mut self, t: f64, x: &[f64], direction: Direction<'_>, probe: &mut Probe);
 
+    /// Whether a parameter can move a jump that F makes in t alone.
+    fn has_parameters_in_time(&self) -> bool;
+
     /// Runs an event's action on the states and the sensitivities in `x`. The time `t` has these
     /// `delays`, one for each sensitivity.
     fn act(&mut self, event: usize, t: f64, x: &mut [f64], delays: &[f64]);

@@ -18,6 +18,9 @@ pub(super) const STATES: Inputs = 8;
 pub(super) const FIRST_INDEX: Inputs = 16;
 pub(super) const INDICES: Inputs = !(FIRST_INDEX - 1);
 
+/// How deep a product is searched for a factor, which bounds the work for each division.
+const MOST_FACTORS: u32 = 6;
+
 #[derive(Default)]
 pub(super) struct Graph {
     pub nodes: Vec<Instruction>,
@@ -75,6 +78,11 @@ impl Graph {
 
     /// The node for op(operands), rewritten to the same number in fewer instructions.
     pub fn apply(&mut self, op: Op, operands: &[Register]) -> Register {
+        if let (Op::Div, &[a, b, ..]) = (op, operands)
+            && let Some(signed) = self.as_sign(a, b)
+        {
+            return signed;
+        }
         let moving = |op: Op, node: Register| {
             Some(self.nodes[node as usize])
                 .filter(|node| node.op == op && self.inputs_of(node.to) >= TIME)
@@ -107,6 +115,41 @@ impl Graph {
             _ => (op, [a, b, *operands.get(2).unwrap_or(&0)]),
         };
         self.node(op, operands)
+    }
+
+    /// a / b with `sign(u)` for u / |u| or |u| / u, so that the jump is known as a switch.
+    fn as_sign(&mut self, a: Register, b: Register) -> Option<Register> {
+        let divisor = self.nodes[b as usize];
+        let (u, factor) = match divisor.op {
+            _ if self.inputs_of(b) < TIME => return None,
+            Op::Abs => (divisor.operands[0], divisor.operands[0]),
+            _ => (b, *self.shared.get(&(Op::Abs, [b, 0, 0]))?),
+        };
+        self.with_sign_for(a, (factor, u), MOST_FACTORS)
+    }
+
+    /// A product with `sign(u)` in the place of a `factor` that lies no deeper than `depth` in it.
+    fn with_sign_for(
+        &mut self,
+        product: Register,
+        (factor, u): (Register, Register),
+        depth: u32,
+    ) -> Option<Register> {
+        if product == factor {
+            return Some(self.apply(Op::Sign, &[u]));
+        }
+        let Instruction { op, mut operands, .. } = self.nodes[product as usize];
+        let places = match op {
+            Op::Mul => 2,
+            Op::Neg | Op::Div => 1,
+            _ => return None,
+        };
+        let depth = depth.checked_sub(1)?;
+        let (place, signed) = (0..places).find_map(|place| {
+            Some((place, self.with_sign_for(operands[place], (factor, u), depth)?))
+        })?;
+        operands[place] = signed;
+        Some(self.node(op, operands))
     }
 
     fn node(&mut self, op: Op, operands: [Register; 3]) -> Register {

@@ -12,7 +12,7 @@ class Event:
     """`call` is the `original` as a function of t and the solver's state."""
 
     def __init__(self, original: Any, call: Callable[[float, Array], Any], t0: float, y0: Array):
-        self.function = lambda t, y: real(call(t, y), "an event's value")
+        self._call = call
         self.direction = real(getattr(original, "direction", 0.0), "an event's direction")
         count = real(getattr(original, "terminal", None) or 0, "an event's `terminal`")
         if not (0 <= count < 2**63 and count.is_integer()):
@@ -21,6 +21,9 @@ class Event:
         self.fires_at_start = self.direction == 0 and self.function(t0, y0.copy()) == 0
         self.stops_at_start = self.fires_at_start and count == 1
         self.terminal = max(0, int(count) - self.fires_at_start)
+
+    def function(self, t: float, y: Array) -> float:
+        return real(self._call(t, y), "an event's value")
 
 
 def listed(events: Given) -> list[Callable[..., Any]]:

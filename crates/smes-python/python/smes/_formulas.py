@@ -43,6 +43,7 @@ NUMBERS = {
     "log1p": "(if((1+{0})==1)then({0})else(ln(1+{0})*{0}/((1+{0})-1)))",
     # For a positive modulus, where the model's `mod` is NumPy's.
     "modulo": "mod({0},{1})",
+    "remainder": "(if({1}>0)then(mod({0},{1}))else(-mod(-{0},-{1})))",
     **{name: name + "({0})" for name in _SAME.split()},
 }
 
@@ -84,7 +85,6 @@ COMPOSED: dict[str, Callable[..., Any]] = {
     "copysign": lambda x, y: np.where(y < 0, -abs(x), abs(x)),
     "logaddexp": lambda x, y: np.maximum(x, y) + np.log1p(np.exp(-abs(x - y))),
     "floor_divide": lambda x, y: np.floor(x / y),
-    "remainder": lambda x, y: x - y * np.floor(x / y),
     "fmod": lambda x, y: x - y * np.trunc(x / y),
     "fmax": lambda x, y: np.maximum(x, y),
     "fmin": lambda x, y: np.minimum(x, y),

@@ -77,7 +77,9 @@ class Model(Stored):
         if len(names) != len(system.initial) or len({*names, *values}) < len(names) + len(values):
             raise ValueError(f"give each state and parameter a name of its own, not {names}")
         if not all(map(math.isfinite, [*ends, *system.initial, *values.values()])):
-            raise ValueError(f"t_span, y0 and the parameters must be finite: {ends}, {y0}, {values}")
+            raise ValueError(
+                f"t_span, y0 and the parameters must be finite: {ends}, {y0!r}, {values}"
+            )
         # The function's own errors come first, and as themselves.
         system.native.slopes(ends[0], system.initial)
         own = _own_names([*names, *values])
@@ -88,7 +90,9 @@ class Model(Stored):
             {own[name]: value for name, value in values.items()},
         )
         if _native.first_mismatch(native, system.native, [(ends[0], system.initial)]) is not None:
-            raise TraceError("the trace differs from a real call, as if the function had hidden state")
+            raise TraceError(
+                "the trace differs from a real call, as if the function had hidden state"
+            )
         aliases = {name: alias for name, alias in own.items() if name != alias}
         return cls._of(native, text.encode(), aliases, {}, ends)
 

@@ -97,8 +97,8 @@ def plan(
         margin=margin,
         ticks_only=bool(ticks_only),
     )
-    scheme, *rest = _native.plan(_subject(system, t_span, y0, args), request)
-    return Plan(scheme_of(scheme), *rest)
+    found = _native.plan(_subject(system, t_span, y0, args), request)
+    return Plan(scheme_of(found[0]), *found[1:])
 
 
 def eigenvalues(

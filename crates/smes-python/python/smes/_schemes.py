@@ -91,7 +91,9 @@ class Scheme(Stored):
 
     def __repr__(self) -> str:
         fields = self._fields()
-        more = {"plain": (), "multirate": ("targets",)}.get(fields["kind"], ("epsilon", "small_steps"))
+        more = {"plain": (), "multirate": ("targets",)}.get(
+            fields["kind"], ("epsilon", "small_steps")
+        )
         values = "".join(f", {name}={fields[name]!r}" for name in ("step", *more))
         return f"{type(self).__name__}({self.method.name.lower()!r}{values})"
 
@@ -117,7 +119,9 @@ class Scheme(Stored):
         if kind == "multirate":
             self._native = _native.Scheme.of_targets(method._native, step, pairs(fields["targets"]))
         else:
-            self._native = _equal_steps(kind, method, step, fields["epsilon"], fields["small_steps"])
+            self._native = _equal_steps(
+                kind, method, step, fields["epsilon"], fields["small_steps"]
+            )
 
 
 class Plain(Scheme):
@@ -169,7 +173,9 @@ class Multirate(Scheme):
         True
         """
         scheme, lines = object.__new__(Multirate), [(pair(a), pair(b)) for a, b in segments]
-        scheme._native = _native.Scheme.for_segments(native_tableau(method), step, lines, contraction)
+        scheme._native = _native.Scheme.for_segments(
+            native_tableau(method), step, lines, contraction
+        )
         return scheme
 
     @property

@@ -28,7 +28,9 @@ def _operator(ufunc: np.ufunc, is_reflected: bool = False) -> Callable[[Any, Any
     def method(self: Any, other: Any) -> Any:
         if not isinstance(other, _SCALARS):
             return NotImplemented
-        return _apply(name, ufunc, other, self) if is_reflected else _apply(name, ufunc, self, other)
+        return (
+            _apply(name, ufunc, other, self) if is_reflected else _apply(name, ufunc, self, other)
+        )
 
     return method
 
@@ -60,14 +62,14 @@ def _array_ufunc(_: Any, ufunc: np.ufunc, method: str, *inputs: Any, **options: 
     return outputs[0] if "out" in options else _marked(result)
 
 
-def _array_function(_: Any, function: Any, types: Any, args: Any, options: Any) -> Any:
-    if function is np.where and len(args) == 3:
+def _array_function(_: Any, /, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
+    if func is np.where and len(args) == 3:
         return _marked(np.frompyfunc(_choose, 3, 1)(*map(_plain, args)))
-    if function is np.dot and not options and all(1 <= np.ndim(_plain(x)) <= 2 for x in args):
+    if func is np.dot and not kwargs and all(1 <= np.ndim(_plain(x)) <= 2 for x in args):
         return _marked(_product(*map(_plain, args)))
     # Most functions only move elements about, or call ufuncs, which must come back here.
     args = [_marked(_plain(x)) if isinstance(x, Symbol) else x for x in args]
-    return _marked(function._implementation(*args, **options))
+    return _marked(func._implementation(*args, **kwargs))
 
 
 class Symbol:

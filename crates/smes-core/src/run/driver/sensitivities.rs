@@ -1,10 +1,10 @@
-//! The driver's part in sensitivities: switches that turn between two pieces.
+//! The driver's part in sensitivities: switches that turn between two pieces, and flanks inside one.
 
 use alloc::boxed::Box;
 
 use super::{Call, Driver};
 use crate::events::{EventList, follow};
-use crate::integrator::Integrator;
+use crate::integrator::{Integrator, Piece};
 use crate::problem::{Halt, System};
 use crate::sensitivity::Follower;
 use crate::state::{State, copy, scalar, value};
@@ -27,6 +27,25 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
             });
             follower.report(call.f.stats, core::iter::empty());
         }
+    }
+
+    /// The time of a steep flank of F that an automatic step has just passed over.
+    #[inline(never)]
+    pub(super) fn passed_flank<S: System<X>, V: EventList<X, S>>(
+        &mut self,
+        call: &mut Call<X, S, V>,
+        piece: Piece,
+    ) -> Option<f64> {
+        let (follower, lens) = self.follower.as_mut().zip(call.events.lens())?;
+        if self.fixed_step.is_some() || !follower.is_shortened(piece.length()) {
+            return None;
+        }
+        let times = (call.f.clock.time(piece.start), call.f.clock.time(piece.end));
+        let ends = [&self.x, self.integrator.state()];
+        let ends = ends.map(|x| x.components().iter().map(|&x| value(x)));
+        let time = follower.passed_flank((lens(call.f.system), call.f.settings), times, ends);
+        follower.report(call.f.stats, core::iter::empty());
+        time
     }
 
     /// Looks at the end of a piece, and starts a new segment if the sensitivities jump there.
