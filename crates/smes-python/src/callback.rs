@@ -2,10 +2,12 @@
 
 use std::fmt::{self, Display, Formatter};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use numpy::{PyArray1, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::prelude::*;
-use pyo3::types::{PyFloat, PyList, PyTuple};
+use pyo3::sync::PyOnceLock;
+use pyo3::types::{PyFloat, PyList, PyTuple, PyType};
 use smes::{Problem, System};
 
 use crate::error::Error;
@@ -21,6 +23,7 @@ pub struct Function {
     /// Turns whatever a function returned into an array of a given length, or raises.
     convert: Py<PyAny>,
     initial: Vec<f64>,
+    has_changed_state: AtomicBool,
 }
 
 #[pymethods]
@@ -32,7 +35,13 @@ impl Function {
         convert: Py<PyAny>,
         initial: Vec<f64>,
     ) -> Self {
-        Self { whole, fast, convert, initial }
+        Self { whole, fast, convert, initial, has_changed_state: AtomicBool::new(false) }
+    }
+
+    /// Whether a call has written into its `y`.
+    #[getter]
+    fn has_changed_state(&self) -> bool {
+        self.has_changed_state.load(Ordering::Relaxed)
     }
 
     pub fn slopes(&self, py: Python<'_>, t: f64, x: Vec<f64>) -> PyResult<Vec<f64>> {
@@ -59,7 +68,12 @@ impl Function {
         let py = function.py();
         py.check_signals()?;
         // A new array each time, since the function may keep it.
-        let slopes = function.call1((t, PyArray1::from_slice(py, x)))?;
+        let state = PyArray1::from_slice(py, x);
+        let slopes = function.call1((time(py, t)?, &state))?;
+        let differs = |now: &[f64]| now.iter().zip(x).any(|(a, b)| a.to_bits() != b.to_bits());
+        if state.try_readonly().is_ok_and(|now| now.as_slice().is_ok_and(differs)) {
+            self.has_changed_state.store(true, Ordering::Relaxed);
+        }
         if read(&slopes, dx).is_none() {
             let converted = self.convert.bind(py).call1((slopes, dx.len()))?;
             read(&converted, dx)
@@ -67,6 +81,12 @@ impl Function {
         }
         Ok(())
     }
+}
+
+/// A time as SciPy passes it: NumPy's float, whose comparisons and overflows differ from Python's.
+pub fn time(py: Python<'_>, t: f64) -> PyResult<Bound<'_, PyAny>> {
+    static FLOAT64: PyOnceLock<Py<PyType>> = PyOnceLock::new();
+    FLOAT64.import(py, "numpy", "float64")?.call1((t,))
 }
 
 /// Copies the usual forms of a result: an array, a list or a tuple of floats.

@@ -1,12 +1,13 @@
 //! Events as SciPy has them: Python functions, with a direction and a count that ends the run.
 
+use std::cell::Cell;
 use std::sync::Arc;
 
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use smes::{Crossing, Events, Problem};
 
-use crate::callback::Raised;
+use crate::callback::{Raised, time};
 
 pub type WithEvents<'a, S> = Problem<Vec<f64>, S, Events<'a, Vec<f64>, S>>;
 
@@ -25,14 +26,21 @@ impl Event {
         raised: Arc<Raised>,
     ) -> WithEvents<'a, S> {
         let start = *problem.settings().span().start();
+        let before_start = self.direction * f64::MIN_POSITIVE;
+        let latest = Cell::new(before_start);
         let watched = move |t: f64, x: &Vec<f64>| {
             let call = |py: Python<'_>| {
-                self.function.bind(py).call1((t, PyArray1::from_slice(py, x)))?.extract()
+                self.function.bind(py).call1((time(py, t)?, PyArray1::from_slice(py, x)))?.extract()
             };
             match raised.guard(call).unwrap_or(f64::NAN) {
                 // To SciPy, leaving zero at the start is a crossing.
-                0.0 if t == start => -self.direction * f64::MIN_POSITIVE,
-                value => value,
+                0.0 if t == start => -before_start,
+                // So is reaching zero and staying there, as `0 if done else 1` does.
+                0.0 => -latest.get(),
+                value => {
+                    latest.set(value);
+                    value
+                }
             }
         };
         let crossing = match self.direction {

@@ -153,6 +153,7 @@ impl Record {
             samples: self.samples,
             report: report(py, &self.stats)?.into_pyobject(py)?.unbind(),
             was_stopped: self.was_stopped,
+            met_nan: matches!(self.error, Some(smes::Error::NotFinite { .. })),
             error,
         })
     }
@@ -168,6 +169,7 @@ pub struct Outcome {
     samples: Vec<(f64, Vec<f64>)>,
     report: Py<PyTuple>,
     was_stopped: bool,
+    met_nan: bool,
     error: Option<String>,
 }
 

@@ -156,3 +156,28 @@ def test_smes_is_one_of_scipys_solvers():
     result = scipy.integrate.solve_ivp(decay, (1, 0), [1j], smes.Automatic, t_eval=[0.5, 0])
     assert_allclose(result.y[0], 1j * np.exp([0.5, 1]), rtol=1e-5)
     assert not scipy.integrate.solve_ivp(lambda t, y: y * y, (0, 2), [1], smes.Automatic).success
+
+
+@pytest.mark.parametrize("trace", [True, False])
+@pytest.mark.parametrize(
+    "event",
+    [lambda t, y: 0 if y[0] < 0.5 else 1, lambda t, y: y[0] > 0.5, lambda t, y: min(0.5 - y[0], 0)],
+)
+def test_an_event_that_stays_at_zero_fires_once(event, trace):
+    result = smes.solve_ivp(lambda t, y: -y, (0, 3), [1], events=event, trace=trace)
+    assert_allclose(result.t_events[0], [np.log(2)], rtol=1e-5)
+
+
+def test_time_is_numpys_float():
+    result = smes.solve_ivp(lambda t, y: [~(t > 1)], (0, 2), [0], trace=False, breakpoints=[1])
+    assert_allclose(result.y[0, -1], 1)
+
+
+@pytest.mark.parametrize("trace", [True, False])
+def test_writing_into_y_gives_a_warning(trace):
+    def clamped(t, y):
+        y[0] = 1
+        return [0, y[0]]
+
+    with pytest.warns(smes.Notice, match="writes into y"):
+        smes.solve_ivp(clamped, (0, 1), [0, 0], trace=trace)

@@ -6,6 +6,7 @@ import random
 import numpy as np
 import pytest
 import scipy.integrate
+import scipy.interpolate
 import scipy.sparse
 import scipy.special
 from numpy.testing import assert_allclose
@@ -39,6 +40,13 @@ def swallows(t, y):
         return -y
 
 
+def measured(t, y):
+    try:
+        return scipy.interpolate.interp1d([0.4, 0.7], [0, 3])(t) - y
+    except ValueError:
+        return -y
+
+
 def deep(t, y):
     x = y[0]
     for _ in range(1500):
@@ -59,6 +67,10 @@ TRACED = {
     "constants": lambda t, y: (1, 0.5, np.float32(2)),
     "in place": in_place,
     "deep": deep,
+    "interp": lambda t, y: (
+        np.interp(t, [0.2, 0.5, 1, 1.5], [1, -2, 0, 3]) - np.interp(y, [0, 1], [0, 2])
+    ),
+    "types": lambda t, y: -y if isinstance(t, float) and np.isscalar(y[0]) else y,
 }
 
 CALLED = {
@@ -71,7 +83,8 @@ CALLED = {
     "gamma": lambda t, y: -y * scipy.special.gamma(t + 1),
     "complex|NotImplemented|unsupported": lambda t, y: -y * (t * 1j).imag,
     ".": lambda t, y: scipy.sparse.csr_array(A) @ y,
-    "..": lambda t, y: -np.linalg.solve(-A, y) * np.interp(t, [0, 2], [1, 2]),
+    "..": lambda t, y: -np.linalg.solve(-A, y),
+    "catches": measured,
 }
 
 
@@ -133,7 +146,7 @@ def test_hidden_state_is_not_frozen():
     assert not result.traced and "hidden state" in result.trace_message
 
     def by_type(t, y):
-        return [2.0 if isinstance(t, float) and t > 0.5 else 1.0]
+        return [2.0 if type(t) is np.float64 and t > 0.5 else 1.0]
 
     result = smes.solve_ivp(by_type, (0, 1), [0], rtol=1e-8)
     assert not result.traced
@@ -168,3 +181,25 @@ def test_a_large_grid_traces_and_a_large_dense_matrix_does_not():
     result = smes.solve_ivp(lambda t, y: mean @ y, (0, 1), np.ones(300))
     assert "too many operations" in result.trace_message
     assert_allclose(result.y[:, -1], np.exp(-1), rtol=1e-5)
+
+
+def test_an_event_may_switch_what_the_function_reads():
+    valve = {"flow": 1.0}
+
+    def closes(t, y):
+        if t >= 1:
+            valve["flow"] = 0.0
+        return 1.0
+
+    result = smes.solve_ivp(lambda t, y: [valve["flow"]], (0, 2), [0], events=closes, max_step=0.01)
+    assert "event" in result.trace_message
+    assert_allclose(result.y[0, -1], 1, atol=0.02)
+    assert smes.solve_ivp(lambda t, y: -y, (0, 2), [1], events=lambda t, y: y[0] - 0.5).traced
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("clean", [np.nan_to_num, lambda x: np.fmax(x, 0)])
+def test_a_function_may_remove_its_own_nan(clean):
+    result = smes.solve_ivp(lambda t, y: [clean(np.sqrt(1 - t))], (0, 2), [0], rtol=1e-8, atol=1e-8)
+    assert result.success
+    assert_allclose(result.y[0, -1], 2 / 3, rtol=1e-5)

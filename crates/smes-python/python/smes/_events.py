@@ -25,6 +25,11 @@ class Event:
     def function(self, t: float, y: Array) -> float:
         return real(self._call(t, y), "an event's value")
 
+    def as_slopes(self, t: Any, y: Array) -> Array:
+        """Calls the event in the form of a function that can be traced."""
+        self._call(t, y)
+        return y
+
 
 def listed(events: Given) -> list[Callable[..., Any]]:
     return [] if events is None else [events] if callable(events) else list(events)

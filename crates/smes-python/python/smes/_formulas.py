@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+# A model evaluates every piece of a polyline, where NumPy searches for one.
+MOST_POINTS = 1000
+
 _SAME = "sin cos tan sinh cosh tanh exp log log10 sqrt sign erf erfc"
 
 # The operands are names, or stand in brackets.
@@ -68,6 +71,24 @@ TRUTHS = {
 def _odd(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """An odd function, from its values at x ≥ 0."""
     return lambda x: np.where(x < 0, -function(-x), function(x))
+
+
+def polyline(xp: Any, fp: Any) -> Callable[[Any], Any]:
+    """`np.interp` as a function of one value."""
+    xs, ys = (np.asarray(values, float).tolist() for values in (xp, fp))
+    if not 0 < len(xs) == len(ys) <= MOST_POINTS or (np.diff(xs) <= 0).any():
+        raise ValueError(f"np.interp traces with up to {MOST_POINTS} rising points")
+
+    def between(x: Any, first: int, last: int) -> Any:
+        if last - first > 1:
+            middle = (first + last) // 2
+            return np.where(x < xs[middle], between(x, first, middle), between(x, middle, last))
+        slope = (ys[last] - ys[first]) / (xs[last] - xs[first]) if last > first else 0.0
+        return slope * (x - xs[first]) + ys[first]
+
+    return lambda x: np.where(
+        x < xs[0], ys[0], np.where(x < xs[-1], between(x, 0, len(xs) - 1), ys[-1])
+    )
 
 
 # Those that are made of others.

@@ -101,6 +101,11 @@ def solve_ivp(
     else:
         result = run.result(traced[1], size)
         result.trace_message = "the traced model agrees with real calls"
+    if system.native.has_changed_state:
+        warn(
+            "the function writes into y, which does not change the solution; to hold a state, "
+            "set it in y0 and return a slope of 0"
+        )
     return result
 
 
@@ -125,9 +130,18 @@ def solve_traced(system: System, run: Run) -> tuple[_native.Model, _native.Outco
         model = trace_function(system.call, span, states, {})[1]
     except TraceError as error:
         return str(error)
+    try:
+        for event in run.events:
+            trace_function(event.as_slopes, span, states, {})
+    except TraceError as error:
+        # Such an event may switch something that the function reads, and a second run would find
+        # it switched.
+        return f"an event does not trace: {error}"
     time = _native.first_mismatch(model, system.native, [(span[0], system.initial)])
     if time is None:
         outcome = run.solve(model)
+        if outcome.met_nan:
+            return "the traced model gave NaN or infinity, where the function may not"
         time = _native.first_mismatch(model, system.native, outcome.samples)
         if time is None:
             return model, outcome

@@ -71,7 +71,7 @@ def _times(t_eval: ArrayLike, start: float, end: float) -> list[float]:
     if outside.size:
         raise ValueError(f"Values in `t_eval` are not within `t_span`, such as {outside[0]}")
     if (times[1:] <= times[:-1] if start <= end else times[1:] >= times[:-1]).any():
-        raise ValueError("Values in `t_eval` are not properly sorted in the direction of `t_span`")
+        raise ValueError("Values in `t_eval` are not properly sorted along `t_span`, or repeat")
     return list(times.tolist())
 
 

@@ -1,7 +1,7 @@
 """What a solve gives back."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -99,11 +99,18 @@ class Result(Stored, Mapping[str, Any]):
     def __getitem__(self, key: str) -> Any:
         return self.__dict__[key]
 
+    def __setitem__(self, key: str, value: Any) -> None:
+        self.__dict__[key] = value
+
+    def copy(self) -> dict[str, Any]:
+        """The fields as a dictionary."""
+        return dict(self)
+
     def __iter__(self) -> Iterator[str]:
-        return (entry.name for entry in fields(self))
+        return iter(self.__dict__)
 
     def __len__(self) -> int:
-        return len(fields(self))
+        return len(self.__dict__)
 
 
 @dataclass(eq=False)

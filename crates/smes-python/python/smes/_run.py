@@ -29,18 +29,18 @@ class Run:
     ):
         self.options, self._initial, self._has_events = options, initial, events is not None
         start = options.span[0]
-        self._events = [Event(g, adapt(g), start, np.array(initial)) for g in listed(events)]
-        self._stops_at_start = any(event.stops_at_start for event in self._events)
+        self.events = [Event(g, adapt(g), start, np.array(initial)) for g in listed(events)]
+        self._stops_at_start = any(event.stops_at_start for event in self.events)
         if self._stops_at_start:
             options.span, options.is_endless = (start, start), False
             options.times = options.times and [t for t in options.times if t == start]
-        if options.is_endless and not any(event.terminal for event in self._events):
+        if options.is_endless and not any(event.terminal for event in self.events):
             raise ValueError("t_span has no end; give it one, or add a terminal event")
 
     def solve(self, subject: _native.Model | _native.Function) -> _native.Outcome:
         if isinstance(subject, _native.Model):
-            return _native.solve_model(subject, self.options, self._events)
-        return _native.solve_function(subject, self.options, self._events)
+            return _native.solve_model(subject, self.options, self.events)
+        return _native.solve_function(subject, self.options, self.events)
 
     def result(
         self,
@@ -62,7 +62,7 @@ class Run:
         t_events = y_events = None
         if self._has_events or own_events:
             fired: dict[int, list[tuple[float, list[float]]]] = {n: [] for n in own_events}
-            for number, event in enumerate(self._events):
+            for number, event in enumerate(self.events):
                 fired[number] = [(self.options.span[0], self._initial)] * event.fires_at_start
             for number, t, y in outcome.firings:
                 fired.get(number, []).append((t, y))

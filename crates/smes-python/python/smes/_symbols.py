@@ -4,7 +4,6 @@ A symbol that outlives its trace, because the function stored it, acts as the nu
 stood for.
 """
 
-import numbers
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,11 +11,9 @@ from typing import Any
 import numpy as np
 
 from . import _native
-from ._formulas import COMPOSED, NUMBERS, TRUTHS
+from ._formulas import COMPOSED, NUMBERS, TRUTHS, polyline
 from ._tape import Tape, literal
 from ._values import Array
-
-_REALS = (float, int, np.floating, np.integer, np.bool_)
 
 # On arrays of objects these call Python's operators, with all their methods and options.
 _ARITHMETIC = {"add", "subtract", "multiply", "divide", "negative", "matmul"}
@@ -67,6 +64,8 @@ def _array_function(_: Any, /, func: Any, types: Any, args: Any, kwargs: Any) ->
         return _marked(np.frompyfunc(_choose, 3, 1)(*map(_plain, args)))
     if func is np.dot and not kwargs and all(1 <= np.ndim(_plain(x)) <= 2 for x in args):
         return _marked(_product(*map(_plain, args)))
+    if func is np.interp and len(args) == 3 and not kwargs:
+        return _marked(np.frompyfunc(polyline(*args[1:]), 1, 1)(_plain(args[0])))
     # Most functions only move elements about, or call ufuncs, which must come back here.
     args = [_marked(_plain(x)) if isinstance(x, Symbol) else x for x in args]
     return _marked(func._implementation(*args, **kwargs))
@@ -80,6 +79,11 @@ class Symbol:
 
     def __init__(self, tape: Tape, text: str):
         self.tape, self.text = tape, text
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> Any:
+        """So that `isinstance` takes the branch that it takes with a number."""
+        return np.bool_ if type(self) is Truth else np.float64
 
     def value(self) -> float:
         """What it stood for in the traced call."""
@@ -161,8 +165,7 @@ class Symbols(np.ndarray[Any, Any]):
         return np.positive(self)
 
 
-_SCALARS = (Symbol, *_REALS)
-numbers.Number.register(Symbol)
+_SCALARS = (Symbol, float, int, np.floating, np.integer, np.bool_)
 
 
 def formula(value: Any, tape: Tape) -> str:
@@ -195,7 +198,7 @@ def _apply(name: str, function: Callable[..., Any], *operands: Any) -> Any:
             if name == "add":
                 tape.refuse("comparisons are added, which Python counts but NumPy takes as `or`")
             kind = Truth
-    elif name == "remainder" and isinstance(operands[1], _REALS) and operands[1] > 0:
+    elif name == "remainder" and not isinstance(operands[1], Symbol) and operands[1] > 0:
         name = "modulo"
     template = NUMBERS.get(name)
     if template is None:

@@ -3,6 +3,7 @@
 import inspect
 import os
 import warnings
+from types import FrameType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 Array: TypeAlias = NDArray[Any]
 Pair: TypeAlias = tuple[float, float]
 
-_FOLDERS = (os.path.dirname(__file__) + os.sep, os.path.dirname(np.__file__) + os.sep)
+# Code in these folders is not the user's.
+FOLDERS = (os.path.dirname(__file__) + os.sep, os.path.dirname(np.__file__) + os.sep)
 
 
 class Notice(UserWarning):
@@ -21,10 +23,13 @@ class Notice(UserWarning):
 def caller() -> tuple[int, str]:
     """How many frames up the user's code is, and its file and line."""
     frame, depth = inspect.currentframe(), 0
-    while frame and frame.f_back and frame.f_code.co_filename.startswith(_FOLDERS):
+    while frame and frame.f_back and frame.f_code.co_filename.startswith(FOLDERS):
         frame, depth = frame.f_back, depth + 1
-    place = f"{os.path.basename(frame.f_code.co_filename)}, line {frame.f_lineno}" if frame else ""
-    return depth, place
+    return depth, place(frame)
+
+
+def place(frame: FrameType | None) -> str:
+    return f"{os.path.basename(frame.f_code.co_filename)}, line {frame.f_lineno}" if frame else ""
 
 
 def warn(message: str) -> None:
