@@ -283,6 +283,7 @@ test_crates! {
     core_has_no_circle: "smes-core",
     model_has_no_circle: "smes-model",
     plot_has_no_circle: "smes-plot",
+    python_has_no_circle: "smes-python",
 }
 
 #[test]

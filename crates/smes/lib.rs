@@ -69,6 +69,8 @@ pub use smes_core::{
 #[doc = include_str!("../../docs/ensembles.md")]
 #[doc = include_str!("../../docs/events.md")]
 #[doc = include_str!("../../docs/figures.md")]
+#[doc = include_str!("../../docs/limits.md")]
+#[doc = include_str!("../../docs/method.md")]
 #[doc = include_str!("../../docs/model-format.md")]
 #[doc = include_str!("../../docs/sensitivities.md")]
 #[doc = include_str!("../../docs/parameters.md")]

@@ -152,8 +152,9 @@ fn series_are_stacked_where_their_scales_differ_and_many_become_a_heat_map() {
 fn twenty_lines_all_differ_and_the_first_need_no_colour() {
     let svg = waves([1.0; 20]).figure().unwrap().to_svg();
     let document = roxmltree::Document::parse(&svg).unwrap();
-    let lines =
-        document.descendants().filter(|node| node.attribute("d").is_some_and(|d| d.len() > 300));
+    let lines = document
+        .descendants()
+        .filter(|node| node.attribute("d").is_some_and(|d| d.len() > 300 && !d.contains('Z')));
     let pens: Vec<_> =
         lines.map(|node| (node.attribute("stroke"), node.attribute("stroke-dasharray"))).collect();
     assert_eq!(pens.iter().collect::<std::collections::HashSet<_>>().len(), 20);

@@ -32,7 +32,7 @@ fn published_tableaus_have_their_orders_and_intervals_and_are_drawn() {
         assert_abs_diff_eq!(method.real_stability_interval(), interval, epsilon = 1e-5);
         let last = stability.real_intervals().unwrap().pop().unwrap();
         assert_eq!(last, -method.real_stability_interval()..=0.0);
-        assert!(Figure::region(&[stability], &[]).unwrap().to_svg().contains("Re λ"));
+        assert!(Figure::region(&[stability], &[]).unwrap().to_svg().contains("z = hλ"));
     }
     let factor = classical(&published("chebyshev_25")).log10_amplification(-1100.0).unwrap();
     assert_abs_diff_eq!(10_f64.powf(factor), 0.8779873, epsilon = 1e-6);

@@ -157,8 +157,11 @@ fn they_follow_steep_smooth_switches() {
         for width in ["1e-4", "1e-6", "1e-8", "1e-10"] {
             let solution = parsed(&text.replace('W', width), "a", 4.0).solve().unwrap();
             let found = solution.end_state().last().unwrap();
-            assert!((found / exact - 1.0).abs() < 1e-3, "{text}, {width}: {found}");
-            assert_eq!(solution.stats().notices(), [], "{text}, {width}");
+            let (miss, notices) = ((found / exact - 1.0).abs(), solution.stats().notices());
+            // Rounding blurs the narrowest flank by more than the tolerance, and a notice says so.
+            let is_blurred = matches!(notices, [smes::Notice::RoundingInSensitivities { .. }]);
+            assert!(miss < 1e-3, "{text}, {width}: {found}");
+            assert!(notices.is_empty() || is_blurred && width == "1e-10", "{text}, {width}");
         }
     }
 }

@@ -269,8 +269,9 @@ impl Display for Notice {
             ),
             Self::RoundingInSensitivities { time } => write!(
                 f,
-                "from t = {time:.6}, rounding keeps some sensitivities from the tolerance: a fast \
-                 state's derivative by a tiny parameter p is uncertain by about 1e-14 of that state over p"
+                "from t = {time:.6}, rounding keeps some sensitivities from the tolerance, as it \
+                 does those by a tiny parameter or through an extremely steep switch; check them at \
+                 another tolerance"
             ),
             Self::JumpNotLocated { time } => write!(
                 f,

@@ -9,7 +9,7 @@ use crate::compile::{Compiled, Target};
 use crate::error::{Error, quoted, suggestion};
 use crate::evaluate::run;
 use crate::inputs::Inputs;
-use crate::machine::{Fault, Machine, Program, prepare_sweep};
+use crate::machine::{Fault, Machine, Program, prepare_tape};
 use crate::sensitivities::Sensitivities;
 
 /// The [`System`] of a [`Model`](crate::Model)'s problem. It finds its own breakpoints, and
@@ -31,7 +31,7 @@ pub struct Equations {
     /// Scratch: the parameters' new values, while an event fires.
     assigned: Vec<(usize, f64)>,
     /// Scratch: the partial derivatives and adjoints of a Jacobian.
-    sweep_values: Vec<f64>,
+    tape_values: Vec<f64>,
     /// Scratch: the outputs.
     output_values: Vec<f64>,
     sensitivities: Option<Box<Sensitivities>>,
@@ -54,7 +54,7 @@ impl Equations {
             evaluations: 0,
             inputs: Inputs::new(dt),
             assigned: Vec::new(),
-            sweep_values: Vec::new(),
+            tape_values: Vec::new(),
             output_values: Vec::new(),
             sensitivities: None,
         }
@@ -286,13 +286,12 @@ impl System<Vec<f64>> for Equations {
         entries: &mut Vec<(usize, usize, f64)>,
     ) -> Option<u64> {
         let price_of_call = self.price();
-        let Self { compiled, machine, sweep_values, .. } = self;
-        let Compiled { slopes, library, registers, price, sweep, .. } = &**compiled;
-        let sweep =
-            sweep.get_or_init(|| prepare_sweep(slopes, library, registers.len())).as_ref()?;
+        let Self { compiled, machine, tape_values, .. } = self;
+        let Compiled { slopes, library, registers, price, tape, .. } = &**compiled;
+        let tape = tape.get_or_init(|| prepare_tape(slopes, library, registers.len())).as_ref()?;
         run(machine, compiled, slopes, t, x);
-        sweep.run((machine.registers.as_flattened(), library), sweep_values, entries);
-        let cost = (price + sweep.price()).div_ceil(price_of_call);
+        tape.run((machine.registers.as_flattened(), library), tape_values, entries);
+        let cost = (price + tape.price()).div_ceil(price_of_call);
         self.evaluations += cost;
         Some(cost)
     }

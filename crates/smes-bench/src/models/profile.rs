@@ -23,7 +23,8 @@ fn steps(rows: &[Row], solver: &str) -> Vec<(f64, f64)> {
     multiples.sort_by(f64::total_cmp);
     let share = |count: usize| 100.0 * count as f64 / tried.len() as f64;
     let mut steps = vec![(1.0, share(multiples.partition_point(|&multiple| multiple <= 1.0)))];
-    for (index, &multiple) in multiples.iter().enumerate().filter(|(_, multiple)| **multiple > 1.0) {
+    for (index, &multiple) in multiples.iter().enumerate().filter(|(_, multiple)| **multiple > 1.0)
+    {
         steps.extend([(multiple, share(index)), (multiple, share(index + 1))]);
     }
     steps.push((LARGEST_MULTIPLE, share(multiples.len())));
@@ -33,7 +34,9 @@ fn steps(rows: &[Row], solver: &str) -> Vec<(f64, f64)> {
 pub fn profile(rows: &[Row]) -> Result<Figure, smes::plot::Error> {
     let panel = Panel::new("time over that of the faster solver", "models solved, in %");
     let panel = panel.log_x().x_limits(1.0..=LARGEST_MULTIPLE).y_limits(0.0..=102.0);
-    Figure::new([SOLVERS.iter().fold(panel, |panel, (solver, name)| panel.line(*name, steps(rows, solver)))])
+    Figure::new([SOLVERS
+        .iter()
+        .fold(panel, |panel, (solver, name)| panel.line(*name, steps(rows, solver)))])
 }
 
 #[test]

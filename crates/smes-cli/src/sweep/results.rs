@@ -140,8 +140,9 @@ impl<'r> Results<'r> {
             "notices": notices,
         });
         let counted = self.stats.map_or(Ok(()), |file| file.finish_with(&json));
-        let drawn =
-            self.plot.map_or(Ok(()), |(chart, file)| file.finish_with(&chart.draw(failed, points)?));
+        let drawn = self
+            .plot
+            .map_or(Ok(()), |(chart, file)| file.finish_with(&chart.draw(failed, points)?));
         first_failure([outcome, counted, drawn])
     }
 

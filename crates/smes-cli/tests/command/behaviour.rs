@@ -127,7 +127,7 @@ fn bad_input_exits_with_2_names_the_fault_and_writes_nothing() {
         ("run kaps.ode --stats kaps.ode", "overwritten"),
         ("sweep kaps.ode --vary e=1,2", "no parameter"),
         ("sweep kaps.ode --vary eps=0:1:3:log", "log range"),
-        ("sweep kaps.ode --vary eps=1 --at 1", "--at"),
+        ("sweep kaps.ode --vary eps=1 --phase y1,y2", "--phase"),
         ("sweep kaps.ode --vary eps=1 --shard 2/2", "I/N"),
         ("sweep kaps.ode --vary eps=1 --atol -1", "atol is -1"),
         ("region --eigenvalue nan,0", "finite"),

@@ -120,7 +120,7 @@ fn multirate() {
 fn studies() {
     let folder = Folder::new("par a=1\nr=a*y\ny'=-r\naux w=2*y\ninit y=1\n@ total=1");
     let columns = |line: &str| header(&folder.ok(line)).to_owned();
-    assert_eq!(columns("run m.ode --sensitivities a,y"), "t,y,w,dy/da,dw/da,dy/dy,dw/dy");
+    assert_eq!(columns("run m.ode --sensitivities a,y"), "t,y,w,dy/da,dy/dy,dw/da,dw/dy");
     assert_eq!(columns("sweep m.ode --vary a=1,2 --every 0.5 --columns r"), "a,status,t,r");
     let look = "--log-x --log-y --x-limits 0.1:1 --y-limits 0.1:9 --size 400x300 --title T --legend A \
                 --dashes solid,dashed,dotted,dash-dot,long --letters \

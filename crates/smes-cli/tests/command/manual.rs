@@ -11,7 +11,7 @@ fn pages() -> impl Iterator<Item = (PathBuf, String)> {
         fs::read_dir(Path::new(ROOT).join("docs")).unwrap().map(|entry| entry.unwrap().path());
     let pages = docs.filter(|path| path.extension().is_some_and(|ending| ending == "md"));
     pages
-        .chain([Path::new(ROOT).join("README.md")])
+        .chain(["README.md", "CHANGELOG.md"].map(|page| Path::new(ROOT).join(page)))
         .map(|path| (path.clone(), fs::read_to_string(path).unwrap()))
 }
 

@@ -39,7 +39,8 @@ fn a_failed_point_keeps_its_rows_so_far() {
     let rows = rows(&outcome.out);
     assert_eq!(outcome.status, 1);
     assert!((rows[0][3] - 2.0).abs() < 1e-4 && (rows[rows.len() - 1][3] - 0.4).abs() < 1e-4);
-    assert!(records(&outcome.out).iter().all(|row| (row[1] == "ok") == (row[0] == "-1")));
+    let are_ok: Vec<_> = records(&outcome.out).iter().map(|row| row[1] == "ok").collect();
+    assert_eq!(are_ok, [true, false, true, true]);
 }
 
 #[test]

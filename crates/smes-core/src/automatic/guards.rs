@@ -123,10 +123,10 @@ impl<X: State> Guards<X> {
             Some(Rejection::NoConvergence | Rejection::Transient)
                 if shared.scale.has_sensitivities() =>
             {
-                self.small.look_for_noise(&mut f.erased(), shared)?;
+                self.small.look_for_noise(&mut f.erased(), shared, h)?;
             }
             Some(Rejection::Inexact) if shared.scale.may_follow_noise() => {
-                self.small.look_for_noise(&mut f.erased(), shared)?;
+                self.small.look_for_noise(&mut f.erased(), shared, h)?;
             }
             _ => {}
         }

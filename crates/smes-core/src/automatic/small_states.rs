@@ -14,6 +14,9 @@ const RAISE_NOISE: f64 = 0.02;
 /// A state is rounding noise while it is within this many times what rounding in its slope adds up to.
 const NOISE_MARGIN: f64 = 100.0;
 
+/// The noise in a sensitivity's slope is added up over at most so many steps.
+const NOISY_STEPS: f64 = 16.0;
+
 /// Rounding noise is looked for once in so many rejections.
 const REJECTIONS_PER_LOOK: u32 = 3;
 
@@ -83,13 +86,14 @@ impl<X: State> SmallStates<X> {
         }
     }
 
-    /// Takes a rejected step. A state whose slope is nothing but rounding, as where two terms cancel,
+    /// Takes a rejected step, before one of `h`. A state whose slope is nothing but rounding, as where two terms cancel,
     /// has no size worth following: its atol rises above that noise.
     #[cold]
     pub fn look_for_noise<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
         shared: &mut Shared<X>,
+        h: f64,
     ) -> Result<(), Halt<E>> {
         self.rejections += 1;
         if !self.rejections.is_multiple_of(REJECTIONS_PER_LOOK) {
@@ -113,8 +117,10 @@ impl<X: State> SmallStates<X> {
                 let noise = NOISE_MARGIN * value(a - b).abs();
                 let x = value(start.x.components()[i]);
                 if i >= scale.order() {
-                    // No mode forgets an error faster than the fastest.
-                    let least = noise / spectrum.radius().max(1.0 / f.settings.length());
+                    // No mode forgets an error faster than the fastest, and noise that is found in
+                    // a short step says nothing of the time far beyond it.
+                    let lasts = f.settings.length().min(NOISY_STEPS * h);
+                    let least = noise / spectrum.radius().max(1.0 / lasts);
                     if scale.allow_noise(f.settings, (i, x), least) > NOISE_MARGIN {
                         f.stats.notice(Notice::RoundingInSensitivities { time: f.clock.time(*s) });
                     }

@@ -67,7 +67,11 @@ impl Chord<'_> {
     }
 
     /// A flank in the step. `matters` tells whether a change in a component of F does.
-    pub fn flank(&self, spot: &mut Spot<'_>, matters: impl Fn(usize, f64) -> bool) -> Option<Flank> {
+    pub fn flank(
+        &self,
+        spot: &mut Spot<'_>,
+        matters: impl Fn(usize, f64) -> bool,
+    ) -> Option<Flank> {
         let length = self.times.1 - self.times.0;
         // At a breakpoint, F may already have the value that it takes beyond it.
         let inset = spot.resolution() / length.abs();
@@ -78,11 +82,12 @@ impl Chord<'_> {
         let first = self.slopes(spot, (inset, inset), along).to_vec();
         let last = self.slopes(spot, (1.0 - inset, 1.0 - inset), along);
         // The slopes at the ends of a smooth step account for its change.
-        let suspects = first.iter().zip(last).enumerate().filter_map(|(index, (first, last))| {
-            let height = (last.0 - first.0).abs();
-            (height > 2.0 * (first.1.abs() + last.1.abs()) && matters(index, height))
-                .then_some((height, index, [(inset, first.0), (1.0 - inset, last.0)]))
-        });
+        let suspects =
+            first.iter().zip(last).enumerate().filter_map(|(index, (first, last))| {
+                let height = (last.0 - first.0).abs();
+                (height > 2.0 * (first.1.abs() + last.1.abs()) && matters(index, height))
+                    .then_some((height, index, [(inset, first.0), (1.0 - inset, last.0)]))
+            });
         let mut suspects: Vec<_> = suspects.collect();
         if suspects.is_empty() {
             return None;
@@ -111,7 +116,8 @@ impl Chord<'_> {
         while (late.1 - early.1) / rise >= HEIGHT {
             if late.0 - early.0 <= NARROWEST * resolution {
                 let is_in_time = (value((late.0, early.0)) - early.1) / rise >= HEIGHT;
-                return (!is_in_time || spot.system.has_parameters_in_time()).then_some(Flank::Jump);
+                return (!is_in_time || spot.system.has_parameters_in_time())
+                    .then_some(Flank::Jump);
             }
             let middle = 0.5 * (early.0 + late.0);
             let point = (middle, value((middle, middle)));

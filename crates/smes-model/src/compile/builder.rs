@@ -259,7 +259,7 @@ impl Builder {
             setup,
             timing,
             price: price_of_slopes(&slopes, &graph.library),
-            sweep: OnceLock::new(),
+            tape: OnceLock::new(),
             slopes,
             slopes_and_conditions: jumps,
             outputs: graph.program(outputs),

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use smes_core::Crossing;
 
 use super::timing::Timing;
-use crate::machine::{Instruction, Library, Program, Register, Sweep};
+use crate::machine::{Instruction, Library, Program, Register, Tape};
 
 /// What an event assigns to, by its place among its kind.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -44,7 +44,7 @@ pub(crate) struct Compiled {
     /// How many native operations take as long as one call of F.
     pub price: u64,
     /// Gives the slopes' Jacobian, if they allow it. It is prepared when a solver first asks.
-    pub sweep: OnceLock<Option<Sweep>>,
+    pub tape: OnceLock<Option<Tape>>,
     pub outputs: Program,
     /// For each state, the register that holds its initial value once `setup` has run.
     pub initial: Vec<Register>,

@@ -17,7 +17,7 @@ mod switches;
 pub(crate) use dual::{Changes, DualMachine, Tangents, WIDTH};
 pub use fault::Fault;
 pub(crate) use interpreter::Machine;
-pub(crate) use jacobian::{Sweep, prepare_sweep};
+pub(crate) use jacobian::{Tape, prepare_tape};
 pub(crate) use landmarks::{Forcings, Scan, ScanBuffers};
 pub(crate) use op::Op;
 pub(crate) use price::price_of_slopes;

@@ -1,6 +1,6 @@
 //! The edges along which a program's results depend on the states, with their partial derivatives.
 
-use super::sweep::{ONE, Signed, Sweep, ZERO};
+use super::tape::{ONE, Signed, Tape, ZERO};
 use crate::machine::op::Op;
 use crate::machine::partial::{Form, form};
 use crate::machine::program::{Instruction, Library, Program, Register, TIME};
@@ -19,12 +19,12 @@ pub(super) struct Edges {
 }
 
 impl Edges {
-    /// Finds the edges, and adds their partial derivatives to an empty `sweep`. `None` if the
+    /// Finds the edges, and adds their partial derivatives to an empty `tape`. `None` if the
     /// results depend on a state through the term of a loop or the list of a pick.
     pub fn new(
         (slopes, library): (&Program, &Library),
         registers: usize,
-        sweep: &mut Sweep,
+        tape: &mut Tape,
     ) -> Option<Self> {
         let mut is_active = vec![false; registers];
         is_active[TIME as usize + 1..][..slopes.results.len()].fill(true);
@@ -38,8 +38,8 @@ impl Edges {
                 if let Form::Operand(_, factor) = form(node.op, place)
                     && copies[node.operands[factor] as usize] == ZERO
                 {
-                    copies[node.operands[factor] as usize] = sweep.next_slot();
-                    sweep.copies.push(node.operands[factor]);
+                    copies[node.operands[factor] as usize] = tape.next_slot();
+                    tape.copies.push(node.operands[factor]);
                 }
             }
         }
@@ -51,8 +51,8 @@ impl Edges {
                     Form::Unit(sign) => (ONE, sign),
                     Form::Operand(sign, factor) => (copies[node.operands[factor] as usize], sign),
                     Form::Formula | Form::Zero => {
-                        let slot = sweep.next_slot();
-                        sweep.add_formula(*node, place);
+                        let slot = tape.next_slot();
+                        tape.add_formula(*node, place);
                         (slot, 1.0)
                     }
                 };

@@ -6,13 +6,13 @@
 //! adjoint(operand) += ∂node/∂operand · adjoint(node)
 //!
 //! The adjoints of the states are the row's entries. `edges` finds the edges that lead to states,
-//! `rows` writes out every row's sums once as a flat list, and `sweep` runs that list.
+//! `rows` writes out every row's sums once as a flat list, and `tape` runs that list.
 
 mod edges;
 mod rows;
-mod sweep;
+mod tape;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use rows::prepare_sweep;
-pub(crate) use sweep::Sweep;
+pub(crate) use rows::prepare_tape;
+pub(crate) use tape::Tape;

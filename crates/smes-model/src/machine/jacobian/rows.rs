@@ -1,7 +1,7 @@
 //! Writes out the sums of each row's adjoints, in time linear in the edges that the rows pass.
 
 use super::edges::Edges;
-use super::sweep::{Entry, ONE, Signed, Step, Sweep, ZERO};
+use super::tape::{Entry, ONE, Signed, Step, Tape, ZERO};
 use crate::machine::program::{Library, Program, Register, TIME};
 
 /// Any model may have this many entries: 500 states that are all coupled.
@@ -19,23 +19,19 @@ const STEPS_PER_INSTRUCTION: usize = 50;
 /// The edges that rows may pass for each step allowed, since about half of them need no step.
 const EDGES_PER_STEP: usize = 2;
 
-/// The sweep for a program with one result for each state, on a machine of so many `registers`.
+/// The tape for a program with one result for each state, on a machine of so many `registers`.
 ///
 /// `None` if it would be out of proportion to the program, or if a state acts through a loop or a
 /// pick.
-pub(crate) fn prepare_sweep(
-    slopes: &Program,
-    library: &Library,
-    registers: usize,
-) -> Option<Sweep> {
+pub(crate) fn prepare_tape(slopes: &Program, library: &Library, registers: usize) -> Option<Tape> {
     let states = slopes.results.len();
     let most_entries = ENTRIES.max(ENTRIES_PER_STATE * states);
     let most_steps = STEPS.max(STEPS_PER_INSTRUCTION * slopes.code.len());
-    let mut sweep = Sweep::default();
-    let edges = Edges::new((slopes, library), registers, &mut sweep)?;
+    let mut tape = Tape::default();
+    let edges = Edges::new((slopes, library), registers, &mut tape)?;
     let mut rows = Rows {
         edges: &edges,
-        sweep,
+        tape,
         states: states as u32,
         waiting: vec![0; registers],
         adjoints: vec![None; registers],
@@ -45,7 +41,7 @@ pub(crate) fn prepare_sweep(
     for (row, &result) in (0..).zip(&slopes.results) {
         passed += rows.count_edges(result);
         rows.add_row(row, result);
-        let Sweep { entries, steps, .. } = &rows.sweep;
+        let Tape { entries, steps, .. } = &rows.tape;
         if entries.len() > most_entries
             || steps.len() > most_steps
             || passed > EDGES_PER_STEP * most_steps
@@ -53,13 +49,13 @@ pub(crate) fn prepare_sweep(
             return None;
         }
     }
-    Some(rows.sweep)
+    Some(rows.tape)
 }
 
-/// A sweep under construction. Between rows, no node is waiting, has an adjoint or is open.
+/// A tape under construction. Between rows, no node is waiting, has an adjoint or is open.
 struct Rows<'e> {
     edges: &'e Edges,
-    sweep: Sweep,
+    tape: Tape,
     states: u32,
     /// For each node, the edges of this row that have yet to add to its adjoint.
     waiting: Vec<u32>,
@@ -92,7 +88,7 @@ impl Rows<'_> {
         while let Some(node) = self.open.pop() {
             let Some(adjoint) = self.adjoints[node as usize].take() else { continue };
             if let Some(column) = node.checked_sub(TIME + 1).filter(|&state| state < self.states) {
-                self.sweep.entries.push(Entry { row, column, value: adjoint });
+                self.tape.entries.push(Entry { row, column, value: adjoint });
             }
             for edge in self.edges.of(node) {
                 let operand = edge.operand as usize;
@@ -114,9 +110,9 @@ impl Rows<'_> {
             (None, ..) => Signed { slot: ZERO, sign: 1.0 },
             (Some(sum), ..) => sum,
         };
-        let slot = self.sweep.next_slot();
+        let slot = self.tape.next_slot();
         let factors = [a.slot, b.slot];
-        self.sweep.steps.push(Step { addend: sum.slot, sign: sign * sum.sign, factors });
+        self.tape.steps.push(Step { addend: sum.slot, sign: sign * sum.sign, factors });
         Signed { slot, sign: sum.sign }
     }
 }

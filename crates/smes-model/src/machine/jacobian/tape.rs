@@ -4,7 +4,7 @@ use crate::machine::partial::partial;
 use crate::machine::price::price_of_partial;
 use crate::machine::program::{Instruction, Library, Register};
 
-/// A place among a sweep's values. These are 0, 1, the copies, the formulas, and then the steps.
+/// A place among a tape's values. These are 0, 1, the copies, the formulas, and then the steps.
 pub(super) type Slot = u32;
 
 pub(super) const ZERO: Slot = 0;
@@ -45,7 +45,7 @@ pub(super) struct Entry {
 
 /// Turns the registers that a program has left into its Jacobian.
 #[derive(Debug, Default)]
-pub(crate) struct Sweep {
+pub(crate) struct Tape {
     /// The registers that are partial derivatives themselves, as the factors of a product are.
     pub(super) copies: Vec<Register>,
     /// The other partial derivatives, each of an instruction by its operand at a place.
@@ -56,7 +56,7 @@ pub(crate) struct Sweep {
     formulas_price: u64,
 }
 
-impl Sweep {
+impl Tape {
     pub(super) fn add_formula(&mut self, instruction: Instruction, place: usize) {
         self.formulas.push((instruction, place as u8));
         self.formulas_price += price_of_partial(instruction.op, place);
