@@ -1,7 +1,7 @@
 //! Plans, proves and runs a high-speed drive under a controller that is sampled at 10 kHz.
 //!
 //! In the rotor's frame the currents have the poles −R/L ± iω, which move with the speed ω. All the
-//! small steps must fit into one period, so at 10 kHz R/L has to be above about 3e5.
+//! small steps must fit into one period, so R/L has to be far above the sample rate.
 
 use smes::analysis::{Planner, Stability};
 use smes::{Heun, Problem, Scheme, SchemeKind, Stepper};

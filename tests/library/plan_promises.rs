@@ -217,3 +217,22 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn notes_tell_of_missed_ticks_and_of_ringing_that_outlasts_a_step() {
+    use smes::analysis::Note::{RingingIsRemoved, StepMissesTicks};
+
+    let notes = |decay: f64, step: f64| {
+        let mut filter = smes::Problem::new([1.0, 0.0, 0.0], 0.0..=0.01, |_, &[x, i, v], dx| {
+            *dx = [-x, -decay * i - 7e5 * v, 7e5 * i - decay * v];
+        })
+        .sample_period(5e-4);
+        let planner = Planner::new(smes::Rk4).kind(smes::SchemeKind::Multirate).step(step);
+        let plan = planner.for_problem(&mut filter).unwrap();
+        [StepMissesTicks, RingingIsRemoved].map(|note| plan.notes().contains(&note))
+    };
+    assert_eq!(notes(3e5, 2.5e-4), [false, false]);
+    assert_eq!(notes(3e5, 3e-4), [true, false]);
+    // exp(−1000 · 5e-4) = 0.61 of that mode is left after a step.
+    assert_eq!(notes(1e3, 5e-4), [false, true]);
+}

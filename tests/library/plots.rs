@@ -180,3 +180,16 @@ fn an_eigenvalue_names_the_schemes_that_are_stable_on_it() {
     let texts = texts(&Figure::region(&schemes, &[(-2.5).into()]).unwrap());
     assert!(has(&texts, "stable only for") && !has(&texts, "unstable"), "{texts:?}");
 }
+
+#[test]
+fn every_clip_is_defined_and_a_small_figure_keeps_its_size() {
+    let figure = waves([1.0, 1e3]).figure().unwrap().size(252.0, 200.0).unwrap();
+    let svg = figure.to_svg();
+    let document = roxmltree::Document::parse(&svg).unwrap();
+    let root = document.root_element();
+    assert_eq!([root.attribute("width"), root.attribute("height")], [Some("252"), Some("200")]);
+    let ids: Vec<_> = document.descendants().filter_map(|node| node.attribute("id")).collect();
+    let clips: Vec<_> = document.descendants().filter_map(|n| n.attribute("clip-path")).collect();
+    assert_eq!(clips.len(), 2);
+    assert!(clips.iter().all(|clip| ids.iter().any(|id| **clip == format!("url(#{id})"))));
+}

@@ -640,6 +640,8 @@ fn multirate() -> Result<(), Box<dyn std::error::Error>> {
         _ => {}
     })?;
     assert!(!plan.notes().contains(&Note::MultirateIsCheaper));
+    assert!(!plan.notes().contains(&Note::StepMissesTicks));
+    assert!(!plan.notes().contains(&Note::RingingIsRemoved));
 
     let stability = Stability::of(&scheme);
     assert!(stability.prove_segment(-1e6, -2e6)?.is_stable());

@@ -99,7 +99,9 @@ impl Verdict {
 impl Display for Verdict {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         f.write_str(if self.is_stable() { "stable" } else { "unstable" })?;
-        let Some(worst) = self.worst() else { return f.write_str(": no mode decays") };
+        let Some(worst) = self.worst() else {
+            return f.write_str(": no mode decays, so none is judged");
+        };
         write!(f, ": the worst eigenvalue, {}, ", Short(worst.eigenvalue))?;
         if worst.status == Status::Unstable && worst.log10_amplification < 0.0 {
             return f

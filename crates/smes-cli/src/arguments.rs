@@ -92,9 +92,9 @@ pub struct Scheme {
     pub scheme: Option<Kind>,
     /// The base method: euler, heun, midpoint, ralston2, kutta3, ssprk3, bs3, rk4, rk38, cashkarp,
     /// fehlberg45, dp5, tsit5, ssprk54, ssprk104 or pd8. `region` overlays a list
-    #[arg(long, value_name = "NAME", value_delimiter = ',', conflicts_with = "tableau")]
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
     pub method: Vec<String>,
-    /// Reads the base method from a Butcher array
+    /// Reads the base method from a Butcher array. `region` overlays it with those of --method
     #[arg(long, value_name = "FILE")]
     pub tableau: Option<PathBuf>,
     /// The macro step. Without it, `run` and `sweep` take automatic steps

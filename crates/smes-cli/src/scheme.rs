@@ -56,12 +56,14 @@ impl Scheme {
         if self.targets().is_some() && self.kind() != Some(SchemeKind::Multirate) {
             return refuse("only `multirate` has targets; drop --targets, or --scheme");
         }
-        if let Some(path) = &self.tableau {
-            return Ok(vec![smes::model::read_tableau(path)?]);
-        }
+        let own = self.tableau.as_ref().map(smes::model::read_tableau).transpose()?;
         let is_stabilized =
             self.kind().map_or(self.gives_damping(), |kind| kind == SchemeKind::Stabilized);
-        let default = self.method.is_empty().then_some(if is_stabilized { "euler" } else { "rk4" });
+        let default = (self.method.is_empty() && own.is_none()).then_some(if is_stabilized {
+            "euler"
+        } else {
+            "rk4"
+        });
         let named = |name: &str| {
             let known = || Tableau::names().collect::<Vec<_>>().join(", ").to_lowercase();
             Tableau::named(name.trim()).ok_or_else(|| {
@@ -71,16 +73,18 @@ impl Scheme {
                 ))
             })
         };
-        self.method.iter().map(String::as_str).chain(default).map(named).collect()
+        let names = self.method.iter().map(String::as_str).chain(default);
+        own.map(Ok).into_iter().chain(names.map(named)).collect()
     }
 
     /// The one method asked for.
     pub fn one_method(&self) -> Result<Tableau, Exit> {
         match <[Tableau; 1]>::try_from(self.methods()?) {
             Ok([method]) if self.small_steps.len() <= 1 => Ok(method),
-            _ => {
-                refuse("only `region` takes a list in --method or --small-steps; give one of each")
-            }
+            _ => refuse(
+                "only `region` takes a list in --method or --small-steps, or --method beside \
+                        --tableau; give one of each",
+            ),
         }
     }
 

@@ -114,20 +114,18 @@ impl Axis {
         if power != 0 {
             label = format!("{label}  (× {})", power_of_ten(power));
         }
-        let tick_step = round_step(width / unit / ticks);
+        let range = ((low - offset) / unit, (high - offset) / unit);
+        let mut tick_step = round_step(width / unit / ticks);
+        // Fewer than three ticks, such as a lone 0, hardly show the scale.
+        if (range.1 / tick_step).floor() - (range.0 / tick_step).ceil() < 2.0 {
+            tick_step = round_step(0.39 * tick_step);
+        }
         let decimals = (-tick_step.log10().floor()).max(0.0) as usize;
         let format = TickFormat::Custom(Arc::new(move |tick| {
             let tick = if tick.abs() < tick_step / 100.0 { 0.0 } else { tick };
             format!("{tick:.decimals$}").replace('-', "−")
         }));
-        Frame {
-            offset,
-            unit,
-            range: ((low - offset) / unit, (high - offset) / unit),
-            tick_step,
-            label,
-            format,
-        }
+        Frame { offset, unit, range, tick_step, label, format }
     }
 }
 

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use kuva::backend::png::PngBackend;
 use kuva::backend::svg::SvgBackend;
+use kuva::render::render::Scene;
 
 use crate::render::{Look, scene};
 use crate::{Dash, Error, Marker, Panel, WholeFile};
@@ -59,8 +60,8 @@ impl Figure {
         self
     }
 
-    /// Sets the size of the whole figure in pixels, which are points in a PDF. Text keeps its size, so a
-    /// figure with too many panels for this comes out larger.
+    /// Sets the size of the whole figure in pixels, which are points in a PDF. In a small figure, text
+    /// shrinks to no less than 8 points, so one with too many panels for this comes out larger.
     ///
     /// # Errors
     ///
@@ -116,7 +117,19 @@ impl Figure {
 
     /// The figure as an SVG document. Labels stay text.
     pub fn to_svg(&self) -> String {
-        SvgBackend::default().render_scene(&scene(&self.look, &self.panels))
+        let scene = scene(&self.look, &self.panels);
+        let attributes =
+            |(width, height): (f64, f64)| format!(r#"width="{width}" height="{height}""#);
+        let view = format!(r#" viewBox="0 0 {} {}""#, scene.width, scene.height);
+        SvgBackend::default().render_scene(&scene).replacen(
+            &attributes((scene.width, scene.height)),
+            &(attributes(self.page(&scene)) + &view),
+            1,
+        )
+    }
+
+    fn page(&self, scene: &Scene) -> (f64, f64) {
+        ((scene.width * self.look.scale()).round(), (scene.height * self.look.scale()).round())
     }
 
     /// The figure as a PNG file's bytes, at twice the SVG's size.
@@ -127,7 +140,7 @@ impl Figure {
     pub fn to_png(&self) -> Result<Vec<u8>, Error> {
         let mut scene = scene(&self.look, &self.panels);
         crate::dashes::cut(&mut scene);
-        let png = PngBackend::new().with_scale(2.0).render_scene(&scene);
+        let png = PngBackend::new().with_scale(2.0 * self.look.scale() as f32).render_scene(&scene);
         png.map_err(|message| Error::Encoding { message })
     }
 
@@ -138,8 +151,12 @@ impl Figure {
     /// If the encoder fails.
     #[cfg(feature = "pdf")]
     pub fn to_pdf(&self) -> Result<Vec<u8>, Error> {
-        let pdf =
-            kuva::backend::pdf::PdfBackend::new().render_scene(&scene(&self.look, &self.panels));
+        use kuva::backend::pdf::{PageSize, PdfBackend};
+
+        let scene = scene(&self.look, &self.panels);
+        let (width, height) = self.page(&scene);
+        let pdf = PdfBackend::new().with_page_size(PageSize::points(width, height));
+        let pdf = pdf.render_scenes(&[scene]);
         pdf.map_err(|message| Error::Encoding { message })
     }
 

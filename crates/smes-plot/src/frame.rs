@@ -54,7 +54,7 @@ impl Cell {
         if self.hides_x {
             layout
         } else {
-            layout.with_x_label(literal(&shorten(&x.label, self.area.0 / LETTER)))
+            layout.with_x_label(literal(&shorten(&x.label, self.area.0 / LETTER + 5.0)))
         }
     }
 }
@@ -110,12 +110,24 @@ pub(crate) fn draw(scene: &mut Scene, panel: &Panel, cell: &Cell, legend: &Legen
     let title = shorten(&panel.title, width / LETTER + 4.0);
     scene.add(text((left + width / 2.0, top - 9.0), &title, TEXT_SIZE, TextAnchor::Middle));
     if panel.heat.is_none() {
-        let id = format!("panel-{}", scene.elements.len());
-        scene.add(Primitive::ClipStart { x: left, y: top, width, height, id });
+        start_clip(scene, [left, top, width, height]);
         let up = |value: f64| computed.map_y(y.show(panel.y.place(value)));
         draw_marks(scene, panel, legend, (left, left + width), |(a, b)| (across(a), up(b)));
         scene.add(Primitive::ClipEnd);
     }
+}
+
+/// kuva's rasteriser reads the rectangle from the primitive, but SVG and PDF need its definition.
+fn start_clip(scene: &mut Scene, [x, y, width, height]: [f64; 4]) {
+    // Figures on one page, as in a notebook, share their ids. So one id always means one rectangle.
+    let id = format!("clip-{x:.1}-{y:.1}-{width:.1}-{height:.1}");
+    let definition = format!(
+        r#"<clipPath id="{id}"><rect x="{x:.1}" y="{y:.1}" width="{width:.1}" height="{height:.1}"/></clipPath>"#
+    );
+    if !scene.defs.contains(&definition) {
+        scene.defs.push(definition);
+    }
+    scene.add(Primitive::ClipStart { x, y, width, height, id });
 }
 
 fn draw_marks(

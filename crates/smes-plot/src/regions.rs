@@ -126,6 +126,11 @@ impl Figure {
             }
         }
 
+        // Beside a method of many stages, the region of a usual one is a speck.
+        let specks = islands.iter().filter_map(|islands| slow_chain(islands));
+        let specks = specks.filter(|view| view.size() < VISIBLE * slow.size()).reduce(View::union);
+        let near_zero = specks.map(|view| drawing.panel(view, "near 0"));
+
         let is_alone = views.len() == 1 && overview.is_none();
         let first = drawing.panel(views[0].0, if is_alone { "" } else { "slow modes" });
         let overview = overview.map(|view| drawing.panel(view.union(slow), OVERVIEW));
@@ -134,7 +139,8 @@ impl Figure {
             let scale = if scales > 1 { format!(", |λ| about {power}") } else { String::new() };
             drawing.panel(view, &format!("fast modes{scale}"))
         });
-        Ok(Self::new([first].into_iter().chain(overview).chain(close_ups))?.title(title))
+        Ok(Self::new([first].into_iter().chain(near_zero).chain(overview).chain(close_ups))?
+            .title(title))
     }
 }
 

@@ -6,7 +6,7 @@ use crate::frame::{self, Cell};
 use crate::heat::BAR_ROOM;
 use crate::legend::{Choices, Legend};
 use crate::panel::Panel;
-use crate::text::{shorten, styled, text};
+use crate::text::{TEXT_SIZE, shorten, styled, text};
 
 /// The room around a panel's axes: left, right, top and bottom.
 const MARGINS: [f64; 4] = [78.0, 18.0, 36.0, 54.0];
@@ -19,6 +19,10 @@ const LEAST_AREA: f64 = 48.0;
 
 const TITLE: f64 = 26.0;
 
+/// In a figure below this width or height, text and lines shrink with it, down to text of 8 points.
+const ROOMY: (f64, f64) = (420.0, 320.0);
+const LEAST_SCALE: f64 = 8.0 / TEXT_SIZE as f64;
+
 /// What holds for a figure as a whole.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Look {
@@ -29,18 +33,28 @@ pub(crate) struct Look {
     pub choices: Choices,
 }
 
+impl Look {
+    /// The size of the figure over that of its scene.
+    pub fn scale(&self) -> f64 {
+        let (width, height) = self.size.unwrap_or(ROOMY);
+        (width / ROOMY.0).min(height / ROOMY.1).clamp(LEAST_SCALE, 1.0)
+    }
+}
+
 pub(crate) fn scene(look: &Look, panels: &[Panel]) -> Scene {
+    let size = look.size.map(|(width, height)| (width / look.scale(), height / look.scale()));
     let (legend, top) =
         (Legend::new(panels, &look.choices), if look.title.is_empty() { 0.0 } else { TITLE });
     let columns = match panels.len() {
         _ if look.is_stacked => 1,
+        2 | 3 if size.is_some_and(|(width, height)| height > width) => 1,
         4 => 2,
         count => count.min(if count > 6 { 4 } else { 3 }),
     };
     let mut cells = cells(look, panels);
     let height =
         |cells: &[Cell]| top + cells.iter().step_by(columns).map(|cell| cell.size().1).sum::<f64>();
-    if let Some((width, whole)) = look.size {
+    if let Some((width, whole)) = size {
         let (cell, rows) = (cells[0], panels.len().div_ceil(columns) as f64);
         let spare = (
             width / columns as f64 - cell.size().0,
@@ -53,7 +67,7 @@ pub(crate) fn scene(look: &Look, panels: &[Panel]) -> Scene {
         }
         cells.iter_mut().for_each(|cell| cell.area = area);
     }
-    let (least_width, least_height) = look.size.unwrap_or_default();
+    let (least_width, least_height) = size.unwrap_or_default();
     let width = (cells[0].size().0 * columns as f64).max(least_width).round();
     let mut scene =
         Scene::new(width, (height(&cells) + legend.height(width)).max(least_height).round());
@@ -99,6 +113,8 @@ fn cells(look: &Look, panels: &[Panel]) -> Vec<Cell> {
         right += if panels.iter().any(|panel| panel.heat.is_some()) { BAR_ROOM } else { 0.0 };
         if look.is_stacked && index > 0 {
             top = if look.is_lettered || !panel.title.is_empty() { 3.0 * GAP } else { GAP };
+        } else if !look.is_lettered && panels.iter().all(|panel| panel.title.is_empty()) {
+            top = 2.0 * GAP;
         }
         bottom = if hides_x { GAP } else { bottom };
         Cell { margins: [left, right, top, bottom], area, shared_x, hides_x }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use smes::analysis::Stability;
+use smes::plot::Panel;
 
 use crate::error::Result;
 use crate::interrupt::on_worker;
@@ -20,14 +21,20 @@ impl Figure {
         schemes: Vec<Py<Scheme>>,
         eigenvalues: Vec<Pair>,
         title: Option<String>,
-        size: Option<Pair>,
+        extent: (Option<Pair>, Option<Pair>, Option<Pair>),
         legend: Vec<String>,
     ) -> Result<Self> {
+        let (size, x_limits, y_limits) = extent;
         let schemes: Vec<_> =
             schemes.iter().map(|scheme| Stability::clone(&scheme.get().0)).collect();
         let eigenvalues: Vec<_> = eigenvalues.into_iter().map(complex).collect();
         let figure =
             on_worker(py, move |_| Ok(smes::plot::Figure::region(&schemes, &eigenvalues)?))?;
+        let figure = figure.map_panels(|index, panel| {
+            let of_first = |limits: Option<Pair>| limits.filter(|_| index == 0).map(|(a, b)| a..=b);
+            let panel = of_first(x_limits).into_iter().fold(panel, Panel::x_limits);
+            of_first(y_limits).into_iter().fold(panel, Panel::y_limits)
+        })?;
         let figure = title.into_iter().fold(figure.legend(legend), smes::plot::Figure::title);
         Ok(Self(
             size.into_iter()

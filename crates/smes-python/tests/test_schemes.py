@@ -82,3 +82,7 @@ def test_a_plan_covers_variants_of_a_model():
     assert plan.scheme.verdict([-1e6, -3e6])
     with pytest.raises(RuntimeError):
         smes.plan(model, kind="plain", step=0.1)
+
+
+def test_a_region_takes_limits():
+    assert ">−70<" in smes.Region("rk4", x_limits=(-75, -45), y_limits=(0, 1))._repr_svg_()

@@ -203,3 +203,20 @@ def test_a_function_may_remove_its_own_nan(clean):
     result = smes.solve_ivp(lambda t, y: [clean(np.sqrt(1 - t))], (0, 2), [0], rtol=1e-8, atol=1e-8)
     assert result.success
     assert_allclose(result.y[0, -1], 2 / 3, rtol=1e-5)
+
+
+@pytest.mark.parametrize("points", [101, 2001])
+def test_a_pulse_in_a_measured_input_is_not_stepped_over(points):
+    times, values = np.linspace(0, 10, points), np.zeros(points)
+    values[50] = (points - 1) / 10
+    result = smes.solve_ivp(lambda t, y: [np.interp(t, times, values)], (0, 10), [0])
+    assert result.traced == (points < 1000)
+    assert_allclose(result.y[0, -1], 1, rtol=1e-6)
+
+
+def test_a_measured_input_may_jump():
+    def fun(t, y):
+        return [np.interp(t, [1, 3, 3, 3.5, 3.5, 8], [0, 0, 2, 2, 0, 0], left=4, right=-1)]
+
+    result = smes.Model.from_function(fun, (0, 10), [0]).solve()
+    assert_allclose(result.y[0, -1], 4 + 1 - 2, rtol=1e-6)

@@ -17,6 +17,9 @@ use crate::{Error, Spectrum};
 /// The contraction is read at this many points of each segment: several for each aimed small step.
 const SAMPLES: u32 = 512;
 
+/// A number of steps is whole within this share, which allows for a step that was typed with ten digits.
+const WHOLE: f64 = 1e-9;
+
 /// A scheme that is ready to run, with the evidence for it. `Display` prints a report.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Plan<M> {
@@ -48,6 +51,11 @@ pub enum Note {
     ErrorNotMeasured,
     /// A [`Multirate`](smes_core::Multirate) scheme reaches the error for under half the cost.
     MultirateIsCheaper,
+    /// The macro step was given, and the sample period is no multiple of it. A whole solve cuts its
+    /// steps at the ticks, but a [`Stepper`](smes_core::Stepper) does not.
+    StepMissesTicks,
+    /// The small steps remove a mode that in truth outlasts a macro step, by more than the error.
+    RingingIsRemoved,
 }
 
 impl Display for Note {
@@ -68,6 +76,14 @@ impl Display for Note {
             Self::ErrorNotMeasured => {
                 "a run was too long to try beyond its start, so the error is not known"
             }
+            Self::StepMissesTicks => {
+                "the sample period is no multiple of the given step, so a Stepper would miss its \
+                 ticks; give a step that divides it"
+            }
+            Self::RingingIsRemoved => {
+                "the small steps remove a fast mode that in truth outlasts a macro step, so the \
+                 error is larger wherever a jump excites it; automatic steps follow it"
+            }
             Self::MultirateIsCheaper => {
                 return write!(
                     f,
@@ -81,7 +97,7 @@ impl Display for Note {
 impl<M: ExplicitTableau> Plan<M> {
     pub(super) fn new(
         request: &Request<M>,
-        Subject { spectrum, is_problem, .. }: Subject<'_>,
+        Subject { spectrum, is_problem, period, .. }: Subject<'_>,
         (choice, rivals): (Choice<M>, Rivals),
     ) -> Result<Self, Error> {
         let Choice { scheme, contraction, trial } = choice;
@@ -93,6 +109,9 @@ impl<M: ExplicitTableau> Plan<M> {
         let has_equal_steps = !matches!(scheme.kind(), SchemeKind::Plain | SchemeKind::Multirate);
         let prefers_plain = rivals.plain_is_cheaper && !request.allows_only_plain();
         let can_throw = scheme.kind() == SchemeKind::Stabilized && stages > 1;
+        let fast = &eigenvalues[cover.slow.len()..];
+        let outlasts = fast.iter().any(|value| (value.re * step).exp() > request.error);
+        let is_whole = |count: f64| (count / count.round() - 1.0).abs() < WHOLE;
         let notes = [
             (Note::PlainIsCheaper, prefers_plain && spectrum.gap().is_some()),
             (Note::NoGap, prefers_plain && spectrum.gap().is_none()),
@@ -100,9 +119,10 @@ impl<M: ExplicitTableau> Plan<M> {
             (Note::ErrorNotMet, trial.error > request.error),
             (Note::ErrorNotMeasured, error.is_none()),
             (Note::MultirateIsCheaper, rivals.multirate_is_cheaper),
+            (Note::StepMissesTicks, period.is_some_and(|period| !is_whole(period / step))),
+            (Note::RingingIsRemoved, outlasts && scheme.kind() != SchemeKind::Plain),
         ];
-        let fast = eigenvalues[cover.slow.len()..].iter().filter(|_| has_equal_steps);
-        let by_paper = fast.map(|&value| {
+        let by_paper = fast.iter().filter(|_| has_equal_steps).map(|&value| {
             -(step * value.norm()).ln() / (1.0 + scheme.small_step() * value).norm().ln()
         });
         Ok(Self {
@@ -225,7 +245,7 @@ impl<M: ExplicitTableau> Display for Plan<M> {
         if let Some(error) = self.error {
             writeln!(
                 f,
-                "error        {error:.1e}; in f32, up to {:.0e} in fast states",
+                "error        {error:.1e}; in f32, about {:.0e} in fast states",
                 self.single_precision_floor()
             )?;
         }

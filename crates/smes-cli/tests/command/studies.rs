@@ -58,3 +58,13 @@ fn bad_flags_are_refused_before_the_run() {
         assert!(outcome.err.contains(expected), "{flags}: {}", outcome.err);
     }
 }
+
+#[test]
+fn a_tableau_is_drawn_beside_a_method_and_a_speck_gets_a_close_up() {
+    // Sixteen Euler steps of h/16 are stable on a disc of radius 16.
+    let rows = (0..16).map(|row| format!("{row}/16 | {}\n", "1/16 ".repeat(row)));
+    let folder = Folder::new(&(rows.collect::<String>() + "| " + &"1/16 ".repeat(16)));
+    let text = folder.ok("region --tableau m.ode --method euler --plot r.svg");
+    assert!(text.contains("stable to 32.0000") && text.contains("stable to 2.0000"), "{text}");
+    assert!(folder.read("r.svg").contains(">near 0<"));
+}

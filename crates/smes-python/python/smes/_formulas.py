@@ -73,22 +73,25 @@ def _odd(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda x: np.where(x < 0, -function(-x), function(x))
 
 
-def polyline(xp: Any, fp: Any) -> Callable[[Any], Any]:
+def polyline(xp: Any, fp: Any, left: Any = None, right: Any = None) -> Callable[[Any], Any]:
     """`np.interp` as a function of one value."""
     xs, ys = (np.asarray(values, float).tolist() for values in (xp, fp))
-    if not 0 < len(xs) == len(ys) <= MOST_POINTS or (np.diff(xs) <= 0).any():
-        raise ValueError(f"np.interp traces with up to {MOST_POINTS} rising points")
+    if not 0 < len(xs) == len(ys) <= MOST_POINTS or (np.diff(xs) < 0).any():
+        raise ValueError(f"np.interp traces with up to {MOST_POINTS} points that do not fall")
 
     def between(x: Any, first: int, last: int) -> Any:
         if last - first > 1:
             middle = (first + last) // 2
             return np.where(x < xs[middle], between(x, first, middle), between(x, middle, last))
-        slope = (ys[last] - ys[first]) / (xs[last] - xs[first]) if last > first else 0.0
-        return slope * (x - xs[first]) + ys[first]
+        width = xs[last] - xs[first]
+        return (width and (ys[last] - ys[first]) / width) * (x - xs[first]) + ys[first]
 
-    return lambda x: np.where(
-        x < xs[0], ys[0], np.where(x < xs[-1], between(x, 0, len(xs) - 1), ys[-1])
-    )
+    def whole(x: Any) -> Any:
+        beyond = ys[-1] if right is None else np.where(x > xs[-1], right, ys[-1])
+        rest = np.where(x < xs[-1], between(x, 0, len(xs) - 1), beyond)
+        return np.where(x < xs[0], ys[0] if left is None else left, rest)
+
+    return whole
 
 
 # Those that are made of others.

@@ -129,6 +129,9 @@ def solve_traced(system: System, run: Run) -> tuple[_native.Model, _native.Outco
     try:
         model = trace_function(system.call, span, states, {})[1]
     except TraceError as error:
+        # Steps must not pass over a pulse in a measured input.
+        if run.options.scheme is None:
+            run.options.breakpoints += [t for t in error._kinks if min(span) < t < max(span)]
         return str(error)
     try:
         for event in run.events:

@@ -154,7 +154,7 @@ class Figure:
         schemes: list[Scheme],
         eigenvalues: list[_Pair],
         title: str | None,
-        size: _Pair | None,
+        extent: tuple[_Pair | None, _Pair | None, _Pair | None],
         legend: list[str],
     ) -> Self: ...
     def svg(self) -> str: ...

@@ -29,6 +29,7 @@ class Region(Stored):
         title: The text above the panels.
         size: The width and the height in pixels, which are points in a PDF.
         legend: Names for the schemes.
+        x_limits, y_limits: The ends of the first panel's axes.
     """
 
     def __init__(
@@ -39,14 +40,17 @@ class Region(Stored):
         title: str | None = None,
         size: tuple[float, float] | None = None,
         legend: Sequence[str] = (),
+        x_limits: tuple[float, float] | None = None,
+        y_limits: tuple[float, float] | None = None,
     ):
         given = [schemes] if isinstance(schemes, Drawable) else schemes
+        extent = {"size": size, "x_limits": x_limits, "y_limits": y_limits}
         self._restore(
             {
                 "schemes": [one if isinstance(one, Scheme) else Plain(one, 1.0) for one in given],
                 "eigenvalues": pairs(eigenvalues),
                 "title": title,
-                "size": None if size is None else tuple(size),
+                **{name: tuple(pair) for name, pair in extent.items() if pair is not None},
                 "legend": [legend] if isinstance(legend, str) else list(legend),
             }
         )
@@ -69,5 +73,6 @@ class Region(Stored):
     def _restore(self, fields: dict[str, Any]) -> None:
         self._given = fields
         natives = [scheme._native for scheme in fields["schemes"]]
-        look = fields["title"], fields["size"], fields["legend"]
+        extent = fields.get("size"), fields.get("x_limits"), fields.get("y_limits")
+        look = fields["title"], extent, fields["legend"]
         self._native = _native.Figure(natives, fields["eigenvalues"], *look)

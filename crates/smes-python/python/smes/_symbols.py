@@ -64,8 +64,8 @@ def _array_function(_: Any, /, func: Any, types: Any, args: Any, kwargs: Any) ->
         return _marked(np.frompyfunc(_choose, 3, 1)(*map(_plain, args)))
     if func is np.dot and not kwargs and all(1 <= np.ndim(_plain(x)) <= 2 for x in args):
         return _marked(_product(*map(_plain, args)))
-    if func is np.interp and len(args) == 3 and not kwargs:
-        return _marked(np.frompyfunc(polyline(*args[1:]), 1, 1)(_plain(args[0])))
+    if func is np.interp:
+        return _interpolate(*args, **kwargs)
     # Most functions only move elements about, or call ufuncs, which must come back here.
     args = [_marked(_plain(x)) if isinstance(x, Symbol) else x for x in args]
     return _marked(func._implementation(*args, **kwargs))
@@ -214,6 +214,12 @@ def _choose(condition: Any, if_true: Any, if_false: Any) -> Any:
     if isinstance(condition, Symbol) and condition.tape.is_open:
         return _apply("where", np.where, condition, if_true, if_false)
     return if_true if condition else if_false
+
+
+def _interpolate(x: Any, xp: Any, *more: Any, **options: Any) -> Any:
+    if isinstance(x, Symbol) and x.text == "t":
+        x.tape.kinks += np.asarray(xp, float).tolist()
+    return _marked(np.frompyfunc(polyline(xp, *more, **options), 1, 1)(_plain(x)))
 
 
 def _product(left: Any, right: Any) -> Any:

@@ -1,7 +1,7 @@
 """Collects what a traced function computes, as the text of a model file."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NoReturn
 
 from ._values import caller
@@ -21,6 +21,9 @@ FINEST_PULSE = 1e-3
 class TraceError(TypeError):
     """A function does something that no model can hold. The text says what, and where."""
 
+    # The times at which the function was seen to have a kink, before the trace failed.
+    _kinks: Sequence[float] = ()
+
 
 def literal(value: float) -> str:
     if math.isfinite(value):
@@ -36,6 +39,7 @@ class Tape:
         self.is_open = True
         self.refusal: str | None = None
         self.values: dict[str, float] = {}
+        self.kinks: list[float] = []
         self._lines: list[str] = []
         self._budget = OPERATIONS[0] + OPERATIONS[1] * len(states)
 

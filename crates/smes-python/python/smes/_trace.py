@@ -29,10 +29,12 @@ def trace(
     """The text and the model of `function(t, y, *parameters)`, or a TraceError."""
     tape = Tape(states, parameters, span[0])
     text, refusal = _record(function, tape, span[1]), tape.refusal
-    survivor = weakref.ref(tape)
+    survivor, kinks = weakref.ref(tape), tape.kinks
     del tape
     if refusal:
-        raise TraceError(refusal)
+        refused = TraceError(refusal)
+        refused._kinks = kinks
+        raise refused
     if survivor():
         # The function's own variables may only be caught in a cycle.
         gc.collect(1)
