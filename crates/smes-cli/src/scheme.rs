@@ -10,6 +10,7 @@ use crate::targets::Targets;
 
 pub type Fixed = AnyScheme<Tableau>;
 
+#[expect(clippy::large_enum_variant, reason = "a command makes one")]
 pub enum Solver {
     /// With the built-in pair, whose stages are unrolled.
     Default(Automatic),

@@ -3,6 +3,9 @@
 use crate::panel::{Heat, Point};
 use crate::{Error, Figure, Panel};
 
+/// Each time, with the lower and the upper edge there.
+type Band = Vec<(f64, f64, f64)>;
+
 /// Series whose sizes differ by more than this factor get panels of their own. Those in one panel then
 /// differ by no more than the second, as far as `MOST_PANELS` allows.
 const DECADES: f64 = 30.0;
@@ -51,7 +54,7 @@ pub enum Layout {
 #[must_use = "series are drawn only as a figure"]
 pub struct TimeSeries {
     lines: Vec<(String, Vec<Point>)>,
-    bands: Vec<(String, Vec<(f64, f64, f64)>)>,
+    bands: Vec<(String, Band)>,
     layout: Layout,
     is_log: [bool; 2],
 }
