@@ -32,6 +32,27 @@ def _operator(ufunc: np.ufunc, is_reflected: bool = False) -> Callable[[Any, Any
     return method
 
 
+def _arithmetic(ufunc: np.ufunc, is_reflected: bool = False) -> Callable[[Any, Any], Any]:
+    """The same, with a short way for plain operands. These are most of a trace's time."""
+    general, template = _operator(ufunc, is_reflected), NUMBERS[ufunc.__name__].format
+
+    def method(self: Any, other: Any) -> Any:
+        tape, kind = self.tape, type(other)
+        if not tape.is_open:
+            return general(self, other)
+        if kind is Symbol and other.tape is tape:
+            text = other.text
+        elif (kind is float or kind is int) and other != 0 and other != 1:
+            text = literal(float(other))
+        else:
+            return general(self, other)
+        return Symbol(
+            tape, tape.add(template(text, self.text) if is_reflected else template(self.text, text))
+        )
+
+    return method
+
+
 def _conversion(convert: Callable[..., Any], reason: str) -> Callable[..., Any]:
     def method(self: "Symbol", *more: Any) -> Any:
         if self.tape.is_open:
@@ -93,13 +114,13 @@ class Symbol:
             tape.values[self.text] = _native.Model(text.encode()).initial_outputs()[0]
         return tape.values[self.text]
 
-    __add__, __radd__ = _operator(np.add), _operator(np.add, True)
-    __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, True)
-    __mul__, __rmul__ = _operator(np.multiply), _operator(np.multiply, True)
-    __truediv__, __rtruediv__ = _operator(np.divide), _operator(np.divide, True)
+    __add__, __radd__ = _arithmetic(np.add), _arithmetic(np.add, True)
+    __sub__, __rsub__ = _arithmetic(np.subtract), _arithmetic(np.subtract, True)
+    __mul__, __rmul__ = _arithmetic(np.multiply), _arithmetic(np.multiply, True)
+    __truediv__, __rtruediv__ = _arithmetic(np.divide), _arithmetic(np.divide, True)
     __floordiv__, __rfloordiv__ = _operator(np.floor_divide), _operator(np.floor_divide, True)
     __mod__, __rmod__ = _operator(np.remainder), _operator(np.remainder, True)
-    __pow__, __rpow__ = _operator(np.power), _operator(np.power, True)
+    __pow__, __rpow__ = _arithmetic(np.power), _arithmetic(np.power, True)
     __and__ = __rand__ = _operator(np.logical_and)
     __or__ = __ror__ = _operator(np.logical_or)
     __xor__ = __rxor__ = _operator(np.logical_xor)
@@ -184,7 +205,6 @@ def _apply(name: str, function: Callable[..., Any], *operands: Any) -> Any:
             break
     else:
         return function(*(x.value() if isinstance(x, Symbol) else x for x in operands))
-    tape.charge()
     kind = Symbol
     if name == "add" or name == "multiply":
         other = operands[operands[0] is operand]
@@ -207,7 +227,7 @@ def _apply(name: str, function: Callable[..., Any], *operands: Any) -> Any:
         if name not in TRUTHS:
             tape.refuse(f"a model has no function `{name}`")
         kind, template = Truth, TRUTHS[name]
-    return kind(tape, tape.shorten(template.format(*[formula(x, tape) for x in operands])))
+    return kind(tape, tape.add(template.format(*[formula(x, tape) for x in operands])))
 
 
 def _choose(condition: Any, if_true: Any, if_false: Any) -> Any:

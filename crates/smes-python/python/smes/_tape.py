@@ -48,12 +48,11 @@ class Tape:
         self.refusal = self.refusal or f"{reason} ({caller()[1]})"
         raise TraceError(self.refusal)
 
-    def charge(self) -> None:
+    def add(self, formula: str) -> str:
+        """Counts an operation. Gives its formula, or a name for that."""
         self._budget -= 1
         if self._budget < 0:
             self.refuse("the function takes too many operations for each state")
-
-    def shorten(self, formula: str) -> str:
         if len(formula) <= LONGEST_FORMULA:
             return formula
         name = f"q_{len(self._lines)}"
