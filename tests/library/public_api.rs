@@ -713,3 +713,66 @@ fn what_bindings_need() -> Result<(), smes::Error> {
     assert!(smes::Plain::<Rk4>::new(-1.0).unwrap_err().is_refusal());
     Ok(())
 }
+
+#[test]
+fn split_systems_of_ones_own_and_what_sensitivities_report() -> Checked {
+    use smes::ensemble::{By, Family, Real, Sensitive, Sensitivities};
+
+    struct Halves;
+
+    impl System<[f64; 2]> for Halves {
+        type Error = std::convert::Infallible;
+
+        fn derivative(
+            &mut self,
+            t: f64,
+            x: &[f64; 2],
+            dx: &mut [f64; 2],
+        ) -> Result<(), Self::Error> {
+            dx[0] = -x[1];
+            self.fast_derivative(t, x, dx)
+        }
+
+        fn is_split(&self) -> bool {
+            true
+        }
+
+        fn fast_derivative(
+            &mut self,
+            _: f64,
+            x: &[f64; 2],
+            dx: &mut [f64; 2],
+        ) -> Result<(), Self::Error> {
+            dx[1] = (x[0] - x[1]) / 1e-6;
+            Ok(())
+        }
+    }
+
+    impl Family<1, 1> for Halves {
+        fn derivative<T: Real>(&self, _: f64, &[x]: &[T; 1], &[k]: &[T; 1], dx: &mut [T; 1]) {
+            *dx = [-k * x];
+        }
+    }
+
+    let solution = Problem::from_system([1.0; 2], 0.0..=1.0, Halves).solve()?;
+    assert!(solution.stats().slow_evaluations() < solution.stats().evaluations());
+
+    let sensitivities = Sensitivities::new(Halves, [By::Parameter(0)]);
+    let mut problem = sensitivities.problem([1.0], [1.0], 0.0..=1.0);
+    let _: &Sensitive<Halves, 1, 1> = problem.system();
+    assert!(!problem.solve()?.stats().notices().iter().any(|notice| matches!(
+        notice,
+        Notice::OneSided { time: 0.0.., .. }
+            | Notice::PointOnJump { time: 0.0.., .. }
+            | Notice::RoundingInSensitivities { time: 0.0.., .. }
+            | Notice::JumpNotLocated { time: 0.0.., .. }
+    )));
+    let _ = |error| {
+        matches!(
+            error,
+            Error::NoDerivative { time: 0.0, event: 0, .. }
+                | Error::ActionNotDifferentiable { time: 0.0, event: 0, .. }
+        )
+    };
+    Ok(())
+}

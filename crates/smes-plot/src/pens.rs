@@ -36,7 +36,7 @@ pub enum Marker {
     DownTriangle,
     /// ✕
     Cross,
-    /// +
+    /// An upright cross.
     Plus,
 }
 

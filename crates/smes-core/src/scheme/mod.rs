@@ -185,7 +185,7 @@ impl<C: Scheme> From<&C> for AnyScheme<Tableau> {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Plain<M>(Parameters<M>);
 
-/// The stabilized multirate scheme of Shi and Rojas, for any base method M.
+/// The stabilized scheme of Shi and Rojas, for any base method M.
 ///
 /// One macro step of length Δ is
 ///

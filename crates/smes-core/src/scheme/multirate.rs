@@ -108,8 +108,8 @@ impl<M: ExplicitTableau> Multirate<M> {
     ///
     /// # Errors
     ///
-    /// If there is no segment, an end does not decay, or the contraction is not above 0 and at most
-    /// 1. Also if the small steps are over 128, or do not fit into the macro step.
+    /// If there is no segment, an end does not decay, or the contraction is not above 0 and at
+    /// most 1. Also if the small steps are over 128, or do not fit into the macro step.
     pub fn for_segments(
         method: M,
         step: f64,
