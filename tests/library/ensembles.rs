@@ -83,6 +83,25 @@ fn a_member_that_fails_is_marked_and_spoils_no_other() {
 }
 
 #[test]
+fn nan_in_a_stage_with_no_weight_fails_its_member() {
+    /// NaN within 1e-3 of one time, whatever the state.
+    struct Hole;
+    impl Family<1, 1> for Hole {
+        fn derivative<T: Real>(&self, t: f64, _: &[T; 1], &[at]: &[T; 1], dx: &mut [T; 1]) {
+            *dx = [((at - t).abs() - 1e-3).sqrt()];
+        }
+    }
+    // Cash and Karp's second stage has no weight, and lies at a fifth of its step.
+    let cases = [(Plain, 0.0, 0, 0.2), (Stabilized, 0.1, 1, 0.02), (Projective, 0.01, 1, 0.208)];
+    for (kind, ratio, count, at) in cases {
+        let scheme = smes::AnyScheme::new(kind, smes::CashKarp, 1.0, ratio, count).unwrap();
+        let ends =
+            Ensemble::new(Hole, 0.0..=1.0, [([1.0], [at]), ([1.0], [2.0])]).solve_with(scheme);
+        assert!(ends[0].is_err() && ends[1].is_ok(), "{kind:?}");
+    }
+}
+
+#[test]
 fn an_unstable_member_is_marked_in_lanes_while_it_is_still_finite() {
     let members = [1e6, 1.004e6].map(|rate| ([1.0, 0.0], [-1.0, 0.0, rate]));
     let ends = Ensemble::new(Riccati, 0.0..=4.0, members)

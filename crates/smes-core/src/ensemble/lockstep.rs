@@ -14,7 +14,7 @@ use crate::fixed::guard::{GROWING_STEPS, THROW, can_throw};
 use crate::fixed::stage_at_end;
 use crate::integrator::Piece;
 use crate::problem::Settings;
-use crate::scheme::step::{Workspace, large_step, small_steps};
+use crate::scheme::step::{Slope, Workspace, large_step, small_steps};
 use crate::scheme::{Scheme, SchemeKind};
 use crate::state::{State, copy, update};
 use crate::tableau::ExplicitTableau;
@@ -31,6 +31,34 @@ pub(super) fn suits_lanes(scheme: &impl Scheme, span: &RangeInclusive<f64>, budg
         && settings.check_period("the step", scheme.step()).is_ok()
 }
 
+/// F in the run's local time.
+struct LaneSlope<F, T> {
+    f: F,
+    start: f64,
+    end: f64,
+    /// NaN in the lanes where a slope that never reached the state was not finite.
+    poison: T,
+}
+
+impl<const L: usize, I: Instructions, X, F> Slope<X, Infallible> for LaneSlope<F, Lanes<L, I>>
+where
+    X: State<Scalar = Lanes<L, I>>,
+    F: FnMut(f64, &X, &mut X),
+{
+    #[inline(always)]
+    fn whole(&mut self, s: f64, x: &X, dx: &mut X) -> Result<(), Infallible> {
+        (self.f)((self.start + s).min(self.end), x, dx);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn inspect(&mut self, unweighted: &X) {
+        for &slope in unweighted.components() {
+            self.poison += slope * 0.0;
+        }
+    }
+}
+
 /// Advances `x` over a span that [`suits_lanes`], past the `sampler`'s times. Returns which lanes can be
 /// trusted.
 #[inline(always)]
@@ -39,23 +67,11 @@ pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar =
     span: &RangeInclusive<f64>,
     x: &mut X,
     mut sampler: Sampler<impl FnMut(usize, usize, Lanes<L, I>)>,
-    mut f: impl FnMut(f64, &X, &mut X),
+    f: impl FnMut(f64, &X, &mut X),
 ) -> [bool; L] {
     let (start, end) = (*span.start(), *span.end());
     let (grid, mut work) = (Grid::new(scheme, end - start, false), Workspace::new(x));
-    // A slope with no weight never reaches the state, so NaN in it has to be looked for.
-    let (has_idle_stage, mut poison) =
-        (scheme.method().butcher().b().contains(&0.0), Lanes::<L, I>::from(0.0));
-    let slope = &mut pass(
-        #[inline(always)]
-        |s: f64, x: &X, dx: &mut X| {
-            f((start + s).min(end), x, dx);
-            if has_idle_stage {
-                dx.components().iter().for_each(|&dx| poison += dx * 0.0);
-            }
-            Ok(())
-        },
-    );
+    let slope = &mut LaneSlope { f, start, end, poison: Lanes::from(0.0) };
     let (mut doubts, mut damped) = (Lanes::<L, I>::from(0.0), x.clone());
     let (mut previous, mut streak) = ([x.clone(), x.clone()], Lanes::<L, I>::from(0.0));
     // The local time of `previous`.
@@ -82,9 +98,10 @@ pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar =
         let is_read = index > 0 && sampler.wants(step.damped);
         let has_slope = step.large_step > 0.0 || is_read && taken >= scheme.small_steps();
         if has_slope {
-            let Ok(()) = slope(step.damped, x, &mut work.stages.slopes[0]);
+            let Ok(()) = slope.whole(step.damped, x, &mut work.stages.slopes[0]);
         }
         if is_read {
+            slope.inspect(&work.stages.slopes[0]);
             let ends = [
                 (&previous[0], Some(&previous[1])),
                 (x, has_slope.then_some(&work.stages.slopes[0])),
@@ -125,7 +142,7 @@ pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar =
         sampler.read(Piece { start: reached, end: end - start }, ends);
     }
     let is_finite =
-        |lane: usize| x.components().iter().chain([&poison]).all(|x| x.0[lane].is_finite());
+        |lane: usize| x.components().iter().chain([&slope.poison]).all(|x| x.0[lane].is_finite());
     core::array::from_fn(|lane| doubts.0[lane] < f64::from(GROWING_STEPS) && is_finite(lane))
 }
 
@@ -152,12 +169,6 @@ fn suspect<const L: usize, I: Instructions, X: State<Scalar = Lanes<L, I>>>(
         };
     }
     any
-}
-
-/// Lets a closure carry an attribute, which only an argument may.
-#[inline(always)]
-fn pass<X, F: FnMut(f64, &X, &mut X) -> Result<(), Infallible>>(f: F) -> F {
-    f
 }
 
 #[inline(always)]

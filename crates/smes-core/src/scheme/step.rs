@@ -27,6 +27,10 @@ pub(crate) trait Slope<X, E> {
     fn fast(&mut self, t: f64, x: &X, dx: &mut X) -> Result<(), E> {
         self.whole(t, x, dx)
     }
+
+    /// Is shown each stage's slope that has no weight, and so never reaches the state.
+    #[inline(always)]
+    fn inspect(&mut self, _unweighted: &X) {}
 }
 
 impl<X, E, F: FnMut(f64, &X, &mut X) -> Result<(), E>> Slope<X, E> for F {
@@ -155,7 +159,9 @@ pub(crate) fn large_step<C: Scheme, X: State, E>(
     if matches!(scheme.kind(), SchemeKind::Plain | SchemeKind::Stabilized) {
         return method_step(method, stages, t, h, x, f);
     }
-    let tau = scheme.small_steps() as f64 * scheme.small_step();
+    // Read once: a scheme that is chosen at run time would be asked again at each stage.
+    let (kind, own) = (scheme.kind(), Phase::new(scheme, t));
+    let tau = own.count as f64 * own.small_step;
     stages.run(
         method,
         x,
@@ -165,8 +171,8 @@ pub(crate) fn large_step<C: Scheme, X: State, E>(
             let t = t + butcher.c()[stage] * h;
             // Damping drifts along the slow manifold for τ, so it starts that much earlier.
             add_scaled(y, -tau, previous);
-            let phase = Phase::new(scheme, t - tau);
-            if scheme.kind() == SchemeKind::Projective {
+            let phase = Phase { start: t - tau, ..own };
+            if kind == SchemeKind::Projective {
                 euler_steps(phase, 0..phase.count, y, slope, f)?;
                 return f.whole(t, y, slope);
             }
@@ -178,7 +184,7 @@ pub(crate) fn large_step<C: Scheme, X: State, E>(
             if f.is_split() { damp_again(scheme, t, [y, slope, inner], f) } else { Ok(()) }
         },
     )?;
-    stages.add_to(method, x, h, |stage| butcher.b()[stage]);
+    combine(method, stages, h, x, f);
     Ok(())
 }
 
@@ -200,8 +206,26 @@ fn method_step<M: ExplicitTableau, X: State, E>(
         #[inline(always)]
         |stage, y, _, slope| f.whole(t + butcher.c()[stage] * h, y, slope),
     )?;
-    stages.add_to(method, x, h, |stage| butcher.b()[stage]);
+    combine(method, stages, h, x, f);
     Ok(())
+}
+
+/// x ← x + h Σ bᵢKᵢ
+#[inline(always)]
+fn combine<M: ExplicitTableau, X: State, E>(
+    method: &M,
+    stages: &Stages<M, X>,
+    h: f64,
+    x: &mut X,
+    f: &mut impl Slope<X, E>,
+) {
+    let weights = method.butcher().b();
+    stages.add_to(method, x, h, |stage| weights[stage]);
+    for (slope, &weight) in stages.slopes.iter().zip(weights) {
+        if weight == 0.0 {
+            f.inspect(slope);
+        }
+    }
 }
 
 #[inline(always)]
