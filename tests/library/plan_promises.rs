@@ -236,3 +236,13 @@ fn notes_tell_of_missed_ticks_and_of_ringing_that_outlasts_a_step() {
     // exp(−1000 · 5e-4) = 0.61 of that mode is left after a step.
     assert_eq!(notes(1e3, 5e-4), [false, true]);
 }
+
+#[test]
+fn every_macro_step_has_a_plan_for_rates_over_a_decade() {
+    let rates = Vec::from_iter((0..=90).map(|index| Complex::from(-1e6 - 1e5 * f64::from(index))));
+    let spectrum = Spectrum::new([&[Complex::from(-1.0)], &rates[..]].concat()).unwrap();
+    for steps in [5.0, 7.0, 10.0, 100.0, 140.0, 200.0] {
+        let plan = Planner::new(smes::CashKarp).step(5.0 / steps).for_spectrum(&spectrum).unwrap();
+        assert!(Stability::of(&plan.scheme()).prove_interval(-1e7..=-1e6).unwrap().is_stable());
+    }
+}

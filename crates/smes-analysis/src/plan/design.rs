@@ -48,7 +48,11 @@ impl<M: ExplicitTableau> Request<M> {
             let most = ((20.0 * step / longest) as usize).clamp(1, MOST_SMALL_STEPS);
             // Near Nδ = Δ counts fail again, so the search only asks that the factor can be met.
             let count = least(1..=most, |count| self.best_ratio(cover, step, count).1 < limit)?;
-            (count..count + 8).find_map(|count| self.with_count(cover, step, count, limit))?
+            // That is at a few points. Between them, the proof can need more steps.
+            let proved = |count| self.with_count(cover, step, count, limit);
+            (count..count + 8)
+                .find_map(proved)
+                .or_else(|| proved(least(count + 8..=most, |count| proved(count).is_some())?))?
         };
         let (kind, ratio, count) = (scheme.kind(), scheme.epsilon(), scheme.small_steps());
         AnyScheme::new(kind, self.method.clone(), step, ratio, count).ok()
