@@ -82,7 +82,6 @@ impl Equations {
         self.sensitivities = Some(Box::new(sensitivities));
     }
 
-    #[cfg(feature = "ensemble")]
     pub(crate) fn has_sensitivities(&self) -> bool {
         self.sensitivities.is_some()
     }
