@@ -1,10 +1,12 @@
 //! A Python function as a system.
 
+use std::cell::Cell;
 use std::fmt::{self, Display, Formatter};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use numpy::{PyArray1, PyArrayMethods, PyUntypedArrayMethods};
+use pyo3::exceptions::PyRecursionError;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyFloat, PyList, PyTuple, PyType};
@@ -14,6 +16,15 @@ use crate::error::Error;
 
 /// A call from Rust costs as much as this many operations, and so many more for each state.
 const OPERATIONS: (u64, u64) = (2000, 30);
+
+/// Solves may nest this deep. Each takes tens of kilobytes of stack, which Python's own limit on
+/// recursion does not allow for.
+const MOST_NESTED: u32 = 16;
+
+thread_local! {
+    /// How many calls into Python are under way on this thread.
+    static NESTED: Cell<u32> = const { Cell::new(0) };
+}
 
 /// `fun(t, y)`, and for a split system the function that gives the last states' slopes alone.
 #[pyclass(frozen, module = "smes._native")]
@@ -120,9 +131,15 @@ impl Raised {
     /// Calls into Python, unless an earlier call has raised.
     pub fn guard<T>(&self, call: impl FnOnce(Python<'_>) -> PyResult<T>) -> Option<T> {
         self.0.lock().ok()?.is_none().then_some(())?;
-        Python::attach(call)
-            .map_err(|error| self.0.lock().map(|mut slot| *slot = Some(error)).ok())
-            .ok()
+        let outer = NESTED.replace(NESTED.get() + 1);
+        let result = match outer < MOST_NESTED {
+            true => Python::attach(call),
+            false => Err(PyRecursionError::new_err(format!(
+                "solves are nested over {MOST_NESTED} deep; see that no function solves itself"
+            ))),
+        };
+        NESTED.set(outer);
+        result.map_err(|error| self.0.lock().map(|mut slot| *slot = Some(error)).ok()).ok()
     }
 
     pub fn check(&self) -> PyResult<()> {

@@ -83,8 +83,14 @@ def test_a_function_may_solve_but_not_without_end():
     def endless(t, y):
         return smes.solve_ivp(endless, (0, 1), y, trace=False).y[:, -1]
 
-    with pytest.raises(RecursionError):
+    def endless_event(t, y):
+        return smes.solve_ivp(lambda t, y: -y, (0, 1), y, events=endless_event).y[0, -1]
+
+    with pytest.raises(RecursionError, match="nested"):
         endless(0, [1.0])
+    with pytest.raises(RecursionError):
+        endless_event(0, [1.0])
+    assert smes.solve_ivp(inner, (0, 1), [0]).success
 
 
 ENDLESS = [
