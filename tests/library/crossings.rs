@@ -53,6 +53,7 @@ proptest! {
         exact.sort_by(f64::total_cmp);
         let solution = solution.unwrap();
         prop_assert_eq!(solution.events().len(), exact.len());
+        prop_assert_eq!(solution.stats().notices(), []);
         for (event, exact) in solution.events().iter().zip(exact) {
             prop_assert!((event.time() - exact).abs() < 1e-4, "{} for {exact}", event.time());
         }
@@ -94,4 +95,41 @@ fn a_burst_after_a_long_silence_is_no_pile_up() {
     let solution = problem.change_when(Rising, |_, x| x[0] - 1.0, |_, x| x[0] = 0.0).solve();
     let charge = 1e-5 * (onset + 20.0) + 40.0 + 6.0 * (20.0_f64 / 3.0).cosh().ln();
     assert_abs_diff_eq!(solution.unwrap().end_state()[0], charge.fract(), epsilon = 1e-5);
+}
+
+#[test]
+fn a_jump_fires_the_events_that_it_carries_across_zero_in_their_direction() {
+    // At t = 1 the first action lifts x past 2. The second counts that, and the third would count a fall.
+    let mut problem = small([0.0; 3], 1.5, |_, _| [1.0, 0.0, 0.0])
+        .change_when(Rising, |_, x| x[0] - 1.0, |_, x| x[0] += 4.0)
+        .change_when(Rising, |_, x| x[0] - 2.0, |_, x| x[1] += 1.0)
+        .change_when(Falling, |_, x| x[0] - 2.0, |_, x| x[2] += 1.0);
+    assert_eq!(problem.next_event(), 3);
+    for solution in solve_both(&mut problem, 0.07) {
+        let solution = solution.unwrap();
+        assert!(error(solution.end_state(), &[5.5, 1.0, 0.0]) < 1e-9);
+        let [first, second] = solution.events() else { panic!("{:?}", solution.events()) };
+        assert_eq!(first.time(), second.time());
+        assert_abs_diff_eq!(second.state()[0], 5.0, epsilon = 1e-9);
+    }
+}
+
+#[test]
+fn a_fast_states_slope_fires_on_time_or_leaves_a_notice() {
+    for (rate, tolerance) in [(1e4, 1e-6), (1e5, 1e-6), (1e6, 1e-6), (1e6, 1e-9), (1e8, 1e-6)] {
+        // z is sin t, so the function is z′ − 0.5 = cos t − 0.5.
+        let slope = move |x: &[f64]| x[1] + rate * (x[0] - x[2]);
+        let problem = small([0.0, 1.0, 0.0], 20.0, move |_, x| [x[1], -x[0], slope(&x)]);
+        let problem = problem.rtol(tolerance).atol(tolerance);
+        let solution = problem.record_when(Falling, move |_, x| slope(x) - 0.5).solve().unwrap();
+        let is_unclear = |notice: &_| matches!(notice, smes::Notice::UnclearCrossing { .. });
+        let has_notice = solution.stats().notices().iter().any(is_unclear);
+        assert_eq!(has_notice, rate * tolerance > 0.05, "{rate}, {tolerance}");
+        if !has_notice {
+            assert_eq!(solution.events().len(), 4);
+            for (event, turn) in solution.events().iter().zip(0..) {
+                assert_abs_diff_eq!(event.time(), PI / 3.0 + TAU * f64::from(turn), epsilon = 1e-4);
+            }
+        }
+    }
 }

@@ -144,3 +144,33 @@ fn it_holds_128_targets_in_a_copy_and_names_bad_ones() {
     let too_wide = Multirate::<Heun>::for_range(0.1, -1e9..=-1e4, 1e-3).unwrap_err();
     assert!(too_wide.to_string().contains("over 128 targets"));
 }
+
+#[test]
+fn a_pair_step_takes_its_second_slope_later_in_time() {
+    let scheme = Multirate::<Euler>::new(1.0, [(-3.0, 4.0)]).unwrap();
+    let (mut x, b, r_squared) = ([0.0], 6.0 / 25.0, 1.0 / 25.0);
+    Stepper::new(scheme, &x).step(2.0, &mut x, |t, _, dx| dx[0] = t).unwrap();
+    assert_abs_diff_eq!(x[0], 2.0 * b + r_squared + (1.0 - b) * (2.0 + b), epsilon = 1e-14);
+}
+
+#[test]
+fn a_run_that_ends_within_its_small_steps_takes_a_share_of_the_last() {
+    let scheme = Multirate::<Euler>::new(1.0, [(-10.0, 0.0), (-3.0, 4.0), (-20.0, 0.0)]).unwrap();
+    for end in [0.03, 0.2, 0.36, 1.2] {
+        let solution = small([0.0], end, |_, _| [1.0]).solve_with(scheme).unwrap();
+        assert_abs_diff_eq!(solution.end_state()[0], end, epsilon = 1e-14);
+    }
+}
+
+#[test]
+fn chosen_targets_keep_a_weak_contraction_with_large_coefficients() {
+    for (contraction, step) in [(1.0, 1e-3), (0.9, 0.05), (0.3, 1e-3), (0.3, 1.0)] {
+        let scheme = Multirate::<smes::Pd8>::for_range(step, -3e6..=-1e6, contraction).unwrap();
+        let mut stepper = Stepper::new(scheme, &[0.0_f64]);
+        for rate in (0..=997).map(|k| 1e6 + 2e6 * f64::from(k) / 997.0) {
+            let mut x = [1.0];
+            stepper.step(0.0, &mut x, |_, x, dx| dx[0] = -rate * x[0]).unwrap();
+            assert!(x[0].abs() <= contraction, "{scheme} at {rate}: {}", x[0]);
+        }
+    }
+}

@@ -559,6 +559,7 @@ fn small_states_landmarks_and_destinations() -> Checked {
         Notice::FrequentJumps { share: 0.5.., .. }
             | Notice::AtolSwampsStates
             | Notice::ScalarNotControlled
+            | Notice::UnclearCrossing { time: 0.0.., .. }
             | Notice::InexactBetweenSteps { time: 0.0.., .. }
     )));
     let _ = |error| matches!(error, Error::BelowAtol { time: 0.0, component: 0, atol: 0.0, .. });

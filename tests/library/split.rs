@@ -143,3 +143,15 @@ fn two_hundred_bodies_keep_to_their_budget_of_slow_calls() {
         assert!(calls <= budget, "{}", solution.stats());
     }
 }
+
+#[test]
+fn the_fast_states_keep_the_methods_order_through_a_large_step() {
+    // x = exp(−t), and on the slow manifold z = x / (1 − ε).
+    let scheme = Multirate::<Rk4>::for_range(0.1, -1.1e6..=-0.9e6, 1e-9).unwrap();
+    let mut state = [1.0, 1.0 / (1.0 - 1e-6)];
+    let f = |_, x: &[f64], _: &[f64], dx: &mut [f64]| dx[0] = -x[0];
+    let g = |_, x: &[f64], z: &[f64], dz: &mut [f64]| dz[0] = x[0] - z[0];
+    Stepper::new(scheme, &state).step_split(0.0, &mut state, (1, 1e-6), f, g).unwrap();
+    let x = (-0.1_f64).exp();
+    assert!(error(&state, &[x, x / (1.0 - 1e-6)]) < 1e-6, "{state:?}");
+}

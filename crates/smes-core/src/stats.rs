@@ -195,6 +195,13 @@ pub enum Notice {
         /// The start of that step.
         time: f64,
     },
+    /// An event's function spent a whole step past zero, but by less than errors can account for. So
+    /// the event fires late, or not at all.
+    #[non_exhaustive]
+    UnclearCrossing {
+        /// The start of that step.
+        time: f64,
+    },
     /// The solution may have no derivative: a switch sits exactly on its threshold, or jumps that move
     /// differently fall together.
     #[non_exhaustive]
@@ -277,6 +284,11 @@ impl Display for Notice {
                 f,
                 "F jumped inside the step that ends at t = {time:.6}, so the sensitivities may be \
                  wrong from there on; write the jump as a comparison, or set a short maximum step"
+            ),
+            Self::UnclearCrossing { time } => write!(
+                f,
+                "at t = {time:.6} an event's function is past zero, but within the error of the \
+                 states, so it may fire late or not at all; tighten the tolerances, or watch a slow state"
             ),
             Self::InexactBetweenSteps { time } => write!(
                 f,

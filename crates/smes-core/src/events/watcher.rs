@@ -8,6 +8,7 @@ use super::locate::{Bracket, INTERVALS, Point, gather};
 use super::pile_up::PileUp;
 use super::scene::Scene;
 use super::side::Side;
+use crate::Notice;
 use crate::integrator::Integrator;
 use crate::output::Recorder;
 use crate::problem::{Halt, System, raise_to_zero};
@@ -172,8 +173,22 @@ impl<X: State> Watcher<X> {
         self.is_fresh &= stop.is_some();
         if stop.is_none() {
             self.count_switches(switch.map(|found| found.event));
+            self.report_unclear(scene);
         }
         Ok(stop.map(|times| times[1]))
+    }
+
+    /// Tells of a function that lies past zero throughout a piece, with no crossing counted.
+    fn report_unclear<S: System<X>, V: EventList<X, S>, I>(&self, scene: &mut Scene<X, S, V, I>) {
+        let is_unclear = |(event, watch): (usize, &Watch)| {
+            watch.samples.iter().all(|value| watch.side.sign * value < -watch.zero_band)
+                && scene.events.event_kind(event).1 != Effect::Switch
+                && self.found.iter().all(|found| found.event != event)
+        };
+        if self.watches.iter().enumerate().any(is_unclear) {
+            let time = scene.time(0.0);
+            scene.f.stats.notice(Notice::UnclearCrossing { time });
+        }
     }
 
     /// Counts a piece that stands, and the event whose switch comes `first` in it.
