@@ -46,8 +46,8 @@ impl<'r> Results<'r> {
 
     /// CVODE's time over ours. A wrong answer of CVODE still counts, but none of ours does.
     fn ratio(self) -> Option<f64> {
-        let fault = self.failed("smes").or(self.wrong("smes")).or(self.failed("cvode"));
-        fault.is_none().then_some(self.of("cvode")?.seconds / self.of("smes")?.seconds)
+        let ours = self.seconds_if_right("smes")?;
+        self.failed("cvode").is_none().then_some(self.of("cvode")?.seconds / ours)
     }
 }
 
