@@ -49,7 +49,7 @@ impl<X: State> Scale<X> {
     #[inline]
     pub fn new(settings: &Settings, x: &X) -> Self {
         let (inverse, atol, block) = (x.clone(), x.clone(), settings.block);
-        let sensitivities = x.components().len() - settings.order(x);
+        let sensitivities = x.components().len() - settings.dimension(x);
         let tangents = (sensitivities > 0).then(|| Box::new(TangentWeights::new(sensitivities)));
         let mut scale = Self { inverse, atol, stand_in: 0.0, is_unsettled: true, block, tangents };
         clear(&mut scale.atol);
@@ -59,13 +59,13 @@ impl<X: State> Scale<X> {
 
     /// The number of states that are no sensitivities, and so the order of the Jacobian.
     #[inline(always)]
-    pub fn order(&self) -> usize {
+    pub fn dimension(&self) -> usize {
         first_block(&self.inverse, self.block).len()
     }
 
     #[inline(always)]
     pub fn has_sensitivities(&self) -> bool {
-        self.order() < self.inverse.components().len()
+        self.dimension() < self.inverse.components().len()
     }
 
     /// Takes a step `h` that ended at `x`.
@@ -100,7 +100,7 @@ impl<X: State> Scale<X> {
     fn follow_sizes(&mut self, settings: &Settings, x: &X) {
         let least_size = LEAST_SIZE * size(x).min(1.0);
         (self.stand_in, self.is_unsettled) = (settings.atol, false);
-        let order = self.order();
+        let order = self.dimension();
         for (index, (atol, &x)) in
             self.atol.components_mut()[..order].iter_mut().zip(x.components()).enumerate()
         {

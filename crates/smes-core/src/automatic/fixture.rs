@@ -3,7 +3,7 @@
 use core::convert::Infallible;
 
 use super::step::Shared;
-use crate::problem::{Evaluator, Ledger, Segment, Settings, System};
+use crate::problem::{Evaluator, RunState, Segment, Settings, System};
 
 pub(super) struct Equation(fn(f64) -> f64);
 
@@ -25,10 +25,10 @@ pub(super) fn at_start<T>(
     let mut settings = Settings::new(0.0, 1.0);
     settings.is_atol_given = true;
     adjust(&mut settings);
-    let (mut shared, mut ledger) = (Shared::new(&settings, &x), Ledger::new(settings, &x));
+    let (mut shared, mut run_state) = (Shared::new(&settings, &x), RunState::new(settings, &x));
     shared.start.slope = slope(x);
     let mut equation = Equation(slope);
-    let mut f = ledger.evaluator(&mut equation);
+    let mut f = run_state.evaluator(&mut equation);
     f.open(Segment { start: 0.0, end: 1.0, jumps_at_start: false, jumps_at_end: false });
     test(&mut f, &mut shared)
 }

@@ -59,7 +59,7 @@ impl<X: State> Signs<X> {
     /// Whether the step from `shared.start` to `shared.end` has taken a state across zero, and only just.
     #[inline]
     fn has_dipped(Shared { start, end, scale, .. }: &Shared<X>) -> bool {
-        let states = start.x.components()[..scale.order()].iter().zip(end.x.components());
+        let states = start.x.components()[..scale.dimension()].iter().zip(end.x.components());
         states.zip(scale.inverse.components()).fold(false, |any, ((&start, &end), &inverse)| {
             any | ((value(start) < 0.0) != (value(end) < 0.0)
                 && value(end * inverse).abs() <= NEAR_ZERO)
@@ -69,7 +69,7 @@ impl<X: State> Signs<X> {
     /// Whether the step has taken a state from above zero to below it.
     #[inline]
     fn has_fallen(Shared { start, end, scale, .. }: &Shared<X>) -> bool {
-        let states = start.x.components()[..scale.order()].iter().zip(end.x.components());
+        let states = start.x.components()[..scale.dimension()].iter().zip(end.x.components());
         states.fold(false, |any, (&start, &end)| any | (value(start) > 0.0) & (value(end) < 0.0))
     }
 
@@ -87,7 +87,7 @@ impl<X: State> Signs<X> {
         let at = |x: &X, i: usize| value(x.components()[i]);
         let mut suspects = 0;
         copy(raised, &end.x);
-        for i in 0..scale.order() {
+        for i in 0..scale.dimension() {
             let is_far_below = scale.depth(&end.x, i) > NEAR_ZERO;
             if at(&start.x, i) > 0.0 && is_far_below && at(&end.slope, i) < 0.0 {
                 (raised.components_mut()[i], suspects) = (scalar(0.0), suspects + 1);
@@ -124,7 +124,8 @@ impl<X: State> Signs<X> {
     ) -> bool {
         let mut any_sinks = false;
         self.any_dipped = false;
-        for (i, has_dipped) in self.dipped.components_mut()[..scale.order()].iter_mut().enumerate()
+        for (i, has_dipped) in
+            self.dipped.components_mut()[..scale.dimension()].iter_mut().enumerate()
         {
             let [from, to] = [scale.depth(&start.x, i), scale.depth(&end.x, i)];
             if (from > 0.0) != (to > 0.0) && from.abs().max(to.abs()) <= 1.0 {

@@ -116,7 +116,7 @@ impl<X: State> SmallStates<X> {
             for (i, (&a, &b)) in slope.components().iter().zip(end.slope.components()).enumerate() {
                 let noise = NOISE_MARGIN * value(a - b).abs();
                 let x = value(start.x.components()[i]);
-                if i >= scale.order() {
+                if i >= scale.dimension() {
                     // No mode forgets an error faster than the fastest, and noise that is found in
                     // a short step says nothing of the time far beyond it.
                     let lasts = f.settings.length().min(NOISY_STEPS * h);

@@ -325,7 +325,7 @@ impl<X: State> Shared<X> {
     /// What an estimate of the eigenvalues costs, in evaluations.
     #[inline]
     pub fn survey_cost(&self) -> f64 {
-        let (evaluations, operations) = self.estimator.cost(self.scale.order());
+        let (evaluations, operations) = self.estimator.cost(self.scale.dimension());
         evaluations + operations / self.evaluation_price
     }
 

@@ -28,7 +28,7 @@ pub(super) struct Switcher<M: ExplicitTableau, X> {
 impl<M: ExplicitTableau, X: State> Switcher<M, X> {
     #[inline(always)]
     pub fn new(method: &M, settings: &Settings, x: &X) -> Self {
-        let policy = Policy::new(settings.order(x).min(MOST_EIGENVALUES) as f64);
+        let policy = Policy::new(settings.dimension(x).min(MOST_EIGENVALUES) as f64);
         Self {
             kinds: Kinds::new(method, settings, x),
             present: FALLBACK,

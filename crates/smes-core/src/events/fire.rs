@@ -75,7 +75,7 @@ impl<X: State> Watcher<X> {
         }
         let states = self.result.components().iter().zip(self.after.components());
         let jumped = states
-            .take(scene.f.settings.order(&self.after))
+            .take(scene.f.settings.dimension(&self.after))
             .any(|(&result, &after)| value(result - after) != 0.0);
         if acts && self.watches.iter().any(|watch| watch.has_crossed) && self.look_ahead(scene)? {
             self.each_crossed(scene, |watch, ahead| watch.note_turn(ahead, jumped))?;

@@ -118,7 +118,7 @@ impl<X: State> Defects<X> {
             let (end, floor) = (value(end).abs(), LEAST_SIZE * scale.atol_of(settings, i) + 1e-280);
             self.sizes[i] = end + floor;
             // F is linear in the sensitivities, so it cannot bend within their tolerance.
-            let vouched = if i < scale.order() { share * self.sizes[i] } else { f64::INFINITY };
+            let vouched = if i < scale.dimension() { share * self.sizes[i] } else { f64::INFINITY };
             let goal = (CONVERGED / value(inverse)).min(vouched);
             self.inverse_goals[i] = 1.0 / (goal + noise * (end + value(start).abs()));
         }
@@ -142,7 +142,7 @@ impl<X: State> Defects<X> {
         f.call(s, end, &mut self.end_slope)?;
         self.take_defects(f, start, stages)?;
         self.absent = 0;
-        for (i, along) in self.direction[..scale.order()].iter_mut().enumerate() {
+        for (i, along) in self.direction[..scale.dimension()].iter_mut().enumerate() {
             let is_absent = Site { s, x: end, slope: &self.end_slope }.is_absent(i);
             *along = if is_absent { 0.0 } else { *along + FRESH_SHARE * irregular(i) };
             self.absent += usize::from(is_absent);
@@ -204,7 +204,7 @@ impl<X: State> Defects<X> {
         verdict: &mut Verdict,
     ) -> Result<(), Halt<S::Error>> {
         const INNER: [Stages; 2] = weights(WORST_THETA);
-        let (order, length) = (scale.order(), x.components().len());
+        let (order, length) = (scale.dimension(), x.components().len());
         let of_states = self.error(scale, 0..order);
         for ((state, &x), z) in self.state.components_mut().iter_mut().zip(x.components()).zip(z) {
             *state = x + scalar(dot(&INNER[0], z));
@@ -289,7 +289,7 @@ impl<X: State> Defects<X> {
         }
         if unless_outside_domain(f.call(s, state, slope))?.is_some() {
             // Sensitivities do not act back on the states, so they have no part in the rate.
-            for (side, (&after, &before)) in sides[..f.settings.order(end)]
+            for (side, (&after, &before)) in sides[..f.settings.dimension(end)]
                 .iter_mut()
                 .zip(slope.components().iter().zip(end_slope.components()))
             {

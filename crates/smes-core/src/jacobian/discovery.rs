@@ -49,7 +49,8 @@ impl<X: State, E> Prober<'_, '_, X, E> {
         }
         let called = unless_outside_domain(f.call_anywhere(site.s, moved, moved_slope))?;
         states.for_each(|state| moved.components_mut()[state] = site.x.components()[state]);
-        let slopes = moved_slope.components()[..scale.order()].iter().zip(site.slope.components());
+        let slopes =
+            moved_slope.components()[..scale.dimension()].iter().zip(site.slope.components());
         let changed = slopes
             .enumerate()
             .filter(|&(_, (&after, &before))| !num_traits::Zero::is_zero(&(after - before)));
@@ -59,7 +60,7 @@ impl<X: State, E> Prober<'_, '_, X, E> {
 
     /// For each slope, the remainders of the states that it depends on. `None` if they are too many.
     fn remainders(&mut self, modulus: usize) -> Result<Option<Lists>, Halt<E>> {
-        let (order, mut pairs) = (self.scale.order(), Vec::new());
+        let (order, mut pairs) = (self.scale.dimension(), Vec::new());
         for remainder in 0..modulus {
             self.probe((remainder..order).step_by(modulus), |row| pairs.push((row, remainder)))?;
             if pairs.len() > most_entries(order) {
@@ -72,7 +73,7 @@ impl<X: State, E> Prober<'_, '_, X, E> {
     /// The places that can have entries, in order, and whether some of them may be false. `None` if
     /// they are too many.
     pub fn pattern(&mut self) -> Result<Option<(Vec<Entry>, bool)>, Halt<E>> {
-        let (order, mut pattern) = (self.scale.order(), Vec::new());
+        let (order, mut pattern) = (self.scale.dimension(), Vec::new());
         copy(self.moved, self.site.x);
         if order <= ONE_BY_ONE {
             for column in 0..order {
@@ -110,7 +111,7 @@ pub(crate) fn sample_columns<X: State, E>(
     site: &Site<X>,
     [moved, moved_slope]: [&mut X; 2],
 ) -> Result<Option<usize>, Halt<E>> {
-    let (order, mut counts) = (scale.order(), [0; SAMPLES]);
+    let (order, mut counts) = (scale.dimension(), [0; SAMPLES]);
     if order <= ONE_BY_ONE {
         return Ok(None);
     }

@@ -34,7 +34,7 @@ impl<X: State> JacobianProducts<X> {
         site: &Site<X>,
     ) -> impl FnMut(&[f64], &mut [f64]) -> Result<(), Halt<E>> {
         let Self { moved, moved_slope, increments } = self;
-        let states = &site.x.components()[..scale.order()];
+        let states = &site.x.components()[..scale.dimension()];
         if states.len() < site.x.components().len() {
             copy(moved, site.x);
         }

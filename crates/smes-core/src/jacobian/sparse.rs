@@ -96,7 +96,7 @@ impl<X: State> SparseJacobian<X> {
             || !self.offered.iter().zip(&self.entries).all(same_place)
         {
             let last = self.offered.iter().map(|entry| entry.0.max(entry.1)).max();
-            if let Some(index) = last.filter(|&index| index >= f.settings.order(site.x)) {
+            if let Some(index) = last.filter(|&index| index >= f.settings.dimension(site.x)) {
                 let remedy = "give `jacobian_entries` rows and columns below the number of states";
                 return Err(Error::setting("an index in the Jacobian", index as f64, remedy).into());
             }
@@ -116,7 +116,7 @@ impl<X: State> SparseJacobian<X> {
         scale: &Scale<X>,
         site: &Site<X>,
     ) -> Result<bool, Halt<E>> {
-        let order = scale.order();
+        let order = scale.dimension();
         if order <= WHOLE {
             self.entries =
                 (0..order * order).map(|index| (index % order, index / order, 0.0)).collect();
@@ -160,7 +160,7 @@ impl<X: State> SparseJacobian<X> {
         site: &Site<X>,
     ) -> Result<(), Halt<E>> {
         let (entries, [moved, moved_slope], states) =
-            (&mut self.entries, &mut self.buffers, &site.x.components()[..scale.order()]);
+            (&mut self.entries, &mut self.buffers, &site.x.components()[..scale.dimension()]);
         let colours = self.colours.get_or_insert_with(|| Colours::new(states.len(), entries));
         self.cost = colours.columns.count() as f64;
         entries.iter_mut().for_each(|entry| entry.2 = 0.0);

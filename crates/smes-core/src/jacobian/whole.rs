@@ -41,7 +41,7 @@ impl<X: State> Jacobian<X> {
         scale: &Scale<X>,
         site: &Site<X>,
     ) -> Result<(), Halt<S::Error>> {
-        let states = &site.x.components()[..scale.order()];
+        let states = &site.x.components()[..scale.dimension()];
         self.entries.resize(states.len() * states.len(), 0.0);
         let entries = &mut self.entries[..states.len() * states.len()];
         with_scratch::<X, _, _>(&mut self.buffers, |[moved, moved_slope]| {

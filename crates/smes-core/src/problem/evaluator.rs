@@ -47,7 +47,7 @@ impl<X: State> Hold<X> {
 
 /// What a run keeps between calls, so that it can lend an [`Evaluator`] to each.
 #[derive(Debug)]
-pub(crate) struct Ledger<X> {
+pub(crate) struct RunState<X> {
     pub settings: Settings,
     pub stats: Stats,
     clock: Clock,
@@ -65,7 +65,7 @@ struct Extension<X> {
     raised: X,
 }
 
-impl<X: State> Ledger<X> {
+impl<X: State> RunState<X> {
     #[inline]
     pub fn new(settings: Settings, like: &X) -> Self {
         Self {

@@ -11,7 +11,7 @@ use alloc::vec::Vec;
 use core::ops::RangeInclusive;
 
 pub(crate) use clock::Clock;
-pub(crate) use evaluator::{AnyEvaluator, Evaluator, Hold, Ledger};
+pub(crate) use evaluator::{AnyEvaluator, Evaluator, Hold, RunState};
 pub(crate) use halt::{Halt, NotFinite, unless_outside_domain};
 pub(crate) use settings::raise_to_zero;
 pub use settings::{Output, Settings};

@@ -154,7 +154,7 @@ impl Settings {
 
     /// The number of states in `x` that are no sensitivities.
     #[inline(always)]
-    pub(crate) fn order<X: State>(&self, x: &X) -> usize {
+    pub(crate) fn dimension<X: State>(&self, x: &X) -> usize {
         first_block(x, self.block).len()
     }
 

@@ -12,7 +12,7 @@ use crate::error::{Cause, Error};
 use crate::events::{EventList, MaybeEvents, Watcher};
 use crate::integrator::{Integrator, Solver};
 use crate::output::{Callback, Interpolant, Occurrence, Solution};
-use crate::problem::{Halt, Ledger, Problem, Settings, System};
+use crate::problem::{Halt, Problem, RunState, Settings, System};
 use crate::state::{State, value};
 use crate::stats::Stats;
 
@@ -43,7 +43,7 @@ use crate::stats::Stats;
 pub struct Run<'p, X: State, S, V = (), C: Solver = Automatic> {
     problem: Held<'p, Problem<X, S, V>>,
     /// Its span grows when the run goes past the end.
-    ledger: Ledger<X>,
+    run_state: RunState<X>,
     driver: Driver<X, C::Integrator<X>>,
     /// The end of the span that the run started with.
     end: f64,
@@ -178,14 +178,14 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'_, X,
     ///
     /// If `t` is not finite or lies behind the run, and as [`step`](Self::step).
     pub fn advance_to(&mut self, t: f64) -> Result<(), Cause<S::Error>> {
-        let direction = self.ledger.settings.direction();
+        let direction = self.run_state.settings.direction();
         let is_ahead = t.is_finite() && direction * (t - self.time()) >= 0.0;
         let remedy = "give a finite time that the run has not passed";
         Error::check(is_ahead, "the time to advance to", t, remedy).map_err(Cause::Solver)?;
         if t == self.time() && self.error.is_none() {
             return Ok(());
         }
-        if direction * (t - self.ledger.settings.end) > 0.0 {
+        if direction * (t - self.run_state.settings.end) > 0.0 {
             self.extend_span(t).map_err(Cause::Solver)?;
         }
         let goal = Goal { time: t, is_one_step: false, stop: self.was_changed.then_some(t) };
@@ -222,8 +222,9 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'_, X,
         let (length, remedy) = (x.components().len(), "give one component for each state");
         Error::check(length == states, "the new state's length", length as f64, remedy)?;
         for (index, &component) in x.components().iter().enumerate() {
-            let is_allowed =
-                |number: f64| number >= 0.0 || !self.ledger.settings.non_negative.contains(&index);
+            let is_allowed = |number: f64| {
+                number >= 0.0 || !self.run_state.settings.non_negative.contains(&index)
+            };
             let number = value(component);
             let remedy = "give finite numbers, and none below 0 where it is declared non-negative";
             Error::check(
@@ -260,14 +261,14 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'_, X,
 
     /// What the run has cost so far, and what it saw.
     pub fn stats(&self) -> &Stats {
-        &self.ledger.stats
+        &self.run_state.stats
     }
 
     /// The solution over the latest step, or the part of it that the latest call covered. `None`
     /// before the first.
     pub fn interpolant(&self) -> Option<Interpolant<'_, X>> {
         let LatestStep { curves, span } = self.driver.latest_step.as_ref()?;
-        let non_negative = &self.ledger.settings.non_negative;
+        let non_negative = &self.run_state.settings.non_negative;
         (!curves.is_empty()).then_some(Interpolant {
             curves: Cow::Borrowed(curves),
             span: *span,
@@ -289,7 +290,7 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'_, X,
     /// Whether the run stands where [`Problem::solve`] would end: it [was stopped](Self::was_stopped),
     /// or has reached the end of the span.
     pub fn is_done(&self) -> bool {
-        let beyond = self.ledger.settings.direction() * (self.time() - self.end);
+        let beyond = self.run_state.settings.direction() * (self.time() - self.end);
         let is_at_end =
             beyond == 0.0 && self.driver.has_begun() && self.driver.is_between_segments();
         self.was_stopped() || beyond > 0.0 || is_at_end
@@ -305,28 +306,29 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'_, X,
     }
 
     fn step_to(&mut self, callback: Option<&mut Callback<X, S>>) -> Result<(), Cause<S::Error>> {
-        let (time, direction) = (self.time(), self.ledger.settings.direction());
-        if time == self.ledger.settings.end
+        let (time, direction) = (self.time(), self.run_state.settings.direction());
+        if time == self.run_state.settings.end
             && self.driver.has_begun()
             && self.driver.is_between_segments()
         {
             // Only an empty span gives no measure of how far to look.
-            let ahead = if self.ledger.settings.length() > 0.0 { 0.0 } else { time.abs().max(1.0) };
+            let ahead =
+                if self.run_state.settings.length() > 0.0 { 0.0 } else { time.abs().max(1.0) };
             self.extend_span(time + ahead).map_err(Cause::Solver)?;
         }
         let fixed_step = self.driver.fixed_step().filter(|_| self.was_changed);
         let stop = fixed_step.map(|step| time + direction * step).filter(|&stop| stop != time);
-        self.advance(Goal { time: self.ledger.settings.end, is_one_step: true, stop }, callback)
+        self.advance(Goal { time: self.run_state.settings.end, is_one_step: true, stop }, callback)
     }
 
     /// Makes the span reach `time`. It at least doubles, so that its end seldom cuts a step short.
     fn extend_span(&mut self, time: f64) -> Result<(), Error> {
-        let mut longer = self.ledger.settings.clone();
+        let mut longer = self.run_state.settings.clone();
         let doubled = longer.end + longer.direction() * longer.length();
         longer.end = if longer.direction() * (doubled - time) > 0.0 { doubled } else { time };
         longer.check_times()?;
         self.driver.fixed_step().map_or(Ok(()), |step| longer.check_period("the step", step))?;
-        self.ledger.settings = longer;
+        self.run_state.settings = longer;
         Ok(())
     }
 
@@ -348,7 +350,7 @@ impl<'p, X: State, S: System<X>, V: EventList<X, S>, C: Solver> Run<'p, X, S, V,
         Self {
             driver: Driver::new(&settings, initial, solver, watcher),
             end: settings.end,
-            ledger: Ledger::new(settings, initial),
+            run_state: RunState::new(settings, initial),
             problem: held,
             was_changed: false,
             has_failed: false,
@@ -408,7 +410,7 @@ impl<'p, X: State, S: System<X>, V: EventList<X, S>, C: Solver> Run<'p, X, S, V,
         callback: Option<&'r mut Callback<'c, X, S>>,
     ) -> (&'r mut Driver<X, C::Integrator<X>>, Call<'r, 'c, X, S, V>) {
         let Problem { system, events, .. } = self.problem.get_mut();
-        (&mut self.driver, Call { f: self.ledger.evaluator(system), events, callback })
+        (&mut self.driver, Call { f: self.run_state.evaluator(system), events, callback })
     }
 }
 
@@ -430,7 +432,7 @@ impl<X: State + Debug, S, V, C: Solver> Debug for Run<'_, X, S, V, C> {
         f.debug_struct("Run")
             .field("time", &self.driver.time)
             .field("state", &self.driver.x)
-            .field("stats", &self.ledger.stats)
+            .field("stats", &self.run_state.stats)
             .finish_non_exhaustive()
     }
 }

@@ -11,7 +11,7 @@ use super::blocks::each_block;
 use super::qr::{Square, eigenvalues, qr_price};
 use super::values::{Eigenvalue, MOST_EIGENVALUES, Spectrum};
 use crate::jacobian::{Jacobian, JacobianProducts, Site};
-use crate::problem::{Evaluator, Halt, Ledger, Segment, Settings, System, unless_outside_domain};
+use crate::problem::{Evaluator, Halt, RunState, Segment, Settings, System, unless_outside_domain};
 use crate::scale::Scale;
 use crate::state::{State, value};
 
@@ -37,7 +37,7 @@ pub(crate) struct Estimator<X> {
 impl<X: State> Estimator<X> {
     #[inline]
     pub fn new(settings: &Settings, like: &X) -> Self {
-        let states = settings.order(like);
+        let states = settings.dimension(like);
         let source = if states <= MOST_EIGENVALUES {
             Source::Matrix(Jacobian::new(like, states))
         } else {
@@ -115,7 +115,7 @@ impl<X: State> Estimator<X> {
         (site, skips_absent): (Site<X>, bool),
         spectrum: &mut Spectrum,
     ) -> Result<(), Halt<S::Error>> {
-        let order = scale.order();
+        let order = scale.dimension();
         let skipped = || (0..order).filter(|&state| skips_absent && site.is_absent(state));
         self.matrix.resize(order.min(MOST_EIGENVALUES).pow(2), 0.0);
         let (matrix, found) = (&mut self.matrix[..], &mut spectrum.eigenvalues);
@@ -153,7 +153,7 @@ fn of_matrix<X: State>(
     matrix: &mut [f64],
     (found, price): (&mut Vec<Eigenvalue>, &mut f64),
 ) -> Option<f64> {
-    let inverses = &scale.inverse.components()[..scale.order()];
+    let inverses = &scale.inverse.components()[..scale.dimension()];
     let (order, mut squares) = (inverses.len(), 0.0);
     let (entries, unscaled) = (&mut matrix[..order * order], &jacobian.entries()[..order * order]);
     for (j, &inverse) in inverses.iter().enumerate() {
@@ -189,8 +189,8 @@ pub(crate) fn growth_rate_at_start<X: State, S: System<X>>(
 
 /// The outermost eigenvalues of a large Jacobian as (re, im), one of each pair. Empty if F fails.
 pub fn outer_eigenvalues<X: State, S: System<X>>(system: &mut S, t: f64, x: &X) -> Vec<(f64, f64)> {
-    let mut ledger = Ledger::new(Settings::new(t, t), x);
-    let mut f = ledger.evaluator(system);
+    let mut run_state = RunState::new(Settings::new(t, t), x);
+    let mut f = run_state.evaluator(system);
     f.open(Segment { start: t, end: t, jumps_at_start: false, jumps_at_end: false });
     let mut estimator = Estimator::new(f.settings, x);
     let [values, earlier] = [MOST_EIGENVALUES, MOST_EIGENVALUES - 2].map(|steps| {

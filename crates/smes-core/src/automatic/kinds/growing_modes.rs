@@ -129,7 +129,7 @@ impl GrowingModes {
             ..Self::default()
         };
         // Of a large system, only the outermost Ritz values are near eigenvalues.
-        let is_large = shared.scale.order() > MOST_EIGENVALUES;
+        let is_large = shared.scale.dimension() > MOST_EIGENVALUES;
         let trusted = if is_large { OUTERMOST * shared.spectrum.radius() } else { 0.0 };
         let least = least_growth(f, shared);
         for &value in shared.spectrum.eigenvalues.iter().filter(|value| value.modulus >= trusted) {

@@ -138,7 +138,7 @@ impl<X: State> ImplicitStep<X> {
         if let Some(buffers) = shared.estimator.spare_states().filter(|_| !self.has_sampled) {
             let (entries, quoted) =
                 (sample_columns(f, &shared.scale, &site, buffers)?.unwrap_or(0), self.cost);
-            let order = shared.scale.order();
+            let order = shared.scale.dimension();
             if entries * order > most_entries(order) {
                 return Err(self.give_up());
             }

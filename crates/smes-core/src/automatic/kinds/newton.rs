@@ -70,13 +70,14 @@ impl<X: State> Newton<X> {
         scale: &Scale<X>,
         site: &Site<X>,
     ) -> Result<Option<Box<Self>>, Halt<E>> {
-        let (mut matrix, before) = (NewtonMatrix::new(site.x, scale.order()), f.stats.evaluations);
+        let (mut matrix, before) =
+            (NewtonMatrix::new(site.x, scale.dimension()), f.stats.evaluations);
         Ok(matrix.renew(f, scale, site)?.then(|| {
             Box::new(Self {
                 stages: Collocation::new(site.x),
                 matrix,
                 defects: Defects::new(site.x, scale.has_sensitivities()),
-                growth: GrowingModes::new(scale.order()),
+                growth: GrowingModes::new(scale.dimension()),
                 fits: true,
                 wants_jacobian: false,
                 was_inexact: false,
@@ -154,7 +155,7 @@ impl<X: State> Newton<X> {
                 self.defects.set_goals(f.settings, &shared.scale, (&shared.start.x, &shared.end.x));
             }
             let (of_states, of_sensitivities) =
-                self.defects.inverse_goals.split_at(shared.scale.order());
+                self.defects.inverse_goals.split_at(shared.scale.dimension());
             let size = self.stages.correction(0, of_states);
             // While the sensitivities catch up, the states' corrections may be rounding.
             let is_telling = |previous: &f64| of_sensitivities.is_empty() || *previous > NEGLIGIBLE;

@@ -56,7 +56,7 @@ pub(super) fn step_cost<X: State>(shared: &Shared<X>, prices: Prices, jacobian: 
 /// the memory should. A column is expected to have so many `entries`, at best in a band.
 #[inline]
 pub(super) fn forecast<X: State>(shared: &Shared<X>, entries: usize) -> (f64, f64) {
-    let (order, width) = (shared.scale.order() as f64, entries.max(HOPED_DIAGONALS) as f64);
+    let (order, width) = (shared.scale.dimension() as f64, entries.max(HOPED_DIAGONALS) as f64);
     let prices = Prices {
         factorization: (BAND.0 + BAND.1 * width) * width * order,
         solve: BAND.2 * width * components(shared),
