@@ -36,7 +36,7 @@
 //! | none | tableaus, the fixed-step schemes and [`Stepper`], without `std` or a heap |
 //! | `alloc` | [`Problem`] and everything that a whole run needs |
 //! | `std` (default) | the standard library's floating-point functions |
-//! | `csv` | `Solution::write_csv`, `CsvWriter` |
+//! | `csv` | `Solution::write_csv` |
 //! | `nalgebra` | nalgebra's vectors as states |
 //! | `sparse` | faer's sparse LU, for implicit steps on large systems with no narrow band |
 //! | `pdf` | figures as PDF, beside SVG and PNG |
@@ -44,8 +44,6 @@
 
 #![no_std]
 
-#[cfg(feature = "csv")]
-pub use smes_core::CsvWriter;
 pub use smes_core::methods::{
     Bs3, CashKarp, Dp5, Euler, Fehlberg45, Heun, Kutta3, Midpoint, Pd8, Ralston2, Rk4, Rk38,
     Ssprk3, Ssprk54, Ssprk104, Tsit5,
@@ -53,12 +51,11 @@ pub use smes_core::methods::{
 pub use smes_core::{
     AnyScheme, Butcher, Cause, Error, ExplicitTableau, MOST_TARGETS, Multirate, Outcome, Plain,
     Projective, Scalar, Scheme, SchemeKind, Stabilized, State, Stepper, TableauError, Target,
-    exact,
 };
 #[cfg(feature = "alloc")]
 pub use smes_core::{
     Automatic, Controlled, Crossing, Events, Failure, Function, Interpolant, MaybeEvents, Notice,
-    Occurrence, Output, Problem, Run, Settings, Solution, Solver, Split, Stats, System, Tableau,
+    Occurrence, Output, Problem, Run, Solution, Solver, Split, Stats, System, Tableau,
 };
 
 // The manual's programs are compiled and run as doctests.
@@ -102,7 +99,7 @@ pub mod analysis {
 /// Figures as SVG, PNG and PDF (feature `plot`): stability regions, trajectories and charts of your own.
 #[cfg(feature = "plot")]
 pub mod plot {
-    pub use smes_plot::{Dash, Error, Figure, Layout, Marker, Panel, TimeSeries, WholeFile};
+    pub use smes_plot::{Dash, Error, Figure, Layout, Marker, Panel, TimeSeries};
 }
 
 /// Many variants of one system, on SIMD lanes and threads (feature `ensemble`).
@@ -116,10 +113,7 @@ pub mod ensemble {
 /// Model files in XPPAUT's `.ode` format, and tableau files (feature `model`).
 #[cfg(feature = "model")]
 pub mod model {
-    #[cfg(feature = "ensemble")]
-    pub use smes_model::solve_in_lanes;
     pub use smes_model::{
-        Equations, Error, Fault, Globals, Model, ModelProblem, SendableProblem, Warning,
-        parse_tableau, read_tableau,
+        Equations, Error, Fault, Globals, Model, ModelProblem, Warning, parse_tableau, read_tableau,
     };
 }

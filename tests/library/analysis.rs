@@ -286,3 +286,10 @@ fn bad_input_is_named() {
         Spectrum::of_matrix(&matrix).unwrap_err().to_string().contains("NaN in row 1, column 2")
     );
 }
+
+#[test]
+fn a_union_of_spectra_has_the_gap_between_them() {
+    let both = Spectrum::new([-1.0]).unwrap().union(&Spectrum::new([-1e6]).unwrap());
+    assert_eq!((both.slow().len(), both.fast().len()), (1, 1));
+    assert_relative_eq!(both.gap().unwrap(), 1e6);
+}

@@ -205,3 +205,20 @@ fn a_large_family_fits_its_workers_stacks() {
         assert!(error(end.as_ref().unwrap().state(), &[(-1.0_f64).exp(); 1000]) < 1e-5);
     }
 }
+
+#[test]
+fn models_in_lanes_have_the_rows_and_counts_of_their_own_runs() {
+    let model = smes::model::Model::parse("y'=-z\nz'=(y-z)/1e-6\ninit y=1").unwrap();
+    let scheme = scheme(Projective, "rk4", 0.1, 1e-5, 3);
+    // The last step is whole, short, or has room for small steps alone.
+    for end in [1.0, 0.95, 0.9 + 2.5e-6] {
+        for output in [Output::End, Output::At(vec![1.5e-6, 0.33, end])] {
+            let mut problem = model.problem().span(0.0..=end).output(output);
+            let alone = problem.solve_with(scheme.clone()).unwrap();
+            for lane in smes_model::solve_in_lanes(&mut [problem.clone(), problem], &scheme) {
+                let lane = lane.unwrap();
+                assert_eq!((lane.states(), lane.stats()), (alone.states(), alone.stats()), "{end}");
+            }
+        }
+    }
+}

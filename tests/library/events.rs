@@ -336,3 +336,12 @@ fn a_non_negative_state_that_f_drives_down_is_an_error() {
         );
     }
 }
+
+#[test]
+fn an_action_can_change_the_system() {
+    let slower =
+        |_, _: &mut Vec<f64>, system: &mut Boxed| system.0 = Rc::new(|_, _, dx| dx[0] = 0.5);
+    let mut problem =
+        small([0.0], 3.0, |_, _| [1.0]).change_system_when(Rising, |_, x, _| x[0] - 1.0, slower);
+    assert_abs_diff_eq!(problem.solve().unwrap().end_state()[0], 2.0, epsilon = 1e-9);
+}

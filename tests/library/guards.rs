@@ -5,8 +5,9 @@ use std::ops::{Add, Mul, Sub};
 use approx::assert_relative_eq;
 use nalgebra::Complex;
 use num_traits::{FromPrimitive, ToPrimitive, Zero};
-use smes::model::{Model, solve_in_lanes};
+use smes::model::Model;
 use smes::{Error, Notice, Output, Plain, Problem, Rk4, Tableau};
+use smes_model::solve_in_lanes;
 
 use crate::support::*;
 

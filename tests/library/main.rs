@@ -15,7 +15,6 @@ mod multirate;
 mod plan_promises;
 mod plans;
 mod plots;
-mod public_api;
 mod random_systems;
 mod regions;
 mod runs;

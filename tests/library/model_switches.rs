@@ -96,12 +96,12 @@ fn a_pulse_whose_time_is_in_a_state_is_found_whatever_rows_are_asked_for() {
 #[test]
 fn a_breakpoint_does_not_depend_on_earlier_calls() {
     let mut problem = Model::parse("x'=heav(t-tp)\ntp'=0\ntp(0)=5").unwrap().problem();
-    let equations = problem.system_mut();
-    assert_eq!(equations.next_breakpoint(0.0, 9.0), Some(5.0));
+    let (equations, x) = (problem.system_mut(), vec![0.0, 5.0]);
+    assert_eq!(equations.next_breakpoint(0.0, &x, 9.0), Some(5.0));
     equations.derivative(1.0, &vec![0.0, 7.0], &mut vec![0.0; 2]).unwrap();
-    assert_eq!(equations.next_breakpoint(0.0, 9.0), Some(5.0));
+    assert_eq!(equations.next_breakpoint(0.0, &x, 9.0), Some(5.0));
     assert_eq!(equations.outputs(1.0, &[0.0, 3.0]).count(), 0);
-    assert_eq!(equations.next_breakpoint(0.0, 9.0), Some(5.0));
+    assert_eq!(equations.next_breakpoint(0.0, &x, 9.0), Some(5.0));
 }
 
 #[test]
@@ -239,7 +239,7 @@ fn quiet_stretches_keep_their_long_steps() {
 fn a_search_that_finds_nothing_gives_no_breakpoint() {
     for input in ["heav(sin(t)-2)", "heav(sin(t)^2+cos(t)^2-0.999999)", "exp(-(t-5)^2)"] {
         let mut problem = Model::parse(format!("x'={input}")).unwrap().problem();
-        assert_eq!(problem.system_mut().next_breakpoint(0.0, 1e11), None, "{input}");
+        assert_eq!(problem.system_mut().next_breakpoint(0.0, &vec![0.0], 1e11), None, "{input}");
     }
 }
 

@@ -155,3 +155,16 @@ fn the_map_shows_that_a_smaller_step_needs_more_small_steps() {
         );
     }
 }
+
+#[test]
+fn a_plan_for_given_parameters_reports_their_rates_and_the_papers_estimate() {
+    let planner = planner("euler").kind(Stabilized).contraction(1e-2).error(0.1).margin(0.0);
+    let plan = planner.step(0.1).epsilon(5e-6).small_steps(30).for_spectrum(&two_scales()).unwrap();
+    assert!(
+        [plan.tolerated_rates(), plan.stable_rates()]
+            .iter()
+            .all(|rates| rates.as_ref().unwrap().contains(&1e6))
+    );
+    assert_eq!(plan.least_small_steps(), plan.paper_estimate().map(|count| count.ceil() as usize));
+    assert!(plan.cost() < plan.plain_cost() && plan.single_precision_floor() > 0.0);
+}

@@ -1,11 +1,12 @@
 //! What holds for every whole run, with fixed or automatic steps: spans, failures and output.
 
 use std::cell::Cell;
-use std::f64::consts::E;
+use std::convert::Infallible;
+use std::f64::consts::{E, PI};
 use std::ops::ControlFlow;
 
 use approx::assert_abs_diff_eq;
-use smes::{Cause, Error, Output, Plain, Problem, Rk4, SchemeKind};
+use smes::{Automatic, Cause, Error, Output, Plain, Problem, Rk4, SchemeKind, State, System};
 
 use crate::support::*;
 
@@ -183,4 +184,81 @@ fn csv_reads_back_exactly_and_holds_no_formula() {
         reader.records().nth(1).unwrap().unwrap().iter().map(|x| x.parse().unwrap()).collect();
     assert_eq!(row, [0.1, solution.states()[1][0], solution.states()[1][1], 0.1]);
     assert!(solution.write_csv(Vec::new(), &["a", "b", "c", "d"]).is_err());
+}
+
+#[test]
+fn results_and_errors_cross_threads_and_an_error_of_f_keeps_its_text() {
+    fn shared<T: std::fmt::Debug + Clone + Send + Sync>() {}
+    fn boxable<T: std::error::Error + Send + Sync + 'static>() {}
+    shared::<(smes::Solution<f64>, smes::Tableau, smes::Stepper<Plain<Rk4>, f64>)>();
+    shared::<(smes::model::Model, smes::model::ModelProblem, smes::plot::Figure)>();
+    shared::<(smes::analysis::Plan<Rk4>, smes::analysis::Stability)>();
+    boxable::<smes::Failure<f64, smes::model::Fault>>();
+    boxable::<Error>();
+    boxable::<smes::analysis::Error>();
+    boxable::<smes::model::Error>();
+    boxable::<smes::plot::Error>();
+
+    let error = Error::from(Problem::new(1.0, 0.0..=1.0, |_, _, _| Err("no")).solve().unwrap_err());
+    assert!(!error.is_refusal() && Plain::<Rk4>::new(-1.0).unwrap_err().is_refusal());
+    assert!(matches!(error, Error::System { time: 0.0, message, .. } if message == "no"));
+}
+
+#[test]
+fn a_users_own_state_and_system_can_be_split_and_name_a_narrow_pulse() {
+    #[derive(Clone)]
+    struct Pair([f64; 2]);
+
+    impl State for Pair {
+        type Scalar = f64;
+
+        fn components(&self) -> &[f64] {
+            &self.0
+        }
+
+        fn components_mut(&mut self) -> &mut [f64] {
+            &mut self.0
+        }
+    }
+
+    /// A slow state gathers a bell of area √π, and a fast one follows it.
+    struct Bell;
+
+    impl System<Pair> for Bell {
+        type Error = Infallible;
+
+        fn derivative(&mut self, t: f64, x: &Pair, dx: &mut Pair) -> Result<(), Infallible> {
+            dx.0[0] = (-(t - 500.0).powi(2)).exp();
+            self.fast_derivative(t, x, dx)
+        }
+
+        fn is_split(&self) -> bool {
+            true
+        }
+
+        fn fast_derivative(&mut self, _: f64, x: &Pair, dx: &mut Pair) -> Result<(), Infallible> {
+            dx.0[1] = (x.0[0] - x.0[1]) / 1e-6;
+            Ok(())
+        }
+
+        fn next_landmark(&mut self, t: f64, _: &Pair, _: f64) -> Option<f64> {
+            (490..510).map(f64::from).find(|&landmark| landmark > t)
+        }
+    }
+
+    let mut problem = Problem::from_system(Pair([0.0; 2]), 0.0..=1e3, Bell).atol(1e-8);
+    let solution = problem.solve_with(Automatic::default().explicit()).unwrap();
+    assert_abs_diff_eq!(solution.end_state().0[0], PI.sqrt(), epsilon = 1e-5);
+    assert!(solution.stats().slow_evaluations() < solution.stats().evaluations());
+}
+
+#[test]
+fn an_atol_for_one_state_holds_whatever_is_set_for_all() {
+    let problem = || small([0.0, 0.0], 20.0, |t, _| [0.0, 1e-9 * t.cos()]);
+    let own = || problem().atol_for(1, 1e-16);
+    let later = problem().atol_each([1.0; 2]).atol(1e-16);
+    for mut problem in [own().atol(1.0), own().atol_each([1.0; 2]), later] {
+        let end = problem.solve().unwrap().end_state()[1];
+        assert_abs_diff_eq!(end / 1e-9, 20_f64.sin(), epsilon = 1e-4);
+    }
 }

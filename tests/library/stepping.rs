@@ -284,7 +284,7 @@ fn a_callback_that_stops_a_step_loses_no_point() {
 #[test]
 fn a_models_run_crosses_threads_with_its_events_and_takes_new_parameters() {
     let model = Model::parse("par a=1\n!b=2*a\nx'=b\nz'=(x-z)/1e-6\nglobal 1 x-1 {x=0}").unwrap();
-    let mut run = model.sendable_problem().rtol(1e-8).into_run_with(Automatic::default()).unwrap();
+    let mut run = smes::Run::new(model.problem().rtol(1e-8), Automatic::default()).unwrap();
     run.advance_to(1.25).unwrap();
     assert!(
         run.system_mut().set("b", 1.0).is_err() && run.system_mut().set("a", f64::NAN).is_err()
@@ -371,4 +371,15 @@ fn an_end_that_rounding_parts_from_a_tick_gives_one_row() {
         run.advance_to(0.1 * 3.0).unwrap();
         assert_eq!(run.finish().times(), [0.0, 0.1, 0.2, 0.3]);
     });
+}
+
+#[test]
+fn an_interpolant_is_rebuilt_from_its_pieces() {
+    let [mut problem, _] = decay(1.0);
+    let mut run = problem.start().unwrap();
+    run.step().unwrap();
+    let (step, middle) = (run.interpolant().unwrap(), run.time() / 2.0);
+    let pieces = smes_core::pieces_of(&step);
+    let rebuilt = smes_core::interpolant_from_pieces(vec![0.0], step.span(), pieces).unwrap();
+    assert_eq!(rebuilt.at(middle), step.at(middle));
 }

@@ -157,3 +157,11 @@ fn too_little_stage_storage_is_refused() {
 
     assert!(Plain::with_method(Cramped, 0.1).unwrap_err().to_string().contains("use U2"));
 }
+
+#[test]
+fn every_listed_name_is_a_method_and_a_pair_can_be_checked_at_run_time() {
+    assert!(Tableau::names().all(|name| Tableau::named(name).is_some()));
+    let heun = Butcher::try_new(&[&[], &[1.0]], &[0.5, 0.5], &[0.0, 1.0]).unwrap();
+    let pair = heun.try_with_embedded(&[1.0, 0.0]).unwrap().try_with_interpolant(&[0.0, 0.0]);
+    assert_eq!(pair.unwrap().embedded(), Some(&[1.0, 0.0][..]));
+}

@@ -100,13 +100,3 @@ pub(crate) fn check_spectrum(eigenvalues: &[Complex]) -> Result<(), Error> {
     eigenvalues.first().ok_or(Error::EmptySpectrum)?;
     eigenvalues.iter().try_for_each(|&value| check_eigenvalue(value))
 }
-
-/// Refuses the setting `name` unless it `is_valid`.
-pub(crate) fn check_setting(
-    is_valid: bool,
-    name: &'static str,
-    value: f64,
-    remedy: &'static str,
-) -> Result<(), smes_core::Error> {
-    if is_valid { Ok(()) } else { Err(smes_core::Error::setting(name, value, remedy)) }
-}

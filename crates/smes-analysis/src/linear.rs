@@ -43,7 +43,7 @@ impl LinearSystem {
         a22: DMatrix<f64>,
         epsilon: f64,
     ) -> Result<Self, Error> {
-        smes_core::Error::check_positive("the model's epsilon", epsilon)?;
+        smes_core::check_positive("the model's epsilon", epsilon)?;
         check_square("A11", &a11)?;
         check_square("A22", &a22)?;
         check_shape("A12", &a12, (a11.nrows(), a22.nrows()))?;

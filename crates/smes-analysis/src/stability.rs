@@ -5,10 +5,10 @@ use std::fmt::{self, Display, Formatter};
 use std::ops::RangeInclusive;
 
 use nalgebra::DMatrix;
-use smes_core::{AnyScheme, Scheme, Tableau};
+use smes_core::{AnyScheme, Scheme, Tableau, check_setting};
 
 use crate::eigenvalues::check_square;
-use crate::error::{check_eigenvalue, check_setting, check_spectrum};
+use crate::error::{check_eigenvalue, check_spectrum};
 use crate::factor::Factor;
 use crate::{Complex, Error, Island, Proof, Verdict, region};
 

@@ -6,10 +6,10 @@ use std::ops::ControlFlow;
 use num_traits::{FromPrimitive, ToPrimitive};
 use smes_core::{
     Automatic, MaybeEvents, Output, Problem, Settings, Solution, Solver, State, System,
+    check_setting, settings_of, start_trial,
 };
 
 use crate::eigenvalues::{MOST_DENSE, of_system};
-use crate::error::check_setting;
 use crate::{Complex, Error, Progress};
 
 /// The share of the span that counts as the initial layer.
@@ -44,9 +44,10 @@ pub(crate) fn trial_settings<X: State, S, V>(
 ) -> Settings {
     let is_single = X::Scalar::from_f64(1.0 + 1e-10).and_then(|one| one.to_f64()) == Some(1.0);
     let rounding = if is_single { f32::EPSILON.into() } else { f64::EPSILON };
-    let budget = problem.settings().max_evaluations().min(MOST_EVALUATIONS);
-    let settings = problem.settings().clone().tightened(tolerance.max(1e3 * rounding));
-    settings.with_output(Output::Steps).with_max_evaluations(budget)
+    let mut settings = settings_of(problem).clone().tightened(tolerance.max(1e3 * rounding));
+    settings.max_evaluations = settings.max_evaluations.min(MOST_EVALUATIONS);
+    settings.output = Output::Steps;
+    settings
 }
 
 /// A run under other `settings` than the problem's own, which stops once it has covered `length`.
@@ -57,7 +58,7 @@ pub(crate) fn trial<'a, X: State, S: System<X, Error: Display>, V: MaybeEvents<'
     length: f64,
 ) -> Result<Solution<X>, smes_core::Error> {
     let start = *settings.span().start();
-    let mut run = problem.start_with_settings(solver, settings)?;
+    let mut run = start_trial(problem, solver, settings)?;
     while !run.is_done() && (run.time() - start).abs() < length {
         run.step()?;
     }
@@ -72,7 +73,7 @@ pub(crate) fn span_length(settings: &Settings) -> f64 {
 fn floors<X: State, S, V>(problem: &Problem<X, S, V>) -> Result<Vec<f64>, Error> {
     problem.check()?;
     let components = 0..problem.initial_state().components().len();
-    Ok(components.map(|index| 1e-3 * problem.settings().typical_size(index)).collect())
+    Ok(components.map(|index| 1e-3 * settings_of(problem).typical_size(index)).collect())
 }
 
 /// The eigenvalues at one time and state.
@@ -90,7 +91,7 @@ pub(crate) fn sample_at<X: State, S: System<X>, V>(
         "give the problem's",
     )?;
     let eigenvalues = of_system(problem.system_mut(), (t, x), &floors, MOST_DENSE)?;
-    Ok(Samples { eigenvalues, span: span_length(problem.settings()) })
+    Ok(Samples { eigenvalues, span: span_length(settings_of(problem)) })
 }
 
 /// The eigenvalues along the trajectory, and the trajectory.
@@ -120,7 +121,7 @@ pub(crate) fn sample_along<'a, X: State, S: System<X, Error: Display>, V: MaybeE
         row += 1;
         ControlFlow::Continue(())
     };
-    let mut run = problem.start_with_settings(Automatic::default(), settings)?;
+    let mut run = start_trial(problem, Automatic::default(), settings)?;
     while !run.is_done() {
         run.stream_step(&mut sample).map_err(smes_core::Error::from)?;
     }

@@ -1,7 +1,7 @@
 //! Checks a fixed-step scheme against a model's spectrum before it runs.
 
 use smes::analysis::{Planner, Spectrum, Stability};
-use smes::model::SendableProblem;
+use smes::model::ModelProblem;
 use smes::{Output, Scheme as _, SchemeKind};
 
 use crate::arguments;
@@ -13,9 +13,10 @@ const BUDGET: u64 = 200_000;
 
 /// The eigenvalues along as much of the trajectory as automatic steps cover within the budget, and
 /// the evaluations that took.
-pub fn spectrum(problem: SendableProblem) -> (Result<Spectrum, smes::analysis::Error>, u64) {
+pub fn spectrum(problem: ModelProblem) -> (Result<Spectrum, smes::analysis::Error>, u64) {
     let mut problem = problem.output(Output::End).max_evaluations(BUDGET);
-    let (x, start) = (problem.initial_state().clone(), *problem.settings().span().start());
+    let (x, start) =
+        (problem.initial_state().clone(), *smes_core::settings_of(&problem).span().start());
     if let Err(failure) = problem.solve() {
         problem = problem.span(start..=start + 0.9 * (failure.solution().end_time() - start));
     }
@@ -27,7 +28,7 @@ pub fn spectrum(problem: SendableProblem) -> (Result<Spectrum, smes::analysis::E
 pub fn warn_if_unstable(
     scheme: &Fixed,
     flags: &arguments::Scheme,
-    problems: impl Iterator<Item = SendableProblem>,
+    problems: impl Iterator<Item = ModelProblem>,
 ) -> u64 {
     let (spectra, evaluations): (Vec<_>, Vec<_>) = problems.map(spectrum).unzip();
     if let Some(spectrum) = spectra.into_iter().flatten().reduce(|all, next| all.union(&next))

@@ -8,7 +8,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 use std::{panic, process, thread};
 
-use smes::plot::WholeFile;
+use smes_plot::WholeFile;
 
 use crate::exit::{self, Exit};
 use crate::signal::Signal;

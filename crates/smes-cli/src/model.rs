@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-use smes::model::{Model, SendableProblem};
-use smes::{Error, Problem, exact};
+use smes::model::{Model, ModelProblem};
+use smes::{Error, Problem};
+use smes_core::exact;
 
 use crate::arguments::{Accuracy, Changes, Files};
 use crate::exit::{Exit, tell};
@@ -52,13 +53,14 @@ impl<'a> Setup<'a> {
     }
 
     /// The problem of this model, or of a variant of it.
-    pub fn problem(&self, model: &Model) -> SendableProblem {
-        let problem = model.sendable_problem().span(self.span.clone());
+    pub fn problem(&self, model: &Model) -> ModelProblem {
+        let problem = model.problem().span(self.span.clone());
         let states = model.states().len();
         let mut problem =
             problem.non_negative(self.non_negative.iter().copied().filter(|&state| state < states));
         let Some(accuracy) = self.accuracy else { return problem };
-        let max_step = problem.settings().max_step().into_iter().chain(accuracy.max_step);
+        let max_step =
+            smes_core::settings_of(&problem).max_step.into_iter().chain(accuracy.max_step);
         problem = max_step.reduce(f64::min).into_iter().fold(problem, Problem::max_step);
         problem = accuracy.rtol.into_iter().fold(problem, Problem::rtol);
         problem = accuracy.atol.iter().filter_map(|atol| atol.rest).fold(problem, Problem::atol);
@@ -69,7 +71,7 @@ impl<'a> Setup<'a> {
     }
 
     /// The same without sensitivities, which add nothing to the spectrum.
-    pub fn plain_problem(&self, model: &Model) -> Option<SendableProblem> {
+    pub fn plain_problem(&self, model: &Model) -> Option<ModelProblem> {
         if model.sensitivities().len() == 0 {
             return Some(self.problem(model));
         }

@@ -5,7 +5,8 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use smes::plot::{Figure, WholeFile};
+use smes::plot::Figure;
+use smes_plot::{Encoder, WholeFile, checked_encoder};
 
 use crate::exit::Exit;
 use crate::stream::Stream;
@@ -71,18 +72,17 @@ impl Write for Destination {
 }
 
 /// Where a figure goes, opened before the work that it shows.
-pub struct FigureFile<'p>(&'p Path, Destination);
+pub struct FigureFile(Encoder, Destination);
 
-impl<'p> FigureFile<'p> {
-    pub fn optional(path: Option<&'p Path>) -> Result<Option<Self>, Exit> {
+impl FigureFile {
+    pub fn optional(path: Option<&Path>) -> Result<Option<Self>, Exit> {
         let Some(path) = path else { return Ok(None) };
-        Figure::check_path(path)?;
-        Ok(Some(Self(path, Destination::new(Some(path))?)))
+        Ok(Some(Self(checked_encoder(path)?, Destination::new(Some(path))?)))
     }
 
     pub fn finish_with(self, figure: &Figure) -> Result<(), Exit> {
-        let Self(path, mut destination) = self;
-        destination.write_all(&figure.to_bytes_for(path)?)?;
+        let Self(encode, mut destination) = self;
+        destination.write_all(&encode(figure)?)?;
         destination.finish()
     }
 }

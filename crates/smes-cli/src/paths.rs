@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use smes::plot::WholeFile;
+use smes_plot::WholeFile;
 
 use crate::exit::Exit;
 

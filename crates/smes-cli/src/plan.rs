@@ -5,8 +5,9 @@ use std::ops::RangeInclusive;
 use std::time::{Duration, Instant};
 
 use serde_json::json;
+use smes::Tableau;
 use smes::analysis::{Complex, Planner};
-use smes::{Tableau, exact};
+use smes_core::exact;
 
 use crate::arguments::Plan;
 use crate::exit::{Exit, tell};

@@ -5,9 +5,10 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use serde_json::{Value, json};
+use smes::Scheme as _;
 use smes::analysis::{Complex, Island, Method, Mode, Stability, Status, Verdict};
 use smes::plot::Figure;
-use smes::{CsvWriter, Scheme as _, exact};
+use smes_core::{CsvWriter, exact};
 
 use crate::arguments::Region;
 use crate::exit::{Exit, first_failure};

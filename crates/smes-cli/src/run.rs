@@ -4,7 +4,8 @@ use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use serde_json::json;
-use smes::{Stats, exact};
+use smes::Stats;
+use smes_core::exact;
 
 use crate::arguments::Run;
 use crate::check::warn_if_unstable;
@@ -77,7 +78,7 @@ struct Results<'r> {
     arguments: &'r Run,
     setup: &'r Setup<'r>,
     stats: Option<Destination>,
-    plot: Option<FigureFile<'r>>,
+    plot: Option<FigureFile>,
 }
 
 impl Results<'_> {

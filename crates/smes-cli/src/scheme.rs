@@ -115,7 +115,7 @@ impl Scheme {
             return self.multirate(method, count);
         }
         self.small_step
-            .map_or(Ok(()), |small| smes::Error::check_positive("the small step", small))?;
+            .map_or(Ok(()), |small| smes_core::check_positive("the small step", small))?;
         match (
             self.step,
             self.epsilon.or(self.small_step.zip(self.step).map(|(small, step)| small / step)),
@@ -178,7 +178,7 @@ impl Scheme {
             }
             None => format!("--method {}", method_name(scheme)),
         };
-        let [step, epsilon] = [scheme.step(), scheme.epsilon()].map(smes::exact);
+        let [step, epsilon] = [scheme.step(), scheme.epsilon()].map(smes_core::exact);
         let damping = match scheme.kind() {
             SchemeKind::Plain => String::new(),
             SchemeKind::Multirate => format!(" --targets={}", Targets(scheme.targets().to_vec())),

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use smes::model::{Equations, Globals, SendableProblem};
+use smes::model::{Equations, Globals, ModelProblem};
 use smes::{Error, Run, Solution};
 
 use crate::columns::Columns;
@@ -62,7 +62,7 @@ pub type Ended = (Solution<Vec<f64>>, Option<Error>);
 
 impl Solver {
     /// Refuses what a run of this problem would refuse before it starts.
-    pub fn check(&self, problem: &mut SendableProblem) -> Result<(), Error> {
+    pub fn check(&self, problem: &mut ModelProblem) -> Result<(), Error> {
         match self {
             Self::Fixed(scheme) => problem.start_with(scheme.clone()).map(drop),
             _ => problem.check(),
@@ -71,7 +71,7 @@ impl Solver {
 
     pub fn run(
         &self,
-        problem: &mut SendableProblem,
+        problem: &mut ModelProblem,
         follower: &mut impl Follower,
     ) -> Result<Ended, Error> {
         Ok(match self {

@@ -16,7 +16,7 @@ mod unix {
     use std::time::Duration;
 
     use filedescriptor::{FileDescriptor, POLLOUT, poll, pollfd};
-    use smes::plot::WholeFile;
+    use smes_plot::WholeFile;
 
     use crate::signal::Signal;
 

@@ -2,7 +2,7 @@
 
 use std::io::{self, ErrorKind};
 
-use smes::CsvWriter;
+use smes_core::CsvWriter;
 
 use crate::exit::Exit;
 use crate::output::Destination;

@@ -166,18 +166,8 @@ pub enum Error {
 
 impl Error {
     /// The refusal of a setting, which prints as "`name` is `value`; `remedy`".
-    pub fn setting(name: &'static str, value: f64, remedy: &'static str) -> Self {
+    pub(crate) fn setting(name: &'static str, value: f64, remedy: &'static str) -> Self {
         Self::Setting { name, value, remedy }
-    }
-
-    /// Refuses the setting `name` unless its `value` is positive and finite.
-    ///
-    /// # Errors
-    ///
-    /// If it is not.
-    pub fn check_positive(name: &'static str, value: f64) -> Result<(), Self> {
-        let is_valid = value > 0.0 && value.is_finite();
-        Self::check(is_valid, name, value, "give a finite number above 0")
     }
 
     /// Refuses `value` unless it `is_valid`.
@@ -195,38 +185,61 @@ impl Error {
     pub fn is_refusal(&self) -> bool {
         matches!(self, Self::Setting { .. } | Self::Tableau(_) | Self::InitialState { .. })
     }
+}
 
-    /// The error's text, with your own words in place of "component 2" and "event 0".
-    ///
-    /// ```
-    /// let mut problem = smes::Problem::new([1.0, -1.0], 0.0..=1.0, |_t, x, dx| *dx = x.map(f64::ln));
-    /// let error = smes::Error::from(problem.solve().unwrap_err());
-    /// let text = error.with_names(|index| ["prey", "predators"][index], |_| "the harvest");
-    /// assert!(text.to_string().starts_with("predators is NaN at t = 0"));
-    /// ```
-    pub fn with_names<C: Display, E: Display>(
-        &self,
-        component: impl Fn(usize) -> C,
-        event: impl Fn(usize) -> E,
-    ) -> impl Display {
-        fmt::from_fn(move |f| match *self {
-            Self::InitialState { component: index, .. }
-            | Self::NotFinite { component: index, .. }
-            | Self::BelowAtol { component: index, .. }
-            | Self::Negative { component: index, .. } => self.describe(&component(index), f),
-            Self::EventsPileUp { event: index, .. }
-            | Self::EventNotFinite { event: index, .. }
-            | Self::NoDerivative { event: index, .. }
-            | Self::ActionNotDifferentiable { event: index, .. } => self.describe(&event(index), f),
-            _ => self.describe(&"", f),
-        })
-    }
+/// Refuses the setting `name` unless its `value` `is_valid`.
+///
+/// # Errors
+///
+/// An [`Error::Setting`], which prints as "`name` is `value`; `remedy`".
+pub fn check_setting(
+    is_valid: bool,
+    name: &'static str,
+    value: f64,
+    remedy: &'static str,
+) -> Result<(), Error> {
+    Error::check(is_valid, name, value, remedy)
+}
+
+/// Refuses the setting `name` unless its `value` is positive and finite.
+///
+/// # Errors
+///
+/// If it is not.
+pub fn check_positive(name: &'static str, value: f64) -> Result<(), Error> {
+    Error::check(value > 0.0 && value.is_finite(), name, value, "give a finite number above 0")
+}
+
+/// An error's text, with other words in place of "component 2" and "event 0".
+///
+/// ```
+/// let mut problem = smes::Problem::new([1.0, -1.0], 0.0..=1.0, |_t, x, dx| *dx = x.map(f64::ln));
+/// let error = smes::Error::from(problem.solve().unwrap_err());
+/// let text = smes_core::with_names(&error, |index| ["prey", "predators"][index], |_| "the harvest");
+/// assert!(text.to_string().starts_with("predators is NaN at t = 0"));
+/// ```
+pub fn with_names<C: Display, E: Display>(
+    error: &Error,
+    component: impl Fn(usize) -> C,
+    event: impl Fn(usize) -> E,
+) -> impl Display {
+    fmt::from_fn(move |f| match *error {
+        Error::InitialState { component: index, .. }
+        | Error::NotFinite { component: index, .. }
+        | Error::BelowAtol { component: index, .. }
+        | Error::Negative { component: index, .. } => error.describe(&component(index), f),
+        Error::EventsPileUp { event: index, .. }
+        | Error::EventNotFinite { event: index, .. }
+        | Error::NoDerivative { event: index, .. }
+        | Error::ActionNotDifferentiable { event: index, .. } => error.describe(&event(index), f),
+        _ => error.describe(&"", f),
+    })
 }
 
 /// Prints a number so that it reads back exactly, with an exponent where plain digits would be many.
 ///
 /// ```
-/// assert_eq!(format!("{} {}", smes::exact(0.25), smes::exact(1e-9)), "0.25 1e-9");
+/// assert_eq!(format!("{} {}", smes_core::exact(0.25), smes_core::exact(1e-9)), "0.25 1e-9");
 /// ```
 pub fn exact(number: f64) -> impl Display {
     Exact(number)
@@ -248,7 +261,7 @@ impl Display for Exact {
 impl Display for Error {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let numbered = |noun| move |index| fmt::from_fn(move |f| write!(f, "{noun} {index}"));
-        self.with_names(numbered("component"), numbered("event")).fmt(f)
+        with_names(self, numbered("component"), numbered("event")).fmt(f)
     }
 }
 

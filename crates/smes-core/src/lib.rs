@@ -1,5 +1,5 @@
 //! Tableaus, schemes and solvers of the crate `smes`. Depend on that crate, not on this
-//! one: only its API is stable.
+//! one: what it does not re-export serves the other crates of smes, and changes freely.
 //!
 //! Each module uses only those above it:
 //!
@@ -36,7 +36,7 @@ mod stages;
 mod state;
 mod tableau;
 
-pub use error::{Cause, Error, exact};
+pub use error::{Cause, Error, check_positive, check_setting, exact, with_names};
 pub use generic_array::typenum;
 pub use outcome::Outcome;
 pub use scheme::{
@@ -54,9 +54,9 @@ with_alloc! {
     pub use automatic::Automatic;
     pub use events::{Crossing, Effect, EventList, Events, MaybeEvents, boxed_events, with_event_list};
     pub use integrator::Solver;
-    pub use output::{Failure, Interpolant, Occurrence, Solution};
-    pub use problem::{Controlled, Function, Output, Problem, Settings, Split, System};
-    pub use run::Run;
+    pub use output::{Failure, Interpolant, Occurrence, Solution, interpolant_from_pieces, pieces_of};
+    pub use problem::{Controlled, Function, Output, Problem, Settings, Split, System, settings_of};
+    pub use run::{Run, start_trial};
     pub use spectrum::outer_eigenvalues;
     pub use stats::{Notice, Stats};
     pub use tableau::Tableau;

@@ -48,7 +48,7 @@ pub(crate) struct Scale<X> {
 impl<X: State> Scale<X> {
     #[inline]
     pub fn new(settings: &Settings, x: &X) -> Self {
-        let (inverse, atol, block) = (x.clone(), x.clone(), settings.block);
+        let (inverse, atol, block) = (x.clone(), x.clone(), settings.blocks.dimension);
         let sensitivities = x.components().len() - settings.dimension(x);
         let tangents = (sensitivities > 0).then(|| Box::new(TangentWeights::new(sensitivities)));
         let mut scale = Self { inverse, atol, stand_in: 0.0, is_unsettled: true, block, tangents };
@@ -99,7 +99,7 @@ impl<X: State> Scale<X> {
     #[inline(never)]
     fn follow_sizes(&mut self, settings: &Settings, x: &X) {
         let least_size = LEAST_SIZE * size(x).min(1.0);
-        (self.stand_in, self.is_unsettled) = (settings.atol, false);
+        (self.stand_in, self.is_unsettled) = (settings.atol.common, false);
         let order = self.dimension();
         for (index, (atol, &x)) in
             self.atol.components_mut()[..order].iter_mut().zip(x.components()).enumerate()
@@ -110,10 +110,11 @@ impl<X: State> Scale<X> {
             let new = match given {
                 Some(given) if value(*atol) == 0.0 => given,
                 Some(_) => value(*atol),
-                None => value(*atol).max(settings.atol * size),
+                None => value(*atol).max(settings.atol.common * size),
             };
             *atol = scalar(new);
-            self.is_unsettled |= given.map_or(new < 0.99 * settings.atol, |given| given == 0.0);
+            self.is_unsettled |=
+                given.map_or(new < 0.99 * settings.atol.common, |given| given == 0.0);
             self.stand_in = if new > 0.0 { self.stand_in.min(new) } else { self.stand_in };
         }
         for (index, &x) in x.components()[..order].iter().enumerate() {
@@ -128,24 +129,20 @@ impl<X: State> Scale<X> {
     /// A sensitivity with no atol follows its size too, but no further down than its state's atol asks:
     /// many are 0 but for the states' errors.
     fn weigh_sensitivities(&mut self, settings: &Settings, x: &X, least_size: f64) {
-        let (order, Some(tangents)) = (self.block, &self.tangents) else { return };
-        let (of_states, own) = self.atol.components_mut().split_at_mut(order);
-        for (block, (own, factor)) in own.chunks_mut(order).zip(&settings.atol_factors).enumerate()
-        {
-            for (state, (atol, &of_state)) in own.iter_mut().zip(&*of_states).enumerate() {
-                let index = (block + 1) * order + state;
-                let (s, given) =
-                    (value(x.components()[index]), settings.given_atol_in(block + 1, state));
+        let (dimension, Some(tangents)) = (self.dimension(), &self.tangents) else { return };
+        let (atols, most) = (self.atol.components_mut(), settings.atol.common);
+        for (index, &s) in x.components().iter().enumerate().skip(dimension) {
+            let (s, given) = (value(s), settings.given_atol(index));
+            let new = given.unwrap_or_else(|| {
+                let (state, factor) = settings.blocks.state_and_factor(index);
                 let size = if s == 0.0 { 0.0 } else { share_of_default(s).max(least_size) };
-                let new = given.unwrap_or(
-                    value(*atol).max(settings.atol * size).max(factor * value(of_state)),
-                );
-                *atol = scalar(new);
-                self.is_unsettled |= given.map_or(new < 0.99 * settings.atol, |given| given == 0.0);
-                let atol = if new > 0.0 || given.is_some() { new } else { self.stand_in };
-                let weight = atol + tangents.weight(index - order, s, settings.rtol);
-                self.inverse.components_mut()[index] = invert(weight);
-            }
+                value(atols[index]).max(most * size).max(factor * value(atols[state]))
+            });
+            atols[index] = scalar(new);
+            self.is_unsettled |= given.map_or(new < 0.99 * most, |given| given == 0.0);
+            let atol = if new > 0.0 || given.is_some() { new } else { self.stand_in };
+            let weight = atol + tangents.weight(index - dimension, s, settings.rtol);
+            self.inverse.components_mut()[index] = invert(weight);
         }
     }
 
@@ -180,10 +177,13 @@ impl<X: State> Scale<X> {
             let relative = settings.rtol * end.max(value(start).abs());
             let weight = match settings.given_atol(index) {
                 Some(0.0) => relative,
-                None if settings.atol * share_of_default(end) > LEAP * atol => {
+                None if settings.atol.common * share_of_default(end) > LEAP * atol => {
                     let share =
-                        (settings.atol / ORDINARY_SIZE * shortness.max(1.0)).min(LEAP_ERROR);
-                    relative + (share * end).max(settings.atol * least_size).min(settings.atol)
+                        (settings.atol.common / ORDINARY_SIZE * shortness.max(1.0)).min(LEAP_ERROR);
+                    relative
+                        + (share * end)
+                            .max(settings.atol.common * least_size)
+                            .min(settings.atol.common)
                 }
                 _ => continue,
             };
@@ -214,7 +214,7 @@ impl<X: State> Scale<X> {
     pub fn loosen(&mut self, settings: &Settings, component: usize, atol: f64) {
         let present = &mut self.atol.components_mut()[component];
         if settings.given_atol(component).is_none() {
-            *present = scalar(atol.min(settings.atol).max(value(*present)));
+            *present = scalar(atol.min(settings.atol.common).max(value(*present)));
         }
     }
 

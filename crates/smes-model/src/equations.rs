@@ -18,14 +18,12 @@ use crate::sensitivities::Sensitivities;
 pub struct Equations {
     compiled: Arc<Compiled>,
     machine: Machine<1>,
-    /// What a run starts from.
+    /// The initial values in the file.
     start_state: Vec<f64>,
+    /// What a run starts from.
     start_parameters: Vec<f64>,
     /// The name of each parameter that can be set.
     names: Arc<[Option<String>]>,
-    /// The state as the latest reset or event left it. The machine's registers cannot serve for
-    /// this: they hold whatever state was tried last, such as a probe of the Jacobian.
-    event_state: Vec<f64>,
     evaluations: u64,
     inputs: Inputs,
     /// Scratch: the parameters' new values, while an event fires.
@@ -47,7 +45,6 @@ impl Equations {
         Self {
             compiled,
             machine,
-            event_state: start_state.clone(),
             start_state,
             start_parameters: parameters.to_vec(),
             names: Arc::default(),
@@ -166,15 +163,12 @@ impl Equations {
         &self.start_state
     }
 
-    /// Runs start from this state, and from the parameters as they are now.
-    pub(crate) fn start_from(&mut self, x: &[f64]) {
-        let x = &x[..self.start_state.len()];
-        self.start_state.copy_from_slice(x);
+    /// Runs start from the parameters as they are now.
+    pub(crate) fn start_from_here(&mut self) {
         self.sensitivities.iter_mut().for_each(|all| all.start_from_here(&self.compiled));
         for (value, &register) in self.start_parameters.iter_mut().zip(&self.compiled.parameters) {
             [*value] = self.machine.registers[register as usize];
         }
-        self.event_state.copy_from_slice(x);
     }
 
     pub(crate) fn condition(&mut self, event: usize, t: f64, x: &[f64]) -> f64 {
@@ -211,9 +205,8 @@ impl Equations {
         }
     }
 
-    pub(crate) fn end_action(&mut self, x: &[f64]) {
-        let Self { compiled, machine, event_state, assigned, .. } = self;
-        event_state.copy_from_slice(&x[..compiled.initial.len()]);
+    pub(crate) fn end_action(&mut self) {
+        let Self { compiled, machine, assigned, .. } = self;
         if !assigned.is_empty() {
             set_parameters(machine, compiled, assigned.drain(..));
             self.renew_sensitivities();
@@ -255,20 +248,11 @@ impl System<Vec<f64>> for Equations {
     fn reset(&mut self) {
         let parameters = self.start_parameters.iter().copied().enumerate();
         set_parameters(&mut self.machine, &self.compiled, parameters);
-        self.event_state.copy_from_slice(&self.start_state);
         self.sensitivities.iter_mut().for_each(|all| all.reset(&self.compiled));
         self.renew_sensitivities();
     }
 
-    fn next_breakpoint(&mut self, t: f64, end: f64) -> Option<f64> {
-        // Only states with slope 0 are read, and those change at events alone.
-        let x = std::mem::take(&mut self.event_state);
-        let turn = self.next_breakpoint_from(t, &x, end);
-        self.event_state = x;
-        turn
-    }
-
-    fn next_breakpoint_from(&mut self, t: f64, x: &Vec<f64>, end: f64) -> Option<f64> {
+    fn next_breakpoint(&mut self, t: f64, x: &Vec<f64>, end: f64) -> Option<f64> {
         self.inputs.next_turn(&mut self.machine, &self.compiled, (t, x), end)
     }
 
@@ -317,7 +301,7 @@ impl Differentiable for Equations {
             sensitivities.assign((&self.compiled, &mut self.machine), (event, t), x, delays);
         }
         self.assign(event, t, x);
-        self.end_action(x);
+        self.end_action();
     }
 }
 
@@ -379,15 +363,14 @@ mod tests {
     }
 
     #[test]
-    fn only_an_event_or_a_reset_moves_a_breakpoint() {
+    fn a_breakpoint_moves_with_the_state_that_holds_its_time() {
         let mut step = Equations::new(delayed_step().into(), &[], 0.1);
-        assert_eq!(step.next_breakpoint_from(0.0, &vec![0.0, 3.0], 9.0), Some(3.0));
-        assert_eq!(step.next_breakpoint(0.0, 9.0), Some(5.0));
-        step.fire(0, 1.0, &mut [0.0, 5.0]);
+        let mut x = vec![0.0, 5.0];
+        assert_eq!(step.next_breakpoint(0.0, &vec![0.0, 3.0], 9.0), Some(3.0));
+        assert_eq!(step.next_breakpoint(0.0, &x, 9.0), Some(5.0));
+        step.fire(0, 1.0, &mut x);
         step.condition(0, 1.0, &[0.0, 2.0]);
-        assert_eq!(step.next_breakpoint(1.0, 9.0), Some(7.0));
-        step.reset();
-        assert_eq!(step.next_breakpoint(0.0, 9.0), Some(5.0));
+        assert_eq!(step.next_breakpoint(1.0, &x, 9.0), Some(7.0));
     }
 
     #[test]

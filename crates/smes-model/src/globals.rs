@@ -7,7 +7,7 @@ use smes_core::{Crossing, Effect, EventList, Events, MaybeEvents, boxed_events};
 
 use crate::equations::Equations;
 
-/// The events of a [`Model::sendable_problem`](crate::Model::sendable_problem): the file's `global`s
+/// The events of a [`Model::problem`](crate::Model::problem): the file's `global`s
 /// in their order, and then the switches that are located like events.
 #[derive(Debug, Clone)]
 pub struct Globals {

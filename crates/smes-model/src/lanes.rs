@@ -14,14 +14,15 @@ const LANES: usize = 16;
 
 type Solved = Result<Solution<Vec<f64>>, Failure<Vec<f64>, Fault>>;
 
-/// Solves variants of one model with fixed steps, 16 at a time in SIMD lanes (features `model` and
-/// `ensemble`). Each result is that of the problem's own `solve_with`, to the last bit.
+/// Solves variants of one model with fixed steps, 16 at a time in SIMD lanes (feature `ensemble`).
+/// Each result is that of the problem's own `solve_with`, to the last bit.
 ///
 /// Lanes serve problems that share their span and their output, do not keep every step, and have no events, jumps,
 /// sensitivities or non-negative states. Any others are solved one by one.
 ///
 /// ```
-/// use smes::model::{Model, solve_in_lanes};
+/// use smes::model::Model;
+/// use smes_model::solve_in_lanes;
 ///
 /// let mut model = Model::parse("par a=1\nx'=-a*x\ninit x=1\n@ total=1")?;
 /// let mut problems = Vec::new();

@@ -37,5 +37,5 @@ pub use globals::Globals;
 #[cfg(feature = "ensemble")]
 pub use lanes::solve_in_lanes;
 pub use machine::Fault;
-pub use model::{Model, ModelProblem, SendableProblem};
+pub use model::{Model, ModelProblem};
 pub use tableau::{parse_tableau, read_tableau};

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use smes_core::sensitivity::with_blocks;
-use smes_core::{Events, Output, Problem, Run, with_event_list};
+use smes_core::{Output, Problem, Run, with_event_list};
 
 use crate::compile::{Compiled, Target};
 use crate::equations::Equations;
@@ -17,10 +17,7 @@ use crate::text::Source;
 use crate::{limits, load};
 
 /// The problem that a [`Model`] gives. Its first events are the file's `global`s, in their order.
-pub type ModelProblem = Problem<Vec<f64>, Equations, Events<'static, Vec<f64>, Equations>>;
-
-/// The problem that [`Model::sendable_problem`] gives.
-pub type SendableProblem = Problem<Vec<f64>, Equations, Globals>;
+pub type ModelProblem = Problem<Vec<f64>, Equations, Globals>;
 
 /// A model in XPPAUT's `.ode` format. Names are in lower case. Clones share the compiled formulas.
 ///
@@ -273,16 +270,17 @@ impl Model {
             true => format!("global number {}", index + 1),
             false => "a switch on a state".into(),
         };
-        error.with_names(state, event).to_string()
+        smes_core::with_names(error, state, event).to_string()
     }
 
-    /// The problem, with the file's span, output period and events. More events can be added.
+    /// Another name for [`problem`](Self::problem).
+    pub fn sendable_problem(&self) -> ModelProblem {
+        self.problem()
+    }
+
+    /// The problem, with the file's span, output period and events. It is `Send` and `Clone`, until
+    /// events of your own are added.
     pub fn problem(&self) -> ModelProblem {
-        self.sendable_problem().with_events()
-    }
-
-    /// The same problem in a form that is `Send` and `Clone`, so that its runs are `Send` too.
-    pub fn sendable_problem(&self) -> SendableProblem {
         let (compiled, dt) = (&self.compiled, self.definitions.options.dt.abs());
         let (initial, equations, _) = self.initialise();
         let problem = Problem::from_system(initial, self.span(), equations)
@@ -305,7 +303,7 @@ impl Model {
     }
 
     /// Starts a run that owns its equations and events, and can be sent to another thread. For other
-    /// options or steps, start one from [`sendable_problem`](Self::sendable_problem).
+    /// options or steps, start one from [`problem`](Self::problem).
     ///
     /// ```
     /// let model = smes::model::Model::parse("par a=1\nx'=a\nglobal 1 x-1 {x=0}")?;
@@ -322,7 +320,7 @@ impl Model {
     ///
     /// If the initial state is not finite, or the file's options are refused.
     pub fn start(&self) -> Result<Run<'static, Vec<f64>, Equations, Globals>, smes_core::Error> {
-        self.sendable_problem().into_run()
+        self.problem().into_run()
     }
 
     /// The `global 0` events that fire before a run starts, to give its initial state. No solution
@@ -355,7 +353,7 @@ impl Model {
                 fired.push(event);
             }
         }
-        equations.start_from(&x);
+        equations.start_from_here();
         (x, equations, fired)
     }
 

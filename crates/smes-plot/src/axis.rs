@@ -34,7 +34,8 @@ impl Axis {
 
     pub fn check(&self) -> Result<(), smes_core::Error> {
         let Some((low, high)) = self.limits else { return Ok(()) };
-        let refuse = |value, remedy| Err(smes_core::Error::setting("an axis limit", value, remedy));
+        let refuse =
+            |value, remedy| smes_core::check_setting(false, "an axis limit", value, remedy);
         let (from, to) = (self.place(low), self.place(high));
         if let Some(limit) = [low, high]
             .into_iter()

@@ -67,13 +67,9 @@ impl Figure {
     ///
     /// If either is not from 160 to 5,000.
     pub fn size(mut self, width: f64, height: f64) -> Result<Self, Error> {
-        if let Some(size) = [width, height].into_iter().find(|size| !SIZES.contains(size)) {
-            return Err(smes_core::Error::setting(
-                "the figure's size",
-                size,
-                "give 160 to 5000 pixels",
-            )
-            .into());
+        for size in [width, height] {
+            let remedy = "give 160 to 5000 pixels";
+            smes_core::check_setting(SIZES.contains(&size), "the figure's size", size, remedy)?;
         }
         self.look.size = Some((width, height));
         Ok(self)
@@ -160,15 +156,6 @@ impl Figure {
         pdf.map_err(|message| Error::Encoding { message })
     }
 
-    /// The bytes that [`save`](Self::save) would write to `path`, in the format that its ending names.
-    ///
-    /// # Errors
-    ///
-    /// If the path has another ending, or the encoder fails.
-    pub fn to_bytes_for(&self, path: &Path) -> Result<Vec<u8>, Error> {
-        encoder(path)?(self)
-    }
-
     /// Writes the figure as SVG, PNG or PDF, as the path ends. The file appears whole or not at all.
     ///
     /// # Errors
@@ -176,7 +163,7 @@ impl Figure {
     /// If the path has another ending, or cannot be written.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let path = path.as_ref();
-        let bytes = self.to_bytes_for(path)?;
+        let bytes = encoder(path)?(self)?;
         let write = || {
             let mut file = WholeFile::create(path)?;
             file.write_all(&bytes)?;
@@ -184,19 +171,22 @@ impl Figure {
         };
         write().map_err(|source| Error::Write { path: path.into(), source })
     }
-
-    /// Checks that a figure could be saved at `path`, so that a long run need not come first.
-    ///
-    /// # Errors
-    ///
-    /// As [`save`](Self::save).
-    pub fn check_path(path: &Path) -> Result<(), Error> {
-        encoder(path)?;
-        WholeFile::check(path).map_err(|source| Error::Write { path: path.into(), source })
-    }
 }
 
-type Encoder = fn(&Figure) -> Result<Vec<u8>, Error>;
+/// Turns a figure into the bytes of one file format.
+pub type Encoder = fn(&Figure) -> Result<Vec<u8>, Error>;
+
+/// The encoder for a figure at `path`. It checks now that the file can be written, so that a long
+/// run need not come first.
+///
+/// # Errors
+///
+/// As [`Figure::save`].
+pub fn checked_encoder(path: &Path) -> Result<Encoder, Error> {
+    let encoder = encoder(path)?;
+    WholeFile::check(path).map_err(|source| Error::Write { path: path.into(), source })?;
+    Ok(encoder)
+}
 
 fn encoder(path: &Path) -> Result<Encoder, Error> {
     match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {

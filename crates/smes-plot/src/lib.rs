@@ -23,7 +23,7 @@ mod text;
 mod thin;
 
 pub use error::Error;
-pub use figure::Figure;
+pub use figure::{Encoder, Figure, checked_encoder};
 pub use file::WholeFile;
 pub use panel::Panel;
 pub use pens::{Dash, Marker};

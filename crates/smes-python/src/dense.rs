@@ -3,6 +3,7 @@
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use smes::Interpolant;
+use smes_core::{interpolant_from_pieces, pieces_of};
 
 use crate::error::Result;
 
@@ -18,7 +19,7 @@ pub struct Dense {
 
 /// Appends the pieces of a run's latest step, but for those that an earlier call has taken.
 pub fn collect(pieces: &mut Vec<Piece>, step: &Interpolant<'_, Vec<f64>>) {
-    for (start, length, terms) in step.pieces() {
+    for (start, length, terms) in pieces_of(step) {
         while pieces.pop_if(|last| (start - last.0) * length.signum() <= 0.0).is_some() {}
         pieces.push((start, length, terms.into()));
     }
@@ -29,7 +30,7 @@ impl Dense {
     #[new]
     pub fn new(states: usize, span: (f64, f64), pieces: Vec<Piece>) -> Result<Self> {
         let like = vec![0.0; states.min(pieces.first().map_or(0, |piece| piece.2.len()))];
-        Ok(Self { interpolant: Interpolant::from_pieces(like, span.0..=span.1, pieces)?, states })
+        Ok(Self { interpolant: interpolant_from_pieces(like, span.0..=span.1, pieces)?, states })
     }
 
     #[getter]
@@ -39,8 +40,7 @@ impl Dense {
 
     #[getter]
     fn pieces(&self) -> Vec<Piece> {
-        self.interpolant
-            .pieces()
+        pieces_of(&self.interpolant)
             .map(|(start, length, terms)| (start, length, terms.into()))
             .collect()
     }

@@ -25,7 +25,7 @@ impl Event {
         problem: WithEvents<'a, S>,
         raised: Arc<Raised>,
     ) -> WithEvents<'a, S> {
-        let start = *problem.settings().span().start();
+        let start = *smes_core::settings_of(&problem).span().start();
         let before_start = self.direction * f64::MIN_POSITIVE;
         let latest = Cell::new(before_start);
         let watched = move |t: f64, x: &Vec<f64>| {

@@ -41,7 +41,7 @@ impl Model {
 
     #[getter]
     fn initial(&self) -> Vec<f64> {
-        self.0.sendable_problem().initial_state().clone()
+        self.0.problem().initial_state().clone()
     }
 
     #[getter]
@@ -50,7 +50,7 @@ impl Model {
     }
 
     fn initial_outputs(&self) -> Vec<f64> {
-        let mut problem = self.0.sendable_problem();
+        let mut problem = self.0.problem();
         let x = problem.initial_state().clone();
         problem.system_mut().outputs(*self.0.span().start(), &x).collect()
     }
@@ -58,7 +58,7 @@ impl Model {
     /// The numbers that a run gives the firings of the file's events.
     #[getter]
     fn events(&self) -> Vec<isize> {
-        let all = self.0.sendable_problem().next_event() as isize;
+        let all = self.0.problem().next_event() as isize;
         (-all..0).take(self.0.events()).collect()
     }
 

@@ -26,7 +26,8 @@ pub struct Options {
 impl Options {
     pub fn apply<S, V>(&self, problem: Problem<Vec<f64>, S, V>) -> Problem<Vec<f64>, S, V> {
         let output = self.times.clone().map_or(Output::Steps, Output::At);
-        let own_limit = problem.settings().max_step().filter(|&own| own < self.max_step);
+        let own_limit =
+            smes_core::settings_of(&problem).max_step.filter(|&own| own < self.max_step);
         let mut problem = problem
             .span(self.span.0..=self.span.1)
             .output(output)

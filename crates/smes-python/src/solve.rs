@@ -206,7 +206,7 @@ pub fn solve_model(
     options: Options,
     events: Vec<Event>,
 ) -> Result<Outcome> {
-    let problem = model.0.sendable_problem();
+    let problem = model.0.problem();
     let calls = options.fixed().map_or(1, Scheme::evaluations_per_step);
     let operations = calls.saturating_mul(problem.system().operation_count().unwrap_or(1));
     let is_light = problem.initial_state().len() <= MOST_IN_LINE.0 && operations <= MOST_IN_LINE.1;

@@ -32,7 +32,7 @@ impl Run {
     #[new]
     fn new(function: Py<Function>, options: Options) -> Result<Self> {
         let problem = options.apply(Function::problem(function)).output(Output::End);
-        Ok(Self(Mutex::new(problem.into_run_with(options.automatic())?)))
+        Ok(Self(Mutex::new(smes::Run::new(problem, options.automatic())?)))
     }
 
     fn step<'py>(&self, py: Python<'py>) -> Result<Step<'py>> {

@@ -6,8 +6,8 @@ use numpy::PyArray1;
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use rayon::prelude::*;
-use smes::model::solve_in_lanes;
 use smes::{Notice, Scheme, Stats, System};
+use smes_model::solve_in_lanes;
 
 use crate::error::{Error, Result};
 use crate::interrupt::{Watch, on_worker};
@@ -85,8 +85,7 @@ pub fn sweep<'py>(
 impl Sweep {
     fn suits_lanes(&self) -> bool {
         let (start, end) = self.options.span;
-        let operations =
-            self.model.sendable_problem().system().operation_count().unwrap_or(1) as f64;
+        let operations = self.model.problem().system().operation_count().unwrap_or(1) as f64;
         self.options.fixed().is_some_and(|scheme| {
             let calls =
                 ((end - start).abs() / scheme.step()).ceil() * scheme.evaluations_per_step() as f64;
@@ -121,7 +120,7 @@ impl Sweep {
                     raised: Arc::default(),
                     watch: watch.clone(),
                 };
-                let outcome = job.solve(problem)?;
+                let outcome = job.solve(problem.with_events())?;
                 keep(&outcome.rows, outcome.error, &outcome.stats)
             };
             return problems.into_iter().map(alone).collect();

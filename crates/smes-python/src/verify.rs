@@ -21,7 +21,7 @@ pub fn first_mismatch(
     function: &Bound<'_, Function>,
     points: Vec<(f64, Vec<f64>)>,
 ) -> PyResult<Option<f64>> {
-    let mut problem = model.0.sendable_problem();
+    let mut problem = model.0.problem();
     for (t, x) in points {
         let real = function.get().slopes(function.py(), t, x.clone())?;
         if !agrees(problem.system_mut(), t, &x, &real) {

@@ -91,7 +91,7 @@ pub(super) fn on_problem<'a, X: State, S: System<X, Error: Display>, V: MaybeEve
     let slow =
         eigenvalues.partition_point(|value| value.norm() <= request.fast_from(scheme.step()));
     let comparison = Comparison::new(&run, reference, &scheme, &eigenvalues[slow..]);
-    let compared = match (request.ticks_only, settings.sample_period()) {
+    let compared = match (request.ticks_only, settings.sample_period) {
         (true, period) => comparison.at(comparison.ticks(period)),
         (false, _) => comparison.at(comparison.throughout()),
     };

@@ -128,8 +128,8 @@ impl StableMap {
     ) -> Result<Self, Error> {
         check_spectrum(eigenvalues)?;
         let (first, last) = steps.into_inner();
-        smes_core::Error::check_positive("the map's first step", first)?;
-        smes_core::Error::check_positive("the map's last step", last)?;
+        smes_core::check_positive("the map's first step", first)?;
+        smes_core::check_positive("the map's last step", last)?;
         let at = |share: f64| ((1.0 - share) * first.ln() + share * last.ln()).exp();
         let steps: Vec<_> =
             (0..=MAP_STEPS).map(|index| at(f64::from(index) / f64::from(MAP_STEPS))).collect();

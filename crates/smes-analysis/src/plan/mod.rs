@@ -204,12 +204,12 @@ impl<M: ExplicitTableau> Planner<M> {
                 spectrum.map_or(along.clone(), |earlier| earlier.union(&along).with(&between)),
             );
             references.push(reference);
-            let settings = problem.settings();
+            let settings = smes_core::settings_of(problem);
             (longest, period) =
-                (longest.max(span_length(settings)), period.or(settings.sample_period()));
+                (longest.max(span_length(settings)), period.or(settings.sample_period));
         }
         let spectrum = spectrum.ok_or(Error::EmptySpectrum)?;
-        smes_core::Error::check_positive("the span's length", longest)?;
+        smes_core::check_positive("the span's length", longest)?;
         let measure = &mut |scheme: &AnyScheme<M>| {
             progress(Progress::Trial { step: scheme.step(), small_steps: scheme.small_steps() });
             let mut pairs = problems.iter_mut().zip(&references);
@@ -234,12 +234,12 @@ impl<M: ExplicitTableau> Planner<M> {
         problem.check()?;
         let mut settings = trial_settings(problem, self.request.error / 100.0);
         // Fixed steps sample an input without a period once per macro step.
-        if let Some(step) = self.request.step.filter(|_| settings.sample_period().is_none()) {
+        if let Some(step) = self.request.step.filter(|_| settings.sample_period.is_none()) {
             let (start, x) = (*settings.span().start(), problem.initial_state().clone());
             let system = problem.system_mut();
             system.reset();
             if system.sample(start, &x).is_ok() && !system.input().is_empty() {
-                settings = settings.with_sample_period(step);
+                settings.sample_period = Some(step);
             }
         }
         Spectrum::survey(problem, Survey { settings, most_dense: MOST_DENSE, progress })

@@ -1,9 +1,8 @@
 //! What a plan is asked to meet: the base method, the fixed parameters and the targets.
 
-use smes_core::{ExplicitTableau, SchemeKind, Target};
+use smes_core::{ExplicitTableau, SchemeKind, Target, check_setting};
 
 use crate::Method;
-use crate::error::check_setting;
 
 /// Unless it is given, the contraction is never weaker than this.
 const WEAKEST_CONTRACTION: f64 = 1e-3;
@@ -84,7 +83,7 @@ impl<M: ExplicitTableau> Request<M> {
             ("the error", Some(self.error)),
         ];
         for (name, value) in given {
-            value.map_or(Ok(()), |value| smes_core::Error::check_positive(name, value))?;
+            value.map_or(Ok(()), |value| smes_core::check_positive(name, value))?;
         }
         let contraction = self.contraction.unwrap_or(1.0);
         let is_contraction = contraction > 0.0 && contraction <= 1.0;

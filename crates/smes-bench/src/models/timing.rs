@@ -53,8 +53,9 @@ fn problem(entry: &Entry, model: &Model) -> ModelProblem {
 }
 
 fn has_breakpoints(mut problem: ModelProblem) -> bool {
-    let (start, end) = problem.settings().span().into_inner();
-    let first = problem.system_mut().next_breakpoint(start, end);
+    let (start, end) = smes_core::settings_of(&problem).span().into_inner();
+    let x = problem.initial_state().clone();
+    let first = problem.system_mut().next_breakpoint(start, &x, end);
     first.is_some_and(|time| (time - start).abs() < (end - start).abs())
 }
 

@@ -1,7 +1,7 @@
 //! The plot of a sweep, gathered in bounded memory: a panel for each column.
 
-use smes::exact;
 use smes::plot::{Figure, Panel};
+use smes_core::exact;
 
 use crate::arguments::Sweep;
 use crate::exit::Exit;

@@ -2,8 +2,9 @@
 
 use std::ops::{ControlFlow, Range};
 
-use smes::model::{Equations, Model, SendableProblem, solve_in_lanes};
+use smes::model::{Equations, Model, ModelProblem};
 use smes::{Output, Solution, Stats};
+use smes_model::solve_in_lanes;
 
 use super::tally::Tally;
 use crate::arguments::{Report, Sweep};
@@ -176,7 +177,7 @@ impl<'j> Job<'j> {
         }
     }
 
-    fn alone(&self, mut problem: SendableProblem, model: &Model, found: &mut Found, spill: Spill) {
+    fn alone(&self, mut problem: ModelProblem, model: &Model, found: &mut Found, spill: Spill) {
         let wants_extremes =
             self.reports.iter().any(|report| matches!(report, Report::Min | Report::Max));
         let mut tally = Tally::new(

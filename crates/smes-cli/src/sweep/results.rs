@@ -5,7 +5,8 @@ use std::mem::discriminant;
 use std::ops::Range;
 
 use serde_json::json;
-use smes::{Notice, exact};
+use smes::Notice;
+use smes_core::exact;
 
 use super::chart::Chart;
 use super::points::{Found, Job};
@@ -23,7 +24,7 @@ pub struct Results<'r> {
     width: usize,
     has_times: bool,
     stats: Option<Destination>,
-    plot: Option<(Chart<'r>, FigureFile<'r>)>,
+    plot: Option<(Chart<'r>, FigureFile)>,
     progress: Progress,
     indices: Range<u64>,
     /// Points that wait for an earlier one, by the index of the first.

@@ -1,6 +1,6 @@
 //! What a point's run passes through on its way: extremes, and events.
 
-use smes::model::{Model, SendableProblem};
+use smes::model::{Model, ModelProblem};
 
 use crate::columns::Columns;
 use crate::stepping::{Follower, ModelRun, StepReader};
@@ -39,11 +39,11 @@ impl Tally {
     /// Follows the extremes of the `watched` columns.
     pub fn new(
         model: &Model,
-        problem: &SendableProblem,
+        problem: &ModelProblem,
         columns: &Columns,
         watched: &[usize],
     ) -> Self {
-        let (t, x) = (*problem.settings().span().start(), problem.initial_state());
+        let (t, x) = (*smes_core::settings_of(problem).span().start(), problem.initial_state());
         let has_outputs = watched.iter().any(|&column| !columns.is_state(column));
         let mut reader = has_outputs.then(|| StepReader::new(problem.system()));
         let values = reader.as_mut().map_or(&x[..], |reader| reader.at(t, x));

@@ -5,12 +5,12 @@ mod behaviour;
 mod cluster;
 #[cfg(target_os = "linux")]
 mod destinations;
-mod interface;
 #[cfg(unix)]
 mod manual;
 mod options;
 #[cfg(unix)]
 mod processes;
+mod reports;
 #[cfg(unix)]
 mod signals;
 mod studies;

@@ -75,3 +75,24 @@ fn every_link_has_its_file_and_heading() {
         }
     }
 }
+
+#[test]
+fn help_has_an_example_and_every_flag_that_the_manual_shows() {
+    let folder = Folder::new("");
+    let helps = ["run", "plan", "region", "sweep"].map(|name| {
+        let help = folder.ok(&format!("{name} --help"));
+        assert!(
+            help.contains(&format!("Example:\n  smes {name}")) && help.contains("not a parameter")
+        );
+        help
+    });
+    let page = fs::read_to_string(Path::new(ROOT).join("docs/command.md")).unwrap();
+    let lines = page.lines().filter(|line| !line.contains("cargo "));
+    let words = lines.flat_map(|line| line.split(|c: char| c != '-' && !c.is_ascii_lowercase()));
+    for flag in words.filter(|word| word.starts_with("--") && !word.ends_with('-')) {
+        let listed = |help: &String| help.split_whitespace().any(|word| word == flag);
+        assert!(helps.iter().any(listed), "{flag}");
+    }
+    assert!(folder.ok("--version").starts_with("smes 0."));
+    assert!(folder.ok("completions bash").contains("--small-steps"));
+}

@@ -1,4 +1,4 @@
-//! `--atol` by name, and a model's `trans`.
+//! `--atol` by name, `--explicit`, and a model's `trans`.
 
 use crate::support::*;
 
@@ -35,4 +35,16 @@ fn trans_counts_the_distance_from_zero() {
         let text = Folder::new(&format!("x'=1\n@ t0=-2,total=4,dt=0.5{trans}")).ok("run m.ode");
         assert_eq!(rows(&text).iter().map(|row| row[0]).collect::<Vec<_>>(), expected);
     }
+}
+
+#[test]
+fn explicit_rules_out_implicit_steps() {
+    let folder = Folder::new("");
+    for (flag, has_any) in [("", true), ("--explicit", false), ("--explicit --method dp5", false)] {
+        folder.ok(format!("run hires.ode --stats s.json {flag}").trim());
+        for key in ["implicit_steps", "jacobians", "factorizations"] {
+            assert_eq!(folder.json("s.json")[key].as_u64().map(|count| count > 0), Some(has_any));
+        }
+    }
+    folder.ok("sweep kaps.ode --vary eps=1 --explicit");
 }

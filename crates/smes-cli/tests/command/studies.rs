@@ -68,3 +68,21 @@ fn a_tableau_is_drawn_beside_a_method_and_a_speck_gets_a_close_up() {
     assert!(text.contains("stable to 32.0000") && text.contains("stable to 2.0000"), "{text}");
     assert!(folder.read("r.svg").contains(">near 0<"));
 }
+
+#[test]
+fn sensitivities_name_their_columns_and_every_option_of_a_figure_draws() {
+    let folder = Folder::new("par a=1\nr=a*y\ny'=-r\naux w=2*y\ninit y=1\n@ total=1");
+    let columns = |line: &str| header(&folder.ok(line)).to_owned();
+    assert_eq!(columns("run m.ode --sensitivities a,y"), "t,y,w,dy/da,dy/dy,dw/da,dw/dy");
+    assert_eq!(columns("sweep m.ode --vary a=1,2 --every 0.5 --columns r"), "a,status,t,r");
+    let look = "--log-x --log-y --x-limits 0.1:1 --y-limits 0.1:9 --size 400x300 --title T --legend A \
+                --dashes solid,dashed,dotted,dash-dot,long --letters \
+                --markers circle,square,triangle,diamond,down-triangle,cross,plus";
+    for layout in ["overlay", "stacked", "heat-map"] {
+        folder.ok(&format!("run m.ode --at 0.1:1:3:log --plot f.pdf --layout {layout} {look}"));
+    }
+    folder.ok(&format!(
+        "sweep m.ode --vary a=1:2:9 --at 0:1:3 --plot f.svg --band --stats s.json {look}"
+    ));
+    assert!(folder.json("s.json").get("notices").is_some());
+}

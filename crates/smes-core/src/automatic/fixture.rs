@@ -23,7 +23,7 @@ pub(super) fn at_start<T>(
     test: impl FnOnce(&mut Evaluator<f64, Equation>, &mut Shared<f64>) -> T,
 ) -> T {
     let mut settings = Settings::new(0.0, 1.0);
-    settings.is_atol_given = true;
+    settings.atol.is_given = true;
     adjust(&mut settings);
     let (mut shared, mut run_state) = (Shared::new(&settings, &x), RunState::new(settings, &x));
     shared.start.slope = slope(x);

@@ -103,9 +103,10 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Sensitivities<F, N, P> {
             Problem::from_system(initial.into_iter().chain(seeds).collect(), span, system);
         let values = by.iter().map(|by| value(by).copied().unwrap_or(0.0));
         let mut problem = with_blocks(with_event_list(problem, events), values);
-        problem.settings.refusal = by.iter().find_map(|by| value(by).err()).map(|(name, index)| {
-            Error::setting(name, index as f64, "give one that the family has, counting from 0")
-        });
+        if let Some((name, index)) = by.iter().find_map(|by| value(by).err()) {
+            let remedy = "give one that the family has, counting from 0";
+            problem.settings.accepts(Err(Error::setting(name, index as f64, remedy)));
+        }
         problem
     }
 }

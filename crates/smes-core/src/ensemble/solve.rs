@@ -67,9 +67,10 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
     ) -> Result<Trajectories<N>, Error> {
         let (name, count) = ("the number of output times", times.len() as f64);
         Error::check(!times.is_empty(), name, count, "give at least one")?;
-        let settings = Settings::new(*self.span.start(), *self.span.end());
+        let mut settings = Settings::new(*self.span.start(), *self.span.end());
         let direction = settings.direction();
-        settings.with_output(Output::At(times.clone())).check_times()?;
+        settings.output = Output::At(times.clone());
+        settings.check_times()?;
         times.sort_by(|a, b| (direction * a).total_cmp(&(direction * b)));
         let length = times.len().saturating_mul(self.members.len());
         let fits = Vec::<[f64; N]>::new().try_reserve_exact(length).is_ok();

@@ -57,7 +57,7 @@ impl<X: State> Solution<X> {
 ///
 /// ```
 /// let mut text = Vec::new();
-/// let mut writer = smes::CsvWriter::new(&mut text);
+/// let mut writer = smes_core::CsvWriter::new(&mut text);
 /// writer.text("=total")?;
 /// writer.number(1e-9)?;
 /// writer.end_row()?;

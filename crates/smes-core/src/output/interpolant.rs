@@ -28,7 +28,7 @@ struct Span {
 
 impl<X: State> Curves<X> {
     /// With room for so many `curves` of so many `terms`, for states like `like`.
-    pub fn with_capacity((curves, terms): (usize, usize), like: &X) -> Self {
+    pub fn with_capacity(curves: usize, terms: usize, like: &X) -> Self {
         let terms = curves * terms * like.components().len();
         Self { spans: Vec::with_capacity(curves), terms: Vec::with_capacity(terms) }
     }
@@ -151,41 +151,42 @@ impl<X: State> Interpolant<'_, X> {
         let floor = if self.non_negative.contains(&component) { 0.0 } else { f64::NEG_INFINITY };
         Ok(least.max(floor)..=greatest.max(floor))
     }
+}
 
-    /// The polynomials that it consists of, to store them: each one's start, its signed length, and its
-    /// terms. Each holds until the next starts.
-    ///
-    /// The terms are states c₀, c₁, … one after another, in c₀ + θ(c₁ + (1 − θ)(c₂ + θ(c₃ + …))), where
-    /// θ is the share of the length.
-    pub fn pieces(&self) -> impl Iterator<Item = (f64, f64, &[X::Scalar])> {
-        self.curves.spans.iter().enumerate().map(|(index, span)| {
-            let terms = &self.curves.terms[span.first_term..self.curves.end_of_terms(index)];
-            (span.start, span.length, terms)
-        })
-    }
+/// The polynomials that an interpolant consists of, to store them: each one's start, its signed
+/// length, and its terms. Each holds until the next starts.
+///
+/// The terms are states c₀, c₁, … one after another, in c₀ + θ(c₁ + (1 − θ)(c₂ + θ(c₃ + …))), where
+/// θ is the share of the length.
+pub fn pieces_of<'i, X: State>(
+    Interpolant { curves, .. }: &'i Interpolant<'_, X>,
+) -> impl Iterator<Item = (f64, f64, &'i [X::Scalar])> {
+    curves.spans.iter().enumerate().map(|(index, span)| {
+        (span.start, span.length, &curves.terms[span.first_term..curves.end_of_terms(index)])
+    })
+}
 
-    /// An interpolant over `span` from stored [`pieces`](Self::pieces), in the order of the run, for states
-    /// of the shape of `like`. It raises no state to 0.
-    ///
-    /// # Errors
-    ///
-    /// If the terms of a piece are no whole number of states.
-    pub fn from_pieces(
-        like: X,
-        span: RangeInclusive<f64>,
-        pieces: impl IntoIterator<Item = (f64, f64, impl AsRef<[X::Scalar]>)>,
-    ) -> Result<Self, Error> {
-        let mut curves = Curves::with_capacity((0, 0), &like);
-        for (start, length, terms) in pieces {
-            let count = terms.as_ref().len();
-            let is_whole = count > 0 && count.is_multiple_of(like.components().len());
-            Error::check(is_whole, "a piece's number of terms", count as f64, "give whole states")?;
-            curves.spans.push(Span { start, length, first_term: curves.terms.len() });
-            curves.terms.extend_from_slice(terms.as_ref());
-        }
-        let (curves, like) = (Cow::Owned(curves), Cow::Owned(like));
-        Ok(Self { curves, span: span.into_inner(), like, non_negative: &[] })
+/// An interpolant over `span` from what [`pieces_of`] gave, in the order of the run, for states of
+/// the shape of `like`. It raises no state to 0.
+///
+/// # Errors
+///
+/// If the terms of a piece are no whole number of states.
+pub fn interpolant_from_pieces<X: State>(
+    like: X,
+    span: RangeInclusive<f64>,
+    pieces: impl IntoIterator<Item = (f64, f64, impl AsRef<[X::Scalar]>)>,
+) -> Result<Interpolant<'static, X>, Error> {
+    let mut curves = Curves::with_capacity(0, 0, &like);
+    for (start, length, terms) in pieces {
+        let count = terms.as_ref().len();
+        let is_whole = count > 0 && count.is_multiple_of(like.components().len());
+        Error::check(is_whole, "a piece's number of terms", count as f64, "give whole states")?;
+        curves.spans.push(Span { start, length, first_term: curves.terms.len() });
+        curves.terms.extend_from_slice(terms.as_ref());
     }
+    let (curves, like) = (Cow::Owned(curves), Cow::Owned(like));
+    Ok(Interpolant { curves, span: span.into_inner(), like, non_negative: &[] })
 }
 
 impl<X: State> Debug for Interpolant<'_, X> {

@@ -9,6 +9,6 @@ mod solution;
 
 pub use failure::Failure;
 pub(crate) use interpolant::Curves;
-pub use interpolant::Interpolant;
+pub use interpolant::{Interpolant, interpolant_from_pieces, pieces_of};
 pub(crate) use recorder::{Callback, Recorder};
 pub use solution::{Occurrence, Solution};

@@ -157,7 +157,7 @@ impl<X: State> Solution<X> {
             non_negative: settings.non_negative.clone(),
             times: Vec::new(),
             states: Vec::new(),
-            curves: Curves::with_capacity((0, 0), initial),
+            curves: Curves::with_capacity(0, 0, initial),
             input_times: Vec::new(),
             inputs: Vec::new(),
             events: Vec::new(),

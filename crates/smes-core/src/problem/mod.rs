@@ -1,5 +1,6 @@
 //! What is to be solved: F, the initial state, the span, and the options of a run.
 
+mod blocks;
 mod clock;
 mod evaluator;
 mod halt;
@@ -10,6 +11,7 @@ mod timetable;
 use alloc::vec::Vec;
 use core::ops::RangeInclusive;
 
+pub(crate) use blocks::Blocks;
 pub(crate) use clock::Clock;
 pub(crate) use evaluator::{AnyEvaluator, Evaluator, Hold, RunState};
 pub(crate) use halt::{Halt, NotFinite, unless_outside_domain};
@@ -18,7 +20,7 @@ pub use settings::{Output, Settings};
 pub use system::{Controlled, Function, Split, System};
 pub(crate) use timetable::{Segment, Ticks, Timetable};
 
-use crate::error::Error;
+use crate::error::{Error, check_positive};
 use crate::outcome::Outcome;
 use crate::state::State;
 
@@ -137,7 +139,7 @@ impl<F, G> Problem<Vec<f64>, Split<F, G>> {
     {
         let system = Split { slow_states: x.len(), epsilon, slow: f, fast: g };
         let mut problem = Self::from_system([x, z].concat(), span, system);
-        problem.settings.refusal = Error::check_positive("the model's epsilon", epsilon).err();
+        problem.settings.accepts(check_positive("the model's epsilon", epsilon));
         problem
     }
 }
@@ -149,7 +151,7 @@ impl<X: State, S: System<X>> Problem<X, S> {
     }
 }
 
-impl<X, S, V> Problem<X, S, V> {
+impl<X: State, S, V> Problem<X, S, V> {
     /// Sets the relative tolerance of automatic steps; 1e-6 by default.
     ///
     /// Each step keeps its error in every component within atol + rtol · |X|.
@@ -163,20 +165,30 @@ impl<X, S, V> Problem<X, S, V> {
     /// By default each follows the component's own size: it is 1e-5 times the largest value that the
     /// component has reached, and at most 1e-6.
     pub fn atol(mut self, tolerance: f64) -> Self {
-        (self.settings.atol, self.settings.atol_each) = (tolerance, None);
-        self.settings.is_atol_given = true;
+        self.settings.atol.set_common(tolerance);
         self
     }
 
     /// Sets one absolute tolerance for each component.
     pub fn atol_each(mut self, tolerances: impl IntoIterator<Item = f64>) -> Self {
-        self.settings.atol_each = Some(tolerances.into_iter().collect());
+        let mut count = 0;
+        for tolerance in tolerances {
+            self.settings.atol.set_own(count, tolerance, false);
+            count += 1;
+        }
+        let lengths = [self.initial.components().len(), self.settings.blocks.dimension];
+        let (name, remedy) = ("the number of absolute tolerances", "give one for each state");
+        self.settings.accepts(Error::check(lengths.contains(&count), name, count as f64, remedy));
         self
     }
 
     /// Sets the absolute tolerance of one component. The others keep theirs, or the default.
     pub fn atol_for(mut self, component: usize, tolerance: f64) -> Self {
-        self.settings.atol_some.push((component, tolerance));
+        let exists = component < self.initial.components().len();
+        let (name, remedy) = ("the component of an atol", "give an index below the state's length");
+        if self.settings.accepts(Error::check(exists, name, component as f64, remedy)) {
+            self.settings.atol.set_own(component, tolerance, true);
+        }
         self
     }
 
@@ -238,11 +250,6 @@ impl<X, S, V> Problem<X, S, V> {
         self
     }
 
-    /// The span and the options.
-    pub fn settings(&self) -> &Settings {
-        &self.settings
-    }
-
     /// The state that every run starts from.
     pub fn initial_state(&self) -> &X {
         &self.initial
@@ -253,10 +260,7 @@ impl<X, S, V> Problem<X, S, V> {
     /// # Errors
     ///
     /// If one of them is refused.
-    pub fn check(&self) -> Result<(), Error>
-    where
-        X: State,
-    {
+    pub fn check(&self) -> Result<(), Error> {
         self.settings.check(&self.initial)
     }
 
@@ -269,4 +273,9 @@ impl<X, S, V> Problem<X, S, V> {
     pub fn system_mut(&mut self) -> &mut S {
         &mut self.system
     }
+}
+
+/// A problem's span and options.
+pub fn settings_of<X, S, V>(problem: &Problem<X, S, V>) -> &Settings {
+    &problem.settings
 }

@@ -3,7 +3,8 @@
 use alloc::vec::Vec;
 use core::ops::RangeInclusive;
 
-use crate::error::Error;
+use super::blocks::Blocks;
+use crate::error::{Error, check_positive};
 use crate::state::{State, first_block, first_not_finite, rounding, value};
 
 /// The default of both tolerances.
@@ -33,64 +34,72 @@ pub enum Output {
     Every(f64),
 }
 
-/// The span and the options of a run, as a value.
-///
-/// A [`Problem`](crate::Problem)'s own are set by its methods. To try it with others and leave it
-/// as it is, change a copy of its [`settings`](crate::Problem::settings), and hand that to
-/// [`start_with_settings`](crate::Problem::start_with_settings).
-///
-/// ```
-/// let mut problem = smes::Problem::new(1.0, 0.0..=1.0, |_t, y, dy| *dy = -y);
-/// let finer = problem.settings().clone().tightened(1e-10);
-/// let mut trial = problem.start_with_settings(smes::Automatic::default(), finer)?;
-/// trial.advance_to(1.0)?;
-/// assert!((trial.state() - (-1.0_f64).exp()).abs() < 1e-10);
-/// # Ok::<(), smes::Error>(())
-/// ```
+/// The span and the options of a run. The methods of [`Problem`](crate::Problem) set them.
 #[derive(Debug, Clone)]
 pub struct Settings {
     pub(crate) start: f64,
     pub(crate) end: f64,
     pub(crate) rtol: f64,
-    pub(crate) atol: f64,
-    pub(crate) is_atol_given: bool,
-    pub(crate) atol_each: Option<Vec<f64>>,
-    pub(crate) atol_some: Vec<(usize, f64)>,
+    pub(crate) atol: Atol,
     pub(crate) first_step: Option<f64>,
-    pub(crate) max_step: Option<f64>,
-    pub(crate) max_evaluations: u64,
-    pub(crate) output: Output,
+    /// The longest automatic step, if there is a limit.
+    pub max_step: Option<f64>,
+    /// The budget of evaluations; `u64::MAX` for none.
+    pub max_evaluations: u64,
+    /// The points that are recorded or streamed.
+    pub output: Output,
     pub(crate) breakpoints: Vec<f64>,
     pub(crate) breakpoint_period: Option<f64>,
-    pub(crate) sample_period: Option<f64>,
+    /// The period at which a held input is sampled, if one is set.
+    pub sample_period: Option<f64>,
     pub(crate) non_negative: Vec<usize>,
-    /// The length of the model's own state, if blocks of sensitivities follow it; else `usize::MAX`.
-    pub(crate) block: usize,
-    /// For each such block, its atol over that of the states.
-    pub(crate) atol_factors: Vec<f64>,
-    /// What a constructor refused. It is reported by the run, so that building never fails.
-    pub(crate) refusal: Option<Error>,
+    pub(crate) blocks: Blocks,
+    /// The first thing that was refused while the problem was built. The run reports it, so that
+    /// building never fails.
+    refusal: Option<Error>,
+}
+
+/// The absolute tolerances, by component.
+#[derive(Debug, Clone)]
+pub(crate) struct Atol {
+    /// For the components that have none of their own. Unless it `is_given`, it is only the upper
+    /// limit of tolerances that follow their components' sizes.
+    pub common: f64,
+    pub is_given: bool,
+    /// Empty until some component has one.
+    own: Vec<Option<OwnAtol>>,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct OwnAtol {
+    value: f64,
+    /// It was set for this component alone, and so outlasts later settings for all.
+    is_single: bool,
+}
+
+impl Atol {
+    pub fn set_common(&mut self, value: f64) {
+        (self.common, self.is_given) = (value, true);
+        self.own.iter_mut().for_each(|own| *own = own.filter(|own| own.is_single));
+    }
+
+    pub fn set_own(&mut self, component: usize, value: f64, is_single: bool) {
+        self.own.resize(self.own.len().max(component + 1), None);
+        if is_single || !self.own[component].is_some_and(|own| own.is_single) {
+            self.own[component] = Some(OwnAtol { value, is_single });
+        }
+    }
+
+    #[inline]
+    fn own(&self, component: usize) -> Option<f64> {
+        Some(self.own.get(component)?.as_ref()?.value)
+    }
 }
 
 impl Settings {
     /// The start and the end time.
     pub fn span(&self) -> RangeInclusive<f64> {
         self.start..=self.end
-    }
-
-    /// The longest automatic step, if there is a limit.
-    pub fn max_step(&self) -> Option<f64> {
-        self.max_step
-    }
-
-    /// The budget of evaluations; `u64::MAX` for none.
-    pub fn max_evaluations(&self) -> u64 {
-        self.max_evaluations
-    }
-
-    /// The period at which a held input is sampled, if one is set.
-    pub fn sample_period(&self) -> Option<f64> {
-        self.sample_period
     }
 
     /// The size of a component below which atol, and not rtol, bounds its error: atol / rtol, within
@@ -104,28 +113,9 @@ impl Settings {
     #[must_use]
     pub fn tightened(mut self, rtol: f64) -> Self {
         let factor = (rtol / self.rtol).min(1.0);
-        (self.rtol, self.atol) = (factor * self.rtol, factor * self.atol);
-        self.atol_each.iter_mut().flatten().for_each(|atol| *atol *= factor);
-        self.atol_some.iter_mut().for_each(|(_, atol)| *atol *= factor);
+        (self.rtol, self.atol.common) = (factor * self.rtol, factor * self.atol.common);
+        self.atol.own.iter_mut().flatten().for_each(|own| own.value *= factor);
         self
-    }
-
-    /// Replaces the points that are recorded or streamed.
-    #[must_use]
-    pub fn with_output(self, output: Output) -> Self {
-        Self { output, ..self }
-    }
-
-    /// Replaces the budget of evaluations.
-    #[must_use]
-    pub fn with_max_evaluations(self, max_evaluations: u64) -> Self {
-        Self { max_evaluations, ..self }
-    }
-
-    /// Replaces the period at which a held input is sampled.
-    #[must_use]
-    pub fn with_sample_period(self, period: f64) -> Self {
-        Self { sample_period: Some(period), ..self }
     }
 
     #[inline]
@@ -134,10 +124,7 @@ impl Settings {
             start,
             end,
             rtol: TOLERANCE,
-            atol: TOLERANCE,
-            is_atol_given: false,
-            atol_each: None,
-            atol_some: Vec::new(),
+            atol: Atol { common: TOLERANCE, is_given: false, own: Vec::new() },
             first_step: None,
             max_step: None,
             max_evaluations: u64::MAX,
@@ -146,8 +133,7 @@ impl Settings {
             breakpoint_period: None,
             sample_period: None,
             non_negative: Vec::new(),
-            block: usize::MAX,
-            atol_factors: Vec::new(),
+            blocks: Blocks::NONE,
             refusal: None,
         }
     }
@@ -155,7 +141,7 @@ impl Settings {
     /// The number of states in `x` that are no sensitivities.
     #[inline(always)]
     pub(crate) fn dimension<X: State>(&self, x: &X) -> usize {
-        first_block(x, self.block).len()
+        first_block(x, self.blocks.dimension).len()
     }
 
     /// 1 for a span that runs forward, −1 for one that runs backward.
@@ -177,42 +163,35 @@ impl Settings {
     /// A component's atol; or the most that it can be, if it follows the component's size.
     #[inline]
     pub(crate) fn atol_of(&self, component: usize) -> f64 {
-        self.given_atol(component).unwrap_or(self.atol)
+        self.given_atol(component).unwrap_or(self.atol.common)
     }
 
+    /// A sensitivity with none of its own takes its state's, scaled for its parameter.
     #[inline]
     pub(crate) fn given_atol(&self, component: usize) -> Option<f64> {
-        if component >= self.block {
-            return self.given_atol_in(component / self.block, component % self.block);
-        }
-        self.own_atol(component).or(self.is_atol_given.then_some(self.atol))
-    }
-
-    /// The same for a sensitivity, which takes its state's unless it has its own.
-    #[inline]
-    pub(crate) fn given_atol_in(&self, block: usize, state: usize) -> Option<f64> {
-        self.own_atol(block * self.block + state).or_else(|| {
-            let of_state = self.own_atol(state).or(self.is_atol_given.then_some(self.atol));
-            Some(of_state? * self.atol_factors.get(block - 1)?)
+        self.atol.own(component).or_else(|| {
+            let (state, factor) = self.blocks.state_and_factor(component);
+            Some(factor * self.atol.own(state).or(self.atol.is_given.then_some(self.atol.common))?)
         })
     }
 
-    #[inline]
-    fn own_atol(&self, component: usize) -> Option<f64> {
-        let own = self.atol_some.iter().rfind(|some| some.0 == component).map(|some| some.1);
-        own.or_else(|| self.atol_each.as_ref()?.get(component).copied())
+    /// Keeps a refusal for the run to report. True if there is none.
+    pub(crate) fn accepts(&mut self, outcome: Result<(), Error>) -> bool {
+        let is_accepted = outcome.is_ok();
+        self.refusal = self.refusal.take().or(outcome.err());
+        is_accepted
     }
 
     pub(crate) fn check<X: State>(&self, initial: &X) -> Result<(), Error> {
         self.refusal.clone().map_or(Ok(()), Err)?;
         self.check_state(initial)?;
         self.check_times()?;
-        self.check_tolerances(initial.components().len(), rounding::<X::Scalar>())
+        self.check_tolerances(rounding::<X::Scalar>())
     }
 
     /// Refuses a step or a period that the span cannot be divided by.
     pub(crate) fn check_period(&self, name: &'static str, period: f64) -> Result<(), Error> {
-        Error::check_positive(name, period)?;
+        check_positive(name, period)?;
         let remedy = "that is too short for the span; give at least 1e-15 of its length";
         Error::check(self.length() / period <= MOST_PERIODS, name, period, remedy)
     }
@@ -264,23 +243,16 @@ impl Settings {
         for (name, period) in periods {
             period.map_or(Ok(()), |period| self.check_period(name, period))?;
         }
-        self.first_step.map_or(Ok(()), |step| Error::check_positive("the first step", step))
+        self.first_step.map_or(Ok(()), |step| check_positive("the first step", step))
     }
 
-    fn check_tolerances(&self, states: usize, rounding: f64) -> Result<(), Error> {
+    fn check_tolerances(&self, rounding: f64) -> Result<(), Error> {
         let usable = self.rtol == 0.0 || (LEAST_ROUNDINGS * rounding..1.0).contains(&self.rtol);
         let remedy = "give 0, or from 1e-15 (5e-7 for f32 states) to below 1";
         Error::check(usable, "rtol", self.rtol, remedy)?;
 
-        let atols = self.atol_each.as_deref().unwrap_or(core::slice::from_ref(&self.atol));
-        let fits = self.atol_each.is_none() || [states, self.block].contains(&atols.len());
-        let remedy = "give one for each state";
-        Error::check(fits, "the number of absolute tolerances", atols.len() as f64, remedy)?;
-        for &(component, _) in &self.atol_some {
-            let remedy = "give an index below the state's length";
-            Error::check(component < states, "the component of an atol", component as f64, remedy)?;
-        }
-        atols.iter().chain(self.atol_some.iter().map(|some| &some.1)).try_for_each(|&atol| {
+        let own = self.atol.own.iter().flatten().map(|own| own.value);
+        own.chain([self.atol.common]).try_for_each(|atol| {
             let usable = atol.is_finite() && (atol > 0.0 || atol == 0.0 && self.rtol > 0.0);
             let remedy = "give a finite number above 0, or 0 beside an rtol above 0";
             Error::check(usable, "atol", atol, remedy)

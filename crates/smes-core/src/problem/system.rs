@@ -56,14 +56,9 @@ pub trait System<X> {
         &[]
     }
 
-    /// The first time past `t`, toward `end`, at which F may jump.
-    fn next_breakpoint(&mut self, _t: f64, _end: f64) -> Option<f64> {
+    /// The first time past `t`, toward `end`, at which F may jump. `x` is the state at `t`.
+    fn next_breakpoint(&mut self, _t: f64, _x: &X, _end: f64) -> Option<f64> {
         None
-    }
-
-    /// The same, where that time depends on the state `x` at `t`. Runs call this one.
-    fn next_breakpoint_from(&mut self, t: f64, _x: &X, end: f64) -> Option<f64> {
-        self.next_breakpoint(t, end)
     }
 
     /// A time between `t` and `until` that an automatic step from the state `x` at `t` must not pass

@@ -54,9 +54,23 @@ pub struct Run<'p, X: State, S, V = (), C: Solver = Automatic> {
     error: Option<Box<Error>>,
 }
 
-pub(super) enum Held<'p, P> {
+/// A problem that a run borrows or owns.
+#[derive(Debug)]
+pub enum Held<'p, P> {
     Borrowed(&'p mut P),
     Owned(Box<P>),
+}
+
+impl<'p, X, S, V> From<&'p mut Problem<X, S, V>> for Held<'p, Problem<X, S, V>> {
+    fn from(problem: &'p mut Problem<X, S, V>) -> Self {
+        Self::Borrowed(problem)
+    }
+}
+
+impl<X, S, V> From<Problem<X, S, V>> for Held<'_, Problem<X, S, V>> {
+    fn from(problem: Problem<X, S, V>) -> Self {
+        Self::Owned(Box::new(problem))
+    }
 }
 
 impl<P> Held<'_, P> {
@@ -91,22 +105,7 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
     ///
     /// As [`start`](Self::start).
     pub fn start_with<C: Solver>(&mut self, solver: C) -> Result<Run<'_, X, S, V, C>, Error> {
-        let settings = self.settings.clone();
-        self.start_with_settings(solver, settings)
-    }
-
-    /// As [`start_with`](Self::start_with), under other [`Settings`] than the problem's own.
-    ///
-    /// # Errors
-    ///
-    /// As [`start`](Self::start).
-    pub fn start_with_settings<C: Solver>(
-        &mut self,
-        solver: C,
-        settings: Settings,
-    ) -> Result<Run<'_, X, S, V, C>, Error> {
-        check(&settings, &self.initial, &solver)?;
-        Ok(Run::new(Held::Borrowed(self), solver, settings).with_interpolant())
+        Run::new(self, solver)
     }
 
     /// As [`start`](Self::start), but the run owns the problem. It can be stored, or sent to a thread.
@@ -115,19 +114,21 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
     ///
     /// As [`start`](Self::start).
     pub fn into_run<'p>(self) -> Result<Run<'p, X, S, V>, Error> {
-        self.into_run_with(Automatic::default())
+        Run::new(self, Automatic::default())
     }
+}
 
-    /// As [`into_run`](Self::into_run), with the given scheme or solver.
-    ///
-    /// # Errors
-    ///
-    /// As [`start`](Self::start).
-    pub fn into_run_with<'p, C: Solver>(self, solver: C) -> Result<Run<'p, X, S, V, C>, Error> {
-        let settings = self.settings.clone();
-        check(&settings, &self.initial, &solver)?;
-        Ok(Run::new(Held::Owned(Box::new(self)), solver, settings).with_interpolant())
-    }
+/// Starts a run under other `settings` than the problem's own, which stay as they are.
+///
+/// # Errors
+///
+/// As [`Problem::start`].
+pub fn start_trial<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver>(
+    problem: &mut Problem<X, S, V>,
+    solver: C,
+    settings: Settings,
+) -> Result<Run<'_, X, S, V, C>, Error> {
+    Run::by_hand(problem.into(), solver, settings)
 }
 
 pub(super) fn check<X: State>(
@@ -139,7 +140,19 @@ pub(super) fn check<X: State>(
     solver.fixed_step().map_or(Ok(()), |step| settings.check_period("the step", step))
 }
 
-impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'_, X, S, V, C> {
+impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p, X, S, V, C> {
+    /// Starts a run of a problem with any solver. Given `&mut problem` it borrows, and given `problem`
+    /// it owns. [`Problem::start`] and its relatives are short for this.
+    ///
+    /// # Errors
+    ///
+    /// If the initial state or an option is refused.
+    pub fn new(problem: impl Into<Held<'p, Problem<X, S, V>>>, solver: C) -> Result<Self, Error> {
+        let problem = problem.into();
+        let settings = problem.get().settings.clone();
+        Self::by_hand(problem, solver, settings)
+    }
+
     /// Takes one step of the solver's choosing, or one macro step. A step ends early at a breakpoint,
     /// at the span's end, and at an event that acts.
     ///
@@ -342,7 +355,11 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'_, X,
 impl<'p, X: State, S: System<X>, V: EventList<X, S>, C: Solver> Run<'p, X, S, V, C> {
     /// The `settings` must have passed [`check`].
     #[inline(always)]
-    pub(super) fn new(mut held: Held<'p, Problem<X, S, V>>, solver: C, settings: Settings) -> Self {
+    pub(super) fn checked(
+        mut held: Held<'p, Problem<X, S, V>>,
+        solver: C,
+        settings: Settings,
+    ) -> Self {
         let Problem { initial, system, events, .. } = held.get_mut();
         system.reset();
         let events = events.event_count();
@@ -358,9 +375,15 @@ impl<'p, X: State, S: System<X>, V: EventList<X, S>, C: Solver> Run<'p, X, S, V,
         }
     }
 
-    fn with_interpolant(mut self) -> Self {
-        self.driver.keep_latest_step();
-        self
+    fn by_hand(
+        held: Held<'p, Problem<X, S, V>>,
+        solver: C,
+        settings: Settings,
+    ) -> Result<Self, Error> {
+        check(&settings, &held.get().initial, &solver)?;
+        let mut run = Self::checked(held, solver, settings);
+        run.driver.keep_latest_step();
+        Ok(run)
     }
 
     #[inline]

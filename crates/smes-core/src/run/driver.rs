@@ -123,7 +123,8 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
     /// Has the solution over each step kept from now on.
     pub fn keep_latest_step(&mut self) {
         let curves = Curves::with_capacity(
-            (self.integrator.most_pieces(), self.integrator.most_terms()),
+            self.integrator.most_pieces(),
+            self.integrator.most_terms(),
             &self.x,
         );
         self.latest_step = Some(LatestStep { curves, span: (self.time, self.time) });
@@ -248,7 +249,7 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         }
         let end = call.f.settings.end;
         let of_system = (self.retake_until.take())
-            .or_else(|| call.f.system.next_breakpoint_from(self.time, &self.x, end));
+            .or_else(|| call.f.system.next_breakpoint(self.time, &self.x, end));
         if let Some(timetable) = &mut self.timetable {
             call.f.open(timetable.segment((self.time, end), of_system, goal.stop)?);
         }

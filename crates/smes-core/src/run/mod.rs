@@ -5,4 +5,4 @@ mod by_hand;
 mod driver;
 mod whole;
 
-pub use by_hand::Run;
+pub use by_hand::{Run, start_trial};

@@ -82,7 +82,7 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
             ));
         }
         let goal = Goal { time: settings.end, is_one_step: false, stop: None };
-        let mut run = Run::new(Held::Borrowed(self), solver, settings);
+        let mut run = Run::checked(Held::Borrowed(self), solver, settings);
         let outcome = run.advance(goal, callback.as_deref_mut());
         let solution = run.conclude(callback);
         match outcome {

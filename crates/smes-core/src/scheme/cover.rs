@@ -11,7 +11,7 @@
 use num_traits::Float;
 
 use super::target::{Target, Targets};
-use crate::error::Error;
+use crate::error::{Error, check_positive};
 use crate::tableau::Butcher;
 
 /// A step counts as leaving at least this share of any mode. Rounding and a nonlinear F stir the
@@ -39,7 +39,7 @@ pub(super) fn cover(
     segments: &[[Target; 2]],
     contraction: f64,
 ) -> Result<Targets, Error> {
-    Error::check_positive("the step", step)?;
+    check_positive("the step", step)?;
     let is_share = contraction > 0.0 && contraction <= 1.0;
     Error::check(is_share, "the contraction", contraction, "give a number above 0, up to 1")?;
     segments.as_flattened().iter().try_for_each(|end| end.check())?;

@@ -12,7 +12,7 @@ pub use stepper::Stepper;
 use target::Targets;
 pub use target::{MOST_TARGETS, Target};
 
-use crate::error::{Error, Exact};
+use crate::error::{Error, Exact, check_positive};
 #[cfg(feature = "alloc")]
 use crate::tableau::Tableau;
 use crate::tableau::{ExplicitTableau, check_storage};
@@ -105,12 +105,12 @@ impl<M: ExplicitTableau> Parameters<M> {
         small_steps: usize,
     ) -> Result<Self, Error> {
         check_storage(&method)?;
-        Error::check_positive("the step", step)?;
+        check_positive("the step", step)?;
         if kind == SchemeKind::Plain {
             return Ok(Self { kind, method, step, epsilon: 0.0, small_steps: 0 });
         }
-        Error::check_positive("epsilon", epsilon)?;
-        Error::check_positive("the small step (step × epsilon)", step * epsilon)?;
+        check_positive("epsilon", epsilon)?;
+        check_positive("the small step (step × epsilon)", step * epsilon)?;
         let share = small_steps as f64 * epsilon;
         let remedy = "the small steps must fit into the macro step: lower either, so that it is \
                       below 1";
@@ -157,7 +157,7 @@ impl<M: ExplicitTableau> AnyScheme<M> {
         let (count, length) = (targets.as_slice().len(), targets.length());
         let remedy = "give the fast eigenvalues, or take plain steps";
         Error::check(count > 0, "the number of targets", 0.0, remedy)?;
-        Error::check_positive("the step", step)?;
+        check_positive("the step", step)?;
         let remedy =
             "they must fit into the macro step: lengthen that, or drop the slowest targets";
         Error::check(length < step, "the small steps' total length", length, remedy)?;
@@ -279,7 +279,7 @@ macro_rules! damped_constructors {
             where
                 M: Default,
             {
-                Error::check_positive("the small step", small_step)?;
+                check_positive("the small step", small_step)?;
                 Self::new(step, small_step / step, small_steps)
             }
 

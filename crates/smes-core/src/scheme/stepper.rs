@@ -4,7 +4,7 @@ use core::fmt::{self, Debug, Formatter};
 
 use super::Scheme;
 use super::step::{Slope, Workspace, macro_step};
-use crate::error::{Cause, Error};
+use crate::error::{Cause, Error, check_positive};
 use crate::outcome::Outcome;
 
 use crate::state::{State, copy, first_not_finite, scalar, with_scratch};
@@ -102,7 +102,7 @@ impl<C: Scheme, X: State> Stepper<C, X> {
         let (fits, remedy) =
             (slow_states <= state.components().len(), "give at most the state's length");
         Error::check(fits, "the number of slow states", slow_states as f64, remedy)
-            .and(Error::check_positive("epsilon", epsilon))
+            .and(check_positive("epsilon", epsilon))
             .map_err(Cause::Solver)?;
         self.advance(t, state, &mut Parts { slow_states, epsilon, f, g })
     }

@@ -5,7 +5,7 @@ use core::fmt::{self, Debug, Display, Formatter};
 #[cfg(not(feature = "std"))]
 use num_traits::Float;
 
-use crate::error::{Error, Exact};
+use crate::error::{Error, Exact, check_positive};
 
 /// The most targets that a [`Multirate`](crate::Multirate) scheme holds. A complex pair counts as one.
 pub const MOST_TARGETS: usize = 128;
@@ -69,7 +69,7 @@ impl Target {
         // Its square, and the ratio of the squares of two, must stay within range.
         let (modulus, remedy) = (self.re.hypot(self.im), "rescale time, to bring it nearer 1");
         Error::check((1e-70..1e70).contains(&modulus), "a target's modulus", modulus, remedy)?;
-        Error::check_positive("a target's small step", self.length())
+        check_positive("a target's small step", self.length())
     }
 }
 

@@ -70,7 +70,7 @@ pub(crate) struct Follower {
 impl Follower {
     pub fn new(settings: &Settings) -> Self {
         Self {
-            order: settings.block,
+            order: settings.blocks.dimension,
             span: (settings.start, settings.direction()),
             buffers: Buffers::default(),
             memory: Memory::default(),
@@ -162,7 +162,7 @@ impl Follower {
         let change: Vec<_> = end.zip(&start).map(|(end, start)| end - start).collect();
         let longest = self.longest_step;
         let matters = |index: usize, change: f64| {
-            change * longest > MATTERS * (settings.atol + settings.rtol * start[index].abs())
+            change * longest > MATTERS * (settings.atol.common + settings.rtol * start[index].abs())
         };
         let (spot, memory) = &mut self.at(system, times.1);
         let chord = Chord { times, start: &start, change: &change, held: &memory.positions };

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 
 use super::switch::Switchboard;
-use crate::problem::Problem;
+use crate::problem::{Blocks, Problem};
 
 /// A direction in which to differentiate.
 #[derive(Debug, Clone, Copy)]
@@ -64,9 +64,6 @@ pub fn with_blocks<S, V>(
     mut problem: Problem<Vec<f64>, S, V>,
     values: impl IntoIterator<Item = f64>,
 ) -> Problem<Vec<f64>, S, V> {
-    // Changing p by its own size, or by 1, should move x by no more than atol through an error in s.
-    let settings = &mut problem.settings;
-    settings.atol_factors = values.into_iter().map(|value| 1.0 / value.abs().max(1.0)).collect();
-    settings.block = (problem.initial.len() / (1 + settings.atol_factors.len())).max(1);
+    problem.settings.blocks = Blocks::new(problem.initial.len(), values);
     problem
 }

@@ -88,7 +88,7 @@ fn reads_fixed(expr: &Expr) -> bool {
 fn fire_as_xppaut((mut x, mut equations): Start, t: f64, events: &[usize]) -> Start {
     for _ in 0..2 {
         events.iter().for_each(|&event| equations.assign(event, t, &mut x));
-        equations.end_action(&x);
+        equations.end_action();
     }
     (x, equations)
 }

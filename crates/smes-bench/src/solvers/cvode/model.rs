@@ -20,7 +20,7 @@ pub(super) struct Data<'e> {
 impl<'e> Data<'e> {
     pub fn new(problem: &'e mut ModelProblem) -> Self {
         Self {
-            evaluations_left: problem.settings().max_evaluations(),
+            evaluations_left: smes_core::settings_of(problem).max_evaluations,
             x: problem.initial_state().clone(),
             dx: problem.initial_state().clone(),
             equations: problem.system_mut(),
@@ -55,7 +55,7 @@ pub(super) unsafe extern "C" fn slope(
 /// that succeeded.
 pub fn solve_model(problem: &mut ModelProblem, tolerances: (f64, f64), end: &mut [f64]) -> bool {
     end.copy_from_slice(problem.initial_state());
-    let span = problem.settings().span();
+    let span = smes_core::settings_of(problem).span();
     let (mut data, stop) = (Data::new(problem), *span.end());
     // SAFETY: `slope` takes this `Data`, whose vectors are as long as the state.
     unsafe {

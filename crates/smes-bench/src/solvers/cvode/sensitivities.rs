@@ -48,7 +48,7 @@ pub fn differentiate(
     end: &mut [f64],
 ) -> bool {
     end.copy_from_slice(problems[1].initial_state());
-    let (span, count) = (problems[0].settings().span(), sizes.len() as c_int);
+    let (span, count) = (smes_core::settings_of(problems[0]).span(), sizes.len() as c_int);
     let (mut data, stop, vectors) = (problems.map(Data::new), *span.end(), Cell::new(null_mut()));
     let (order, start) = (data[0].x.len(), data[1].x.clone());
     let (state, blocks) = end.split_at_mut(order);

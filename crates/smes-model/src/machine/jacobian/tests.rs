@@ -7,7 +7,7 @@ use crate::{Equations, Model};
 type Entries = Vec<(usize, usize, f64)>;
 
 fn equations(text: &str) -> Equations {
-    Model::parse(text).unwrap().sendable_problem().system().clone()
+    Model::parse(text).unwrap().problem().system().clone()
 }
 
 fn listed(equations: &mut Equations, t: f64, x: &[f64]) -> Option<Entries> {
