@@ -1,7 +1,7 @@
 //! A fixed-step run of several members in lockstep, with no branch that depends on a member.
 //!
-//! It takes the same steps through the same functions as a scalar run. It does not judge them, but
-//! marks each member on which a guard could fire; the scalar run then decides.
+//! It follows the same [`Grid`] through the same functions as a scalar run. It fails no member, but
+//! marks each one on which a guard could fire; the scalar run then decides.
 
 use core::convert::Infallible;
 use core::ops::RangeInclusive;
@@ -9,14 +9,12 @@ use core::ops::RangeInclusive;
 use super::instructions::Instructions;
 use super::lanes::{Lanes, Real};
 use super::sampler::Sampler;
-use crate::fixed::grid::{Grid, after_layer_piece};
+use crate::fixed::grid::Grid;
 use crate::fixed::guard::{GROWING_STEPS, THROW, can_throw};
-use crate::fixed::stage_at_end;
-use crate::integrator::Piece;
 use crate::problem::Settings;
-use crate::scheme::step::{Slope, Workspace, large_step, small_steps};
+use crate::scheme::step::{Slope, Workspace, first_stage, large_step, small_steps};
 use crate::scheme::{Scheme, SchemeKind};
-use crate::state::{State, copy, update};
+use crate::state::{State, combine, copy};
 use crate::tableau::ExplicitTableau;
 
 /// Whether lanes take the steps that a scalar run would: forward, with every stage inside its step,
@@ -70,89 +68,55 @@ pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar =
     f: impl FnMut(f64, &X, &mut X),
 ) -> [bool; L] {
     let (start, end) = (*span.start(), *span.end());
-    let (grid, mut work) = (Grid::new(scheme, end - start, false), Workspace::new(x));
-    let slope = &mut LaneSlope { f, start, end, poison: Lanes::from(0.0) };
-    let (mut doubts, mut damped) = (Lanes::<L, I>::from(0.0), x.clone());
-    let (mut previous, mut streak) = ([x.clone(), x.clone()], Lanes::<L, I>::from(0.0));
-    // The local time of `previous`.
-    let mut reached = 0.0;
-    for index in 0.. {
-        let (step, mut taken) = (grid.step(scheme, index), 0);
-        while taken < step.phase.count {
-            let is_read = index == 0 && sampler.wants(step.damped);
-            let until = if is_read {
-                after_layer_piece(taken).min(step.phase.count)
+    let (mut grid, mut work) = (Grid::new(scheme, end - start, false), Workspace::new(x));
+    let f = &mut LaneSlope { f, start, end, poison: Lanes::from(0.0) };
+    // The state and the slope at the start of the piece.
+    let (mut from, mut leaving, mut has_slope) = (x.clone(), x.clone(), false);
+    let (mut doubts, mut streak) = (Lanes::<L, I>::from(0.0), Lanes::<L, I>::from(0.0));
+    let certain = Lanes::from(f64::INFINITY);
+    loop {
+        let recipe = grid.next_piece(scheme);
+        if let Some(step) = recipe.large {
+            if has_slope {
+                let ends = [(&from, &leaving), (&*x, &work.stages.slopes[0])];
+                streak = (streak + 1.0) * suspect(scheme, ends);
+                doubts = streak.if_less(f64::from(GROWING_STEPS).into(), doubts, certain);
             } else {
-                step.phase.count
-            };
-            if is_read {
-                copy(&mut previous[0], x);
+                let Ok(()) = first_stage(scheme, &mut work, step.damped, x, f);
             }
-            let Ok(()) = small_steps(scheme, &mut work, step.phase, taken..until, x, slope);
-            if is_read {
-                let [start, end] = [taken, until].map(|count| step.after_small(scheme, count));
-                sampler.read(Piece { start, end }, [(&previous[0], None), (x, None)]);
-            }
-            taken = until;
-        }
-        let is_read = index > 0 && sampler.wants(step.damped);
-        let has_slope = step.large_step > 0.0 || is_read && taken >= scheme.small_steps();
-        if has_slope {
-            let Ok(()) = slope.whole(step.damped, x, &mut work.stages.slopes[0]);
-        }
-        if is_read {
-            slope.inspect(&work.stages.slopes[0]);
-            let ends = [
-                (&previous[0], Some(&previous[1])),
-                (x, has_slope.then_some(&work.stages.slopes[0])),
-            ];
-            sampler.read(Piece { start: reached, end: step.damped }, ends);
-        }
-        reached = step.damped;
-        if step.large_step > 0.0 {
-            let (state, slope_step) = (size(x), size(&work.stages.slopes[0]) * scheme.step());
+            copy(&mut from, x);
+            copy(&mut leaving, &work.stages.slopes[0]);
+            let (state, slope_step) = (size(x), size(&leaving) * scheme.step());
             doubts = (state * THROW).if_less(slope_step, doubts + 1.0, doubts);
-            if index > 0 {
-                streak = (streak + 1.0) * suspect(scheme, &previous, [x, &work.stages.slopes[0]]);
-                doubts =
-                    streak.if_less(f64::from(GROWING_STEPS).into(), doubts, f64::INFINITY.into());
-            }
-            copy(&mut previous[0], x);
-            copy(&mut previous[1], &work.stages.slopes[0]);
+            let Ok(()) = large_step(scheme, &mut work, step.damped, step.large_step, x, f);
             if can_throw(scheme) {
-                damped.clone_from(x);
+                let moved = &mut work.stages.state;
+                combine(moved, x, &from, |_, after, before| after - before);
+                doubts = ((state + slope_step) * THROW).if_less(size(moved), certain, doubts);
             }
-            let Ok(()) = large_step(scheme, &mut work, step.damped, step.large_step, x, slope);
-            if can_throw(scheme) {
-                update(&mut damped, x, |before, after| after - before);
-                doubts = ((state + slope_step) * THROW).if_less(
-                    size(&damped),
-                    f64::INFINITY.into(),
-                    doubts,
-                );
-            }
+        } else {
+            copy(&mut from, x);
         }
-        if step.end >= end - start {
+        let Ok(()) = small_steps(scheme, &mut work, grid.step.phase, recipe.small.clone(), x, f);
+        Ok(has_slope) = recipe.find_end_slope(scheme, &mut work, x, f);
+        let arriving = has_slope.then_some(&work.stages.slopes[0]);
+        sampler.read(recipe.piece, [&from, x], [recipe.large.and(Some(&leaving)), arriving]);
+        if recipe.piece.end >= end - start {
+            f.inspect(arriving.unwrap_or(x));
             break;
         }
     }
-    if sampler.wants(end - start) {
-        let arriving = stage_at_end(scheme).map(|stage| &work.stages.slopes[stage]);
-        let ends = [(&previous[0], Some(&previous[1])), (&*x, arriving)];
-        sampler.read(Piece { start: reached, end: end - start }, ends);
-    }
     let is_finite =
-        |lane: usize| x.components().iter().chain([&slope.poison]).all(|x| x.0[lane].is_finite());
+        |lane: usize| x.components().iter().chain([&f.poison]).all(|x| x.0[lane].is_finite());
     core::array::from_fn(|lane| doubts.0[lane] < f64::from(GROWING_STEPS) && is_finite(lane))
 }
 
 /// 1 in the lanes where `Runaway` could suspect some component of the step between two states with
-/// their slopes, and 0 in the others.
+/// their slopes, and 0 in the others. It asks less than `Runaway` does, which saves operations.
 #[inline(always)]
 fn suspect<const L: usize, I: Instructions, X: State<Scalar = Lanes<L, I>>>(
     scheme: &impl Scheme,
-    [x0, k0]: &[X; 2],
-    [x1, k1]: [&X; 2],
+    [(x0, k0), (x1, k1)]: [(&X, &X); 2],
 ) -> Lanes<L, I> {
     let (mut any, one) = (Lanes::from(0.0), Lanes::from(1.0));
     for (i, (&k0, &k1)) in k0.components().iter().zip(k1.components()).enumerate() {

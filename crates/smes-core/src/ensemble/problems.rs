@@ -90,15 +90,15 @@ where
 }
 
 fn count_steps(scheme: &impl Scheme, length: f64) -> Stats {
-    let (grid, mut stats) = (Grid::new(scheme, length, false), Stats::default());
-    for step in (0..).map(|index| grid.step(scheme, index)) {
-        stats.small_steps += step.phase.count as u64;
-        if step.large_step > 0.0 {
+    let (mut grid, mut stats) = (Grid::new(scheme, length, false), Stats::default());
+    loop {
+        let recipe = grid.next_piece(scheme);
+        stats.small_steps += recipe.small.len() as u64;
+        if recipe.large.is_some() {
             count_large_step(scheme, &mut stats);
         }
-        if step.end >= length {
-            break;
+        if recipe.piece.end >= length {
+            return stats;
         }
     }
-    stats
 }

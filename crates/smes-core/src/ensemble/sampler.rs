@@ -4,9 +4,6 @@ use crate::curve::hermite;
 use crate::integrator::Piece;
 use crate::state::State;
 
-/// One end of a piece: the state, and its slope if that is known.
-pub(super) type Node<'n, X> = (&'n X, Option<&'n X>);
-
 pub(super) struct Sampler<'t, K> {
     /// In rising order.
     times: &'t [f64],
@@ -21,22 +18,18 @@ impl<'t, K> Sampler<'t, K> {
         Self { times, start, given: 0, keep }
     }
 
-    /// Whether a time is still to be given, up to the local time `s`.
+    /// Gives the times that lie in a piece, from the states at its ends and those slopes that are known.
     #[inline(always)]
-    pub fn wants(&self, s: f64) -> bool {
-        self.times.get(self.given).is_some_and(|time| time - self.start <= s)
-    }
-
-    /// Gives the times that lie in a piece.
-    #[inline(always)]
-    pub fn read<X: State>(&mut self, piece: Piece, [(from, leaving), (to, arriving)]: [Node<X>; 2])
+    pub fn read<X: State>(&mut self, piece: Piece, [from, to]: [&X; 2], slopes: [Option<&X>; 2])
     where
         K: FnMut(usize, usize, X::Scalar),
     {
-        while self.wants(piece.end) {
-            let theta = piece.share(self.times[self.given] - self.start);
+        while let Some(time) = self.times.get(self.given)
+            && time - self.start <= piece.end
+        {
+            let theta = piece.share(time - self.start);
             for (index, (&from, &to)) in from.components().iter().zip(to.components()).enumerate() {
-                let slopes = [component(leaving, index), component(arriving, index)];
+                let slopes = [component(slopes[0], index), component(slopes[1], index)];
                 let value = if theta >= 1.0 {
                     to
                 } else {

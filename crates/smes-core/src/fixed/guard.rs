@@ -4,7 +4,7 @@ use crate::scheme::{Scheme, SchemeKind};
 use crate::state::{State, value};
 use crate::tableau::ExplicitTableau;
 
-/// A step that moves the state by more than this many times its size has thrown it.
+/// A step that moves the state by more than this many times its size is suspect.
 pub(crate) const THROW: f64 = 2.0;
 
 /// An offset from the slow manifold that grows over this many steps in a row is an instability.
@@ -29,7 +29,8 @@ pub(crate) enum Throw {
     Lost,
 }
 
-/// Whether the scheme has inner stages that are not damped.
+/// Whether the scheme has inner stages that are not damped. These can *throw* the state far off the
+/// slow manifold.
 #[inline]
 pub(crate) fn can_throw(scheme: &impl Scheme) -> bool {
     scheme.kind() == SchemeKind::Stabilized && scheme.method().butcher().stages() > 1
@@ -44,7 +45,7 @@ impl Motion {
         self.moved > THROW * size
     }
 
-    /// Judges the step by the next damped state: its size, and its distance from X*.
+    /// Classifies the step by the next damped state: its size, and its distance from X*.
     pub fn throw(self, next_size: f64, next_distance: f64) -> Throw {
         match (self.exceeds(self.size().max(next_size)), next_distance > THROW * self.size()) {
             (false, _) => Throw::None,

@@ -9,7 +9,7 @@ pub(crate) mod guard;
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use grid::{Grid, MacroStep, after_layer_piece};
+use grid::{Grid, MacroStep, Recipe, after_layer_piece};
 use guard::{Growth, Motion, Runaway, Throw, can_throw};
 
 use crate::curve::Curve;
@@ -27,7 +27,7 @@ use crate::tableau::ExplicitTableau;
 /// A state is uncertain by at least this share of its size: the rounding of many steps.
 const LEAST_NOISE: f64 = 1e-12;
 
-/// A step is probed with this share of its result: far above rounding, even in `f32`, and still small.
+/// A step is perturbed by this share of its result: far above rounding, even in `f32`, and still small.
 const NUDGE: f64 = 1e-3;
 
 impl<C: Scheme> IntoIntegrator for C {
@@ -48,9 +48,6 @@ impl<C: Scheme> IntoIntegrator for C {
             scheme: self,
             watches_events,
             work: Workspace::new(x),
-            index: 0,
-            step: MacroStep::default(),
-            layer_steps: 0,
             first_move: x.clone(),
             start: Node::new(x),
             end: Node::new(x),
@@ -86,12 +83,7 @@ pub struct Fixed<C: Scheme, X> {
     watches_events: bool,
     work: Workspace<C::Method, X>,
     grid: Grid,
-    index: u64,
-    /// The macro step whose damping has begun.
-    step: MacroStep,
-    /// The small steps taken in the segment's first damping phase.
-    layer_steps: usize,
-    /// By how much they have moved the state.
+    /// By how much the segment's first damping phase has moved the state.
     first_move: X,
     start: Node<X>,
     end: Node<X>,
@@ -120,11 +112,12 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
         }
         self.end.has_slope = false;
         self.grid = Grid::new(&self.scheme, f.clock.length(), self.watches_events);
-        (self.index, self.layer_steps) = (0, 0);
-        self.step = self.grid.step(&self.scheme, 0);
-        if f.settings.direction() < 0.0 && f.stats.evaluations == 0 && self.step.phase.count > 0 {
+        if f.settings.direction() < 0.0
+            && f.stats.evaluations == 0
+            && self.grid.step.phase.count > 0
+        {
             let rate = growth_rate_at_start(f, x)?;
-            if rate * self.step.end > SWAMPING_GROWTH {
+            if rate * self.grid.step.end > SWAMPING_GROWTH {
                 return Err(Error::FastModesGrow { time: f.clock.time(0.0), rate }.into());
             }
         }
@@ -136,9 +129,12 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
         copy(&mut self.trial, &self.end.x);
         self.step_end.0 = None;
         self.small_rows.iter_mut().for_each(Vec::clear);
-        let is_in_layer = self.index == 0 && self.layer_steps < self.step.phase.count;
-        let piece = if is_in_layer { self.layer_piece(f) } else { self.large_piece(f) };
-        piece.map_err(|halt| match halt {
+        let recipe = self.grid.next_piece(&self.scheme);
+        let outcome = match recipe.large {
+            None => self.layer_piece(f, &recipe),
+            Some(step) => self.large_piece(f, &recipe, step),
+        };
+        outcome.map(|()| recipe.piece).map_err(|halt| match halt {
             // At the very first call the steps cannot be to blame.
             Halt::NotFinite(place) if f.stats.evaluations > 1 => {
                 Halt::from(place.with_remedy(if can_throw(&self.scheme) {
@@ -178,7 +174,7 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
     /// Fixed steps know no error. But a segment starts off the slow manifold, by what its first damping
     /// phase moves the state, and takes a step or two to make up for that.
     fn noise(&self, _: &Settings, noise: &mut X) {
-        let share = scalar::<X::Scalar>(if self.index <= 2 { 2.0 } else { 0.0 });
+        let share = scalar::<X::Scalar>(if self.grid.index <= 2 { 2.0 } else { 0.0 });
         combine(noise, &self.first_move, &self.end.x, |_, moved, x| {
             scalar(value(share * moved).abs() + LEAST_NOISE * value(x).abs())
         });
@@ -192,7 +188,7 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
         }
         let index = index - usize::from(self.step_end.0.is_some());
         // A step that had room for small steps alone ends with the last of them.
-        let ends_step = |s: f64| s == self.step.end && self.step.large_step == 0.0;
+        let ends_step = |s: f64| s == self.grid.step.end && self.grid.step.large_step == 0.0;
         match &self.small_rows {
             Some(rows) => {
                 rows.get(index).map(|(s, x)| Computed { s: *s, x, ends_step: ends_step(*s) })
@@ -209,13 +205,6 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
         let counts = core::iter::successors(Some(0), |&taken| Some(after_layer_piece(taken)));
         2 + counts.take_while(|&taken| taken < self.scheme.small_steps()).count()
     }
-}
-
-/// The stage whose slope can stand in for that at the end of a large step.
-#[inline]
-pub(crate) fn stage_at_end(scheme: &impl Scheme) -> Option<usize> {
-    let at_end = scheme.method().butcher().c().iter().rposition(|&node| node == 1.0);
-    at_end.filter(|_| !can_throw(scheme))
 }
 
 /// Counts a large step, with the small steps before its inner stages.
@@ -236,18 +225,15 @@ impl<C: Scheme, X: State> Fixed<C, X> {
     fn layer_piece<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
-    ) -> Result<Piece, Halt<S::Error>> {
-        let first = self.layer_steps;
-        self.layer_steps = after_layer_piece(first).min(self.step.phase.count);
-        self.damp(f, first..self.layer_steps)?;
-        let piece =
-            Piece { start: self.after_small(first), end: self.after_small(self.layer_steps) };
-        self.admit(f, piece.end)?;
+        recipe: &Recipe,
+    ) -> Result<(), Halt<S::Error>> {
+        self.damp(f, recipe.small.clone())?;
+        self.check_trial(f, recipe.piece.end)?;
         combine(&mut self.first_move, &self.trial, &self.end.x, |sum, after, before| {
             sum + (after - before)
         });
         self.accept(false);
-        Ok(piece)
+        Ok(())
     }
 
     /// A large step, and the damping phase that follows it.
@@ -255,30 +241,28 @@ impl<C: Scheme, X: State> Fixed<C, X> {
     fn large_piece<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
-    ) -> Result<Piece, Halt<S::Error>> {
-        let step = self.step;
+        recipe: &Recipe,
+        step: MacroStep,
+    ) -> Result<(), Halt<S::Error>> {
         if !self.end.has_slope {
             first_stage(&self.scheme, &mut self.work, step.damped, &self.end.x, f)?;
             copy(&mut self.end.slope, &self.work.stages.slopes[0]);
             self.end.has_slope = true;
         }
-        let motion = self.take_large_step(f)?;
+        let (motion, piece) = (self.take_large_step(f, step)?, recipe.piece);
         if step.end < f.clock.length() {
-            self.index += 1;
-            self.step = self.grid.step(&self.scheme, self.index);
-            self.damp(f, 0..self.step.phase.count)?;
-            self.judge_throw(f, step, motion)?;
+            self.damp(f, recipe.small.clone())?;
+            self.check_throw(f, step, motion)?;
         } else if can_throw(&self.scheme) && motion.exceeds(self.largest_size) {
-            self.judge_last_throw(f, step, motion)?;
+            self.check_last_throw(f, step, motion)?;
         }
-        let end = if step.end < f.clock.length() { self.step.damped } else { step.end };
-        let piece = Piece { start: step.damped, end };
-        self.is_mid_segment = end < f.clock.length();
-        self.admit(f, end)?;
-        let has_slope = self.find_end_slope(f, piece, step)?;
+        self.is_mid_segment = piece.end < f.clock.length();
+        self.check_trial(f, piece.end)?;
+        let has_slope = recipe.find_end_slope(&self.scheme, &mut self.work, &self.trial, f)?;
         let defect =
             || trapezoid_defect(&self.end, &self.trial, &mut self.work.stages, piece, has_slope);
-        let is_unstable = self.growth.is_unstable(motion, defect) && self.amplifies(f, step);
+        let is_unstable =
+            self.growth.is_unstable(motion, defect) && self.amplifies(f, recipe, step);
         let ends = [(&self.end.x, &self.end.slope), (&self.trial, &self.work.stages.slopes[0])];
         if is_unstable
             || has_slope
@@ -287,20 +271,24 @@ impl<C: Scheme, X: State> Fixed<C, X> {
             return Err(Error::Unstable { time: f.clock.time(step.phase.start) }.into());
         }
         self.accept(has_slope);
-        Ok(piece)
+        Ok(())
     }
 
-    /// Whether the `step` just taken makes more of a nudge along its first slope. The foot of a pulse
-    /// grows from step to step as an unstable mode does, but a nudge to it dies.
+    /// Whether the `step` just taken enlarges a perturbation along its first slope. The foot of a
+    /// pulse grows from step to step as an unstable mode does, but a perturbation of it dies.
     #[cold]
-    fn amplifies<S: System<X>>(&self, f: &mut Evaluator<X, S>, step: MacroStep) -> bool {
+    fn amplifies<S: System<X>>(
+        &self,
+        f: &mut Evaluator<X, S>,
+        recipe: &Recipe,
+        step: MacroStep,
+    ) -> bool {
         let (scheme, mut x, nudge) = (&self.scheme, self.end.x.clone(), NUDGE * size(&self.trial));
         add_scaled(&mut x, nudge / size(&self.end.slope), &self.end.slope);
-        let count = if step.end < f.clock.length() { self.step.phase.count } else { 0 };
-        let work = &mut Workspace::new(&x);
+        let (work, phase) = (&mut Workspace::new(&x), self.grid.step.phase);
         let taken = first_stage(scheme, work, step.damped, &x, f)
             .and_then(|()| large_step(scheme, work, step.damped, step.large_step, &mut x, f))
-            .and_then(|()| small_steps(scheme, work, self.step.phase, 0..count, &mut x, f));
+            .and_then(|()| small_steps(scheme, work, phase, recipe.small.clone(), &mut x, f));
         let is_kept_in = distance(&x, &self.trial) <= (1.0 + NUDGE) * nudge + f64::MIN_POSITIVE;
         taken.is_err() || !is_kept_in
     }
@@ -309,16 +297,17 @@ impl<C: Scheme, X: State> Fixed<C, X> {
     fn take_large_step<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
+        step: MacroStep,
     ) -> Result<Motion, Halt<S::Error>> {
-        let Self { scheme, work, step, trial, .. } = self;
+        let Self { scheme, work, trial, .. } = self;
         copy(&mut work.stages.slopes[0], &self.end.slope);
         large_step(scheme, work, step.damped, step.large_step, trial, f)?;
         count_large_step(scheme, f.stats);
         let (state, slope_step) = (size(&self.end.x), scheme.step() * size(&self.end.slope));
         let motion = Motion { state, slope_step, moved: distance(trial, &self.end.x) };
         self.largest_size = self.largest_size.max(motion.size());
-        self.admit(f, self.step.end)?;
-        self.step_end.0 = Some(self.step.end);
+        self.check_trial(f, step.end)?;
+        self.step_end.0 = Some(step.end);
         copy(&mut self.step_end.1, &self.trial);
         Ok(motion)
     }
@@ -329,47 +318,23 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         f: &mut Evaluator<X, S>,
         indices: Range<usize>,
     ) -> Result<(), Halt<S::Error>> {
-        let phase = self.step.phase;
+        let phase = self.grid.step.phase;
         f.stats.small_steps += indices.len() as u64;
         if self.small_rows.is_none() {
             return small_steps(&self.scheme, &mut self.work, phase, indices, &mut self.trial, f);
         }
         for index in indices {
             small_steps(&self.scheme, &mut self.work, phase, index..index + 1, &mut self.trial, f)?;
-            let mut row = (self.after_small(index + 1), self.trial.clone());
+            let mut row = (self.grid.step.after_small(&self.scheme, index + 1), self.trial.clone());
             raise_to_zero(&mut row.1, &f.settings.non_negative);
             self.small_rows.get_or_insert_default().push(row);
         }
         Ok(())
     }
 
-    fn after_small(&self, count: usize) -> f64 {
-        self.step.after_small(&self.scheme, count)
-    }
-
-    /// Writes the slope at the piece's end into the first stage, if one is to be had.
+    /// Fails or gives a notice if the large step threw the state, as the damped trial state shows.
     #[inline]
-    fn find_end_slope<S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        piece: Piece,
-        step: MacroStep,
-    ) -> Result<bool, Halt<S::Error>> {
-        let is_damped = piece.end > step.end && self.step.phase.count >= self.scheme.small_steps();
-        if piece.end < f.clock.length() || is_damped {
-            return first_stage(&self.scheme, &mut self.work, piece.end, &self.trial, f)
-                .map(|()| true);
-        }
-        // At the segment's end a stage of that time stands in, unless it is off the slow manifold.
-        let stage = stage_at_end(&self.scheme).filter(|_| piece.end == step.end);
-        if let Some(stage) = stage {
-            self.work.stages.slopes.swap(0, stage);
-        }
-        Ok(stage.is_some())
-    }
-
-    #[inline]
-    fn judge_throw<S: System<X>>(
+    fn check_throw<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         step: MacroStep,
@@ -390,7 +355,7 @@ impl<C: Scheme, X: State> Fixed<C, X> {
 
     /// No damping follows a segment's last step, so a suspect one is damped on trial: forcing from
     /// rest also moves the state by more than its size.
-    fn judge_last_throw<S: System<X>>(
+    fn check_last_throw<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         step: MacroStep,
@@ -406,7 +371,7 @@ impl<C: Scheme, X: State> Fixed<C, X> {
             trial,
             slope,
         )?;
-        if self.judge_throw(f, step, motion)? == Throw::Recovered && f.clock.is_last_segment() {
+        if self.check_throw(f, step, motion)? == Throw::Recovered && f.clock.is_last_segment() {
             return Err(Error::Thrown { time: f.clock.time(step.phase.start) }.into());
         }
         copy(&mut self.trial, &self.step_end.1);
@@ -415,7 +380,7 @@ impl<C: Scheme, X: State> Fixed<C, X> {
 
     /// Refuses a trial state that is not finite, or negative against its declaration.
     #[inline]
-    fn admit<S: System<X>>(
+    fn check_trial<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         s: f64,

@@ -18,7 +18,7 @@ pub(crate) use halt::{Halt, NotFinite, unless_outside_domain};
 pub(crate) use settings::raise_to_zero;
 pub use settings::{Output, Settings};
 pub use system::{Controlled, Function, Split, System};
-pub(crate) use timetable::{Segment, Ticks, Timetable};
+pub(crate) use timetable::{SLIVER, Segment, Ticks, Timetable};
 
 use crate::error::{Error, check_positive};
 use crate::outcome::Outcome;

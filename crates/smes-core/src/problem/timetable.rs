@@ -8,6 +8,9 @@ use num_traits::Float;
 use super::settings::Settings;
 use crate::error::Error;
 
+/// A remainder below this share of a step or a period is rounding, and gets no step or tick of its own.
+pub(crate) const SLIVER: f64 = 1e-6;
+
 /// A stretch of time between two jumps of F.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Segment {
@@ -29,9 +32,6 @@ pub(crate) struct Ticks {
 }
 
 impl Ticks {
-    /// A tick within this share of a period from the end is the end, so no sliver is left.
-    const SLIVER: f64 = 1e-6;
-
     #[inline]
     pub fn new(settings: &Settings, period: f64) -> Self {
         let period = period * settings.direction();
@@ -42,7 +42,7 @@ impl Ticks {
     pub fn peek(&self) -> f64 {
         let index = self.index as f64;
         let time = self.start + self.per_unit.map_or(index * self.period, |whole| index / whole);
-        let is_end = self.index > 0 && ((self.end - time) / self.period).abs() < Self::SLIVER;
+        let is_end = self.index > 0 && ((self.end - time) / self.period).abs() < SLIVER;
         if is_end { self.end } else { time }
     }
 
@@ -111,7 +111,8 @@ impl Timetable {
     #[inline]
     pub fn segment(
         &mut self,
-        (start, end): (f64, f64),
+        start: f64,
+        end: f64,
         of_system: Option<f64>,
         stop: Option<f64>,
     ) -> Result<Segment, Error> {

@@ -251,7 +251,7 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         let of_system = (self.retake_until.take())
             .or_else(|| call.f.system.next_breakpoint(self.time, &self.x, end));
         if let Some(timetable) = &mut self.timetable {
-            call.f.open(timetable.segment((self.time, end), of_system, goal.stop)?);
+            call.f.open(timetable.segment(self.time, end, of_system, goal.stop)?);
         }
         if V::POSSIBLE && call.events.lens().is_some() {
             self.find_switches(call);

@@ -3,14 +3,13 @@
 use super::{Call, Driver, Goal, Place};
 use crate::events::{EventList, Fired, Scene, Watcher};
 use crate::integrator::Integrator;
-use crate::problem::{Evaluator, Halt, System};
+use crate::problem::{Evaluator, Halt, SLIVER, System};
 use crate::run::between::Between;
 use crate::state::{State, copy, distance};
 
 /// A time asked for is that of a step's end if they differ by no more than a long sum of steps may be
 /// rounded by, and by no more than a sliver of the step.
 const SUMMED_ROUNDING: f64 = 1e-12;
-const SLIVER: f64 = 1e-6;
 
 impl<X: State, I: Integrator<X>> Driver<X, I> {
     /// Moves through the piece, past whatever is due in it. True if the goal is reached.
