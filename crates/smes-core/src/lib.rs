@@ -17,8 +17,8 @@
 //! | `curve`, `refine`, `integrator` | a step's interpolant; what a run asks of its steps |
 //! | `implicit` | solves the equations of an implicit step |
 //! | `fixed`, `automatic` | the two integrators |
+//! | `output`, `events` | points and solutions; events, and the switches inside F |
 //! | `sensitivity` | carries derivatives by parameters across jumps |
-//! | `output`, `events` | points, solutions and events |
 //! | `run` | the one loop, and the value `Run` |
 //! | `ensemble` | many members, on SIMD lanes and threads |
 
@@ -53,9 +53,10 @@ macro_rules! with_alloc {
 with_alloc! {
     pub use automatic::Automatic;
     pub use events::{Crossing, Effect, EventList, Events, MaybeEvents, boxed_events, with_event_list};
+    pub use events::{Differentiable, Direction, Lens, Probe, SwitchKind, Switchboard};
     pub use integrator::Solver;
     pub use output::{Failure, Interpolant, Occurrence, Solution, interpolant_from_pieces, pieces_of};
-    pub use problem::{Controlled, Function, Output, Problem, Settings, Split, System, settings_of};
+    pub use problem::{Controlled, Function, Output, Problem, Settings, Split, System, settings_of, with_blocks};
     pub use run::{Run, start_trial};
     pub use spectrum::outer_eigenvalues;
     pub use stats::{Notice, Stats};
@@ -93,7 +94,7 @@ mod run;
 #[cfg(feature = "alloc")]
 mod scale;
 #[cfg(feature = "alloc")]
-pub mod sensitivity;
+mod sensitivity;
 #[cfg(feature = "alloc")]
 mod spectrum;
 #[cfg(feature = "alloc")]

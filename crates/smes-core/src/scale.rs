@@ -40,7 +40,7 @@ pub(crate) struct Scale<X> {
     stand_in: f64,
     /// Some atol is 0, or is still below the default and so may grow.
     is_unsettled: bool,
-    block: usize,
+    block_length: usize,
     /// `None` without sensitivities.
     tangents: Option<Box<TangentWeights>>,
 }
@@ -48,19 +48,20 @@ pub(crate) struct Scale<X> {
 impl<X: State> Scale<X> {
     #[inline]
     pub fn new(settings: &Settings, x: &X) -> Self {
-        let (inverse, atol, block) = (x.clone(), x.clone(), settings.blocks.dimension);
+        let (inverse, atol, block_length) = (x.clone(), x.clone(), settings.blocks.dimension);
         let sensitivities = x.components().len() - settings.dimension(x);
         let tangents = (sensitivities > 0).then(|| Box::new(TangentWeights::new(sensitivities)));
-        let mut scale = Self { inverse, atol, stand_in: 0.0, is_unsettled: true, block, tangents };
+        let mut scale =
+            Self { inverse, atol, stand_in: 0.0, is_unsettled: true, block_length, tangents };
         clear(&mut scale.atol);
         scale.set(settings, x);
         scale
     }
 
-    /// The number of states that are no sensitivities, and so the order of the Jacobian.
+    /// The number of states that are no sensitivities, and so the size of the Jacobian.
     #[inline(always)]
     pub fn dimension(&self) -> usize {
-        first_block(&self.inverse, self.block).len()
+        first_block(&self.inverse, self.block_length).len()
     }
 
     #[inline(always)]
@@ -74,7 +75,7 @@ impl<X: State> Scale<X> {
         if self.has_sensitivities()
             && let Some(tangents) = &mut self.tangents
         {
-            tangents.pass(h, x.components()[self.block..].iter().map(|&x| value(x)));
+            tangents.pass(h, x.components()[self.block_length..].iter().map(|&x| value(x)));
         }
     }
 
@@ -100,9 +101,9 @@ impl<X: State> Scale<X> {
     fn follow_sizes(&mut self, settings: &Settings, x: &X) {
         let least_size = LEAST_SIZE * size(x).min(1.0);
         (self.stand_in, self.is_unsettled) = (settings.atol.common, false);
-        let order = self.dimension();
+        let dimension = self.dimension();
         for (index, (atol, &x)) in
-            self.atol.components_mut()[..order].iter_mut().zip(x.components()).enumerate()
+            self.atol.components_mut()[..dimension].iter_mut().zip(x.components()).enumerate()
         {
             let size =
                 if value(x) == 0.0 { 0.0 } else { share_of_default(value(x)).max(least_size) };
@@ -117,7 +118,7 @@ impl<X: State> Scale<X> {
                 given.map_or(new < 0.99 * settings.atol.common, |given| given == 0.0);
             self.stand_in = if new > 0.0 { self.stand_in.min(new) } else { self.stand_in };
         }
-        for (index, &x) in x.components()[..order].iter().enumerate() {
+        for (index, &x) in x.components()[..dimension].iter().enumerate() {
             let weight = self.atol_of(settings, index) + settings.rtol * value(x).abs();
             self.inverse.components_mut()[index] = invert(weight);
         }
@@ -204,7 +205,7 @@ impl<X: State> Scale<X> {
         noise: f64,
     ) -> f64 {
         let (index, tolerance) =
-            (component - self.block, settings.atol_of(component) + settings.rtol * x.abs());
+            (component - self.block_length, settings.atol_of(component) + settings.rtol * x.abs());
         let counts =
             self.tangents.as_mut().is_some_and(|tangents| tangents.raise_floor(index, x, noise));
         if counts { noise / tolerance } else { 0.0 }

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use smes_core::System;
-use smes_core::sensitivity::{Differentiable, Direction, Probe};
+use smes_core::{Differentiable, Direction, Probe, System};
 
 use crate::compile::{Compiled, Target};
 use crate::error::{Error, quoted, suggestion};

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use smes_core::sensitivity::Lens;
-use smes_core::{Crossing, Effect, EventList, Events, MaybeEvents, boxed_events};
+use smes_core::{Crossing, Effect, EventList, Events, Lens, MaybeEvents, boxed_events};
 
 use crate::equations::Equations;
 

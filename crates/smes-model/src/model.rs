@@ -4,8 +4,7 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::Arc;
 
-use smes_core::sensitivity::with_blocks;
-use smes_core::{Output, Problem, Run, with_event_list};
+use smes_core::{Output, Problem, Run, with_blocks, with_event_list};
 
 use crate::compile::{Compiled, Target};
 use crate::equations::Equations;

@@ -4,7 +4,7 @@
 
 use std::array::from_fn;
 
-use smes_core::sensitivity::{Direction, Probe};
+use smes_core::{Direction, Probe};
 
 use crate::compile::{Compiled, Target};
 use crate::evaluate::load_state;

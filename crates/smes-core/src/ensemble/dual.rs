@@ -7,13 +7,13 @@ use core::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAss
 use num_traits::{FromPrimitive, ToPrimitive, Zero};
 
 use super::lanes::Real;
-use crate::sensitivity::{SwitchKind, Switchboard};
+use crate::events::{SwitchKind, Switchboard};
 
 /// The derivatives that one evaluation carries. More sensitivities take several.
 pub(super) const WIDTH: usize = 4;
 
 std::thread_local! {
-    /// Hears of the switches that F passes. A constant such as `T::from(2.0)` could not point to it.
+    /// Records the switches that F passes. It is no field of `Dual`, since `T::from(2.0)` could not set one.
     static BOARD: RefCell<Option<Switchboard>> = const { RefCell::new(None) };
 }
 
@@ -21,7 +21,7 @@ std::thread_local! {
 #[derive(Debug, Clone, Copy)]
 pub struct Dual {
     pub(super) value: f64,
-    pub(super) changes: [f64; WIDTH],
+    pub(super) tangents: [f64; WIDTH],
 }
 
 /// Does `work`, and passes its switches through the `board`, with their first derivatives.
@@ -42,29 +42,30 @@ pub(super) fn with_board<R>(board: &mut Switchboard, work: impl FnOnce() -> R) -
 
 /// A product in which 0 wins over infinity: √x has the derivative 0 by whatever leaves x = 0 alone.
 #[inline(always)]
-fn times(partial: f64, change: f64) -> f64 {
-    if partial == 0.0 || change == 0.0 { 0.0 } else { partial * change }
+fn times(partial: f64, tangent: f64) -> f64 {
+    if partial == 0.0 || tangent == 0.0 { 0.0 } else { partial * tangent }
 }
 
 impl Dual {
     /// A function of `self` with this value and derivative.
     #[inline(always)]
     fn chain(self, value: f64, partial: f64) -> Self {
-        Self { value, changes: self.changes.map(|change| times(partial, change)) }
+        Self { value, tangents: self.tangents.map(|tangent| times(partial, tangent)) }
     }
 
     /// The same for a function of two.
     #[inline(always)]
     fn chain_with(self, other: Self, value: f64, [own, others]: [f64; 2]) -> Self {
-        let changes = from_fn(|at| times(own, self.changes[at]) + times(others, other.changes[at]));
-        Self { value, changes }
+        let tangents =
+            from_fn(|at| times(own, self.tangents[at]) + times(others, other.tangents[at]));
+        Self { value, tangents }
     }
 
     /// The value that a switch on `self − other` goes by.
     #[inline(always)]
     fn switched(self, kind: SwitchKind, other: Self) -> f64 {
-        let (values, changes) = ([self.value, other.value], [self.changes[0], other.changes[0]]);
-        let held = BOARD.with_borrow_mut(|board| board.as_mut()?.pass(kind, values, changes));
+        let (values, tangents) = ([self.value, other.value], [self.tangents[0], other.tangents[0]]);
+        let held = BOARD.with_borrow_mut(|board| board.as_mut()?.pass(kind, values, tangents));
         held.unwrap_or(self.value)
     }
 }
@@ -159,7 +160,7 @@ macro_rules! operators {
             #[inline(always)]
             fn $method(self, $b: f64) -> Self {
                 let $a = self;
-                Self { value: $a.value.$method($b), changes: $one }
+                Self { value: $a.value.$method($b), tangents: $one }
             }
         }
 
@@ -174,24 +175,24 @@ macro_rules! operators {
 
 operators! {
     Add add AddAssign add_assign |a, b|
-        Self { value: a.value + b.value, changes: from_fn(|at| a.changes[at] + b.changes[at]) },
-        a.changes;
+        Self { value: a.value + b.value, tangents: from_fn(|at| a.tangents[at] + b.tangents[at]) },
+        a.tangents;
     Sub sub SubAssign sub_assign |a, b|
-        Self { value: a.value - b.value, changes: from_fn(|at| a.changes[at] - b.changes[at]) },
-        a.changes;
+        Self { value: a.value - b.value, tangents: from_fn(|at| a.tangents[at] - b.tangents[at]) },
+        a.tangents;
     Mul mul MulAssign mul_assign |a, b| product(a, b), scaled(a, b);
     Div div DivAssign div_assign |a, b| quotient(a, b), scaled(a, b.recip());
 }
 
 #[inline(always)]
 fn scaled(a: Dual, factor: f64) -> [f64; WIDTH] {
-    a.changes.map(|change| change * factor)
+    a.tangents.map(|tangent| tangent * factor)
 }
 
 #[inline(always)]
 fn product(a: Dual, b: Dual) -> Dual {
-    let changes = from_fn(|at| a.changes[at] * b.value + a.value * b.changes[at]);
-    Dual { value: a.value * b.value, changes }
+    let tangents = from_fn(|at| a.tangents[at] * b.value + a.value * b.tangents[at]);
+    Dual { value: a.value * b.value, tangents }
 }
 
 #[inline(always)]
@@ -205,14 +206,14 @@ impl Neg for Dual {
 
     #[inline(always)]
     fn neg(self) -> Self {
-        Self { value: -self.value, changes: self.changes.map(|change| -change) }
+        Self { value: -self.value, tangents: self.tangents.map(|tangent| -tangent) }
     }
 }
 
 impl From<f64> for Dual {
     #[inline(always)]
     fn from(value: f64) -> Self {
-        Self { value, changes: [0.0; WIDTH] }
+        Self { value, tangents: [0.0; WIDTH] }
     }
 }
 
@@ -223,7 +224,7 @@ impl Zero for Dual {
     }
 
     fn is_zero(&self) -> bool {
-        self.value == 0.0 && self.changes == [0.0; WIDTH]
+        self.value == 0.0 && self.tangents == [0.0; WIDTH]
     }
 }
 

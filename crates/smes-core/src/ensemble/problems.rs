@@ -82,9 +82,9 @@ where
         let mut recorder = Recorder::new(&problem.settings, &end);
         let last = (*output == Output::End).then_some((span.end(), &x[..]));
         for (&time, row) in times.iter().zip(rows.chunks(states)).chain(last) {
-            let _ = recorder.point((time, &row.iter().map(|x| x.0[lane]).collect()), &mut (), None);
+            let _ = recorder.point(time, &row.iter().map(|x| x.0[lane]).collect(), &mut (), None);
         }
-        is_trusted[lane].then(|| recorder.solution.ended((*span.end(), &end), stats.clone(), false))
+        is_trusted[lane].then(|| recorder.solution.ended(*span.end(), &end, stats.clone(), false))
     };
     Some(problems.iter().enumerate().map(solution).collect())
 }

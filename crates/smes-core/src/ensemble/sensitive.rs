@@ -9,7 +9,7 @@ use std::vec::Vec;
 
 use super::dual::{Dual, WIDTH, with_board};
 use super::family::Family;
-use crate::sensitivity::{Differentiable, Direction, Lens, Probe, SwitchKind, Switchboard};
+use crate::events::{Differentiable, Direction, Lens, Probe, SwitchKind, Switchboard};
 use crate::{Crossing, Effect, EventList, System};
 
 /// F takes t as a plain number, so a switch's rate in t comes from central differences. Their width
@@ -37,7 +37,7 @@ type Watched<const N: usize, const P: usize> =
 type Action<const N: usize, const P: usize> =
     dyn Fn(Dual, &mut [Dual; N], &[Dual; P]) + Send + Sync;
 
-pub(super) struct Change<const N: usize, const P: usize> {
+pub(super) struct DualEvent<const N: usize, const P: usize> {
     pub crossing: Crossing,
     pub watched: Box<Watched<N, P>>,
     pub action: Box<Action<N, P>>,
@@ -47,7 +47,7 @@ pub(super) struct Change<const N: usize, const P: usize> {
 pub(super) struct Study<F, const N: usize, const P: usize> {
     pub family: F,
     pub by: Vec<By>,
-    pub changes: Vec<Change<N, P>>,
+    pub events: Vec<DualEvent<N, P>>,
 }
 
 /// The [`System`] of a problem from [`Sensitivities`](super::Sensitivities).
@@ -67,7 +67,7 @@ impl<'s, F: Family<N, P>, const N: usize, const P: usize> Sensitive<'s, F, N, P>
         let seed = |group: &[By]| {
             from_fn(|index| Dual {
                 value: parameters[index],
-                changes: from_fn(|at| f64::from(group.get(at) == Some(&By::Parameter(index)))),
+                tangents: from_fn(|at| f64::from(group.get(at) == Some(&By::Parameter(index)))),
             })
         };
         let mut seeded: Vec<_> = study.by.chunks(WIDTH).map(seed).collect();
@@ -76,14 +76,14 @@ impl<'s, F: Family<N, P>, const N: usize, const P: usize> Sensitive<'s, F, N, P>
     }
 
     /// The events, with the switches that there are at the start.
-    pub(super) fn events(&mut self, t: f64, x: &[f64]) -> Jumps {
-        Jumps {
-            switches: self.look(t, x).board.passed.len(),
-            crossings: self.study.changes.iter().map(|change| change.crossing).collect(),
+    pub(super) fn events(&mut self, t: f64, x: &[f64]) -> MemberEvents {
+        MemberEvents {
+            switches: self.probe_values(t, x).board.passed.len(),
+            crossings: self.study.events.iter().map(|event| event.crossing).collect(),
         }
     }
 
-    fn look(&mut self, t: f64, x: &[f64]) -> &Probe {
+    fn probe_values(&mut self, t: f64, x: &[f64]) -> &Probe {
         let place = Some((t, from_fn(|index| x[index])));
         if self.place != place {
             let mut probe = core::mem::take(&mut self.latest);
@@ -94,18 +94,18 @@ impl<'s, F: Family<N, P>, const N: usize, const P: usize> Sensitive<'s, F, N, P>
         &self.latest
     }
 
-    /// A probe in which F's own t does not change.
+    /// A probe in which F's own t is constant.
     fn evaluate(&self, t: f64, x: &[f64], direction: Direction<'_>, probe: &mut Probe) {
-        let Study { family, by, changes } = self.study;
-        let dual = |value: f64, change: f64| Dual { value, changes: [change; WIDTH] };
+        let Study { family, by, events } = self.study;
+        let dual = |value: f64, tangent: f64| Dual { value, tangents: [tangent; WIDTH] };
         let x = from_fn(|at| dual(x[at], direction.states.get(at).copied().unwrap_or(0.0)));
         let by = direction.sensitivity.map(|sensitivity| by[sensitivity]);
         let p = from_fn(|at| dual(self.parameters[at], f64::from(by == Some(By::Parameter(at)))));
-        let (mut dx, pair) = ([Dual::from(0.0); N], |dual: Dual| (dual.value, dual.changes[0]));
+        let (mut dx, pair) = ([Dual::from(0.0); N], |dual: Dual| (dual.value, dual.tangents[0]));
         with_board(&mut probe.board, || {
             family.derivative(t, &x, &p, &mut dx);
             let watched =
-                changes.iter().map(|change| (change.watched)(dual(t, direction.time), &x, &p));
+                events.iter().map(|event| (event.watched)(dual(t, direction.time), &x, &p));
             probe.events.extend(watched.map(pair));
         });
         probe.slopes.extend(dx.map(pair));
@@ -149,7 +149,7 @@ impl<'s, F: Family<N, P>, const N: usize, const P: usize> Sensitive<'s, F, N, P>
 fn gather<const N: usize>(x: &[f64], group: usize) -> [Dual; N] {
     let mut duals: [Dual; N] = from_fn(|index| x[index].into());
     for (at, block) in x.as_chunks::<N>().0[1 + group * WIDTH..].iter().take(WIDTH).enumerate() {
-        duals.iter_mut().zip(block).for_each(|(dual, &change)| dual.changes[at] = change);
+        duals.iter_mut().zip(block).for_each(|(dual, &tangent)| dual.tangents[at] = tangent);
     }
     duals
 }
@@ -161,7 +161,7 @@ fn scatter<const N: usize>(duals: &[Dual; N], x: &mut [f64], group: usize) {
     blocks
         .take(WIDTH)
         .enumerate()
-        .for_each(|(at, block)| *block = duals.map(|dual| dual.changes[at]));
+        .for_each(|(at, block)| *block = duals.map(|dual| dual.tangents[at]));
 }
 
 impl<F: Family<N, P>, const N: usize, const P: usize> System<Vec<f64>> for Sensitive<'_, F, N, P> {
@@ -193,7 +193,7 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Differentiable for Sensiti
         if direction.time != 0.0 && !probe.board.passed.is_empty() {
             let rates = self.rates_in_time(t, x, &probe.board);
             let switches = probe.board.passed.iter_mut().zip(rates);
-            switches.for_each(|(switch, rate)| switch.change += direction.time * rate);
+            switches.for_each(|(switch, rate)| switch.tangent += direction.time * rate);
         }
     }
 
@@ -205,9 +205,9 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Differentiable for Sensiti
     fn act(&mut self, event: usize, t: f64, x: &mut [f64], delays: &[f64]) {
         let mut states = [Dual::from(0.0); N];
         for (group, parameters) in self.seeded.iter().enumerate() {
-            let changes = from_fn(|at| delays.get(group * WIDTH + at).copied().unwrap_or(0.0));
+            let tangents = from_fn(|at| delays.get(group * WIDTH + at).copied().unwrap_or(0.0));
             states = gather(x, group);
-            (self.study.changes[event].action)(Dual { value: t, changes }, &mut states, parameters);
+            (self.study.events[event].action)(Dual { value: t, tangents }, &mut states, parameters);
             scatter(&states, x, group);
         }
         x[..N].copy_from_slice(&states.map(|state| state.value));
@@ -222,13 +222,13 @@ impl<F, const N: usize, const P: usize> Debug for Sensitive<'_, F, N, P> {
 
 /// A member's events: those that act, and then F's switches.
 #[derive(Debug, Clone)]
-pub(super) struct Jumps {
+pub(super) struct MemberEvents {
     crossings: Vec<Crossing>,
     switches: usize,
 }
 
 impl<'s, F: Family<N, P>, const N: usize, const P: usize>
-    EventList<Vec<f64>, Sensitive<'s, F, N, P>> for Jumps
+    EventList<Vec<f64>, Sensitive<'s, F, N, P>> for MemberEvents
 {
     fn event_count(&self) -> usize {
         self.crossings.len() + self.switches
@@ -246,7 +246,7 @@ impl<'s, F: Family<N, P>, const N: usize, const P: usize>
         x: &Vec<f64>,
         system: &mut Sensitive<'s, F, N, P>,
     ) -> f64 {
-        let probe = system.look(t, x);
+        let probe = system.probe_values(t, x);
         let Some(switch) = event.checked_sub(self.crossings.len()) else {
             return probe.events[event].0;
         };

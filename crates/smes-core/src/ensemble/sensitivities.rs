@@ -7,9 +7,8 @@ use std::vec::Vec;
 
 use super::dual::Dual;
 use super::family::Family;
-use super::sensitive::{By, Change, Sensitive, Study};
-use crate::sensitivity::with_blocks;
-use crate::{Crossing, Error, Events, Problem, boxed_events, with_event_list};
+use super::sensitive::{By, DualEvent, Sensitive, Study};
+use crate::{Crossing, Error, Events, Problem, boxed_events, with_blocks, with_event_list};
 
 /// Differentiates the solutions of a [`Family`] by parameters and initial values.
 ///
@@ -43,7 +42,7 @@ type SensitiveProblem<'s, F, const N: usize, const P: usize> =
 impl<F: Family<N, P>, const N: usize, const P: usize> Sensitivities<F, N, P> {
     /// The derivatives of the family's states `by` these quantities.
     pub fn new(family: F, by: impl IntoIterator<Item = By>) -> Self {
-        Self(Study { family, by: by.into_iter().collect(), changes: Vec::new() })
+        Self(Study { family, by: by.into_iter().collect(), events: Vec::new() })
     }
 
     /// Adds an event as [`Problem::change_when`] does. Its closures take the time, the state and the
@@ -76,7 +75,7 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Sensitivities<F, N, P> {
         action: impl Fn(Dual, &mut [Dual; N], &[Dual; P]) + Send + Sync + 'static,
     ) -> Self {
         let (watched, action) = (Box::new(watched), Box::new(action));
-        self.0.changes.push(Change { crossing, watched, action });
+        self.0.events.push(DualEvent { crossing, watched, action });
         self
     }
 

@@ -5,8 +5,8 @@ use alloc::vec::Vec;
 use core::fmt::{self, Debug, Formatter};
 
 use super::list::{Crossing, Effect, EventList};
+use super::probe::Lens;
 use crate::problem::Problem;
-use crate::sensitivity::Lens;
 
 type Watched<'a, X, S> = Box<dyn FnMut(f64, &X, &mut S) -> f64 + 'a>;
 type Action<'a, X, S> = Box<dyn FnMut(f64, &mut X, &mut S) + 'a>;

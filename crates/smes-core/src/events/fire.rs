@@ -1,15 +1,14 @@
-//! Runs the actions of the events that are due, in order, and works out where they leave each function.
+//! Runs the actions of the events that are due, in order, and updates the side of each function.
 
-use super::follow::follow;
+use super::context::EventContext;
 use super::list::{Effect, EventList};
-use super::scene::Scene;
 use super::side::Side;
 use super::watcher::{Watch, Watcher};
 use crate::error::Error;
 use crate::integrator::Integrator;
 use crate::output::Recorder;
-use crate::problem::{Halt, System, raise_to_zero, unless_outside_domain};
-use crate::state::{State, combine, copy, first_not_finite, scalar, value};
+use crate::problem::{Halt, Settings, System, raise_to_zero, unless_outside_domain};
+use crate::state::{State, combine, first_not_finite, scalar, value};
 
 /// Jumps that fire each other for this many rounds will not stop.
 const MOST_ROUNDS: usize = 100;
@@ -26,29 +25,34 @@ pub(crate) enum Fired {
     Stopped,
 }
 
+/// An event whose action is to run.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Firing {
+    pub event: usize,
+    pub time: f64,
+    /// Another event's jump has fired it, and not the solution's own motion.
+    pub is_set_off: bool,
+}
+
 impl<X: State> Watcher<X> {
-    /// The state just before the crossing that [`pass`](Self::pass) stopped at.
-    pub fn state_before(&self) -> &X {
-        &self.before
+    /// Whether an event with an action is due at the crossing that [`pass`](Self::pass) stopped at.
+    pub fn has_action_due<S>(&self, events: &impl EventList<X, S>) -> bool {
+        let mut watches = self.watches.iter().enumerate();
+        watches.any(|(event, watch)| watch.is_due && events.event_kind(event).1 == Effect::Change)
     }
 
-    /// Runs the actions that are due, and those that their jumps set off. Returns the state to go on
-    /// from.
+    /// Has `action` run those that are due, and those that their jumps set off. The run goes on from
+    /// the `result`.
     pub fn fire<S: System<X>, V: EventList<X, S>, I: Integrator<X>>(
         &mut self,
-        scene: &mut Scene<X, S, V, I>,
+        context: &mut EventContext<X, S, V, I>,
         recorder: &mut Recorder<X>,
-    ) -> Result<(Fired, &X), Halt<S::Error>> {
-        let (mut fired, time) = (Fired::Changed, scene.time(self.cut));
-        copy(&mut self.result, &self.after);
-        let changes = |event| scene.events.event_kind(event).1 == Effect::Change;
-        let acts =
-            self.watches.iter().enumerate().any(|(event, watch)| watch.is_due && changes(event));
-        if scene.follower.is_some() {
-            self.bring_sensitivities(scene, time, acts);
-        }
-        if acts && self.look_ahead(scene)? {
-            self.each_crossed(scene, |watch, ahead| watch.ahead = ahead)?;
+        mut action: impl FnMut(&mut EventContext<X, S, V, I>, Firing, &mut X) -> Result<(), Error>,
+    ) -> Result<Fired, Halt<S::Error>> {
+        let (mut fired, time) = (Fired::Changed, context.time(self.cut));
+        let acts = self.has_action_due(context.events);
+        if acts && self.extrapolate(context)? {
+            self.each_crossed(context, |watch, ahead| watch.ahead = ahead)?;
         }
         for round in 0.. {
             let Some(first) = self.watches.iter().position(|watch| watch.is_due) else { break };
@@ -56,29 +60,38 @@ impl<X: State> Watcher<X> {
                 return Err(Error::EventsPileUp { time, event: first }.into());
             }
             for event in first..self.watches.len() {
-                self.watches[event].has_just_acted =
-                    core::mem::take(&mut self.watches[event].is_due);
-                if self.watches[event].has_just_acted {
-                    recorder.event(
-                        event,
-                        time,
-                        if round == 0 { &self.before } else { &self.result },
-                    );
-                    fired = if self.act(scene, (event, round > 0), time)? {
-                        fired
-                    } else {
-                        Fired::Stopped
-                    };
+                let watch = &mut self.watches[event];
+                watch.has_just_acted = core::mem::take(&mut watch.is_due);
+                if !watch.has_just_acted {
+                    continue;
+                }
+                recorder.event(event, time, if round == 0 { &self.before } else { &self.result });
+                match context.events.event_kind(event).1 {
+                    Effect::Change => {
+                        let elapsed = (time - context.f.settings.start).abs();
+                        let resolution = 16.0 * f64::EPSILON * time.abs();
+                        if watch.pile_up.is_endless(elapsed, resolution, watch.was_clear) {
+                            return Err(Error::EventsPileUp { time, event }.into());
+                        }
+                        let firing = Firing { event, time, is_set_off: round > 0 };
+                        action(context, firing, &mut self.result)?;
+                        self.check_result(context.f.settings, firing)?;
+                    }
+                    Effect::Stop => fired = Fired::Stopped,
+                    Effect::Record | Effect::Switch => {}
                 }
             }
-            self.follow_jump(scene)?;
+            self.update_sides(context)?;
         }
         let states = self.result.components().iter().zip(self.after.components());
         let jumped = states
-            .take(scene.f.settings.dimension(&self.after))
+            .take(context.f.settings.dimension(&self.after))
             .any(|(&result, &after)| value(result - after) != 0.0);
-        if acts && self.watches.iter().any(|watch| watch.has_crossed) && self.look_ahead(scene)? {
-            self.each_crossed(scene, |watch, ahead| watch.note_turn(ahead, jumped))?;
+        if acts
+            && self.watches.iter().any(|watch| watch.has_crossed)
+            && self.extrapolate(context)?
+        {
+            self.each_crossed(context, |watch, ahead| watch.note_turn(ahead, jumped))?;
         }
         // What a jump left alone goes back before the crossing, so a ball never is below its floor.
         // After a change of the model alone it stays behind it, where F's own switches have turned.
@@ -88,70 +101,31 @@ impl<X: State> Watcher<X> {
             });
         }
         self.is_fresh = true;
-        Ok((fired, &self.result))
+        Ok(fired)
     }
 
-    /// Takes the sensitivities in the result across the switches that turn here.
-    #[cold]
-    fn bring_sensitivities<S: System<X>, V: EventList<X, S>, I>(
-        &mut self,
-        scene: &mut Scene<X, S, V, I>,
-        time: f64,
-        acts: bool,
-    ) {
-        let (mut slope, h) = (self.probe.clone(), scene.piece.length());
-        scene.curve.read_with_slope(self.cut, &mut self.probe, &mut slope);
-        let rate = scene.f.settings.direction() / h;
-        let terms = slope.components().iter().zip(self.noise.components());
-        let curve = &mut terms.map(|(&slope, &noise)| (rate * value(slope), value(noise) / h));
-        let parts = (&*scene.events, &mut *scene.f.system);
-        follow(scene.follower.as_deref_mut(), parts, &mut self.result, |follower, system| {
-            follower.arrive(system, (time, acts), curve);
-        });
-    }
-
-    /// False if the event stops the run. It `is_set_off` if another's jump has fired it.
-    fn act<S: System<X>, V: EventList<X, S>, I>(
-        &mut self,
-        scene: &mut Scene<X, S, V, I>,
-        (event, is_set_off): (usize, bool),
-        time: f64,
-    ) -> Result<bool, Halt<S::Error>> {
-        let (effect, settings) = (scene.events.event_kind(event).1, scene.f.settings);
-        if effect != Effect::Change {
-            return Ok(effect != Effect::Stop);
-        }
-        let (watch, x) = (&mut self.watches[event], &mut self.result);
-        let resolution = 16.0 * f64::EPSILON * time.abs();
-        if watch.pile_up.is_endless((time - settings.start).abs(), resolution, watch.was_clear) {
-            return Err(Error::EventsPileUp { time, event }.into());
-        }
-        let parts = (&*scene.events, &mut *scene.f.system);
-        match follow(scene.follower.as_deref_mut(), parts, x, |follower, system| {
-            follower.act(system, time, (event, is_set_off))
-        }) {
-            Some(outcome) => outcome?,
-            None => scene.events.event_action(event, time, x, scene.f.system),
-        }
+    /// Refuses what an action has made of the state, if no run can go on from that.
+    fn check_result(&mut self, settings: &Settings, firing: Firing) -> Result<(), Error> {
+        let (x, Firing { event, time, .. }) = (&mut self.result, firing);
         if first_not_finite(x).is_some() || x.components().len() != self.after.components().len() {
             x.clone_from(&self.after);
-            return Err(Error::EventNotFinite { time, event }.into());
+            return Err(Error::EventNotFinite { time, event });
         }
         if let Some((component, value)) = settings.first_negative(x) {
-            return Err(Error::Negative { time, component, value }.into());
+            return Err(Error::Negative { time, component, value });
         }
         raise_to_zero(x, &settings.non_negative);
-        Ok(true)
+        Ok(())
     }
 
-    /// Follows the functions that the latest actions moved, and makes those events due that they
+    /// Updates the functions that the latest actions moved, and makes those events due that they
     /// carried across zero. An event's own jump does not fire it again.
-    fn follow_jump<S: System<X>, V: EventList<X, S>, I>(
+    fn update_sides<S: System<X>, V: EventList<X, S>, I>(
         &mut self,
-        scene: &mut Scene<X, S, V, I>,
+        context: &mut EventContext<X, S, V, I>,
     ) -> Result<(), Halt<S::Error>> {
         for (event, watch) in self.watches.iter_mut().enumerate() {
-            let (value, side) = (scene.value(event, self.cut, &self.result)?, watch.side.sign);
+            let (value, side) = (context.value(event, self.cut, &self.result)?, watch.side.sign);
             let has_just_acted = core::mem::take(&mut watch.has_just_acted);
             if core::mem::replace(&mut watch.latest, value) == value {
                 continue;
@@ -159,7 +133,7 @@ impl<X: State> Watcher<X> {
             let new = Side::of(value, watch.zero_band);
             let is_across = side * new.sign < 0.0;
             watch.is_due =
-                is_across && !has_just_acted && scene.events.event_kind(event).0.fires_from(side);
+                is_across && !has_just_acted && context.events.event_kind(event).0.fires_from(side);
             if is_across || watch.has_crossed || side == 0.0 {
                 // The action put it there, so no noise has a part in this side.
                 (watch.side, watch.has_crossed) = (Side { was_turned: is_across, ..new }, false);
@@ -169,12 +143,12 @@ impl<X: State> Watcher<X> {
     }
 
     /// Writes into `probe` the result moved a little along F. False if F has no value there.
-    fn look_ahead<S: System<X>, V, I: Integrator<X>>(
+    fn extrapolate<S: System<X>, V, I: Integrator<X>>(
         &mut self,
-        scene: &mut Scene<X, S, V, I>,
+        context: &mut EventContext<X, S, V, I>,
     ) -> Result<bool, Halt<S::Error>> {
-        let (s, reach) = (scene.piece.at(self.cut), LOOK_AHEAD * scene.piece.length());
-        let called = scene.f.erased().call_anywhere(s, &self.result, &mut self.probe);
+        let (s, reach) = (context.piece.at(self.cut), LOOK_AHEAD * context.piece.length());
+        let called = context.f.erased().call_anywhere(s, &self.result, &mut self.probe);
         combine(&mut self.probe, &self.result, &self.noise, |slope, x, noise| {
             let most = LONGEST_LOOK * value(noise);
             x + scalar((reach * value(slope)).min(most).max(-most))
@@ -185,15 +159,15 @@ impl<X: State> Watcher<X> {
     /// Gives each function that has just crossed, and that no action has moved, its value at `probe`.
     fn each_crossed<S: System<X>, V: EventList<X, S>, I>(
         &mut self,
-        scene: &mut Scene<X, S, V, I>,
+        context: &mut EventContext<X, S, V, I>,
         take: impl Fn(&mut Watch, f64),
     ) -> Result<(), Halt<S::Error>> {
-        let time =
-            scene.time(self.cut) + scene.f.settings.direction() * LOOK_AHEAD * scene.piece.length();
+        let time = context.time(self.cut)
+            + context.f.settings.direction() * LOOK_AHEAD * context.piece.length();
         for (event, watch) in
             self.watches.iter_mut().enumerate().filter(|(_, watch)| watch.has_crossed)
         {
-            take(watch, scene.events.event_value(event, time, &self.probe, scene.f.system));
+            take(watch, context.events.event_value(event, time, &self.probe, context.f.system));
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! What a run asks of a problem's events, wherever they are kept.
 
-use crate::sensitivity::Lens;
+use super::probe::Lens;
 
 /// The direction in which a function must cross zero, as the run goes on, to fire its event.
 ///

@@ -3,10 +3,10 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::context::EventContext;
 use super::list::{Effect, EventList};
 use super::locate::{Bracket, INTERVALS, Point, gather};
 use super::pile_up::PileUp;
-use super::scene::Scene;
 use super::side::Side;
 use crate::Notice;
 use crate::integrator::Integrator;
@@ -76,7 +76,7 @@ impl Watch {
 struct Found {
     event: usize,
     /// Its place among the event's changes in the piece.
-    order: usize,
+    rank: usize,
     bracket: Bracket,
     then: Side,
     /// What the event does, if this change fires it.
@@ -104,15 +104,15 @@ pub(crate) struct Watcher<X> {
     pub was_set: bool,
     pub(super) probe: X,
     /// By how much each component of the latest piece may be off.
-    pub(super) noise: X,
+    pub noise: X,
     /// From the curve to the slow manifold, at the crossing now being located.
     shift: X,
     /// The share of the piece at which the run is cut, and the state on either side of that.
-    pub(super) cut: f64,
-    pub(super) before: X,
+    pub cut: f64,
+    pub before: X,
     pub(super) after: X,
     /// The state as the actions there leave it.
-    pub(super) result: X,
+    pub result: X,
 }
 
 impl<X: State> Watcher<X> {
@@ -136,12 +136,12 @@ impl<X: State> Watcher<X> {
     /// Reads the functions at the start of a segment, where a new input may have moved them.
     pub fn open<S: System<X>, V: EventList<X, S>, I>(
         &mut self,
-        scene: &mut Scene<X, S, V, I>,
+        context: &mut EventContext<X, S, V, I>,
         x: &X,
     ) -> Result<(), Halt<S::Error>> {
         self.found.clear();
         for (event, watch) in self.watches.iter_mut().enumerate() {
-            let value = scene.value_at(event, 0.0, x)?;
+            let value = context.value_at(event, 0.0, x)?;
             watch.samples[INTERVALS] = value;
             // No noise has a part in where a state set by hand lies.
             if self.was_set && watch.side.sign * value < -watch.zero_band {
@@ -156,38 +156,41 @@ impl<X: State> Watcher<X> {
     /// F, it does not stand: the run has to take it again, and stop at the time returned.
     pub fn scan<S: System<X>, V: EventList<X, S>, I: Integrator<X>>(
         &mut self,
-        scene: &mut Scene<X, S, V, I>,
+        context: &mut EventContext<X, S, V, I>,
     ) -> Result<Option<f64>, Halt<S::Error>> {
-        scene.integrator.noise(scene.f.settings, &mut self.noise);
-        self.sample(scene)?;
-        self.bracket(scene)?;
+        context.integrator.noise(context.f.settings, &mut self.noise);
+        self.sample(context)?;
+        self.bracket(context)?;
         for index in 0..self.found.len() {
-            self.found[index].bracket = self.locate(scene, self.found[index])?;
+            self.found[index].bracket = self.locate(context, self.found[index])?;
         }
         self.found
-            .sort_unstable_by(|a, b| b.theta().total_cmp(&a.theta()).then(b.order.cmp(&a.order)));
+            .sort_unstable_by(|a, b| b.theta().total_cmp(&a.theta()).then(b.rank.cmp(&a.rank)));
         let switch = self.found.iter().rfind(|found| found.effect == Some(Effect::Switch));
         let retake = switch.map(Found::theta).filter(|&theta| theta > NEAR_START);
-        let times = retake.map(|theta| [0.0, APPROACH * theta, theta].map(|at| scene.time(at)));
+        let times = retake.map(|theta| [0.0, APPROACH * theta, theta].map(|at| context.time(at)));
         let stop = times.filter(|[start, stop, jump]| start != stop && stop != jump);
         self.is_fresh &= stop.is_some();
         if stop.is_none() {
             self.count_switches(switch.map(|found| found.event));
-            self.report_unclear(scene);
+            self.report_unclear(context);
         }
         Ok(stop.map(|times| times[1]))
     }
 
     /// Tells of a function that lies past zero throughout a piece, with no crossing counted.
-    fn report_unclear<S: System<X>, V: EventList<X, S>, I>(&self, scene: &mut Scene<X, S, V, I>) {
+    fn report_unclear<S: System<X>, V: EventList<X, S>, I>(
+        &self,
+        context: &mut EventContext<X, S, V, I>,
+    ) {
         let is_unclear = |(event, watch): (usize, &Watch)| {
             watch.samples.iter().all(|value| watch.side.sign * value < -watch.zero_band)
-                && scene.events.event_kind(event).1 != Effect::Switch
+                && context.events.event_kind(event).1 != Effect::Switch
                 && self.found.iter().all(|found| found.event != event)
         };
         if self.watches.iter().enumerate().any(is_unclear) {
-            let time = scene.time(0.0);
-            scene.f.stats.notice(Notice::UnclearCrossing { time });
+            let time = context.time(0.0);
+            context.f.stats.notice(Notice::UnclearCrossing { time });
         }
     }
 
@@ -210,7 +213,7 @@ impl<X: State> Watcher<X> {
     /// Passes the next change. If it acts on the run, returns its time; `fire` must follow.
     pub fn pass<S: System<X>, V: EventList<X, S>, I: Integrator<X>>(
         &mut self,
-        scene: &mut Scene<X, S, V, I>,
+        context: &mut EventContext<X, S, V, I>,
         recorder: &mut Recorder<X>,
     ) -> Result<Option<f64>, Halt<S::Error>> {
         let Some(&next) = self.found.last() else { return Ok(None) };
@@ -220,8 +223,8 @@ impl<X: State> Watcher<X> {
             self.found.pop();
             self.watches[next.event].change_side(&next);
             if next.effect.is_some() {
-                self.read_sides(scene, next.bracket)?;
-                recorder.event(next.event, scene.time(next.bracket.reported()), &self.before);
+                self.read_sides(context, next.bracket)?;
+                recorder.event(next.event, context.time(next.bracket.reported()), &self.before);
             }
             return Ok(None);
         };
@@ -241,24 +244,25 @@ impl<X: State> Watcher<X> {
             }
         }
         self.cut = bracket.after.theta;
-        self.read_sides(scene, bracket)?;
+        self.read_sides(context, bracket)?;
+        copy(&mut self.result, &self.after);
         for (event, watch) in self.watches.iter_mut().enumerate() {
-            watch.latest = scene.value(event, self.cut, &self.after)?;
+            watch.latest = context.value(event, self.cut, &self.after)?;
             watch.ahead = watch.latest;
         }
-        Ok(Some(scene.time(self.cut)))
+        Ok(Some(context.time(self.cut)))
     }
 
     fn sample<S: System<X>, V: EventList<X, S>, I: Integrator<X>>(
         &mut self,
-        scene: &mut Scene<X, S, V, I>,
+        context: &mut EventContext<X, S, V, I>,
     ) -> Result<(), Halt<S::Error>> {
         self.watches.iter_mut().for_each(|watch| watch.samples[0] = watch.samples[INTERVALS]);
         for sample in 1..=INTERVALS {
             let theta = sample as f64 / INTERVALS as f64;
-            scene.read(theta, &mut self.probe);
+            context.read(theta, &mut self.probe);
             for (event, watch) in self.watches.iter_mut().enumerate() {
-                watch.samples[sample] = scene.value(event, theta, &self.probe)?;
+                watch.samples[sample] = context.value(event, theta, &self.probe)?;
             }
         }
         Ok(())
@@ -267,32 +271,33 @@ impl<X: State> Watcher<X> {
     /// Brackets every change of side.
     fn bracket<S: System<X>, V: EventList<X, S>, I>(
         &mut self,
-        scene: &mut Scene<X, S, V, I>,
+        context: &mut EventContext<X, S, V, I>,
     ) -> Result<(), Halt<S::Error>> {
         self.found.clear();
         for (event, watch) in self.watches.iter().enumerate() {
             if watch.switching_steps >= TRAPPED {
                 continue;
             }
-            let (crossing, effect) = scene.events.event_kind(event);
+            let (crossing, effect) = context.events.event_kind(event);
             let mut g = |theta: f64| {
-                scene.curve.read(theta, &mut self.probe);
-                scene.value(event, theta, &self.probe)
+                context.curve.read(theta, &mut self.probe);
+                context.value(event, theta, &self.probe)
             };
             let starts_at_zero = watch.side.sign == 0.0 || self.is_fresh && !watch.side.is_clear;
             gather(&watch.samples, starts_at_zero, &mut self.points, &mut g)?;
             let is_clear = |Point { theta, value }| {
-                Ok::<_, Halt<S::Error>>(scene.keeps_sign(
+                Ok::<_, Halt<S::Error>>(context.keeps_sign(
                     event,
-                    (theta, value.signum()),
+                    theta,
+                    value.signum(),
                     &mut self.probe,
                     &self.noise,
                 ))
             };
             watch.side.follow(&self.points, is_clear, |bracket, then| {
-                let (effect, order) =
+                let (effect, rank) =
                     (crossing.fires_from(bracket.side).then_some(effect), self.found.len());
-                self.found.push(Found { event, order, bracket, then, effect });
+                self.found.push(Found { event, rank, bracket, then, effect });
             })?;
         }
         Ok(())
@@ -302,19 +307,19 @@ impl<X: State> Watcher<X> {
     /// manifold there.
     fn locate<S: System<X>, V: EventList<X, S>, I: Integrator<X>>(
         &mut self,
-        scene: &mut Scene<X, S, V, I>,
+        context: &mut EventContext<X, S, V, I>,
         Found { event, bracket: wide, effect, .. }: Found,
     ) -> Result<Bracket, Halt<S::Error>> {
         if wide.side == 0.0 {
             return Ok(wide);
         }
-        let resolution = f64::EPSILON * scene.piece.start / scene.piece.length();
+        let resolution = f64::EPSILON * context.piece.start / context.piece.length();
         clear(&mut self.shift);
-        let on_curve = wide.narrow(resolution, &mut |theta| self.shifted(scene, event, theta))?;
-        if effect.is_none() || !self.find_shift(scene, on_curve.after.theta)? {
+        let on_curve = wide.narrow(resolution, &mut |theta| self.shifted(context, event, theta))?;
+        if effect.is_none() || !self.find_shift(context, on_curve.after.theta)? {
             return Ok(on_curve);
         }
-        let mut g = |theta| self.shifted(scene, event, theta);
+        let mut g = |theta| self.shifted(context, event, theta);
         let before = Point { value: g(wide.before.theta)?, ..wide.before };
         let after = Point { value: g(wide.after.theta)?, ..wide.after };
         if wide.side * before.value < 0.0 || wide.side * after.value >= 0.0 {
@@ -326,44 +331,44 @@ impl<X: State> Watcher<X> {
 
     fn find_shift<S: System<X>, V, I: Integrator<X>>(
         &mut self,
-        scene: &mut Scene<X, S, V, I>,
+        context: &mut EventContext<X, S, V, I>,
         theta: f64,
     ) -> Result<bool, Halt<S::Error>> {
-        scene.curve.read(theta, &mut self.probe);
+        context.curve.read(theta, &mut self.probe);
         copy(&mut self.shift, &self.probe);
         let moved = theta < 1.0
-            && scene.integrator.project(scene.f, (scene.piece, theta), &mut self.shift)?;
+            && context.integrator.project(context.f, (context.piece, theta), &mut self.shift)?;
         add_scaled(&mut self.shift, -1.0, &self.probe);
         Ok(moved)
     }
 
     fn shifted<S: System<X>, V: EventList<X, S>, I>(
         &mut self,
-        scene: &mut Scene<X, S, V, I>,
+        context: &mut EventContext<X, S, V, I>,
         event: usize,
         theta: f64,
     ) -> Result<f64, Halt<S::Error>> {
-        scene.curve.read(theta, &mut self.probe);
+        context.curve.read(theta, &mut self.probe);
         add_scaled(&mut self.probe, 1.0, &self.shift);
-        scene.value(event, theta, &self.probe)
+        context.value(event, theta, &self.probe)
     }
 
     /// Sets the states on either side of a located crossing.
     fn read_sides<S: System<X>, V, I: Integrator<X>>(
         &mut self,
-        scene: &mut Scene<X, S, V, I>,
+        context: &mut EventContext<X, S, V, I>,
         bracket: Bracket,
     ) -> Result<(), Halt<S::Error>> {
         clear(&mut self.shift);
         if let Some(theta) = bracket.projected_at {
-            self.find_shift(scene, theta)?;
+            self.find_shift(context, theta)?;
         }
         for (x, point) in [(&mut self.before, bracket.before), (&mut self.after, bracket.after)] {
-            scene.read(point.theta, x);
+            context.read(point.theta, x);
             if point.theta < 1.0 {
                 add_scaled(x, 1.0, &self.shift);
             }
-            raise_to_zero(x, &scene.f.settings.non_negative);
+            raise_to_zero(x, &context.f.settings.non_negative);
         }
         Ok(())
     }

@@ -83,7 +83,8 @@ impl<X: State> Recorder<X> {
     /// Keeps a point, or hands it to the callback.
     pub fn point<S>(
         &mut self,
-        (time, x): (f64, &X),
+        time: f64,
+        x: &X,
         system: &mut S,
         callback: Option<&mut Callback<X, S>>,
     ) -> ControlFlow<()> {

@@ -175,7 +175,7 @@ impl<X: State> Solution<X> {
 
     /// Takes where the run ended, and how.
     #[inline]
-    pub(crate) fn ended(mut self, (time, x): (f64, &X), stats: Stats, stopped: bool) -> Self {
+    pub(crate) fn ended(mut self, time: f64, x: &X, stats: Stats, stopped: bool) -> Self {
         copy(&mut self.end_state, x);
         Self { end_time: time, stats, stopped, ..self }
     }

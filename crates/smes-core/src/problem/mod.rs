@@ -11,7 +11,6 @@ mod timetable;
 use alloc::vec::Vec;
 use core::ops::RangeInclusive;
 
-pub(crate) use blocks::Blocks;
 pub(crate) use clock::Clock;
 pub(crate) use evaluator::{AnyEvaluator, Evaluator, Hold, RunState};
 pub(crate) use halt::{Halt, NotFinite, unless_outside_domain};
@@ -20,6 +19,7 @@ pub use settings::{Output, Settings};
 pub use system::{Controlled, Function, Split, System};
 pub(crate) use timetable::{SLIVER, Segment, Ticks, Timetable};
 
+use self::blocks::Blocks;
 use crate::error::{Error, check_positive};
 use crate::outcome::Outcome;
 use crate::state::State;
@@ -278,4 +278,13 @@ impl<X: State, S, V> Problem<X, S, V> {
 /// A problem's span and options.
 pub fn settings_of<X, S, V>(problem: &Problem<X, S, V>) -> &Settings {
     &problem.settings
+}
+
+/// Declares that a problem's state is followed by its sensitivities to quantities with these `values`.
+pub fn with_blocks<S, V>(
+    mut problem: Problem<Vec<f64>, S, V>,
+    values: impl IntoIterator<Item = f64>,
+) -> Problem<Vec<f64>, S, V> {
+    problem.settings.blocks = Blocks::new(problem.initial.len(), values);
+    problem
 }

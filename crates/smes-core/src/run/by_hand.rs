@@ -6,7 +6,8 @@ use core::borrow::Borrow;
 use core::fmt::{self, Debug, Formatter};
 use core::ops::ControlFlow;
 
-use super::driver::{Call, Driver, Goal, LatestStep};
+use super::cursor::Call;
+use super::driver::{Driver, Goal, LatestStep};
 use crate::automatic::Automatic;
 use crate::error::{Cause, Error};
 use crate::events::{EventList, MaybeEvents, Watcher};
@@ -214,12 +215,12 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
 
     /// The time that the run has reached.
     pub fn time(&self) -> f64 {
-        self.driver.time
+        self.driver.cursor.time
     }
 
     /// The state at [`time`](Self::time).
     pub fn state(&self) -> &X {
-        &self.driver.x
+        &self.driver.cursor.x
     }
 
     /// Replaces the state. That starts a new segment, as a breakpoint does, and fires the events
@@ -250,11 +251,11 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
         let has_points = self.driver.has_begun();
         let (driver, call) = &mut self.lend(None);
         if has_points {
-            driver.mark(call, false);
+            driver.cursor.mark(call, false);
         }
         driver.set_state(x);
         if has_points {
-            driver.mark(call, true);
+            driver.cursor.mark(call, true);
         }
         self.note_change();
         Ok(())
@@ -292,12 +293,12 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
 
     /// Takes the events that have fired so far. The solution will not list them again.
     pub fn take_events(&mut self) -> impl Iterator<Item = Occurrence<X>> {
-        self.driver.recorder.solution.events.drain(..)
+        self.driver.cursor.recorder.solution.events.drain(..)
     }
 
     /// Whether an event or a callback ended the latest call. The next call goes on from there.
     pub fn was_stopped(&self) -> bool {
-        self.driver.is_stopped
+        self.driver.cursor.is_stopped
     }
 
     /// Whether the run stands where [`Problem::solve`] would end: it [was stopped](Self::was_stopped),
@@ -313,7 +314,7 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
     pub fn finish(mut self) -> Solution<X> {
         if !self.driver.has_begun() && !self.has_failed {
             let (driver, call) = &mut self.lend(None);
-            driver.mark(call, true);
+            driver.cursor.mark(call, true);
         }
         self.conclude(None)
     }
@@ -329,7 +330,7 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
                 if self.run_state.settings.length() > 0.0 { 0.0 } else { time.abs().max(1.0) };
             self.extend_span(time + ahead).map_err(Cause::Solver)?;
         }
-        let fixed_step = self.driver.fixed_step().filter(|_| self.was_changed);
+        let fixed_step = self.driver.fixed_step.filter(|_| self.was_changed);
         let stop = fixed_step.map(|step| time + direction * step).filter(|&stop| stop != time);
         self.advance(Goal { time: self.run_state.settings.end, is_one_step: true, stop }, callback)
     }
@@ -340,15 +341,14 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
         let doubled = longer.end + longer.direction() * longer.length();
         longer.end = if longer.direction() * (doubled - time) > 0.0 { doubled } else { time };
         longer.check_times()?;
-        self.driver.fixed_step().map_or(Ok(()), |step| longer.check_period("the step", step))?;
+        self.driver.fixed_step.map_or(Ok(()), |step| longer.check_period("the step", step))?;
         self.run_state.settings = longer;
         Ok(())
     }
 
     fn note_change(&mut self) {
         (self.was_changed, self.error) = (true, None);
-        self.driver.follower.iter_mut().for_each(|follower| follower.knows_positions = false);
-        self.driver.interrupt();
+        self.driver.note_change();
     }
 }
 
@@ -415,15 +415,15 @@ impl<'p, X: State, S: System<X>, V: EventList<X, S>, C: Solver> Run<'p, X, S, V,
     /// Gives the last point, and takes the solution out.
     #[inline]
     pub(super) fn conclude(&mut self, callback: Option<&mut Callback<X, S>>) -> Solution<X> {
-        let was_cut_short = self.has_failed || self.driver.is_stopped;
-        let (driver, call) = &mut self.lend(callback);
-        if driver.recorder.wants_last_point(driver.time, was_cut_short) {
-            driver.give(call, driver.time);
+        let was_cut_short = self.has_failed || self.driver.cursor.is_stopped;
+        let (Driver { cursor, steps, .. }, call) = &mut self.lend(callback);
+        if cursor.recorder.wants_last_point(cursor.time, was_cut_short) {
+            cursor.give(call, cursor.time);
         }
-        driver.integrator.conclude(call.f.settings, &driver.x, call.f.stats);
-        let empty = Solution::new(call.f.settings, &driver.x);
-        let solution = core::mem::replace(&mut driver.recorder.solution, empty);
-        solution.ended((driver.time, &driver.x), core::mem::take(call.f.stats), driver.is_stopped)
+        steps.integrator.conclude(call.f.settings, &cursor.x, call.f.stats);
+        let empty = Solution::new(call.f.settings, &cursor.x);
+        let solution = core::mem::replace(&mut cursor.recorder.solution, empty);
+        solution.ended(cursor.time, &cursor.x, core::mem::take(call.f.stats), cursor.is_stopped)
     }
 
     #[inline]
@@ -453,8 +453,8 @@ fn failed_at<E>(cause: &Cause<E>) -> Option<f64> {
 impl<X: State + Debug, S, V, C: Solver> Debug for Run<'_, X, S, V, C> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         f.debug_struct("Run")
-            .field("time", &self.driver.time)
-            .field("state", &self.driver.x)
+            .field("time", &self.driver.cursor.time)
+            .field("state", &self.driver.cursor.x)
             .field("stats", &self.run_state.stats)
             .finish_non_exhaustive()
     }

@@ -10,8 +10,8 @@ use alloc::vec::Vec;
 #[cfg(not(feature = "std"))]
 use num_traits::Float;
 
-use super::spot::{Held, Spot};
-use super::system::Direction;
+use super::point::{Held, SwitchPoint};
+use crate::events::Direction;
 
 /// A flank has this share of the change that a component of F makes over the step …
 const HEIGHT: f64 = 0.25;
@@ -46,7 +46,7 @@ pub(super) struct Chord<'c> {
 }
 
 /// A place on the chord, as its share, and a component of F there.
-type Point = (f64, f64);
+type Sample = (f64, f64);
 
 impl Chord<'_> {
     fn time(&self, share: f64) -> f64 {
@@ -56,31 +56,35 @@ impl Chord<'_> {
     /// F and its derivative in a `direction`, with the time and the states at these shares.
     fn slopes<'s>(
         &self,
-        spot: &'s mut Spot<'_>,
-        (of_time, of_states): (f64, f64),
+        point: &'s mut SwitchPoint<'_>,
+        of_time: f64,
+        of_states: f64,
         direction: Direction<'_>,
     ) -> &'s [(f64, f64)] {
-        spot.t = self.time(of_time);
-        spot.buffers.x.clear();
-        spot.buffers.x.extend(self.start.iter().zip(self.change).map(|(x, dx)| x + of_states * dx));
-        &spot.probe(self.held, direction).slopes
+        point.t = self.time(of_time);
+        point.buffers.x.clear();
+        point
+            .buffers
+            .x
+            .extend(self.start.iter().zip(self.change).map(|(x, dx)| x + of_states * dx));
+        &point.probe(self.held, direction).slopes
     }
 
     /// A flank in the step. `matters` tells whether a change in a component of F does.
     pub fn flank(
         &self,
-        spot: &mut Spot<'_>,
+        point: &mut SwitchPoint<'_>,
         matters: impl Fn(usize, f64) -> bool,
     ) -> Option<Flank> {
         let length = self.times.1 - self.times.0;
         // At a breakpoint, F may already have the value that it takes beyond it.
-        let inset = spot.resolution() / length.abs();
+        let inset = point.resolution() / length.abs();
         if inset > WIDTH {
             return None;
         }
         let along = Direction { time: length, states: self.change, sensitivity: None };
-        let first = self.slopes(spot, (inset, inset), along).to_vec();
-        let last = self.slopes(spot, (1.0 - inset, 1.0 - inset), along);
+        let first = self.slopes(point, inset, inset, along).to_vec();
+        let last = self.slopes(point, 1.0 - inset, 1.0 - inset, along);
         // The slopes at the ends of a smooth step account for its change.
         let suspects =
             first.iter().zip(last).enumerate().filter_map(|(index, (first, last))| {
@@ -96,32 +100,33 @@ impl Chord<'_> {
         let weighted = |(index, x): (usize, &f64)| x * (1.5 + (index as f64).sin());
         let sizes: Vec<_> = self.start.iter().enumerate().map(weighted).collect();
         let direction = Direction { time: 0.0, states: &sizes, sensitivity: None };
-        let noise = self.slopes(spot, (inset, inset), direction);
+        let noise = self.slopes(point, inset, inset, direction);
         suspects.retain(|&(height, index, _)| height > NOISE * noise[index].1.abs());
         suspects.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
         suspects.truncate(MOST_COMPONENTS);
-        suspects.into_iter().find_map(|(_, index, ends)| self.bisect(spot, index, ends, inset))
+        suspects.into_iter().find_map(|(_, index, ends)| self.bisect(point, index, ends, inset))
     }
 
     /// Closes in on the place where a component of F has made half of its change.
     fn bisect(
         &self,
-        spot: &mut Spot<'_>,
+        point: &mut SwitchPoint<'_>,
         index: usize,
-        [mut early, mut late]: [Point; 2],
+        [mut early, mut late]: [Sample; 2],
         resolution: f64,
     ) -> Option<Flank> {
         let (level, rise) = (0.5 * (early.1 + late.1), late.1 - early.1);
-        let mut value = |shares| self.slopes(spot, shares, Direction::NONE)[index].0;
+        let mut value =
+            |of_time, of_states| self.slopes(point, of_time, of_states, Direction::NONE)[index].0;
         while (late.1 - early.1) / rise >= HEIGHT {
             if late.0 - early.0 <= NARROWEST * resolution {
-                let is_in_time = (value((late.0, early.0)) - early.1) / rise >= HEIGHT;
-                return (!is_in_time || spot.system.has_parameters_in_time())
+                let is_in_time = (value(late.0, early.0) - early.1) / rise >= HEIGHT;
+                return (!is_in_time || point.system.has_parameters_in_time())
                     .then_some(Flank::Jump);
             }
             let middle = 0.5 * (early.0 + late.0);
-            let point = (middle, value((middle, middle)));
-            *if (point.1 - level) / rise < 0.0 { &mut early } else { &mut late } = point;
+            let sample = (middle, value(middle, middle));
+            *if (sample.1 - level) / rise < 0.0 { &mut early } else { &mut late } = sample;
         }
         (late.0 - early.0 <= WIDTH).then(|| Flank::Steep(self.time(0.5 * (early.0 + late.0))))
     }

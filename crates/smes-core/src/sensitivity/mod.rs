@@ -25,15 +25,11 @@
 //! For a switch in F, that is s + (F⁻ − F⁺)τ′. See Galán, Feehery and Barton, Applied Numerical
 //! Mathematics 31 (1999).
 //!
-//! `switch` and `system` say what a system has to tell; `spot` asks it; `follower` applies the formulas;
-//! `flank` finds the steep places in F that are no switch.
+//! `point` probes the system; `jumps` applies the formulas; `flank` finds the steep places in F that
+//! are no switch.
 
 mod flank;
-mod follower;
-mod spot;
-mod switch;
-mod system;
+mod jumps;
+mod point;
 
-pub(crate) use follower::Follower;
-pub use switch::{SwitchKind, Switchboard};
-pub use system::{Differentiable, Direction, Lens, Probe, with_blocks};
+pub(crate) use jumps::SensitivityJumps;

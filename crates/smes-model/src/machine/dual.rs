@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use smes_core::sensitivity::{SwitchKind, Switchboard};
+use smes_core::{SwitchKind, Switchboard};
 
 use super::fault::Fault;
 use super::interpreter::Machine;

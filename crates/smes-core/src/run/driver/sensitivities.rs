@@ -1,31 +1,35 @@
-//! The driver's part in sensitivities: switches that turn between two pieces, and flanks inside one.
+//! The driver's part in sensitivities: events, switches that turn between two pieces, and flanks.
 
 use alloc::boxed::Box;
 
-use super::{Call, Driver};
-use crate::events::{EventList, follow};
+use super::Driver;
+use crate::events::{EventContext, EventList, Fired, Watcher};
 use crate::integrator::{Integrator, Piece};
+use crate::output::Recorder;
 use crate::problem::{Halt, System};
-use crate::sensitivity::Follower;
-use crate::state::{State, copy, scalar, value};
+use crate::run::cursor::Call;
+use crate::sensitivity::SensitivityJumps;
+use crate::state::{State, copy, value};
 
 impl<X: State, I: Integrator<X>> Driver<X, I> {
-    pub(super) fn follows_switches(&self) -> bool {
-        self.follower.as_ref().is_some_and(|follower| follower.has_switches())
+    pub(super) fn has_switches(&self) -> bool {
+        self.jumps.as_ref().is_some_and(|jumps| jumps.has_switches())
     }
 
     /// Finds where the switches stand, at the start and after a change by hand.
     #[cold]
     pub(super) fn find_switches<S, V: EventList<X, S>>(&mut self, call: &mut Call<X, S, V>) {
-        let follower =
-            self.follower.get_or_insert_with(|| Box::new(Follower::new(call.f.settings)));
-        if !follower.knows_positions {
-            let (events, time) = (&*call.events, self.time);
-            let fires = |event, side| events.event_kind(event).0.fires_from(side);
-            follow(Some(follower), (events, call.f.system), &mut self.x, |follower, system| {
-                follower.settle(system, time, &fires);
-            });
-            follower.report(call.f.stats, core::iter::empty());
+        let Some(lens) = call.events.lens() else { return };
+        let jumps =
+            self.jumps.get_or_insert_with(|| Box::new(SensitivityJumps::new(call.f.settings)));
+        if !jumps.knows_positions {
+            let fires = |event, side| call.events.event_kind(event).0.fires_from(side);
+            jumps.load(&self.cursor.x).find_positions(
+                lens(call.f.system),
+                self.cursor.time,
+                &fires,
+            );
+            jumps.report(call.f.stats, core::iter::empty());
         }
     }
 
@@ -36,43 +40,70 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         call: &mut Call<X, S, V>,
         piece: Piece,
     ) -> Option<f64> {
-        let (follower, lens) = self.follower.as_mut().zip(call.events.lens())?;
-        if self.fixed_step.is_some() || !follower.is_shortened(piece.length()) {
+        let (jumps, lens) = self.jumps.as_mut().zip(call.events.lens())?;
+        if self.fixed_step.is_some() || !jumps.is_shortened(piece.length()) {
             return None;
         }
         let times = (call.f.clock.time(piece.start), call.f.clock.time(piece.end));
-        let ends = [&self.x, self.integrator.state()];
+        let ends = [&self.cursor.x, self.steps.integrator.state()];
         let ends = ends.map(|x| x.components().iter().map(|&x| value(x)));
-        let time = follower.passed_flank((lens(call.f.system), call.f.settings), times, ends);
-        follower.report(call.f.stats, core::iter::empty());
+        let time = jumps.passed_flank(lens(call.f.system), call.f.settings, times, ends);
+        jumps.report(call.f.stats, core::iter::empty());
         time
     }
 
-    /// Looks at the end of a piece, and starts a new segment if the sensitivities jump there.
+    /// Applies the switches that have turned by the end of a piece. If the sensitivities jump there,
+    /// a new segment starts.
     #[inline(never)]
-    pub(super) fn follow_switches<S: System<X>, V: EventList<X, S>>(
+    pub(super) fn pass_switches<S: System<X>, V: EventList<X, S>>(
         &mut self,
         call: &mut Call<X, S, V>,
     ) -> Result<(), Halt<S::Error>> {
-        let (time, ends_segment) = (self.time, self.is_between_segments());
-        let (Some(follower), Some(lens)) = (&mut self.follower, call.events.lens()) else {
+        let ends_segment = self.is_between_segments();
+        let Some((jumps, lens)) = self.jumps.as_mut().zip(call.events.lens()) else {
             return Ok(());
         };
-        let old = self.x.components().iter().map(|&x| value(x));
-        follower.state().clear();
-        follower.state().extend(old.clone());
-        follower.after_step(lens(call.f.system), time, ends_segment);
-        follower.report(call.f.stats, self.recorder.nearest_times(call.f.settings.end));
-        if !old.eq(follower.state().iter().copied()) {
-            let mut new = self.x.clone();
-            let terms = new.components_mut().iter_mut().zip(follower.state());
-            terms.for_each(|(new, x)| *new = scalar(*x));
-            call.f.check_finite(self.piece.end, &new)?;
+        jumps.load(&self.cursor.x).after_step(lens(call.f.system), self.cursor.time, ends_segment);
+        jumps.report(call.f.stats, self.cursor.recorder.nearest_times(call.f.settings.end));
+        if jumps.has_changed(&self.cursor.x) {
+            let mut new = self.cursor.x.clone();
+            jumps.store(&mut new);
+            call.f.check_finite(self.steps.piece.end, &new)?;
             self.interrupt();
-            self.mark(call, false);
-            copy(&mut self.x, &new);
-            self.mark(call, true);
+            self.cursor.mark(call, false);
+            copy(&mut self.cursor.x, &new);
+            self.cursor.mark(call, true);
         }
         Ok(())
     }
+}
+
+/// As [`Watcher::fire`], and carries the sensitivities across the switches and actions there.
+#[cold]
+pub(super) fn fire_with_sensitivities<
+    X: State,
+    S: System<X>,
+    V: EventList<X, S>,
+    I: Integrator<X>,
+>(
+    jumps: &mut SensitivityJumps,
+    watcher: &mut Watcher<X>,
+    context: &mut EventContext<X, S, V, I>,
+    recorder: &mut Recorder<X>,
+) -> Result<Fired, Halt<S::Error>> {
+    let Some(lens) = context.events.lens() else { return Ok(Fired::Changed) };
+    let (time, acts) = (context.time(watcher.cut), watcher.has_action_due(context.events));
+    let (mut x, mut slope) = (watcher.result.clone(), watcher.result.clone());
+    context.curve.read_with_slope(watcher.cut, &mut x, &mut slope);
+    let h = context.piece.length();
+    let rate = context.f.settings.direction() / h;
+    let terms = slope.components().iter().zip(watcher.noise.components());
+    let curve = &mut terms.map(|(&slope, &noise)| (rate * value(slope), value(noise) / h));
+    jumps.load(&watcher.result).arrive(lens(context.f.system), time, acts, curve);
+    jumps.store(&mut watcher.result);
+    let fired = watcher.fire(context, recorder, |context, firing, x| {
+        jumps.load(x).act(lens(context.f.system), firing).map(|()| jumps.store(x))
+    })?;
+    jumps.report(context.f.stats, recorder.nearest_times(context.f.settings.end));
+    Ok(fired)
 }

@@ -1,10 +1,11 @@
 //! The driver's way through one piece: past its points of output and its events, to a pause or its end.
 
-use super::{Call, Driver, Goal, Place};
-use crate::events::{EventList, Fired, Scene, Watcher};
+use super::sensitivities::fire_with_sensitivities;
+use super::{Driver, Goal, Place};
+use crate::events::{EventList, Fired, Watcher};
 use crate::integrator::Integrator;
 use crate::problem::{Evaluator, Halt, SLIVER, System};
-use crate::run::between::Between;
+use crate::run::cursor::Call;
 use crate::state::{State, copy, distance};
 
 /// A time asked for is that of a step's end if they differ by no more than a long sum of steps may be
@@ -19,7 +20,7 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         call: &mut Call<X, S, V>,
         goal: Goal,
     ) -> Result<bool, Halt<S::Error>> {
-        let (piece, wants_ends) = (self.piece, self.wants_step_ends());
+        let (piece, wants_ends) = (self.steps.piece, self.wants_step_ends());
         let share = |call: &Call<X, S, V>, time: f64| match call.f.clock.local_time(time) {
             s if s <= piece.end => piece.share(s),
             _ => f64::INFINITY,
@@ -27,11 +28,12 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         // Places in the piece are shares θ of it, and infinite where they lie beyond it.
         let (mut pause, mut pause_time) = (share(call, goal.time), goal.time);
         while let Place::InsidePiece(passed) = self.place
-            && !self.is_stopped
+            && !self.cursor.is_stopped
         {
-            let point = self.recorder.next_time().map_or(f64::INFINITY, |time| share(call, time));
+            let point =
+                self.cursor.recorder.next_time().map_or(f64::INFINITY, |time| share(call, time));
             let crossing = self.watcher.as_ref().and_then(Watcher::next_crossing);
-            let computed = self.integrator.computed(piece, passed).filter(|_| wants_ends);
+            let computed = self.steps.integrator.computed(piece, passed).filter(|_| wants_ends);
             let computed = computed.map(|at| (at.s, at.ends_step));
             if let Some((s, true)) = computed {
                 let miss = (call.f.clock.local_time(goal.time) - s).abs();
@@ -49,22 +51,23 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
                 self.give_asked_point(call, next)?;
             } else if next == at_computed {
                 self.pass_computed(call, passed);
-                self.time = if next == pause { pause_time } else { self.time };
+                self.cursor.time = if next == pause { pause_time } else { self.cursor.time };
             } else if V::POSSIBLE && Some(next) == crossing {
                 if self.pass_crossing(call)? {
                     return Ok(goal.is_one_step
-                        || call.f.settings.direction() * (self.time - goal.time) >= 0.0);
+                        || call.f.settings.direction() * (self.cursor.time - goal.time) >= 0.0);
                 }
             } else if next >= 1.0 {
                 self.leave_piece(&call.f);
-                if V::POSSIBLE && self.follows_switches() {
-                    self.follow_switches(call)?;
+                if V::POSSIBLE && self.has_switches() {
+                    self.pass_switches(call)?;
                 }
-                self.time = if next == pause { pause_time } else { self.time };
+                self.cursor.time = if next == pause { pause_time } else { self.cursor.time };
                 return Ok(next == pause);
             } else {
-                if self.time != pause_time {
-                    self.move_to(call, next, pause_time)?;
+                if self.cursor.time != pause_time {
+                    self.steps.read(&mut call.f, next, &mut self.cursor.x)?;
+                    self.cursor.time = pause_time;
                 }
                 return Ok(true);
             }
@@ -73,9 +76,9 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
     }
 
     fn leave_piece<S>(&mut self, f: &Evaluator<X, S>) {
-        copy(&mut self.x, self.integrator.state());
-        self.time = f.clock.time(self.piece.end);
-        let is_last = self.piece.end >= f.clock.length();
+        copy(&mut self.cursor.x, self.steps.integrator.state());
+        self.cursor.time = f.clock.time(self.steps.piece.end);
+        let is_last = self.steps.piece.end >= f.clock.length();
         self.place = if is_last { Place::BetweenSegments } else { Place::BetweenPieces };
     }
 
@@ -85,10 +88,11 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         call: &mut Call<X, S, V>,
         theta: f64,
     ) -> Result<(), Halt<S::Error>> {
-        if let Some(time) = self.recorder.next_time() {
-            self.move_to(call, theta, time)?;
-            self.recorder.skip_time();
-            self.give(call, time);
+        if let Some(time) = self.cursor.recorder.next_time() {
+            self.steps.read(&mut call.f, theta, &mut self.cursor.x)?;
+            self.cursor.time = time;
+            self.cursor.recorder.skip_time();
+            self.cursor.give(call, time);
         }
         Ok(())
     }
@@ -97,13 +101,16 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
     #[inline(never)]
     fn pass_computed<S, V>(&mut self, call: &mut Call<X, S, V>, index: usize) {
         self.place = Place::InsidePiece(index + 1);
-        let Some(computed) = self.integrator.computed(self.piece, index) else { return };
-        copy(&mut self.x, computed.x);
-        self.time = call.f.clock.time(computed.s);
+        let Some(computed) = self.steps.integrator.computed(self.steps.piece, index) else {
+            return;
+        };
+        copy(&mut self.cursor.x, computed.x);
+        self.cursor.time = call.f.clock.time(computed.s);
         // At a late time, a step can be too short to change it. A segment's end is always given.
-        let is_new = !self.recorder.has_point_at(self.time) || computed.s >= call.f.clock.length();
-        if self.recorder.keeps_steps() && is_new {
-            self.give(call, self.time);
+        let is_new = !self.cursor.recorder.has_point_at(self.cursor.time)
+            || computed.s >= call.f.clock.length();
+        if self.cursor.recorder.keeps_steps() && is_new {
+            self.cursor.give(call, self.cursor.time);
         }
     }
 
@@ -113,45 +120,30 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         call: &mut Call<X, S, V>,
     ) -> Result<bool, Halt<S::Error>> {
         let Some(watcher) = &mut self.watcher else { return Ok(false) };
-        let Some(time) = watcher.pass(scene!(self, call), &mut self.recorder)? else {
+        let context = &mut self.steps.event_context(&mut call.f, call.events);
+        let Some(time) = watcher.pass(context, &mut self.cursor.recorder)? else {
             return Ok(false);
         };
-        self.time = time;
-        copy(&mut self.x, watcher.state_before());
+        self.cursor.time = time;
+        copy(&mut self.cursor.x, &watcher.before);
         self.interrupt();
-        self.mark(call, false);
+        self.cursor.mark(call, false);
         let Some(watcher) = &mut self.watcher else { return Ok(true) };
-        let (fired, after) = watcher.fire(scene!(self, call), &mut self.recorder)?;
-        if let Some(follower) = &mut self.follower {
-            follower.report(call.f.stats, self.recorder.nearest_times(call.f.settings.end));
-        }
-        self.is_stopped |= fired == Fired::Stopped;
-        if distance(&self.x, after) > 0.0 {
-            copy(&mut self.x, after);
-            self.mark(call, true);
+        let context = &mut self.steps.event_context(&mut call.f, call.events);
+        let fired = match &mut self.jumps {
+            Some(jumps) => {
+                fire_with_sensitivities(jumps, watcher, context, &mut self.cursor.recorder)?
+            }
+            None => watcher.fire(context, &mut self.cursor.recorder, |context, firing, x| {
+                context.events.event_action(firing.event, time, x, context.f.system);
+                Ok(())
+            })?,
+        };
+        self.cursor.is_stopped |= fired == Fired::Stopped;
+        if distance(&self.cursor.x, &watcher.result) > 0.0 {
+            copy(&mut self.cursor.x, &watcher.result);
+            self.cursor.mark(call, true);
         }
         Ok(true)
-    }
-
-    /// Moves to the share `theta` of the piece, which is at `time`.
-    #[inline(never)]
-    fn move_to<S: System<X>, V>(
-        &mut self,
-        call: &mut Call<X, S, V>,
-        theta: f64,
-        time: f64,
-    ) -> Result<(), Halt<S::Error>> {
-        if theta >= 1.0 {
-            copy(&mut self.x, self.integrator.state());
-        } else {
-            let between =
-                Between::of(&mut self.between, &mut call.f, (&mut self.integrator, self.piece))?;
-            copy(
-                &mut self.x,
-                between.read(&mut call.f, (&mut self.integrator, self.piece), theta)?,
-            );
-        }
-        self.time = time;
-        Ok(())
     }
 }

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 use num_traits::Float;
 
 /// A difference below this share of its terms is what rounding or the tolerance left of 0.
-pub(super) const CANCELLED: f64 = 1e-9;
+pub(crate) const CANCELLED: f64 = 1e-9;
 
 /// How a switch's result depends on its argument.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -27,7 +27,7 @@ pub(crate) struct Switch {
     /// The size of the terms whose difference the argument is.
     pub size: f64,
     /// The argument's derivative, in the direction of the evaluation.
-    pub change: f64,
+    pub tangent: f64,
 }
 
 impl Switch {
@@ -72,9 +72,9 @@ impl Switchboard {
     /// Takes the next switch, whose argument is a − b with the derivative da − db. If it is held
     /// elsewhere, returns the value that takes the place of a.
     pub fn pass(&mut self, kind: SwitchKind, [a, b]: [f64; 2], [da, db]: [f64; 2]) -> Option<f64> {
-        let change =
+        let tangent =
             if (da - db).abs() < CANCELLED * (da.abs() + db.abs()) { 0.0 } else { da - db };
-        let switch = Switch { kind, argument: a - b, size: a.abs() + b.abs(), change };
+        let switch = Switch { kind, argument: a - b, size: a.abs() + b.abs(), tangent };
         let held = self.held.get(self.passed.len()).copied().flatten();
         self.passed.push(switch);
         let held = held.filter(|&held| held != switch.position() && switch.argument.is_finite())?;

@@ -1,9 +1,8 @@
-//! Looks at a system's switches at one time and state.
+//! Probes a system's switches at one time and state.
 
 use alloc::vec::Vec;
 
-use super::switch::{CANCELLED, Switch, SwitchKind};
-use super::system::{Differentiable, Direction, Probe};
+use crate::events::{CANCELLED, Differentiable, Direction, Probe, Switch, SwitchKind};
 
 /// A switch is at its threshold within this many roundings of the time, or of its argument's terms.
 const ROUNDINGS: f64 = 64.0 * f64::EPSILON;
@@ -14,7 +13,7 @@ const NEGLIGIBLE: f64 = 1e-12;
 /// For each switch, the position at which it is held, if any.
 pub(super) type Held = [Option<f64>];
 
-/// The solution's slope under some held switches, and how fast the arguments change along it.
+/// The solution's slope under some held switches, and the rates of their arguments along it.
 #[derive(Debug, Clone)]
 pub(super) struct Motion {
     pub slope: Vec<f64>,
@@ -23,7 +22,7 @@ pub(super) struct Motion {
     pub events: Vec<(f64, f64)>,
 }
 
-/// What a spot keeps from one to the next.
+/// Kept from one point to the next.
 #[derive(Debug, Default)]
 pub(super) struct Buffers {
     /// The states, and the sensitivities.
@@ -34,37 +33,38 @@ pub(super) struct Buffers {
     probe: Probe,
 }
 
-pub(super) struct Spot<'s> {
+/// A time and a state at which switches may turn.
+pub(super) struct SwitchPoint<'s> {
     pub system: &'s mut dyn Differentiable,
     pub buffers: &'s mut Buffers,
     pub t: f64,
     /// The number of states.
-    pub order: usize,
+    pub dimension: usize,
     /// 1 forward in time, and −1 backward.
     pub direction: f64,
     /// The time at which the run started, which its rounding goes by too.
     pub start: f64,
 }
 
-impl Spot<'_> {
+impl SwitchPoint<'_> {
     /// Times closer than this are one.
     pub fn resolution(&self) -> f64 {
         ROUNDINGS * (self.t.abs() + self.start.abs()) + f64::MIN_POSITIVE
     }
 
     pub fn sensitivities(&self) -> core::ops::Range<usize> {
-        0..self.buffers.x.len() / self.order - 1
+        0..self.buffers.x.len() / self.dimension - 1
     }
 
     pub fn block(&mut self, sensitivity: usize) -> &mut [f64] {
-        &mut self.buffers.x[(sensitivity + 1) * self.order..][..self.order]
+        &mut self.buffers.x[(sensitivity + 1) * self.dimension..][..self.dimension]
     }
 
     pub fn probe(&mut self, held: &Held, direction: Direction<'_>) -> &Probe {
         let Buffers { x, evaluations, probe, .. } = self.buffers;
         probe.clear();
         probe.board.held.extend(held);
-        self.system.probe(self.t, &x[..self.order], direction, probe);
+        self.system.probe(self.t, &x[..self.dimension], direction, probe);
         *evaluations += 1;
         probe
     }
@@ -74,14 +74,14 @@ impl Spot<'_> {
     }
 
     /// The derivatives by a sensitivity's parameter, if the states' own are `states`.
-    pub fn changes(&mut self, held: &Held, sensitivity: usize, states: &[f64]) -> &Probe {
+    pub fn tangents(&mut self, held: &Held, sensitivity: usize, states: &[f64]) -> &Probe {
         self.probe(held, Direction { time: 0.0, states, sensitivity: Some(sensitivity) })
     }
 
     /// The same with the sensitivities as they are.
-    pub fn present_changes(&mut self, held: &Held, sensitivity: usize) -> &Probe {
+    pub fn present_tangents(&mut self, held: &Held, sensitivity: usize) -> &Probe {
         let states = self.block(sensitivity).to_vec();
-        self.changes(held, sensitivity, &states)
+        self.tangents(held, sensitivity, &states)
     }
 
     pub fn slope(&mut self, held: &Held) -> Vec<f64> {
@@ -98,14 +98,14 @@ impl Spot<'_> {
 
     /// Whether a switch of a [`Motion`] makes a jump, and is at its threshold.
     pub fn is_at_threshold(&self, switch: &Switch) -> bool {
-        let reach = (switch.change * self.resolution()).abs() + ROUNDINGS * switch.size;
+        let reach = (switch.tangent * self.resolution()).abs() + ROUNDINGS * switch.size;
         switch.kind != SwitchKind::Kink && switch.distance() <= reach && reach.is_finite()
     }
 
     /// The position that such a switch is heading for, or with `toward` = −1 comes from.
     pub fn heading(&self, switch: &Switch, toward: f64) -> Option<f64> {
-        (self.is_at_threshold(switch) && switch.change != 0.0)
-            .then(|| switch.position_beside(toward * self.direction * switch.change))
+        (self.is_at_threshold(switch) && switch.tangent != 0.0)
+            .then(|| switch.position_beside(toward * self.direction * switch.tangent))
     }
 
     /// Every jump's position, if some are held.
@@ -131,7 +131,7 @@ pub(super) fn differ(a: &[f64], b: &[f64]) -> bool {
     a.iter().zip(b).any(|(a, b)| (a - b).abs() > CANCELLED * (a.abs() + b.abs()) + NEGLIGIBLE)
 }
 
-/// The derivative of the time at which a function is 0, from its `change` and its `rate` in time.
-pub(super) fn delay(change: f64, rate: f64) -> f64 {
-    if change == 0.0 { 0.0 } else { -change / rate }
+/// The derivative of the time at which a function is 0, from its `tangent` and its `rate` in time.
+pub(super) fn delay(tangent: f64, rate: f64) -> f64 {
+    if tangent == 0.0 { 0.0 } else { -tangent / rate }
 }

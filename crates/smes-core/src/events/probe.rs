@@ -1,18 +1,17 @@
-//! What a system with sensitivities tells a run about its jumps.
+//! What a system that can differentiate itself tells a run about its switches and events.
 
 use alloc::vec::Vec;
 
 use super::switch::Switchboard;
-use crate::problem::{Blocks, Problem};
 
 /// A direction in which to differentiate.
 #[derive(Debug, Clone, Copy)]
 pub struct Direction<'d> {
-    /// The change of the time.
+    /// The tangent of the time.
     pub time: f64,
-    /// The changes of the states. Those that it lacks are 0.
+    /// The tangents of the states. Those that it lacks are 0.
     pub states: &'d [f64],
-    /// The sensitivity whose parameter changes by 1, if any.
+    /// The sensitivity whose parameter has the tangent 1, if any.
     pub sensitivity: Option<usize>,
 }
 
@@ -52,18 +51,9 @@ pub trait Differentiable {
     fn has_parameters_in_time(&self) -> bool;
 
     /// Runs an event's action on the states and the sensitivities in `x`. The time `t` has these
-    /// `delays`, one for each sensitivity.
+    /// `delays`: its derivatives by the parameters.
     fn act(&mut self, event: usize, t: f64, x: &mut [f64], delays: &[f64]);
 }
 
 /// Shows a system as one with sensitivities.
 pub type Lens<S> = fn(&mut S) -> &mut dyn Differentiable;
-
-/// Declares that a problem's state is followed by its sensitivities to quantities with these `values`.
-pub fn with_blocks<S, V>(
-    mut problem: Problem<Vec<f64>, S, V>,
-    values: impl IntoIterator<Item = f64>,
-) -> Problem<Vec<f64>, S, V> {
-    problem.settings.blocks = Blocks::new(problem.initial.len(), values);
-    problem
-}

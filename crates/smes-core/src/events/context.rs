@@ -1,28 +1,26 @@
-//! The parts of a run that its events look at.
+//! The parts of a run that its events read.
 
 use super::list::EventList;
 use crate::curve::Curve;
 use crate::error::Error;
 use crate::integrator::{Integrator, Piece};
 use crate::problem::{Evaluator, Halt, System};
-use crate::sensitivity::Follower;
 use crate::state::{State, copy, scalar};
 
 /// Components are moved in at most so many groups to see whether a function is clear of zero.
 const GROUPS: usize = 16;
 
 /// The events, and the latest piece of the solution. Places in the piece are shares θ of it.
-pub(crate) struct Scene<'s, 'r, X, S, V, I> {
+pub(crate) struct EventContext<'s, 'r, X, S, V, I> {
     pub f: &'s mut Evaluator<'r, X, S>,
     pub events: &'s mut V,
     pub integrator: &'s mut I,
     pub curve: &'s Curve<X>,
     pub piece: Piece,
-    pub follower: Option<&'s mut Follower>,
 }
 
-impl<X: State, S, V, I> Scene<'_, '_, X, S, V, I> {
-    pub(super) fn time(&self, theta: f64) -> f64 {
+impl<X: State, S, V, I> EventContext<'_, '_, X, S, V, I> {
+    pub fn time(&self, theta: f64) -> f64 {
         self.f.clock.time(self.piece.at(theta))
     }
 
@@ -35,7 +33,7 @@ impl<X: State, S, V, I> Scene<'_, '_, X, S, V, I> {
     }
 }
 
-impl<X: State, S: System<X>, V: EventList<X, S>, I> Scene<'_, '_, X, S, V, I> {
+impl<X: State, S: System<X>, V: EventList<X, S>, I> EventContext<'_, '_, X, S, V, I> {
     /// An event's function at `theta`, on this segment's side of the jumps at its ends.
     pub(super) fn value(&mut self, event: usize, theta: f64, x: &X) -> Result<f64, Halt<S::Error>> {
         self.value_at(event, self.piece.at(theta), x)
@@ -51,7 +49,8 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I> Scene<'_, '_, X, S, V, I> {
     pub(super) fn keeps_sign(
         &mut self,
         event: usize,
-        (theta, sign): (f64, f64),
+        theta: f64,
+        sign: f64,
         x: &mut X,
         noise: &X,
     ) -> bool {

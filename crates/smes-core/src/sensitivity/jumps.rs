@@ -4,11 +4,11 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::flank::{Chord, Flank};
-use super::spot::{Buffers, Held, Motion, Spot, delay, differ};
-use super::switch::{CANCELLED, SwitchKind};
-use super::system::{Differentiable, Probe};
+use super::point::{Buffers, Held, Motion, SwitchPoint, delay, differ};
 use crate::error::Error;
+use crate::events::{CANCELLED, Differentiable, Firing, Probe, SwitchKind};
 use crate::problem::Settings;
+use crate::state::{State, scalar, value};
 use crate::stats::{Notice, Stats};
 
 /// An event whose function is further from zero than it moves in so many resolutions of the time was
@@ -21,7 +21,7 @@ const SHORTENED: f64 = 0.25;
 /// A change in F matters if it moves a state by this share of its tolerance over the longest step.
 const MATTERS: f64 = 0.01;
 
-/// What a call found.
+/// What is still to be added to the report.
 #[derive(Debug, Default)]
 struct Findings {
     notices: Vec<Notice>,
@@ -55,10 +55,13 @@ struct Memory {
     findings: Findings,
 }
 
+/// Its methods work on a copy of the state, between [`load`](Self::load) and [`store`](Self::store), so
+/// that they are compiled only once.
 #[derive(Debug)]
-pub(crate) struct Follower {
-    order: usize,
-    span: (f64, f64),
+pub(crate) struct SensitivityJumps {
+    dimension: usize,
+    start: f64,
+    direction: f64,
     buffers: Buffers,
     memory: Memory,
     has_begun: bool,
@@ -67,11 +70,12 @@ pub(crate) struct Follower {
     pub knows_positions: bool,
 }
 
-impl Follower {
+impl SensitivityJumps {
     pub fn new(settings: &Settings) -> Self {
         Self {
-            order: settings.blocks.dimension,
-            span: (settings.start, settings.direction()),
+            dimension: settings.blocks.dimension,
+            start: settings.start,
+            direction: settings.direction(),
             buffers: Buffers::default(),
             memory: Memory::default(),
             has_begun: false,
@@ -85,18 +89,31 @@ impl Follower {
         !self.memory.positions.is_empty()
     }
 
-    /// The states and the sensitivities that the calls work on.
-    pub fn state(&mut self) -> &mut Vec<f64> {
-        &mut self.buffers.x
+    pub fn load<X: State>(&mut self, x: &X) -> &mut Self {
+        self.buffers.x.clear();
+        self.buffers.x.extend(x.components().iter().map(|&x| value(x)));
+        self
+    }
+
+    pub fn store<X: State>(&self, x: &mut X) {
+        x.components_mut().iter_mut().zip(&self.buffers.x).for_each(|(x, &new)| *x = scalar(new));
+    }
+
+    /// Whether the copy now differs from `x`.
+    pub fn has_changed<X: State>(&self, x: &X) -> bool {
+        x.components().iter().zip(&self.buffers.x).any(|(&x, &new)| value(x) != new)
     }
 
     fn at<'s>(
         &'s mut self,
         system: &'s mut dyn Differentiable,
         t: f64,
-    ) -> (Spot<'s>, &'s mut Memory) {
-        let Self { order, span: (start, direction), .. } = *self;
-        (Spot { system, buffers: &mut self.buffers, t, order, direction, start }, &mut self.memory)
+    ) -> (SwitchPoint<'s>, &'s mut Memory) {
+        let Self { dimension, start, direction, .. } = *self;
+        (
+            SwitchPoint { system, buffers: &mut self.buffers, t, dimension, direction, start },
+            &mut self.memory,
+        )
     }
 
     /// Adds to the report what the calls so far found. `points` are the nearest times of the output.
@@ -113,7 +130,7 @@ impl Follower {
 
     /// Finds where the switches stand. `fires` tells whether an event does so if its function leaves
     /// a side.
-    pub fn settle(
+    pub fn find_positions(
         &mut self,
         system: &mut dyn Differentiable,
         t: f64,
@@ -122,18 +139,18 @@ impl Follower {
         let is_start = !core::mem::replace(&mut self.has_begun, true);
         self.knows_positions = true;
         self.buffers.correction.clear();
-        let (spot, memory) = &mut self.at(system, t);
+        let (point, memory) = &mut self.at(system, t);
         if is_start {
             // A jump at the very start is part of the run if it moves one way, and not if the other.
-            let mut trial = Memory { positions: spot.positions_beside(-1.0), ..Memory::default() };
-            let (x, rates) = (spot.buffers.x.clone(), spot.motion(&[]).events);
-            trial.time_events(spot);
-            trial.pass_switches(spot);
-            spot.buffers.x = x;
+            let mut trial = Memory { positions: point.positions_beside(-1.0), ..Memory::default() };
+            let (x, rates) = (point.buffers.x.clone(), point.motion(&[]).events);
+            trial.time_events(point);
+            trial.pass_switches(point);
+            point.buffers.x = x;
             let is_on_edge =
                 |(event, (&(value, rate), timing)): (usize, (&(f64, f64), &Timing))| {
                     let moves = timing.delays.iter().any(|&delay| delay != 0.0);
-                    value == 0.0 && moves && fires(event, -rate * spot.direction)
+                    value == 0.0 && moves && fires(event, -rate * point.direction)
                 };
             if trial.findings.jump.is_some()
                 || rates.iter().zip(&trial.timings).enumerate().any(is_on_edge)
@@ -141,7 +158,7 @@ impl Follower {
                 memory.findings.notices.push(Notice::OneSided { time: t });
             }
         }
-        memory.positions = spot.positions_beside(1.0);
+        memory.positions = point.positions_beside(1.0);
     }
 
     /// Takes the length of a step, and tells whether it may have passed over a flank of F.
@@ -154,30 +171,32 @@ impl Follower {
     /// `times`.
     pub fn passed_flank(
         &mut self,
-        (system, settings): (&mut dyn Differentiable, &Settings),
+        system: &mut dyn Differentiable,
+        settings: &Settings,
         times: (f64, f64),
         [start, end]: [impl Iterator<Item = f64>; 2],
     ) -> Option<f64> {
-        let start: Vec<_> = start.take(self.order).collect();
+        let start: Vec<_> = start.take(self.dimension).collect();
         let change: Vec<_> = end.zip(&start).map(|(end, start)| end - start).collect();
         let longest = self.longest_step;
         let matters = |index: usize, change: f64| {
             change * longest > MATTERS * (settings.atol.common + settings.rtol * start[index].abs())
         };
-        let (spot, memory) = &mut self.at(system, times.1);
+        let (point, memory) = &mut self.at(system, times.1);
         let chord = Chord { times, start: &start, change: &change, held: &memory.positions };
-        match chord.flank(spot, matters)? {
+        match chord.flank(point, matters)? {
             Flank::Steep(time) => return Some(time),
             Flank::Jump => memory.findings.notices.push(Notice::JumpNotLocated { time: times.1 }),
         }
         None
     }
 
-    /// Looks at the end of a step. Switches on t turn only where that `ends_segment`.
+    /// Applies the switches that have turned by the end of a step. Those on t turn only where it
+    /// `ends_segment`.
     pub fn after_step(&mut self, system: &mut dyn Differentiable, t: f64, ends_segment: bool) {
         self.buffers.correction.clear();
-        let (spot, memory) = &mut self.at(system, t);
-        let passed = &spot.values(&[]).board.passed;
+        let (point, memory) = &mut self.at(system, t);
+        let passed = &point.values(&[]).board.passed;
         let has_tie = passed.iter().any(|switch| switch.distance() == 0.0);
         let has_turned = passed.len() != memory.positions.len()
             || passed.iter().zip(&memory.positions).any(|(switch, &position)| {
@@ -186,9 +205,9 @@ impl Follower {
                     && switch.argument.is_finite()
             });
         if has_turned || ends_segment {
-            memory.pass_switches(spot);
+            memory.pass_switches(point);
         }
-        if has_tie && memory.has_lasting_tie(spot) {
+        if has_tie && memory.has_lasting_tie(point) {
             memory.findings.notices.push(Notice::OneSided { time: t });
         }
     }
@@ -198,57 +217,57 @@ impl Follower {
     pub fn arrive(
         &mut self,
         system: &mut dyn Differentiable,
-        (t, acts): (f64, bool),
+        t: f64,
+        acts: bool,
         curve: &mut dyn Iterator<Item = (f64, f64)>,
     ) {
         self.buffers.correction.clear();
-        let (spot, memory) = &mut self.at(system, t);
+        let (point, memory) = &mut self.at(system, t);
         // A fast state that is off by δ has an F that is off by δ/ε. The curve does not follow that.
-        let slopes = spot.slope(&memory.positions).into_iter().zip(curve);
+        let slopes = point.slope(&memory.positions).into_iter().zip(curve);
         let correction = |(of_f, (of_curve, error)): (f64, (f64, f64))| {
             if (of_curve - of_f).abs() > error { of_curve - of_f } else { 0.0 }
         };
-        spot.buffers.correction.extend(slopes.map(correction));
+        point.buffers.correction.extend(slopes.map(correction));
         if acts {
-            memory.time_events(spot);
+            memory.time_events(point);
         }
-        memory.pass_switches(spot);
+        memory.pass_switches(point);
     }
 
-    /// Runs an event's action. One that `is_set_off` by another's jump moves with that.
+    /// Runs an event's action. If another's jump has set it off, its time moves with that of the other.
     pub fn act(
         &mut self,
         system: &mut dyn Differentiable,
-        t: f64,
-        (event, is_set_off): (usize, bool),
+        Firing { event, time: t, is_set_off }: Firing,
     ) -> Result<(), Error> {
-        let (spot, memory) = &mut self.at(system, t);
+        let (point, memory) = &mut self.at(system, t);
         let timing =
             memory.timings.get(event).ok_or(Error::ActionNotDifferentiable { time: t, event })?;
-        let cause = memory.latest_at(spot).filter(|_| is_set_off || !timing.is_at_zero);
+        let cause = memory.latest_at(point).filter(|_| is_set_off || !timing.is_at_zero);
         let delays = cause.map_or(&timing.delays, |jump| &jump.delays).clone();
         if !delays.iter().all(|delay| delay.is_finite()) {
             return Err(Error::NoDerivative { time: t, event });
         }
-        let before = spot.buffers.x.clone();
-        shift(spot, &memory.positions, &delays, 1.0);
-        spot.system.act(event, t, &mut spot.buffers.x, &delays);
-        memory.positions = spot.positions_beside(1.0);
-        shift(spot, &memory.positions, &delays, -1.0);
+        let before = point.buffers.x.clone();
+        shift(point, &memory.positions, &delays, 1.0);
+        point.system.act(event, t, &mut point.buffers.x, &delays);
+        memory.positions = point.positions_beside(1.0);
+        shift(point, &memory.positions, &delays, -1.0);
         let moves = delays.iter().any(|&delay| delay != 0.0);
-        if moves && differ(&before, &spot.buffers.x) {
-            memory.findings.jump = Some((t, spot.resolution()));
+        if moves && differ(&before, &point.buffers.x) {
+            memory.findings.jump = Some((t, point.resolution()));
         }
-        memory.remember(spot, Jump { time: t, delays, has_effect: true });
+        memory.remember(point, Jump { time: t, delays, has_effect: true });
         Ok(())
     }
 }
 
 /// Adds `sign` · F τ′ to each sensitivity: from a derivative at a fixed time to one at the jump's.
-fn shift(spot: &mut Spot<'_>, held: &Held, delays: &[f64], sign: f64) {
-    let slope = spot.slope(held);
+fn shift(point: &mut SwitchPoint<'_>, held: &Held, delays: &[f64], sign: f64) {
+    let slope = point.slope(held);
     for (sensitivity, &delay) in delays.iter().enumerate().filter(|(_, delay)| **delay != 0.0) {
-        spot.block(sensitivity).iter_mut().zip(&slope).for_each(|(s, f)| *s += sign * f * delay);
+        point.block(sensitivity).iter_mut().zip(&slope).for_each(|(s, f)| *s += sign * f * delay);
     }
 }
 
@@ -266,16 +285,17 @@ impl Turn {
     /// order of the turns. Returns it, with the delay of each group that turned together.
     fn cross(
         mut self,
-        spot: &mut Spot<'_>,
-        (sensitivity, sign): (usize, f64),
+        point: &mut SwitchPoint<'_>,
+        sensitivity: usize,
+        sign: f64,
         last_slope: &[f64],
     ) -> (Vec<f64>, Vec<f64>) {
-        let (mut s, mut delays) = (spot.block(sensitivity).to_vec(), Vec::new());
+        let (mut s, mut delays) = (point.block(sensitivity).to_vec(), Vec::new());
         while !self.pending.is_empty() {
-            let changes = &spot.changes(&self.held, sensitivity, &s).board.passed;
+            let tangents = &point.tangents(&self.held, sensitivity, &s).board.passed;
             let delay_of = |index: usize| {
-                let switches = changes.get(index).zip(self.motion.switches.get(index));
-                let delay = switches.map(|(own, moving)| delay(own.change, moving.change));
+                let switches = tangents.get(index).zip(self.motion.switches.get(index));
+                let delay = switches.map(|(own, moving)| delay(own.tangent, moving.tangent));
                 delay.filter(|delay| delay.is_finite()).unwrap_or(0.0)
             };
             let all = self.pending.iter().map(|&(index, _)| sign * delay_of(index));
@@ -290,7 +310,7 @@ impl Turn {
             if self.pending.is_empty() {
                 self.motion.slope = last_slope.to_vec();
             } else {
-                self.motion = spot.motion(&self.held);
+                self.motion = point.motion(&self.held);
             }
             let jumps = before.iter().zip(&self.motion.slope).filter(|_| first != 0.0);
             s.iter_mut().zip(jumps).for_each(|(s, (before, after))| *s += (before - after) * first);
@@ -301,44 +321,45 @@ impl Turn {
 }
 
 impl Memory {
-    fn latest_at(&self, spot: &Spot<'_>) -> Option<&Jump> {
-        self.latest.as_ref().filter(|jump| (jump.time - spot.t).abs() <= spot.resolution())
+    fn latest_at(&self, point: &SwitchPoint<'_>) -> Option<&Jump> {
+        self.latest.as_ref().filter(|jump| (jump.time - point.t).abs() <= point.resolution())
     }
 
     /// Two jumps at one time that move differently change their order with the parameter.
-    fn remember(&mut self, spot: &Spot<'_>, jump: Jump) {
-        let other = self.latest_at(spot).filter(|other| other.has_effect && jump.has_effect);
+    fn remember(&mut self, point: &SwitchPoint<'_>, jump: Jump) {
+        let other = self.latest_at(point).filter(|other| other.has_effect && jump.has_effect);
         if other.is_some_and(|other| differ(&other.delays, &jump.delays)) {
-            self.findings.notices.push(Notice::OneSided { time: spot.t });
+            self.findings.notices.push(Notice::OneSided { time: point.t });
         }
         self.latest = Some(jump);
     }
 
     /// Works out the delays that the events have, if they fire here.
-    fn time_events(&mut self, spot: &mut Spot<'_>) {
-        let (rates, reach) = (spot.motion(&self.positions).events, CARRIED * spot.resolution());
+    fn time_events(&mut self, point: &mut SwitchPoint<'_>) {
+        let (rates, reach) = (point.motion(&self.positions).events, CARRIED * point.resolution());
         let timing = |&(value, rate): &(f64, f64)| Timing {
             delays: Vec::new(),
             is_at_zero: value.abs() < (rate * reach).abs(),
         };
         self.timings = rates.iter().map(timing).collect();
-        for sensitivity in spot.sensitivities() {
-            let changes = &spot.present_changes(&self.positions, sensitivity).events;
-            for (timing, (own, moving)) in self.timings.iter_mut().zip(changes.iter().zip(&rates)) {
+        for sensitivity in point.sensitivities() {
+            let tangents = &point.present_tangents(&self.positions, sensitivity).events;
+            for (timing, (own, moving)) in self.timings.iter_mut().zip(tangents.iter().zip(&rates))
+            {
                 timing.delays.push(delay(own.1, moving.1));
             }
         }
     }
 
     /// Applies the jumps of the switches that have turned.
-    fn pass_switches(&mut self, spot: &mut Spot<'_>) {
-        let motion = spot.motion(&self.positions);
+    fn pass_switches(&mut self, point: &mut SwitchPoint<'_>) {
+        let motion = point.motion(&self.positions);
         if motion.switches.len() != self.positions.len() {
             // With other switches in F than before, there is no telling which of them turned.
-            self.positions = spot.positions_beside(1.0);
+            self.positions = point.positions_beside(1.0);
             let jumps = self.positions.iter().enumerate().filter(|(_, at)| at.is_some());
-            if any_moves(spot, &[], &jumps.map(|(index, _)| index).collect::<Vec<_>>()) {
-                self.findings.notices.push(Notice::JumpNotLocated { time: spot.t });
+            if any_moves(point, &[], &jumps.map(|(index, _)| index).collect::<Vec<_>>()) {
+                self.findings.notices.push(Notice::JumpNotLocated { time: point.t });
             }
             return;
         }
@@ -347,8 +368,8 @@ impl Memory {
         for (index, switch) in turn.motion.switches.iter().enumerate() {
             let Some(old) = self.positions[index] else { continue };
             let has_rested_on_threshold = switch.kind == SwitchKind::Step && old == 0.0;
-            let new = if spot.is_at_threshold(switch) {
-                spot.heading(switch, 1.0).unwrap_or(old)
+            let new = if point.is_at_threshold(switch) {
+                point.heading(switch, 1.0).unwrap_or(old)
             } else if switch.position() != old
                 && switch.argument.is_finite()
                 && !has_rested_on_threshold
@@ -364,70 +385,70 @@ impl Memory {
         let mut held = turn.held.clone();
         turn.pending.iter().for_each(|&(index, position)| held[index] = Some(position));
         if !turn.pending.is_empty() {
-            let slope = spot.slope(&held);
+            let slope = point.slope(&held);
             let has_effect = differ(&turn.motion.slope, &slope);
-            if has_effect && any_moves(spot, &turn.held, &late) {
-                self.findings.notices.push(Notice::JumpNotLocated { time: spot.t });
+            if has_effect && any_moves(point, &turn.held, &late) {
+                self.findings.notices.push(Notice::JumpNotLocated { time: point.t });
             }
-            let delays = spot.sensitivities().map(|index| self.cross(spot, &turn, index, &slope));
-            let jump = Jump { delays: delays.collect(), time: spot.t, has_effect };
-            self.remember(spot, jump);
+            let delays = point.sensitivities().map(|index| self.cross(point, &turn, index, &slope));
+            let jump = Jump { delays: delays.collect(), time: point.t, has_effect };
+            self.remember(point, jump);
         }
-        self.positions = spot.positions(&held);
+        self.positions = point.positions(&held);
     }
 
     /// Takes one sensitivity across a turn that leads to `slope`, and returns its delay.
     fn cross(
         &mut self,
-        spot: &mut Spot<'_>,
+        point: &mut SwitchPoint<'_>,
         turn: &Turn,
         sensitivity: usize,
         slope: &[f64],
     ) -> f64 {
-        let (s, delays) = turn.clone().cross(spot, (sensitivity, 1.0), slope);
-        if delays.len() > 1 && differ(&s, &turn.clone().cross(spot, (sensitivity, -1.0), slope).0) {
-            self.findings.notices.push(Notice::OneSided { time: spot.t });
+        let (s, delays) = turn.clone().cross(point, sensitivity, 1.0, slope);
+        if delays.len() > 1 && differ(&s, &turn.clone().cross(point, sensitivity, -1.0, slope).0) {
+            self.findings.notices.push(Notice::OneSided { time: point.t });
         }
-        if differ(&s, spot.block(sensitivity)) {
-            self.findings.jump = Some((spot.t, spot.resolution()));
+        if differ(&s, point.block(sensitivity)) {
+            self.findings.jump = Some((point.t, point.resolution()));
         }
-        spot.block(sensitivity).copy_from_slice(&s);
+        point.block(sensitivity).copy_from_slice(&s);
         delays[0]
     }
 
     /// Whether a switch rests exactly on its threshold, from where a parameter can move it to two sides
     /// that differ.
-    fn has_lasting_tie(&self, spot: &mut Spot<'_>) -> bool {
-        let switches = spot.motion(&[]).switches;
+    fn has_lasting_tie(&self, point: &mut SwitchPoint<'_>) -> bool {
+        let switches = point.motion(&[]).switches;
         let ties = switches.iter().enumerate().filter(|&(index, switch)| {
             let has_crossed =
                 switch.kind == SwitchKind::Step && self.positions.get(index) != Some(&Some(0.0));
-            switch.distance() == 0.0 && switch.change == 0.0 && !has_crossed
+            switch.distance() == 0.0 && switch.tangent == 0.0 && !has_crossed
         });
         let ties: Vec<_> = ties.collect();
         let flat =
             |probe: &Probe| probe.slopes.iter().flat_map(|&(f, df)| [f, df]).collect::<Vec<_>>();
-        spot.sensitivities().filter(|_| !ties.is_empty()).any(|sensitivity| {
-            let probe = spot.present_changes(&[], sensitivity);
+        point.sensitivities().filter(|_| !ties.is_empty()).any(|sensitivity| {
+            let probe = point.present_tangents(&[], sensitivity);
             let (here, mut rising) = (flat(probe), vec![None; switches.len()]);
             let mut falling = rising.clone();
             for &(index, switch) in &ties {
-                let change = probe.board.passed.get(index).map_or(0.0, |switch| switch.change);
-                rising[index] = (change != 0.0).then(|| switch.position_beside(change));
-                falling[index] = (change != 0.0).then(|| switch.position_beside(-change));
+                let tangent = probe.board.passed.get(index).map_or(0.0, |switch| switch.tangent);
+                rising[index] = (tangent != 0.0).then(|| switch.position_beside(tangent));
+                falling[index] = (tangent != 0.0).then(|| switch.position_beside(-tangent));
             }
             rising != falling
                 && [rising, falling]
                     .iter()
-                    .any(|held| differ(&here, &flat(spot.present_changes(held, sensitivity))))
+                    .any(|held| differ(&here, &flat(point.present_tangents(held, sensitivity))))
         })
     }
 }
 
 /// Whether any parameter moves the argument of one of these `switches`.
-fn any_moves(spot: &mut Spot<'_>, held: &Held, switches: &[usize]) -> bool {
-    spot.sensitivities().filter(|_| !switches.is_empty()).any(|sensitivity| {
-        let passed = &spot.present_changes(held, sensitivity).board.passed;
-        switches.iter().any(|&index| passed.get(index).is_some_and(|switch| switch.change != 0.0))
+fn any_moves(point: &mut SwitchPoint<'_>, held: &Held, switches: &[usize]) -> bool {
+    point.sensitivities().filter(|_| !switches.is_empty()).any(|sensitivity| {
+        let passed = &point.present_tangents(held, sensitivity).board.passed;
+        switches.iter().any(|&index| passed.get(index).is_some_and(|switch| switch.tangent != 0.0))
     })
 }
