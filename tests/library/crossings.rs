@@ -5,6 +5,7 @@ use std::f64::consts::{PI, TAU};
 use approx::assert_abs_diff_eq;
 use proptest::prelude::*;
 use smes::Crossing::{Either, Falling, Rising};
+use smes::SchemeKind;
 use smes::model::Model;
 
 use crate::support::*;
@@ -132,4 +133,57 @@ fn a_fast_states_slope_fires_on_time_or_leaves_a_notice() {
             }
         }
     }
+}
+
+fn failure_of(text: &str) -> smes::Error {
+    cause(&Model::parse(text).unwrap().problem().max_evaluations(100_000).solve().unwrap_err())
+}
+
+#[test]
+fn two_forms_of_one_condition_fire_together() {
+    // 1.1 t + sin t reaches 22.9 at t = 20, which is 32 times 0.7 and a bit.
+    let text =
+        "x'=cos(t)+1.1\nn'=0\nglobal 1 x-0.7 {x=0}\nglobal 1 exp(x)-exp(0.7) {n=n+1}\n@ total=20";
+    assert_eq!(end_of(text, "n"), 32.0);
+}
+
+#[test]
+fn an_action_that_puts_the_state_on_its_threshold_but_for_rounding_fires_once() {
+    assert_eq!(end_of("x'=1\nn'=0\nglobal 1 x-0.3 {x=0.7-0.4;n=n+1}\n@ total=4", "n"), 1.0);
+}
+
+#[test]
+fn an_event_that_a_jump_fires_acts_before_the_next_step() {
+    // The first action leaves the domain of the root, and the second mends that. Then √x = 1 − (t − 1)/20.
+    let text = "x'=-sqrt(x)/10\nglobal 1 t-1 {x=x-2}\nglobal -1 x {x=1}\ninit x=1\n@ total=2";
+    assert_abs_diff_eq!(end_of(text, "x"), 0.95 * 0.95, epsilon = 1e-6);
+}
+
+#[test]
+fn jumps_that_fire_each_other_or_push_back_by_a_hair_pile_up() {
+    for events in
+        ["global 1 x-1 {x=5}\nglobal 1 x-2 {x=0}\nglobal -1 x-0.5 {x=5}", "global 1 x-1 {x=x-1e-9}"]
+    {
+        let error = failure_of(&format!("x'=1\n{events}\n@ total=2"));
+        let is_at_one = |time: f64| (time - 1.0).abs() < 1e-6;
+        assert!(
+            matches!(error, smes::Error::EventsPileUp { time, .. } if is_at_one(time)),
+            "{error}"
+        );
+    }
+}
+
+#[test]
+fn fixed_steps_count_no_crossing_that_their_own_errors_make() {
+    // x + y is 1 but for rounding.
+    let problem = small([0.3, 0.7], 30.0, |t, _| [t.cos(), -t.cos() * 3.0 / 3.0]);
+    let mut problem = problem.record_when(Rising, |_, x| x[0] + x[1] - 1.0);
+    let solution = problem.solve_with(scheme(SchemeKind::Plain, "rk4", 0.1, 0.0, 0)).unwrap();
+    assert_eq!(solution.events().len(), 0);
+
+    // z follows sin² t, which rises through 0.5 ten times. Each restart begins with a step's offset in z.
+    let problem = small([0.0; 2], 30.0, |t, [x, z]| [t.cos(), (x * x - z) / 1e-6]);
+    let mut problem = problem.change_when(Rising, |_, x| x[1] - 0.5, |_, _| ());
+    let euler = scheme(SchemeKind::Stabilized, "euler", 0.1, 1e-5, 3);
+    assert_eq!(problem.solve_with(euler).unwrap().events().len(), 10);
 }

@@ -4,6 +4,7 @@ mod analysis;
 mod automatic;
 mod between_steps;
 mod crossings;
+mod default_atol;
 mod ensembles;
 mod events;
 mod extreme_numbers;

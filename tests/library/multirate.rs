@@ -174,3 +174,13 @@ fn chosen_targets_keep_a_weak_contraction_with_large_coefficients() {
         }
     }
 }
+
+#[test]
+fn chosen_targets_return_to_a_fast_mode_that_slower_steps_stir() {
+    // On a linear system, one step at each of these exact rates would do.
+    let rates = [-1e4, -1e8].map(|rate| [Target::from(rate); 2]);
+    let scheme = Multirate::for_segments(Rk4, 0.1, &rates, 1e-3).unwrap();
+    let solution = model("three_scale", "").solve_with(scheme).unwrap();
+    let (_, exact) = exact_solution("three_scale", "");
+    assert!(error(solution.end_state(), &exact[exact.len() - 3..]) < 1e-4);
+}

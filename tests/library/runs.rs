@@ -262,3 +262,12 @@ fn an_atol_for_one_state_holds_whatever_is_set_for_all() {
         assert_abs_diff_eq!(end / 1e-9, 20_f64.sin(), epsilon = 1e-4);
     }
 }
+
+#[test]
+fn a_period_that_meets_the_end_but_for_rounding_gives_one_row_there() {
+    for (period, end) in [(0.7, 2.1), (0.3, 0.9)] {
+        let solution =
+            small([0.0], end, |_, _| [1.0]).output(Output::Every(period)).solve().unwrap();
+        assert_eq!(solution.times(), [0.0, period, 2.0 * period, end]);
+    }
+}

@@ -237,3 +237,28 @@ fn a_scheme_prints_the_parameters_that_it_has() {
     assert_eq!(Plain::<Heun>::new(0.5).unwrap().to_string(), "Plain<Heun>, Δ = 0.5");
     assert!(format!("{:?}", Stepper::new(projective, &0.0)).contains("small_steps: 2"));
 }
+
+#[test]
+fn the_foot_of_a_pulse_and_a_brief_spell_of_instability_raise_no_guard() {
+    let rk4 = || scheme(SchemeKind::Plain, "rk4", 0.1, 0.0, 0);
+    // From 0 the foot grows a thousandfold in each step, and from 1 it is lost in rounding.
+    for (start, width) in [(0.0, 0.2), (1.0, 0.5)] {
+        let mut pulse = small([start], 10.0, move |t, _| [(-((t - 5.0) / width).powi(2)).exp()]);
+        let exact = start + width * std::f64::consts::PI.sqrt();
+        assert_abs_diff_eq!(pulse.solve_with(rk4()).unwrap().end_state()[0], exact, epsilon = 1e-9);
+    }
+    // The rate passes RK4's limit of 27.9 for five steps at a time. x lags cos t by at most 1/21.
+    let mut lag = small([1.001], 10.0, |t, [x]| [(25.0 + 4.0 * (3.0 * t).sin()) * (t.cos() - x)]);
+    assert_abs_diff_eq!(
+        lag.solve_with(rk4()).unwrap().end_state()[0],
+        10_f64.cos(),
+        epsilon = 0.05
+    );
+}
+
+#[test]
+fn a_long_damping_phase_takes_little_memory() {
+    let [mut problem, _] = decay(1.0);
+    let long = scheme(SchemeKind::Projective, "euler", 1.0, 1e-13, 1 << 40);
+    assert!(problem.start_with(long).is_ok());
+}

@@ -193,3 +193,96 @@ fn a_pulse_of_height_zero_still_has_a_derivative() {
     let mean: f64 = (1..=20).map(|k| 1.0 - 0.5 / f64::from(k)).product();
     assert!((train.end_state()[1] / (50.0 * mean) - 1.0).abs() < 1e-3);
 }
+
+/// The derivative of the last state by `a` at the end, and the run's notices.
+fn last_by_a(text: &str, end: f64) -> (f64, Vec<Notice>) {
+    let solution = parsed(text, "a", end).max_evaluations(200_000).solve().unwrap();
+    (*solution.end_state().last().unwrap(), solution.stats().notices().to_vec())
+}
+
+#[test]
+fn a_jump_at_the_start_or_two_actions_at_one_time_have_one_sided_derivatives() {
+    for text in
+        ["par a=0\nx'=heav(t-a)", "par a=1\ny'=0\nglobal 1 t-a {y=y+1}\nglobal 1 t-1 {y=2*y}"]
+    {
+        assert!(matches!(last_by_a(text, 2.0).1[..], [Notice::OneSided { .. }]), "{text}");
+    }
+}
+
+#[test]
+fn an_event_moves_with_the_switch_or_the_slow_motion_that_fires_it() {
+    // z is the time since the event. That is a in the first model, and asin √a in the second.
+    for (condition, exact) in [
+        ("par a=1.3\nx'=1\nglobal 1 heav(x-a)-0.5+0.1*x {u=1}", -1.0),
+        ("par a=0.3\nx'=cos(t)\ny'=(x^2-y)/1e-7\nglobal 1 y-a {u=1}", -0.5 / 0.21_f64.sqrt()),
+    ] {
+        let (found, _) = last_by_a(&format!("{condition}\nu'=0\nz'=u"), 1.5);
+        assert!((found - exact).abs() < 1e-3, "{condition}: {found}");
+    }
+}
+
+#[test]
+fn rounding_is_no_cause_for_a_notice() {
+    // z = (π − 2 asin a)/3
+    let (found, notices) = last_by_a("par a=0.7\nx'=1\nz'=heav(sin(3*x)-a)", 2.0);
+    assert!(
+        (found + 2.0 / 3.0 / 0.51_f64.sqrt()).abs() < 1e-6 && notices.is_empty(),
+        "{notices:?}"
+    );
+    // A fast state's rounding, over ε, is no jump of F.
+    assert_eq!(last_by_a("par a=1\nx'=v\nv'=((a-x^2)*v-x)/1e-10\ninit x=2", 2.0).1, []);
+    // A ramp has no jump, so a point at its foot lies on none.
+    let ramp = parsed("par a=1\nx'=1\nz'=heav(x-a)*(x-a)", "a", 2.0);
+    assert_eq!(ramp.output(Output::At(vec![1.0])).solve().unwrap().stats().notices(), []);
+}
+
+#[test]
+fn a_switch_that_turns_unseen_gives_a_notice() {
+    // The state slides along the switch, whose turns are soon no longer located.
+    let run = parsed("par a=1\nx'=1-2*heav(x-a)", "a", 1.01).solve();
+    let solution = run.unwrap_or_else(|failure| failure.into_parts().1);
+    let notices = solution.stats().notices();
+    assert!(notices.iter().any(|notice| matches!(notice, Notice::JumpNotLocated { .. })));
+}
+
+/// In the limit of a relaxation oscillation, x is √a times a function of t/a. So by a, its derivative
+/// is x/2 − tx′ at a = 1.
+#[test]
+fn they_are_right_again_after_the_spikes_of_a_relaxation_oscillation() {
+    for event in ["", "global -1 x {n=n+1}"] {
+        let text = format!("par a=1,n=0\nx'=v\nv'=((a-x^2)*v-x)/1e-8\nx(0)=2\n{event}");
+        let solution = parsed(&text, "a,x", 2.0).solve().unwrap();
+        let &[x, v, by_a, _, by_start, _] = &solution.end_state()[..] else { unreachable!() };
+        // The start stays at 2, where the scaling would move it by 1.
+        assert!((by_a + by_start - (x / 2.0 - 2.0 * v)).abs() < 2e-3, "{text}: {by_a}");
+        assert_eq!(solution.stats().notices(), [], "{text}");
+    }
+}
+
+#[test]
+fn rounding_in_a_sensitivity_neither_stalls_the_run_nor_lingers() {
+    // y = sin x − ε (sin x)′ + …, with x = 1 + sin t. Rounding leaves about 1e-14/ε open.
+    let text = "par a=1e-12\nx'=cos(t)\ny'=(sin(x)-y)/a\ninit x=1";
+    let solution = parsed(text, "a", 20.0).rtol(1e-9).atol(1e-9).max_evaluations(100_000).solve();
+    let exact = -(1.0 + 20_f64.sin()).cos() * 20_f64.cos();
+    assert!((solution.unwrap().end_state()[3] - exact).abs() < 1e-2);
+
+    // Each of the 13 passages of sin t through a makes the sensitivity jump by −2/|cos t|.
+    let (found, _) = last_by_a("par a=0.3\nx'=cos(t)\nz'=tanh((x-a)/1e-9)-z", 40.0);
+    let time = |k: i32| f64::from(k) * std::f64::consts::PI + (-1_f64).powi(k) * 0.3_f64.asin();
+    let exact: f64 = (0..13).map(|k| -2.0 / 0.91_f64.sqrt() * (time(k) - 40.0).exp()).sum();
+    assert!((found - exact).abs() < 6e-5, "{found}");
+}
+
+#[test]
+fn they_cost_little_beyond_their_steps() {
+    let evaluations = |mut problem: ModelProblem| problem.solve().unwrap().stats().evaluations();
+    // Flanks are not searched for in every step.
+    assert!(evaluations(parsed("par a=1\nx'=v\nv'=-a*sin(x)\ninit x=3", "a", 100.0)) < 3600);
+    // A late dose is not taken for a spike.
+    let dose = "par a=1e4\nx'=-1000*x\ny'=x\nglobal 1 t-a {x=x+1}";
+    assert!(evaluations(parsed(dose, "a", 10_000.002)) < 200);
+    // No error is asked to be below rounding.
+    let spikes = parsed("par a=1\nx'=v\nv'=((a-x^2)*v-x)/1e-8\ninit x=2", "a", 2.0);
+    assert!(evaluations(spikes.rtol(1e-10).atol(1e-10)) < 115_000);
+}

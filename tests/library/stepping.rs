@@ -383,3 +383,14 @@ fn an_interpolant_is_rebuilt_from_its_pieces() {
     let rebuilt = smes_core::interpolant_from_pieces(vec![0.0], step.span(), pieces).unwrap();
     assert_eq!(rebuilt.at(middle), step.at(middle));
 }
+
+#[test]
+fn a_time_that_misses_a_fixed_steps_end_by_rounding_means_that_end() {
+    let [_, mut problem] = decay(1.0);
+    let mut run = problem.start_with(fixed(0.1)).unwrap();
+    (0..3).for_each(|_| run.step().unwrap());
+    let (time, stepped) = (run.time(), run.state().clone());
+    let mut run = problem.start_with(fixed(0.1)).unwrap();
+    run.advance_to(0.3).unwrap();
+    assert!(time != 0.3 && *run.state() == stepped);
+}

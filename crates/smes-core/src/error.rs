@@ -242,20 +242,13 @@ pub fn with_names<C: Display, E: Display>(
 /// assert_eq!(format!("{} {}", smes_core::exact(0.25), smes_core::exact(1e-9)), "0.25 1e-9");
 /// ```
 pub fn exact(number: f64) -> impl Display {
-    Exact(number)
-}
-
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Exact(pub f64);
-
-impl Display for Exact {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        if self.0 == 0.0 || (1e-4..1e15).contains(&self.0.abs()) {
-            Display::fmt(&self.0, f)
+    fmt::from_fn(move |f| {
+        if number == 0.0 || (1e-4..1e15).contains(&number.abs()) {
+            Display::fmt(&number, f)
         } else {
-            fmt::LowerExp::fmt(&self.0, f)
+            fmt::LowerExp::fmt(&number, f)
         }
-    }
+    })
 }
 
 impl Display for Error {
@@ -270,108 +263,108 @@ impl Error {
     fn describe(&self, subject: &dyn Display, f: &mut Formatter<'_>) -> fmt::Result {
         match *self {
             Self::Setting { name, value, remedy } => {
-                write!(f, "{name} is {}; {remedy}", Exact(value))
+                write!(f, "{name} is {}; {remedy}", exact(value))
             }
             Self::Tableau(ref error) => Display::fmt(error, f),
             Self::InitialState { value, .. } => write!(
                 f,
                 "{subject} of the initial state is {}; give a finite number, \
                  and none below 0 where it is declared non-negative",
-                Exact(value)
+                exact(value)
             ),
             Self::NotFinite { time, value, remedy, .. } => {
-                write!(f, "{subject} is {value} at t = {}; {remedy}", Exact(time))
+                write!(f, "{subject} is {value} at t = {}; {remedy}", exact(time))
             }
             Self::Thrown { time } => write!(
                 f,
                 "the large step from t = {} threw the state off the slow manifold, as Stabilized \
                  does with several stages; use Projective, which damps before every stage",
-                Exact(time)
+                exact(time)
             ),
             Self::Unstable { time } => write!(
                 f,
                 "the steps are unstable by t = {}: a mode grows from step to step; \
                  take parameters from a plan, or use automatic steps",
-                Exact(time)
+                exact(time)
             ),
             Self::FastModesGrow { time, rate } => write!(
                 f,
                 "backward in time the fast modes grow, at a rate of {rate:.3e} at t = {}, and \
                  swamp the solution; integrate forward, or use the reduced model",
-                Exact(time)
+                exact(time)
             ),
             Self::StepTooSmall { time } => write!(
                 f,
                 "the step became too small to advance at t = {}: the solution blows up or F is \
                  singular there; check the equations, or end the span earlier",
-                Exact(time)
+                exact(time)
             ),
             Self::Budget { time, evaluations } => write!(
                 f,
                 "the budget of {evaluations} evaluations ran out at t = {}; \
                  raise it, or loosen the tolerance",
-                Exact(time)
+                exact(time)
             ),
             Self::Negative { time, value, .. } => write!(
                 f,
                 "{subject} is declared non-negative but falls to {value:.3e} at \
                  t = {}; check its equation at 0, or shorten a fixed step",
-                Exact(time)
+                exact(time)
             ),
             Self::BelowAtol { time, atol, .. } => write!(
                 f,
                 "{subject} fell below its atol of {atol:.1e}, and the error that this allows ended \
                  the run at t = {}; set its atol below the least value that it takes",
-                Exact(time)
+                exact(time)
             ),
             Self::Chatter { time } => write!(
                 f,
                 "F switches back and forth without end from t = {} (chatter); \
                  smooth the switch, or give it hysteresis with events",
-                Exact(time)
+                exact(time)
             ),
             Self::EventsPileUp { time, .. } => write!(
                 f,
                 "{subject} piles up at t = {}, recurring ever faster; \
                  give the model a resting state or hysteresis, or end the span earlier",
-                Exact(time)
+                exact(time)
             ),
             Self::EventNotFinite { time, .. } => write!(
                 f,
                 "{subject} gave NaN or an infinite state at t = {}; \
                  check its function and its action",
-                Exact(time)
+                exact(time)
             ),
             Self::NoDerivative { time, .. } => write!(
                 f,
                 "{subject} meets zero with no slope at t = {}, so the solution has no derivative \
                  from there on; change its threshold, or end the span earlier",
-                Exact(time)
+                exact(time)
             ),
             Self::ActionNotDifferentiable { time, .. } => write!(
                 f,
                 "{subject} acts at t = {} through a closure that sensitivities cannot follow; \
                  write it as a global of the model, or with Sensitivities::change_when",
-                Exact(time)
+                exact(time)
             ),
             Self::OutsideSolution { time, start, end } => write!(
                 f,
                 "t = {} is outside the solution; read it between {} and {}",
-                Exact(time),
-                Exact(start),
-                Exact(end)
+                exact(time),
+                exact(start),
+                exact(end)
             ),
             Self::NotRecorded { time } => write!(
                 f,
                 "t = {} was not recorded; ask for it with Output::At, or keep Output::Steps",
-                Exact(time)
+                exact(time)
             ),
             #[cfg(feature = "alloc")]
             Self::System { time, ref message } => {
-                write!(f, "F failed at t = {}: {message}", Exact(time))
+                write!(f, "F failed at t = {}: {message}", exact(time))
             }
             #[cfg(not(feature = "alloc"))]
-            Self::System { time } => write!(f, "F failed at t = {}", Exact(time)),
+            Self::System { time } => write!(f, "F failed at t = {}", exact(time)),
         }
     }
 }
@@ -410,7 +403,7 @@ impl<E: Display> Display for Cause<E> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self {
             Self::Solver(error) => Display::fmt(error, f),
-            Self::System { time, error } => write!(f, "F failed at t = {}: {error}", Exact(*time)),
+            Self::System { time, error } => write!(f, "F failed at t = {}: {error}", exact(*time)),
         }
     }
 }

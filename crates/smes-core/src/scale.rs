@@ -162,16 +162,16 @@ impl<X: State> Scale<X> {
     pub fn weigh_end(
         &mut self,
         settings: &Settings,
-        ends: (&X, &X),
+        (start, end): (&X, &X),
         shortness: impl FnOnce() -> f64,
     ) {
         if self.is_unsettled {
-            self.weigh_growing(settings, ends, shortness());
+            self.weigh_growing(settings, start, end, shortness());
         }
     }
 
     #[inline(never)]
-    fn weigh_growing(&mut self, settings: &Settings, (start, end): (&X, &X), shortness: f64) {
+    fn weigh_growing(&mut self, settings: &Settings, start: &X, end: &X, shortness: f64) {
         let least_size = LEAST_SIZE * size(start).max(size(end)).clamp(LEAST_SIZE, 1.0);
         for (index, (&start, &end)) in start.components().iter().zip(end.components()).enumerate() {
             let (atol, end) = (value(self.atol.components()[index]), value(end).abs());

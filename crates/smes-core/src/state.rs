@@ -7,7 +7,7 @@ use num_traits::{FromPrimitive, ToPrimitive, Zero};
 /// A number that a state can hold: `f64`, `f32`, a dual number, a set of SIMD lanes.
 ///
 /// Every type with these operations and conversions is a `Scalar`; there is nothing to implement.
-/// Guards, tolerances and events judge a scalar by its `to_f64` value. So automatic steps give a
+/// Guards, tolerances and events go by a scalar's `to_f64` value. So automatic steps give a
 /// notice for one that holds more, such as a dual number, and refuse one that has no such value.
 pub trait Scalar:
     Copy
@@ -152,6 +152,9 @@ pub(crate) use whole_runs::*;
 #[cfg(feature = "alloc")]
 mod whole_runs {
     use super::{Scalar, State, Zero, scalar, value};
+
+    /// The share of a number that the rounding of many steps can add up to.
+    pub(crate) const SUMMED_ROUNDING: f64 = 1e-12;
 
     /// Whether the scalar has only the digits of `f32`.
     #[inline(always)]

@@ -10,8 +10,9 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-/// Growth like eᵏᵗ or tᵏ stays within this many times its mean while kt, or k, does.
-const ORDINARY: f64 = 30.0;
+/// A sensitivity above this many times its mean is in a spike. Growth like eᵏᵗ or tᵏ stays below that
+/// while kt, or k, does.
+const SPIKE_RATIO: f64 = 30.0;
 
 /// No error is asked to be below this share of the value: rounding would decide the estimate.
 const LEAST_SHARE: f64 = 1e-13;
@@ -25,32 +26,27 @@ pub(crate) struct TangentWeights {
     /// Each sensitivity's mean modulus, over the time `elapsed`.
     means: Vec<f64>,
     elapsed: f64,
-    is_inside_one: bool,
+    is_in_spike: bool,
 }
 
 impl TangentWeights {
     pub fn new(count: usize) -> Self {
-        Self {
-            floors: vec![0.0; count],
-            means: vec![0.0; count],
-            elapsed: 0.0,
-            is_inside_one: false,
-        }
+        Self { floors: vec![0.0; count], means: vec![0.0; count], elapsed: 0.0, is_in_spike: false }
     }
 
     /// Takes a step `h` that ended at these `values`.
     pub fn pass(&mut self, h: f64, values: impl Iterator<Item = f64>) {
-        (self.elapsed, self.is_inside_one) = (self.elapsed + h, false);
+        (self.elapsed, self.is_in_spike) = (self.elapsed + h, false);
         self.floors.iter_mut().for_each(|floor| *floor *= FADING);
         for (mean, value) in self.means.iter_mut().zip(values) {
             *mean += (value.abs() - *mean) * (h / self.elapsed);
-            self.is_inside_one |= value.abs() > ORDINARY * *mean;
+            self.is_in_spike |= value.abs() > SPIKE_RATIO * *mean;
         }
     }
 
     /// A jump starts a transient with a history of its own, unless it falls into a spike.
     pub fn restart(&mut self) {
-        self.elapsed = if self.is_inside_one { self.elapsed } else { 0.0 };
+        self.elapsed = if self.is_in_spike { self.elapsed } else { 0.0 };
     }
 
     /// Takes the `noise` in the sensitivity with this `index` and `value`. False if that is no more than
@@ -64,7 +60,7 @@ impl TangentWeights {
     /// What a sensitivity's weight has beside its atol.
     #[inline]
     pub fn weight(&self, index: usize, value: f64, rtol: f64) -> f64 {
-        let most = if self.elapsed > 0.0 { ORDINARY * self.means[index] } else { f64::INFINITY };
+        let most = if self.elapsed > 0.0 { SPIKE_RATIO * self.means[index] } else { f64::INFINITY };
         (rtol * value.abs().min(most)).max(rtol.min(LEAST_SHARE) * value.abs()) + self.floors[index]
     }
 }

@@ -12,7 +12,7 @@ use super::family::{End, Ending, Family};
 use super::instructions::{Instructions, Job, dispatch};
 use super::lanes::Lanes;
 use super::lockstep::run_in_lockstep;
-use super::members::Ensemble;
+use super::members::{Ensemble, Table};
 use super::sampler::Sampler;
 use crate::Scheme;
 
@@ -24,9 +24,7 @@ pub(super) struct Batch<'b, F, C, const N: usize, const P: usize> {
     pub scheme: &'b C,
     pub span: RangeInclusive<f64>,
     pub members: &'b [([f64; N], [f64; P])],
-    /// The times to give, and room for the states at them, member after member.
-    pub times: &'b [f64],
-    pub rows: &'b mut [[f64; N]],
+    pub table: Table<'b, N>,
     /// `None` for a trial.
     pub ends: Option<&'b mut Vec<Ending<N>>>,
 }
@@ -37,14 +35,12 @@ pub(super) fn suits_wide_lanes<F: Family<N, P>, const N: usize, const P: usize>(
     ensemble: &Ensemble<F, N, P>,
     scheme: &impl Scheme,
 ) -> bool {
-    let (start, end) = ensemble.span.clone().into_inner();
+    let (start, end) = ensemble.settings.span().into_inner();
     let members = &ensemble.members[..ensemble.members.len().min(32)];
     let time = |is_wide| {
         let (span, started) = (start..=end.min(start + scheme.step()), Instant::now());
-        dispatch(
-            Batch { ensemble, scheme, span, members, times: &[], rows: &mut [], ends: None },
-            is_wide,
-        );
+        let table = Table::default();
+        dispatch(Batch { ensemble, scheme, span, members, table, ends: None }, is_wide);
         started.elapsed()
     };
     // One win in three, against interruptions and a cold cache.
@@ -69,9 +65,10 @@ impl<F: Family<N, P>, C: Scheme, const N: usize, const P: usize> Job for Batch<'
 impl<F: Family<N, P>, C: Scheme, const N: usize, const P: usize> Batch<'_, F, C, N, P> {
     #[inline(always)]
     fn in_lanes<const L: usize, I: Instructions>(self) {
-        let Self { ensemble, scheme, span, members, times, mut rows, mut ends } = self;
+        let Self { ensemble, scheme, span, members, mut table, mut ends } = self;
         for group in members.chunks(L) {
-            let own = rows.split_off_mut(..group.len() * times.len()).unwrap_or_default();
+            let mut own = table.take(group.len());
+            let times = own.times;
             // Spare lanes repeat the last member.
             let member = |lane: usize| &group[lane.min(group.len() - 1)];
             let mut x: [Lanes<L, I>; N] =
@@ -87,7 +84,7 @@ impl<F: Family<N, P>, C: Scheme, const N: usize, const P: usize> Batch<'_, F, C,
                     *span.start(),
                     #[inline(always)]
                     |time: usize, index: usize, lanes: Lanes<L, I>| {
-                        for (member, value) in own.chunks_exact_mut(times.len()).zip(lanes.0) {
+                        for (member, value) in own.rows.chunks_exact_mut(times.len()).zip(lanes.0) {
                             member[time][index] = value;
                         }
                     },
@@ -99,12 +96,13 @@ impl<F: Family<N, P>, C: Scheme, const N: usize, const P: usize> Batch<'_, F, C,
                 black_box(is_trusted);
                 continue;
             };
-            ends.extend(group.iter().enumerate().map(|(lane, member)| match is_trusted[lane] {
-                true => Ok(End { state: from_fn(|index| x[index].0[lane]), error: None }),
-                false => {
-                    ensemble.alone(member, scheme.clone(), times, &mut own[lane * times.len()..])
-                }
-            }));
+            for (lane, member) in group.iter().enumerate() {
+                let table = own.take(1);
+                ends.push(match is_trusted[lane] {
+                    true => Ok(End { state: from_fn(|index| x[index].0[lane]), error: None }),
+                    false => ensemble.alone(member, scheme.clone(), table),
+                });
+            }
         }
     }
 }

@@ -5,32 +5,25 @@ use std::vec::Vec;
 
 use rayon::prelude::*;
 
+use super::batch::BATCH;
 use super::family::{Family, Member};
 use super::members::Ensemble;
 use crate::Problem;
 
-/// Members spread evenly through the list, which are added to the extreme ones.
-const SPREAD: usize = 3;
-
-/// The members that a thread looks through at a time.
-const PART: usize = 4096;
-
 impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
     /// The members that a plan has to cover, for `Planner::for_problems`: those with the extremes
-    /// of each parameter, of each initial value and of the Jacobian's trace, and a few in between.
+    /// of each parameter, of each initial value and of the Jacobian's trace.
     pub fn extremes(&self) -> Vec<Problem<[f64; N], Member<'_, F, P>>> {
         let count = self.members.len();
         let mut chosen = if self.threads == 1 {
             self.extremes_among(0..count)
         } else {
-            let parts = (0..count).into_par_iter().step_by(PART).with_max_len(1);
+            let parts = (0..count).into_par_iter().step_by(BATCH).with_max_len(1);
             let finalists: Vec<_> = self.on_threads(|| {
-                parts.flat_map_iter(|at| self.extremes_among(at..count.min(at + PART))).collect()
+                parts.flat_map_iter(|at| self.extremes_among(at..count.min(at + BATCH))).collect()
             });
             self.extremes_among(finalists)
         };
-        chosen.extend((0..SPREAD).map(|part| part * count.saturating_sub(1) / (SPREAD - 1)));
-        chosen.sort_unstable();
         chosen.dedup();
         chosen.into_iter().filter_map(|member| self.problem(member)).collect()
     }
@@ -55,7 +48,7 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
     fn trace(&self, (x, parameters): &([f64; N], [f64; P])) -> f64 {
         let slope = |x: &[f64; N]| {
             let mut dx = [0.0; N];
-            self.family.derivative(*self.span.start(), x, parameters, &mut dx);
+            self.family.derivative(self.settings.start, x, parameters, &mut dx);
             dx
         };
         let (here, offsets) = (slope(x), x.map(|x| 1e-6 * x.abs() + 1e-9));

@@ -17,16 +17,17 @@ use crate::scheme::{Scheme, SchemeKind};
 use crate::state::{State, combine, copy};
 use crate::tableau::ExplicitTableau;
 
-/// Whether lanes take the steps that a scalar run would: forward, with every stage inside its step,
-/// and within the `budget` of evaluations.
-pub(super) fn suits_lanes(scheme: &impl Scheme, span: &RangeInclusive<f64>, budget: u64) -> bool {
-    let steps = ((span.end() - span.start()) / scheme.step()).ceil();
-    let is_inside = scheme.method().butcher().c().iter().all(|node| (0.0..=1.0).contains(node));
-    let settings = Settings::new(*span.start(), *span.end());
-    is_inside
-        && steps * scheme.evaluations_per_step() as f64 <= budget as f64
-        && span.start() < span.end()
+/// Whether lanes take the steps that a scalar run would: forward, in one segment, with every stage
+/// inside its step, and within the budget of evaluations.
+pub(super) fn suits_lanes(scheme: &impl Scheme, settings: &Settings) -> bool {
+    let steps = (settings.length() / scheme.step()).ceil();
+    scheme.method().butcher().c().iter().all(|node| (0.0..=1.0).contains(node))
+        && steps * scheme.evaluations_per_step() as f64 <= settings.max_evaluations as f64
+        && settings.start < settings.end
         && settings.check_period("the step", scheme.step()).is_ok()
+        && settings.breakpoints.is_empty()
+        && settings.breakpoint_period.or(settings.sample_period).is_none()
+        && settings.non_negative.is_empty()
 }
 
 /// F in the run's local time.

@@ -4,16 +4,34 @@ use core::ops::RangeInclusive;
 use std::vec::Vec;
 
 use super::family::{End, Ending, Family, Member};
-use crate::{Output, Problem, Solver};
+use crate::{Output, Problem, Settings, Solver};
 
 /// States are arrays, so a solver keeps its buffers on the stack. Up to so many states and parameters,
 /// any thread has room for them.
 const SMALL_FAMILY: usize = 16;
 
-/// A larger family gets threads of its own, with this much stack for each state, up to the most. That is
-/// room for the widest lanes in a build without optimisation; pages that are not used cost nothing.
+/// A larger family gets threads of its own, with this much stack for each state. That is room for the
+/// widest lanes in a build without optimisation; pages that are not used cost nothing.
 const STACK_PER_STATE: usize = 512 << 10;
-const MOST_STACK: usize = 1 << 30;
+
+/// Beyond this many states and parameters, lanes would need a gigabyte of stack and fit no cache.
+pub(super) const MOST_IN_LANES: usize = 2048;
+
+/// The times to give, and room for the states at them, member after member.
+#[derive(Default)]
+pub(super) struct Table<'t, const N: usize> {
+    pub times: &'t [f64],
+    pub rows: &'t mut [[f64; N]],
+}
+
+impl<const N: usize> Table<'_, N> {
+    /// Splits off the rows of the next so many `members`.
+    #[inline]
+    pub fn take(&mut self, members: usize) -> Self {
+        let rows = self.rows.split_off_mut(..members * self.times.len()).unwrap_or_default();
+        Self { times: self.times, rows }
+    }
+}
 
 /// Many members of a [`Family`], each with its initial state and parameters.
 ///
@@ -43,10 +61,8 @@ const MOST_STACK: usize = 1 << 30;
 #[must_use = "an ensemble does nothing until it is solved"]
 pub struct Ensemble<F, const N: usize, const P: usize> {
     pub(super) family: F,
-    pub(super) span: RangeInclusive<f64>,
+    pub(super) settings: Settings,
     pub(super) members: Vec<([f64; N], [f64; P])>,
-    tolerances: (Option<f64>, Option<f64>),
-    pub(super) max_evaluations: u64,
     pub(super) threads: usize,
     pub(super) estimates_errors: bool,
 }
@@ -58,33 +74,27 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         span: RangeInclusive<f64>,
         members: impl IntoIterator<Item = ([f64; N], [f64; P])>,
     ) -> Self {
-        let (members, tolerances) = (members.into_iter().collect(), (None, None));
-        Self {
-            family,
-            span,
-            members,
-            tolerances,
-            max_evaluations: u64::MAX,
-            threads: 0,
-            estimates_errors: false,
-        }
+        let (settings, members) =
+            (Settings::new(*span.start(), *span.end()), Vec::from_iter(members));
+        Self { family, settings, members, threads: 0, estimates_errors: false }
     }
 
     /// Sets the relative tolerance of automatic steps, as [`Problem::rtol`] does.
     pub fn rtol(mut self, tolerance: f64) -> Self {
-        self.tolerances.0 = Some(tolerance);
+        self.settings.rtol = tolerance;
         self
     }
 
     /// Sets the absolute tolerance of automatic steps, as [`Problem::atol`] does.
     pub fn atol(mut self, tolerance: f64) -> Self {
-        self.tolerances.1 = Some(tolerance);
+        self.settings.atol.set_common(tolerance);
         self
     }
 
     /// Sets each member's budget, so that no member can hold up the rest.
-    pub fn max_evaluations(self, evaluations: u64) -> Self {
-        Self { max_evaluations: evaluations, ..self }
+    pub fn max_evaluations(mut self, evaluations: u64) -> Self {
+        self.settings.max_evaluations = evaluations;
+        self
     }
 
     /// Limits the number of threads. 0, the default, takes all of rayon's current pool.
@@ -111,7 +121,7 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         if !is_large && (threads == all || self.threads == 1) {
             return work();
         }
-        let stack = (N + P).max(SMALL_FAMILY).saturating_mul(STACK_PER_STATE).min(MOST_STACK);
+        let stack = (N + P).clamp(SMALL_FAMILY, MOST_IN_LANES) * STACK_PER_STATE;
         match rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(stack).build() {
             Ok(pool) => pool.install(work),
             Err(_) => work(),
@@ -122,28 +132,21 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         &self,
         &(x, parameters): &([f64; N], [f64; P]),
     ) -> Problem<[f64; N], Member<'_, F, P>> {
-        let problem =
-            Problem::from_system(x, self.span.clone(), Member { family: &self.family, parameters });
-        let problem = self.tolerances.0.into_iter().fold(problem, Problem::rtol);
-        self.tolerances
-            .1
-            .into_iter()
-            .fold(problem, Problem::atol)
-            .max_evaluations(self.max_evaluations)
+        let system = Member { family: &self.family, parameters };
+        Problem { initial: x, system, events: (), settings: self.settings.clone() }
     }
 
-    /// Runs one member, and writes its states at the `times` into the first `rows`.
+    /// Runs one member, and writes its states into its part of a table.
     #[inline(never)]
     pub(super) fn alone(
         &self,
         member: &([f64; N], [f64; P]),
         solver: impl Solver,
-        times: &[f64],
-        rows: &mut [[f64; N]],
+        Table { times, rows }: Table<N>,
     ) -> Ending<N> {
         let output = if times.is_empty() { Output::End } else { Output::At(times.into()) };
         let solution = self.problem_of(member).output(output).solve_with(solver)?;
-        rows[..times.len()].iter_mut().zip(solution.states()).for_each(|(row, x)| *row = *x);
+        rows.iter_mut().zip(solution.states()).for_each(|(row, x)| *row = *x);
         Ok(End { state: *solution.end_state(), error: None })
     }
 }

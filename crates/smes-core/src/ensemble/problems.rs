@@ -53,10 +53,7 @@ where
             && problem.events.event_count() == 0
             && settings.output == *output
             && matches!(output, Output::End | Output::At(_) | Output::Every(_))
-            && settings.breakpoints.is_empty()
-            && settings.breakpoint_period.or(settings.sample_period).is_none()
-            && settings.non_negative.is_empty()
-            && suits_lanes(scheme, &span, settings.max_evaluations)
+            && suits_lanes(scheme, settings)
     };
     if !((2..=L).contains(&problems.len()) && problems.iter().all(fits)) {
         return None;

@@ -16,12 +16,6 @@ use crate::{Crossing, Effect, EventList, System};
 /// falls from the first share of the span by the second factor, so many times.
 const WIDTHS: (f64, f64, i32) = (1e-3, 7.0, 10);
 
-/// Two of those differences that agree to this share are exact.
-const AGREED: f64 = 1e-11;
-
-/// The operations for each state and each evaluation on duals, as a guess for the solver's prices.
-const OPERATIONS: u64 = 20;
-
 /// What a solution is differentiated by.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -129,15 +123,10 @@ impl<'s, F: Family<N, P>, const N: usize, const P: usize> Sensitive<'s, F, N, P>
             let width = WIDTHS.0 * self.span / WIDTHS.1.powi(level);
             let (early, late) = (t - width, t + width);
             let pairs = arguments(early).into_iter().zip(arguments(late));
-            let mut is_exact = true;
             for ((latest, best, miss), (before, after)) in rates.iter_mut().zip(pairs) {
                 let rate = (after - before) / (late - early);
                 let gap = (core::mem::replace(latest, rate) / rate - 1.0).abs();
                 (*best, *miss) = if gap < *miss { (rate, gap) } else { (*best, *miss) };
-                is_exact &= *miss <= AGREED || rate == 0.0 && *best == 0.0;
-            }
-            if is_exact {
-                break;
             }
         }
         rates.into_iter().map(|rate| rate.1).collect()
@@ -180,10 +169,6 @@ impl<F: Family<N, P>, const N: usize, const P: usize> System<Vec<f64>> for Sensi
         }
         dx[..N].copy_from_slice(&slopes.map(|slope| slope.value));
         Ok(())
-    }
-
-    fn operation_count(&self) -> Option<u64> {
-        Some(OPERATIONS * (N * self.seeded.len()) as u64)
     }
 }
 

@@ -6,32 +6,25 @@ use rayon::prelude::*;
 
 use super::batch::{BATCH, Batch, suits_wide_lanes};
 use super::family::{End, Ending, Family};
-use super::instructions;
+use super::instructions::dispatch;
 use super::lockstep::suits_lanes;
-use super::members::Ensemble;
+use super::members::{Ensemble, MOST_IN_LANES, Table};
 use super::trajectories::Trajectories;
-use crate::problem::Settings;
 use crate::{Automatic, Error, ExplicitTableau, Output, Scheme, Solver};
-
-/// Beyond this many states, lanes would need more stack than a thread gets, and fit no cache.
-const MOST_IN_LANES: usize = 2048;
 
 /// The members that a thread takes at a time, if it runs them one by one.
 const FEW: usize = 8;
 
-/// The times to give, and room for the states at them, member after member.
-type Table<'t, const N: usize> = (&'t [f64], &'t mut [[f64; N]]);
-
 impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
     /// Runs every member with automatic steps.
     pub fn solve(&self) -> Vec<Ending<N>> {
-        self.on_threads(|| self.one_by_one(Automatic::default(), (&[], &mut [])))
+        self.on_threads(|| self.one_by_one(Automatic::default(), Table::default()))
     }
 
     /// Runs every member with a fixed-step scheme, several at a time in SIMD lanes. Each result is
     /// that of the member's scalar run, to the last bit.
     pub fn solve_with(&self, scheme: impl Scheme + Sync) -> Vec<Ending<N>> {
-        self.on_threads(|| self.with_errors(&scheme, (&[], &mut [])))
+        self.on_threads(|| self.with_errors(&scheme, Table::default()))
     }
 
     /// As [`solve`](Self::solve), and keeps each member's states at these times, given in any order.
@@ -67,7 +60,7 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
     ) -> Result<Trajectories<N>, Error> {
         let (name, count) = ("the number of output times", times.len() as f64);
         Error::check(!times.is_empty(), name, count, "give at least one")?;
-        let mut settings = Settings::new(*self.span.start(), *self.span.end());
+        let mut settings = self.settings.clone();
         let direction = settings.direction();
         settings.output = Output::At(times.clone());
         settings.check_times()?;
@@ -81,7 +74,7 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
             "that takes too much memory; give fewer, or fewer members",
         )?;
         let mut rows = std::vec![[0.0; N]; length];
-        let ends = self.on_threads(|| solve((&times, &mut rows)));
+        let ends = self.on_threads(|| solve(Table { times: &times, rows: &mut rows }));
         Ok(Trajectories { times, rows, ends })
     }
 
@@ -90,7 +83,7 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         if self.estimates_errors {
             let finer = scheme
                 .halved()
-                .map(|halved| self.fixed(&halved, (&[], &mut [])))
+                .map(|halved| self.fixed(&halved, Table::default()))
                 .unwrap_or_default();
             let (mut finer, share) =
                 (finer.into_iter(), 1.0 - 0.5_f64.powi(linear_order(scheme.method())));
@@ -106,53 +99,41 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
     }
 
     fn fixed(&self, scheme: &(impl Scheme + Sync), table: Table<N>) -> Vec<Ending<N>> {
-        if const { N == 0 || N + P > MOST_IN_LANES }
-            || !suits_lanes(scheme, &self.span, self.max_evaluations)
-        {
+        if const { N == 0 || N + P > MOST_IN_LANES } || !suits_lanes(scheme, &self.settings) {
             return self.one_by_one(scheme.clone(), table);
         }
         let is_wide = suits_wide_lanes(self, scheme);
-        self.in_batches(BATCH, table, |members, (times, rows), ends| {
-            let (span, ends) = (self.span.clone(), Some(ends));
-            instructions::dispatch(
-                Batch { ensemble: self, scheme, span, members, times, rows, ends },
-                is_wide,
-            );
+        self.in_batches(BATCH, table, |members, table, ends| {
+            let (span, ends) = (self.settings.span(), Some(ends));
+            dispatch(Batch { ensemble: self, scheme, span, members, table, ends }, is_wide);
         })
     }
 
     fn one_by_one(&self, solver: impl Solver + Clone + Sync, table: Table<N>) -> Vec<Ending<N>> {
-        self.in_batches(FEW, table, |batch, (times, rows), ends| {
-            for (index, member) in batch.iter().enumerate() {
-                ends.push(self.alone(
-                    member,
-                    solver.clone(),
-                    times,
-                    &mut rows[index * times.len()..],
-                ));
-            }
+        self.in_batches(FEW, table, |batch, mut table, ends| {
+            ends.extend(
+                batch.iter().map(|member| self.alone(member, solver.clone(), table.take(1))),
+            );
         })
     }
 
     fn in_batches(
         &self,
         size: usize,
-        (times, mut rows): Table<N>,
+        mut table: Table<N>,
         run: impl Fn(&[([f64; N], [f64; P])], Table<N>, &mut Vec<Ending<N>>) + Sync,
     ) -> Vec<Ending<N>> {
-        let batches = self.members.chunks(size).map(|batch| {
-            (batch, rows.split_off_mut(..batch.len() * times.len()).unwrap_or_default())
-        });
+        let batches = self.members.chunks(size).map(|batch| (batch, table.take(batch.len())));
         let mut ends = Vec::with_capacity(self.members.len());
         if self.threads == 1 {
-            batches.for_each(|(batch, rows)| run(batch, (times, rows), &mut ends));
+            batches.for_each(|(batch, table)| run(batch, table, &mut ends));
             return ends;
         }
         ends.par_extend(self.members.par_iter().map(|_| Ok(End { state: [0.0; N], error: None })));
         let batches = batches.collect::<Vec<_>>().into_par_iter().zip(ends.par_chunks_mut(size));
         // Left to itself, rayon hands out long stretches that an idle thread cannot share.
-        batches.with_max_len(1).for_each_init(Vec::new, |results, ((batch, rows), ends)| {
-            run(batch, (times, rows), results);
+        batches.with_max_len(1).for_each_init(Vec::new, |results, ((batch, table), ends)| {
+            run(batch, table, results);
             ends.iter_mut().zip(results.drain(..)).for_each(|(end, result)| *end = result);
         });
         ends

@@ -18,33 +18,36 @@ struct Event<'a, X, S> {
 }
 
 /// A problem's events, whose closures may borrow for `'a`.
-pub struct Events<'a, X, S>(Vec<Event<'a, X, S>>, Option<Lens<S>>);
+pub struct Events<'a, X, S> {
+    list: Vec<Event<'a, X, S>>,
+    lens: Option<Lens<S>>,
+}
 
 impl<X, S> Debug for Events<'_, X, S> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        f.debug_list().entries(self.0.iter().map(|event| event.kind.0)).finish()
+        f.debug_list().entries(self.list.iter().map(|event| event.kind.0)).finish()
     }
 }
 
 impl<X, S> EventList<X, S> for Events<'_, X, S> {
     fn event_count(&self) -> usize {
-        self.0.len()
+        self.list.len()
     }
 
     fn event_kind(&self, event: usize) -> (Crossing, Effect) {
-        self.0[event].kind
+        self.list[event].kind
     }
 
     fn event_value(&mut self, event: usize, t: f64, x: &X, system: &mut S) -> f64 {
-        (self.0[event].watched)(t, x, system)
+        (self.list[event].watched)(t, x, system)
     }
 
     fn event_action(&mut self, event: usize, t: f64, x: &mut X, system: &mut S) {
-        self.0[event].action.iter_mut().for_each(|action| action(t, x, system));
+        self.list[event].action.iter_mut().for_each(|action| action(t, x, system));
     }
 
     fn lens(&self) -> Option<Lens<S>> {
-        self.1
+        self.lens
     }
 }
 
@@ -57,7 +60,7 @@ pub trait MaybeEvents<'a, X, S>: EventList<X, S> {
 
 impl<'a, X, S> MaybeEvents<'a, X, S> for () {
     fn into_events(self) -> Events<'a, X, S> {
-        Events(Vec::new(), None)
+        Events { list: Vec::new(), lens: None }
     }
 }
 
@@ -77,7 +80,7 @@ pub fn boxed_events<'a, X, S>(list: impl EventList<X, S> + Clone + 'a) -> Events
             action: Some(Box::new(move |t, x, system| acting.event_action(index, t, x, system))),
         }
     };
-    Events((0..list.event_count()).map(event).collect(), list.lens())
+    Events { list: (0..list.event_count()).map(event).collect(), lens: list.lens() }
 }
 
 /// The problem, with a list of events of another crate's own.
@@ -157,7 +160,7 @@ impl<'a, X, S, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
         action: Option<Action<'a, X, S>>,
     ) -> Problem<X, S, Events<'a, X, S>> {
         let mut problem = self.with_events();
-        problem.events.0.push(Event { kind, watched, action });
+        problem.events.list.push(Event { kind, watched, action });
         problem
     }
 }

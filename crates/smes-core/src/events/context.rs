@@ -1,13 +1,15 @@
 //! The parts of a run that its events read.
 
 use super::list::EventList;
+use super::locate::Point;
 use crate::curve::Curve;
 use crate::error::Error;
 use crate::integrator::{Integrator, Piece};
 use crate::problem::{Evaluator, Halt, System};
 use crate::state::{State, copy, scalar};
 
-/// Components are moved in at most so many groups to see whether a function is clear of zero.
+/// Components are moved in at most so many groups to see whether a function is clear of zero. Moving
+/// all at once would cancel in a difference, and one at a time is too slow for large states.
 const GROUPS: usize = 16;
 
 /// The events, and the latest piece of the solution. Places in the piece are shares θ of it.
@@ -45,15 +47,9 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I> EventContext<'_, '_, X, S, V
         if value.is_nan() { Err(Error::EventNotFinite { time, event }.into()) } else { Ok(value) }
     }
 
-    /// Whether an event's function keeps its `sign` at `theta` when `x` is off by its `noise`.
-    pub(super) fn keeps_sign(
-        &mut self,
-        event: usize,
-        theta: f64,
-        sign: f64,
-        x: &mut X,
-        noise: &X,
-    ) -> bool {
+    /// Whether an event's function keeps its sign at a point when the state is off by its `noise`.
+    pub(super) fn is_clear(&mut self, event: usize, point: Point, x: &mut X, noise: &X) -> bool {
+        let (theta, sign) = (point.theta, point.value.signum());
         let time = self.f.clock.time_for_events(self.piece.at(theta));
         let groups = x.components().len().min(GROUPS);
         (0..2 * groups).all(|trial| {

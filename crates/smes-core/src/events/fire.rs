@@ -8,15 +8,10 @@ use crate::error::Error;
 use crate::integrator::Integrator;
 use crate::output::Recorder;
 use crate::problem::{Halt, Settings, System, raise_to_zero, unless_outside_domain};
-use crate::state::{State, combine, first_not_finite, scalar, value};
+use crate::state::{State, combine, first_not_finite, scalar, update, value};
 
-/// Jumps that fire each other for this many rounds will not stop.
-const MOST_ROUNDS: usize = 100;
-
-/// To see where a function is heading, the state is moved along F for this share of the step; and a
-/// fast state by no more than `LONGEST_LOOK` times its noise.
+/// To see where a function is heading, the state is moved along F for this share of the step.
 const LOOK_AHEAD: f64 = 1e-6;
-const LONGEST_LOOK: f64 = 100.0;
 
 /// What the events that fired at one time did.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -51,21 +46,19 @@ impl<X: State> Watcher<X> {
     ) -> Result<Fired, Halt<S::Error>> {
         let (mut fired, time) = (Fired::Changed, context.time(self.cut));
         let acts = self.has_action_due(context.events);
-        if acts && self.extrapolate(context)? {
-            self.each_crossed(context, |watch, ahead| watch.ahead = ahead)?;
+        if acts {
+            self.extrapolate(context, |watch, ahead| watch.ahead = ahead)?;
         }
-        for round in 0.. {
-            let Some(first) = self.watches.iter().position(|watch| watch.is_due) else { break };
-            if round == MOST_ROUNDS {
-                return Err(Error::EventsPileUp { time, event: first }.into());
-            }
-            for event in first..self.watches.len() {
+        // Jumps that fire each other without end pile up, as any endless firings do.
+        let mut is_set_off = false;
+        while self.watches.iter().any(|watch| watch.is_due) {
+            for event in 0..self.watches.len() {
                 let watch = &mut self.watches[event];
                 watch.has_just_acted = core::mem::take(&mut watch.is_due);
                 if !watch.has_just_acted {
                     continue;
                 }
-                recorder.event(event, time, if round == 0 { &self.before } else { &self.result });
+                recorder.event(event, time, if is_set_off { &self.result } else { &self.before });
                 match context.events.event_kind(event).1 {
                     Effect::Change => {
                         let elapsed = (time - context.f.settings.start).abs();
@@ -73,7 +66,7 @@ impl<X: State> Watcher<X> {
                         if watch.pile_up.is_endless(elapsed, resolution, watch.was_clear) {
                             return Err(Error::EventsPileUp { time, event }.into());
                         }
-                        let firing = Firing { event, time, is_set_off: round > 0 };
+                        let firing = Firing { event, time, is_set_off };
                         action(context, firing, &mut self.result)?;
                         self.check_result(context.f.settings, firing)?;
                     }
@@ -82,19 +75,18 @@ impl<X: State> Watcher<X> {
                 }
             }
             self.update_sides(context)?;
+            is_set_off = true;
         }
         let states = self.result.components().iter().zip(self.after.components());
         let jumped = states
             .take(context.f.settings.dimension(&self.after))
             .any(|(&result, &after)| value(result - after) != 0.0);
-        if acts
-            && self.watches.iter().any(|watch| watch.has_crossed)
-            && self.extrapolate(context)?
-        {
-            self.each_crossed(context, |watch, ahead| watch.note_turn(ahead, jumped))?;
+        if acts && self.watches.iter().any(|watch| watch.has_crossed) {
+            self.extrapolate(context, |watch, ahead| watch.note_turn(ahead, jumped))?;
         }
-        // What a jump left alone goes back before the crossing, so a ball never is below its floor.
-        // After a change of the model alone it stays behind it, where F's own switches have turned.
+        // After a jump, untouched components take their values from just before the crossing, so that
+        // a ball is never below its floor. If only the model changed they stay past it, where F's own
+        // switches have turned.
         if jumped || fired == Fired::Stopped {
             combine(&mut self.result, &self.after, &self.before, |x, after, before| {
                 if value(x) == value(after) { before } else { x }
@@ -135,39 +127,30 @@ impl<X: State> Watcher<X> {
             watch.is_due =
                 is_across && !has_just_acted && context.events.event_kind(event).0.fires_from(side);
             if is_across || watch.has_crossed || side == 0.0 {
-                // The action put it there, so no noise has a part in this side.
+                // The action put it on this side, so the states' errors cannot be the cause.
                 (watch.side, watch.has_crossed) = (Side { was_turned: is_across, ..new }, false);
             }
         }
         Ok(())
     }
 
-    /// Writes into `probe` the result moved a little along F. False if F has no value there.
-    fn extrapolate<S: System<X>, V, I: Integrator<X>>(
+    /// Moves the result a little along F, if F has a value there. Then gives its value to each function
+    /// that has just crossed, and that no action has moved.
+    fn extrapolate<S: System<X>, V: EventList<X, S>, I>(
         &mut self,
-        context: &mut EventContext<X, S, V, I>,
-    ) -> Result<bool, Halt<S::Error>> {
-        let (s, reach) = (context.piece.at(self.cut), LOOK_AHEAD * context.piece.length());
-        let called = context.f.erased().call_anywhere(s, &self.result, &mut self.probe);
-        combine(&mut self.probe, &self.result, &self.noise, |slope, x, noise| {
-            let most = LONGEST_LOOK * value(noise);
-            x + scalar((reach * value(slope)).min(most).max(-most))
-        });
-        Ok(unless_outside_domain(called)?.is_some())
-    }
-
-    /// Gives each function that has just crossed, and that no action has moved, its value at `probe`.
-    fn each_crossed<S: System<X>, V: EventList<X, S>, I>(
-        &mut self,
-        context: &mut EventContext<X, S, V, I>,
+        EventContext { f, events, piece, .. }: &mut EventContext<X, S, V, I>,
         take: impl Fn(&mut Watch, f64),
     ) -> Result<(), Halt<S::Error>> {
-        let time = context.time(self.cut)
-            + context.f.settings.direction() * LOOK_AHEAD * context.piece.length();
-        for (event, watch) in
-            self.watches.iter_mut().enumerate().filter(|(_, watch)| watch.has_crossed)
-        {
-            take(watch, context.events.event_value(event, time, &self.probe, context.f.system));
+        let (s, h) = (piece.at(self.cut), LOOK_AHEAD * piece.length());
+        let called = f.erased().call_anywhere(s, &self.result, &mut self.probe);
+        if unless_outside_domain(called)?.is_some() {
+            update(&mut self.probe, &self.result, |slope, x| x + scalar(h * value(slope)));
+            let time = f.clock.time(s) + f.settings.direction() * h;
+            for (event, watch) in self.watches.iter_mut().enumerate() {
+                if watch.has_crossed {
+                    take(watch, events.event_value(event, time, &self.probe, f.system));
+                }
+            }
         }
         Ok(())
     }

@@ -20,6 +20,6 @@ pub(crate) use context::EventContext;
 pub(crate) use fire::{Fired, Firing};
 pub use list::{Crossing, Effect, EventList};
 pub use probe::{Differentiable, Direction, Lens, Probe};
-pub(crate) use switch::{CANCELLED, Switch};
+pub(crate) use switch::Switch;
 pub use switch::{SwitchKind, Switchboard};
 pub(crate) use watcher::Watcher;

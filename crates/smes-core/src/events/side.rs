@@ -26,12 +26,12 @@ impl Side {
 
     /// Follows g through `points`, and shows each change of `self` with the side after it. A change
     /// that is no crossing has a bracket whose side is 0.
-    pub fn follow<E>(
+    pub fn follow(
         mut self,
         points: &[Point],
-        mut is_clear: impl FnMut(Point) -> Result<bool, E>,
+        mut is_clear: impl FnMut(Point) -> bool,
         mut changed: impl FnMut(Bracket, Self),
-    ) -> Result<(), E> {
+    ) {
         // The latest pair of points between which g went to the other side.
         let mut left = None;
         for (index, &after) in points.iter().enumerate() {
@@ -48,18 +48,17 @@ impl Side {
                 if self.sign != 0.0 {
                     changed(Bracket::at(after), self);
                 }
-            } else if counts && (is_across || lands) || is_across && is_clear(after)? {
+            } else if counts && (is_across || lands) || is_across && is_clear(after) {
                 let landing = Bracket { side: self.sign, before, ..Bracket::at(after) };
                 let bracket = left.take().filter(|_| is_across).unwrap_or(landing);
                 self = Self::of(-self.sign, 0.0);
                 changed(bracket, self);
             }
-            if !self.is_clear && self.sign * after.value > 0.0 && is_clear(after)? {
+            if !self.is_clear && self.sign * after.value > 0.0 && is_clear(after) {
                 self.is_clear = true;
                 changed(Bracket::at(after), self);
             }
         }
-        Ok(())
     }
 }
 
@@ -72,13 +71,13 @@ mod tests {
         let point = |(index, &value)| Point { theta: index as f64 / 100.0, value };
         let (points, mut found) =
             (values.iter().enumerate().map(point).collect::<Vec<_>>(), vec![]);
-        let is_clear = |point: Point| Ok::<_, ()>(point.value.abs() > 1.0);
+        let is_clear = |point: Point| point.value.abs() > 1.0;
         let take = |bracket: Bracket, _| {
             found.extend(
                 (bracket.side != 0.0).then(|| (100.0 * bracket.after.theta).round() as usize),
             );
         };
-        side.follow(&points, is_clear, take).unwrap();
+        side.follow(&points, is_clear, take);
         found
     }
 

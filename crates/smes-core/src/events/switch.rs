@@ -5,9 +5,6 @@ use alloc::vec::Vec;
 #[cfg(not(feature = "std"))]
 use num_traits::Float;
 
-/// A difference below this share of its terms is what rounding or the tolerance left of 0.
-pub(crate) const CANCELLED: f64 = 1e-9;
-
 /// How a switch's result depends on its argument.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum SwitchKind {
@@ -72,9 +69,7 @@ impl Switchboard {
     /// Takes the next switch, whose argument is a − b with the derivative da − db. If it is held
     /// elsewhere, returns the value that takes the place of a.
     pub fn pass(&mut self, kind: SwitchKind, [a, b]: [f64; 2], [da, db]: [f64; 2]) -> Option<f64> {
-        let tangent =
-            if (da - db).abs() < CANCELLED * (da.abs() + db.abs()) { 0.0 } else { da - db };
-        let switch = Switch { kind, argument: a - b, size: a.abs() + b.abs(), tangent };
+        let switch = Switch { kind, argument: a - b, size: a.abs() + b.abs(), tangent: da - db };
         let held = self.held.get(self.passed.len()).copied().flatten();
         self.passed.push(switch);
         let held = held.filter(|&held| held != switch.position() && switch.argument.is_finite())?;

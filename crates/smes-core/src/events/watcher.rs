@@ -51,7 +51,7 @@ pub(super) struct Watch {
 }
 
 impl Watch {
-    fn change_side(&mut self, found: &Found) {
+    fn change_side(&mut self, found: &SideChange) {
         if found.bracket.side != 0.0 {
             self.was_clear = self.side.is_clear;
         }
@@ -73,7 +73,7 @@ impl Watch {
 
 /// A change of an event's [`Side`] in the latest piece.
 #[derive(Debug, Clone, Copy)]
-struct Found {
+struct SideChange {
     event: usize,
     /// Its place among the event's changes in the piece.
     rank: usize,
@@ -83,7 +83,7 @@ struct Found {
     effect: Option<Effect>,
 }
 
-impl Found {
+impl SideChange {
     fn theta(&self) -> f64 {
         self.bracket.after.theta
     }
@@ -97,7 +97,7 @@ pub(crate) struct Watcher<X> {
     pub(super) watches: Vec<Watch>,
     points: Vec<Point>,
     /// The changes that the run has yet to pass, the next one last.
-    found: Vec<Found>,
+    found: Vec<SideChange>,
     /// The next step starts from an event, so functions may start at zero.
     pub(super) is_fresh: bool,
     /// The state was set by hand since the latest step.
@@ -143,7 +143,7 @@ impl<X: State> Watcher<X> {
         for (event, watch) in self.watches.iter_mut().enumerate() {
             let value = context.value_at(event, 0.0, x)?;
             watch.samples[INTERVALS] = value;
-            // No noise has a part in where a state set by hand lies.
+            // A state set by hand is exact, so a change of sign is a true crossing.
             if self.was_set && watch.side.sign * value < -watch.zero_band {
                 watch.side.is_clear = true;
             }
@@ -152,8 +152,8 @@ impl<X: State> Watcher<X> {
         Ok(())
     }
 
-    /// Finds the crossings in the latest piece, and fires none. If the piece looked across a jump of
-    /// F, it does not stand: the run has to take it again, and stop at the time returned.
+    /// Finds the crossings in the latest piece, and fires none. If F jumps inside the piece, it is
+    /// rejected: the run has to take it again, and stop at the time returned.
     pub fn scan<S: System<X>, V: EventList<X, S>, I: Integrator<X>>(
         &mut self,
         context: &mut EventContext<X, S, V, I>,
@@ -167,7 +167,7 @@ impl<X: State> Watcher<X> {
         self.found
             .sort_unstable_by(|a, b| b.theta().total_cmp(&a.theta()).then(b.rank.cmp(&a.rank)));
         let switch = self.found.iter().rfind(|found| found.effect == Some(Effect::Switch));
-        let retake = switch.map(Found::theta).filter(|&theta| theta > NEAR_START);
+        let retake = switch.map(SideChange::theta).filter(|&theta| theta > NEAR_START);
         let times = retake.map(|theta| [0.0, APPROACH * theta, theta].map(|at| context.time(at)));
         let stop = times.filter(|[start, stop, jump]| start != stop && stop != jump);
         self.is_fresh &= stop.is_some();
@@ -194,7 +194,7 @@ impl<X: State> Watcher<X> {
         }
     }
 
-    /// Counts a piece that stands, and the event whose switch comes `first` in it.
+    /// Counts an accepted piece, and the event whose switch comes `first` in it.
     fn count_switches(&mut self, first: Option<usize>) {
         for (event, watch) in self.watches.iter_mut().enumerate() {
             if first == Some(event) {
@@ -207,7 +207,7 @@ impl<X: State> Watcher<X> {
 
     /// The share of the piece at which the next change lies.
     pub fn next_crossing(&self) -> Option<f64> {
-        self.found.last().map(Found::theta)
+        self.found.last().map(SideChange::theta)
     }
 
     /// Passes the next change. If it acts on the run, returns its time; `fire` must follow.
@@ -218,7 +218,8 @@ impl<X: State> Watcher<X> {
     ) -> Result<Option<f64>, Halt<S::Error>> {
         let Some(&next) = self.found.last() else { return Ok(None) };
         let mut together = self.found.iter().rev().take_while(|other| other.is_with(&next));
-        let acts = |found: &&Found| found.effect.is_some_and(|effect| effect != Effect::Record);
+        let acts =
+            |found: &&SideChange| found.effect.is_some_and(|effect| effect != Effect::Record);
         let Some(&cut) = together.find(acts) else {
             self.found.pop();
             self.watches[next.event].change_side(&next);
@@ -285,20 +286,17 @@ impl<X: State> Watcher<X> {
             };
             let starts_at_zero = watch.side.sign == 0.0 || self.is_fresh && !watch.side.is_clear;
             gather(&watch.samples, starts_at_zero, &mut self.points, &mut g)?;
-            let is_clear = |Point { theta, value }| {
-                Ok::<_, Halt<S::Error>>(context.keeps_sign(
-                    event,
-                    theta,
-                    value.signum(),
-                    &mut self.probe,
-                    &self.noise,
-                ))
-            };
+            let is_clear = |point| context.is_clear(event, point, &mut self.probe, &self.noise);
             watch.side.follow(&self.points, is_clear, |bracket, then| {
-                let (effect, rank) =
-                    (crossing.fires_from(bracket.side).then_some(effect), self.found.len());
-                self.found.push(Found { event, rank, bracket, then, effect });
-            })?;
+                let effect = crossing.fires_from(bracket.side).then_some(effect);
+                self.found.push(SideChange {
+                    event,
+                    rank: self.found.len(),
+                    bracket,
+                    then,
+                    effect,
+                });
+            });
         }
         Ok(())
     }
@@ -308,18 +306,19 @@ impl<X: State> Watcher<X> {
     fn locate<S: System<X>, V: EventList<X, S>, I: Integrator<X>>(
         &mut self,
         context: &mut EventContext<X, S, V, I>,
-        Found { event, bracket: wide, effect, .. }: Found,
+        SideChange { event, bracket: wide, effect, .. }: SideChange,
     ) -> Result<Bracket, Halt<S::Error>> {
         if wide.side == 0.0 {
             return Ok(wide);
         }
         let resolution = f64::EPSILON * context.piece.start / context.piece.length();
         clear(&mut self.shift);
-        let on_curve = wide.narrow(resolution, &mut |theta| self.shifted(context, event, theta))?;
+        let on_curve =
+            wide.narrow(resolution, &mut |theta| self.shifted_value(context, event, theta))?;
         if effect.is_none() || !self.find_shift(context, on_curve.after.theta)? {
             return Ok(on_curve);
         }
-        let mut g = |theta| self.shifted(context, event, theta);
+        let mut g = |theta| self.shifted_value(context, event, theta);
         let before = Point { value: g(wide.before.theta)?, ..wide.before };
         let after = Point { value: g(wide.after.theta)?, ..wide.after };
         if wide.side * before.value < 0.0 || wide.side * after.value >= 0.0 {
@@ -329,6 +328,7 @@ impl<X: State> Watcher<X> {
         Ok(Bracket { projected_at: Some(on_curve.after.theta), ..projected })
     }
 
+    /// Sets the `shift` from the curve to the slow manifold at `theta`. False if there is none.
     fn find_shift<S: System<X>, V, I: Integrator<X>>(
         &mut self,
         context: &mut EventContext<X, S, V, I>,
@@ -342,7 +342,8 @@ impl<X: State> Watcher<X> {
         Ok(moved)
     }
 
-    fn shifted<S: System<X>, V: EventList<X, S>, I>(
+    /// An event's function on the curve, moved by that shift.
+    fn shifted_value<S: System<X>, V: EventList<X, S>, I>(
         &mut self,
         context: &mut EventContext<X, S, V, I>,
         event: usize,

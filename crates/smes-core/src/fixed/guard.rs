@@ -1,7 +1,7 @@
 //! Tells from a fixed-step run's own states that it has gone wrong. Norms are maximum norms.
 
 use crate::scheme::{Scheme, SchemeKind};
-use crate::state::{State, value};
+use crate::state::{SUMMED_ROUNDING, State, value};
 use crate::tableau::ExplicitTableau;
 
 /// A step that moves the state by more than this many times its size is suspect.
@@ -79,10 +79,8 @@ impl Growth {
     }
 }
 
-/// A component's slope must grow by this factor in all, and move it by this share of the largest
-/// state: rounding noise does neither.
+/// A component's slope must grow by this factor in all: a brief spell of instability does no harm.
 const RUNAWAY_GROWTH: f64 = 10.0;
-const RUNAWAY_SIZE: f64 = 1e-12;
 
 /// The same for one component on its own, which a large state beside it would hide from [`Growth`].
 #[derive(Debug, Clone, Copy, Default)]
@@ -124,6 +122,6 @@ impl Runaway {
         let slope = at(self.component)[1].1.abs();
         self.steps > GROWING_STEPS
             && slope > RUNAWAY_GROWTH * self.first_slope
-            && slope > RUNAWAY_SIZE * size
+            && slope > SUMMED_ROUNDING * size
     }
 }

@@ -20,12 +20,11 @@ use crate::scheme::step::{Phase, Workspace, first_stage, large_step, small_steps
 use crate::scheme::{Scheme, SchemeKind};
 use crate::spectrum::{SWAMPING_GROWTH, growth_rate_at_start};
 use crate::stages::Stages;
-use crate::state::{State, add_scaled, clear, combine, copy, distance, scalar, size, value};
+use crate::state::{
+    SUMMED_ROUNDING, State, add_scaled, clear, combine, copy, distance, scalar, size, value,
+};
 use crate::stats::{Notice, Stats};
 use crate::tableau::ExplicitTableau;
-
-/// A state is uncertain by at least this share of its size: the rounding of many steps.
-const LEAST_NOISE: f64 = 1e-12;
 
 /// A step is perturbed by this share of its result: far above rounding, even in `f32`, and still small.
 const NUDGE: f64 = 1e-3;
@@ -171,12 +170,12 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
         4
     }
 
-    /// Fixed steps know no error. But a segment starts off the slow manifold, by what its first damping
-    /// phase moves the state, and takes a step or two to make up for that.
+    /// Fixed steps have no error estimate, so this is rounding. But a segment starts off the slow manifold,
+    /// by what its first damping phase moves the state, and takes a step or two to make up for that.
     fn noise(&self, _: &Settings, noise: &mut X) {
         let share = scalar::<X::Scalar>(if self.grid.index <= 2 { 2.0 } else { 0.0 });
         combine(noise, &self.first_move, &self.end.x, |_, moved, x| {
-            scalar(value(share * moved).abs() + LEAST_NOISE * value(x).abs())
+            scalar(value(share * moved).abs() + SUMMED_ROUNDING * value(x).abs())
         });
     }
 

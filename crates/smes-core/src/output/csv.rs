@@ -7,7 +7,7 @@ use std::string::String;
 use std::vec::Vec;
 
 use super::solution::Solution;
-use crate::error::Exact;
+use crate::error::exact;
 use crate::state::{State, value};
 
 impl<X: State> Solution<X> {
@@ -95,7 +95,7 @@ impl<W: Write> CsvWriter<W> {
     /// If the writer fails.
     pub fn number(&mut self, number: f64) -> io::Result<()> {
         self.digits.clear();
-        write!(self.digits, "{}", Exact(number))?;
+        write!(self.digits, "{}", exact(number))?;
         self.writer.write_field(&self.digits).map_err(io_error)
     }
 

@@ -50,7 +50,7 @@ pub(super) struct Driver<X: State, I> {
     place: Place,
     /// `None` until the run has begun.
     timetable: Option<Timetable>,
-    /// Where the next segment must end, short of a jump of F that a piece looked across, or on a flank.
+    /// Where the next segment must end, because a piece passed over a jump or a steep flank of F.
     retake_until: Option<f64>,
     pub fixed_step: Option<f64>,
     watcher: Option<Watcher<X>>,
@@ -166,19 +166,15 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         call: &mut Call<X, S, V>,
         goal: Goal,
     ) -> Result<(), Halt<S::Error>> {
-        if self
-            .timetable
-            .as_ref()
-            .is_some_and(|timetable| timetable.is_sample_due(self.cursor.time))
-        {
-            self.cursor.sample(call)?;
-            self.timetable.iter_mut().for_each(|timetable| timetable.pass_sample(self.cursor.time));
-        }
-        let end = call.f.settings.end;
-        let of_system = (self.retake_until.take())
-            .or_else(|| call.f.system.next_breakpoint(self.cursor.time, &self.cursor.x, end));
         if let Some(timetable) = &mut self.timetable {
-            call.f.open(timetable.segment(self.cursor.time, end, of_system, goal.stop)?);
+            let (time, end) = (self.cursor.time, call.f.settings.end);
+            if timetable.is_sample_due(time) {
+                self.cursor.sample(call)?;
+                timetable.pass_sample(time);
+            }
+            let of_system = (self.retake_until.take())
+                .or_else(|| call.f.system.next_breakpoint(time, &self.cursor.x, end));
+            call.f.open(timetable.segment(time, end, of_system, goal.stop)?);
         }
         if V::POSSIBLE && call.events.lens().is_some() {
             self.find_switches(call);

@@ -21,12 +21,6 @@ const LEAST_LEFT: f64 = 1e-3;
 /// The λ that is taken has at least the most content over this factor.
 const SLACK: f64 = 1.5;
 
-/// Content this close to the goal counts as above it, since bounds would take long to tell.
-const TOO_CLOSE: f64 = 1.1;
-
-/// A piece is halved at most this often, which reaches the spacing of `f64` on a range of 1e20.
-const MOST_HALVINGS: u32 = 120;
-
 /// Targets are rounded to this many digits, so that a person can read and copy them.
 const DIGITS: i32 = 4;
 
@@ -51,14 +45,14 @@ pub(super) fn cover(
         Error::check(length < step, "the step", step, remedy)?;
         let goal = allowed_content(butcher, length / (step - length), contraction);
         let mut search =
-            Search { targets: targets.as_slice(), step, goal, most: (0.0, (0.0, 0.0)) };
+            Search { targets: targets.as_slice(), step, goal, most: 0.0, at: (0.0, 0.0) };
         let pieces = segments.iter().map(|ends| ends.map(|end| (end.re(), end.im())));
         pieces.clone().flatten().for_each(|end| search.sample(end));
-        pieces.for_each(|[from, to]| search.halve(from, to, MOST_HALVINGS));
+        pieces.for_each(|[from, to]| search.halve(from, to));
         if !search.has_found() {
             return Ok(targets);
         }
-        let (re, im) = search.most.1;
+        let (re, im) = search.at;
         let remedy = "on this range it takes over 128 targets: take a narrower range, a weaker \
                       contraction or a shorter step";
         let fits = targets.push((rounded(re), rounded(im)).into());
@@ -103,28 +97,30 @@ struct Search<'t> {
     targets: &'t [Target],
     step: f64,
     goal: f64,
-    most: (f64, Point),
+    /// The most content so far, and where it is.
+    most: f64,
+    at: Point,
 }
 
 impl Search<'_> {
     fn has_found(&self) -> bool {
-        TOO_CLOSE * self.most.0 > self.goal
+        self.most > self.goal
     }
 
     fn sample(&mut self, point: Point) {
         let content = self.bound(point, point);
-        if content > self.most.0 {
-            self.most = (content, point);
+        if content > self.most {
+            (self.most, self.at) = (content, point);
         }
     }
 
-    fn halve(&mut self, from: Point, to: Point, halvings: u32) {
-        let negligible = if self.has_found() { SLACK * self.most.0 } else { self.goal };
+    fn halve(&mut self, from: Point, to: Point) {
+        let negligible = if self.has_found() { SLACK * self.most } else { self.goal };
         let middle = (from.0.midpoint(to.0), from.1.midpoint(to.1));
-        if halvings > 0 && middle != from && middle != to && self.bound(from, to) > negligible {
+        if middle != from && middle != to && self.bound(from, to) > negligible {
             self.sample(middle);
-            self.halve(from, middle, halvings - 1);
-            self.halve(middle, to, halvings - 1);
+            self.halve(from, middle);
+            self.halve(middle, to);
         }
     }
 

@@ -12,7 +12,7 @@ pub use stepper::Stepper;
 use target::Targets;
 pub use target::{MOST_TARGETS, Target};
 
-use crate::error::{Error, Exact, check_positive};
+use crate::error::{Error, check_positive, exact};
 #[cfg(feature = "alloc")]
 use crate::tableau::Tableau;
 use crate::tableau::{ExplicitTableau, check_storage};
@@ -366,7 +366,7 @@ mod multirate;
 
 fn describe(scheme: &impl Scheme, f: &mut Formatter<'_>) -> fmt::Result {
     let (kind, method) = (scheme.kind(), scheme.method().butcher().name());
-    write!(f, "{kind:?}<{method}>, Δ = {}", Exact(scheme.step()))?;
+    write!(f, "{kind:?}<{method}>, Δ = {}", exact(scheme.step()))?;
     if kind == SchemeKind::Multirate {
         let pairs = scheme.targets().iter().filter(|target| target.is_pair()).count();
         write!(
@@ -376,7 +376,7 @@ fn describe(scheme: &impl Scheme, f: &mut Formatter<'_>) -> fmt::Result {
             scheme.small_steps() - pairs
         )?;
     } else if kind != SchemeKind::Plain {
-        write!(f, ", ε = {}, N = {}", Exact(scheme.epsilon()), scheme.small_steps())?;
+        write!(f, ", ε = {}, N = {}", exact(scheme.epsilon()), scheme.small_steps())?;
     }
     Ok(())
 }

@@ -122,7 +122,7 @@ pub(crate) fn small_steps<C: Scheme, X: State, E>(
             Ok(())
         }
         SchemeKind::Multirate => {
-            aimed_steps(scheme, (phase, indices), Slow::Renew, [x, &mut stages.slopes[0], inner], f)
+            aimed_steps(scheme, phase, indices, Slow::Renew, [x, &mut stages.slopes[0], inner], f)
         }
         _ => euler_steps(phase, indices, x, &mut stages.slopes[0], f),
     }
@@ -179,7 +179,7 @@ pub(crate) fn large_step<C: Scheme, X: State, E>(
             if f.is_split() {
                 copy(slope, previous);
             }
-            aimed_steps(scheme, (phase, 0..phase.count), Slow::Hold, [y, slope, inner], f)?;
+            aimed_steps(scheme, phase, 0..phase.count, Slow::Hold, [y, slope, inner], f)?;
             f.whole(t, y, slope)?;
             if f.is_split() { damp_again(scheme, t, [y, slope, inner], f) } else { Ok(()) }
         },
@@ -256,7 +256,8 @@ enum Slow {
 #[inline(always)]
 fn aimed_steps<X: State, E>(
     scheme: &impl Scheme,
-    (phase, indices): (Phase, Range<usize>),
+    phase: Phase,
+    indices: Range<usize>,
     slow: Slow,
     [x, slope, inner]: [&mut X; 3],
     f: &mut impl Slope<X, E>,
@@ -273,7 +274,7 @@ fn aimed_steps<X: State, E>(
         let share = if index + 1 == phase.count { phase.last_share } else { 1.0 };
         let b = share * target.length();
         if target.is_pair() {
-            pair_step(target, (t, b, share), [x, slope, inner], f)?;
+            pair_step(target, t, share, [x, slope, inner], f)?;
         } else {
             add_scaled(x, b, slope);
         }
@@ -282,16 +283,17 @@ fn aimed_steps<X: State, E>(
     Ok(())
 }
 
-/// Multiplies a mode by 1 + bλ + r²λ², where r² is that `share` of 1/|θ|².
+/// Multiplies a mode by 1 + bλ + r²λ², where b and r² are that `share` of the target's own.
 #[inline(always)]
 fn pair_step<X: State, E>(
     target: Target,
-    (t, b, share): (f64, f64, f64),
+    t: f64,
+    share: f64,
     [x, slope, inner]: [&mut X; 3],
     f: &mut impl Slope<X, E>,
 ) -> Result<(), E> {
     // The inner point stays within the step, which is short for a lightly damped pair.
-    let r_squared = share / target.squared_modulus();
+    let (b, r_squared) = (share * target.length(), share / target.squared_modulus());
     let s = r_squared.sqrt().min(b);
     add_scaled(x, s, slope);
     if f.is_split() {
@@ -316,6 +318,6 @@ fn damp_again<X: State, E>(
     let tau = scheme.small_steps() as f64 * scheme.small_step();
     let phase = Phase::new(scheme, t - tau);
     add_scaled(y, -tau, slope);
-    aimed_steps(scheme, (phase, 0..phase.count), Slow::Hold, [y, slope, inner], f)?;
+    aimed_steps(scheme, phase, 0..phase.count, Slow::Hold, [y, slope, inner], f)?;
     f.fast(t, y, slope)
 }

@@ -5,7 +5,7 @@ use core::fmt::{self, Debug, Display, Formatter};
 #[cfg(not(feature = "std"))]
 use num_traits::Float;
 
-use crate::error::{Error, Exact, check_positive};
+use crate::error::{Error, check_positive, exact};
 
 /// The most targets that a [`Multirate`](crate::Multirate) scheme holds. A complex pair counts as one.
 pub const MOST_TARGETS: usize = 128;
@@ -76,8 +76,8 @@ impl Target {
 /// As `--targets` reads it, and with every digit: `-1e6`, or `-5e5+8.7e5i`.
 impl Display for Target {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", Exact(self.re))?;
-        if self.is_pair() { write!(f, "+{}i", Exact(self.im)) } else { Ok(()) }
+        write!(f, "{}", exact(self.re))?;
+        if self.is_pair() { write!(f, "+{}i", exact(self.im)) } else { Ok(()) }
     }
 }
 

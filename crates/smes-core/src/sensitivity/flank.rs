@@ -13,19 +13,11 @@ use num_traits::Float;
 use super::point::{Held, SwitchPoint};
 use crate::events::Direction;
 
-/// A flank has this share of the change that a component of F makes over the step …
+/// A flank has at least this share of the change that a component of F makes over the step.
 const HEIGHT: f64 = 0.25;
-/// … within this share of the step.
-const WIDTH: f64 = 1.0 / 32.0;
-
-/// A flank narrower than so many resolutions of the time leaves no room for steps, and is a jump.
-const NARROWEST: f64 = 64.0;
 
 /// What rounding the states can make of F, over the change of F if each moved by its own size.
 const NOISE: f64 = 1e3 * f64::EPSILON;
-
-/// One switch shows in many components, so it is enough to look at those that change most.
-const MOST_COMPONENTS: usize = 8;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Flank {
@@ -79,7 +71,7 @@ impl Chord<'_> {
         let length = self.times.1 - self.times.0;
         // At a breakpoint, F may already have the value that it takes beyond it.
         let inset = point.resolution() / length.abs();
-        if inset > WIDTH {
+        if 2.0 * inset >= 1.0 {
             return None;
         }
         let along = Direction { time: length, states: self.change, sensitivity: None };
@@ -103,7 +95,6 @@ impl Chord<'_> {
         let noise = self.slopes(point, inset, inset, direction);
         suspects.retain(|&(height, index, _)| height > NOISE * noise[index].1.abs());
         suspects.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
-        suspects.truncate(MOST_COMPONENTS);
         suspects.into_iter().find_map(|(_, index, ends)| self.bisect(point, index, ends, inset))
     }
 
@@ -119,7 +110,7 @@ impl Chord<'_> {
         let mut value =
             |of_time, of_states| self.slopes(point, of_time, of_states, Direction::NONE)[index].0;
         while (late.1 - early.1) / rise >= HEIGHT {
-            if late.0 - early.0 <= NARROWEST * resolution {
+            if late.0 - early.0 <= resolution {
                 let is_in_time = (value(late.0, early.0) - early.1) / rise >= HEIGHT;
                 return (!is_in_time || point.system.has_parameters_in_time())
                     .then_some(Flank::Jump);
@@ -128,6 +119,6 @@ impl Chord<'_> {
             let sample = (middle, value(middle, middle));
             *if (sample.1 - level) / rise < 0.0 { &mut early } else { &mut late } = sample;
         }
-        (late.0 - early.0 <= WIDTH).then(|| Flank::Steep(self.time(0.5 * (early.0 + late.0))))
+        Some(Flank::Steep(self.time(0.5 * (early.0 + late.0))))
     }
 }

@@ -4,22 +4,16 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::flank::{Chord, Flank};
-use super::point::{Buffers, Held, Motion, SwitchPoint, delay, differ};
+use super::point::{Buffers, CANCELLED, Held, Motion, SwitchPoint, delay, differ};
 use crate::error::Error;
-use crate::events::{CANCELLED, Differentiable, Firing, Probe, SwitchKind};
+use crate::events::{Differentiable, Firing, Probe, SwitchKind};
 use crate::problem::Settings;
 use crate::state::{State, scalar, value};
 use crate::stats::{Notice, Stats};
 
-/// An event whose function is further from zero than it moves in so many resolutions of the time was
-/// carried across by a jump.
-const CARRIED: f64 = 1e3;
-
-/// The error control shortens a step across a flank to less than this share of the longest.
+/// The error control shortens a step across a flank to less than this share of the longest. Looking
+/// for flanks in longer steps too would cost a third more.
 const SHORTENED: f64 = 0.25;
-
-/// A change in F matters if it moves a state by this share of its tolerance over the longest step.
-const MATTERS: f64 = 0.01;
 
 /// What is still to be added to the report.
 #[derive(Debug, Default)]
@@ -178,9 +172,10 @@ impl SensitivityJumps {
     ) -> Option<f64> {
         let start: Vec<_> = start.take(self.dimension).collect();
         let change: Vec<_> = end.zip(&start).map(|(end, start)| end - start).collect();
+        // A change in F matters if it moves a state by its tolerance over the longest step.
         let longest = self.longest_step;
         let matters = |index: usize, change: f64| {
-            change * longest > MATTERS * (settings.atol.common + settings.rtol * start[index].abs())
+            change * longest > settings.atol.common + settings.rtol * start[index].abs()
         };
         let (point, memory) = &mut self.at(system, times.1);
         let chord = Chord { times, start: &start, change: &change, held: &memory.positions };
@@ -336,7 +331,7 @@ impl Memory {
 
     /// Works out the delays that the events have, if they fire here.
     fn time_events(&mut self, point: &mut SwitchPoint<'_>) {
-        let (rates, reach) = (point.motion(&self.positions).events, CARRIED * point.resolution());
+        let (rates, reach) = (point.motion(&self.positions).events, point.resolution());
         let timing = |&(value, rate): &(f64, f64)| Timing {
             delays: Vec::new(),
             is_at_zero: value.abs() < (rate * reach).abs(),

@@ -2,10 +2,13 @@
 
 use alloc::vec::Vec;
 
-use crate::events::{CANCELLED, Differentiable, Direction, Probe, Switch, SwitchKind};
+use crate::events::{Differentiable, Direction, Probe, Switch, SwitchKind};
 
 /// A switch is at its threshold within this many roundings of the time, or of its argument's terms.
 const ROUNDINGS: f64 = 64.0 * f64::EPSILON;
+
+/// A difference below this share of its terms is what rounding or the tolerance left of 0.
+pub(super) const CANCELLED: f64 = 1e-9;
 
 /// A difference below this is worth no notice, however small the numbers are.
 const NEGLIGIBLE: f64 = 1e-12;

@@ -3,7 +3,7 @@
 use alloc::boxed::Box;
 
 use super::Driver;
-use crate::events::{EventContext, EventList, Fired, Watcher};
+use crate::events::{EventContext, EventList, Fired, Lens, Watcher};
 use crate::integrator::{Integrator, Piece};
 use crate::output::Recorder;
 use crate::problem::{Halt, System};
@@ -87,11 +87,11 @@ pub(super) fn fire_with_sensitivities<
     I: Integrator<X>,
 >(
     jumps: &mut SensitivityJumps,
+    lens: Lens<S>,
     watcher: &mut Watcher<X>,
     context: &mut EventContext<X, S, V, I>,
     recorder: &mut Recorder<X>,
 ) -> Result<Fired, Halt<S::Error>> {
-    let Some(lens) = context.events.lens() else { return Ok(Fired::Changed) };
     let (time, acts) = (context.time(watcher.cut), watcher.has_action_due(context.events));
     let (mut x, mut slope) = (watcher.result.clone(), watcher.result.clone());
     context.curve.read_with_slope(watcher.cut, &mut x, &mut slope);

@@ -6,11 +6,7 @@ use crate::events::{EventList, Fired, Watcher};
 use crate::integrator::Integrator;
 use crate::problem::{Evaluator, Halt, SLIVER, System};
 use crate::run::cursor::Call;
-use crate::state::{State, copy, distance};
-
-/// A time asked for is that of a step's end if they differ by no more than a long sum of steps may be
-/// rounded by, and by no more than a sliver of the step.
-const SUMMED_ROUNDING: f64 = 1e-12;
+use crate::state::{SUMMED_ROUNDING, State, copy, distance};
 
 impl<X: State, I: Integrator<X>> Driver<X, I> {
     /// Moves through the piece, past whatever is due in it. True if the goal is reached.
@@ -36,6 +32,7 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
             let computed = self.steps.integrator.computed(piece, passed).filter(|_| wants_ends);
             let computed = computed.map(|at| (at.s, at.ends_step));
             if let Some((s, true)) = computed {
+                // A time that the user summed up from steps means the step's end.
                 let miss = (call.f.clock.local_time(goal.time) - s).abs();
                 if miss <= (SUMMED_ROUNDING * goal.time.abs()).min(SLIVER * piece.length())
                     && goal.time != call.f.settings.end
@@ -130,9 +127,9 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         self.cursor.mark(call, false);
         let Some(watcher) = &mut self.watcher else { return Ok(true) };
         let context = &mut self.steps.event_context(&mut call.f, call.events);
-        let fired = match &mut self.jumps {
-            Some(jumps) => {
-                fire_with_sensitivities(jumps, watcher, context, &mut self.cursor.recorder)?
+        let fired = match self.jumps.as_mut().zip(context.events.lens()) {
+            Some((jumps, lens)) => {
+                fire_with_sensitivities(jumps, lens, watcher, context, &mut self.cursor.recorder)?
             }
             None => watcher.fire(context, &mut self.cursor.recorder, |context, firing, x| {
                 context.events.event_action(firing.event, time, x, context.f.system);
