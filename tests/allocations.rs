@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 
 use allocation_counter::measure;
 use smes::{
-    Euler, Multirate, Output, Plain, Problem, Projective, Rk4, Run, Solver, Stabilized, Stepper,
-    System,
+    Automatic, Euler, Multirate, Output, Plain, Problem, Projective, Rk4, Run, Solver, Stabilized,
+    Stepper, System,
 };
 
 #[test]
@@ -48,7 +48,7 @@ fn ten_million_steps_take_the_memory_of_ten() {
 }
 
 /// Pairs of a slow and a fast state, the fast ones in a cluster.
-fn automatic_run(states: usize, end: f64) -> allocation_counter::AllocationInfo {
+fn automatic_run(solver: Automatic, states: usize, end: f64) -> allocation_counter::AllocationInfo {
     measure(|| {
         let problem = Problem::new(vec![1.0; states], 0.0..=end, |t: f64, x, dx| {
             for i in (0..states).step_by(2) {
@@ -56,17 +56,20 @@ fn automatic_run(states: usize, end: f64) -> allocation_counter::AllocationInfo 
                 dx[i + 1] = (x[i] - x[i + 1] + 0.1) * (1e6 + 1e6 * i as f64 / states as f64);
             }
         });
-        problem.output(Output::End).solve().unwrap();
+        problem.output(Output::End).solve_with(solver).unwrap();
     })
 }
 
 #[test]
 fn automatic_steps_allocate_only_at_the_start_and_in_proportion_to_the_states() {
+    let (any, explicit) = (Automatic::default(), Automatic::default().explicit());
     for states in [2, 10, 100] {
-        assert_eq!(automatic_run(states, 10.0), automatic_run(states, 1e-9));
+        assert_eq!(automatic_run(explicit, states, 10.0), automatic_run(explicit, states, 1e-9));
+        // Implicit steps may take over as the layer ends, and take their memory then.
+        assert_eq!(automatic_run(any, states, 10.0), automatic_run(any, states, 1e-2));
     }
     let (small, large) =
-        (automatic_run(1000, 1e-9).bytes_max, automatic_run(10_000, 1e-9).bytes_max);
+        (automatic_run(any, 1000, 1e-9).bytes_max, automatic_run(any, 10_000, 1e-9).bytes_max);
     assert!(large <= 10 * small && large < 10_000 * 8 * 100);
 }
 
@@ -136,4 +139,20 @@ fn ten_thousand_coupled_states_with_no_gap_get_no_matrix() {
         assert!(stats.chebyshev_steps() > 0 && stats.jacobians() == 0, "{stats}");
     });
     assert!(memory.bytes_max < 10_000 * 8 * 100);
+}
+
+#[test]
+fn a_hub_that_feels_every_state_fills_no_matrix() {
+    // Each state is cos t exactly.
+    let slope = |t: f64, x: &Vec<f64>, dx: &mut Vec<f64>| {
+        dx[0] = 1e9 * (x[1..].iter().sum::<f64>() - 2999.0 * x[0]) - t.sin();
+        for i in 1..3000 {
+            dx[i] = 1e7 / (i * i) as f64 * (t.cos() + x[0] - 2.0 * x[i]) - t.sin();
+        }
+    };
+    let memory = measure(|| {
+        let problem = Problem::new(vec![1.0; 3000], 0.0..=1.0, slope).max_evaluations(50_000);
+        assert!(problem.output(Output::End).solve().unwrap().stats().implicit_steps() > 0);
+    });
+    assert!(memory.bytes_max < 3000 * 4000, "{}", memory.bytes_max);
 }

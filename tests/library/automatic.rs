@@ -257,6 +257,14 @@ fn an_oscillation_after_a_hopf_point_is_not_damped_away() {
         [(m * w - y + 1e-9 * (t / eps).sin()) / eps - t.sin(), (w + m * y) / eps, w * w + y * y]
     });
     assert_relative_eq!(hopf.solve().unwrap().end_state()[2], 0.0435, max_relative = 0.02);
+    // With this atol the oscillation starts out within the tolerance.
+    let solution = hopf.atol(1e-6).solve_with(Automatic::default().explicit()).unwrap();
+    assert_relative_eq!(solution.end_state()[2], 0.0435, max_relative = 0.02);
+    let notices = solution.stats().notices();
+    assert!(
+        notices.iter().any(|notice| matches!(notice, Notice::FastModeUnstable { .. })),
+        "{notices:?}"
+    );
 }
 
 #[test]

@@ -87,15 +87,7 @@ fn hard_models_end_right_within_their_budgets() {
         let (span, rtol, atol) = (0.0..=row.number("t"), row.number("rtol"), row.number("atol"));
         let (budget, mut problem) =
             (row.number("evaluations") as u64, model.problem().output(Output::End));
-        let (initial, equations) =
-            (problem.initial_state().clone(), std::cell::RefCell::new(problem.system().clone()));
-        let slope = move |t, x: &[f64], dx: &mut [f64]| {
-            let mut slope = x.to_vec();
-            smes::System::derivative(&mut *equations.borrow_mut(), t, &x.to_vec(), &mut slope)
-                .unwrap();
-            dx.copy_from_slice(&slope);
-        };
-        let closure = large(initial, 1.0, slope)
+        let closure = as_closure(&model)
             .span(span.clone())
             .rtol(rtol)
             .atol(atol)

@@ -3,6 +3,7 @@
 mod analysis;
 mod automatic;
 mod between_steps;
+mod costs;
 mod crossings;
 mod default_atol;
 mod ensembles;

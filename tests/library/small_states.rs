@@ -116,3 +116,20 @@ fn eigenvalues_of_a_large_system_are_found_at_the_edge_of_its_domain() {
     .solve();
     assert!(error(solution.unwrap().end_state(), &[0.0, 1_f64.cos()].repeat(50)) < 1e-5);
 }
+
+#[test]
+fn a_state_that_is_only_rounding_is_not_followed() {
+    let slope = |t: f64, [x, _]: [f64; 2]| [t.cos() - x, 0.1 * x * 3.0 - 0.3 * x];
+    let solution = small([1.0, 0.0], 20.0, slope).max_evaluations(2000).solve().unwrap();
+    let exact = (20_f64.cos() + 20_f64.sin() + (-20_f64).exp()) / 2.0;
+    assert!(error(solution.end_state(), &[exact, 0.0]) < 1e-5);
+}
+
+#[test]
+fn a_tank_runs_dry_again_and_again_and_loses_nothing() {
+    let slope =
+        |t: f64, [level, _]: [f64; 2]| [t.sin().max(0.0) / 2.0 - level.sqrt(), level.sqrt()];
+    let solution = small([1.0, 0.0], 100.0, slope).solve().unwrap();
+    // What it held at first, and sixteen fillings of 1, have run out.
+    assert!(error(solution.end_state(), &[0.0, 17.0]) < 1e-5);
+}

@@ -1,11 +1,13 @@
 //! The sample models as Rust functions, and the tables of reference values.
 
+use std::cell::RefCell;
 use std::collections::HashMap;
 use std::convert::Infallible;
 use std::f64::consts::PI;
 use std::rc::Rc;
 
 use proptest::prelude::ProptestConfig;
+use smes::model::Model;
 use smes::{
     AnyScheme, Error, Failure, MaybeEvents, Problem, SchemeKind, Solution, State, System, Tableau,
 };
@@ -39,6 +41,18 @@ pub fn small<const N: usize>(
     f: impl Fn(f64, [f64; N]) -> [f64; N] + 'static,
 ) -> Sample {
     large(initial.into(), end, move |t, x, dx| dx.copy_from_slice(&f(t, x.try_into().unwrap())))
+}
+
+/// A model's equations with no Jacobian, as a closure has them.
+pub fn as_closure(model: &Model) -> Sample {
+    let problem = model.problem();
+    let equations = RefCell::new(problem.system().clone());
+    let closure = large(problem.initial_state().clone(), 1.0, move |t, x, dx| {
+        let mut slope = x.to_vec();
+        equations.borrow_mut().derivative(t, &x.to_vec(), &mut slope).unwrap();
+        dx.copy_from_slice(&slope);
+    });
+    closure.span(model.span())
 }
 
 /// The problem as it is, and with a last state z′ = (x₀ − z) / 1e-6, so that damping is under test.

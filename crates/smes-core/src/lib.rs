@@ -58,11 +58,14 @@ with_alloc! {
     pub use output::{Failure, Interpolant, Occurrence, Solution, interpolant_from_pieces, pieces_of};
     pub use problem::{Controlled, Function, Output, Problem, Settings, Split, System, settings_of, with_blocks};
     pub use run::{Run, start_trial};
-    pub use spectrum::outer_eigenvalues;
+    pub use linearization::{dense_jacobian, outer_eigenvalues};
+    pub use spectrum::dense_eigenvalues;
     pub use stats::{Notice, Stats};
     pub use tableau::Tableau;
 }
 
+#[cfg(feature = "alloc")]
+mod adaptive;
 #[cfg(feature = "alloc")]
 mod automatic;
 #[cfg(feature = "alloc")]
@@ -72,15 +75,17 @@ mod damping;
 #[cfg(feature = "alloc")]
 mod events;
 #[cfg(feature = "alloc")]
+mod explicit;
+#[cfg(feature = "alloc")]
 mod fixed;
 #[cfg(feature = "alloc")]
 mod implicit;
 #[cfg(feature = "alloc")]
 mod integrator;
 #[cfg(feature = "alloc")]
-mod jacobian;
-#[cfg(feature = "alloc")]
 mod linear;
+#[cfg(feature = "alloc")]
+mod linearization;
 #[cfg(feature = "alloc")]
 mod output;
 #[cfg(feature = "alloc")]

@@ -16,17 +16,25 @@ pub(crate) struct Lists {
 impl Lists {
     /// Sorts `pairs` of an index and an item into `count` lists, each in the order given.
     pub fn new(count: usize, pairs: impl Iterator<Item = (usize, usize)> + Clone) -> Self {
-        let mut starts = vec![0; count + 2];
+        let mut lists = Self::default();
+        lists.refill(count, pairs);
+        lists
+    }
+
+    /// The same in place, which takes no new memory for as many pairs as before.
+    pub fn refill(&mut self, count: usize, pairs: impl Iterator<Item = (usize, usize)> + Clone) {
+        let Self { starts, items } = self;
+        starts.clear();
+        starts.resize(count + 2, 0);
         pairs.clone().for_each(|(index, _)| starts[index + 2] += 1);
         (2..starts.len()).for_each(|index| starts[index] += starts[index - 1]);
         // Filling a list moves its start to the next one's, which is why they were kept one later.
-        let mut items = vec![0; starts[count + 1]];
+        items.resize(starts[count + 1], 0);
         for (index, item) in pairs {
             items[starts[index + 1]] = item;
             starts[index + 1] += 1;
         }
         starts.pop();
-        Self { starts, items }
     }
 
     #[inline]

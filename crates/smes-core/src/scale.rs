@@ -219,7 +219,8 @@ impl<X: State> Scale<X> {
         }
     }
 
-    /// Halves the atol of the states that were `raised` from `x` by more than next to nothing.
+    /// Halves the atol of the states that were `raised` from `x`, so that such raises do not add up in what
+    /// the equations conserve.
     pub fn tighten_where_raised(&mut self, settings: &Settings, x: &X, raised: &X) {
         for (index, (&x, &raised)) in x.components().iter().zip(raised.components()).enumerate() {
             if value(raised - x) > NEGLIGIBLE * settings.atol_of(index) {

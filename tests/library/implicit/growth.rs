@@ -98,3 +98,37 @@ fn a_species_that_is_absent_may_be_ready_to_grow_until_it_arrives() {
     assert_eq!(never.stats().notices(), []);
     assert_abs_diff_eq!(invasion(5.0).end_state()[1], 1.0, epsilon = 1e-5);
 }
+
+/// All else rests, so the steps are long at once, and the Jacobian hardly changes.
+#[test]
+fn growth_is_found_where_hundreds_of_states_all_act_on_one_another() {
+    let problem = large([vec![1e-30], vec![1.0; 300]].concat(), 2.0, |_, x, dx| {
+        dx[0] = 1e3 * (x[0] - x[0].powi(3)) + 1e-9 * (x[1] - 1.0);
+        let at = |i: usize| if i == 0 { 1.0 } else { *x.get(i).unwrap_or(&1.0) };
+        (1..x.len()).for_each(|i| dx[i] = 1e5 * (at(i - 1) - 2.0 * x[i] + at(i + 1)));
+        dx[1] += x[0];
+    });
+    let solution = problem.atol(1e-6).solve().unwrap();
+    assert_implicit(&solution);
+    assert_abs_diff_eq!(solution.end_state()[0], 1.0, epsilon = 1e-5);
+}
+
+/// An oscillator whose growth `rate` depends on the time, beside lags at rest. In this form it makes
+/// no pivot negative.
+fn amplitude_beside_lags(lags: usize, rate: fn(f64) -> f64) -> f64 {
+    let problem = large([vec![1e-12, 0.0], vec![1.0; lags]].concat(), 2.0, move |t, x, dx| {
+        let growth = 300.0 * (rate(t) - x[0] * x[0] - x[1] * x[1]);
+        (dx[0], dx[1]) = (300.0 * x[1], growth * x[1] - 300.0 * x[0] + 1e-6 * t);
+        (1..=lags).for_each(|i| dx[i + 1] = 1e6 / (i * i) as f64 * (1.0 - x[i + 1]));
+    });
+    let solution = problem.atol(1e-6).solve().unwrap();
+    assert_implicit(&solution);
+    solution.end_state()[0].hypot(solution.end_state()[1])
+}
+
+#[test]
+fn an_oscillation_that_grows_is_found_within_a_few_long_steps() {
+    // On the limit cycle, the amplitude is the root of the rate.
+    assert_relative_eq!(amplitude_beside_lags(28, |t| t - 1.0), 1.0, max_relative = 2e-2);
+    assert_relative_eq!(amplitude_beside_lags(50, |_| 1.0), 1.0, max_relative = 2e-2);
+}

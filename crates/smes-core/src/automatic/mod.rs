@@ -1,34 +1,26 @@
-//! Automatic steps.
+//! The automatic choice among the kinds of step. The steps themselves are in `explicit` and `implicit`.
 //!
 //! | file | its job |
 //! |---|---|
-//! | `step` | the trait `StepKind`, and the start, the end and the scale that all kinds share |
-//! | `kinds/` | plain, damped, Chebyshev and implicit steps: each attempts a step and quotes its cost |
-//! | `control` | judges an error estimate, and picks the next length |
-//! | `policy` | lists the kinds, and picks among them by cost |
-//! | `switching` | holds the kinds, and changes between them as the policy says |
-//! | `guards` | end a run that cannot go on, and give notices; with `chatter`, `growth`, `signs` and `small_states` |
-//! | `integrator` | the loop that calls all of these |
+//! | `kinds` | lists the kinds, with an estimate of its cost for each |
+//! | `candidate`, `dispatch` | the trait for that estimate; the macro behind that list |
+//! | `policy` | when to compare the estimates, and the hysteresis |
+//! | `selector` | the method that steps with the present kind, and changes it |
+//! | `slow_run` | the notice for a run that stays slow |
 
-mod chatter;
-mod control;
+mod candidate;
 mod dispatch;
-#[cfg(test)]
-mod fixture;
-mod growth;
-mod guards;
-mod integrator;
 mod kinds;
 mod policy;
-mod signs;
-mod small_states;
-mod step;
-mod switching;
+mod selector;
+mod slow_run;
 
-use integrator::Adaptive;
+use selector::Selector;
 
+use crate::adaptive::Adaptive;
 use crate::error::Error;
 use crate::integrator::IntoIntegrator;
+use crate::linearization::Mass;
 use crate::problem::Settings;
 use crate::state::State;
 use crate::tableau::methods::Tsit5;
@@ -69,7 +61,7 @@ impl<M: ExplicitTableau> Automatic<M> {
         Ok(Self { method, is_explicit: false })
     }
 
-    /// Takes no implicit steps, so that no matrix is stored or factorised. Where the
+    /// Takes no implicit steps, so that no matrix is factorised. Where the
     /// spectrum has no gap, a run can then cost thousands of times as much.
     ///
     /// ```
@@ -91,11 +83,12 @@ impl Default for Automatic {
 }
 
 impl<M: ExplicitTableau> IntoIntegrator for Automatic<M> {
-    type Integrator<X: State> = Adaptive<M, X>;
+    type Integrator<X: State> = Adaptive<Selector<M, X>, X>;
 
     #[inline(always)]
-    fn into_integrator<X: State>(self, settings: &Settings, x: &X, _: bool) -> Adaptive<M, X> {
-        Adaptive::new(self.method, self.is_explicit, settings, x)
+    fn into_integrator<X: State>(self, settings: &Settings, x: &X, _: bool) -> Self::Integrator<X> {
+        let selector = Selector::new(&self.method, !self.is_explicit, settings, x);
+        Adaptive::new(selector, Mass::default(), settings, x)
     }
 
     fn fixed_step(&self) -> Option<f64> {

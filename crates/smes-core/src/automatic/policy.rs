@@ -1,238 +1,140 @@
-//! Which kinds of step there are, and when the solver changes from one to another.
+//! When the solver compares the kinds of step, and how it weighs their offers. It never calls F.
 //!
-//! Every kind quotes a cost, in evaluations of F per unit of time; linear algebra counts as the
-//! evaluations that would take as long. [`Policy::decide`] turns each
-//! observation into an action. It never calls F and knows nothing of any one kind.
+//! Each kind estimates its cost, and the cheapest takes over. Hysteresis keeps the solver from changing
+//! to and fro:
 //!
-//! | observation | condition | action | and the policy |
-//! |---|---|---|---|
-//! | `Attempt` | the step is too short for this kind, or the kind has used up its credit | `Enter` the rival | backs off |
-//! | `Attempt` | the slope reverses just ahead | `Survey` | |
-//! | `Attempt` | steps limited by stability have cost `patience`, and enough work is left | `Survey` | |
-//! | `Attempt` | the same, but little work is left | `Stay` | backs off |
-//! | `Attempt` | otherwise | `Stay` | trusts the kind, once it has saved much |
-//! | `Quotes` | some quote is worth its risk | `Enter` the one whose step costs least, counting its failures; else the cheapest | |
-//! | `Quotes` | none is | `Stay` | backs off |
-//! | `Refused` | | as `Quotes`, with those that are left | distrusts that kind |
-//! | `Entered` | | `Stay` | starts counting anew |
-//! | `Jump` | | `Stay` | resets the back-off |
-//!
-//! A kind's *credit* is what it has saved against its cheapest rival. To *back off* is to wait half
-//! as long again before the next survey. A *survey* renews the eigenvalues and asks for quotes.
+//! - a new kind has to promise a `GAIN` over the present one, and more after each time that it has failed;
+//! - it is dropped only once it has lost the work of a few steps against plain ones;
+//! - comparisons that change nothing become rarer.
 
-use super::control::lesser;
-use super::dispatch::kinds;
-use super::kinds::{chebyshev, damped, implicit, plain};
-use super::step::Quote;
+use super::candidate::Offer;
+use super::kinds::{FALLBACK, Kind};
 
-// The first kind must always work. Each is asked for a quote in this order, and told the best so far.
-kinds! {
-    Plain(plain::PlainStep<M, X>),
-    Chebyshev(chebyshev::ChebyshevStep<X>),
-    Implicit(implicit::ImplicitStep<X>),
-    Damped(damped::DampedStep<M, X>),
-}
+/// The first comparison comes after this many evaluations, which are two plain steps. Each one that
+/// changes nothing makes the wait `BACK_OFF` times as long.
+const FIRST_WAIT: f64 = 12.0;
+const BACK_OFF: f64 = 1.5;
 
-/// The evaluations that stability-limited steps may cost before the first survey: two plain steps.
-const PATIENCE: f64 = 12.0;
+/// A new kind must be this many times as cheap as the present one.
+const GAIN: f64 = 1.5;
 
-/// The wait grows to at most this many times the cost of a try, so that a change is not missed.
-const LONGEST_WAIT: f64 = 10.0;
+/// A new kind may lose the work of `TRIAL` steps against plain ones. Once it has saved that of `PROVEN`
+/// steps it has proved itself, and may lose as much again.
+const TRIAL: f64 = 2.0;
+const PROVEN: f64 = 10.0;
 
-/// Tries that fail may cost this share of the work that they could have saved.
-const WASTE: f64 = 0.15;
+/// No change pays with fewer evaluations than this left in the segment. Until some kind has proved itself,
+/// each offer is charged this much for the changes to and fro, and its trial too.
+pub(super) const LEAST_WORK: f64 = 100.0;
 
-/// With fewer evaluations than this left to spend, no survey can pay.
-const LEAST_WORK: f64 = 300.0;
-
-/// A kind may lose this many evaluations against its rival before it is dropped. It can bank
-/// `MOST_CREDIT` against a bad patch.
-const MOST_DEBT: f64 = 30.0;
-const MOST_CREDIT: f64 = 150.0;
-
-/// A kind's cost may rise by this factor between leaving it and its successor's first success.
-const MOST_RISE: f64 = 5.0;
-
-/// A kind, with its quote.
-pub(super) type Offer = (Kind, Quote);
-
-/// The quote of each kind that made one.
-pub(super) type Quotes = [Option<Quote>; Kind::COUNT];
-
-/// What has just happened.
-#[derive(Debug, Clone, Copy)]
-pub(super) enum Observation<'q> {
-    /// With the cheapest other way to go on at this accuracy; `None` for the first kind.
-    Attempt(Attempt, Option<Offer>),
-    /// The quotes that beat the present kind, with the evaluations that going on as now would cost.
-    Quotes(&'q Quotes, f64),
-    /// A kind would not take over. Its quote is gone from these.
-    Refused(Kind, &'q Quotes, f64),
-    Entered,
-    /// A new segment has begun.
-    Jump,
-}
-
-/// A step that was tried, whether it stands or not.
+/// An attempt, whether it stands or not. Work is in evaluations of F.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Attempt {
-    pub kind: Kind,
-    pub evaluations: f64,
-    /// By how much the kind's credit and debt may exceed the usual limits.
-    pub stake: f64,
-    pub is_accepted: bool,
-    /// The length that comes next, and whether that is too short for this kind.
-    pub next_step: f64,
-    pub is_too_short: bool,
-    /// The step stands, and stability limits it.
+    pub work: f64,
+    /// What plain steps would spend over the next step's length; `None` if they are the present kind.
+    pub plain_work: Option<f64>,
+    /// The attempt stands, and stability limits its length.
     pub is_stability_limited: bool,
-    /// The step stands, and the slope reverses just ahead, as across a narrow band of stiffness.
-    pub is_trapped: bool,
-    /// The time left in the segment.
-    pub remaining: f64,
+    pub can_go_on: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Action {
     Stay,
-    Survey,
-    Enter(Offer),
+    /// Ask for offers, and change if one is clearly better.
+    Compare,
+    /// Take the best offer, whatever it is.
+    Leave,
 }
 
-/// All that the choice of kind remembers. Amounts are in evaluations of F.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Policy {
-    /// Spent on stability-limited steps since the latest survey, and how much calls for the next.
-    stability_limited: f64,
-    patience: f64,
-    /// The price of a survey, and the risk of the latest try.
-    survey_cost: f64,
-    latest_risk: f64,
-    credit: f64,
-    /// Until the kind has paid, no rival counts as dearer than this. Where F is not smooth, the
-    /// eigenvalues can be far larger than the steps before showed.
-    most_rival_rate: f64,
-
-    /// For each kind, how many failures to expect of a try: 1 at first, and 0 once it has paid.
-    distrust: [f64; Kind::COUNT],
+    pub present: Kind,
+    /// The work since the latest comparison, and how much calls for the next.
+    pub waited: f64,
+    wait: f64,
+    /// What the present kind may still lose against plain steps, and the work of one of its steps.
+    allowance: f64,
+    work_per_step: f64,
+    /// Whether the present kind has proved itself, and whether any has in this run.
+    is_proven: bool,
+    is_stiffness_proven: bool,
+    /// How often each kind has refused or been dropped since then.
+    failures: [u32; Kind::ALL.len()],
 }
 
 impl Policy {
     #[inline]
-    pub fn new(survey_cost: f64) -> Self {
+    pub fn new() -> Self {
         Self {
-            stability_limited: 0.0,
-            patience: PATIENCE,
-            survey_cost,
-            latest_risk: PATIENCE,
-            credit: 0.0,
-            most_rival_rate: f64::INFINITY,
-
-            distrust: [1.0; Kind::COUNT],
+            present: FALLBACK,
+            waited: 0.0,
+            wait: FIRST_WAIT,
+            allowance: 0.0,
+            work_per_step: 0.0,
+            is_proven: false,
+            is_stiffness_proven: false,
+            failures: [0; _],
         }
     }
 
-    /// The policy after an observation, and what to do.
+    /// The policy after an attempt, and what to do.
     #[inline(always)]
-    pub fn decide(mut self, observation: Observation) -> (Self, Action) {
-        let action = match observation {
-            Observation::Attempt(attempt, rival) => self.after_attempt(attempt, rival),
-            Observation::Quotes(quotes, work) => self.choose(quotes, work),
-            Observation::Refused(kind, quotes, work) => {
-                self.set_distrust(kind, |failures| failures + 1.0);
-                self.choose(quotes, work)
+    pub fn decide(mut self, attempt: Attempt) -> (Self, Action) {
+        if let Some(plain_work) = attempt.plain_work {
+            self.allowance += plain_work - attempt.work;
+            if self.allowance < 0.0 || !attempt.can_go_on {
+                return (self, Action::Leave);
+            } else if self.allowance > PROVEN * self.work_per_step {
+                (self.allowance, self.failures) = (PROVEN * self.work_per_step, [0; _]);
+                (self.is_proven, self.is_stiffness_proven) = (true, true);
             }
-            Observation::Entered => {
-                (self.stability_limited, self.credit) = (0.0, 0.0);
-                Action::Stay
-            }
-            Observation::Jump => {
-                // A segment with no room for another kind says nothing of the next.
-                // A kind that has paid is tried again at the first step that stability limits.
-                let has_paid = self.distrust.contains(&0.0);
-                (self.stability_limited, self.patience) =
-                    (if has_paid { PATIENCE } else { 0.0 }, PATIENCE);
-                Action::Stay
-            }
-        };
-        (self, action)
+        } else if !attempt.is_stability_limited {
+            return (self, Action::Stay);
+        }
+        self.waited += attempt.work;
+        (self, if self.waited >= self.wait { Action::Compare } else { Action::Stay })
     }
 
-    #[inline(always)]
-    fn after_attempt(&mut self, attempt: Attempt, rival: Option<Offer>) -> Action {
-        let Attempt { kind, evaluations, next_step, .. } = attempt;
-        if let Some(rival) = rival {
-            let stake = attempt.stake;
-            let credit =
-                self.credit + lesser(rival.1.rate, self.most_rival_rate) * next_step - evaluations;
-            if attempt.is_too_short || credit < -MOST_DEBT * stake {
-                self.set_distrust(kind, |failures| failures + 1.0);
-                self.back_off();
-                (self.latest_risk, self.most_rival_rate) =
-                    (self.latest_risk.max(rival.1.risk), f64::INFINITY);
-                return Action::Enter(rival);
-            }
-            if credit > MOST_CREDIT * stake && attempt.is_accepted {
-                self.set_distrust(kind, |_| 0.0);
-                self.most_rival_rate = f64::INFINITY;
-                // Surveys come sooner again, unless this kind is itself limited by stability: it
-                // would then ask for them all the time.
-                self.patience = if attempt.is_stability_limited { self.patience } else { PATIENCE };
-            }
-            self.credit = credit.min(MOST_CREDIT * stake);
-        }
-        if attempt.is_trapped {
-            self.most_rival_rate = evaluations / next_step;
-            return Action::Survey;
-        }
-        if !attempt.is_stability_limited {
-            return Action::Stay;
-        }
-        self.stability_limited += evaluations;
-        if self.stability_limited < self.patience {
-            Action::Stay
-        } else if evaluations * attempt.remaining > LEAST_WORK * next_step {
-            self.most_rival_rate = MOST_RISE * evaluations / next_step;
-            Action::Survey
-        } else {
-            self.back_off()
-        }
-    }
-
-    /// `work` is what the rest of the segment would cost without a change.
+    /// The work per unit of time at which an `offer` counts, with so much time `remaining`.
     #[inline]
-    fn choose(&mut self, quotes: &Quotes, work: f64) -> Action {
-        let offers = Kind::ALL.into_iter().filter_map(|kind| Some((kind, quotes[kind as usize]?)));
-        let worth_it = offers
-            .filter(|(kind, quote)| quote.risk * self.distrust[*kind as usize] <= WASTE * work);
-        let step_cost =
-            |&(kind, quote): &Offer| quote.step_cost * self.distrust[kind as usize].max(1.0);
-        let order = |a: &Offer, b: &Offer| {
-            step_cost(a).total_cmp(&step_cost(b)).then(a.1.rate.total_cmp(&b.1.rate))
-        };
-        match worth_it.min_by(order) {
-            Some(offer) => {
-                self.latest_risk = offer.1.risk;
-                Action::Enter(offer)
-            }
-            None => self.back_off(),
+    pub fn weigh(&self, kind: Kind, offer: Offer, remaining: f64) -> f64 {
+        if kind == FALLBACK {
+            return offer.rate();
         }
+        let trial =
+            if self.is_stiffness_proven { 0.0 } else { LEAST_WORK + TRIAL * offer.work_per_step };
+        (offer.rate() + (offer.setup + trial) / remaining)
+            * f64::from(1 + self.failures[kind as usize])
     }
 
-    /// No index is taken, so that the policy can stay in registers.
+    /// What an offer has to beat to replace steps that cost this `rate`.
     #[inline]
-    fn set_distrust(&mut self, kind: Kind, rule: impl Fn(f64) -> f64) {
-        for (each, distrust) in Kind::ALL.into_iter().zip(&mut self.distrust) {
-            *distrust = if each == kind { rule(*distrust) } else { *distrust };
-        }
+    pub fn rate_to_beat(rate: f64) -> f64 {
+        rate / GAIN
+    }
+
+    /// Takes a comparison that cost this `work`.
+    #[inline]
+    pub fn compared(&mut self, work: f64) {
+        (self.waited, self.wait) = (0.0, BACK_OFF * (self.wait + work / 3.0));
     }
 
     #[inline]
-    fn back_off(&mut self) -> Action {
-        let longest = LONGEST_WAIT * (self.survey_cost + self.latest_risk);
-        self.patience = (1.5 * self.patience + PATIENCE / 2.0).min(longest);
-        self.stability_limited = 0.0;
-        Action::Stay
+    pub fn count_failure(&mut self, kind: Kind) {
+        self.failures[kind as usize] += 1;
+    }
+
+    /// Takes a change to a `kind` whose steps should cost this much.
+    #[inline]
+    pub fn change_to(&mut self, kind: Kind, work_per_step: f64) {
+        if self.is_proven {
+            self.wait = FIRST_WAIT;
+        } else if kind == FALLBACK {
+            self.count_failure(self.present);
+        }
+        (self.present, self.waited, self.is_proven) = (kind, 0.0, false);
+        (self.allowance, self.work_per_step) = (TRIAL * work_per_step, work_per_step);
     }
 }
 
@@ -240,126 +142,62 @@ impl Policy {
 mod tests {
     use super::*;
 
-    fn quote(rate: f64, risk: f64) -> Quote {
-        Quote { risk, ..Quote::new(rate, 1.0) }
+    const STIFF: Kind = Kind::ALL[1];
+
+    /// A plain step that stability limits.
+    const LIMITED: Attempt =
+        Attempt { work: 6.0, plain_work: None, is_stability_limited: true, can_go_on: true };
+
+    /// A step of 25 evaluations, where plain ones would cost `plain`.
+    fn stiff(plain: f64) -> Attempt {
+        Attempt { work: 25.0, plain_work: Some(plain), is_stability_limited: false, ..LIMITED }
     }
 
-    /// A plain step of 6 evaluations that stability limits, with a million such steps to go.
-    const LIMITED: Attempt = Attempt {
-        kind: Kind::Plain,
-        evaluations: 6.0,
-        stake: 1.0,
-        next_step: 1e-6,
-        is_accepted: true,
-        is_too_short: false,
-        is_stability_limited: true,
-        is_trapped: false,
-        remaining: 1.0,
-    };
-
-    /// A damped step of 25 evaluations, where plain ones would cost `plain`.
-    fn damped(plain: f64) -> (Attempt, Option<Offer>) {
-        let rival = Some((Kind::Plain, quote(plain, 0.0)));
-        let (kind, evaluations, next_step) = (Kind::Damped, 25.0, 1.0);
-        (Attempt { kind, evaluations, next_step, is_stability_limited: false, ..LIMITED }, rival)
-    }
-
-    /// How often the attempt has to repeat for an action other than `Stay`, and that action.
-    fn repeat(
-        policy: &mut Policy,
-        (attempt, rival): (Attempt, Option<Offer>),
-    ) -> Option<(usize, Action)> {
-        (1..1000)
-            .map(|count| (count, take(policy, Observation::Attempt(attempt, rival))))
-            .find(|(_, action)| *action != Action::Stay)
-    }
-
-    fn take(policy: &mut Policy, observation: Observation) -> Action {
-        let action;
-        (*policy, action) = policy.decide(observation);
-        action
-    }
-
-    fn quotes(offers: &[Offer]) -> Quotes {
-        Kind::ALL.map(|kind| offers.iter().find(|offer| offer.0 == kind).map(|offer| offer.1))
+    /// How often the attempt has to repeat for this action.
+    fn until(wanted: Action, policy: &mut Policy, attempt: Attempt) -> Option<usize> {
+        (1..100).find(|_| {
+            let action;
+            (*policy, action) = policy.decide(attempt);
+            action == wanted
+        })
     }
 
     #[test]
-    fn only_steps_that_stability_limits_call_for_a_survey_and_only_if_enough_work_is_left() {
-        let policy = Policy::new(2.0);
-        assert_eq!(repeat(&mut { policy }, (LIMITED, None)), Some((2, Action::Survey)));
-        assert_eq!(
-            repeat(&mut { policy }, (Attempt { is_stability_limited: false, ..LIMITED }, None)),
-            None
-        );
-        assert_eq!(repeat(&mut { policy }, (Attempt { remaining: 2e-5, ..LIMITED }, None)), None);
-    }
-
-    #[test]
-    fn surveys_that_find_nothing_grow_rarer_up_to_a_limit_until_a_jump() {
-        let mut policy = Policy::new(2.0);
-        let waits = [(); 9].map(|()| {
-            let (wait, _) = repeat(&mut policy, (LIMITED, None)).unwrap();
-            assert_eq!(take(&mut policy, Observation::Quotes(&quotes(&[]), 6e6)), Action::Stay);
-            wait
+    fn plain_steps_call_for_comparisons_only_while_stability_limits_them_and_ever_more_rarely() {
+        let (mut policy, accurate) =
+            (Policy::new(), Attempt { is_stability_limited: false, ..LIMITED });
+        assert_eq!(until(Action::Compare, &mut policy, accurate), None);
+        let waits = [(); 5].map(|()| {
+            let steps = until(Action::Compare, &mut policy, LIMITED);
+            policy.compared(0.0);
+            steps.unwrap()
         });
-        assert_eq!(waits, [2, 4, 7, 12, 19, 24, 24, 24, 24]);
-        take(&mut policy, Observation::Jump);
-        assert_eq!(repeat(&mut policy, (LIMITED, None)), Some((2, Action::Survey)));
-        repeat(&mut policy, damped(1e6));
-        take(&mut policy, Observation::Jump);
-        assert_eq!(repeat(&mut policy, (LIMITED, None)), Some((1, Action::Survey)));
-    }
-
-    #[test]
-    fn the_cheapest_quote_that_is_worth_its_risk_wins() {
-        let offers = [(Kind::Chebyshev, quote(50.0, 60.0)), (Kind::Damped, quote(10.0, 600.0))];
-        let choice = |work| Policy::new(2.0).decide(Observation::Quotes(&quotes(&offers), work)).1;
-        assert_eq!(choice(1e4), Action::Enter(offers[1]));
-        assert_eq!(choice(1e3), Action::Enter(offers[0]));
-        assert_eq!(choice(1e2), Action::Stay);
-    }
-
-    #[test]
-    fn a_refusal_passes_to_the_next_quote_and_raises_that_kinds_risk() {
-        let offers = [(Kind::Chebyshev, quote(50.0, 60.0)), (Kind::Damped, quote(10.0, 100.0))];
-        let (mut policy, all, rest) = (Policy::new(2.0), quotes(&offers), quotes(&offers[..1]));
-        assert_eq!(take(&mut policy, Observation::Quotes(&all, 1e3)), Action::Enter(offers[1]));
-        let refused = Observation::Refused(Kind::Damped, &rest, 1e3);
-        assert_eq!(take(&mut policy, refused), Action::Enter(offers[0]));
-        assert_eq!(take(&mut policy, Observation::Quotes(&all, 1e3)), Action::Enter(offers[0]));
+        assert_eq!(waits, [2, 3, 5, 7, 11]);
     }
 
     #[test]
     fn a_kind_stays_while_it_pays_and_can_spend_what_it_has_saved() {
-        let (mut policy, losing) = (Policy::new(2.0), damped(5.0));
-        let leave = Action::Enter(losing.1.unwrap());
-        assert_eq!(repeat(&mut { policy }, losing), Some((2, leave)));
-        assert_eq!(repeat(&mut policy, damped(1e6)), None);
-        // 150 saved and 30 allowed last for nine losses of 20.
-        assert_eq!(repeat(&mut { policy }, losing), Some((10, leave)));
-        take(&mut policy, Observation::Entered);
-        assert_eq!(repeat(&mut policy, losing), Some((2, leave)));
+        let mut policy = Policy::new();
+        policy.change_to(STIFF, 25.0);
+        // 50 allowed last for two losses of 20, and 250 saved for twelve.
+        assert_eq!(until(Action::Leave, &mut { policy }, stiff(5.0)), Some(3));
+        assert_eq!(until(Action::Leave, &mut policy, stiff(1e6)), None);
+        assert_eq!(until(Action::Leave, &mut { policy }, stiff(5.0)), Some(13));
+        assert_eq!(
+            until(Action::Leave, &mut policy, Attempt { can_go_on: false, ..stiff(1e6) }),
+            Some(1)
+        );
     }
 
     #[test]
-    fn a_step_too_short_for_its_kind_ends_it_at_once() {
-        let attempt = Attempt { is_too_short: true, is_accepted: false, ..damped(1e6).0 };
-        let action = Policy::new(2.0).decide(Observation::Attempt(attempt, damped(1e6).1)).1;
-        assert_eq!(action, Action::Enter(damped(1e6).1.unwrap()));
-    }
-
-    #[test]
-    fn a_kind_that_has_paid_is_tried_again_however_little_work_is_left() {
-        let (mut policy, offer) = (Policy::new(2.0), (Kind::Damped, quote(10.0, 75.0)));
-        assert_eq!(
-            take(&mut { policy }, Observation::Quotes(&quotes(&[offer]), 1.0)),
-            Action::Stay
-        );
-        repeat(&mut policy, damped(1e6));
-        assert_eq!(
-            take(&mut policy, Observation::Quotes(&quotes(&[offer]), 1.0)),
-            Action::Enter(offer)
-        );
+    fn an_offer_counts_for_its_trial_and_its_failures_until_a_kind_has_proved_itself() {
+        let (mut policy, offer) = (Policy::new(), Offer::new(25.0, 1.0));
+        assert_eq!(policy.weigh(STIFF, offer, 10.0), 40.0);
+        policy.change_to(STIFF, 25.0);
+        policy.change_to(FALLBACK, 6.0);
+        assert_eq!(policy.weigh(STIFF, offer, 10.0), 80.0);
+        policy.change_to(STIFF, 25.0);
+        let (policy, _) = policy.decide(stiff(1e6));
+        assert_eq!(policy.weigh(STIFF, offer, 10.0), 25.0);
     }
 }

@@ -7,13 +7,6 @@ use crate::spectrum::{Eigenvalue, MOST_EIGENVALUES};
 /// A step on an eigenvalue is assumed to leave this share of its mode: eigenvalues are estimates, and move.
 const UNCERTAINTY: f64 = 0.01;
 
-/// A fast mode's share of the slope is its amplitude times |θ|, so the fastest start out largest.
-/// Steps before the first cycle, the preamble, lower each share to this many times the slowest one's.
-const PREAMBLE_GOAL: f64 = 10.0;
-
-/// A cycle leaves this share of every mode.
-const CYCLE_GOAL: f64 = 2.0 * UNCERTAINTY;
-
 /// A step that removes one real eigenvalue θ, or one pair.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct SmallStep {
@@ -40,76 +33,46 @@ impl SmallStep {
 /// largest share of its mode left (a weighted Leja order).
 #[derive(Debug)]
 pub(crate) struct Cycle {
-    /// The preamble, then the cycle.
     steps: Vec<SmallStep>,
-    preamble: usize,
     /// Σ 1/|θ| over the cycle.
     pub length: f64,
-    /// The evaluations of one cycle.
-    pub evaluations: usize,
 }
 
 impl Cycle {
     #[inline]
     pub fn new(states: usize) -> Self {
-        let steps = Vec::with_capacity(2 * longest(states));
-        Self { steps, preamble: 0, length: 0.0, evaluations: 0 }
+        Self { steps: Vec::with_capacity(longest(states) + 1), length: 0.0 }
     }
 
     /// Plans for `values`, fastest first. False if that takes too many steps.
     #[inline]
     pub fn plan(&mut self, values: &[Eigenvalue]) -> bool {
         self.steps.clear();
+        self.length = 0.0;
+        let mut add = |value: Eigenvalue| {
+            self.steps.push(small_step(value));
+            self.length += value.count() as f64 / value.modulus;
+        };
         if let &[value] = values {
-            let step = small_step(value);
-            self.steps.push(step);
-            (self.preamble, self.evaluations) = (0, value.count());
-            self.length = if value.im == 0.0 { step.length } else { 2.0 * step.inner };
+            add(value);
             return true;
         }
-        self.plan_several(values).is_some()
+        leja_order(values, longest(values.len()), add).is_some()
     }
 
-    fn plan_several(&mut self, values: &[Eigenvalue]) -> Option<()> {
-        let slowest = values.last()?.modulus;
-        order(
-            values,
-            |value| value.modulus / slowest,
-            PREAMBLE_GOAL,
-            |value| self.steps.push(small_step(value)),
-        )?;
-        (self.preamble, self.evaluations, self.length) = (self.steps.len(), 0, 0.0);
-        order(
-            values,
-            |_| 1.0,
-            CYCLE_GOAL,
-            |value| {
-                self.steps.push(small_step(value));
-                self.evaluations += value.count();
-                self.length += value.count() as f64 / value.modulus;
-            },
-        )
-    }
-
-    /// The evaluations of one cycle on `values`, unless that takes too many steps.
+    /// The evaluations of one cycle on `values`, unless it has more than `most` steps.
     #[inline]
-    pub fn cost(values: &[Eigenvalue]) -> Option<usize> {
+    pub fn evaluations(values: &[Eigenvalue], most: f64) -> Option<usize> {
         if let [value] = values {
             return Some(value.count());
         }
-        let mut evaluations = 0;
-        order(values, |_| 1.0, CYCLE_GOAL, |value| evaluations += value.count())
-            .map(|()| evaluations)
-    }
-
-    #[inline]
-    pub(super) fn preamble(&self) -> &[SmallStep] {
-        &self.steps[..self.preamble]
+        let (mut evaluations, most) = (0, longest(values.len()).min(most as usize));
+        leja_order(values, most, |value| evaluations += value.count()).map(|()| evaluations)
     }
 
     #[inline]
     pub(super) fn steps(&self) -> &[SmallStep] {
-        &self.steps[self.preamble..]
+        &self.steps
     }
 }
 
@@ -120,20 +83,17 @@ fn longest(values: usize) -> usize {
     values.saturating_mul(values).saturating_mul(7).min(600)
 }
 
-/// Takes steps until no mode's share is above `goal`, unless that takes too many.
-fn order(
+/// Takes steps until no mode has more than twice the uncertainty left, unless that takes over `most`.
+fn leja_order(
     values: &[Eigenvalue],
-    start: impl Fn(Eigenvalue) -> f64,
-    goal: f64,
+    most: usize,
     mut step_on: impl FnMut(Eigenvalue),
 ) -> Option<()> {
-    let mut shares = [0.0; MOST_EIGENVALUES];
-    let shares = &mut shares[..values.len()];
-    shares.iter_mut().zip(values).for_each(|(share, &value)| *share = start(value));
-    for _ in 0..longest(values.len()) {
+    let shares = &mut [1.0_f64; MOST_EIGENVALUES][..values.len()];
+    for _ in 0..=most {
         // Ties go to the last, the slowest: its step excites the others, whose steps follow.
-        let (&value, &most) = values.iter().zip(&*shares).max_by(|a, b| a.1.total_cmp(b.1))?;
-        if most <= goal {
+        let (&value, &share) = values.iter().zip(&*shares).max_by(|a, b| a.1.total_cmp(b.1))?;
+        if share <= 2.0 * UNCERTAINTY {
             return Some(());
         }
         step_on(value);

@@ -3,7 +3,7 @@
 use super::cycle::SmallStep;
 use super::extrapolation::{Extrapolation, HIGHEST_DEGREE, Nodes};
 use super::plan::DampingPlan;
-use crate::jacobian::Site;
+use crate::linearization::Site;
 use crate::problem::{AnyEvaluator, Evaluator, Halt, System, unless_outside_domain};
 use crate::scale::Scale;
 use crate::state::{State, add_scaled, clear, combine, copy, scalar, value, with_scratch};
@@ -16,9 +16,6 @@ const DIVERGING: f64 = 3.0;
 
 /// The tolerances by which the slope's error may move a state for output in one cycle.
 const OUTPUT_ERROR: f64 = 0.01;
-
-/// In place of a degree that is known at compile time.
-const ANY: usize = usize::MAX;
 
 /// A state `elapsed` after the local time `origin`, with F there.
 #[derive(Debug, Clone)]
@@ -98,7 +95,7 @@ impl<X: State> Damper<X> {
         let degree = if state.is_some() { accuracy.degree } else { accuracy.inner_degree };
         match degree {
             _ if self.plan.real_step.is_none() || self.plan.rounds_steps => {
-                self.damp_as::<false, ANY, S>(f, scale, from, slope, state)
+                self.damp_as::<false, 0, S>(f, scale, from, slope, state)
             }
             0 => self.damp_as::<true, 0, S>(f, scale, from, slope, state),
             1 => self.damp_as::<true, 1, S>(f, scale, from, slope, state),
@@ -115,7 +112,8 @@ impl<X: State> Damper<X> {
         f: &mut Evaluator<X, S>,
         scale: &Scale<X>,
         from: Site<X>,
-        (slope, state): (&mut X, &mut X),
+        slope: &mut X,
+        state: &mut X,
         purpose: Purpose,
     ) -> Result<bool, Halt<S::Error>> {
         let plan = &mut self.plan;
@@ -130,7 +128,7 @@ impl<X: State> Damper<X> {
     }
 
     /// Most of a small problem's time is spent here. So one real eigenvalue, the usual case, gets code
-    /// without all that it does not need, and with the extrapolation unrolled for each degree.
+    /// without all that it does not need, and with the extrapolation unrolled for each `DEGREE`.
     #[inline(never)]
     fn damp_as<const ONE_REAL: bool, const DEGREE: usize, S: System<X>>(
         &mut self,
@@ -142,7 +140,7 @@ impl<X: State> Damper<X> {
     ) -> Result<bool, Halt<S::Error>> {
         let Self { plan, acceleration, noise, purpose, buffers, last } = self;
         let wants_state = state.is_some();
-        let degree = if DEGREE != ANY {
+        let degree = if ONE_REAL {
             DEGREE
         } else if wants_state {
             plan.accuracy.degree
@@ -233,19 +231,11 @@ impl<X: State> Buffers<X> {
         plan: &mut DampingPlan,
         task: Task<X>,
     ) -> Result<Option<Converged>, Halt<S::Error>> {
-        let Task { scale, ref from, acceleration, degree, .. } = task;
+        let Task { scale, ref from, degree, .. } = task;
         (self.position.origin, self.position.elapsed) = (from.s, 0.0);
         copy(&mut self.position.x, from.x);
         f.call(from.s, &self.position.x, &mut self.position.slope)?;
-        if !ONE_REAL {
-            self.small_steps::<false, S>(
-                f,
-                plan.cycle.preamble(),
-                plan.rounds_steps,
-                acceleration,
-            )?;
-        }
-        let mut nodes = Nodes::new(degree, self.position.elapsed, plan.cycle.length);
+        let mut nodes = Nodes::new(degree, 0.0, plan.cycle.length);
         copy(&mut self.slopes.value, &self.position.slope);
         self.slopes.start(&nodes);
         if task.wants_state {

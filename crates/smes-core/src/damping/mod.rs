@@ -37,7 +37,7 @@
 //! manifold that attracts X.
 //!
 //! **The degree** q is chosen once for each large step (`plan`), as the least with
-//! (1.2 L/h)^(q+1) · h (‖K‖ + h‖A‖) ≤ 0.1. Between stages, A is carried forward along a line (`forecast`).
+//! (L/h)^(q+1) · h (‖K‖ + h‖A‖) ≤ 0.1. Between stages, A is carried forward along a line (`forecast`).
 //!
 //! **A split system** is damped twice, with its slow part held (`split`).
 

@@ -7,9 +7,6 @@ use crate::spectrum::Eigenvalue;
 /// h times the error of a damped slope may be this many tolerances: little beside the step's own.
 const SLOPE_ERROR: f64 = 0.1;
 
-/// The samples that are extrapolated lie about this many cycles from the start, on average.
-const SAMPLE_DISTANCE: f64 = 1.2;
-
 /// A small step confirms its eigenvalue if it leaves less than this share of the fast slope.
 const CONFIRMING_SHARE: f64 = 0.01;
 
@@ -78,8 +75,8 @@ impl DampingPlan {
         self.real_step = matches!(fast, [one] if one.im == 0.0).then_some(self.cycle.length);
         self.is_single = matches!(fast, [one] if one.re < -5.0 * CONFIRMING_SHARE * one.modulus);
         (self.confirmed_at, self.is_as_predicted) = (f64::NEG_INFINITY, true);
-        // Each degree lowers the error that the slow motion causes by the samples' distance over h.
-        let distance = SAMPLE_DISTANCE * self.cycle.length;
+        // Each degree lowers the error that the slow motion causes by the cycle's length over h.
+        let distance = self.cycle.length;
         let (mut degree, mut error) = (0, distance * slow.slope_norm);
         while degree < HIGHEST_DEGREE && error > SLOPE_ERROR {
             (degree, error) = (degree + 1, error * (distance / h));

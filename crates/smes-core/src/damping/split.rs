@@ -11,7 +11,7 @@
 //! that does not pay, the small steps call all of F.
 
 use super::damper::{Damper, Purpose};
-use crate::jacobian::Site;
+use crate::linearization::Site;
 use crate::problem::{Evaluator, Halt, Hold, System};
 use crate::scale::Scale;
 use crate::state::{State, add_scaled, clear, combine, copy, scalar};
@@ -20,18 +20,8 @@ use crate::state::{State, add_scaled, clear, combine, copy, scalar};
 /// fast states' curve between the ends of a step by under a third of that.
 const MOST_MOVE: f64 = 3.0;
 
-/// S′ is corrected by this many times S's miss over the time since the step's start. With 1.5, the
-/// errors of S′ and S″ halve from step to step.
-const GAIN: f64 = 1.5;
-
-/// Within this share of a step from its start, the miss says little about S′.
-const NEAR: f64 = 0.1;
-
 /// A forecast starts from the latest stage if that is within this share of the way from the step's start.
 const CROWDED: f64 = 0.25;
-
-/// The iteration's contraction counts as this many times worse with each step, until it is measured again.
-const AGEING: f64 = 1.3;
 
 /// After the first failure, so many attempts call all of F; after each further one, twice as many.
 const FIRST_PAUSE: u32 = 4;
@@ -40,15 +30,11 @@ const FIRST_PAUSE: u32 = 4;
 #[derive(Debug)]
 pub(crate) struct SplitDamper<X> {
     pub inner: Damper<X>,
-    /// The damped modes are all in the fast part, as far as is known.
-    pub is_well_split: bool,
     /// Made when a split system is first damped.
     slow: Option<SlowPart<X>>,
     /// The attempts that are still to call all of F, and the length of the next such pause.
     pause: u32,
     next_pause: u32,
-    /// Whether a whole step has been taken with the slow part held.
-    has_held: bool,
 }
 
 /// What is known of the slow part. Only the slow components of these vectors matter.
@@ -69,20 +55,13 @@ struct SlowPart<X> {
 impl<X: State> SplitDamper<X> {
     #[inline(always)]
     pub fn new(like: &X) -> Self {
-        Self {
-            inner: Damper::new(like),
-            is_well_split: true,
-            slow: None,
-            pause: 0,
-            next_pause: FIRST_PAUSE,
-            has_held: false,
-        }
+        Self { inner: Damper::new(like), slow: None, pause: 0, next_pause: FIRST_PAUSE }
     }
 
     /// Whether the small steps would call the fast part alone, if the system is split.
     #[inline]
     pub fn may_hold(&self) -> bool {
-        self.pause == 0 && self.is_well_split
+        self.pause == 0
     }
 
     /// Whether they do.
@@ -92,7 +71,7 @@ impl<X: State> SplitDamper<X> {
     }
 
     /// Calls all of F for a while.
-    pub fn pause(&mut self) {
+    fn pause(&mut self) {
         (self.pause, self.next_pause) = (self.next_pause, self.next_pause.saturating_mul(2));
         self.forget();
     }
@@ -108,20 +87,12 @@ impl<X: State> SplitDamper<X> {
         self.slow.iter_mut().for_each(|slow| slow.is_known = false);
     }
 
-    /// Holds the slow part at its value at a `site`.
-    pub fn hold_at<S>(&self, f: &mut Evaluator<X, S>, site: &Site<X>) {
-        let line = hold(f, site.x);
-        copy(&mut line.slope, site.slope);
-        clear(&mut line.rate);
-    }
-
     /// The next step starts where the latest damping for a step was, which gave this `slope`.
     pub fn start_from_latest(&mut self, slope: &X) {
         let may_hold = self.may_hold();
         let Some(slow) = self.slow.as_mut().filter(|_| may_hold) else { return };
         let ([start, rate, bend], (s, [_, latest_rate])) = (&mut slow.start, &slow.latest);
         if slow.is_known && *s > slow.s {
-            self.has_held = true;
             let per_time: X::Scalar = scalar(1.0 / (s - slow.s));
             combine(bend, latest_rate, rate, |_, new, old| (new - old) * per_time);
         } else {
@@ -130,7 +101,6 @@ impl<X: State> SplitDamper<X> {
         copy(start, slope);
         copy(rate, latest_rate);
         (slow.s, slow.is_known) = (*s, true);
-        slow.contraction = (AGEING * slow.contraction).min(1.0);
     }
 
     /// As [`Damper::damp`].
@@ -144,14 +114,9 @@ impl<X: State> SplitDamper<X> {
         mut state: Option<&mut X>,
     ) -> Result<bool, Halt<S::Error>> {
         if self.holds(f) {
-            let outputs = (&mut *slope, state.as_deref_mut());
-            match self.damp_held(f, scale, &from, outputs, Purpose::Step)? {
+            match self.damp_held(f, scale, from, slope, state.as_deref_mut(), Purpose::Step)? {
                 Some(has_converged) => return Ok(has_converged),
                 None => self.pause(),
-            }
-            // Damping was chosen for the price of holding, so the choice has to be made again.
-            if !self.has_held {
-                return Ok(false);
             }
         }
         self.inner.damp(f, scale, from, slope, state)
@@ -163,16 +128,17 @@ impl<X: State> SplitDamper<X> {
         f: &mut Evaluator<X, S>,
         scale: &Scale<X>,
         from: Site<X>,
-        (slope, state): (&mut X, &mut X),
+        slope: &mut X,
+        state: &mut X,
         needs_slope: bool,
     ) -> Result<bool, Halt<S::Error>> {
         let purpose = if needs_slope { Purpose::OutputSlope } else { Purpose::OutputState };
         if self.holds(f)
-            && self.damp_held(f, scale, &from, (slope, Some(state)), purpose)? == Some(true)
+            && self.damp_held(f, scale, from, slope, Some(state), purpose)? == Some(true)
         {
             return Ok(true);
         }
-        self.inner.damp_for(f, scale, from, (slope, state), purpose)
+        self.inner.damp_for(f, scale, from, slope, state, purpose)
     }
 
     /// Whether the small steps converge; `None` if they do, but the slow part cannot be held.
@@ -181,13 +147,14 @@ impl<X: State> SplitDamper<X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         scale: &Scale<X>,
-        from: &Site<X>,
-        (slope, state): (&mut X, Option<&mut X>),
+        from: Site<X>,
+        slope: &mut X,
+        state: Option<&mut X>,
         purpose: Purpose,
     ) -> Result<Option<bool>, Halt<S::Error>> {
         let slow = self.slow.get_or_insert_with(|| SlowPart::new(from.x));
         slow.forecast(from, hold(f, from.x));
-        let outcome = slow.iterate(f, (&mut self.inner, purpose), (scale, from), slope);
+        let outcome = slow.iterate(f, &mut self.inner, purpose, scale, from, slope);
         state.into_iter().for_each(|state| copy(state, &slow.buffers[2]));
         if purpose == Purpose::Step {
             let (line, (s, [latest, rate])) = (hold(f, from.x), &mut slow.latest);
@@ -211,7 +178,7 @@ impl<X: State> SlowPart<X> {
     }
 
     /// Writes the line that is expected at `from`.
-    fn forecast(&self, from: &Site<X>, line: &mut Hold<X>) {
+    fn forecast(&self, from: Site<X>, line: &mut Hold<X>) {
         line.s = from.s;
         if !self.is_known {
             copy(&mut line.slope, from.slope);
@@ -234,13 +201,14 @@ impl<X: State> SlowPart<X> {
     fn iterate<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
-        (damper, purpose): (&mut Damper<X>, Purpose),
-        (scale, from): (&Scale<X>, &Site<X>),
+        damper: &mut Damper<X>,
+        purpose: Purpose,
+        scale: &Scale<X>,
+        from: Site<X>,
         slope: &mut X,
     ) -> Result<Option<bool>, Halt<S::Error>> {
-        let (before, site) = (f.stats.evaluations, Site { ..*from });
-        let outputs = (&mut *slope, &mut self.buffers[2]);
-        if !f.holding(|f| damper.damp_for(f, scale, site, outputs, purpose))? {
+        let before = f.stats.evaluations;
+        if !f.holding(|f| damper.damp_for(f, scale, from, slope, &mut self.buffers[2], purpose))? {
             return Ok(Some(false));
         }
         // A round calls f up to twice, and all must cost less than one damping with f would.
@@ -249,21 +217,18 @@ impl<X: State> SlowPart<X> {
         let (mut contraction, mut previous) = (self.contraction, None);
         for round in 0..rounds {
             let is_exact = round > 0 || !self.is_known;
-            self.renew_line(f, (from.s, slope), (h, is_exact.then_some(length)))?;
+            self.renew_line(f, from.s, slope, h, is_exact.then_some(length))?;
             let [old_slope, old_state, state] = &mut self.buffers;
             core::mem::swap(old_state, state);
             copy(old_slope, slope);
             let site = Site { s: from.s, x: &*old_state, slope: &*old_slope };
-            if !f.holding(|f| damper.damp_for(f, scale, site, (slope, state), purpose))? {
+            if !f.holding(|f| damper.damp_for(f, scale, site, slope, state, purpose))? {
                 return Ok(Some(false));
             }
             let (change, moved) =
                 (scale.distance(slope, old_slope), scale.distance(state, old_state));
             if let Some(previous) = previous.replace(change) {
                 contraction = (change / previous).min(1.0);
-            } else if self.is_known && moved * length > MOST_MOVE * h {
-                // A line lacks S″, whose effect is about that share of the first move.
-                return Ok(None);
             }
             let is_settled = purpose == Purpose::OutputState
                 || contraction * change <= damper.plan.slope_tolerance() + damper.noise;
@@ -281,15 +246,17 @@ impl<X: State> SlowPart<X> {
     fn renew_line<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
-        (s, slope): (f64, &X),
-        (h, spacing): (f64, Option<f64>),
+        s: f64,
+        slope: &X,
+        h: f64,
+        spacing: Option<f64>,
     ) -> Result<(), Halt<S::Error>> {
         let [fresh, beside, state] = &mut self.buffers;
         f.erased().call_anywhere(s, state, fresh)?;
         let line = hold(f, slope);
         let Some(spacing) = spacing else {
-            let ahead = s - self.s;
-            let gain: X::Scalar = scalar(GAIN * ahead / (ahead * ahead + NEAR * NEAR * h * h));
+            // Close to the step's start, the miss says little about S′.
+            let gain: X::Scalar = scalar(1.0 / (s - self.s).max(h / 10.0));
             combine(&mut line.rate, fresh, &line.slope, |rate, new, old| rate + gain * (new - old));
             copy(&mut line.slope, fresh);
             return Ok(());

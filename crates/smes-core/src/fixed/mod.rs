@@ -15,10 +15,11 @@ use guard::{Growth, Motion, Runaway, Throw, can_throw};
 use crate::curve::Curve;
 use crate::error::Error;
 use crate::integrator::{Computed, Integrator, IntoIntegrator, Piece};
+use crate::linearization::growth_rate_at_start;
 use crate::problem::{Evaluator, Halt, Output, Settings, System, raise_to_zero};
 use crate::scheme::step::{Phase, Workspace, first_stage, large_step, small_steps};
 use crate::scheme::{Scheme, SchemeKind};
-use crate::spectrum::{SWAMPING_GROWTH, growth_rate_at_start};
+use crate::spectrum::SWAMPING_GROWTH;
 use crate::stages::Stages;
 use crate::state::{
     SUMMED_ROUNDING, State, add_scaled, clear, combine, copy, distance, scalar, size, value,

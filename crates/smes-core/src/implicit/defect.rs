@@ -1,8 +1,8 @@
-//! Judges a step: by its defects, and by whether its Jacobian describes F at its end.
+//! Estimates a step's error from its defect, and tests whether its Jacobian describes F at its end.
 //!
 //! A Jacobian that is too large makes Newton's corrections and the filtered defects tiny, whatever the
 //! error; and a mode too small to show in the corrections can turn unstable. So the iteration's rate is
-//! also measured directly. It is the largest eigenvalue of (σI − J)⁻¹(J at the end − J), which a power
+//! also measured directly. It is the largest eigenvalue of (σM − J)⁻¹(J at the end − J), which a power
 //! iteration follows from step to step: one call of F *probes* a small move from the end.
 //!
 //! The probe vouches for F over that distance and no further, and F may bend well within the
@@ -12,11 +12,11 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use super::matrix::NewtonMatrix;
-use super::radau::{SHIFTS, Stages, WORST_THETA, dot, weights};
+use super::coefficients::{SHIFTS, Stages, WORST_THETA, dot, weights};
 use super::stages::Collocation;
-use crate::jacobian::{Site, irregular};
+use crate::adaptive::Step;
 use crate::linear::Reals;
+use crate::linearization::{Linearization, Mass, Site, irregular};
 use crate::problem::{Evaluator, Halt, Settings, System, unless_outside_domain};
 use crate::scale::Scale;
 use crate::state::{State, is_single, largest, rounding, scalar, value};
@@ -28,95 +28,94 @@ const CONVERGED: f64 = 0.1;
 /// The curve's error is this share of the filtered defect at the step's start, and all of that inside.
 const START_SHARE: f64 = 0.2;
 
-/// The right-hand sides that are filtered together.
-const START: usize = 0;
-const INSIDE: usize = 1;
-const END: usize = 2;
-const PROBE: usize = 3;
-
 /// The probe moves a state by up to one of these shares of its size. The first is far above rounding;
-/// the others are tried in turn where F seems to bend within it. `f32` has room for one only.
+/// the others are tried in turn where F seems to bend within it.
 const PROBE_SHARES: [f64; 4] = [1e-4, 1e-6, 1e-8, 1e-10];
-const SINGLE_SHARE: f64 = 3e-3;
-
-/// A state at 0 counts as this many times its atol.
-const LEAST_SIZE: f64 = 10.0;
 
 /// The share of a fresh direction in each step's probe, so that no mode dies out of it.
 const FRESH_SHARE: f64 = 0.3;
 
-/// One round can overstate the rate by far, where states differ in scale. A rate above `DOUBTFUL`
-/// is measured again, in up to `ROUNDS` in all.
-const DOUBTFUL: f64 = 0.5;
-const ROUNDS: usize = 1 + PROBE_SHARES.len();
+/// A Jacobian that is too large gives a rate just below 1, so the step does not stand above this one. One
+/// probe can overstate the rate by far, where states differ in scale, so such a rate is measured again.
+pub(super) const WORST_RATE: f64 = 0.5;
 
-/// The sensitivities' defect is taken again at most so often, and not once their error is this small.
-const MOST_CORRECTIONS: usize = 4;
-const NO_HINDRANCE: f64 = 0.05;
+/// The four right-hand sides that are filtered in one solve: the defects at three places of the step,
+/// and what the probe found.
+enum Side {
+    Start,
+    Inside,
+    End,
+    Probe,
+}
 
+/// What the defects and the probe say of a step.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Verdict {
+pub(super) struct Defect {
     /// The curve's error, in tolerances.
     pub error: f64,
     /// The end's distance from the limit of Newton's iteration, over its goal.
     pub residual: f64,
     /// The rate at which that iteration contracts at the end, in its worst direction.
     pub rate: f64,
-    pub solves: usize,
+    /// The states that are absent at the end. Steps keep them at exactly 0, so their modes do not matter.
+    pub absent: usize,
 }
 
 #[derive(Debug)]
-pub(crate) struct Defects<X> {
+pub(super) struct DefectEstimator<X> {
     /// For each state, 1 over the distance from its limit at which Newton's iteration has converged.
     pub inverse_goals: Vec<f64>,
-    /// The states that are absent at the end. Steps keep them at exactly 0, so their modes do not matter.
-    pub absent: usize,
+    /// F at the step's end.
+    pub end_slope: X,
     sides: Vec<Reals>,
     filtered: Vec<Reals>,
     /// Scratch for a second filtering; empty without sensitivities.
-    again: Vec<Reals>,
+    refiltered: Vec<Reals>,
     /// The power iteration's vector, in units of the states' `sizes`; and the move that it became.
     direction: Vec<f64>,
     sizes: Vec<f64>,
     moves: Vec<f64>,
     /// Which of the `PROBE_SHARES` is in use.
     fineness: usize,
-    /// F at the end; and another state, with F there.
-    end_slope: X,
+    /// The solves of the present estimate.
+    solves: u32,
+    /// Another state, with F there.
     state: X,
     slope: X,
 }
 
-impl<X: State> Defects<X> {
+impl<X: State> DefectEstimator<X> {
     pub fn new(like: &X, has_sensitivities: bool) -> Self {
-        let order = like.components().len();
+        let length = like.components().len();
         Self {
-            inverse_goals: vec![0.0; order],
-            sides: vec![Reals::default(); order],
-            filtered: vec![Reals::default(); order],
-            again: vec![Reals::default(); if has_sensitivities { order } else { 0 }],
-            direction: vec![0.0; order],
-            sizes: vec![0.0; order],
-            moves: vec![0.0; order],
-            fineness: 0,
-            absent: 0,
+            inverse_goals: vec![0.0; length],
             end_slope: like.clone(),
+            sides: vec![Reals::default(); length],
+            filtered: vec![Reals::default(); length],
+            refiltered: vec![Reals::default(); if has_sensitivities { length } else { 0 }],
+            direction: vec![0.0; length],
+            sizes: vec![0.0; length],
+            moves: vec![0.0; length],
+            fineness: 0,
+            solves: 0,
             state: like.clone(),
             slope: like.clone(),
         }
     }
 
     fn probe_share(&self) -> f64 {
-        if is_single::<X::Scalar>() { SINGLE_SHARE } else { PROBE_SHARES[self.fineness] }
+        // `f32` has the digits for one share only.
+        if is_single::<X::Scalar>() { 3e-3 } else { PROBE_SHARES[self.fineness] }
     }
 
-    /// Sets the goals of Newton's iteration for a step from `start` that leads about to `end`.
-    pub fn set_goals(&mut self, settings: &Settings, scale: &Scale<X>, (start, end): (&X, &X)) {
+    /// Sets the goals of Newton's iteration, for a step whose end is roughly known.
+    pub fn set_goals(&mut self, settings: &Settings, Step { start, end, scale, .. }: &Step<X>) {
         let (share, noise) = (self.probe_share(), 20.0 * rounding::<X::Scalar>());
-        let terms = start.components().iter().zip(end.components()).zip(scale.inverse.components());
+        let terms =
+            start.x.components().iter().zip(end.x.components()).zip(scale.inverse.components());
         for (i, ((&start, &end), &inverse)) in terms.enumerate() {
-            let (end, floor) = (value(end).abs(), LEAST_SIZE * scale.atol_of(settings, i) + 1e-280);
-            self.sizes[i] = end + floor;
+            let end = value(end).abs();
+            self.sizes[i] = end + scale.atol_of(settings, i) + 1e-280;
             // F is linear in the sensitivities, so it cannot bend within their tolerance.
             let vouched = if i < scale.dimension() { share * self.sizes[i] } else { f64::INFINITY };
             let goal = (CONVERGED / value(inverse)).min(vouched);
@@ -124,150 +123,84 @@ impl<X: State> Defects<X> {
         }
     }
 
-    /// The end of the step that was judged last, with F there.
-    #[inline]
-    pub fn site<'a>(&'a self, stages: &Collocation<X>, x: &'a X) -> Site<'a, X> {
-        Site { s: stages.s + stages.h, x, slope: &self.end_slope }
-    }
-
-    /// Judges the step from a state with its slope, `start`, to `end`.
-    pub fn judge<S: System<X>>(
+    /// The defect of the `step` through these `stages`. It takes three calls of F, as a rule.
+    pub fn estimate<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
-        (scale, start, end): (&Scale<X>, (&X, &X), &X),
+        step: &mut Step<X>,
         stages: &Collocation<X>,
-        matrix: &mut NewtonMatrix<X>,
-    ) -> Result<Verdict, Halt<S::Error>> {
-        let (s, fineness) = (stages.s + stages.h, self.fineness);
-        f.call(s, end, &mut self.end_slope)?;
-        self.take_defects(f, start, stages)?;
-        self.absent = 0;
-        for (i, along) in self.direction[..scale.dimension()].iter_mut().enumerate() {
-            let is_absent = Site { s, x: end, slope: &self.end_slope }.is_absent(i);
-            *along = if is_absent { 0.0 } else { *along + FRESH_SHARE * irregular(i) };
-            self.absent += usize::from(is_absent);
+        linearization: &mut Linearization<X>,
+    ) -> Result<Defect, Halt<S::Error>> {
+        let (s, scale, fineness) = (stages.s + stages.h, &step.scale, self.fineness);
+        f.call(s, &step.end.x, &mut self.end_slope)?;
+        self.write_defects(f, step, stages, &linearization.mass)?;
+        let absent = self.refresh_direction(&step.end.x, scale.dimension());
+        self.solves = 0;
+        let mut rate = self.probe(f, s, &step.end.x, linearization)?;
+        let at_end = self.filtered.iter().map(|filtered| filtered[Side::End as usize]);
+        let mut residual =
+            largest(at_end.zip(&self.inverse_goals).map(|(at_end, inverse)| at_end * inverse));
+        let is_finite = self.filtered.iter().flatten().sum::<f64>().is_finite();
+        let mut error =
+            if is_finite { self.error(scale, 0..self.sizes.len()) } else { f64::INFINITY };
+        if scale.has_sensitivities() && is_finite {
+            error = self.error_with_sensitivities(f, step, stages, linearization, error)?;
         }
-        let rate = self.probe(f, (s, end), matrix)?;
-        let residuals = self
-            .filtered
-            .iter()
-            .zip(&self.inverse_goals)
-            .map(|(filtered, inverse)| filtered[END] * inverse);
-        let mut verdict = Verdict {
-            error: self.error(scale, 0..end.components().len()),
-            residual: largest(residuals),
-            rate,
-            solves: 1,
-        };
-        if !self.filtered.iter().flatten().sum::<f64>().is_finite() {
-            verdict.error = f64::INFINITY;
+        // The first repeat only lets the power iteration converge; each further one is finer too.
+        for repeat in 0..PROBE_SHARES.len() {
+            if rate <= WORST_RATE || error > 1.0 {
+                break;
+            }
+            self.fineness = (self.fineness + usize::from(repeat > 0)) % PROBE_SHARES.len();
+            rate = self.probe(f, s, &step.end.x, linearization)?;
         }
-        if scale.has_sensitivities() && verdict.error.is_finite() {
-            self.judge_sensitivities(f, (scale, start.0), stages, matrix, &mut verdict)?;
-        }
-        let earlier = verdict.solves - 1;
-        while verdict.rate > DOUBTFUL && verdict.error <= 1.0 && verdict.solves - earlier < ROUNDS {
-            self.fineness =
-                (self.fineness + usize::from(verdict.solves - earlier > 1)) % PROBE_SHARES.len();
-            verdict.rate = self.probe(f, (s, end), matrix)?;
-            verdict.solves += 1;
-        }
-        if verdict.rate > DOUBTFUL {
+        if rate > WORST_RATE {
             self.fineness = fineness;
         } else if self.fineness > fineness {
             // The iteration has not been held to the finer goal yet.
-            verdict.residual = f64::INFINITY;
+            residual = f64::INFINITY;
         }
-        Ok(verdict)
+        step.work.charge(
+            f64::from(self.solves) * linearization.solver.prices().unwrap_or_default().solve,
+        );
+        Ok(Defect { error, residual, rate, absent })
     }
 
-    /// The curve's error in these components, in tolerances.
-    #[inline]
-    fn error(&self, scale: &Scale<X>, components: Range<usize>) -> f64 {
-        let terms =
-            self.filtered[components.clone()].iter().zip(&scale.inverse.components()[components]);
-        largest(terms.map(|(filtered, &inverse)| {
-            value(inverse) * largest([START_SHARE * filtered[START], filtered[INSIDE]].into_iter())
-        }))
-    }
-
-    /// The filter leaves out how the states act on the sensitivities. A fast state that is off by δ
-    /// between the nodes then shows as an error of δ/ε in its derivative by ε, which that does not have.
-    /// So their defect is taken again, at states from which the error found is removed.
-    #[inline(never)]
-    fn judge_sensitivities<S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        (scale, x): (&Scale<X>, &X),
-        Collocation { s, h, z, .. }: &Collocation<X>,
-        matrix: &mut NewtonMatrix<X>,
-        verdict: &mut Verdict,
-    ) -> Result<(), Halt<S::Error>> {
-        const INNER: [Stages; 2] = weights(WORST_THETA);
-        let (order, length) = (scale.dimension(), x.components().len());
-        let of_states = self.error(scale, 0..order);
-        for ((state, &x), z) in self.state.components_mut().iter_mut().zip(x.components()).zip(z) {
-            *state = x + scalar(dot(&INNER[0], z));
-        }
-        self.moves.fill(0.0);
-        for _ in 0..MOST_CORRECTIONS {
-            if of_states > 1.0 || verdict.error <= (2.0 * of_states).max(NO_HINDRANCE) {
-                break;
-            }
-            for ((state, moved), filtered) in self.state.components_mut()[..order]
-                .iter_mut()
-                .zip(&mut self.moves)
-                .zip(&self.filtered)
-            {
-                (*state, *moved) = (*state + scalar(filtered[INSIDE]), *moved + filtered[INSIDE]);
-            }
-            let called = f.call(s + WORST_THETA * h, &self.state, &mut self.slope);
-            if unless_outside_domain(called)?.is_none() {
-                break;
-            }
-            for (i, side) in self.sides.iter_mut().enumerate() {
-                let defect = value(self.slope.components()[i])
-                    - (dot(&INNER[1], &z[i]) + SHIFTS.real * self.moves[i]) / h;
-                (side[INSIDE], side[PROBE]) = (defect, 0.0);
-            }
-            matrix.factors().solve_real(&mut self.sides, &mut self.again);
-            self.filtered
-                .iter_mut()
-                .zip(&self.again)
-                .for_each(|(filtered, again)| filtered[INSIDE] = again[INSIDE]);
-            let (before, error) = (verdict.error, self.error(scale, order..length));
-            (verdict.error, verdict.solves) = (error.max(of_states), verdict.solves + 1);
-            if error > before / 2.0 {
-                break;
-            }
-        }
-        Ok(())
-    }
-
-    /// The slope at the start is the previous step's, so its defect costs no call of F. It shows
-    /// what happens before the first node.
+    /// Writes F − Mu′ at the start, inside and at the end. The slope at the start is the previous
+    /// step's, so its defect costs no call of F. It shows what happens before the first node.
     #[inline(always)]
-    fn take_defects<S: System<X>>(
+    fn write_defects<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
-        (x, slope): (&X, &X),
-        Collocation { s, h, z, .. }: &Collocation<X>,
+        Step { start, .. }: &Step<X>,
+        stages: &Collocation<X>,
+        mass: &Mass,
     ) -> Result<(), Halt<S::Error>> {
-        const VALUE: Stages = weights(WORST_THETA)[0];
         const SLOPES: [Stages; 3] = [weights(0.0)[1], weights(WORST_THETA)[1], weights(1.0)[1]];
-        for ((state, &x), z) in self.state.components_mut().iter_mut().zip(x.components()).zip(z) {
-            *state = x + scalar(dot(&VALUE, z));
-        }
-        f.call(s + WORST_THETA * h, &self.state, &mut self.slope)?;
-        let (order, inverse) = (x.components().len(), 1.0 / h);
+        stages.write_at(&const { weights(WORST_THETA)[0] }, &start.x, &mut self.state);
+        f.call(stages.s + WORST_THETA * stages.h, &self.state, &mut self.slope)?;
+        let (length, inverse) = (start.x.components().len(), 1.0 / stages.h);
         let slopes =
-            [slope, &self.slope, &self.end_slope].map(|slope| &slope.components()[..order]);
-        for (i, (side, z)) in self.sides[..order].iter_mut().zip(z).enumerate() {
-            for place in [START, INSIDE, END] {
-                side[place] = value(slopes[place][i]) - dot(&SLOPES[place], z) * inverse;
+            [&start.slope, &self.slope, &self.end_slope].map(|slope| &slope.components()[..length]);
+        for (i, side) in self.sides[..length].iter_mut().enumerate() {
+            for place in [Side::Start, Side::Inside, Side::End].map(|place| place as usize) {
+                let of_curve = mass.times(i, |j| dot(&SLOPES[place], &stages.z[j]));
+                side[place] = value(slopes[place][i]) - of_curve * inverse;
             }
         }
         Ok(())
+    }
+
+    /// Mixes a fresh direction into the probe's, but for the states that are absent at the `end`.
+    /// Returns how many those are.
+    #[inline]
+    fn refresh_direction(&mut self, end: &X, dimension: usize) -> usize {
+        let (end, mut absent) = (Site { s: 0.0, x: end, slope: &self.end_slope }, 0);
+        for (i, along) in self.direction[..dimension].iter_mut().enumerate() {
+            *along = if end.is_absent(i) { 0.0 } else { *along + FRESH_SHARE * irregular(i) };
+            absent += usize::from(end.is_absent(i));
+        }
+        absent
     }
 
     /// One round of the power iteration at the step's `end`, which filters the other sides with it.
@@ -275,10 +208,11 @@ impl<X: State> Defects<X> {
     fn probe<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
-        (s, end): (f64, &X),
-        matrix: &mut NewtonMatrix<X>,
+        s: f64,
+        end: &X,
+        linearization: &mut Linearization<X>,
     ) -> Result<f64, Halt<S::Error>> {
-        let share = self.probe_share();
+        let (share, probe) = (self.probe_share(), Side::Probe as usize);
         let Self { sides, filtered, direction, sizes, moves, state, slope, end_slope, .. } = self;
         let terms = end.components().iter().zip(direction.iter().zip(&*sizes));
         for ((state, moved), (&x, (along, size))) in
@@ -289,23 +223,23 @@ impl<X: State> Defects<X> {
         }
         if unless_outside_domain(f.call(s, state, slope))?.is_some() {
             // Sensitivities do not act back on the states, so they have no part in the rate.
-            for (side, (&after, &before)) in sides[..f.settings.dimension(end)]
-                .iter_mut()
-                .zip(slope.components().iter().zip(end_slope.components()))
+            let changes = slope.components().iter().zip(end_slope.components());
+            for (side, (&after, &before)) in
+                sides[..f.settings.dimension(end)].iter_mut().zip(changes)
             {
-                side[PROBE] = value(after - before);
+                side[probe] = value(after - before);
             }
-            matrix
-                .entries()
-                .iter()
-                .for_each(|&(row, column, entry)| sides[row][PROBE] -= entry * moves[column]);
+            for &(row, column, entry) in linearization.jacobian.entries() {
+                sides[row][probe] -= entry * moves[column];
+            }
         } else {
-            sides.iter_mut().for_each(|side| side[PROBE] = 0.0);
+            sides.iter_mut().for_each(|side| side[probe] = 0.0);
         }
-        matrix.factors().solve_real(sides, filtered);
+        linearization.solver.solve_real(sides, filtered);
+        self.solves += 1;
         let before = largest(direction.iter().copied());
         for (along, (filtered, size)) in direction.iter_mut().zip(filtered.iter().zip(&*sizes)) {
-            *along = filtered[PROBE] / (share * size);
+            *along = filtered[probe] / (share * size);
         }
         let after = largest(direction.iter().copied());
         let inverse = 1.0 / (after + 1e-290);
@@ -315,26 +249,56 @@ impl<X: State> Defects<X> {
         Ok(after / (before + 1e-290))
     }
 
-    /// Writes σ(σI − J)⁻¹v for the real σ of a step `h` to `end`, in units of the states' sizes and
-    /// without the absent ones.
-    pub fn apply_resolvent(
+    /// The curve's error in these components, in tolerances.
+    #[inline]
+    fn error(&self, scale: &Scale<X>, components: Range<usize>) -> f64 {
+        let terms =
+            self.filtered[components.clone()].iter().zip(&scale.inverse.components()[components]);
+        largest(terms.map(|(&[at_start, inside, ..], &inverse)| {
+            value(inverse) * largest([START_SHARE * at_start, inside].into_iter())
+        }))
+    }
+
+    /// The filter leaves out how the states act on the sensitivities. A fast state that is off by δ
+    /// between the nodes then shows as an `error` of δ/ε in its derivative by ε, which that does not have.
+    /// So their defect is taken again, at states from which the error found is removed, while that helps.
+    #[inline(never)]
+    fn error_with_sensitivities<S: System<X>>(
         &mut self,
-        matrix: &mut NewtonMatrix<X>,
-        (h, end): (f64, &X),
-        v: &[f64],
-        product: &mut [f64],
-    ) {
-        let end = Site { s: 0.0, x: end, slope: &self.end_slope };
-        for (i, (side, (v, size))) in
-            self.sides.iter_mut().zip(v.iter().zip(&self.sizes)).enumerate()
-        {
-            *side = [if end.is_absent(i) { 0.0 } else { v * size * SHIFTS.real / h }; _];
+        f: &mut Evaluator<X, S>,
+        Step { start, scale, .. }: &Step<X>,
+        stages: &Collocation<X>,
+        linearization: &mut Linearization<X>,
+        mut error: f64,
+    ) -> Result<f64, Halt<S::Error>> {
+        const INNER: [Stages; 2] = weights(WORST_THETA);
+        let (dimension, inside) = (scale.dimension(), Side::Inside as usize);
+        let (of_states, mut previous) = (self.error(scale, 0..dimension), f64::INFINITY);
+        stages.write_at(&INNER[0], &start.x, &mut self.state);
+        self.moves.fill(0.0);
+        while of_states <= 1.0 && error > 2.0 * of_states && error < previous / 2.0 {
+            let states = self.state.components_mut()[..dimension].iter_mut();
+            for ((state, moved), filtered) in states.zip(&mut self.moves).zip(&self.filtered) {
+                (*state, *moved) = (*state + scalar(filtered[inside]), *moved + filtered[inside]);
+            }
+            let called = f.call(stages.s + WORST_THETA * stages.h, &self.state, &mut self.slope);
+            if unless_outside_domain(called)?.is_none() {
+                break;
+            }
+            let of_curve = |j: usize| dot(&INNER[1], &stages.z[j]) + SHIFTS.real * self.moves[j];
+            for (i, (side, &slope)) in
+                self.sides.iter_mut().zip(self.slope.components()).enumerate()
+            {
+                side[inside] = value(slope) - linearization.mass.times(i, of_curve) / stages.h;
+            }
+            linearization.solver.solve_real(&mut self.sides, &mut self.refiltered);
+            self.solves += 1;
+            for (filtered, refiltered) in self.filtered.iter_mut().zip(&self.refiltered) {
+                filtered[inside] = refiltered[inside];
+            }
+            (previous, error) =
+                (error, self.error(scale, dimension..self.sizes.len()).max(of_states));
         }
-        matrix.factors().solve_real(&mut self.sides, &mut self.filtered);
-        for (product, (filtered, size)) in
-            product.iter_mut().zip(self.filtered.iter().zip(&self.sizes))
-        {
-            *product = filtered[0] / size;
-        }
+        Ok(error)
     }
 }

@@ -1,226 +1,185 @@
-//! The coefficients of Radau IIA, and the polynomial through its stages.
+//! Radau IIA as a method with error control.
 
-use core::array::from_fn;
+use alloc::boxed::Box;
 
-use crate::linear::{Bundle, PAIRS};
+use super::coefficients::STAGES;
+use super::cost::{self, Cost};
+use super::growth::GrowthLimit;
+use super::narrow_band::move_into_band;
+use super::newton::Newton;
+use crate::adaptive::{AdaptiveMethod, Estimate, Refusal, Rejection, SlopeSource, Step};
+use crate::curve::Curve;
+use crate::linear::most_entries;
+use crate::linearization::{Linearization, Site};
+use crate::problem::{AnyEvaluator, Evaluator, Halt, System};
+use crate::state::State;
+use crate::stats::Stats;
 
-pub(crate) const STAGES: usize = 1 + 2 * PAIRS;
-
-/// One number for each stage.
-pub(super) type Stages = [f64; STAGES];
-
-/// Where the polynomial's error peaks, as a share of the step.
-pub(super) const WORST_THETA: f64 = 0.734;
-
-/// The stages' times cⱼ, as shares of the step.
-pub(super) const NODES: Stages =
-    [0.05710419611451768, 0.2768430136381238, 0.5835904323689168, 0.8602401356562195, 1.0];
-
-/// The eigenvalues of A⁻¹, one of each pair.
-pub(crate) const SHIFTS: Bundle = Bundle {
-    real: 6.2867047517292765,
-    re: [5.70095329867179, 3.655694325463572],
-    im: [3.2102656003085497, 6.543736899360077],
-};
-
-/// T: the real and imaginary parts of its eigenvectors, as columns.
-const EIGENVECTORS: [Stages; STAGES] = [
-    [
-        0.013576867344947943,
-        -0.011478515255229515,
-        -0.010242047817908826,
-        -0.01401985889287541,
-        0.04767387729029572,
-    ],
-    [
-        0.0016179004017190875,
-        -0.007668830749180163,
-        0.05017286451737106,
-        0.024708578426518527,
-        -0.09433181918161143,
-    ],
-    [
-        0.07915785334744721,
-        0.01939846399882895,
-        -0.23053953404341795,
-        0.08180035370375117,
-        0.1027030453801259,
-    ],
-    [
-        0.41225608268046143,
-        0.40760117128019907,
-        0.37789390224886127,
-        0.19968242788680252,
-        0.46674413033249434,
-    ],
-    [1.0, 1.0, 1.0, 0.0, 0.0],
-];
-
-/// T⁻¹
-const INVERSE: [Stages; STAGES] = [
-    [
-        27.697693775684087,
-        12.783337911304406,
-        3.20848938671343,
-        -0.9514904122489162,
-        0.7415504960259897,
-    ],
-    [
-        -33.041880213519,
-        -17.376953479063566,
-        -0.17212906325400557,
-        -0.09916977798254265,
-        0.5312281158383066,
-    ],
-    [
-        5.344186437834912,
-        4.593615567759161,
-        -3.0363603234594243,
-        1.050660190231459,
-        -0.27277861186429625,
-    ],
-    [
-        -8.611443979875292,
-        9.699991409528808,
-        1.9147286396968743,
-        2.41869200608494,
-        -1.0474634879353375,
-    ],
-    [
-        3.748059807439805,
-        -3.984965736343885,
-        -1.0444156416080188,
-        1.1840985681379486,
-        -0.44991777015678036,
-    ],
-];
-
-/// Z = TW
-#[inline(always)]
-pub(super) fn to_stages(w: Bundle) -> Stages {
-    let parts: Stages = from_fn(|part| match part {
-        0 => w.real,
-        _ if part <= PAIRS => w.re[part - 1],
-        _ => w.im[part - 1 - PAIRS],
-    });
-    times(&EIGENVECTORS, parts)
+/// What is known of the Jacobian's size.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Size {
+    Unknown,
+    /// A few columns had about so many entries.
+    Sampled(usize),
+    /// It was first taken when the run had lasted this long, and fits.
+    Taken(f64),
+    /// It or its factors would take too much memory.
+    TooLarge,
 }
 
-/// W = T⁻¹Z
-#[inline(always)]
-pub(super) fn from_stages(z: Stages) -> Bundle {
-    let parts = times(&INVERSE, z);
-    Bundle {
-        real: parts[0],
-        re: from_fn(|pair| parts[1 + pair]),
-        im: from_fn(|pair| parts[1 + PAIRS + pair]),
-    }
+#[derive(Debug)]
+pub(crate) struct Radau<X> {
+    /// Made at the first start, so that a run without implicit steps takes no memory for them.
+    newton: Option<Box<Newton<X>>>,
+    growth: GrowthLimit,
+    size: Size,
+    /// The error of the latest attempt that converged was above the tolerance.
+    was_inexact: bool,
 }
 
-#[inline(always)]
-pub(super) fn times(matrix: &[Stages; STAGES], vector: Stages) -> Stages {
-    let mut product: Stages = from_fn(|row| matrix[row][0] * vector[0]);
-    for column in 1..STAGES {
-        product = from_fn(|row| product[row] + matrix[row][column] * vector[column]);
-    }
-    product
-}
-
-#[inline(always)]
-pub(super) fn dot(weights: &Stages, z: &Stages) -> f64 {
-    (1..STAGES).fold(weights[0] * z[0], |sum, stage| sum + weights[stage] * z[stage])
-}
-
-/// The coefficients, from θ⁰ upward, of the polynomial that is 1 at this stage's node, and 0 at the
-/// other nodes and at θ = 0.
-const fn basis(stage: usize) -> [f64; STAGES + 1] {
-    let (mut coefficients, mut other) = ([0.0; STAGES + 1], 0);
-    coefficients[0] = 1.0;
-    while other < STAGES {
-        let root = if other == stage { 0.0 } else { NODES[other] };
-        let mut power = STAGES + 1;
-        while power > 0 {
-            power -= 1;
-            let lower = if power > 0 { coefficients[power - 1] } else { 0.0 };
-            coefficients[power] = (lower - root * coefficients[power]) / (NODES[stage] - root);
-        }
-        other += 1;
-    }
-    coefficients
-}
-
-/// The weights of the stages in the polynomial's value at θ, and in its derivative.
-pub(super) const fn weights(theta: f64) -> [Stages; 2] {
-    let (mut values, mut slopes, mut stage) = ([0.0; STAGES], [0.0; STAGES], 0);
-    while stage < STAGES {
-        let (coefficients, mut power) = (basis(stage), STAGES + 1);
-        while power > 0 {
-            power -= 1;
-            slopes[stage] = slopes[stage] * theta + values[stage];
-            values[stage] = values[stage] * theta + coefficients[power];
-        }
-        stage += 1;
-    }
-    [values, slopes]
-}
-
-/// The weights of the stages in the coefficients of a nested form a₀ + (θ − r₀)(a₁ + (θ − r₁)(…)) of
-/// the polynomial, from a₁ on.
-pub(super) const fn nested(roots: Stages) -> [Stages; STAGES] {
-    let (mut weights, mut stage) = ([[0.0; STAGES]; STAGES], 0);
-    while stage < STAGES {
-        let (mut coefficients, mut term) = (basis(stage), 0);
-        while term < STAGES {
-            // Dividing by θ − root leaves the remainder in this term, and the quotient above it.
-            let mut power = STAGES;
-            while power > term {
-                power -= 1;
-                coefficients[power] += roots[term] * coefficients[power + 1];
-            }
-            term += 1;
-        }
-        while term > 0 {
-            term -= 1;
-            weights[term][stage] = coefficients[term + 1];
-        }
-        stage += 1;
-    }
-    weights
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// A⁻¹ maps a polynomial's values at the nodes to its slopes there.
-    #[test]
-    fn the_transformed_stages_differentiate_every_polynomial_of_their_degree() {
-        for power in 1..=STAGES as i32 {
-            let slopes = to_stages(SHIFTS * from_stages(NODES.map(|node| node.powi(power))));
-            let exact = NODES.map(|node| f64::from(power) * node.powi(power - 1));
-            assert!(slopes.iter().zip(exact).all(|(slope, exact)| (slope - exact).abs() < 1e-12));
-        }
+impl<X: State> AdaptiveMethod<X> for Radau<X> {
+    #[inline]
+    fn error_power(&self) -> usize {
+        STAGES + 1
     }
 
-    /// The end of a step of x′ = tᵏ is a quadrature, exact up to k = 2s − 2 only at Radau's nodes.
-    #[test]
-    fn the_nodes_give_the_order_of_radaus_quadrature() {
-        let error = |power: i32| {
-            let z =
-                to_stages(SHIFTS.reciprocal() * from_stages(NODES.map(|node| node.powi(power))));
-            (z[STAGES - 1] - 1.0 / f64::from(power + 1)).abs()
+    fn start<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        linearization: &mut Linearization<X>,
+        h: f64,
+    ) -> Result<f64, Refusal<S::Error>> {
+        let newton = self.newton.get_or_insert_with(|| Box::new(Newton::new(step)));
+        newton.restart(self.size == Size::Taken(f.clock.elapsed(step.s)));
+        self.growth.restart(&linearization.spectrum, step);
+        self.was_inexact = false;
+        Ok(h)
+    }
+
+    #[inline]
+    fn longest_step(&self, _: &Linearization<X>) -> f64 {
+        self.growth.longest_step()
+    }
+
+    #[inline(never)]
+    fn attempt<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        linearization: &mut Linearization<X>,
+        h: f64,
+    ) -> Result<Estimate, Refusal<S::Error>> {
+        let Some(newton) = &mut self.newton else {
+            return Err(Refusal::Retry(Rejection::NoConvergence));
         };
-        let order = 2 * STAGES as i32 - 1;
-        assert!((0..order).all(|power| error(power) < 1e-13) && error(order) > 1e-6);
+        step.work.charge(cost::of_step(step));
+        let outcome = newton.solve(f, step, linearization, h);
+        if !newton.fits {
+            self.size = Size::TooLarge;
+        }
+        let defect = outcome?;
+        let was_inexact = core::mem::replace(&mut self.was_inexact, defect.error > 1.0);
+        if defect.error > 1.0 {
+            // An error that a shorter step has not cured comes from a jump, or from a transient that
+            // is stepped over, and falls slowly.
+            return Ok(Estimate::new(defect.error, if was_inexact { 1 } else { STAGES + 1 }, 0.0));
+        }
+        let end = Site { s: step.s + h, x: &step.end.x, slope: newton.end_slope() };
+        let cost = cost::usual(step, linearization, 0).step;
+        self.growth.check(&mut f.erased(), step, linearization, end, defect, cost)?;
+        Ok(Estimate::new(defect.error, STAGES + 1, 0.0))
     }
 
-    #[test]
-    fn the_weights_give_the_polynomial_through_the_stages() {
-        let z = NODES.map(|node| node.powi(3));
-        let [value, slope] = weights(0.4).map(|weights| dot(&weights, &z));
-        assert!((value - 0.064).abs() < 1e-13 && (slope - 0.48).abs() < 1e-13);
-        // θ³ = 1 + 3(θ − 1) + 3(θ − 1)² + (θ − 1)³
-        let terms = times(&nested([1.0; STAGES]), z);
-        assert!(terms.iter().zip([3.0, 3.0, 1.0, 0.0, 0.0]).all(|(a, b)| (a - b).abs() < 1e-12));
+    fn accept(&mut self, _: &Step<X>, _: &mut Linearization<X>, stats: &mut Stats) {
+        self.newton.iter_mut().for_each(|newton| newton.stages.remember());
+        stats.implicit_steps += 1;
+    }
+
+    fn interpolate<S: System<X>>(
+        &mut self,
+        _: &mut Evaluator<X, S>,
+        step: &Step<X>,
+        _: f64,
+        curve: &mut Curve<X>,
+    ) -> Result<bool, Halt<S::Error>> {
+        self.newton.iter().for_each(|newton| newton.stages.write_curve(&step.start.x, curve));
+        // A state may have been raised to 0.
+        curve.tilt_to(&step.end.x);
+        Ok(true)
+    }
+}
+
+impl<X: State> Radau<X> {
+    #[inline(always)]
+    pub fn new() -> Self {
+        Self {
+            newton: None,
+            growth: GrowthLimit::default(),
+            size: Size::Unknown,
+            was_inexact: false,
+        }
+    }
+
+    /// False once the Jacobian or its factors have turned out too large.
+    #[inline]
+    pub fn fits(&self) -> bool {
+        self.size != Size::TooLarge
+    }
+
+    /// What its steps should cost, as far as is known.
+    #[inline]
+    pub fn cost(&self, step: &Step<X>, linearization: &Linearization<X>) -> Cost {
+        let entries = if let Size::Sampled(entries) = self.size { entries } else { 0 };
+        cost::usual(step, linearization, entries)
+    }
+
+    /// Finds out more about the Jacobian's size, on which the [`cost`](Self::cost) depends: first from
+    /// a few columns, and then from its whole pattern. False if there is nothing left to find out.
+    #[cold]
+    pub fn measure_jacobian<E>(
+        &mut self,
+        f: &mut AnyEvaluator<X, E>,
+        step: &Step<X>,
+        linearization: &mut Linearization<X>,
+    ) -> Result<bool, Halt<E>> {
+        if matches!(self.size, Size::Taken(_) | Size::TooLarge) {
+            return Ok(false);
+        }
+        let mut slope = step.start.slope.clone();
+        if step.start.source != SlopeSource::Evaluated {
+            f.call_anywhere(step.s, &step.start.x, &mut slope)?;
+        }
+        let (site, dimension) =
+            (Site { slope: &slope, ..step.start_site() }, step.scale.dimension());
+        let sampled = match self.size {
+            Size::Unknown => linearization.jacobian.sample_columns(f, &step.scale, site)?,
+            _ => None,
+        };
+        self.size = match sampled {
+            Some(entries) if entries * dimension <= most_entries(dimension) => {
+                Size::Sampled(entries)
+            }
+            None if linearization.update_jacobian(f, &step.scale, site)? => {
+                Size::Taken(f.clock.elapsed(step.s))
+            }
+            _ => Size::TooLarge,
+        };
+        Ok(true)
+    }
+
+    /// Starts inside a narrow band of stiffness next to `step.start`, and refuses if there is none.
+    #[cold]
+    pub fn start_in_band<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        linearization: &mut Linearization<X>,
+        h: f64,
+    ) -> Result<f64, Refusal<S::Error>> {
+        let band = move_into_band(&mut f.erased(), step)?;
+        linearization.jacobian.largest_moves = band.ok_or(Refusal::Retry(Rejection::Inexact))?;
+        linearization.update_spectrum(&mut f.erased(), &step.scale, step.start_site())?;
+        self.start(f, step, linearization, h)
     }
 }

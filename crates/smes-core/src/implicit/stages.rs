@@ -4,17 +4,14 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::array::from_fn;
 
-use super::radau::{
+use super::coefficients::{
     NODES, SHIFTS, STAGES, Stages, dot, from_stages, nested, times, to_stages, weights,
 };
 use crate::curve::Curve;
-use crate::jacobian::Site;
-use crate::linear::{Bundle, Factors};
+use crate::linear::Bundle;
+use crate::linearization::{Linearization, Mass, Site};
 use crate::problem::{Evaluator, Halt, System};
 use crate::state::{State, largest, scalar, value};
-
-/// The stage at which the Jacobian is taken: from the middle, it differs least from that at the others.
-pub(crate) const MIDDLE: usize = STAGES / 2;
 
 /// The nodes from the last to the first.
 const BACKWARD: Stages = {
@@ -24,7 +21,7 @@ const BACKWARD: Stages = {
 };
 
 #[derive(Debug)]
-pub(crate) struct Collocation<X> {
+pub(super) struct Collocation<X> {
     /// The step, and the local time at which it starts.
     pub(super) h: f64,
     pub(super) s: f64,
@@ -45,31 +42,25 @@ pub(crate) struct Collocation<X> {
 
 impl<X: State> Collocation<X> {
     pub fn new(like: &X) -> Self {
-        let order = like.components().len();
+        let dimension = like.components().len();
         Self {
             h: 0.0,
             s: 0.0,
-            z: vec![[0.0; STAGES]; order],
-            w: vec![Bundle::default(); order],
-            sides: vec![Bundle::default(); order],
-            corrections: vec![Bundle::default(); order],
-            changes: vec![0.0; order],
+            z: vec![[0.0; STAGES]; dimension],
+            w: vec![Bundle::default(); dimension],
+            sides: vec![Bundle::default(); dimension],
+            corrections: vec![Bundle::default(); dimension],
+            changes: vec![0.0; dimension],
             states: from_fn(|_| like.clone()),
             slopes: from_fn(|_| like.clone()),
             previous_step: 0.0,
-            previous: vec![[0.0; STAGES]; order],
+            previous: vec![[0.0; STAGES]; dimension],
         }
     }
 
     /// The next step does not continue the latest one.
     pub fn forget(&mut self) {
         self.previous_step = 0.0;
-    }
-
-    /// Whether there is a step to continue.
-    #[inline]
-    pub fn has_previous(&self) -> bool {
-        self.previous_step > 0.0
     }
 
     /// Keeps an accepted step, for the next guess.
@@ -83,7 +74,7 @@ impl<X: State> Collocation<X> {
     /// Guesses the stages of a step `h` from `s` by continuing the previous step's polynomial.
     pub fn guess(&mut self, s: f64, h: f64) {
         (self.s, self.h) = (s, h);
-        let ratio = if self.has_previous() { h / self.previous_step } else { 0.0 };
+        let ratio = if self.previous_step > 0.0 { h / self.previous_step } else { 0.0 };
         let mut products = [[1.0; STAGES]; STAGES];
         for (node, products) in NODES.iter().zip(&mut products) {
             let mut product = 1.0;
@@ -134,13 +125,14 @@ impl<X: State> Collocation<X> {
     }
 
     /// One of Newton's corrections, once the stages are evaluated.
-    pub fn correct(&mut self, factors: &mut dyn Factors) {
-        let (order, shifts) = (self.states[0].components().len(), SHIFTS * (1.0 / self.h));
-        let slopes = self.slopes.each_ref().map(|slope| &slope.components()[..order]);
-        for (i, (side, &w)) in self.sides[..order].iter_mut().zip(&self.w).enumerate() {
+    pub fn correct(&mut self, linearization: &mut Linearization<X>) {
+        let (dimension, shifts) = (self.states[0].components().len(), SHIFTS * (1.0 / self.h));
+        let slopes = self.slopes.each_ref().map(|slope| &slope.components()[..dimension]);
+        for (i, side) in self.sides[..dimension].iter_mut().enumerate() {
+            let w = linearization.mass.times(i, |j| self.w[j]);
             *side = from_stages(from_fn(|stage| value(slopes[stage][i]))) - shifts * w;
         }
-        factors.solve(&mut self.sides, &mut self.corrections);
+        linearization.solver.solve(&mut self.sides, &mut self.corrections);
         let outputs = self.z.iter_mut().zip(&mut self.w).zip(&mut self.changes);
         for (((z, w), change), &correction) in outputs.zip(&self.corrections) {
             *w = *w + correction;
@@ -152,20 +144,29 @@ impl<X: State> Collocation<X> {
     /// The size of the latest correction, with these `weights` of the components from the `first` on.
     /// Infinite for NaN.
     #[inline]
-    pub fn correction(&self, first: usize, weights: &[f64]) -> f64 {
+    pub fn correction_size(&self, first: usize, weights: &[f64]) -> f64 {
         let sizes =
             self.changes[first..].iter().zip(weights).map(|(change, weight)| change * weight);
         if sizes.clone().sum::<f64>().is_finite() { largest(sizes) } else { f64::INFINITY }
     }
 
-    /// Writes the end of the step from `x`, and the polynomial's slope there.
+    /// Writes the polynomial from `x` where the stages have these `weights`.
+    #[inline(always)]
+    pub fn write_at(&self, weights: &Stages, x: &X, state: &mut X) {
+        for ((state, &x), z) in state.components_mut().iter_mut().zip(x.components()).zip(&self.z) {
+            *state = x + scalar(dot(weights, z));
+        }
+    }
+
+    /// Writes the end of the step from `x`, and Mu′ there.
     #[inline]
-    pub fn write_end(&self, x: &X, end: &mut X, slope: &mut X) {
-        let (outputs, inverse) =
-            (end.components_mut().iter_mut().zip(slope.components_mut()), 1.0 / self.h);
-        for ((end, slope), (&x, z)) in outputs.zip(x.components().iter().zip(&self.z)) {
-            *end = x + scalar(z[STAGES - 1]);
-            *slope = scalar(dot(&const { weights(1.0)[1] }, z) * inverse);
+    pub fn write_end(&self, x: &X, mass: &Mass, end: &mut X, slope: &mut X) {
+        let outputs = end.components_mut().iter_mut().zip(slope.components_mut());
+        let (inverse, of_curve) =
+            (1.0 / self.h, |j: usize| dot(&const { weights(1.0)[1] }, &self.z[j]));
+        for (i, ((end, slope), &x)) in outputs.zip(x.components()).enumerate() {
+            *end = x + scalar(self.z[i][STAGES - 1]);
+            *slope = scalar(mass.times(i, of_curve) * inverse);
         }
     }
 

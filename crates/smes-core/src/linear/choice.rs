@@ -35,17 +35,17 @@ enum Way {
 
 impl Choice {
     /// `None` if no way fits.
-    pub fn new(order: usize, pattern: &[Entry]) -> Option<Self> {
+    pub fn new(dimension: usize, pattern: &[Entry]) -> Option<Self> {
         let eliminate = |ordering: Ordering| {
-            (Elimination::cells(&ordering) <= most_entries(order))
+            (Elimination::cells(&ordering) <= most_entries(dimension))
                 .then_some(Way::Elimination(ordering))
         };
-        let whole = order * order;
-        let given = || eliminate(Ordering::band((0..order).collect(), pattern));
-        let band = || eliminate(Ordering::narrow_band(order, pattern));
+        let whole = dimension * dimension;
+        let given = || eliminate(Ordering::band((0..dimension).collect(), pattern));
+        let band = || eliminate(Ordering::narrow_band(dimension, pattern));
         let least_fill = || {
-            (whole < most_entries(order))
-                .then(|| Ordering::least_fill(order, pattern))
+            (whole < most_entries(dimension))
+                .then(|| Ordering::least_fill(dimension, pattern))
                 .and_then(eliminate)
         };
         // Each search, with about the least that a step can cost by its result.
@@ -54,24 +54,19 @@ impl Choice {
             (&band, 0),
             (&least_fill, whole),
             #[cfg(feature = "sparse")]
-            (&|| sparse(order, pattern), 120 * pattern.len() + 500 * order),
+            (&|| sparse(dimension, pattern), 120 * pattern.len() + 500 * dimension),
         ];
         let mut best: Option<Self> = None;
         for (search, least) in searches {
             let to_beat = best.as_ref().map_or(f64::INFINITY, Self::step_price);
             // In a full matrix no order is better than another.
-            if to_beat > (least as f64).max(CHEAP * order as f64)
+            if to_beat > (least as f64).max(CHEAP * dimension as f64)
                 && (pattern.len() < whole || best.is_none())
             {
                 best = search().map(Self).filter(|new| new.step_price() < to_beat).or(best);
             }
         }
         best
-    }
-
-    /// The factors of a matrix with no rows.
-    pub fn none() -> Box<dyn Factors> {
-        Box::new(Elimination::new(Ordering::band(alloc::vec::Vec::new(), &[])))
     }
 
     pub fn prices(&self) -> Prices {
@@ -98,9 +93,9 @@ impl Choice {
 }
 
 #[cfg(feature = "sparse")]
-fn sparse(order: usize, pattern: &[Entry]) -> Option<Way> {
-    let fits = |analysis: &Analysis| analysis.entries <= most_entries(order) as f64;
-    Analysis::new(order, pattern).filter(fits).map(Way::Sparse)
+fn sparse(dimension: usize, pattern: &[Entry]) -> Option<Way> {
+    let fits = |analysis: &Analysis| analysis.entries <= most_entries(dimension) as f64;
+    Analysis::new(dimension, pattern).filter(fits).map(Way::Sparse)
 }
 
 #[cfg(test)]
@@ -116,30 +111,30 @@ mod tests {
 
     /// Entries near a diagonal or anywhere, over many decades so that rows are exchanged.
     fn matrices() -> impl Strategy<Value = (usize, Vec<Entry>)> {
-        (1..25_usize, 1..25_usize).prop_flat_map(|(order, width)| {
-            let entry = (0..order, 0..=2 * width, -1.0..1.0, -2.0..5.5).prop_map(
+        (1..25_usize, 1..25_usize).prop_flat_map(|(dimension, width)| {
+            let entry = (0..dimension, 0..=2 * width, -1.0..1.0, -2.0..5.5).prop_map(
                 move |(row, offset, sign, decade)| {
                     (
                         row,
-                        (row + offset).saturating_sub(width).min(order - 1),
+                        (row + offset).saturating_sub(width).min(dimension - 1),
                         sign * 10_f64.powf(decade),
                     )
                 },
             );
-            (Just(order), prop::collection::vec(entry, 0..4 * order))
+            (Just(dimension), prop::collection::vec(entry, 0..4 * dimension))
         })
     }
 
-    fn ways(order: usize, pattern: &[Entry]) -> impl Iterator<Item = Way> {
+    fn ways(dimension: usize, pattern: &[Entry]) -> impl Iterator<Item = Way> {
         let ways = [
-            Ordering::band((0..order).collect(), pattern),
-            Ordering::narrow_band(order, pattern),
-            Ordering::least_fill(order, pattern),
+            Ordering::band((0..dimension).collect(), pattern),
+            Ordering::narrow_band(dimension, pattern),
+            Ordering::least_fill(dimension, pattern),
         ]
         .map(Way::Elimination)
         .into_iter();
         #[cfg(feature = "sparse")]
-        let ways = ways.chain(sparse(order, pattern));
+        let ways = ways.chain(sparse(dimension, pattern));
         ways
     }
 
@@ -147,17 +142,17 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Default::default() })]
 
         #[test]
-        fn every_way_solves_its_systems_and_knows_the_determinants_sign((order, jacobian) in matrices()) {
-            let mut real = DMatrix::from_diagonal_element(order, order, SHIFTS.real);
+        fn every_way_solves_its_systems_and_knows_the_determinants_sign((dimension, jacobian) in matrices()) {
+            let mut real = DMatrix::from_diagonal_element(dimension, dimension, SHIFTS.real);
             jacobian.iter().for_each(|&(row, column, value)| real[(row, column)] -= value);
-            for way in ways(order, &jacobian) {
+            for way in ways(dimension, &jacobian) {
                 let mut factors = Choice(way).build(&jacobian);
                 // Twice, since the first must leave nothing behind.
-                factors.factorize(SHIFTS * 3.0, &jacobian);
-                let pivots = factors.factorize(SHIFTS, &jacobian).unwrap();
+                factors.factorize(SHIFTS * 3.0, None, &jacobian);
+                let pivots = factors.factorize(SHIFTS, None, &jacobian).unwrap();
                 prop_assert_eq!(pivots.is_determinant_negative, real.determinant() < 0.0);
-                let sides: Vec<_> = (1..=order).map(|state| SHIFTS * state as f64).collect();
-                let (mut x, mut reals) = (sides.clone(), vec![[0.0; 4]; order]);
+                let sides: Vec<_> = (1..=dimension).map(|state| SHIFTS * state as f64).collect();
+                let (mut x, mut reals) = (sides.clone(), vec![[0.0; 4]; dimension]);
                 factors.solve(&mut sides.clone(), &mut x);
                 factors.solve_real(&mut Vec::from_iter(sides.iter().map(|side| [side.real; 4])), &mut reals);
                 let mut residuals: Vec<_> = x.iter().zip(&sides).map(|(&x, &side)| SHIFTS * x - side).collect();

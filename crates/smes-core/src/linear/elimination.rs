@@ -60,30 +60,30 @@ impl Elimination {
     }
 
     pub fn prices(ordering: &Ordering) -> Prices {
-        let order = ordering.states.len() as f64;
-        let looks = order * ((ordering.below + ordering.above) as f64).min(order);
+        let dimension = ordering.states.len() as f64;
+        let looks = dimension * ((ordering.below + ordering.above) as f64).min(dimension);
         Prices {
             factorization: PRODUCT * (ordering.products + 2.0 * ordering.entries)
                 + LOOK * looks
-                + PIVOT * order,
-            solve: PRODUCT * (ordering.entries + order),
+                + PIVOT * dimension,
+            solve: PRODUCT * (ordering.entries + dimension),
         }
     }
 
     pub fn new(ordering: Ordering) -> Self {
-        let (order, below) = (ordering.states.len(), ordering.below);
-        let triangle = |width: usize| (order * width).min(order * order / 2);
+        let (dimension, below) = (ordering.states.len(), ordering.below);
+        let triangle = |width: usize| (dimension * width).min(dimension * dimension / 2);
         Self {
             places: inverse(&ordering.states),
             cells: vec![Bundle::default(); Self::cells(&ordering)],
             is_entry: vec![false; Self::cells(&ordering)],
             stride: Self::stride(&ordering),
-            equations: vec![0; order],
-            reciprocals: vec![Bundle::default(); order],
+            equations: vec![0; dimension],
+            reciprocals: vec![Bundle::default(); dimension],
             lower: Vec::with_capacity(triangle(below)),
             upper: Vec::with_capacity(triangle(below + ordering.above)),
             rows: vec![0; below + 1],
-            columns: vec![0; (below + ordering.above).min(order) + 1],
+            columns: vec![0; (below + ordering.above).min(dimension) + 1],
             ordering,
         }
     }
@@ -179,14 +179,24 @@ impl Elimination {
 }
 
 impl Factors for Elimination {
-    fn factorize(&mut self, shifts: Bundle, jacobian: &[Entry]) -> Option<Pivots> {
-        let (order, stride) = (self.places.len(), self.stride);
+    fn factorize(
+        &mut self,
+        shifts: Bundle,
+        mass: Option<&[Entry]>,
+        jacobian: &[Entry],
+    ) -> Option<Pivots> {
+        let (dimension, stride) = (self.places.len(), self.stride);
         let (cells, is_entry, places) =
             (&mut self.cells[..], &mut self.is_entry[..], &self.places[..]);
         is_entry.fill(false);
-        (0..order).for_each(|place| {
-            (cells[place * (stride + 1)], is_entry[place * (stride + 1)]) = (shifts, true)
+        let diagonal = if mass.is_none() { shifts } else { Bundle::default() };
+        (0..dimension).for_each(|place| {
+            (cells[place * (stride + 1)], is_entry[place * (stride + 1)]) = (diagonal, true)
         });
+        for &(row, column, value) in mass.unwrap_or_default() {
+            let cell = places[row] * stride + places[column];
+            (cells[cell], is_entry[cell]) = (cells[cell] + shifts * value, true);
+        }
         for &(row, column, value) in jacobian.iter().filter(|entry| entry.2 != 0.0) {
             let cell = places[row] * stride + places[column];
             cells[cell].add_real(-value);
@@ -196,9 +206,9 @@ impl Factors for Elimination {
         self.lower.clear();
         self.upper.clear();
         let (mut pivots, mut products, mut end) = (Pivots::default(), 0, 0);
-        for place in 0..order {
+        for place in 0..dimension {
             let (rows, pivot_row) = self.find_pivot(place);
-            end = end.max(pivot_row + self.ordering.above + 1).min(order);
+            end = end.max(pivot_row + self.ordering.above + 1).min(dimension);
             if pivot_row != place {
                 self.exchange(place, pivot_row, end);
                 pivots.is_determinant_negative ^= true;

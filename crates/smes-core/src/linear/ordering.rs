@@ -20,7 +20,7 @@ pub(super) struct Ordering {
 impl Ordering {
     /// The band that this order of the `states` gives the pattern.
     pub fn band(states: Vec<usize>, pattern: &[Entry]) -> Self {
-        let (places, order) = (inverse(&states), states.len() as f64);
+        let (places, dimension) = (inverse(&states), states.len() as f64);
         let (below, above) = pattern.iter().fold((0, 0), |(below, above), &(row, column, _)| {
             let (row, column) = (places[row], places[column]);
             (row.saturating_sub(column).max(below), column.saturating_sub(row).max(above))
@@ -28,17 +28,17 @@ impl Ordering {
         // The band is cut off in the corners.
         let [lower, upper] = [below, above].map(|width| width as f64);
         let entries =
-            [lower, upper].map(|width| width * (order - (width + 1.0) / 2.0)).iter().sum();
-        let products = lower * upper * (order - lower.max(upper) * 2.0 / 3.0);
+            [lower, upper].map(|width| width * (dimension - (width + 1.0) / 2.0)).iter().sum();
+        let products = lower * upper * (dimension - lower.max(upper) * 2.0 / 3.0);
         Self { states, below, above, entries, products }
     }
 
     /// A narrow band, by the reversed order of a breadth-first search (Cuthill and McKee, 1969).
-    pub fn narrow_band(order: usize, pattern: &[Entry]) -> Self {
+    pub fn narrow_band(dimension: usize, pattern: &[Entry]) -> Self {
         let links = pattern.iter().flat_map(|&(row, column, _)| [(row, column), (column, row)]);
-        let neighbours = Lists::new(order, links);
-        let (mut states, mut searches) = (Vec::with_capacity(order), vec![0_u8; order]);
-        for first in 0..order {
+        let neighbours = Lists::new(dimension, links);
+        let (mut states, mut searches) = (Vec::with_capacity(dimension), vec![0_u8; dimension]);
+        for first in 0..dimension {
             if searches[first] > 0 {
                 continue;
             }
@@ -67,21 +67,26 @@ impl Ordering {
 
     /// Always the state whose row and column can fill in the fewest entries (Markowitz, 1957). It
     /// takes memory for a whole matrix, and makes no band.
-    pub fn least_fill(order: usize, pattern: &[Entry]) -> Self {
-        let mut left =
-            Remainder { order, is_entry: vec![false; order * order], counts: vec![[0; 2]; order] };
+    pub fn least_fill(dimension: usize, pattern: &[Entry]) -> Self {
+        let mut left = Remainder {
+            dimension,
+            is_entry: vec![false; dimension * dimension],
+            counts: vec![[0; 2]; dimension],
+        };
         pattern.iter().for_each(|&(row, column, _)| left.insert(row, column));
-        let (mut states, mut entries, mut products) = (Vec::from_iter(0..order), 0, 0);
-        let (mut rows, mut columns) = (Vec::with_capacity(order), Vec::with_capacity(order));
-        for done in 0..order {
+        let (mut states, mut entries, mut products) = (Vec::from_iter(0..dimension), 0, 0);
+        let (mut rows, mut columns) =
+            (Vec::with_capacity(dimension), Vec::with_capacity(dimension));
+        for done in 0..dimension {
             let fill = |&place: &usize| left.counts[states[place]].iter().product::<usize>();
-            let best = (done..order).min_by_key(fill).unwrap_or(done);
+            let best = (done..dimension).min_by_key(fill).unwrap_or(done);
             states.swap(done, best);
             let (pivot, others) = (states[done], &states[done + 1..]);
             rows.clear();
-            rows.extend(others.iter().filter(|&&row| left.is_entry[row * order + pivot]));
+            rows.extend(others.iter().filter(|&&row| left.is_entry[row * dimension + pivot]));
             columns.clear();
-            columns.extend(others.iter().filter(|&&column| left.is_entry[pivot * order + column]));
+            columns
+                .extend(others.iter().filter(|&&column| left.is_entry[pivot * dimension + column]));
             rows.iter().for_each(|&row: &usize| left.counts[row][0] -= 1);
             columns.iter().for_each(|&column: &usize| left.counts[column][1] -= 1);
             for &row in &rows {
@@ -90,7 +95,7 @@ impl Ordering {
             entries += rows.len() + columns.len();
             products += rows.len() * columns.len();
         }
-        let width = order.saturating_sub(1);
+        let width = dimension.saturating_sub(1);
         Self {
             states,
             below: width,
@@ -103,7 +108,7 @@ impl Ordering {
 
 /// The pattern that is still to be eliminated, without its diagonal.
 struct Remainder {
-    order: usize,
+    dimension: usize,
     is_entry: Vec<bool>,
     /// The entries in each state's row and in its column.
     counts: Vec<[usize; 2]>,
@@ -112,7 +117,8 @@ struct Remainder {
 impl Remainder {
     #[inline]
     fn insert(&mut self, row: usize, column: usize) {
-        if row != column && !core::mem::replace(&mut self.is_entry[row * self.order + column], true)
+        if row != column
+            && !core::mem::replace(&mut self.is_entry[row * self.dimension + column], true)
         {
             self.counts[row][0] += 1;
             self.counts[column][1] += 1;

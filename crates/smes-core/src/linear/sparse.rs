@@ -16,7 +16,7 @@ use faer::traits::ComplexField;
 use faer::{Conj, MatMut, Par, c64};
 
 use super::bundle::{Bundle, PAIRS};
-use super::factors::{Factors, Pivots, Prices, Reals};
+use super::factors::{Factors, Pivots, Prices, REAL_SIDES, Reals};
 use crate::pattern::Entry;
 
 /// The prices of a product and of an entry in all the factorisations, and of an entry in all the solves.
@@ -27,12 +27,12 @@ const SOLVED_ENTRY: f64 = 9.0;
 /// A state costs as much as this many entries.
 const STATE: f64 = 4.0;
 
-/// A row is dense with this many times the root of the order in entries, as for minimum degree. As a
+/// A row is dense with this many times the root of the dimension in entries, as for minimum degree. As a
 /// pivot's row it would fill the matrix, so it is weighed down until only the last columns take it.
 const DENSE_ROW: usize = 10;
 const DENSE_WEIGHT: f64 = 1e-10;
 
-/// The pattern of σI − J in compressed columns, and the order of elimination.
+/// The pattern of σM − J in compressed columns, and the order of elimination.
 #[derive(Debug)]
 pub(super) struct Analysis {
     starts: Vec<usize>,
@@ -45,18 +45,19 @@ pub(super) struct Analysis {
 
 impl Analysis {
     /// `None` if memory runs out.
-    pub fn new(order: usize, pattern: &[Entry]) -> Option<Self> {
+    pub fn new(dimension: usize, pattern: &[Entry]) -> Option<Self> {
         let places = pattern.iter().map(|&(row, column, _)| (column, row));
-        let mut places: Vec<_> = places.chain((0..order).map(|state| (state, state))).collect();
+        let mut places: Vec<_> = places.chain((0..dimension).map(|state| (state, state))).collect();
         places.sort_unstable();
         places.dedup();
-        let starts =
-            (0..=order).map(|column| places.partition_point(|place| place.0 < column)).collect();
+        let starts = (0..=dimension)
+            .map(|column| places.partition_point(|place| place.0 < column))
+            .collect();
         let rows = places.iter().map(|place| place.1).collect();
         let mut this =
             Self { starts, rows, columns: Default::default(), entries: 0.0, products: 0.0 };
-        let [mut forward, mut backward] = [vec![0; order], vec![0; order]];
-        let mut scratch = scratch(amd::order_scratch::<usize>(order, places.len()));
+        let [mut forward, mut backward] = [vec![0; dimension], vec![0; dimension]];
+        let mut scratch = scratch(amd::order_scratch::<usize>(dimension, places.len()));
         let stack = MemStack::new(&mut scratch);
         let counts =
             amd::order(&mut forward, &mut backward, this.symbolic(), Default::default(), stack)
@@ -67,21 +68,21 @@ impl Analysis {
     }
 
     pub fn prices(&self) -> Prices {
-        let entries = self.entries + STATE * self.order() as f64;
+        let entries = self.entries + STATE * self.dimension() as f64;
         Prices {
             factorization: PRODUCT * self.products + ENTRY * entries,
             solve: SOLVED_ENTRY * entries,
         }
     }
 
-    fn order(&self) -> usize {
+    fn dimension(&self) -> usize {
         self.starts.len() - 1
     }
 
     fn symbolic(&self) -> SymbolicSparseColMatRef<'_, usize> {
         SymbolicSparseColMatRef::new_checked(
-            self.order(),
-            self.order(),
+            self.dimension(),
+            self.dimension(),
             &self.starts,
             None,
             &self.rows,
@@ -120,7 +121,7 @@ impl<T: ComplexField + Copy + Default> System<T> {
             values: vec![T::default(); analysis.rows.len()],
             lu: SimplicialLu::new(),
             rows: analysis.columns.clone(),
-            sides: vec![T::default(); sides * analysis.order()],
+            sides: vec![T::default(); sides * analysis.dimension()],
         }
     }
 
@@ -141,9 +142,12 @@ impl<T: ComplexField + Copy + Default> System<T> {
 
     /// Solves for the first `count` sides, in place.
     fn solve(&mut self, analysis: &Analysis, count: usize, stack: &mut MemStack) {
-        let order = analysis.order();
-        let sides =
-            MatMut::from_column_major_slice_mut(&mut self.sides[..count * order], order, count);
+        let dimension = analysis.dimension();
+        let sides = MatMut::from_column_major_slice_mut(
+            &mut self.sides[..count * dimension],
+            dimension,
+            count,
+        );
         let (rows, columns) = (permutation(&self.rows), permutation(&analysis.columns));
         self.lu.solve_in_place_with_conj(rows, columns, Conj::No, sides, Par::Seq, stack);
     }
@@ -151,9 +155,8 @@ impl<T: ComplexField + Copy + Default> System<T> {
 
 pub(super) struct Sparse {
     analysis: Analysis,
-    /// Where each of the Jacobian's entries goes, and each diagonal one.
+    /// Where each of the Jacobian's entries goes.
     slots: Vec<usize>,
-    diagonal: Vec<usize>,
     row_weights: Vec<f64>,
     real: System<f64>,
     complex: [System<c64>; PAIRS],
@@ -162,45 +165,46 @@ pub(super) struct Sparse {
 }
 
 impl Sparse {
-    const SIDES: usize = size_of::<Reals>() / size_of::<f64>();
-
     pub fn new(analysis: Analysis, pattern: &[Entry]) -> Self {
-        let order = analysis.order();
-        let mut counts = vec![0; order];
+        let dimension = analysis.dimension();
+        let mut counts = vec![0; dimension];
         analysis.rows.iter().for_each(|&row| counts[row] += 1);
-        let weight = |count| if count > DENSE_ROW * order.isqrt() { DENSE_WEIGHT } else { 1.0 };
+        let weight = |count| if count > DENSE_ROW * dimension.isqrt() { DENSE_WEIGHT } else { 1.0 };
         let to_factorize =
-            simplicial::factorize_simplicial_numeric_lu_scratch::<usize, c64>(order, order);
+            simplicial::factorize_simplicial_numeric_lu_scratch::<usize, c64>(dimension, dimension);
         let to_solve =
-            simplicial::solve_in_place_scratch::<usize, c64>(order, Self::SIDES, Par::Seq);
+            simplicial::solve_in_place_scratch::<usize, c64>(dimension, REAL_SIDES, Par::Seq);
         Self {
             slots: pattern.iter().map(|&(row, column, _)| analysis.slot(row, column)).collect(),
-            diagonal: (0..order).map(|state| analysis.slot(state, state)).collect(),
             row_weights: counts.into_iter().map(weight).collect(),
-            real: System::new(&analysis, Self::SIDES),
+            real: System::new(&analysis, REAL_SIDES),
             complex: core::array::from_fn(|_| System::new(&analysis, 1)),
             scratch: scratch(to_factorize.or(to_solve)),
-            is_visited: vec![false; order],
+            is_visited: vec![false; dimension],
             analysis,
         }
     }
 
-    fn fill(&mut self, shifts: Bundle, jacobian: &[Entry]) {
-        let Self { real: System { values, .. }, complex, row_weights, .. } = self;
-        values.fill(0.0);
+    fn fill(&mut self, shifts: Bundle, mass: Option<&[Entry]>, jacobian: &[Entry]) {
+        let Self { real, complex, row_weights, analysis, .. } = self;
+        real.values.fill(0.0);
         for (&slot, &(row, _, value)) in self.slots.iter().zip(jacobian) {
-            values[slot] -= row_weights[row] * value;
+            real.values[slot] -= row_weights[row] * value;
         }
-        for (pair, system) in complex.iter_mut().enumerate() {
-            system.values.iter_mut().zip(&*values).for_each(|(to, &from)| *to = from.into());
-            for (&slot, weight) in self.diagonal.iter().zip(&*row_weights) {
-                system.values[slot] += c64::new(shifts.re[pair], shifts.im[pair]) * weight;
+        for system in &mut *complex {
+            system.values.iter_mut().zip(&real.values).for_each(|(to, &from)| *to = from.into());
+        }
+        let add_shifted = |(row, column, value): Entry| {
+            let (slot, entry) = (analysis.slot(row, column), shifts * (row_weights[row] * value));
+            real.values[slot] += entry.real;
+            for (pair, system) in complex.iter_mut().enumerate() {
+                system.values[slot] += c64::new(entry.re[pair], entry.im[pair]);
             }
+        };
+        match mass {
+            Some(entries) => entries.iter().copied().for_each(add_shifted),
+            None => (0..row_weights.len()).map(|state| (state, state, 1.0)).for_each(add_shifted),
         }
-        self.diagonal
-            .iter()
-            .zip(&*row_weights)
-            .for_each(|(&slot, weight)| values[slot] += shifts.real * weight);
     }
 
     /// Reads the real factors' pivots, and their size.
@@ -209,11 +213,11 @@ impl Sparse {
         let (analysis, mut pivots) = (&mut self.analysis, Pivots::default());
         let forecast = analysis.entries;
         analysis.entries =
-            (lower.compute_nnz() + upper.compute_nnz() - 2 * analysis.order()) as f64;
+            (lower.compute_nnz() + upper.compute_nnz() - 2 * analysis.dimension()) as f64;
         // The products go about with the square of the fill.
         analysis.products *= ((analysis.entries + 1.0) / (forecast + 1.0)).powi(2);
         self.is_visited.fill(false);
-        for place in 0..analysis.order() {
+        for place in 0..analysis.dimension() {
             // faer's triangular solves also rely on a column's diagonal entry being its last.
             pivots.count(*upper.val_of_col(place).last().filter(|pivot| pivot.is_normal())?);
             // Each cycle that takes the rows to the columns' order is one exchange fewer than it is long.
@@ -228,8 +232,13 @@ impl Sparse {
 }
 
 impl Factors for Sparse {
-    fn factorize(&mut self, shifts: Bundle, jacobian: &[Entry]) -> Option<Pivots> {
-        self.fill(shifts, jacobian);
+    fn factorize(
+        &mut self,
+        shifts: Bundle,
+        mass: Option<&[Entry]>,
+        jacobian: &[Entry],
+    ) -> Option<Pivots> {
+        self.fill(shifts, mass, jacobian);
         let (analysis, stack) = (&self.analysis, MemStack::new(&mut self.scratch));
         self.real.factorize(analysis, stack)?;
         self.complex.iter_mut().try_for_each(|system| system.factorize(analysis, stack))?;
@@ -254,13 +263,13 @@ impl Factors for Sparse {
     }
 
     fn solve_real(&mut self, sides: &mut [Reals], solution: &mut [Reals]) {
-        let order = self.analysis.order();
-        for (side, column) in self.real.sides.chunks_mut(order).enumerate() {
+        let dimension = self.analysis.dimension();
+        for (side, column) in self.real.sides.chunks_mut(dimension).enumerate() {
             let terms = column.iter_mut().zip(&*sides).zip(&self.row_weights);
             terms.for_each(|((to, from), weight)| *to = from[side] * weight);
         }
-        self.real.solve(&self.analysis, Self::SIDES, MemStack::new(&mut self.scratch));
-        for (side, column) in self.real.sides.chunks(order).enumerate() {
+        self.real.solve(&self.analysis, REAL_SIDES, MemStack::new(&mut self.scratch));
+        for (side, column) in self.real.sides.chunks(dimension).enumerate() {
             solution.iter_mut().zip(column).for_each(|(to, &from)| to[side] = from);
         }
     }

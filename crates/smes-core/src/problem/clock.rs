@@ -113,6 +113,15 @@ impl Clock {
         is_inside.then_some(if time < self.highest { time } else { self.highest })
     }
 
+    /// How far `s` lies past the segment's end, or before its start if negative. `None` unless there is
+    /// room to continue F over that distance from inside.
+    pub(super) fn distance_beyond(&self, s: f64) -> Option<f64> {
+        let inside = s.clamp(0.0, self.length);
+        let beyond = s - inside;
+        let has_room = (2.0 * SAME_TIME * self.length..=self.length / 2.0).contains(&beyond.abs());
+        (has_room && self.time(inside - beyond) != self.time(inside)).then_some(beyond)
+    }
+
     /// Takes whether F changes with time near the segment's end.
     #[inline]
     pub(super) fn set_autonomous(&mut self, is_autonomous: bool) {

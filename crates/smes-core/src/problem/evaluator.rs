@@ -1,19 +1,19 @@
-//! The one place that calls and counts F. Integrators see F in local time.
+//! Calls F for the integrators, in local time, and counts the calls.
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use super::clock::{Clock, SAME_TIME};
+use super::below_zero::BelowZero;
+use super::clock::Clock;
 use super::halt::{Halt, NotFinite};
+use super::hold::Hold;
 use super::settings::Settings;
 use super::system::System;
 use super::timetable::Segment;
 use crate::error::Error;
 use crate::pattern::Entry;
 use crate::scheme::step::Slope;
-use crate::state::{
-    State, add_scaled, combine, copy, distance, first_not_finite, is_small, scalar, update, value,
-};
+use crate::state::{State, add_scaled, copy, distance, first_not_finite, is_small, scalar, update};
 use crate::stats::Stats;
 
 /// Which part of F a call writes.
@@ -21,28 +21,6 @@ use crate::stats::Stats;
 enum Part {
     Whole,
     Fast,
-}
-
-/// A line in time that stands in for the slow part of a split F.
-#[derive(Debug)]
-pub(crate) struct Hold<X> {
-    is_on: bool,
-    /// The line passes through `slope` at the local time `s`, and changes at `rate`.
-    pub s: f64,
-    pub slope: X,
-    pub rate: X,
-}
-
-impl<X: State> Hold<X> {
-    pub fn new(like: &X) -> Self {
-        Self { is_on: false, s: 0.0, slope: like.clone(), rate: like.clone() }
-    }
-
-    #[inline]
-    fn write(&self, s: f64, dx: &mut X) {
-        let ahead: X::Scalar = scalar(s - self.s);
-        combine(dx, &self.slope, &self.rate, |_, slope, rate| slope + ahead * rate);
-    }
 }
 
 /// What a run keeps between calls, so that it can lend an [`Evaluator`] to each.
@@ -55,14 +33,12 @@ pub(crate) struct RunState<X> {
     hold: Option<Hold<X>>,
 }
 
-/// For giving F a value past the end of a segment, and a hair below zero.
+/// For giving F a value where it has none.
 #[derive(Debug)]
 struct Extension<X> {
+    /// F just inside a segment, from which it is continued past the end.
     inner_slope: X,
-    /// How far below zero each component may be raised to it, if `has_margins`; and a state so raised.
-    margins: X,
-    has_margins: bool,
-    raised: X,
+    below_zero: BelowZero<X>,
 }
 
 impl<X: State> RunState<X> {
@@ -72,12 +48,7 @@ impl<X: State> RunState<X> {
             settings,
             stats: Stats::default(),
             clock: Clock::default(),
-            extension: Extension {
-                inner_slope: like.clone(),
-                margins: like.clone(),
-                has_margins: false,
-                raised: like.clone(),
-            },
+            extension: Extension { inner_slope: like.clone(), below_zero: BelowZero::new(like) },
             hold: None,
         }
     }
@@ -115,7 +86,7 @@ impl<X: State, S: System<X>> Evaluator<'_, X, S> {
             return self.call_fast(s, x, dx);
         }
         if let Some(time) = self.clock.interior_time(s) {
-            return call_at(self.system, self.stats, self.settings, (time, Part::Whole), x, dx);
+            return call_at(self.system, self.stats, self.settings, time, Part::Whole, x, dx);
         }
         core::hint::cold_path();
         if is_small::<X>() {
@@ -133,10 +104,8 @@ impl<X: State, S: System<X>> Evaluator<'_, X, S> {
     #[inline]
     pub(crate) fn call_fast(&mut self, s: f64, x: &X, dx: &mut X) -> Result<(), Halt<S::Error>> {
         match self.clock.interior_time(s) {
-            Some(time) => {
-                call_at(self.system, self.stats, self.settings, (time, Part::Fast), x, dx)
-            }
-            None => self.erased().call_part((s, Part::Fast), x, dx),
+            Some(time) => call_at(self.system, self.stats, self.settings, time, Part::Fast, x, dx),
+            None => self.erased().call_part(s, Part::Fast, x, dx),
         }
     }
 
@@ -168,7 +137,7 @@ impl<X: State, S: System<X> + ?Sized> Evaluator<'_, X, S> {
     /// Starts local time anew.
     pub(crate) fn open(&mut self, segment: Segment) {
         *self.clock = Clock::new(segment, self.settings);
-        if self.extension.has_margins {
+        if self.has_margins() {
             self.clock.close_interior();
         }
     }
@@ -182,13 +151,12 @@ impl<X: State, S: System<X> + ?Sized> Evaluator<'_, X, S> {
     /// no more than the margins, which the caller writes.
     pub(crate) fn margins_below_zero(&mut self) -> &mut X {
         self.clock.close_interior();
-        self.extension.has_margins = true;
-        &mut self.extension.margins
+        self.extension.below_zero.margins()
     }
 
     /// Whether F has been found to need those margins.
     pub(crate) fn has_margins(&self) -> bool {
-        self.extension.has_margins
+        self.extension.below_zero.is_on()
     }
 
     /// Does `work` with the slow part of F taken from the hold.
@@ -203,7 +171,12 @@ impl<X: State, S: System<X> + ?Sized> Evaluator<'_, X, S> {
     /// Writes the held slope into `dx`, if there is one.
     #[inline]
     fn write_held(&self, s: f64, dx: &mut X) -> bool {
-        self.hold.as_ref().filter(|hold| hold.is_on).map(|hold| hold.write(s, dx)).is_some()
+        self.active_hold().map(|hold| hold.write(s, dx)).is_some()
+    }
+
+    #[inline]
+    fn active_hold(&self) -> Option<&Hold<X>> {
+        self.hold.as_ref().filter(|hold| hold.is_on)
     }
 
     /// Refuses a state with a component that is NaN or infinite.
@@ -218,59 +191,43 @@ impl<X: State, E> AnyEvaluator<'_, X, E> {
     #[inline]
     pub(crate) fn call_anywhere(&mut self, s: f64, x: &X, dx: &mut X) -> Result<(), Halt<E>> {
         let part = if self.write_held(s, dx) { Part::Fast } else { Part::Whole };
-        self.call_part((s, part), x, dx)
+        self.call_part(s, part, x, dx)
     }
 
     #[inline(never)]
-    fn call_part(&mut self, (s, part): (f64, Part), x: &X, dx: &mut X) -> Result<(), Halt<E>> {
+    fn call_part(&mut self, s: f64, part: Part, x: &X, dx: &mut X) -> Result<(), Halt<E>> {
         let Self { system, settings, stats, clock, extension, .. } = self;
         if let Some(time) = clock.interior_time(s) {
-            return call_at(*system, stats, settings, (time, part), x, dx);
+            return call_at(*system, stats, settings, time, part, x, dx);
         }
-        let reverse_if_backward = |dx: &mut X| {
-            if settings.direction() < 0.0 {
-                update(dx, x, |dx, _| scalar::<X::Scalar>(-1.0) * dx);
-            }
-        };
-        let Extension { inner_slope: inner, margins, has_margins, raised } = &mut **extension;
+        let Extension { inner_slope, below_zero } = &mut **extension;
         let mut call = |s: f64, dx: &mut X| {
-            let time = (clock.time_for_f(s), part);
+            let time = clock.time_for_f(s);
             // A slow part that stays in `dx` is reversed twice.
             if part == Part::Fast {
-                reverse_if_backward(dx);
+                reverse_if_backward(settings, dx);
             }
-            match call_at(*system, stats, settings, time, x, dx) {
-                Err(Halt::NotFinite(_)) if *has_margins && raise_within(raised, x, margins) => {
-                    call_at(*system, stats, settings, time, raised, dx)
-                }
-                outcome => outcome,
-            }?;
-            reverse_if_backward(dx);
+            below_zero.retrying(x, |x| call_at(*system, stats, settings, time, part, x, dx))?;
+            reverse_if_backward(settings, dx);
             Ok::<(), Halt<E>>(())
         };
-        let length = clock.length();
-        let inside = s.clamp(0.0, length);
-        let beyond = s - inside;
+        let inside = s.clamp(0.0, clock.length());
         call(inside, dx)?;
-        let has_room = (2.0 * SAME_TIME * length..=length / 2.0).contains(&beyond.abs());
-        if has_room && clock.time(inside - beyond) != clock.time(inside) {
-            if part == Part::Fast {
-                copy(inner, dx);
-            }
-            call(inside - beyond, inner)?;
-            if distance(dx, inner) == 0.0 {
-                self.clock.set_autonomous(beyond > 0.0);
-            } else {
-                update(dx, inner, |at_edge, near| scalar::<X::Scalar>(3.0) * (at_edge - near));
-                call(inside - 2.0 * beyond, inner)?;
-                add_scaled(dx, 1.0, inner);
-            }
+        let Some(beyond) = clock.distance_beyond(s) else { return Ok(()) };
+        if part == Part::Fast {
+            copy(inner_slope, dx);
         }
+        call(inside - beyond, inner_slope)?;
+        if distance(dx, inner_slope) == 0.0 {
+            clock.set_autonomous(beyond > 0.0);
+            return Ok(());
+        }
+        update(dx, inner_slope, |at_edge, near| scalar::<X::Scalar>(3.0) * (at_edge - near));
+        call(inside - 2.0 * beyond, inner_slope)?;
+        add_scaled(dx, 1.0, inner_slope);
         Ok(())
     }
-}
 
-impl<X: State, E> AnyEvaluator<'_, X, E> {
     /// Appends the system's own Jacobian at local time `s`, if it has one, and counts its cost.
     pub(crate) fn jacobian_entries(
         &mut self,
@@ -278,6 +235,10 @@ impl<X: State, E> AnyEvaluator<'_, X, E> {
         x: &X,
         entries: &mut Vec<Entry>,
     ) -> Result<Option<u64>, Halt<E>> {
+        // It is that of all of F, and not of the fast part alone.
+        if self.active_hold().is_some() {
+            return Ok(None);
+        }
         let time = self.clock.time_for_f(s);
         let Some(cost) = self.system.jacobian_entries(time, x, entries) else { return Ok(None) };
         if self.stats.evaluations.saturating_add(cost) > self.settings.max_evaluations {
@@ -291,13 +252,10 @@ impl<X: State, E> AnyEvaluator<'_, X, E> {
     }
 }
 
-/// Writes `x` into `raised`, with 0 for the components that are within their margins below it. True
-/// if there are any.
-fn raise_within<X: State>(raised: &mut X, x: &X, margins: &X) -> bool {
-    combine(raised, x, margins, |_, x, margin| {
-        if (-value(margin)..0.0).contains(&value(x)) { scalar(0.0) } else { x }
-    });
-    distance(raised, x) > 0.0
+fn reverse_if_backward<X: State>(settings: &Settings, dx: &mut X) {
+    if settings.direction() < 0.0 {
+        dx.components_mut().iter_mut().for_each(|dx| *dx = scalar::<X::Scalar>(-1.0) * *dx);
+    }
 }
 
 #[inline(always)]
@@ -305,7 +263,8 @@ fn call_at<X: State, S: System<X> + ?Sized>(
     system: &mut S,
     stats: &mut Stats,
     settings: &Settings,
-    (time, part): (f64, Part),
+    time: f64,
+    part: Part,
     x: &X,
     dx: &mut X,
 ) -> Result<(), Halt<S::Error>> {

@@ -1,9 +1,11 @@
 //! What is to be solved: F, the initial state, the span, and the options of a run.
 
+mod below_zero;
 mod blocks;
 mod clock;
 mod evaluator;
 mod halt;
+mod hold;
 mod settings;
 mod system;
 mod timetable;
@@ -12,8 +14,9 @@ use alloc::vec::Vec;
 use core::ops::RangeInclusive;
 
 pub(crate) use clock::Clock;
-pub(crate) use evaluator::{AnyEvaluator, Evaluator, Hold, RunState};
+pub(crate) use evaluator::{AnyEvaluator, Evaluator, RunState};
 pub(crate) use halt::{Halt, NotFinite, unless_outside_domain};
+pub(crate) use hold::Hold;
 pub(crate) use settings::raise_to_zero;
 pub use settings::{Output, Settings};
 pub use system::{Controlled, Function, Split, System};

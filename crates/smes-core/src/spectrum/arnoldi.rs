@@ -6,34 +6,30 @@ use alloc::vec::Vec;
 #[cfg(not(feature = "std"))]
 use num_traits::Float;
 
-use super::qr::{Square, eigenvalues};
+use super::qr::{Square, eigenvalues, qr_price};
 use super::values::{Eigenvalue, MOST_EIGENVALUES};
 
 /// Enough for a few separate scales, or for the ends of a cluster.
 const FIRST_STEPS: usize = 8;
 
-/// There is memory for so many from the start. Few systems need more, and take it when they do.
-const USUAL_STEPS: usize = 2 * FIRST_STEPS;
-
-/// A vector of which less than this share is left is made orthogonal a second time. Where scales lie
-/// far apart, once leaves only rounding.
-const CANCELLED: f64 = 0.1;
-
 /// `multiply(v, product)` applies the Jacobian.
 type Product<'p, E> = dyn FnMut(&[f64], &mut [f64]) -> Result<(), E> + 'p;
 
 #[derive(Debug)]
-pub(super) struct Arnoldi {
+pub(crate) struct Arnoldi {
     states: usize,
-    pub steps: usize,
+    steps: usize,
     /// Orthonormal vectors, one after another. The first stays.
     basis: Vec<f64>,
-    hessenberg: Vec<[f64; MOST_EIGENVALUES]>,
+    hessenberg: [[f64; MOST_EIGENVALUES]; MOST_EIGENVALUES + 1],
+    /// A copy of that, which the QR iteration destroys.
+    square: [f64; MOST_EIGENVALUES * MOST_EIGENVALUES],
 }
 
 impl Arnoldi {
     pub fn new(states: usize) -> Self {
-        let mut basis = vec![0.0; states * (USUAL_STEPS + 1)];
+        // There is room to widen the search once. Few systems need more, and take it when they do.
+        let mut basis = vec![0.0; states * (2 * FIRST_STEPS + 1)];
         // Irregular, so that no symmetry of a model hides a mode; fixed, so that runs repeat.
         let mut bits: u64 = 0x9E37_79B9_7F4A_7C15;
         for entry in &mut basis[..states] {
@@ -45,10 +41,24 @@ impl Arnoldi {
         divide(first, dot(first, first).sqrt());
         Self {
             states,
-            steps: FIRST_STEPS,
+            steps: FIRST_STEPS.min(states),
             basis,
-            hessenberg: vec![[0.0; MOST_EIGENVALUES]; MOST_EIGENVALUES + 1],
+            hessenberg: [[0.0; _]; _],
+            square: [0.0; _],
         }
+    }
+
+    pub fn steps(&self) -> usize {
+        self.steps
+    }
+
+    pub fn set_steps(&mut self, steps: usize) {
+        self.steps = steps.min(MOST_EIGENVALUES).min(self.states);
+    }
+
+    /// The operations that the Ritz values of a matrix with so many `entries` take.
+    pub fn price(&self, entries: usize) -> f64 {
+        qr_price(self.steps) + (4 * self.steps * (self.steps * self.states + entries)) as f64
     }
 
     /// Appends the Ritz values that are near an eigenvalue, and returns the projected matrix's norm.
@@ -56,54 +66,53 @@ impl Arnoldi {
     pub fn ritz_values<E>(
         &mut self,
         multiply: &mut Product<E>,
-        scratch: &mut [f64],
         values: &mut Vec<Eigenvalue>,
     ) -> Result<Option<f64>, E> {
         self.basis.resize(self.basis.len().max(self.states * (self.steps + 1)), 0.0);
-        let (mut order, mut remainder, mut squares) = (0, 0.0, 0.0);
-        while order < self.steps {
-            let (known, next) = self.basis.split_at_mut((order + 1) * self.states);
+        let (mut size, mut remainder, mut squares) = (0, 0.0, 0.0);
+        while size < self.steps {
+            let (known, next) = self.basis.split_at_mut((size + 1) * self.states);
             let next = &mut next[..self.states];
-            multiply(&known[order * self.states..], next)?;
+            multiply(&known[size * self.states..], next)?;
             let length = dot(next, next).sqrt();
-            self.hessenberg.iter_mut().for_each(|row| row[order] = 0.0);
+            self.hessenberg.iter_mut().for_each(|row| row[size] = 0.0);
+            // Where scales lie far apart, making it orthogonal once leaves only rounding.
             for _ in 0..2 {
                 for (row, vector) in self.hessenberg.iter_mut().zip(known.chunks(self.states)) {
                     let along = dot(vector, next);
-                    row[order] += along;
+                    row[size] += along;
                     next.iter_mut().zip(vector).for_each(|(next, vector)| *next -= along * vector);
                 }
-                remainder = dot(next, next).sqrt();
-                if remainder > CANCELLED * length {
-                    break;
-                }
             }
+            remainder = dot(next, next).sqrt();
             divide(next, remainder);
-            self.hessenberg[order + 1][order] = remainder;
-            (order, squares) = (order + 1, squares + length * length);
+            self.hessenberg[size + 1][size] = remainder;
+            (size, squares) = (size + 1, squares + length * length);
             if remainder <= 1e-14 * length {
                 break;
             }
         }
-        for (row, target) in self.hessenberg.iter().zip(scratch.chunks_mut(order)).take(order) {
-            target.copy_from_slice(&row[..order]);
+        for (row, target) in self.hessenberg.iter().zip(self.square.chunks_mut(size)).take(size) {
+            target.copy_from_slice(&row[..size]);
         }
-        if !(squares.is_finite() && eigenvalues(Square { entries: scratch, order }, values)) {
+        if !(squares.is_finite()
+            && eigenvalues(Square { entries: &mut self.square, dimension: size }, values))
+        {
             return Ok(None);
         }
         values.retain(|&value| {
-            remainder < value.modulus / 2.0 * self.eigenvector_length(value, order)
+            remainder < value.modulus / 2.0 * self.eigenvector_length(value, size)
         });
         Ok(Some(squares.sqrt()))
     }
 
     /// The length of the eigenvalue's eigenvector whose last entry is 1, by substitution from the bottom.
     /// The Ritz pair's residual is the remainder over this.
-    fn eigenvector_length(&self, value: Eigenvalue, order: usize) -> f64 {
+    fn eigenvector_length(&self, value: Eigenvalue, size: usize) -> f64 {
         let (mut re, mut im) = ([0.0; MOST_EIGENVALUES], [0.0; MOST_EIGENVALUES]);
-        re[order - 1] = 1.0;
-        for (i, row) in self.hessenberg[..order].iter().enumerate().skip(1).rev() {
-            let product = |y: &[f64]| dot(&row[i..order], &y[i..order]);
+        re[size - 1] = 1.0;
+        for (i, row) in self.hessenberg[..size].iter().enumerate().skip(1).rev() {
+            let product = |y: &[f64]| dot(&row[i..size], &y[i..size]);
             re[i - 1] = (value.re * re[i] - value.im * im[i] - product(&re)) / row[i - 1];
             im[i - 1] = (value.re * im[i] + value.im * re[i] - product(&im)) / row[i - 1];
         }
@@ -143,7 +152,7 @@ mod tests {
             Ok::<(), ()>(())
         };
         let mut values = Vec::new();
-        Arnoldi::new(100).ritz_values(&mut multiply, &mut [0.0; 1024], &mut values).unwrap();
+        Arnoldi::new(100).ritz_values(&mut multiply, &mut values).unwrap();
         values.sort_by(|a, b| a.re.total_cmp(&b.re));
         assert!(
             (values[0].re / -1e8 - 1.0).abs() < 1e-9 && (values[1].re / -1e4 - 1.0).abs() < 1e-9

@@ -1,70 +1,166 @@
-//! Splits a matrix into the blocks of states that all act on one another.
+//! The eigenvalues of a sparse matrix, block by block.
 //!
-//! In a suitable order the matrix is triangular in those blocks, so its eigenvalues are theirs. Most
-//! networks have many small ones, and the QR iteration takes the cube of a block's size.
+//! A block is a set of states that all act on one another: a strongly connected component of the
+//! matrix's graph. In a suitable order the matrix is triangular in its blocks, so its eigenvalues are
+//! theirs. Most networks have many small ones, and the QR iteration takes the cube of a block's size.
 
-use super::values::MOST_EIGENVALUES;
+use alloc::vec::Vec;
 
-/// A set of states.
-type Set = u32;
+use super::qr::{Square, eigenvalues, qr_price};
+use super::values::Eigenvalue;
+use crate::pattern::{Entry, Lists};
 
-const _: () = assert!(MOST_EIGENVALUES <= Set::BITS as usize);
+/// Larger blocks are passed over: the QR iteration on this one takes about a millisecond.
+const LARGEST_BLOCK: usize = 64;
 
-fn members(mut set: Set) -> impl Iterator<Item = usize> {
-    core::iter::from_fn(move || {
-        let first = (set != 0).then(|| set.trailing_zeros() as usize);
-        set &= set.wrapping_sub(1);
-        first
-    })
+/// Up to this many states there are formulas, which are quicker than a search.
+const BY_FORMULA: usize = 3;
+
+/// A state on the path of the depth-first search.
+#[derive(Debug, Clone, Copy)]
+struct Visit {
+    state: usize,
+    /// How many entries of its row have been followed.
+    followed: usize,
+    /// The lowest place on the stack that it is known to reach.
+    reaches: usize,
 }
 
-/// Lends `work` each block of the matrix, with its order, until that returns false. Both are stored
-/// row after row, and `work` may destroy them.
-pub(super) fn each_block(
-    entries: &mut [f64],
-    order: usize,
-    work: &mut dyn FnMut(&mut [f64], usize) -> bool,
-) -> bool {
-    let mut reach = [0; MOST_EIGENVALUES];
-    let reach = &mut reach[..order];
-    for (state, (set, row)) in reach.iter_mut().zip(entries.chunks(order)).enumerate() {
-        *set = (0..)
-            .zip(row)
-            .fold(1 << state, |set, (other, &entry)| set | Set::from(entry != 0.0) << other);
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Mark {
+    Unseen,
+    OnStack(usize),
+    Done,
+}
+
+/// Scratch, which is kept from one matrix to the next.
+#[derive(Debug, Default)]
+pub(crate) struct Blocks {
+    /// The indices of each row's entries.
+    rows: Lists,
+    marks: Vec<Mark>,
+    /// The states whose block is not complete yet.
+    stack: Vec<usize>,
+    path: Vec<Visit>,
+    square: Vec<f64>,
+    /// What the QR iterations of the latest matrix took, in operations.
+    price: f64,
+}
+
+impl Blocks {
+    /// With room for a full matrix of so many states.
+    #[inline]
+    pub fn with_room(dimension: usize) -> Self {
+        let mut blocks = Self::default();
+        if dimension > BY_FORMULA {
+            blocks.prepare(dimension, core::iter::repeat_n(0, dimension * dimension));
+        }
+        blocks
     }
-    // Warshall's closure.
-    for via in 0..order {
-        let beyond = reach[via];
-        reach.iter_mut().for_each(|set| *set |= beyond * (*set >> via & 1));
-    }
-    // States that reach each other reach the same set.
-    let block_of = |state: usize| {
-        members(reach[state])
-            .filter(|&other| reach[other] == reach[state])
-            .fold(0, |block: Set, other| block | 1 << other)
-    };
-    let largest = (0..order).map(block_of).max_by_key(|block| block.count_ones()).unwrap_or(0);
-    // The others are copied out. The largest is then moved to the front, where no entry overtakes another.
-    let mut small = [0.0; MOST_EIGENVALUES * MOST_EIGENVALUES / 4];
-    let mut done = largest;
-    for state in 0..order {
-        if done >> state & 1 == 0 {
-            let block = block_of(state);
-            let size = block.count_ones() as usize;
-            places(block, order).zip(&mut small).for_each(|(place, entry)| *entry = entries[place]);
-            if !work(&mut small[..size * size], size) {
-                return false;
+
+    /// Appends the eigenvalues, one of each complex pair, of the matrix that has `value(entry)` in the
+    /// place of each entry. False if some are missing.
+    #[inline]
+    pub fn eigenvalues(
+        &mut self,
+        dimension: usize,
+        entries: &[Entry],
+        value: impl Fn(Entry) -> f64,
+        found: &mut Vec<Eigenvalue>,
+    ) -> bool {
+        if dimension <= BY_FORMULA {
+            let mut square = Square { entries: &mut [0.0; BY_FORMULA * BY_FORMULA], dimension };
+            entries.iter().for_each(|&entry| square[(entry.0, entry.1)] += value(entry));
+            self.price = 0.0;
+            return eigenvalues(square, found);
+        }
+        self.prepare(dimension, entries.iter().map(|entry| entry.0));
+        let mut is_complete = true;
+        for root in 0..dimension {
+            if self.marks[root] == Mark::Unseen {
+                self.enter(root);
             }
-            done |= block;
+            while let Some(first) = self.next_block(entries, &value) {
+                is_complete &= self.solve_block(first, entries, &value, found);
+                self.stack.drain(first..).for_each(|state| self.marks[state] = Mark::Done);
+            }
+        }
+        is_complete
+    }
+
+    /// The operations that the latest matrix took, if it had so many `entries`.
+    #[inline]
+    pub fn price(&self, entries: usize) -> f64 {
+        self.price + (10 * entries) as f64
+    }
+
+    fn prepare(&mut self, dimension: usize, rows_of_entries: impl Iterator<Item = usize> + Clone) {
+        self.rows.refill(dimension, rows_of_entries.zip(0..));
+        self.marks.clear();
+        self.marks.resize(dimension, Mark::Unseen);
+        self.stack.reserve(dimension);
+        self.path.reserve(dimension);
+        self.square.resize(dimension.min(LARGEST_BLOCK).pow(2), 0.0);
+        self.price = 0.0;
+    }
+
+    fn enter(&mut self, state: usize) {
+        self.marks[state] = Mark::OnStack(self.stack.len());
+        self.path.push(Visit { state, followed: 0, reaches: self.stack.len() });
+        self.stack.push(state);
+    }
+
+    /// Searches on until the top of the stack is a whole block (Tarjan, 1972), and returns where that
+    /// begins.
+    fn next_block(&mut self, entries: &[Entry], value: impl Fn(Entry) -> f64) -> Option<usize> {
+        loop {
+            let visit = self.path.last_mut()?;
+            let Some(&index) = self.rows.of(visit.state).get(visit.followed) else {
+                let Visit { state, reaches, .. } = self.path.pop()?;
+                if self.marks[state] == Mark::OnStack(reaches) {
+                    return Some(reaches);
+                }
+                let parent = self.path.last_mut()?;
+                parent.reaches = parent.reaches.min(reaches);
+                continue;
+            };
+            visit.followed += 1;
+            let column = entries[index].1;
+            match self.marks[column] {
+                _ if value(entries[index]) == 0.0 => {}
+                Mark::Unseen => self.enter(column),
+                Mark::OnStack(place) => visit.reaches = visit.reaches.min(place),
+                Mark::Done => {}
+            }
         }
     }
-    let size = largest.count_ones() as usize;
-    places(largest, order).enumerate().for_each(|(to, from)| entries[to] = entries[from]);
-    work(&mut entries[..size * size], size)
-}
 
-fn places(block: Set, order: usize) -> impl Iterator<Item = usize> {
-    members(block).flat_map(move |row| members(block).map(move |column| row * order + column))
+    /// Appends the eigenvalues of the block that lies on the stack from the place `first` on.
+    fn solve_block(
+        &mut self,
+        first: usize,
+        entries: &[Entry],
+        value: impl Fn(Entry) -> f64,
+        found: &mut Vec<Eigenvalue>,
+    ) -> bool {
+        let dimension = self.stack.len() - first;
+        if dimension > LARGEST_BLOCK {
+            return false;
+        }
+        let mut square = Square { entries: &mut self.square[..dimension * dimension], dimension };
+        square.entries.fill(0.0);
+        for (row, &state) in self.stack[first..].iter().enumerate() {
+            for entry in self.rows.of(state).iter().map(|&index| entries[index]) {
+                if let Mark::OnStack(place) = self.marks[entry.1]
+                    && place >= first
+                {
+                    square[(row, place - first)] += value(entry);
+                }
+            }
+        }
+        self.price += qr_price(dimension);
+        square.entries.iter().all(|entry| entry.is_finite()) && eigenvalues(square, found)
+    }
 }
 
 #[cfg(test)]
@@ -72,20 +168,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn states_that_act_one_way_only_are_blocks_of_their_own() {
-        // 0 and 3 act on each other; 1 follows them; 2 drives them.
-        let mut matrix = [
-            [1.0, 0.0, 9.0, 2.0],
-            [9.0, 5.0, 0.0, 0.0],
-            [0.0, 0.0, 6.0, 0.0],
-            [3.0, 0.0, 0.0, 4.0],
-        ]
-        .concat();
-        let mut blocks = Vec::new();
-        each_block(&mut matrix, 4, &mut |block, _| {
-            blocks.push(block.to_vec());
-            true
-        });
-        assert_eq!(blocks, [&[5.0][..], &[6.0], &[1.0, 2.0, 3.0, 4.0]]);
+    fn a_rotation_is_found_between_what_drives_it_and_what_follows() {
+        // 1 and 3 have the eigenvalues 2 ± 6i; 2 drives them, and 0 follows.
+        let rotation = [(1, 1, 2.0), (1, 3, -4.0), (3, 1, 9.0), (3, 3, 2.0)];
+        let others = [(1, 2, 7.0), (2, 2, -5.0), (0, 3, 7.0), (0, 0, -1.0), (2, 0, 0.0)];
+        let (entries, mut found) = ([&rotation[..], &others].concat(), Vec::new());
+        assert!(Blocks::default().eigenvalues(4, &entries, |entry| entry.2, &mut found));
+        assert_eq!(
+            found,
+            [Eigenvalue::real(-5.0), Eigenvalue::new(2.0, 6.0), Eigenvalue::real(-1.0)]
+        );
     }
 }

@@ -1,13 +1,11 @@
-//! Estimates the eigenvalues of F's Jacobian.
+//! Eigenvalues of real matrices, with no allocation after the first use.
 
 mod arnoldi;
 mod blocks;
-mod estimator;
 mod qr;
-mod sparse_blocks;
 mod values;
 
-pub use estimator::outer_eigenvalues;
-pub(crate) use estimator::{Estimator, growth_rate_at_start};
-pub(crate) use sparse_blocks::SparseBlocks;
+pub(crate) use arnoldi::Arnoldi;
+pub(crate) use blocks::Blocks;
+pub use qr::dense_eigenvalues;
 pub(crate) use values::{Eigenvalue, MOST_EIGENVALUES, SWAMPING_GROWTH, Spectrum};

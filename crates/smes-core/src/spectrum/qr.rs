@@ -11,18 +11,18 @@ use super::values::Eigenvalue;
 /// QR iterations for one eigenvalue before giving up; two or three are usual.
 const MOST_ITERATIONS: usize = 60;
 
-/// The iteration on a matrix of order n takes about these many times n² and n³ operations.
+/// The iteration on n states takes about these many times n² and n³ operations.
 const PRICE: (f64, f64) = (60.0, 10.0);
 
 #[inline]
-pub(super) fn qr_price(order: usize) -> f64 {
-    (PRICE.0 + PRICE.1 * order as f64) * (order * order) as f64
+pub(super) fn qr_price(dimension: usize) -> f64 {
+    (PRICE.0 + PRICE.1 * dimension as f64) * (dimension * dimension) as f64
 }
 
 /// A square matrix, row after row.
 pub(super) struct Square<'a> {
     pub entries: &'a mut [f64],
-    pub order: usize,
+    pub dimension: usize,
 }
 
 impl Index<(usize, usize)> for Square<'_> {
@@ -30,21 +30,21 @@ impl Index<(usize, usize)> for Square<'_> {
 
     #[inline]
     fn index(&self, (row, column): (usize, usize)) -> &f64 {
-        &self.entries[row * self.order + column]
+        &self.entries[row * self.dimension + column]
     }
 }
 
 impl IndexMut<(usize, usize)> for Square<'_> {
     #[inline]
     fn index_mut(&mut self, (row, column): (usize, usize)) -> &mut f64 {
-        &mut self.entries[row * self.order + column]
+        &mut self.entries[row * self.dimension + column]
     }
 }
 
 /// Appends the eigenvalues, one of each complex pair. Destroys the matrix. False if QR fails.
 #[inline]
 pub(super) fn eigenvalues(mut matrix: Square<'_>, found: &mut Vec<Eigenvalue>) -> bool {
-    match matrix.order {
+    match matrix.dimension {
         1 => found.push(Eigenvalue::real(matrix[(0, 0)])),
         2 => block(&matrix, 0, found),
         3 if dominated_cubic(&matrix, found) => {}
@@ -54,6 +54,15 @@ pub(super) fn eigenvalues(mut matrix: Square<'_>, found: &mut Vec<Eigenvalue>) -
         }
     }
     true
+}
+
+/// The eigenvalues as (re, im), one of each complex pair, of a balanced matrix with `dimension` rows that
+/// is stored row after row. Destroys the matrix. `None` if QR fails.
+pub fn dense_eigenvalues(entries: &mut [f64], dimension: usize) -> Option<Vec<(f64, f64)>> {
+    let (mut matrix, mut found) = (Square { entries, dimension }, Vec::new());
+    reduce_to_hessenberg(&mut matrix);
+    iterate(&mut matrix, &mut found)
+        .then(|| found.iter().map(|value| (value.re, value.im)).collect())
 }
 
 /// The roots of λ² − sum·λ + product.
@@ -105,7 +114,7 @@ fn dominated_cubic(m: &Square<'_>, found: &mut Vec<Eigenvalue>) -> bool {
 
 /// Similarity transformations by elimination with pivoting.
 fn reduce_to_hessenberg(m: &mut Square<'_>) {
-    let n = m.order;
+    let n = m.dimension;
     for column in 0..n.saturating_sub(2) {
         let below = column + 1;
         let larger = |&a: &usize, &b: &usize| m[(a, column)].abs().total_cmp(&m[(b, column)].abs());
@@ -126,11 +135,11 @@ fn reduce_to_hessenberg(m: &mut Square<'_>) {
 
 /// Francis' double-shift QR iteration on a Hessenberg matrix, deflating from the bottom.
 fn iterate(m: &mut Square<'_>, found: &mut Vec<Eigenvalue>) -> bool {
-    let (mut end, mut iterations) = (m.order, 0);
+    let (mut end, mut iterations) = (m.dimension, 0);
     while end > 0 {
         let last = end - 1;
-        // The entries come from differences of F, good to 1e-8, so a stubborn block may split early.
-        let negligible = if iterations < MOST_ITERATIONS / 2 { 1e-12 } else { 1e-8 };
+        // A stubborn block may split early: differences of F are good to 1e-8 anyway.
+        let negligible = if iterations < MOST_ITERATIONS / 2 { f64::EPSILON } else { 1e-8 };
         let splits = |&i: &usize| {
             m[(i, i - 1)].abs() <= negligible * (m[(i - 1, i - 1)].abs() + m[(i, i)].abs())
         };
@@ -196,11 +205,11 @@ fn reflect<const N: usize>(
     if !factor.is_finite() {
         return;
     }
-    let (order, scaled) = (m.order, v.map(|v| factor * v));
-    let mut below = &mut m.entries[at * order..];
+    let (dimension, scaled) = (m.dimension, v.map(|v| factor * v));
+    let mut below = &mut m.entries[at * dimension..];
     let mut band: [&mut [f64]; N] = core::array::from_fn(|_| {
         let row;
-        (row, below) = core::mem::take(&mut below).split_at_mut(order);
+        (row, below) = core::mem::take(&mut below).split_at_mut(dimension);
         &mut row[columns.clone()]
     });
     #[expect(clippy::needless_range_loop, reason = "j runs along all the rows of the band")]
@@ -209,7 +218,7 @@ fn reflect<const N: usize>(
         (0..N).for_each(|i| band[i][j] -= along * scaled[i]);
     }
     for i in rows {
-        let row = &mut m.entries[i * order + at..][..N];
+        let row = &mut m.entries[i * dimension + at..][..N];
         let along = (1..N).fold(v[0] * row[0], |sum, j| sum + v[j] * row[j]);
         (0..N).for_each(|j| row[j] -= along * scaled[j]);
     }
@@ -225,7 +234,10 @@ mod tests {
 
     fn ours(matrix: &DMatrix<f64>) -> Vec<Eigenvalue> {
         let (mut entries, mut found) = (matrix.transpose().as_slice().to_vec(), Vec::new());
-        assert!(eigenvalues(Square { entries: &mut entries, order: matrix.nrows() }, &mut found));
+        assert!(eigenvalues(
+            Square { entries: &mut entries, dimension: matrix.nrows() },
+            &mut found
+        ));
         found
     }
 
@@ -234,14 +246,14 @@ mod tests {
 
         #[test]
         fn agree_with_nalgebra(
-            order in 1..=12usize,
+            dimension in 1..=12usize,
             entries in prop::collection::vec(-1.0..1.0f64, 144),
             stiffness in 0..7,
         ) {
             let row_scale = |row| if row == 0 { 10f64.powi(stiffness) } else { 1.0 };
-            let matrix = DMatrix::from_fn(order, order, |i, j| entries[12 * i + j] * row_scale(i));
+            let matrix = DMatrix::from_fn(dimension, dimension, |i, j| entries[12 * i + j] * row_scale(i));
             let found = ours(&matrix);
-            prop_assert_eq!(found.iter().map(|root| root.count()).sum::<usize>(), order);
+            prop_assert_eq!(found.iter().map(|root| root.count()).sum::<usize>(), dimension);
             for exact in matrix.complex_eigenvalues().iter() {
                 let miss = |root: &Eigenvalue| (root.re - exact.re).hypot(root.im - exact.im.abs());
                 let nearest = found.iter().map(miss).fold(f64::INFINITY, f64::min);

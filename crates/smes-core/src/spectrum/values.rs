@@ -39,7 +39,7 @@ impl Eigenvalue {
 }
 
 /// The eigenvalues at one state, fastest first.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Spectrum {
     pub eigenvalues: Vec<Eigenvalue>,
     /// The Frobenius norm of the scaled Jacobian, which sets the rounding noise in F.
@@ -64,21 +64,21 @@ impl Spectrum {
         self.modulus(0)
     }
 
+    /// Those that are sure to be near eigenvalues of a system with this `dimension`. Of Ritz values,
+    /// these are the ones within a decade of the radius.
+    pub fn reliable(&self, dimension: usize) -> impl Iterator<Item = Eigenvalue> {
+        let least = if dimension > MOST_EIGENVALUES { self.radius() / 10.0 } else { 0.0 };
+        self.eigenvalues.iter().copied().take_while(move |value| value.modulus >= least)
+    }
+
     /// The greatest real part.
     pub fn growth_rate(&self) -> f64 {
         self.eigenvalues.iter().fold(f64::NEG_INFINITY, |most, value| most.max(value.re))
     }
 
-    /// Multiplies the eigenvalues by a positive `factor`.
-    pub fn scale(&mut self, factor: f64) {
-        for Eigenvalue { re, im, modulus } in &mut self.eigenvalues {
-            [*re, *im, *modulus] = [*re, *im, *modulus].map(|part| factor * part);
-        }
-    }
-
     /// Puts new eigenvalues in order. Without a `norm`, or with one that overflowed, there are none.
     #[inline]
-    pub(super) fn complete(&mut self, norm: Option<f64>) {
+    pub fn complete(&mut self, norm: Option<f64>) {
         let values = &mut self.eigenvalues;
         match norm.filter(|_| values.iter().all(|value| value.modulus.is_finite())) {
             Some(norm) => self.norm = norm,

@@ -1,0 +1,178 @@
+//! Monitors read the steps of any method. They end a run that no step length can save, reject a step
+//! that no error estimate would, and give notices.
+//!
+//! | monitor | its question |
+//! |---|---|
+//! | `chatter` | does a jump of F hold the state, so that steps would crawl for ever? |
+//! | `growth` | does a fast mode grow from a size within the tolerance? |
+//! | `signs`, `non_negative` | did the step take a state below 0 that cannot go there? |
+//! | `domain` | has the state left the region where F has a value? |
+//! | `tolerances` | is a tolerance below rounding, or above every state? |
+//!
+//! Each has its own scratch and leaves both ends of the step as they are: one that wants the end
+//! corrected returns the new state. They go by what the run has met so far, and never by how much of the
+//! span is left.
+
+mod chatter;
+mod domain;
+mod growth;
+mod non_negative;
+mod signs;
+mod tolerances;
+
+use chatter::Chatter;
+use domain::Domain;
+use growth::Growth;
+use non_negative::NonNegative;
+use signs::Signs;
+use tolerances::Tolerances;
+
+use super::method::{Refusal, Rejection};
+use super::step::Step;
+use crate::error::Error;
+use crate::linearization::Linearization;
+use crate::problem::{AnyEvaluator, Evaluator, Halt, Settings, System};
+use crate::state::{State, is_wider_than_its_value};
+use crate::stats::{Notice, Stats};
+
+pub(crate) use growth::FAST;
+
+#[derive(Debug)]
+pub(super) struct Monitors<X> {
+    pub chatter: Chatter<X>,
+    pub growth: Growth<X>,
+    domain: Domain,
+    non_negative: NonNegative<X>,
+    signs: Signs<X>,
+    tolerances: Tolerances<X>,
+}
+
+impl<X: State> Monitors<X> {
+    #[inline(always)]
+    pub fn new(settings: &Settings, like: &X) -> Self {
+        Self {
+            chatter: Chatter::new(like),
+            growth: Growth::new(settings, like),
+            domain: Domain::default(),
+            non_negative: NonNegative::new(like),
+            signs: Signs::new(like),
+            tolerances: Tolerances::new(like),
+        }
+    }
+
+    /// Checks the start of a segment.
+    #[inline]
+    pub fn check_start(&self, step: &Step<X>, stats: &mut Stats) -> Result<(), Error> {
+        check_scalar(&step.start.x, stats)?;
+        check_scalar(&step.start.slope, stats)
+    }
+
+    /// Ends the run if the step `h` is hopeless. The attempt before it had this `rejection`, if any.
+    #[inline(always)]
+    pub fn before_attempt<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        linearization: &mut Linearization<X>,
+        h: f64,
+        rejection: Option<Rejection>,
+    ) -> Result<(), Halt<S::Error>> {
+        self.chatter.count_attempt();
+        if h <= 0.0
+            || rejection.is_some()
+            || f.has_margins()
+            || self.tolerances.may_be_swamped()
+            || self.growth.is_due(step.s)
+            || self.chatter.is_due()
+        {
+            core::hint::cold_path();
+            return self.run_those_due(&mut f.erased(), step, linearization, h, rejection);
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn run_those_due<E>(
+        &mut self,
+        f: &mut AnyEvaluator<X, E>,
+        step: &mut Step<X>,
+        linearization: &mut Linearization<X>,
+        h: f64,
+        rejection: Option<Rejection>,
+    ) -> Result<(), Halt<E>> {
+        self.domain.check(f, step, h, rejection)?;
+        if h <= 0.0 {
+            let time = f.clock.time(step.s);
+            return Err(Halt::from(match rejection {
+                Some(Rejection::Negative(component, value)) => {
+                    Error::Negative { time, component, value }
+                }
+                _ => Error::StepTooSmall { time },
+            }));
+        }
+        self.tolerances.see_sizes(f.settings, &step.start.x);
+        if rejection.is_some() && step.scale.may_follow_noise() {
+            let radius = linearization.spectrum.radius();
+            self.tolerances.raise_above_rounding(
+                f,
+                step.s,
+                &step.start.x,
+                &mut step.scale,
+                radius.max(1.0 / h),
+            )?;
+        }
+        if self.growth.is_due(step.s) {
+            self.growth.check(f, step, linearization)?;
+        }
+        if self.chatter.is_due() {
+            self.chatter.check(f, step, h)?;
+        }
+        Ok(())
+    }
+
+    /// Checks the end of an attempt `h` whose error is small enough. Returns the state that should
+    /// replace it, if some of its components have to be raised to 0.
+    #[inline(always)]
+    pub fn check_end<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &Step<X>,
+        h: f64,
+    ) -> Result<Option<&X>, Refusal<S::Error>> {
+        f.check_finite(step.s + h, &step.end.x)?;
+        check_scalar(&step.end.x, f.stats).map_err(Halt::from)?;
+        let mut raised = None;
+        if !f.settings.non_negative.is_empty() {
+            raised = self.non_negative.check(&mut f.erased(), step)?;
+        }
+        let end = raised.unwrap_or(&step.end.x);
+        Ok(self.signs.check(f, step, end, h)?.or(raised))
+    }
+
+    /// Gives the notices that only the end of the run, at the state `x`, can tell.
+    #[inline]
+    pub fn conclude(&mut self, settings: &Settings, x: &X, stats: &mut Stats) {
+        self.tolerances.conclude(settings, x, stats);
+    }
+}
+
+/// Error control sees a scalar's `f64` value alone. Refuses a state that has none, and gives a notice
+/// for one that holds more.
+#[inline(always)]
+fn check_scalar<X: State>(x: &X, stats: &mut Stats) -> Result<(), Error> {
+    use num_traits::ToPrimitive;
+    if !is_wider_than_its_value::<X::Scalar>() {
+        return Ok(());
+    }
+    if let Some(component) = x.components().iter().position(|x| x.to_f64().is_none()) {
+        let remedy = "automatic steps cannot measure its error: make its real and imaginary parts \
+                      two states, or take fixed steps";
+        return Err(Error::setting(
+            "the first component with no real value",
+            component as f64,
+            remedy,
+        ));
+    }
+    stats.notice(Notice::ScalarNotControlled);
+    Ok(())
+}

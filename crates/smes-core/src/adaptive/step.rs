@@ -1,0 +1,97 @@
+//! The two ends of the present step.
+
+use super::control::root;
+use super::work::Work;
+use crate::linearization::Site;
+use crate::problem::{AnyEvaluator, Clock, Halt, Settings};
+use crate::scale::Scale;
+use crate::state::{State, copy};
+
+/// Errors of the steps can put a state this many tolerances from where it belongs, so a move of that
+/// size onto the slow manifold, or to 0, loses nothing. A larger one would skip real motion.
+pub(crate) const WITHIN_ERROR: f64 = 30.0;
+
+/// Where a point's slope came from.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum SlopeSource {
+    /// It is F at the point.
+    Evaluated,
+    /// A stiff method left the fast modes out of it. F itself would magnify the point's errors.
+    Smoothed,
+}
+
+#[derive(Debug)]
+pub(crate) struct Point<X> {
+    pub x: X,
+    pub slope: X,
+    pub source: SlopeSource,
+}
+
+#[derive(Debug)]
+pub(crate) struct Step<X> {
+    /// The local time of `start`.
+    pub s: f64,
+    pub start: Point<X>,
+    /// The end of the latest attempt.
+    pub end: Point<X>,
+    pub scale: Scale<X>,
+    pub work: Work,
+    longest_attempt: f64,
+}
+
+impl<X: State> Step<X> {
+    #[inline(always)]
+    pub fn new(settings: &Settings, x: &X) -> Self {
+        let point = || Point { x: x.clone(), slope: x.clone(), source: SlopeSource::Evaluated };
+        Self {
+            s: 0.0,
+            start: point(),
+            end: point(),
+            scale: Scale::new(settings, x),
+            work: Work::new(x.components().len(), None),
+            longest_attempt: 0.0,
+        }
+    }
+
+    #[inline]
+    pub fn start_site(&self) -> Site<'_, X> {
+        Site { s: self.s, x: &self.start.x, slope: &self.start.slope }
+    }
+
+    /// The length at which an error that falls like h to the `power` should reach the tolerance. It goes by
+    /// the time in which the state changes by its own size, or by `longest` if that is less.
+    #[inline]
+    pub fn likely_length(&self, longest: f64, power: usize) -> f64 {
+        let size = self.scale.norm(&self.start.x).max(1.0);
+        (size / self.scale.norm(&self.start.slope)).min(longest) / root(size, power).max(10.0)
+    }
+
+    /// Makes the end, at the local time `s`, the start of the next step.
+    #[inline]
+    pub(super) fn move_on(&mut self, s: f64) {
+        copy(&mut self.start.x, &self.end.x);
+        copy(&mut self.start.slope, &self.end.slope);
+        self.start.source = self.end.source;
+        self.scale.pass(s - self.s, &self.start.x);
+        self.s = s;
+    }
+
+    /// Makes the slope at the start F's own.
+    pub fn evaluate_start<E>(&mut self, f: &mut AnyEvaluator<X, E>) -> Result<(), Halt<E>> {
+        if self.start.source != SlopeSource::Evaluated {
+            f.call_anywhere(self.s, &self.start.x, &mut self.start.slope)?;
+            self.start.source = SlopeSource::Evaluated;
+        }
+        Ok(())
+    }
+
+    /// Weighs the states that start the attempt `h` from nothing by its end.
+    #[inline]
+    pub fn weigh_end(&mut self, settings: &Settings, clock: &Clock, h: f64) {
+        let shortness = || {
+            self.longest_attempt = self.longest_attempt.max(h);
+            self.longest_attempt.max(clock.elapsed(self.s)) / h
+        };
+        self.scale.weigh_end(settings, (&self.start.x, &self.end.x), shortness);
+    }
+}

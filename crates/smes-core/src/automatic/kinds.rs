@@ -1,0 +1,225 @@
+//! The kinds of step, with one estimate of its cost for each. No other file of the solver names a kind.
+//!
+//! A new kind is an [`AdaptiveMethod`], a line in the list below, and a [`Candidate`] in this file.
+
+use super::candidate::{Candidate, Offer, Outlook};
+use super::dispatch::kinds;
+use crate::adaptive::{AdaptiveMethod, Refusal, Step, WITHIN_ERROR, lesser, root};
+use crate::explicit::{ChebyshevSteps, DampedSteps, PlainSteps};
+use crate::implicit::Radau;
+use crate::linearization::Linearization;
+use crate::problem::{AnyEvaluator, Evaluator, Halt, System};
+use crate::state::{State, is_plain_float};
+use crate::tableau::ExplicitTableau;
+
+// Each kind is told the least cost among those before it.
+kinds! {
+    |method, settings, like|
+    Plain: PlainSteps<M, X> = PlainSteps::new(method, like),
+    Implicit: Radau<X> = Radau::new(),
+    Chebyshev: ChebyshevSteps<X> = ChebyshevSteps::new(settings, like),
+    Damped: DampedSteps<M, X> = DampedSteps::new(method, like),
+}
+
+/// The kind that always works.
+pub(super) const FALLBACK: Kind = Kind::Plain;
+
+/// At one tolerance, Radau's steps are usually `LONGER` times as long as plain ones. Its offer counts only
+/// on `SURELY_LONGER`.
+const LONGER: f64 = 3.0;
+const SURELY_LONGER: f64 = 1.8;
+
+/// The errors of Chebyshev steps add up to far more than those of the other kinds, so their steps count
+/// as this many times shorter than they are.
+const LOW_ORDER: f64 = 3.0;
+
+/// Damping one real eigenvalue has code of its own, whose evaluations take this share of the usual time.
+const ONE_REAL: f64 = 0.5;
+
+impl<M: ExplicitTableau, X: State> Candidate<X> for PlainSteps<M, X> {
+    #[inline]
+    fn offer(
+        &self,
+        _: &Step<X>,
+        linearization: &Linearization<X>,
+        outlook: &Outlook,
+    ) -> Option<Offer> {
+        let stable = self.stability_limit(linearization.spectrum.radius());
+        (!outlook.is_present)
+            .then(|| Offer::new(self.evaluations(), lesser(outlook.accurate_step, stable)))
+    }
+}
+
+impl<X: State> Candidate<X> for Radau<X> {
+    #[inline]
+    fn offer(
+        &self,
+        step: &Step<X>,
+        linearization: &Linearization<X>,
+        outlook: &Outlook,
+    ) -> Option<Offer> {
+        // Its linear algebra is in `f64`, which would lose what else a scalar holds.
+        if outlook.is_present
+            || !outlook.allows_matrices
+            || !self.fits()
+            || !is_plain_float::<X::Scalar>()
+        {
+            return None;
+        }
+        let cost = self.cost(step, linearization);
+        Some(Offer {
+            setup: cost.setup,
+            ..Offer::new(cost.step, SURELY_LONGER * outlook.accurate_step)
+        })
+    }
+
+    fn investigate<E>(
+        &mut self,
+        f: &mut AnyEvaluator<X, E>,
+        step: &Step<X>,
+        linearization: &mut Linearization<X>,
+        outlook: &Outlook,
+    ) -> Result<bool, Halt<E>> {
+        // Outside a band the Jacobian shows nothing of it.
+        Ok(!outlook.suspects_band && self.measure_jacobian(f, step, linearization)?)
+    }
+
+    fn take_over<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        linearization: &mut Linearization<X>,
+        outlook: &Outlook,
+        h: f64,
+    ) -> Result<f64, Refusal<S::Error>> {
+        if outlook.suspects_band {
+            self.start_in_band(f, step, linearization, h)
+        } else {
+            // A state that all but rests takes a long step at no risk.
+            let likely = step.likely_length(outlook.remaining, self.error_power());
+            let at_rest = (WITHIN_ERROR / step.scale.norm(&step.start.slope)).min(likely / 2.0);
+            self.start(f, step, linearization, h.max(at_rest))
+        }
+    }
+
+    #[inline]
+    fn relative_step(&self, _: &Step<X>) -> f64 {
+        LONGER
+    }
+
+    #[inline]
+    fn can_go_on(&self, _: &Linearization<X>, _: f64) -> bool {
+        self.fits()
+    }
+}
+
+impl<X: State> Candidate<X> for ChebyshevSteps<X> {
+    #[inline]
+    fn offer(
+        &self,
+        step: &Step<X>,
+        linearization: &Linearization<X>,
+        outlook: &Outlook,
+    ) -> Option<Offer> {
+        let mut accurate = outlook.accurate_step;
+        if outlook.is_stability_limited {
+            // A guess that is too long would flatter it, since its cost grows with the root of the step.
+            accurate = step.likely_length(outlook.remaining, 5).max(accurate / LOW_ORDER);
+        }
+        let accurate = self.relative_step(step) * accurate;
+        let h = accurate.min(self.longest_step(linearization)).min(outlook.remaining);
+        let evaluations = Self::evaluations(&linearization.spectrum, h)?;
+        (!outlook.is_present && !outlook.suspects_band).then_some(Offer::new(evaluations, h))
+    }
+
+    /// Errors of the powers 3 and 5 reach the tolerance at steps in the ratio tolerance^(2/15).
+    #[inline]
+    fn relative_step(&self, step: &Step<X>) -> f64 {
+        let size = step.scale.norm(&step.start.x).max(1.0);
+        root(size, 5) / root(size * self.strictness(), 3) / LOW_ORDER
+    }
+
+    #[inline]
+    fn can_go_on(&self, linearization: &Linearization<X>, h: f64) -> bool {
+        let spectrum = &linearization.spectrum;
+        Self::evaluations(spectrum, h.max(2.0 / spectrum.radius())).is_some()
+    }
+}
+
+impl<M: ExplicitTableau, X: State> Candidate<X> for DampedSteps<M, X> {
+    #[inline]
+    fn offer(
+        &self,
+        step: &Step<X>,
+        linearization: &Linearization<X>,
+        outlook: &Outlook,
+    ) -> Option<Offer> {
+        let (count, offer) = cheapest_damping(self, step, linearization, outlook)?;
+        (!outlook.is_present || count != self.count()).then_some(offer)
+    }
+
+    fn take_over<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        linearization: &mut Linearization<X>,
+        outlook: &Outlook,
+        h: f64,
+    ) -> Result<f64, Refusal<S::Error>> {
+        let cheapest = cheapest_damping(self, step, linearization, outlook);
+        let count = cheapest.map_or(self.count(), |(count, _)| count);
+        let (shortest, _) = self.step_range(&linearization.spectrum, count);
+        self.start_damping(f, step, linearization, count, h.max(2.0 * shortest))
+    }
+
+    #[inline]
+    fn can_go_on(&self, linearization: &Linearization<X>, h: f64) -> bool {
+        let (shortest, longest) = self.step_range(&linearization.spectrum, self.count());
+        lesser(h, longest) >= shortest
+    }
+}
+
+/// How many of the fastest eigenvalues to damp, and at what cost.
+#[inline]
+fn cheapest_damping<M: ExplicitTableau, X: State>(
+    damped: &DampedSteps<M, X>,
+    step: &Step<X>,
+    linearization: &Linearization<X>,
+    outlook: &Outlook,
+) -> Option<(usize, Offer)> {
+    // Small steps are aimed at the eigenvalues, so those have to be up to date.
+    if !outlook.is_stability_limited && !outlook.is_present || outlook.suspects_band {
+        return None;
+    }
+    // Sensitivities repeat each fast eigenvalue in a chain, which holds damped steps down.
+    let accurate =
+        outlook.accurate_step / if step.scale.has_sensitivities() { LONGER } else { 1.0 };
+    let (spectrum, mut rate_to_beat, mut best) =
+        (&linearization.spectrum, outlook.rate_to_beat, None);
+    for count in DampedSteps::<M, X>::possible_counts(spectrum) {
+        let (shortest, longest) = damped.step_range(spectrum, count);
+        if accurate < 2.0 * shortest {
+            break;
+        }
+        // The small steps confirm one real eigenvalue. Others are computed in every step.
+        let is_one_real = count == 1 && spectrum.eigenvalues[0].im == 0.0;
+        let (share, eigenvalues) = if is_one_real {
+            (ONE_REAL, 0.0)
+        } else {
+            (
+                1.0,
+                linearization.jacobian.cost
+                    + step.work.of_operations(linearization.eigenvalue_price()),
+            )
+        };
+        let most = rate_to_beat * accurate / share;
+        let Some(evaluations) = damped.evaluations(spectrum, count, outlook.is_split, most) else {
+            break;
+        };
+        let offer = Offer::new(share * evaluations + eigenvalues, accurate.min(longest));
+        if offer.rate() < rate_to_beat {
+            (rate_to_beat, best) = (offer.rate(), Some((count, offer)));
+        }
+    }
+    best
+}

@@ -1,0 +1,399 @@
+//! The method that takes each step with one of the kinds, and changes between them as the policy says.
+
+use super::candidate::{Candidate, Offer, Outlook};
+use super::kinds::{FALLBACK, Kind, Kinds, with_kind};
+use super::policy::{Action, Attempt, LEAST_WORK, Policy};
+use super::slow_run::SlowRun;
+use crate::adaptive::{
+    AdaptiveMethod, Estimate, FAST, Refusal, Rejection, SlopeSource, Step, WITHIN_ERROR, lesser,
+};
+use crate::curve::Curve;
+use crate::linearization::Linearization;
+use crate::problem::{Evaluator, Halt, Settings, System};
+use crate::state::State;
+use crate::stats::Stats;
+use crate::tableau::ExplicitTableau;
+
+/// A step counts as limited by stability once h|λ| passes this share of the stability interval. It
+/// is low because plain steps know λ only roughly.
+const LIMITED_SHARE: f64 = 0.45;
+
+/// While stability limits the steps, what accuracy would allow is unknown. It is hoped to be this many
+/// times as long as they have gone on since the latest comparison.
+const HOPE: f64 = 16.0;
+
+/// Calls a method of the present kind.
+macro_rules! present {
+    (&mut $this:ident.$method:ident $arguments:tt) => {
+        with_kind!($this.policy.present, &mut $this.kinds, |kind| kind.$method $arguments)
+    };
+    ($this:ident.$method:ident $arguments:tt) => {
+        with_kind!($this.policy.present, &$this.kinds, |kind| kind.$method $arguments)
+    };
+}
+
+/// The latest attempt.
+#[derive(Debug, Clone, Copy, Default)]
+struct Latest {
+    h: f64,
+    /// In evaluations; 0 once the policy has seen it.
+    work: f64,
+    radius: f64,
+    is_accepted: bool,
+}
+
+#[allow(missing_debug_implementations, reason = "users cannot name it")]
+pub struct Selector<M: ExplicitTableau, X> {
+    kinds: Kinds<M, X>,
+    policy: Policy,
+    latest: Latest,
+    slow_run: SlowRun,
+    /// The h|λ| from which a step counts as limited by stability.
+    limited_stiffness: f64,
+    allows_matrices: bool,
+    expects_stiffness: bool,
+}
+
+impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
+    #[inline]
+    fn error_power(&self) -> usize {
+        present!(self.error_power())
+    }
+
+    /// A fast transient is resolved by plain steps. Without one, stiff steps begin or go on at once.
+    fn start<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        linearization: &mut Linearization<X>,
+        h: f64,
+    ) -> Result<f64, Refusal<S::Error>> {
+        if self.slow_run.count_segment() == 1 {
+            return Ok(self.begin(f, step, linearization, h)?);
+        } else if self.policy.present == FALLBACK {
+            return Ok(h);
+        }
+        let (radius, room) = (linearization.spectrum.radius(), f.clock.length() / 2.0);
+        let transient = step.scale.distance(&step.start.slope, &step.end.slope) / radius;
+        if transient <= WITHIN_ERROR
+            && room * radius >= 1.0
+            && present!(self.can_go_on(linearization, room))
+        {
+            match present!(&mut self.start(f, step, linearization, h)) {
+                Ok(h) => return Ok(h),
+                Err(refusal) => drop(refusal.into_rejection()?),
+            }
+        }
+        self.policy.change_to(FALLBACK, 0.0);
+        self.latest.work = 0.0;
+        Ok(h.min(transient_step(radius)))
+    }
+
+    #[inline(always)]
+    fn prepare<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        linearization: &mut Linearization<X>,
+        h: f64,
+    ) -> Result<Option<f64>, Halt<S::Error>> {
+        let Latest { h: latest_h, work, radius, is_accepted } = self.latest;
+        if work == 0.0 {
+            return Ok(None);
+        }
+        self.latest.work = 0.0;
+        let is_stability_limited =
+            is_accepted && lesser(h, 2.0 * latest_h) * radius > self.limited_stiffness;
+        let mut attempt = Attempt { work, plain_work: None, is_stability_limited, can_go_on: true };
+        if self.policy.present != FALLBACK {
+            let next = lesser(h, present!(self.longest_step(linearization)));
+            let outlook = self.outlook(f, step, h / present!(self.relative_step(step)));
+            attempt.plain_work = Some(self.plain_rate(step, linearization, &outlook) * next);
+            attempt.can_go_on = present!(self.can_go_on(linearization, h));
+        }
+        let is_in_layer = attempt.plain_work.is_none() && radius * f.clock.length() > FAST;
+        self.slow_run.count(f.stats, work, is_stability_limited, is_in_layer);
+        let action;
+        (self.policy, action) = self.policy.decide(attempt);
+        match action {
+            Action::Stay if !self.expects_stiffness => Ok(None),
+            Action::Leave => self.leave(f, step, linearization, h),
+            _ => self.compare(f, step, linearization, h, attempt),
+        }
+    }
+
+    fn expect_stiffness(&mut self) {
+        self.expects_stiffness = true;
+    }
+
+    #[inline]
+    fn longest_step(&self, linearization: &Linearization<X>) -> f64 {
+        present!(self.longest_step(linearization))
+    }
+
+    #[inline(always)]
+    fn attempt<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        linearization: &mut Linearization<X>,
+        h: f64,
+    ) -> Result<Estimate, Refusal<S::Error>> {
+        let before = step.work.total(f.stats);
+        let outcome = present!(&mut self.attempt(f, step, linearization, h));
+        let (work, radius) =
+            (step.work.total(f.stats) - before, outcome.as_ref().map_or(0.0, |it| it.radius));
+        self.latest = Latest { h, work, radius, is_accepted: false };
+        outcome
+    }
+
+    #[inline(always)]
+    fn accept(&mut self, step: &Step<X>, linearization: &mut Linearization<X>, stats: &mut Stats) {
+        self.latest.is_accepted = true;
+        present!(&mut self.accept(step, linearization, stats));
+    }
+
+    fn growth_rate(&self, step: &Step<X>) -> f64 {
+        present!(self.growth_rate(step))
+    }
+
+    fn interpolate<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &Step<X>,
+        h: f64,
+        curve: &mut Curve<X>,
+    ) -> Result<bool, Halt<S::Error>> {
+        present!(&mut self.interpolate(f, step, h, curve))
+    }
+
+    fn project<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &Step<X>,
+        h: f64,
+        theta: f64,
+        x: &mut X,
+    ) -> Result<bool, Halt<S::Error>> {
+        present!(&mut self.project(f, step, h, theta, x))
+    }
+}
+
+impl<M: ExplicitTableau, X: State> Selector<M, X> {
+    #[inline(always)]
+    pub(super) fn new(method: &M, allows_matrices: bool, settings: &Settings, like: &X) -> Self {
+        Self {
+            kinds: Kinds::new(method, settings, like),
+            policy: Policy::new(),
+            latest: Latest::default(),
+            slow_run: SlowRun::default(),
+            limited_stiffness: LIMITED_SHARE * method.butcher().traits().stability_interval,
+            allows_matrices,
+            expects_stiffness: false,
+        }
+    }
+
+    /// Chooses the first step of a run, where error control would try `h`.
+    fn begin<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        linearization: &mut Linearization<X>,
+        h: f64,
+    ) -> Result<f64, Halt<S::Error>> {
+        linearization.update_spectrum(&mut f.erased(), &step.scale, step.start_site())?;
+        let radius = linearization.spectrum.radius();
+        if f.settings.first_step.is_some() {
+            return Ok(h);
+        }
+        // A start on the slow manifold has no transient to resolve.
+        if step.scale.norm(&step.start.slope) <= WITHIN_ERROR * radius {
+            let outlook = self.outlook(f, step, self.likely_step(f, step));
+            let rate = self.plain_rate(step, linearization, &outlook);
+            let outlook = Outlook { is_stability_limited: true, ..outlook };
+            if let Some(h) = self.improve_on(f, step, linearization, outlook, rate, 0.0)? {
+                return Ok(h);
+            }
+        }
+        Ok(h.min(transient_step(radius)))
+    }
+
+    /// Compares the kinds after an `attempt`, where error control would go on with `h`.
+    #[inline(never)]
+    fn compare<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        linearization: &mut Linearization<X>,
+        h: f64,
+        attempt: Attempt,
+    ) -> Result<Option<f64>, Halt<S::Error>> {
+        let (before, next) = (step.work.total(f.stats), h.min(self.longest_step(linearization)));
+        let usual = if self.latest.is_accepted { next.max(self.latest.h) } else { next };
+        let (rate, is_plain) = (attempt.work / usual, self.policy.present == FALLBACK);
+        let mut outlook = self.outlook(f, step, h / present!(self.relative_step(step)));
+        let expects_stiffness = core::mem::take(&mut self.expects_stiffness) && is_plain;
+        // The comparison stays due for the next segment.
+        if rate * outlook.remaining < LEAST_WORK {
+            return Ok(None);
+        }
+        if attempt.is_stability_limited || expects_stiffness {
+            // Stiff methods that smooth their slopes keep the eigenvalues up to date themselves.
+            if step.start.source == SlopeSource::Evaluated {
+                linearization.update_spectrum(&mut f.erased(), &step.scale, step.start_site())?;
+                step.work.charge(linearization.eigenvalue_price());
+            }
+            let stiffness = usual * linearization.spectrum.radius();
+            outlook.is_stability_limited = true;
+            outlook.suspects_band = is_plain && stiffness < self.limited_stiffness / 2.0;
+            if is_plain || h > next {
+                let hoped = (HOPE * self.policy.waited / rate).min(outlook.remaining);
+                let guess = outlook.accurate_step.max(self.likely_step(f, step)).max(hoped);
+                outlook.accurate_step = guess.min(f.settings.max_step.unwrap_or(f64::INFINITY));
+            }
+        }
+        let changed = self.improve_on(f, step, linearization, outlook, rate, next)?;
+        self.policy.compared(step.work.total(f.stats) - before);
+        Ok(changed)
+    }
+
+    /// Changes to the cheapest kind if that clearly beats steps of the length `h` that cost this `rate`.
+    fn improve_on<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        linearization: &mut Linearization<X>,
+        outlook: Outlook,
+        rate: f64,
+        h: f64,
+    ) -> Result<Option<f64>, Halt<S::Error>> {
+        let outlook = Outlook { rate_to_beat: Policy::rate_to_beat(rate), ..outlook };
+        // An offer may rest on a guess, so the first step is half of one that would just pay.
+        let first_step = |offer: Offer| (offer.work_per_step / rate / 2.0).max(h).min(offer.step);
+        self.change_to_cheapest(f, step, linearization, outlook, &first_step)
+    }
+
+    /// Drops the present kind, where error control would go on with `h`.
+    #[inline(never)]
+    fn leave<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        linearization: &mut Linearization<X>,
+        h: f64,
+    ) -> Result<Option<f64>, Halt<S::Error>> {
+        let outlook = self.outlook(f, step, h / present!(self.relative_step(step)));
+        // An offer's step may lie at the very edge of stability.
+        self.change_to_cheapest(f, step, linearization, outlook, &|offer| h.min(0.75 * offer.step))
+    }
+
+    /// Lets the kind with the cheapest offer take over, or the next if that refuses. Returns the length
+    /// to try, which `first_step` suggests.
+    fn change_to_cheapest<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        linearization: &mut Linearization<X>,
+        outlook: Outlook,
+        first_step: &dyn Fn(Offer) -> f64,
+    ) -> Result<Option<f64>, Halt<S::Error>> {
+        let must_change = outlook.rate_to_beat == f64::INFINITY;
+        // Plain steps come back only when the policy drops a kind, which is what gives that its trial.
+        let mut is_out = Kind::ALL.map(|kind| kind == FALLBACK && !must_change);
+        while let Some((kind, offer)) = self.cheapest(step, linearization, outlook, is_out) {
+            let outlook = Outlook { is_present: kind == self.policy.present, ..outlook };
+            let outcome = with_kind!(kind, &mut self.kinds, |method| {
+                match method.investigate(&mut f.erased(), step, linearization, &outlook) {
+                    Ok(true) => continue,
+                    Ok(false) => {
+                        method.take_over(f, step, linearization, &outlook, first_step(offer))
+                    }
+                    Err(halt) => Err(halt.into()),
+                }
+            });
+            let rejection = match outcome {
+                Ok(h) => {
+                    self.policy.change_to(kind, offer.work_per_step);
+                    return Ok(Some(h));
+                }
+                Err(Refusal::Halt(halt)) if kind == FALLBACK => return Err(halt),
+                Err(refusal) => refusal.into_rejection()?,
+            };
+            is_out[kind as usize] = true;
+            if !outlook.suspects_band {
+                self.policy.count_failure(kind);
+            }
+            // A fast transient that is still alive would hold the steps of any other kind down too.
+            if rejection == Rejection::Transient && !must_change {
+                break;
+            }
+        }
+        Ok(None)
+    }
+
+    /// The cheapest offer that beats the rate in the `outlook`, of a kind that is not out.
+    #[inline(never)]
+    fn cheapest(
+        &self,
+        step: &Step<X>,
+        linearization: &Linearization<X>,
+        mut outlook: Outlook,
+        is_out: [bool; Kind::ALL.len()],
+    ) -> Option<(Kind, Offer)> {
+        let mut best = None;
+        for kind in Kind::ALL.into_iter().filter(|&kind| !is_out[kind as usize]) {
+            outlook.is_present = kind == self.policy.present;
+            let offer =
+                with_kind!(kind, &self.kinds, |method| method.offer(step, linearization, &outlook));
+            let Some(offer) = offer else { continue };
+            let rate = self.policy.weigh(kind, offer, outlook.remaining);
+            if rate < outlook.rate_to_beat || kind == FALLBACK {
+                (outlook.rate_to_beat, best) = (rate, Some((kind, offer)));
+            }
+        }
+        best
+    }
+
+    /// The work per unit of time of plain steps.
+    #[inline(always)]
+    fn plain_rate(
+        &self,
+        step: &Step<X>,
+        linearization: &Linearization<X>,
+        outlook: &Outlook,
+    ) -> f64 {
+        let offer =
+            with_kind!(FALLBACK, &self.kinds, |method| method.offer(step, linearization, outlook));
+        offer.map_or(f64::INFINITY, Offer::rate)
+    }
+
+    /// The step that accuracy should allow, by how fast the state moves.
+    fn likely_step<S>(&self, f: &Evaluator<X, S>, step: &Step<X>) -> f64 {
+        step.likely_length(f64::INFINITY, self.error_power()).min(f.clock.length() - step.s)
+    }
+
+    #[inline(always)]
+    fn outlook<S: System<X>>(
+        &self,
+        f: &Evaluator<X, S>,
+        step: &Step<X>,
+        accurate_step: f64,
+    ) -> Outlook {
+        Outlook {
+            accurate_step: lesser(accurate_step, f.settings.max_step.unwrap_or(f64::INFINITY)),
+            remaining: f.clock.length() - step.s,
+            rate_to_beat: f64::INFINITY,
+            is_present: false,
+            is_stability_limited: false,
+            suspects_band: false,
+            allows_matrices: self.allows_matrices,
+            is_split: f.system.is_split(),
+        }
+    }
+}
+
+/// Half the fastest time constant, which follows any transient closely.
+#[inline]
+fn transient_step(radius: f64) -> f64 {
+    0.5 / radius
+}

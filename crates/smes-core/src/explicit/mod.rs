@@ -1,0 +1,15 @@
+//! Explicit methods with error control: plain, damped and Chebyshev steps.
+//!
+//! `pair` is the embedded pair that plain and damped steps share, and `dense` refines its curve.
+//! `held_line` spares a split system's slow part in plain steps.
+
+mod chebyshev;
+mod damped;
+mod dense;
+mod held_line;
+mod pair;
+mod plain;
+
+pub(crate) use chebyshev::ChebyshevSteps;
+pub(crate) use damped::DampedSteps;
+pub(crate) use plain::PlainSteps;

@@ -1,0 +1,181 @@
+//! A step of the base method alone. It always works, but stability holds it to h|λ| of about 3.
+
+use super::dense::raise_order;
+use super::held_line::HeldLine;
+use super::pair::Pair;
+use crate::adaptive::{AdaptiveMethod, Estimate, Refusal, SlopeSource, Step};
+use crate::curve::Curve;
+use crate::linearization::Linearization;
+use crate::problem::{Evaluator, Halt, System, unless_outside_domain};
+use crate::state::{State, clear, combine, copy};
+use crate::stats::Stats;
+use crate::tableau::ExplicitTableau;
+
+pub(crate) struct PlainSteps<M: ExplicitTableau, X> {
+    pair: Pair<M, X>,
+    /// A small change of state within the latest step. The change of F that it made replaces the
+    /// pair's error, once the norm of that has been taken.
+    state_change: X,
+    /// Made at a split system's first step.
+    line: Option<HeldLine<X>>,
+}
+
+impl<M: ExplicitTableau, X: State> PlainSteps<M, X> {
+    #[inline(always)]
+    pub fn new(method: &M, like: &X) -> Self {
+        let pair = Pair::new(method.clone(), like);
+        Self { pair, state_change: like.clone(), line: None }
+    }
+
+    /// The evaluations of one step.
+    #[inline]
+    pub fn evaluations(&self) -> f64 {
+        self.pair.evaluations()
+    }
+
+    /// The step at the very edge of stability, to which error control lets them grow.
+    #[inline]
+    pub fn stability_limit(&self, radius: f64) -> f64 {
+        self.pair.traits().stability_interval / radius
+    }
+
+    #[inline(always)]
+    fn take_stages<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        h: f64,
+    ) -> Result<Estimate, Refusal<S::Error>> {
+        let (Pair { method, stages, .. }, Step { s, start, end, .. }) =
+            (&mut self.pair, &mut *step);
+        let butcher = method.butcher();
+        copy(&mut stages.slopes[0], &start.slope);
+        stages.run(
+            method,
+            &start.x,
+            h,
+            #[inline(always)]
+            |stage, y, _, slope| f.call(*s + butcher.c()[stage] * h, y, slope),
+        )?;
+        self.pair.finish(&start.x, h);
+        copy(&mut end.x, &self.pair.stages.state);
+        if self.pair.traits().ends_on_last_stage {
+            copy(&mut end.slope, self.pair.last_slope());
+        } else {
+            f.call(*s + h, &end.x, &mut end.slope)?;
+        }
+        end.source = SlopeSource::Evaluated;
+        step.weigh_end(f.settings, f.clock, h);
+        let error = step.scale.norm(&self.pair.error);
+        let radius = self.rough_radius(step, h);
+        Ok(Estimate::new(error, self.pair.traits().estimate_power, radius))
+    }
+
+    /// A step with the slow part held, where that is exact enough.
+    #[inline(never)]
+    fn split_step<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        h: f64,
+    ) -> Result<Estimate, Refusal<S::Error>> {
+        let mut line = self.line.take().unwrap_or_else(|| HeldLine::new(&step.start.x));
+        let mut is_held = line.offer(f, step, h);
+        let estimate = loop {
+            let estimate = if is_held {
+                f.holding(|f| self.take_stages(f, step, h))
+            } else {
+                self.take_stages(f, step, h)
+            }?;
+            // The slope at the end is needed both ways.
+            let (end, held) = (&mut step.end, &mut line.held_slope);
+            if is_held {
+                copy(held, &end.slope);
+                f.erased().call_anywhere(step.s + h, &end.x, &mut end.slope)?;
+            } else {
+                f.holding(|f| f.erased().call_anywhere(step.s + h, &end.x, held))?;
+            }
+            if line.review(step, h, core::mem::take(&mut is_held)) {
+                break estimate;
+            }
+        };
+        self.line = Some(line);
+        Ok(estimate)
+    }
+
+    /// The spectral radius, within a factor of five and at no
+    /// cost in F (Hairer and Wanner's test for stiffness).
+    #[inline(always)]
+    fn rough_radius(&mut self, step: &Step<X>, h: f64) -> f64 {
+        let inner_stages = self.pair.method.butcher().new_slopes();
+        let Self { pair: Pair { method, stages, error: slope_change }, state_change, .. } = self;
+        let butcher = method.butcher();
+        clear(state_change);
+        if let Some(twin) = butcher.c()[..inner_stages].iter().rposition(|&node| node == 1.0) {
+            // A stage at the end's own time differs from the end by error alone.
+            combine(slope_change, &step.end.slope, &stages.slopes[twin], |_, a, b| a - b);
+            stages.add_to(method, state_change, h, |j| butcher.b()[j] - butcher.a(twin, j));
+        } else {
+            // The error estimate combines the slopes; this is the same combination of their states.
+            let column =
+                |j| (0..butcher.stages()).map(|i| butcher.error_weight(i) * butcher.a(i, j)).sum();
+            stages.add_to(method, state_change, h * h, column);
+        }
+        step.scale.norm(slope_change) / (step.scale.norm(state_change) + 1e-300)
+    }
+}
+
+impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for PlainSteps<M, X> {
+    #[inline]
+    fn error_power(&self) -> usize {
+        self.pair.traits().estimate_power
+    }
+
+    fn start<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        _: &mut Linearization<X>,
+        h: f64,
+    ) -> Result<f64, Refusal<S::Error>> {
+        step.evaluate_start(&mut f.erased())?;
+        Ok(h)
+    }
+
+    #[inline(always)]
+    fn attempt<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        _: &mut Linearization<X>,
+        h: f64,
+    ) -> Result<Estimate, Refusal<S::Error>> {
+        if f.system.is_split() { self.split_step(f, step, h) } else { self.take_stages(f, step, h) }
+    }
+
+    fn accept(&mut self, _: &Step<X>, _: &mut Linearization<X>, stats: &mut Stats) {
+        self.line.iter_mut().for_each(HeldLine::accept);
+        stats.plain_steps += 1;
+    }
+
+    /// A Rayleigh quotient.
+    fn growth_rate(&self, step: &Step<X>) -> f64 {
+        let (scale, change) = (&step.scale, &self.state_change);
+        scale.dot(&self.pair.error, change) / (scale.dot(change, change) + 1e-300)
+    }
+
+    fn interpolate<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &Step<X>,
+        h: f64,
+        curve: &mut Curve<X>,
+    ) -> Result<bool, Halt<S::Error>> {
+        self.pair.interpolate(step, h, curve);
+        let slope_at = &mut |theta: f64, x: &X, slope: &mut X| {
+            let called = f.erased().call_anywhere(step.s + theta * h, x, slope);
+            unless_outside_domain(called).map(|called| called.is_some())
+        };
+        raise_order(&mut self.pair, step, h, curve, slope_at)
+    }
+}

@@ -1,0 +1,172 @@
+//! Eigenvalues of the Jacobian: all of them for a small system, and the outer ones for a large one.
+
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+use core::convert::Infallible;
+
+#[cfg(not(feature = "std"))]
+use num_traits::Float;
+
+use super::differences::{Differences, Site};
+use super::mass::Mass;
+use super::shifted::ShiftedSolver;
+use crate::linear::Reals;
+use crate::pattern::Entry;
+use crate::problem::{AnyEvaluator, Halt};
+use crate::scale::Scale;
+use crate::spectrum::{Arnoldi, Blocks, Eigenvalue, MOST_EIGENVALUES};
+use crate::state::{State, value};
+
+/// Ritz values of σ / (σ − λ) are rough. One counts as growth if its modulus, and Re λ over σ, exceed this.
+const CLEAR_GROWTH: f64 = 0.2;
+
+/// Scratch. That for explicit steps is taken at once, so that they allocate nothing.
+#[derive(Debug, Default)]
+pub(super) struct Eigensolver {
+    blocks: Blocks,
+    arnoldi: Option<Box<Arnoldi>>,
+    /// The unit of each state.
+    units: Vec<f64>,
+    sides: [Vec<Reals>; 2],
+    found: Vec<Eigenvalue>,
+}
+
+impl Eigensolver {
+    #[inline]
+    pub fn new(dimension: usize) -> Self {
+        if dimension <= MOST_EIGENVALUES {
+            return Self { blocks: Blocks::with_room(dimension), ..Self::default() };
+        }
+        let arnoldi = Some(Box::new(Arnoldi::new(dimension)));
+        Self { arnoldi, units: Vec::with_capacity(dimension), ..Self::default() }
+    }
+
+    /// Takes the scratch that only implicit steps need.
+    pub fn make_room_for_solves(&mut self, dimension: usize) {
+        self.sides.iter_mut().for_each(|sides| sides.resize(dimension, Reals::default()));
+        self.found.reserve(dimension);
+    }
+
+    /// Appends the eigenvalues of the matrix with these `entries`, without the states that are absent at
+    /// the site `among`. Returns its norm in units of the tolerance; `None` if the QR iteration fails.
+    #[inline]
+    pub fn of_entries<X: State>(
+        &mut self,
+        entries: &[Entry],
+        scale: &Scale<X>,
+        among: Option<Site<X>>,
+        found: &mut Vec<Eigenvalue>,
+    ) -> Option<f64> {
+        let (dimension, balanced) = (scale.dimension(), |entry| balanced(entry, scale, among));
+        if dimension <= MOST_EIGENVALUES {
+            let squares: f64 = entries.iter().map(|&entry| balanced(entry).powi(2)).sum();
+            let is_found =
+                squares.is_finite() && self.blocks.eigenvalues(dimension, entries, balanced, found);
+            return is_found.then(|| squares.sqrt());
+        }
+        let mut multiply = |v: &[f64], product: &mut [f64]| {
+            product.fill(0.0);
+            entries.iter().for_each(|&entry| product[entry.0] += balanced(entry) * v[entry.1]);
+            Ok::<(), Infallible>(())
+        };
+        let Ok(norm) = arnoldi(&mut self.arnoldi, dimension).ritz_values(&mut multiply, found);
+        norm
+    }
+
+    /// The same for a large system, from one call of F for each product with a vector.
+    pub fn of_differences<X: State, E>(
+        &mut self,
+        f: &mut AnyEvaluator<X, E>,
+        scale: &Scale<X>,
+        site: Site<X>,
+        differences: &mut Differences<X>,
+        found: &mut Vec<Eigenvalue>,
+    ) -> Result<Option<f64>, Halt<E>> {
+        self.units.clear();
+        // The entries of a long unit vector are small already, so each state moves by its typical size.
+        let typical = |state| f.settings.size_for(scale.atol_of(f.settings, state));
+        self.units.extend(
+            (0..scale.dimension()).map(|state| site.increment_above(typical(state), state)),
+        );
+        let mut multiply =
+            |v: &[f64], product: &mut [f64]| differences.multiply(f, site, &self.units, v, product);
+        arnoldi(&mut self.arnoldi, scale.dimension()).ritz_values(&mut multiply, found)
+    }
+
+    /// Shows `visit` the exact eigenvalues of a large matrix's small blocks.
+    pub fn visit_blocks<X: State>(
+        &mut self,
+        entries: &[Entry],
+        scale: &Scale<X>,
+        site: Site<X>,
+        visit: &mut dyn FnMut(Eigenvalue),
+    ) {
+        let balanced = |entry| balanced(entry, scale, Some(site));
+        self.blocks.eigenvalues(scale.dimension(), entries, balanced, &mut self.found);
+        self.found.drain(..).for_each(visit);
+    }
+
+    /// Shows `visit` the growing eigenvalues λ near the solver's real shift σ. They are the outer
+    /// eigenvalues μ = σ / (σ − λ) of (σM − J)⁻¹σM, which Arnoldi's method finds.
+    pub fn visit_near_shift<X: State>(
+        &mut self,
+        solver: &mut ShiftedSolver,
+        mass: &Mass,
+        scale: &Scale<X>,
+        site: Site<X>,
+        visit: &mut dyn FnMut(Eigenvalue),
+    ) {
+        let (shift, [sides, solution]) = (solver.shift, &mut self.sides);
+        let inverse_unit = |state: usize| value(scale.inverse.components()[state]);
+        let mut multiply = |v: &[f64], product: &mut [f64]| {
+            let scaled = |i: usize| if site.is_absent(i) { 0.0 } else { v[i] / inverse_unit(i) };
+            (0..v.len()).for_each(|i| sides[i] = [shift * mass.times(i, scaled); _]);
+            solver.solve_real(sides, solution);
+            (0..v.len()).for_each(|i| product[i] = solution[i][0] * inverse_unit(i));
+            Ok::<(), Infallible>(())
+        };
+        let arnoldi = arnoldi(&mut self.arnoldi, scale.dimension());
+        let Ok(norm) = arnoldi.ritz_values(&mut multiply, &mut self.found);
+        for mu in self.found.drain(..).filter(|mu| norm.is_some() && mu.modulus > CLEAR_GROWTH) {
+            let square = mu.modulus * mu.modulus;
+            let value = Eigenvalue::new(shift * (1.0 - mu.re / square), shift * mu.im / square);
+            if value.re > CLEAR_GROWTH * shift {
+                visit(value);
+            }
+        }
+    }
+
+    pub fn widen(&mut self) {
+        self.arnoldi.iter_mut().for_each(|arnoldi| arnoldi.set_steps(2 * arnoldi.steps()));
+    }
+
+    pub fn set_steps(&mut self, dimension: usize, steps: usize) {
+        arnoldi(&mut self.arnoldi, dimension).set_steps(steps);
+    }
+
+    /// The operations that the latest eigenvalues of a matrix with so many `entries` took.
+    #[inline]
+    pub fn price(&self, entries: usize) -> f64 {
+        self.blocks.price(entries)
+            + self.arnoldi.as_ref().map_or(0.0, |arnoldi| arnoldi.price(entries))
+    }
+}
+
+fn arnoldi(slot: &mut Option<Box<Arnoldi>>, dimension: usize) -> &mut Arnoldi {
+    slot.get_or_insert_with(|| Box::new(Arnoldi::new(dimension)))
+}
+
+/// An entry in units of the tolerance, Jᵢⱼ wⱼ / wᵢ, in which the matrix is well balanced. It is 0 in the
+/// row of a state that is absent at the site `among`.
+#[inline(always)]
+fn balanced<X: State>(
+    (row, column, entry): Entry,
+    scale: &Scale<X>,
+    among: Option<Site<X>>,
+) -> f64 {
+    if among.is_some_and(|site| site.is_absent(row)) {
+        return 0.0;
+    }
+    let inverses = scale.inverse.components();
+    entry * (value(inverses[row]) / value(inverses[column]))
+}

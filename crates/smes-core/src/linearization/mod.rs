@@ -1,0 +1,196 @@
+//! The linearization of M X′ = F(t, X): the Jacobian J = ∂F/∂X, its eigenvalues, and solves with σM − J.
+//!
+//! A run has one, which every kind of step reads and renews. J is the system's own if it has one.
+//!
+//! | file | its job |
+//! |---|---|
+//! | `jacobian` | J as a list of entries: the system's, or from `differences` by `colours` |
+//! | `sparsity` | finds out which entries a closure's J has |
+//! | `eigenvalues` | all of them for a small system, the outer ones for a large one |
+//! | `mass`, `shifted` | M, and the factors of σM − J |
+//! | `one_off` | the same for code that has no run of automatic steps |
+
+mod colours;
+mod differences;
+mod eigenvalues;
+mod jacobian;
+mod mass;
+mod one_off;
+mod shifted;
+mod sparsity;
+
+pub(crate) use differences::{Site, irregular};
+pub(crate) use mass::Mass;
+pub(crate) use one_off::growth_rate_at_start;
+pub use one_off::{dense_jacobian, outer_eigenvalues};
+
+use eigenvalues::Eigensolver;
+use jacobian::Jacobian;
+use shifted::ShiftedSolver;
+
+use crate::linear::Bundle;
+use crate::problem::{AnyEvaluator, Halt, unless_outside_domain};
+use crate::scale::Scale;
+use crate::spectrum::{Eigenvalue, MOST_EIGENVALUES, Spectrum};
+use crate::state::State;
+
+#[derive(Debug)]
+pub(crate) struct Linearization<X> {
+    pub mass: Mass,
+    pub jacobian: Jacobian<X>,
+    pub solver: ShiftedSolver,
+    /// The eigenvalues where they were last computed. Empty unless M is the identity.
+    pub spectrum: Spectrum,
+    eigensolver: Eigensolver,
+}
+
+impl<X: State> Linearization<X> {
+    /// For a state `like` this one, whose first `dimension` components are no sensitivities.
+    #[inline]
+    pub fn new(mass: Mass, like: &X, dimension: usize) -> Self {
+        Self {
+            mass,
+            jacobian: Jacobian::new(like, dimension),
+            solver: ShiftedSolver::new(dimension, like.components().len()),
+            spectrum: Spectrum::new(dimension),
+            eigensolver: Eigensolver::new(dimension),
+        }
+    }
+
+    /// Takes J at `site`, whose slope must be F's own, for the solves that follow. False if J or its
+    /// factors would take too much memory.
+    pub fn update_jacobian<E>(
+        &mut self,
+        f: &mut AnyEvaluator<X, E>,
+        scale: &Scale<X>,
+        site: Site<X>,
+    ) -> Result<bool, Halt<E>> {
+        f.stats.jacobians += 1;
+        if self.may_miss_inner(scale) {
+            self.eigensolver.make_room_for_solves(scale.dimension());
+        }
+        Ok(self.jacobian.update_sparse(f, scale, site)?
+            && self.solver.analyse(&self.mass, &self.jacobian))
+    }
+
+    /// Factorises σM − J for each of the `shifts` σ. False if one of them is singular.
+    #[inline]
+    pub fn factorize(&mut self, shifts: Bundle) -> bool {
+        self.solver.factorize(shifts, &self.mass, &self.jacobian)
+    }
+
+    /// The real shift of the present factors, unless J has changed since they were made.
+    #[inline]
+    pub fn factorized_shift(&self) -> Option<f64> {
+        self.solver.shift_for(&self.jacobian)
+    }
+
+    /// Renews the [`spectrum`](Self::spectrum) at `site`, whose slope must be F's own.
+    #[inline]
+    pub fn update_spectrum<E>(
+        &mut self,
+        f: &mut AnyEvaluator<X, E>,
+        scale: &Scale<X>,
+        site: Site<X>,
+    ) -> Result<(), Halt<E>> {
+        let mut spectrum = core::mem::take(&mut self.spectrum);
+        let outcome = self.write_spectrum(f, scale, site, &mut spectrum);
+        self.spectrum = spectrum;
+        outcome
+    }
+
+    /// Writes the eigenvalues at `site` into another `spectrum`. It is empty where F has no value nearby.
+    #[inline(never)]
+    pub fn write_spectrum<E>(
+        &mut self,
+        f: &mut AnyEvaluator<X, E>,
+        scale: &Scale<X>,
+        site: Site<X>,
+        spectrum: &mut Spectrum,
+    ) -> Result<(), Halt<E>> {
+        let Self { jacobian, eigensolver, mass, .. } = self;
+        spectrum.eigenvalues.clear();
+        if mass.entries().is_some() {
+            return Ok(());
+        }
+        let found = &mut spectrum.eigenvalues;
+        let norm = match jacobian.update_if_cheap(f, scale, site) {
+            Ok(true) => Ok(eigensolver.of_entries(jacobian.entries(), scale, None, found)),
+            Ok(false) => {
+                eigensolver.of_differences(f, scale, site, &mut jacobian.differences, found)
+            }
+            Err(halt) => Err(halt),
+        };
+        spectrum.complete(unless_outside_domain(norm)?.flatten());
+        Ok(())
+    }
+
+    /// Shows `visit` every eigenvalue that can be relied on, wherever it lies, of the J that has just
+    /// been taken at `site`, with the spectral radius. Absent states are left out, since steps keep them at exactly 0.
+    pub fn visit_eigenvalues(
+        &mut self,
+        scale: &Scale<X>,
+        site: Site<X>,
+        visit: &mut dyn FnMut(Eigenvalue, f64),
+    ) {
+        let Self { jacobian, eigensolver, spectrum, mass, .. } = self;
+        if mass.entries().is_some() {
+            return;
+        }
+        spectrum.eigenvalues.clear();
+        let norm = eigensolver.of_entries(
+            jacobian.entries(),
+            scale,
+            Some(site),
+            &mut spectrum.eigenvalues,
+        );
+        spectrum.complete(norm);
+        spectrum.reliable(scale.dimension()).for_each(|value| visit(value, spectrum.radius()));
+        self.visit_blocks(scale, site, visit);
+    }
+
+    /// The part of that which the spectrum of a large system lacks: the eigenvalues of J's small blocks.
+    pub fn visit_blocks(
+        &mut self,
+        scale: &Scale<X>,
+        site: Site<X>,
+        visit: &mut dyn FnMut(Eigenvalue, f64),
+    ) {
+        if scale.dimension() > MOST_EIGENVALUES && self.mass.entries().is_none() {
+            let visit = &mut |value| visit(value, self.spectrum.radius());
+            self.eigensolver.visit_blocks(self.jacobian.entries(), scale, site, visit);
+        }
+    }
+
+    /// Shows `visit` the growing eigenvalues near or above the real shift of the latest factors, where
+    /// [`visit_eigenvalues`](Self::visit_eigenvalues) may miss them: in a large system, or one with an M.
+    pub fn visit_growing_near_shift(
+        &mut self,
+        scale: &Scale<X>,
+        site: Site<X>,
+        visit: &mut dyn FnMut(Eigenvalue),
+    ) {
+        // A negative determinant proves a real eigenvalue above the shift, however far.
+        let is_proof = self.solver.pivots.is_determinant_negative && self.mass.entries().is_none();
+        if is_proof && !(0..scale.dimension()).any(|state| site.is_absent(state)) {
+            visit(Eigenvalue::real(self.solver.shift));
+        } else if self.may_miss_inner(scale) {
+            self.eigensolver.visit_near_shift(&mut self.solver, &self.mass, scale, site, visit);
+        }
+    }
+
+    fn may_miss_inner(&self, scale: &Scale<X>) -> bool {
+        scale.dimension() > MOST_EIGENVALUES || self.mass.entries().is_some()
+    }
+
+    /// Looks for more eigenvalues from now on, since some may have been missed.
+    pub fn widen_search(&mut self) {
+        self.eigensolver.widen();
+    }
+
+    /// What the latest eigenvalues took beside their Jacobian, in operations.
+    #[inline]
+    pub fn eigenvalue_price(&self) -> f64 {
+        self.eigensolver.price(self.jacobian.entries().len())
+    }
+}
