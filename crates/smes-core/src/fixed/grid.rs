@@ -152,11 +152,8 @@ impl Grid {
             } else {
                 let count = (rest / phase.small_step - SLIVER).ceil().max(1.0);
                 let small_step = rest / count;
-                Phase {
-                    count: if phase.count == 0 { 0 } else { count as usize },
-                    small_step,
-                    ..phase
-                }
+                let count = if phase.count == 0 { 0 } else { count as usize };
+                Phase { count, small_step, ..phase }
             };
             MacroStep { phase, damped: end, large_step: 0.0, end }
         }
@@ -168,13 +165,12 @@ impl Grid {
 fn fit_targets(targets: &[Target], mut length: f64) -> (usize, f64) {
     let (sliver, mut count) = (SLIVER * length, 1);
     for step in targets.iter().map(|target| target.length()).cycle() {
+        if length + sliver < step {
+            return (count, (length / step).max(f64::EPSILON));
+        }
         // The last steps of a whole phase may be shorter than the rounding in its length.
-        let ends_phase = count % targets.len() == 0;
-        if length + sliver < step || ends_phase && length - sliver <= step {
-            return (
-                count,
-                if length + sliver < step { (length / step).max(f64::EPSILON) } else { 1.0 },
-            );
+        if count % targets.len() == 0 && length - sliver <= step {
+            return (count, 1.0);
         }
         (length, count) = (length - step, count + 1);
     }

@@ -21,14 +21,6 @@ pub(crate) struct Motion {
     pub moved: f64,
 }
 
-/// What the damping after a large step made of it.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Throw {
-    None,
-    Recovered,
-    Lost,
-}
-
 /// Whether the scheme has inner stages that are not damped. These can *throw* the state far off the
 /// slow manifold.
 #[inline]
@@ -44,21 +36,6 @@ impl Motion {
     pub fn exceeds(self, size: f64) -> bool {
         self.moved > THROW * size
     }
-
-    /// Classifies the step by the next damped state: its size, and its distance from X*.
-    pub fn throw(self, next_size: f64, next_distance: f64) -> Throw {
-        match (self.exceeds(self.size().max(next_size)), next_distance > THROW * self.size()) {
-            (false, _) => Throw::None,
-            (true, false) => Throw::Recovered,
-            (true, true) => Throw::Lost,
-        }
-    }
-
-    /// Whether the slope carries far beyond the state, as that of a fast mode does.
-    #[inline]
-    pub fn overreaches(self) -> bool {
-        self.slope_step > THROW * self.state
-    }
 }
 
 /// Counts the steps in a row whose slopes overreach, grow, and do not describe the motion.
@@ -73,7 +50,9 @@ impl Growth {
     #[inline]
     pub fn is_unstable(&mut self, motion: Motion, defect: impl FnOnce() -> f64) -> bool {
         let grows = motion.slope_step > core::mem::replace(&mut self.slope_step, motion.slope_step);
-        let counts = motion.overreaches() && grows && defect() > motion.slope_step / 2.0;
+        // The slope carries far beyond the state, as that of a fast mode does.
+        let overreaches = motion.slope_step > THROW * motion.state;
+        let counts = overreaches && grows && defect() > motion.slope_step / 2.0;
         self.steps = if counts { self.steps + 1 } else { 0 };
         self.steps >= GROWING_STEPS
     }

@@ -10,7 +10,7 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use grid::{Grid, MacroStep, Recipe, after_layer_piece};
-use guard::{Growth, Motion, Runaway, Throw, can_throw};
+use guard::{Growth, Motion, Runaway, THROW, can_throw};
 
 use crate::curve::Curve;
 use crate::error::Error;
@@ -189,16 +189,12 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
         let index = index - usize::from(self.step_end.0.is_some());
         // A step that had room for small steps alone ends with the last of them.
         let ends_step = |s: f64| s == self.grid.step.end && self.grid.step.large_step == 0.0;
-        match &self.small_rows {
-            Some(rows) => {
-                rows.get(index).map(|(s, x)| Computed { s: *s, x, ends_step: ends_step(*s) })
-            }
-            None => (index == 0 && ends_step(piece.end)).then_some(Computed {
-                s: piece.end,
-                x: &self.end.x,
-                ends_step: true,
-            }),
-        }
+        let (s, x) = match &self.small_rows {
+            Some(rows) => rows.get(index).map(|(s, x)| (*s, x))?,
+            None if index == 0 && ends_step(piece.end) => (piece.end, &self.end.x),
+            None => return None,
+        };
+        Some(Computed { s, x, ends_step: ends_step(s) })
     }
 
     fn most_pieces(&self) -> usize {
@@ -252,17 +248,23 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         let (motion, piece) = (self.take_large_step(f, step)?, recipe.piece);
         if step.end < f.clock.length() {
             self.damp(f, recipe.small.clone())?;
+        }
+        if can_throw(&self.scheme) {
             self.check_throw(f, step, motion)?;
-        } else if can_throw(&self.scheme) && motion.exceeds(self.largest_size) {
-            self.check_last_throw(f, step, motion)?;
         }
         self.is_mid_segment = piece.end < f.clock.length();
         self.check_trial(f, piece.end)?;
         let has_slope = recipe.find_end_slope(&self.scheme, &mut self.work, &self.trial, f)?;
-        let defect =
-            || trapezoid_defect(&self.end, &self.trial, &mut self.work.stages, piece, has_slope);
+        let Stages { slopes, state: predicted } = &mut self.work.stages;
+        let trapezoid_defect = || {
+            copy(predicted, &self.end.x);
+            add_scaled(predicted, piece.length() / 2.0, &self.end.slope);
+            add_scaled(predicted, piece.length() / 2.0, &slopes[0]);
+            // Without the slope at its end, nothing speaks for the step.
+            if has_slope { distance(predicted, &self.trial) } else { f64::INFINITY }
+        };
         let is_unstable =
-            self.growth.is_unstable(motion, defect) && self.amplifies(f, recipe, step);
+            self.growth.is_unstable(motion, trapezoid_defect) && self.amplifies(f, recipe, step);
         let ends = [(&self.end.x, &self.end.slope), (&self.trial, &self.work.stages.slopes[0])];
         if is_unstable
             || has_slope
@@ -333,48 +335,39 @@ impl<C: Scheme, X: State> Fixed<C, X> {
     }
 
     /// Fails or gives a notice if the large step threw the state, as the damped trial state shows.
+    ///
+    /// No damping follows a segment's last step, so a suspect one is damped on trial: forcing from
+    /// rest also moves the state by more than its size.
     #[inline]
     fn check_throw<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         step: MacroStep,
         motion: Motion,
-    ) -> Result<Throw, Halt<S::Error>> {
-        if !can_throw(&self.scheme) {
-            return Ok(Throw::None);
-        }
-        let time = f.clock.time(step.phase.start);
-        let throw = motion.throw(size(&self.trial), distance(&self.trial, &self.end.x));
-        match throw {
-            Throw::None => {}
-            Throw::Recovered => f.stats.notice(Notice::Thrown { time }),
-            Throw::Lost => return Err(Error::Thrown { time }.into()),
-        }
-        Ok(throw)
-    }
-
-    /// No damping follows a segment's last step, so a suspect one is damped on trial: forcing from
-    /// rest also moves the state by more than its size.
-    fn check_last_throw<S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        step: MacroStep,
-        motion: Motion,
     ) -> Result<(), Halt<S::Error>> {
         let Self { scheme, work, trial, .. } = self;
-        let slope = &mut |_, x: &X, dx: &mut X| f.call(step.end, x, dx);
-        small_steps(
-            scheme,
-            work,
-            Phase { start: 0.0, ..step.phase },
-            0..step.phase.count,
-            trial,
-            slope,
-        )?;
-        if self.check_throw(f, step, motion)? == Throw::Recovered && f.clock.is_last_segment() {
-            return Err(Error::Thrown { time: f.clock.time(step.phase.start) }.into());
+        let (time, is_last) = (f.clock.time(step.phase.start), step.end >= f.clock.length());
+        if is_last {
+            if !motion.exceeds(self.largest_size) {
+                return Ok(());
+            }
+            let phase = Phase { start: 0.0, ..step.phase };
+            let slope = &mut |_, x: &X, dx: &mut X| f.call(step.end, x, dx);
+            small_steps(scheme, work, phase, 0..phase.count, trial, slope)?;
         }
-        copy(&mut self.trial, &self.step_end.1);
+        if motion.exceeds(motion.size().max(size(trial))) {
+            if distance(trial, &self.end.x) > THROW * motion.size() {
+                return Err(Error::Thrown { time }.into());
+            }
+            // Damping brings the state back, but none follows the run's last step.
+            f.stats.notice(Notice::Thrown { time });
+            if is_last && f.clock.is_last_segment() {
+                return Err(Error::Thrown { time }.into());
+            }
+        }
+        if is_last {
+            copy(trial, &self.step_end.1);
+        }
         Ok(())
     }
 
@@ -401,22 +394,4 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         copy(&mut self.end.slope, &self.work.stages.slopes[0]);
         self.end.has_slope = has_slope;
     }
-}
-
-/// How far the trapezoidal rule from `start` misses `end`, whose slope is the first stage.
-/// Without that slope nothing speaks for the step.
-fn trapezoid_defect<M: ExplicitTableau, X: State>(
-    start: &Node<X>,
-    end: &X,
-    stages: &mut Stages<M, X>,
-    piece: Piece,
-    has_slope: bool,
-) -> f64 {
-    if !has_slope {
-        return f64::INFINITY;
-    }
-    copy(&mut stages.state, &start.x);
-    add_scaled(&mut stages.state, piece.length() / 2.0, &start.slope);
-    add_scaled(&mut stages.state, piece.length() / 2.0, &stages.slopes[0]);
-    distance(&stages.state, end)
 }
