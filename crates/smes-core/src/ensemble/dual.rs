@@ -4,9 +4,9 @@ use core::array::from_fn;
 use core::cell::RefCell;
 use core::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssign};
 
-use num_traits::{FromPrimitive, ToPrimitive, Zero};
+use num_traits::Zero;
 
-use super::lanes::Real;
+use super::lanes::{Real, conversions};
 use crate::events::{SwitchKind, Switchboard};
 
 /// The derivatives that one evaluation carries. More sensitivities take several.
@@ -140,8 +140,7 @@ impl Real for Dual {
     }
 }
 
-impl crate::Sealed for Dual {}
-
+/// Each line gives the tangents of the result: if b is a dual number, and if it is an `f64`.
 macro_rules! operators {
     ($($operator:ident $method:ident $assign:ident $assign_method:ident |$a:ident, $b:ident| $both:expr, $one:expr;)*) => {$(
         impl $operator for Dual {
@@ -150,7 +149,7 @@ macro_rules! operators {
             #[inline(always)]
             fn $method(self, $b: Self) -> Self {
                 let $a = self;
-                $both
+                Self { value: $a.value.$method($b.value), tangents: $both }
             }
         }
 
@@ -174,31 +173,20 @@ macro_rules! operators {
 }
 
 operators! {
-    Add add AddAssign add_assign |a, b|
-        Self { value: a.value + b.value, tangents: from_fn(|at| a.tangents[at] + b.tangents[at]) },
-        a.tangents;
-    Sub sub SubAssign sub_assign |a, b|
-        Self { value: a.value - b.value, tangents: from_fn(|at| a.tangents[at] - b.tangents[at]) },
-        a.tangents;
-    Mul mul MulAssign mul_assign |a, b| product(a, b), scaled(a, b);
-    Div div DivAssign div_assign |a, b| quotient(a, b), scaled(a, b.recip());
+    Add add AddAssign add_assign |a, b| from_fn(|at| a.tangents[at] + b.tangents[at]), a.tangents;
+    Sub sub SubAssign sub_assign |a, b| from_fn(|at| a.tangents[at] - b.tangents[at]), a.tangents;
+    Mul mul MulAssign mul_assign |a, b|
+        from_fn(|at| a.tangents[at] * b.value + a.value * b.tangents[at]),
+        a.tangents.map(|tangent| tangent * b);
+    Div div DivAssign div_assign |a, b|
+        quotient_rule(a, b),
+        a.tangents.map(|tangent| tangent * b.recip());
 }
 
 #[inline(always)]
-fn scaled(a: Dual, factor: f64) -> [f64; WIDTH] {
-    a.tangents.map(|tangent| tangent * factor)
-}
-
-#[inline(always)]
-fn product(a: Dual, b: Dual) -> Dual {
-    let tangents = from_fn(|at| a.tangents[at] * b.value + a.value * b.tangents[at]);
-    Dual { value: a.value * b.value, tangents }
-}
-
-#[inline(always)]
-fn quotient(a: Dual, b: Dual) -> Dual {
+fn quotient_rule(a: Dual, b: Dual) -> [f64; WIDTH] {
     let (value, inverse) = (a.value / b.value, 1.0 / b.value);
-    a.chain_with(b, value, [inverse, -value * inverse])
+    a.chain_with(b, value, [inverse, -value * inverse]).tangents
 }
 
 impl Neg for Dual {
@@ -217,39 +205,4 @@ impl From<f64> for Dual {
     }
 }
 
-impl Zero for Dual {
-    #[inline(always)]
-    fn zero() -> Self {
-        Self::from(0.0)
-    }
-
-    fn is_zero(&self) -> bool {
-        self.value == 0.0 && self.tangents == [0.0; WIDTH]
-    }
-}
-
-impl FromPrimitive for Dual {
-    fn from_i64(value: i64) -> Option<Self> {
-        Some(Self::from(value as f64))
-    }
-
-    fn from_u64(value: u64) -> Option<Self> {
-        Some(Self::from(value as f64))
-    }
-
-    #[inline(always)]
-    fn from_f64(value: f64) -> Option<Self> {
-        Some(Self::from(value))
-    }
-}
-
-/// As in lanes there is no plain number to be had, for whatever F did with it would have no derivative.
-impl ToPrimitive for Dual {
-    fn to_i64(&self) -> Option<i64> {
-        None
-    }
-
-    fn to_u64(&self) -> Option<u64> {
-        None
-    }
-}
+conversions!([] Dual, |x: &Self| x.value == 0.0 && x.tangents == [0.0; WIDTH]);

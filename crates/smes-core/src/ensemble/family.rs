@@ -51,12 +51,8 @@ impl<const N: usize> End<N> {
     }
 
     pub(super) fn distance(&self, exact: &Self) -> f64 {
-        let errors = self
-            .state
-            .iter()
-            .zip(exact.state)
-            .map(|(x, exact)| (x - exact).abs() / (1.0 + exact.abs()));
-        errors.fold(0.0, f64::max)
+        let pairs = self.state.iter().zip(exact.state);
+        pairs.map(|(x, exact)| (x - exact).abs() / (1.0 + exact.abs())).fold(0.0, f64::max)
     }
 }
 

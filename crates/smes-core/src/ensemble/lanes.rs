@@ -4,7 +4,6 @@ use core::fmt::Debug;
 use core::marker::PhantomData;
 use core::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssign};
 
-use num_traits::{FromPrimitive, ToPrimitive, Zero};
 use pulp::Simd;
 
 use super::instructions::{Baseline, Instructions};
@@ -120,8 +119,6 @@ real! {
 
 impl crate::Sealed for f64 {}
 
-impl<const L: usize, I: Instructions> crate::Sealed for Lanes<L, I> {}
-
 impl<const L: usize, I: Instructions> Lanes<L, I> {
     #[inline(always)]
     fn register(&self, at: usize) -> Register<I> {
@@ -223,39 +220,51 @@ impl<const L: usize, I: Instructions> From<Lanes<L, I>> for [f64; L] {
     }
 }
 
-impl<const L: usize, I: Instructions> Zero for Lanes<L, I> {
-    #[inline(always)]
-    fn zero() -> Self {
-        Self::from(0.0)
-    }
+/// Writes the traits that a [`Real`] has by way of `From<f64>`. `$is_zero` tests all its parts.
+macro_rules! conversions {
+    ([$($generics:tt)*] $real:ty, $is_zero:expr) => {
+        impl<$($generics)*> crate::Sealed for $real {}
 
-    fn is_zero(&self) -> bool {
-        self.0 == [0.0; L]
-    }
+        impl<$($generics)*> num_traits::Zero for $real {
+            #[inline(always)]
+            fn zero() -> Self {
+                Self::from(0.0)
+            }
+
+            fn is_zero(&self) -> bool {
+                $is_zero(self)
+            }
+        }
+
+        impl<$($generics)*> num_traits::FromPrimitive for $real {
+            fn from_i64(value: i64) -> Option<Self> {
+                Some(Self::from(value as f64))
+            }
+
+            fn from_u64(value: u64) -> Option<Self> {
+                Some(Self::from(value as f64))
+            }
+
+            #[inline(always)]
+            fn from_f64(value: f64) -> Option<Self> {
+                Some(Self::from(value))
+            }
+        }
+
+        /// There is no plain number to be had. Lanes have no one value, and whatever F did with
+        /// that of a dual number would have no derivative.
+        impl<$($generics)*> num_traits::ToPrimitive for $real {
+            fn to_i64(&self) -> Option<i64> {
+                None
+            }
+
+            fn to_u64(&self) -> Option<u64> {
+                None
+            }
+        }
+    };
 }
 
-impl<const L: usize, I: Instructions> FromPrimitive for Lanes<L, I> {
-    fn from_i64(value: i64) -> Option<Self> {
-        Some(Self::from(value as f64))
-    }
+pub(super) use conversions;
 
-    fn from_u64(value: u64) -> Option<Self> {
-        Some(Self::from(value as f64))
-    }
-
-    #[inline(always)]
-    fn from_f64(value: f64) -> Option<Self> {
-        Some(Self::from(value))
-    }
-}
-
-/// Several numbers have no one value.
-impl<const L: usize, I: Instructions> ToPrimitive for Lanes<L, I> {
-    fn to_i64(&self) -> Option<i64> {
-        None
-    }
-
-    fn to_u64(&self) -> Option<u64> {
-        None
-    }
-}
+conversions!([const L: usize, I: Instructions] Lanes<L, I>, |x: &Self| x.0 == [0.0; L]);

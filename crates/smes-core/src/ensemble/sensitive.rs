@@ -9,6 +9,7 @@ use std::vec::Vec;
 
 use super::dual::{Dual, WIDTH, with_board};
 use super::family::Family;
+use super::sensitivities::Sensitivities;
 use crate::events::{Differentiable, Direction, Lens, Probe, SwitchKind, Switchboard};
 use crate::{Crossing, Effect, EventList, System};
 
@@ -37,16 +38,9 @@ pub(super) struct DualEvent<const N: usize, const P: usize> {
     pub action: Box<Action<N, P>>,
 }
 
-/// What all members share.
-pub(super) struct Study<F, const N: usize, const P: usize> {
-    pub family: F,
-    pub by: Vec<By>,
-    pub events: Vec<DualEvent<N, P>>,
-}
-
-/// The [`System`] of a problem from [`Sensitivities`](super::Sensitivities).
+/// The [`System`] of a problem from [`Sensitivities`].
 pub struct Sensitive<'s, F, const N: usize, const P: usize> {
-    study: &'s Study<F, N, P>,
+    study: &'s Sensitivities<F, N, P>,
     /// The parameters, for each group of sensitivities that one evaluation carries.
     seeded: Vec<[Dual; P]>,
     parameters: [f64; P],
@@ -57,7 +51,7 @@ pub struct Sensitive<'s, F, const N: usize, const P: usize> {
 }
 
 impl<'s, F: Family<N, P>, const N: usize, const P: usize> Sensitive<'s, F, N, P> {
-    pub(super) fn new(study: &'s Study<F, N, P>, parameters: [f64; P], span: f64) -> Self {
+    pub(super) fn new(study: &'s Sensitivities<F, N, P>, parameters: [f64; P], span: f64) -> Self {
         let seed = |group: &[By]| {
             from_fn(|index| Dual {
                 value: parameters[index],
@@ -90,7 +84,7 @@ impl<'s, F: Family<N, P>, const N: usize, const P: usize> Sensitive<'s, F, N, P>
 
     /// A probe in which F's own t is constant.
     fn evaluate(&self, t: f64, x: &[f64], direction: Direction<'_>, probe: &mut Probe) {
-        let Study { family, by, events } = self.study;
+        let Sensitivities { family, by, events } = self.study;
         let dual = |value: f64, tangent: f64| Dual { value, tangents: [tangent; WIDTH] };
         let x = from_fn(|at| dual(x[at], direction.states.get(at).copied().unwrap_or(0.0)));
         let by = direction.sensitivity.map(|sensitivity| by[sensitivity]);
@@ -146,11 +140,10 @@ fn gather<const N: usize>(x: &[f64], group: usize) -> [Dual; N] {
 /// Writes the duals' derivatives as the sensitivities of one `group`.
 #[inline(always)]
 fn scatter<const N: usize>(duals: &[Dual; N], x: &mut [f64], group: usize) {
-    let blocks = x.as_chunks_mut::<N>().0[1 + group * WIDTH..].iter_mut();
-    blocks
-        .take(WIDTH)
-        .enumerate()
-        .for_each(|(at, block)| *block = duals.map(|dual| dual.tangents[at]));
+    let blocks = &mut x.as_chunks_mut::<N>().0[1 + group * WIDTH..];
+    for (at, block) in blocks.iter_mut().take(WIDTH).enumerate() {
+        *block = duals.map(|dual| dual.tangents[at]);
+    }
 }
 
 impl<F: Family<N, P>, const N: usize, const P: usize> System<Vec<f64>> for Sensitive<'_, F, N, P> {

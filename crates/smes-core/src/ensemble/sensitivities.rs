@@ -7,7 +7,7 @@ use std::vec::Vec;
 
 use super::dual::Dual;
 use super::family::Family;
-use super::sensitive::{By, DualEvent, Sensitive, Study};
+use super::sensitive::{By, DualEvent, Sensitive};
 use crate::{Crossing, Error, Events, Problem, boxed_events, with_blocks, with_event_list};
 
 /// Differentiates the solutions of a [`Family`] by parameters and initial values.
@@ -34,7 +34,11 @@ use crate::{Crossing, Error, Events, Problem, boxed_events, with_blocks, with_ev
 /// # Ok::<(), smes::Error>(())
 /// ```
 #[must_use = "sensitivities do nothing until a problem of theirs is solved"]
-pub struct Sensitivities<F, const N: usize, const P: usize>(Study<F, N, P>);
+pub struct Sensitivities<F, const N: usize, const P: usize> {
+    pub(super) family: F,
+    pub(super) by: Vec<By>,
+    pub(super) events: Vec<DualEvent<N, P>>,
+}
 
 type SensitiveProblem<'s, F, const N: usize, const P: usize> =
     Problem<Vec<f64>, Sensitive<'s, F, N, P>, Events<'s, Vec<f64>, Sensitive<'s, F, N, P>>>;
@@ -42,7 +46,7 @@ type SensitiveProblem<'s, F, const N: usize, const P: usize> =
 impl<F: Family<N, P>, const N: usize, const P: usize> Sensitivities<F, N, P> {
     /// The derivatives of the family's states `by` these quantities.
     pub fn new(family: F, by: impl IntoIterator<Item = By>) -> Self {
-        Self(Study { family, by: by.into_iter().collect(), events: Vec::new() })
+        Self { family, by: by.into_iter().collect(), events: Vec::new() }
     }
 
     /// Adds an event as [`Problem::change_when`] does. Its closures take the time, the state and the
@@ -75,7 +79,7 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Sensitivities<F, N, P> {
         action: impl Fn(Dual, &mut [Dual; N], &[Dual; P]) + Send + Sync + 'static,
     ) -> Self {
         let (watched, action) = (Box::new(watched), Box::new(action));
-        self.0.events.push(DualEvent { crossing, watched, action });
+        self.events.push(DualEvent { crossing, watched, action });
         self
     }
 
@@ -89,14 +93,14 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Sensitivities<F, N, P> {
         parameters: [f64; P],
         span: RangeInclusive<f64>,
     ) -> SensitiveProblem<'_, F, N, P> {
-        let by = &self.0.by;
+        let by = &self.by;
         let seeds =
             by.iter().flat_map(|&by| (0..N).map(move |at| f64::from(by == By::Initial(at))));
         let value = |by: &By| match *by {
             By::Parameter(index) => parameters.get(index).ok_or(("a parameter's index", index)),
             By::Initial(index) => initial.get(index).ok_or(("an initial value's index", index)),
         };
-        let mut system = Sensitive::new(&self.0, parameters, (span.end() - span.start()).abs());
+        let mut system = Sensitive::new(self, parameters, (span.end() - span.start()).abs());
         let events = boxed_events(system.events(*span.start(), &initial));
         let problem =
             Problem::from_system(initial.into_iter().chain(seeds).collect(), span, system);
@@ -112,6 +116,6 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Sensitivities<F, N, P> {
 
 impl<F, const N: usize, const P: usize> Debug for Sensitivities<F, N, P> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Sensitivities").field("by", &self.0.by).finish_non_exhaustive()
+        f.debug_struct("Sensitivities").field("by", &self.by).finish_non_exhaustive()
     }
 }

@@ -67,12 +67,8 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         times.sort_by(|a, b| (direction * a).total_cmp(&(direction * b)));
         let length = times.len().saturating_mul(self.members.len());
         let fits = Vec::<[f64; N]>::new().try_reserve_exact(length).is_ok();
-        Error::check(
-            fits,
-            name,
-            count,
-            "that takes too much memory; give fewer, or fewer members",
-        )?;
+        let remedy = "that takes too much memory; give fewer, or fewer members";
+        Error::check(fits, name, count, remedy)?;
         let mut rows = std::vec![[0.0; N]; length];
         let ends = self.on_threads(|| solve(Table { times: &times, rows: &mut rows }));
         Ok(Trajectories { times, rows, ends })
@@ -81,17 +77,14 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
     fn with_errors(&self, scheme: &(impl Scheme + Sync), table: Table<N>) -> Vec<Ending<N>> {
         let mut ends = self.fixed(scheme, table);
         if self.estimates_errors {
-            let finer = scheme
-                .halved()
-                .map(|halved| self.fixed(&halved, Table::default()))
-                .unwrap_or_default();
-            let (mut finer, share) =
-                (finer.into_iter(), 1.0 - 0.5_f64.powi(linear_order(scheme.method())));
-            for end in &mut ends {
-                let finer = finer.next().and_then(Result::ok);
+            let finer = scheme.halved().map(|halved| self.fixed(&halved, Table::default()));
+            let finer = finer.unwrap_or_default();
+            let share = 1.0 - 0.5_f64.powi(scheme.method().butcher().linear_order());
+            for (member, end) in ends.iter_mut().enumerate() {
                 if let Ok(end) = end {
+                    let finer = finer.get(member).and_then(|finer| finer.as_ref().ok());
                     end.error =
-                        Some(finer.map_or(f64::INFINITY, |finer| end.distance(&finer) / share));
+                        Some(finer.map_or(f64::INFINITY, |finer| end.distance(finer) / share));
                 }
             }
         }
@@ -138,21 +131,4 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         });
         ends
     }
-}
-
-/// The order on linear problems, which is near enough the order for an error estimate.
-fn linear_order(method: &impl ExplicitTableau) -> i32 {
-    let mut exact = 1.0;
-    let matches = |&(term, power): &(f64, i32)| {
-        exact /= f64::from(power);
-        (term / exact - 1.0).abs() < 1e-6
-    };
-    method
-        .butcher()
-        .linear_terms()
-        .into_iter()
-        .zip(1..)
-        .take_while(matches)
-        .last()
-        .map_or(1, |term| term.1)
 }

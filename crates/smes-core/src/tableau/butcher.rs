@@ -105,19 +105,10 @@ impl<'a> Butcher<'a> {
             row += 1;
         }
         require!(check_weights("weights", b, 1.0));
-        Ok(Self {
-            name: "custom",
-            a: Matrix::Rows(a),
-            b,
-            c,
-            embedded: None,
-            interpolant: &[],
-            traits: Traits {
-                estimate_power: 0,
-                stability_interval: 0.0,
-                ends_on_last_stage: false,
-            },
-        })
+        let (a, name) = (Matrix::Rows(a), "custom");
+        let traits =
+            Traits { estimate_power: 0, stability_interval: 0.0, ends_on_last_stage: false };
+        Ok(Self { name, a, b, c, embedded: None, interpolant: &[], traits })
     }
 
     /// Adds the weights b̂ of an embedded method, which automatic steps need.
@@ -306,21 +297,18 @@ impl<'a> Butcher<'a> {
         None
     }
 
-    /// The stability polynomial's coefficients b · Aᵏ1, from z¹ upward.
+    /// The order on linear problems, which is near enough the order for an error estimate: how many
+    /// of the stability polynomial's coefficients b · Aᵏ1 are those of the exponential.
     #[cfg(feature = "ensemble")]
-    pub(crate) const fn linear_terms(&self) -> [f64; MOST_STAGES] {
-        let (mut coefficients, mut v) = ([0.0; MOST_STAGES], [1.0; MOST_STAGES]);
-        let mut power = 0;
-        while power < self.stages() {
-            let mut stage = 0;
-            while stage < self.stages() {
-                coefficients[power] += self.b[stage] * v[stage];
-                stage += 1;
-            }
+    pub(crate) fn linear_order(&self) -> i32 {
+        let (mut v, mut exact) = ([1.0; MOST_STAGES], 1.0);
+        let matches = |&power: &i32| {
+            let coefficient: f64 = self.b.iter().zip(v).map(|(b, v)| b * v).sum();
             self.multiply(&mut v);
-            power += 1;
-        }
-        coefficients
+            exact /= f64::from(power);
+            (coefficient / exact - 1.0).abs() < 1e-6
+        };
+        (1..=self.stages() as i32).take_while(matches).last().unwrap_or(1)
     }
 
     /// What a step of length 1 makes of X′ = zX from 1. The powers of z would cancel.
