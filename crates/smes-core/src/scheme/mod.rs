@@ -369,12 +369,8 @@ fn describe(scheme: &impl Scheme, f: &mut Formatter<'_>) -> fmt::Result {
     write!(f, "{kind:?}<{method}>, Δ = {}", exact(scheme.step()))?;
     if kind == SchemeKind::Multirate {
         let pairs = scheme.targets().iter().filter(|target| target.is_pair()).count();
-        write!(
-            f,
-            ", N = {} ({} real, {pairs} complex)",
-            scheme.small_steps(),
-            scheme.small_steps() - pairs
-        )?;
+        let count = scheme.small_steps();
+        write!(f, ", N = {count} ({} real, {pairs} complex)", count - pairs)?;
     } else if kind != SchemeKind::Plain {
         write!(f, ", ε = {}, N = {}", exact(scheme.epsilon()), scheme.small_steps())?;
     }

@@ -128,12 +128,8 @@ impl<C: Scheme, X: State> Stepper<C, X> {
                 if let Some((component, value)) = first_not_finite(next) {
                     let remedy =
                         "check F, and take the scheme from a plan (Projective, for several stages)";
-                    return Err(Cause::Solver(Error::NotFinite {
-                        time: t,
-                        component,
-                        value,
-                        remedy,
-                    }));
+                    let error = Error::NotFinite { time: t, component, value, remedy };
+                    return Err(Cause::Solver(error));
                 }
                 copy(x, next);
                 Ok(())
@@ -181,10 +177,8 @@ where
     #[inline(always)]
     fn fast(&mut self, t: f64, state: &X, slope: &mut X) -> Result<(), Cause<R::Error>> {
         let (x, z) = state.components().split_at(self.slow_states);
-        let (dz, rate) = (
-            &mut slope.components_mut()[self.slow_states..],
-            scalar::<X::Scalar>(1.0 / self.epsilon),
-        );
+        let dz = &mut slope.components_mut()[self.slow_states..];
+        let rate = scalar::<X::Scalar>(1.0 / self.epsilon);
         caused(t, (self.g)(t, x, z, dz))?;
         dz.iter_mut().for_each(|dz| *dz = *dz * rate);
         Ok(())

@@ -54,11 +54,9 @@ impl Chord<'_> {
         direction: Direction<'_>,
     ) -> &'s [(f64, f64)] {
         point.t = self.time(of_time);
+        let states = self.start.iter().zip(self.change).map(|(x, dx)| x + of_states * dx);
         point.buffers.x.clear();
-        point
-            .buffers
-            .x
-            .extend(self.start.iter().zip(self.change).map(|(x, dx)| x + of_states * dx));
+        point.buffers.x.extend(states);
         &point.probe(self.held, direction).slopes
     }
 

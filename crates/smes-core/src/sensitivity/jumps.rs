@@ -15,14 +15,6 @@ use crate::stats::{Notice, Stats};
 /// for flanks in longer steps too would cost a third more.
 const SHORTENED: f64 = 0.25;
 
-/// What is still to be added to the report.
-#[derive(Debug, Default)]
-struct Findings {
-    notices: Vec<Notice>,
-    /// The time of a jump in the sensitivities, and how close another has to be to count as the same.
-    jump: Option<(f64, f64)>,
-}
-
 /// The latest jump.
 #[derive(Debug)]
 struct Jump {
@@ -46,7 +38,10 @@ struct Memory {
     positions: Vec<Option<f64>>,
     latest: Option<Jump>,
     timings: Vec<Timing>,
-    findings: Findings,
+    // The rest is still to be added to the report.
+    notices: Vec<Notice>,
+    /// The time of a jump in the sensitivities, and how close another has to be to count as the same.
+    jumped: Option<(f64, f64)>,
 }
 
 /// Its methods work on a copy of the state, between [`load`](Self::load) and [`store`](Self::store), so
@@ -104,18 +99,15 @@ impl SensitivityJumps {
         t: f64,
     ) -> (SwitchPoint<'s>, &'s mut Memory) {
         let Self { dimension, start, direction, .. } = *self;
-        (
-            SwitchPoint { system, buffers: &mut self.buffers, t, dimension, direction, start },
-            &mut self.memory,
-        )
+        let buffers = &mut self.buffers;
+        (SwitchPoint { system, buffers, t, dimension, direction, start }, &mut self.memory)
     }
 
     /// Adds to the report what the calls so far found. `points` are the nearest times of the output.
     pub fn report(&mut self, stats: &mut Stats, mut points: impl Iterator<Item = f64>) {
-        let Findings { notices, jump } = core::mem::take(&mut self.memory.findings);
         stats.evaluations += core::mem::take(&mut self.buffers.evaluations);
-        notices.into_iter().for_each(|notice| stats.notice(notice));
-        if let Some((time, resolution)) = jump
+        self.memory.notices.drain(..).for_each(|notice| stats.notice(notice));
+        if let Some((time, resolution)) = self.memory.jumped.take()
             && points.any(|point| (point - time).abs() <= resolution)
         {
             stats.notice(Notice::PointOnJump { time });
@@ -146,10 +138,10 @@ impl SensitivityJumps {
                     let moves = timing.delays.iter().any(|&delay| delay != 0.0);
                     value == 0.0 && moves && fires(event, -rate * point.direction)
                 };
-            if trial.findings.jump.is_some()
+            if trial.jumped.is_some()
                 || rates.iter().zip(&trial.timings).enumerate().any(is_on_edge)
             {
-                memory.findings.notices.push(Notice::OneSided { time: t });
+                memory.notices.push(Notice::OneSided { time: t });
             }
         }
         memory.positions = point.positions_beside(1.0);
@@ -181,7 +173,7 @@ impl SensitivityJumps {
         let chord = Chord { times, start: &start, change: &change, held: &memory.positions };
         match chord.flank(point, matters)? {
             Flank::Steep(time) => return Some(time),
-            Flank::Jump => memory.findings.notices.push(Notice::JumpNotLocated { time: times.1 }),
+            Flank::Jump => memory.notices.push(Notice::JumpNotLocated { time: times.1 }),
         }
         None
     }
@@ -203,7 +195,7 @@ impl SensitivityJumps {
             memory.pass_switches(point);
         }
         if has_tie && memory.has_lasting_tie(point) {
-            memory.findings.notices.push(Notice::OneSided { time: t });
+            memory.notices.push(Notice::OneSided { time: t });
         }
     }
 
@@ -251,7 +243,7 @@ impl SensitivityJumps {
         shift(point, &memory.positions, &delays, -1.0);
         let moves = delays.iter().any(|&delay| delay != 0.0);
         if moves && differ(&before, &point.buffers.x) {
-            memory.findings.jump = Some((t, point.resolution()));
+            memory.jumped = Some((t, point.resolution()));
         }
         memory.remember(point, Jump { time: t, delays, has_effect: true });
         Ok(())
@@ -324,7 +316,7 @@ impl Memory {
     fn remember(&mut self, point: &SwitchPoint<'_>, jump: Jump) {
         let other = self.latest_at(point).filter(|other| other.has_effect && jump.has_effect);
         if other.is_some_and(|other| differ(&other.delays, &jump.delays)) {
-            self.findings.notices.push(Notice::OneSided { time: point.t });
+            self.notices.push(Notice::OneSided { time: point.t });
         }
         self.latest = Some(jump);
     }
@@ -354,7 +346,7 @@ impl Memory {
             self.positions = point.positions_beside(1.0);
             let jumps = self.positions.iter().enumerate().filter(|(_, at)| at.is_some());
             if any_moves(point, &[], &jumps.map(|(index, _)| index).collect::<Vec<_>>()) {
-                self.findings.notices.push(Notice::JumpNotLocated { time: point.t });
+                self.notices.push(Notice::JumpNotLocated { time: point.t });
             }
             return;
         }
@@ -383,7 +375,7 @@ impl Memory {
             let slope = point.slope(&held);
             let has_effect = differ(&turn.motion.slope, &slope);
             if has_effect && any_moves(point, &turn.held, &late) {
-                self.findings.notices.push(Notice::JumpNotLocated { time: point.t });
+                self.notices.push(Notice::JumpNotLocated { time: point.t });
             }
             let delays = point.sensitivities().map(|index| self.cross(point, &turn, index, &slope));
             let jump = Jump { delays: delays.collect(), time: point.t, has_effect };
@@ -402,10 +394,10 @@ impl Memory {
     ) -> f64 {
         let (s, delays) = turn.clone().cross(point, sensitivity, 1.0, slope);
         if delays.len() > 1 && differ(&s, &turn.clone().cross(point, sensitivity, -1.0, slope).0) {
-            self.findings.notices.push(Notice::OneSided { time: point.t });
+            self.notices.push(Notice::OneSided { time: point.t });
         }
         if differ(&s, point.block(sensitivity)) {
-            self.findings.jump = Some((point.t, point.resolution()));
+            self.jumped = Some((point.t, point.resolution()));
         }
         point.block(sensitivity).copy_from_slice(&s);
         delays[0]
