@@ -181,6 +181,12 @@ impl Error {
         if is_valid { Ok(()) } else { Err(Self::setting(name, value, remedy)) }
     }
 
+    /// Refuses the `index` of a component, unless a state of this `length` has it.
+    #[cfg(feature = "alloc")]
+    pub(crate) fn check_index(name: &'static str, index: usize, length: usize) -> Result<(), Self> {
+        Self::check(index < length, name, index as f64, "give an index below the state's length")
+    }
+
     /// Whether the input is at fault, and was refused before any work, as against a run that failed.
     pub fn is_refusal(&self) -> bool {
         matches!(self, Self::Setting { .. } | Self::Tableau(_) | Self::InitialState { .. })

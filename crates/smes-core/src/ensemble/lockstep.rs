@@ -24,7 +24,7 @@ pub(super) fn suits_lanes(scheme: &impl Scheme, settings: &Settings) -> bool {
     scheme.method().butcher().c().iter().all(|node| (0.0..=1.0).contains(node))
         && steps * scheme.evaluations_per_step() as f64 <= settings.max_evaluations as f64
         && settings.start < settings.end
-        && settings.check_period("the step", scheme.step()).is_ok()
+        && settings.check_step(Some(scheme.step())).is_ok()
         && settings.breakpoints.is_empty()
         && settings.breakpoint_period.or(settings.sample_period).is_none()
         && settings.non_negative.is_empty()
@@ -122,13 +122,10 @@ fn suspect<const L: usize, I: Instructions, X: State<Scalar = Lanes<L, I>>>(
     let (mut any, one) = (Lanes::from(0.0), Lanes::from(1.0));
     for (i, (&k0, &k1)) in k0.components().iter().zip(k1.components()).enumerate() {
         any = if scheme.kind() == SchemeKind::Plain {
-            let defect =
-                x1.components()[i] - x0.components()[i] - (k0 + k1) * (scheme.step() / 2.0);
-            (k1.abs() * (0.4 * scheme.step())).if_less(
-                defect.abs(),
-                k0.abs().if_less(k1.abs(), one, any),
-                any,
-            )
+            let moved = x1.components()[i] - x0.components()[i];
+            let defect = (moved - (k0 + k1) * (scheme.step() / 2.0)).abs();
+            let if_growing = k0.abs().if_less(k1.abs(), one, any);
+            (k1.abs() * (0.4 * scheme.step())).if_less(defect, if_growing, any)
         } else {
             (k0 * (k0 + k1)).if_less(0.0.into(), one, any)
         };

@@ -21,21 +21,18 @@ pub(crate) struct EventContext<'s, 'r, X, S, V, I> {
     pub piece: Piece,
 }
 
-impl<X: State, S, V, I> EventContext<'_, '_, X, S, V, I> {
+impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>>
+    EventContext<'_, '_, X, S, V, I>
+{
     pub fn time(&self, theta: f64) -> f64 {
         self.f.clock.time(self.piece.at(theta))
     }
 
     /// The solution at `theta`. At 1 it is the very state that the next piece starts from.
-    pub(super) fn read(&self, theta: f64, x: &mut X)
-    where
-        I: Integrator<X>,
-    {
+    pub(super) fn read(&self, theta: f64, x: &mut X) {
         if theta < 1.0 { self.curve.read(theta, x) } else { copy(x, self.integrator.state()) }
     }
-}
 
-impl<X: State, S: System<X>, V: EventList<X, S>, I> EventContext<'_, '_, X, S, V, I> {
     /// An event's function at `theta`, on this segment's side of the jumps at its ends.
     pub(super) fn value(&mut self, event: usize, theta: f64, x: &X) -> Result<f64, Halt<S::Error>> {
         self.value_at(event, self.piece.at(theta), x)

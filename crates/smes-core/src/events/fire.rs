@@ -29,16 +29,16 @@ pub(crate) struct Firing {
     pub is_set_off: bool,
 }
 
-impl<X: State> Watcher<X> {
+impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S, V, I> {
     /// Whether an event with an action is due at the crossing that [`pass`](Self::pass) stopped at.
-    pub fn has_action_due<S>(&self, events: &impl EventList<X, S>) -> bool {
+    pub fn has_action_due(&self, events: &V) -> bool {
         let mut watches = self.watches.iter().enumerate();
         watches.any(|(event, watch)| watch.is_due && events.event_kind(event).1 == Effect::Change)
     }
 
     /// Has `action` run those that are due, and those that their jumps set off. The run goes on from
     /// the `result`.
-    pub fn fire<S: System<X>, V: EventList<X, S>, I: Integrator<X>>(
+    pub fn fire(
         &mut self,
         context: &mut EventContext<X, S, V, I>,
         recorder: &mut Recorder<X>,
@@ -112,7 +112,7 @@ impl<X: State> Watcher<X> {
 
     /// Updates the functions that the latest actions moved, and makes those events due that they
     /// carried across zero. An event's own jump does not fire it again.
-    fn update_sides<S: System<X>, V: EventList<X, S>, I>(
+    fn update_sides(
         &mut self,
         context: &mut EventContext<X, S, V, I>,
     ) -> Result<(), Halt<S::Error>> {
@@ -136,7 +136,7 @@ impl<X: State> Watcher<X> {
 
     /// Moves the result a little along F, if F has a value there. Then gives its value to each function
     /// that has just crossed, and that no action has moved.
-    fn extrapolate<S: System<X>, V: EventList<X, S>, I>(
+    fn extrapolate(
         &mut self,
         EventContext { f, events, piece, .. }: &mut EventContext<X, S, V, I>,
         take: impl Fn(&mut Watch, f64),

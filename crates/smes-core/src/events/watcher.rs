@@ -2,6 +2,7 @@
 
 use alloc::vec;
 use alloc::vec::Vec;
+use core::marker::PhantomData;
 
 use super::context::EventContext;
 use super::list::{Effect, EventList};
@@ -93,7 +94,8 @@ impl SideChange {
     }
 }
 
-pub(crate) struct Watcher<X> {
+/// Watches the events V of a system S, along the pieces of an integrator I.
+pub(crate) struct Watcher<X, S, V, I> {
     pub(super) watches: Vec<Watch>,
     points: Vec<Point>,
     /// The changes that the run has yet to pass, the next one last.
@@ -113,9 +115,10 @@ pub(crate) struct Watcher<X> {
     pub(super) after: X,
     /// The state as the actions there leave it.
     pub result: X,
+    context: PhantomData<fn(S, V, I)>,
 }
 
-impl<X: State> Watcher<X> {
+impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S, V, I> {
     pub fn new(events: usize, like: &X) -> Self {
         Self {
             watches: vec![Watch::default(); events],
@@ -130,11 +133,12 @@ impl<X: State> Watcher<X> {
             before: like.clone(),
             after: like.clone(),
             result: like.clone(),
+            context: PhantomData,
         }
     }
 
     /// Reads the functions at the start of a segment, where a new input may have moved them.
-    pub fn open<S: System<X>, V: EventList<X, S>, I>(
+    pub fn open(
         &mut self,
         context: &mut EventContext<X, S, V, I>,
         x: &X,
@@ -154,7 +158,7 @@ impl<X: State> Watcher<X> {
 
     /// Finds the crossings in the latest piece, and fires none. If F jumps inside the piece, it is
     /// rejected: the run has to take it again, and stop at the time returned.
-    pub fn scan<S: System<X>, V: EventList<X, S>, I: Integrator<X>>(
+    pub fn scan(
         &mut self,
         context: &mut EventContext<X, S, V, I>,
     ) -> Result<Option<f64>, Halt<S::Error>> {
@@ -179,10 +183,7 @@ impl<X: State> Watcher<X> {
     }
 
     /// Tells of a function that lies past zero throughout a piece, with no crossing counted.
-    fn report_unclear<S: System<X>, V: EventList<X, S>, I>(
-        &self,
-        context: &mut EventContext<X, S, V, I>,
-    ) {
+    fn report_unclear(&self, context: &mut EventContext<X, S, V, I>) {
         let is_unclear = |(event, watch): (usize, &Watch)| {
             watch.samples.iter().all(|value| watch.side.sign * value < -watch.zero_band)
                 && context.events.event_kind(event).1 != Effect::Switch
@@ -211,7 +212,7 @@ impl<X: State> Watcher<X> {
     }
 
     /// Passes the next change. If it acts on the run, returns its time; `fire` must follow.
-    pub fn pass<S: System<X>, V: EventList<X, S>, I: Integrator<X>>(
+    pub fn pass(
         &mut self,
         context: &mut EventContext<X, S, V, I>,
         recorder: &mut Recorder<X>,
@@ -229,9 +230,9 @@ impl<X: State> Watcher<X> {
             }
             return Ok(None);
         };
-        self.watches
-            .iter_mut()
-            .for_each(|watch| (watch.has_crossed, watch.zero_band) = (false, 0.0));
+        for watch in &mut self.watches {
+            (watch.has_crossed, watch.zero_band) = (false, 0.0);
+        }
         // The state to go on from has to lie past all the crossings that happen here.
         let mut bracket = cut.bracket;
         for found in self.found.drain(..).rev().filter(|found| found.is_with(&cut)) {
@@ -254,10 +255,7 @@ impl<X: State> Watcher<X> {
         Ok(Some(context.time(self.cut)))
     }
 
-    fn sample<S: System<X>, V: EventList<X, S>, I: Integrator<X>>(
-        &mut self,
-        context: &mut EventContext<X, S, V, I>,
-    ) -> Result<(), Halt<S::Error>> {
+    fn sample(&mut self, context: &mut EventContext<X, S, V, I>) -> Result<(), Halt<S::Error>> {
         self.watches.iter_mut().for_each(|watch| watch.samples[0] = watch.samples[INTERVALS]);
         for sample in 1..=INTERVALS {
             let theta = sample as f64 / INTERVALS as f64;
@@ -270,10 +268,7 @@ impl<X: State> Watcher<X> {
     }
 
     /// Brackets every change of side.
-    fn bracket<S: System<X>, V: EventList<X, S>, I>(
-        &mut self,
-        context: &mut EventContext<X, S, V, I>,
-    ) -> Result<(), Halt<S::Error>> {
+    fn bracket(&mut self, context: &mut EventContext<X, S, V, I>) -> Result<(), Halt<S::Error>> {
         self.found.clear();
         for (event, watch) in self.watches.iter().enumerate() {
             if watch.switching_steps >= TRAPPED {
@@ -289,13 +284,8 @@ impl<X: State> Watcher<X> {
             let is_clear = |point| context.is_clear(event, point, &mut self.probe, &self.noise);
             watch.side.follow(&self.points, is_clear, |bracket, then| {
                 let effect = crossing.fires_from(bracket.side).then_some(effect);
-                self.found.push(SideChange {
-                    event,
-                    rank: self.found.len(),
-                    bracket,
-                    then,
-                    effect,
-                });
+                let rank = self.found.len();
+                self.found.push(SideChange { event, rank, bracket, then, effect });
             });
         }
         Ok(())
@@ -303,7 +293,7 @@ impl<X: State> Watcher<X> {
 
     /// Finds the crossing on the curve. If it fires, finds it again on the curve moved onto the slow
     /// manifold there.
-    fn locate<S: System<X>, V: EventList<X, S>, I: Integrator<X>>(
+    fn locate(
         &mut self,
         context: &mut EventContext<X, S, V, I>,
         SideChange { event, bracket: wide, effect, .. }: SideChange,
@@ -329,7 +319,7 @@ impl<X: State> Watcher<X> {
     }
 
     /// Sets the `shift` from the curve to the slow manifold at `theta`. False if there is none.
-    fn find_shift<S: System<X>, V, I: Integrator<X>>(
+    fn find_shift(
         &mut self,
         context: &mut EventContext<X, S, V, I>,
         theta: f64,
@@ -343,7 +333,7 @@ impl<X: State> Watcher<X> {
     }
 
     /// An event's function on the curve, moved by that shift.
-    fn shifted_value<S: System<X>, V: EventList<X, S>, I>(
+    fn shifted_value(
         &mut self,
         context: &mut EventContext<X, S, V, I>,
         event: usize,
@@ -355,7 +345,7 @@ impl<X: State> Watcher<X> {
     }
 
     /// Sets the states on either side of a located crossing.
-    fn read_sides<S: System<X>, V, I: Integrator<X>>(
+    fn read_sides(
         &mut self,
         context: &mut EventContext<X, S, V, I>,
         bracket: Bracket,

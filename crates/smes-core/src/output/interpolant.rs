@@ -60,28 +60,21 @@ impl<X: State> Curves<X> {
     pub fn read(&self, time: f64, x: &mut X) -> bool {
         let reached = self.spans.partition_point(|span| span.share(time) >= 0.0);
         let Some(index) = reached.checked_sub(1) else { return false };
-        if self.spans[index].first_term == self.end_of_terms(index) {
+        let (theta, terms) = (self.spans[index].share(time).min(1.0), self.terms(index));
+        if terms.is_empty() {
             return false;
         }
-        let (theta, states) = (self.spans[index].share(time).min(1.0), x.components().len());
+        let states = x.components().len();
         for (component, x) in x.components_mut().iter_mut().enumerate() {
-            *x = polynomial(theta, self.terms_of(index, component, states));
+            *x = polynomial(theta, terms[component..].iter().step_by(states).copied());
         }
         true
     }
 
-    fn end_of_terms(&self, index: usize) -> usize {
-        self.spans.get(index + 1).map_or(self.terms.len(), |next| next.first_term)
-    }
-
-    fn terms_of(
-        &self,
-        index: usize,
-        component: usize,
-        states: usize,
-    ) -> impl DoubleEndedIterator<Item = X::Scalar> + ExactSizeIterator + Clone {
-        let end = self.end_of_terms(index);
-        self.terms[self.spans[index].first_term + component..end].iter().step_by(states).copied()
+    /// The terms of one curve, state after state. A gap has none.
+    fn terms(&self, index: usize) -> &[X::Scalar] {
+        let end = self.spans.get(index + 1).map_or(self.terms.len(), |next| next.first_term);
+        &self.terms[self.spans[index].first_term..end]
     }
 }
 
@@ -139,12 +132,13 @@ impl<X: State> Interpolant<'_, X> {
     /// If the state has no such component.
     pub fn extremes(&self, component: usize) -> Result<RangeInclusive<f64>, Error> {
         let (states, spans) = (self.like.components().len(), &self.curves.spans);
-        check_component(component, states)?;
+        Error::check_index("the component", component, states)?;
         let (mut least, mut greatest) = (f64::INFINITY, f64::NEG_INFINITY);
         for (index, span) in spans.iter().enumerate() {
             let until = spans.get(index + 1).map_or(self.span.1, |next| next.start);
             let shares = [self.span.0, until].map(|time| span.share(time).clamp(0.0, 1.0));
-            let terms = self.curves.terms_of(index, component, states).map(value);
+            let terms = self.curves.terms(index)[component..].iter().step_by(states);
+            let terms = terms.map(|&term| value(term));
             let (low, high) = extremes(&|theta| polynomial(theta, terms.clone()), shares);
             (least, greatest) = (least.min(low), greatest.max(high));
         }
@@ -161,9 +155,8 @@ impl<X: State> Interpolant<'_, X> {
 pub fn pieces_of<'i, X: State>(
     Interpolant { curves, .. }: &'i Interpolant<'_, X>,
 ) -> impl Iterator<Item = (f64, f64, &'i [X::Scalar])> {
-    curves.spans.iter().enumerate().map(|(index, span)| {
-        (span.start, span.length, &curves.terms[span.first_term..curves.end_of_terms(index)])
-    })
+    let spans = curves.spans.iter().enumerate();
+    spans.map(|(index, span)| (span.start, span.length, curves.terms(index)))
 }
 
 /// An interpolant over `span` from what [`pieces_of`] gave, in the order of the run, for states of
@@ -193,11 +186,6 @@ impl<X: State> Debug for Interpolant<'_, X> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         f.debug_struct("Interpolant").field("span", &self.span()).finish_non_exhaustive()
     }
-}
-
-pub(super) fn check_component(component: usize, states: usize) -> Result<(), Error> {
-    let remedy = "give an index below the state's length";
-    Error::check(component < states, "the component", component as f64, remedy)
 }
 
 pub(super) fn check_interpolated<X: State>(time: f64, x: &X) -> Result<(), Error> {

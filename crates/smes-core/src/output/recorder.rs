@@ -4,7 +4,6 @@ use alloc::vec::Vec;
 use core::ops::ControlFlow;
 
 use super::solution::{Occurrence, Solution};
-use crate::curve::Curve;
 use crate::error::Error;
 use crate::problem::{Output, Settings, Ticks};
 use crate::state::State;
@@ -33,7 +32,15 @@ pub(crate) struct Recorder<X: State> {
 impl<X: State> Recorder<X> {
     #[inline(always)]
     pub fn new(settings: &Settings, initial: &X) -> Self {
-        let (schedule, direction) = (Schedule::new(settings), settings.direction());
+        let schedule = match &settings.output {
+            Output::Steps | Output::SmallSteps => Schedule::Steps,
+            Output::End => Schedule::End,
+            Output::At(times) => Schedule::At(settings.stack_of(times)),
+            Output::Every(period) => {
+                Schedule::Every(Ticks::new(settings, *period), Some(settings.end))
+            }
+        };
+        let direction = settings.direction();
         Self { solution: Solution::new(settings, initial), schedule, direction, latest: None }
     }
 
@@ -46,12 +53,29 @@ impl<X: State> Recorder<X> {
     /// The next of the times that were asked for.
     #[inline]
     pub fn next_time(&self) -> Option<f64> {
-        self.schedule.next_time(self.direction)
+        match &self.schedule {
+            Schedule::Steps | Schedule::End => None,
+            Schedule::At(times) => times.last().copied(),
+            Schedule::Every(ticks, end) => {
+                let tick = ticks.peek();
+                Some(end.filter(|end| self.direction * (tick - end) > 0.0).unwrap_or(tick))
+            }
+        }
     }
 
     /// Counts that time as given.
     pub fn skip_time(&mut self) {
-        self.schedule.skip(self.direction);
+        let time = self.next_time();
+        match &mut self.schedule {
+            Schedule::Steps | Schedule::End => {}
+            Schedule::At(times) => drop(times.pop()),
+            Schedule::Every(ticks, end) => {
+                *end = end.filter(|&end| Some(end) != time);
+                if Some(ticks.peek()) == time {
+                    ticks.skip();
+                }
+            }
+        }
     }
 
     /// The times that were asked for on either side of the run, and the span's `end` if it is one.
@@ -89,23 +113,12 @@ impl<X: State> Recorder<X> {
         callback: Option<&mut Callback<X, S>>,
     ) -> ControlFlow<()> {
         self.latest = Some(time);
-        match callback {
-            Some(callback) => callback(time, x, system),
-            None => {
-                self.solution.push_row(time, x);
-                ControlFlow::Continue(())
-            }
+        if let Some(callback) = callback {
+            return callback(time, x, system);
         }
-    }
-
-    /// Keeps a curve that runs from the time `start` over `length`, until a later one takes over.
-    pub fn curve(&mut self, start: f64, length: f64, curve: &Curve<X>) {
-        self.solution.curves.push(start, self.direction * length, curve);
-    }
-
-    /// Ends the kept curves at the time `start`, from which the solution is streamed.
-    pub fn gap(&mut self, start: f64) {
-        self.solution.curves.push_gap(start, self.direction);
+        self.solution.times.push(time);
+        self.solution.states.push(x.clone());
+        ControlFlow::Continue(())
     }
 
     /// Takes the input that is held from `time` on. A run in constant memory forgets earlier ones.
@@ -130,47 +143,5 @@ impl<X: State> Recorder<X> {
 
     pub fn event(&mut self, event: usize, time: f64, x: &X) {
         self.solution.events.push(Occurrence { event, time, state: x.clone() });
-    }
-}
-
-impl Schedule {
-    #[inline]
-    fn new(settings: &Settings) -> Self {
-        match &settings.output {
-            Output::Steps | Output::SmallSteps => Self::Steps,
-            Output::End => Self::End,
-            Output::Every(period) => Self::Every(Ticks::new(settings, *period), Some(settings.end)),
-            Output::At(times) => {
-                let (mut times, direction) = (times.clone(), settings.direction());
-                times.sort_by(|a, b| (direction * b).total_cmp(&(direction * a)));
-                Self::At(times)
-            }
-        }
-    }
-
-    #[inline]
-    fn next_time(&self, direction: f64) -> Option<f64> {
-        match self {
-            Self::Steps | Self::End => None,
-            Self::At(times) => times.last().copied(),
-            Self::Every(ticks, end) => {
-                let tick = ticks.peek();
-                Some(end.filter(|end| direction * (tick - end) > 0.0).unwrap_or(tick))
-            }
-        }
-    }
-
-    fn skip(&mut self, direction: f64) {
-        let time = self.next_time(direction);
-        match self {
-            Self::Steps | Self::End => {}
-            Self::At(times) => drop(times.pop()),
-            Self::Every(ticks, end) => {
-                *end = end.filter(|&end| Some(end) != time);
-                if Some(ticks.peek()) == time {
-                    ticks.skip();
-                }
-            }
-        }
     }
 }

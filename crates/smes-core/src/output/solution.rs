@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 use core::fmt::{self, Debug, Formatter};
 
-use super::interpolant::{Curves, check_component, check_interpolated};
+use super::interpolant::{Curves, check_interpolated};
 use crate::error::Error;
 use crate::problem::{Settings, raise_to_zero};
 use crate::state::{State, copy, first_not_finite, value};
@@ -15,9 +15,9 @@ pub struct Solution<X: State> {
     start: f64,
     direction: f64,
     non_negative: Vec<usize>,
-    times: Vec<f64>,
-    states: Vec<X>,
-    pub(super) curves: Curves<X>,
+    pub(super) times: Vec<f64>,
+    pub(super) states: Vec<X>,
+    pub(crate) curves: Curves<X>,
     /// Each input, with the time from which it was held.
     pub(super) input_times: Vec<f64>,
     pub(super) inputs: Vec<f64>,
@@ -70,7 +70,7 @@ impl<X: State> Solution<X> {
     ///
     /// If the state has no such component.
     pub fn column(&self, component: usize) -> Result<Vec<f64>, Error> {
-        check_component(component, self.end_state.components().len())?;
+        Error::check_index("the component", component, self.end_state.components().len())?;
         Ok(self.states.iter().map(|x| value(x.components()[component])).collect())
     }
 
@@ -105,10 +105,10 @@ impl<X: State> Solution<X> {
     }
 
     fn read(&self, time: f64) -> Result<X, Error> {
-        if time == self.end_time {
-            return Ok(self.end_state.clone());
-        }
         let mut x = self.end_state.clone();
+        if time == self.end_time {
+            return Ok(x);
+        }
         if self.curves.read(time, &mut x) {
             raise_to_zero(&mut x, &self.non_negative);
             return Ok(x);
@@ -166,11 +166,6 @@ impl<X: State> Solution<X> {
             stats: Stats::default(),
             stopped: false,
         }
-    }
-
-    pub(super) fn push_row(&mut self, time: f64, x: &X) {
-        self.times.push(time);
-        self.states.push(x.clone());
     }
 
     /// Takes where the run ended, and how.

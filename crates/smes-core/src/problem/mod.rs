@@ -187,9 +187,9 @@ impl<X: State, S, V> Problem<X, S, V> {
 
     /// Sets the absolute tolerance of one component. The others keep theirs, or the default.
     pub fn atol_for(mut self, component: usize, tolerance: f64) -> Self {
-        let exists = component < self.initial.components().len();
-        let (name, remedy) = ("the component of an atol", "give an index below the state's length");
-        if self.settings.accepts(Error::check(exists, name, component as f64, remedy)) {
+        let length = self.initial.components().len();
+        if self.settings.accepts(Error::check_index("the component of an atol", component, length))
+        {
             self.settings.atol.set_own(component, tolerance, true);
         }
         self

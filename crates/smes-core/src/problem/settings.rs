@@ -150,6 +150,14 @@ impl Settings {
         if self.end < self.start { -1.0 } else { 1.0 }
     }
 
+    /// The `times` as a stack, from which a run pops the next that it reaches.
+    #[inline]
+    pub(crate) fn stack_of(&self, times: &[f64]) -> Vec<f64> {
+        let (mut times, direction) = (times.to_vec(), self.direction());
+        times.sort_by(|a, b| (direction * b).total_cmp(&(direction * a)));
+        times
+    }
+
     #[inline]
     pub(crate) fn length(&self) -> f64 {
         (self.end - self.start).abs()
@@ -189,8 +197,12 @@ impl Settings {
         self.check_tolerances(rounding::<X::Scalar>())
     }
 
-    /// Refuses a step or a period that the span cannot be divided by.
-    pub(crate) fn check_period(&self, name: &'static str, period: f64) -> Result<(), Error> {
+    /// Refuses a fixed step, if there is one, that the span cannot be divided by.
+    pub(crate) fn check_step(&self, fixed_step: Option<f64>) -> Result<(), Error> {
+        fixed_step.map_or(Ok(()), |step| self.check_period("the step", step))
+    }
+
+    fn check_period(&self, name: &'static str, period: f64) -> Result<(), Error> {
         check_positive(name, period)?;
         let remedy = "that is too short for the span; give at least 1e-15 of its length";
         Error::check(self.length() / period <= MOST_PERIODS, name, period, remedy)
@@ -203,13 +215,7 @@ impl Settings {
             return Err(Error::InitialState { component, value });
         }
         for &component in &self.non_negative {
-            let remedy = "give an index below the state's length";
-            Error::check(
-                component < x.len(),
-                "a non-negative component",
-                component as f64,
-                remedy,
-            )?;
+            Error::check_index("a non-negative component", component, x.len())?;
             if value(x[component]) < 0.0 {
                 return Err(Error::InitialState { component, value: value(x[component]) });
             }

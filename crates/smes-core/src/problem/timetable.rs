@@ -80,8 +80,7 @@ impl Timetable {
     #[inline]
     pub fn new(settings: &Settings, sample_period: Option<f64>) -> Self {
         let direction = settings.direction();
-        let mut breakpoints = settings.breakpoints.clone();
-        breakpoints.sort_by(|a, b| (direction * b).total_cmp(&(direction * a)));
+        let breakpoints = settings.stack_of(&settings.breakpoints);
         let mut samples = sample_period.map(|period| Ticks::new(settings, period));
         samples.iter_mut().for_each(Ticks::skip);
         let periodic = settings.breakpoint_period.map(|period| Ticks::new(settings, period));

@@ -10,7 +10,7 @@ use super::cursor::Call;
 use super::driver::{Driver, Goal, LatestStep};
 use crate::automatic::Automatic;
 use crate::error::{Cause, Error};
-use crate::events::{EventList, MaybeEvents, Watcher};
+use crate::events::MaybeEvents;
 use crate::integrator::{Integrator, Solver};
 use crate::output::{Callback, Interpolant, Occurrence, Solution};
 use crate::problem::{Halt, Problem, RunState, Settings, System};
@@ -45,7 +45,7 @@ pub struct Run<'p, X: State, S, V = (), C: Solver = Automatic> {
     problem: Held<'p, Problem<X, S, V>>,
     /// Its span grows when the run goes past the end.
     run_state: RunState<X>,
-    driver: Driver<X, C::Integrator<X>>,
+    driver: Driver<X, S, V, C::Integrator<X>>,
     /// The end of the span that the run started with.
     end: f64,
     /// The state or the system was changed by hand since the run last moved.
@@ -130,15 +130,6 @@ pub fn start_trial<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solv
     settings: Settings,
 ) -> Result<Run<'_, X, S, V, C>, Error> {
     Run::by_hand(problem.into(), solver, settings)
-}
-
-pub(super) fn check<X: State>(
-    settings: &Settings,
-    initial: &X,
-    solver: &impl Solver,
-) -> Result<(), Error> {
-    settings.check(initial)?;
-    solver.fixed_step().map_or(Ok(()), |step| settings.check_period("the step", step))
 }
 
 impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p, X, S, V, C> {
@@ -236,27 +227,13 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
         let (length, remedy) = (x.components().len(), "give one component for each state");
         Error::check(length == states, "the new state's length", length as f64, remedy)?;
         for (index, &component) in x.components().iter().enumerate() {
-            let is_allowed = |number: f64| {
-                number >= 0.0 || !self.run_state.settings.non_negative.contains(&index)
-            };
-            let number = value(component);
+            let (number, non_negative) = (value(component), &self.run_state.settings.non_negative);
+            let is_valid = number.is_finite() && (number >= 0.0 || !non_negative.contains(&index));
             let remedy = "give finite numbers, and none below 0 where it is declared non-negative";
-            Error::check(
-                number.is_finite() && is_allowed(number),
-                "a component of the new state",
-                number,
-                remedy,
-            )?;
+            Error::check(is_valid, "a component of the new state", number, remedy)?;
         }
-        let has_points = self.driver.has_begun();
         let (driver, call) = &mut self.lend(None);
-        if has_points {
-            driver.cursor.mark(call, false);
-        }
-        driver.set_state(x);
-        if has_points {
-            driver.cursor.mark(call, true);
-        }
+        driver.set_state(call, x);
         self.note_change();
         Ok(())
     }
@@ -283,12 +260,8 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
     pub fn interpolant(&self) -> Option<Interpolant<'_, X>> {
         let LatestStep { curves, span } = self.driver.latest_step.as_ref()?;
         let non_negative = &self.run_state.settings.non_negative;
-        (!curves.is_empty()).then_some(Interpolant {
-            curves: Cow::Borrowed(curves),
-            span: *span,
-            like: Cow::Borrowed(self.state()),
-            non_negative,
-        })
+        let (curves, like) = (Cow::Borrowed(curves), Cow::Borrowed(self.state()));
+        (!curves.is_empty()).then_some(Interpolant { curves, span: *span, like, non_negative })
     }
 
     /// Takes the events that have fired so far. The solution will not list them again.
@@ -305,9 +278,7 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
     /// or has reached the end of the span.
     pub fn is_done(&self) -> bool {
         let beyond = self.run_state.settings.direction() * (self.time() - self.end);
-        let is_at_end =
-            beyond == 0.0 && self.driver.has_begun() && self.driver.is_between_segments();
-        self.was_stopped() || beyond > 0.0 || is_at_end
+        self.was_stopped() || beyond > 0.0 || beyond == 0.0 && self.driver.has_ended_segment()
     }
 
     /// Ends the run where it stands, and gives the solution up to there.
@@ -321,10 +292,7 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
 
     fn step_to(&mut self, callback: Option<&mut Callback<X, S>>) -> Result<(), Cause<S::Error>> {
         let (time, direction) = (self.time(), self.run_state.settings.direction());
-        if time == self.run_state.settings.end
-            && self.driver.has_begun()
-            && self.driver.is_between_segments()
-        {
+        if time == self.run_state.settings.end && self.driver.has_ended_segment() {
             // Only an empty span gives no measure of how far to look.
             let ahead =
                 if self.run_state.settings.length() > 0.0 { 0.0 } else { time.abs().max(1.0) };
@@ -341,7 +309,7 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
         let doubled = longer.end + longer.direction() * longer.length();
         longer.end = if longer.direction() * (doubled - time) > 0.0 { doubled } else { time };
         longer.check_times()?;
-        self.driver.fixed_step.map_or(Ok(()), |step| longer.check_period("the step", step))?;
+        longer.check_step(self.driver.fixed_step)?;
         self.run_state.settings = longer;
         Ok(())
     }
@@ -350,10 +318,8 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
         (self.was_changed, self.error) = (true, None);
         self.driver.note_change();
     }
-}
 
-impl<'p, X: State, S: System<X>, V: EventList<X, S>, C: Solver> Run<'p, X, S, V, C> {
-    /// The `settings` must have passed [`check`].
+    /// The `settings` must have passed their checks.
     #[inline(always)]
     pub(super) fn checked(
         mut held: Held<'p, Problem<X, S, V>>,
@@ -362,10 +328,8 @@ impl<'p, X: State, S: System<X>, V: EventList<X, S>, C: Solver> Run<'p, X, S, V,
     ) -> Self {
         let Problem { initial, system, events, .. } = held.get_mut();
         system.reset();
-        let events = events.event_count();
-        let watcher = (V::POSSIBLE && events > 0).then(|| Watcher::new(events, initial));
         Self {
-            driver: Driver::new(&settings, initial, solver, watcher),
+            driver: Driver::new(&settings, initial, solver, events.event_count()),
             end: settings.end,
             run_state: RunState::new(settings, initial),
             problem: held,
@@ -380,7 +344,8 @@ impl<'p, X: State, S: System<X>, V: EventList<X, S>, C: Solver> Run<'p, X, S, V,
         solver: C,
         settings: Settings,
     ) -> Result<Self, Error> {
-        check(&settings, &held.get().initial, &solver)?;
+        settings.check(&held.get().initial)?;
+        settings.check_step(solver.fixed_step())?;
         let mut run = Self::checked(held, solver, settings);
         run.driver.keep_latest_step();
         Ok(run)
@@ -431,7 +396,7 @@ impl<'p, X: State, S: System<X>, V: EventList<X, S>, C: Solver> Run<'p, X, S, V,
     fn lend<'r, 'c>(
         &'r mut self,
         callback: Option<&'r mut Callback<'c, X, S>>,
-    ) -> (&'r mut Driver<X, C::Integrator<X>>, Call<'r, 'c, X, S, V>) {
+    ) -> (&'r mut Driver<X, S, V, C::Integrator<X>>, Call<'r, 'c, X, S, V>) {
         let Problem { system, events, .. } = self.problem.get_mut();
         (&mut self.driver, Call { f: self.run_state.evaluator(system), events, callback })
     }

@@ -2,7 +2,7 @@
 
 use crate::output::{Callback, Recorder};
 use crate::problem::{Evaluator, Halt, Settings, System};
-use crate::state::State;
+use crate::state::{State, copy};
 
 /// What one call of a run borrows.
 pub(super) struct Call<'r, 'c, X, S, V> {
@@ -42,6 +42,13 @@ impl<X: State> Cursor<X> {
             self.recorder.skip_time();
             self.give(call, time);
         }
+    }
+
+    /// Moves to the state `x` at the present time, with a point on either side of the jump.
+    pub fn jump_to<S, V>(&mut self, call: &mut Call<X, S, V>, x: &X) {
+        self.mark(call, false);
+        copy(&mut self.x, x);
+        self.mark(call, true);
     }
 
     /// Records the present state for `time`, or streams it.

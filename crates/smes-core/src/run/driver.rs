@@ -43,7 +43,7 @@ pub(super) struct LatestStep<X: State> {
     pub span: (f64, f64),
 }
 
-pub(super) struct Driver<X: State, I> {
+pub(super) struct Driver<X: State, S, V, I> {
     pub cursor: Cursor<X>,
     pub steps: Steps<X, I>,
     pub latest_step: Option<LatestStep<X>>,
@@ -53,19 +53,20 @@ pub(super) struct Driver<X: State, I> {
     /// Where the next segment must end, because a piece passed over a jump or a steep flank of F.
     retake_until: Option<f64>,
     pub fixed_step: Option<f64>,
-    watcher: Option<Watcher<X>>,
+    watcher: Option<Watcher<X, S, V, I>>,
     /// `None` unless the state has sensitivities.
     jumps: Option<Box<SensitivityJumps>>,
 }
 
-impl<X: State, I: Integrator<X>> Driver<X, I> {
+impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, V, I> {
     #[inline(always)]
     pub fn new(
         settings: &Settings,
         initial: &X,
         solver: impl IntoIntegrator<Integrator<X> = I>,
-        watcher: Option<Watcher<X>>,
+        events: usize,
     ) -> Self {
+        let watcher = (V::POSSIBLE && events > 0).then(|| Watcher::new(events, initial));
         Self {
             cursor: Cursor::new(settings, initial),
             fixed_step: solver.fixed_step(),
@@ -92,12 +93,17 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
     }
 
     /// Whether a segment has just ended. At a late time, the time alone may not tell.
-    pub fn is_between_segments(&self) -> bool {
-        self.place == Place::BetweenSegments
+    pub fn has_ended_segment(&self) -> bool {
+        self.has_begun() && self.place == Place::BetweenSegments
     }
 
-    pub fn set_state(&mut self, x: &X) {
-        copy(&mut self.cursor.x, x);
+    /// Replaces the state by hand. Once the run has begun, that gives a point on either side.
+    pub fn set_state(&mut self, call: &mut Call<X, S, V>, x: &X) {
+        if self.has_begun() {
+            self.cursor.jump_to(call, x);
+        } else {
+            copy(&mut self.cursor.x, x);
+        }
         self.watcher.iter_mut().for_each(|watcher| watcher.was_set = true);
     }
 
@@ -114,11 +120,7 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
     }
 
     /// Goes on to the goal, or until an event or the callback stops the run.
-    pub fn advance<S: System<X>, V: EventList<X, S>>(
-        &mut self,
-        call: &mut Call<X, S, V>,
-        goal: Goal,
-    ) -> Result<(), Halt<S::Error>> {
+    pub fn advance(&mut self, call: &mut Call<X, S, V>, goal: Goal) -> Result<(), Halt<S::Error>> {
         (self.cursor.is_stopped, self.cursor.is_closed) = (false, false);
         if !self.has_begun() {
             self.begin(call)?;
@@ -144,7 +146,7 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
     }
 
     /// Samples the input for the first time, and gives the first point.
-    fn begin<S: System<X>, V>(&mut self, call: &mut Call<X, S, V>) -> Result<(), Halt<S::Error>> {
+    fn begin(&mut self, call: &mut Call<X, S, V>) -> Result<(), Halt<S::Error>> {
         self.cursor.sample(call)?;
         let mut period = call.f.settings.sample_period;
         if period.is_none() && !call.f.system.input().is_empty() {
@@ -161,11 +163,7 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
     }
 
     #[inline(never)]
-    fn open_segment<S: System<X>, V: EventList<X, S>>(
-        &mut self,
-        call: &mut Call<X, S, V>,
-        goal: Goal,
-    ) -> Result<(), Halt<S::Error>> {
+    fn open_segment(&mut self, call: &mut Call<X, S, V>, goal: Goal) -> Result<(), Halt<S::Error>> {
         if let Some(timetable) = &mut self.timetable {
             let (time, end) = (self.cursor.time, call.f.settings.end);
             if timetable.is_sample_due(time) {
@@ -183,8 +181,7 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         if V::POSSIBLE
             && let Some(watcher) = &mut self.watcher
         {
-            watcher
-                .open(&mut self.steps.event_context(&mut call.f, call.events), &self.cursor.x)?;
+            watcher.open(&mut self.steps.event_context(call), &self.cursor.x)?;
         }
         self.place = Place::BetweenPieces;
         Ok(())
@@ -192,11 +189,7 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
 
     /// Takes the next piece in which something may be due.
     #[inline(never)]
-    fn take_piece<S: System<X>, V: EventList<X, S>>(
-        &mut self,
-        call: &mut Call<X, S, V>,
-        goal: Goal,
-    ) -> Result<(), Halt<S::Error>> {
+    fn take_piece(&mut self, call: &mut Call<X, S, V>, goal: Goal) -> Result<(), Halt<S::Error>> {
         let needs_each = self.wants_step_ends()
             || V::POSSIBLE && (self.watcher.is_some() || self.has_switches());
         let times = [goal.time, self.cursor.recorder.next_time().unwrap_or(goal.time)];
@@ -223,19 +216,19 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
             && let Some(watcher) = &mut self.watcher
         {
             self.steps.curve(&mut call.f)?;
-            self.retake_until =
-                watcher.scan(&mut self.steps.event_context(&mut call.f, call.events))?;
+            self.retake_until = watcher.scan(&mut self.steps.event_context(call))?;
             if self.retake_until.is_some() {
                 self.place = Place::BetweenSegments;
                 return Ok(());
             }
         }
-        let (start, length) =
-            (call.f.clock.time(self.steps.piece.start), self.steps.piece.length());
+        let (piece, direction) = (self.steps.piece, call.f.settings.direction());
+        let (start, recorder) = (call.f.clock.time(piece.start), &mut self.cursor.recorder);
         if call.callback.is_some() {
-            self.cursor.recorder.gap(start);
-        } else if self.cursor.recorder.keeps_steps() {
-            self.cursor.recorder.curve(start, length, self.steps.curve(&mut call.f)?);
+            recorder.solution.curves.push_gap(start, direction);
+        } else if recorder.keeps_steps() {
+            let curve = self.steps.curve(&mut call.f)?;
+            recorder.solution.curves.push(start, direction * piece.length(), curve);
         }
         self.place = Place::InsidePiece(0);
         Ok(())
@@ -247,7 +240,7 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
 
     /// Adds the piece to the latest step. A fixed step spans more than one.
     #[inline]
-    fn keep_for_interpolant<S: System<X>, V>(
+    fn keep_for_interpolant(
         &mut self,
         call: &mut Call<X, S, V>,
         is_new_step: bool,

@@ -1,5 +1,6 @@
 //! A run's integrator with its latest piece, and the dense output over that piece.
 
+use super::cursor::Call;
 use crate::curve::Curve;
 use crate::events::EventContext;
 use crate::integrator::{Integrator, Piece};
@@ -80,11 +81,10 @@ impl<X: State, I: Integrator<X>> Steps<X, I> {
         Ok(())
     }
 
-    /// For `events` to read the piece. Its [`curve`](Self::curve) must have been asked for.
+    /// For the events to read the piece. Its [`curve`](Self::curve) must have been asked for.
     pub fn event_context<'s, 'r, S, V>(
         &'s mut self,
-        f: &'s mut Evaluator<'r, X, S>,
-        events: &'s mut V,
+        Call { f, events, .. }: &'s mut Call<'r, '_, X, S, V>,
     ) -> EventContext<'s, 'r, X, S, V, I> {
         let (piece, (integrator, Dense { curve, .. })) = (self.piece, self.parts());
         EventContext { f, events, integrator, curve, piece }

@@ -2,7 +2,7 @@
 
 use core::ops::ControlFlow;
 
-use super::by_hand::{Held, Run, check};
+use super::by_hand::{Held, Run};
 use super::driver::Goal;
 use crate::automatic::Automatic;
 use crate::error::Cause;
@@ -75,11 +75,10 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
         mut callback: Option<&mut Callback<X, S>>,
     ) -> Solved<X, S> {
         let settings = self.settings.clone();
-        if let Err(error) = check(&settings, &self.initial, &solver) {
-            return Err(Failure::new(
-                Cause::Solver(error),
-                Solution::new(&settings, &self.initial),
-            ));
+        let checked = self.check().and_then(|()| settings.check_step(solver.fixed_step()));
+        if let Err(error) = checked {
+            let empty = Solution::new(&settings, &self.initial);
+            return Err(Failure::new(Cause::Solver(error), empty));
         }
         let goal = Goal { time: settings.end, is_one_step: false, stop: None };
         let mut run = Run::checked(Held::Borrowed(self), solver, settings);

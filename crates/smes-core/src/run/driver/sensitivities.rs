@@ -3,43 +3,35 @@
 use alloc::boxed::Box;
 
 use super::Driver;
-use crate::events::{EventContext, EventList, Fired, Lens, Watcher};
+use crate::events::{EventList, Fired};
 use crate::integrator::{Integrator, Piece};
-use crate::output::Recorder;
 use crate::problem::{Halt, System};
 use crate::run::cursor::Call;
 use crate::sensitivity::SensitivityJumps;
-use crate::state::{State, copy, value};
+use crate::state::{State, value};
 
-impl<X: State, I: Integrator<X>> Driver<X, I> {
+impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, V, I> {
     pub(super) fn has_switches(&self) -> bool {
         self.jumps.as_ref().is_some_and(|jumps| jumps.has_switches())
     }
 
     /// Finds where the switches stand, at the start and after a change by hand.
     #[cold]
-    pub(super) fn find_switches<S, V: EventList<X, S>>(&mut self, call: &mut Call<X, S, V>) {
+    pub(super) fn find_switches(&mut self, call: &mut Call<X, S, V>) {
         let Some(lens) = call.events.lens() else { return };
         let jumps =
             self.jumps.get_or_insert_with(|| Box::new(SensitivityJumps::new(call.f.settings)));
         if !jumps.knows_positions {
             let fires = |event, side| call.events.event_kind(event).0.fires_from(side);
-            jumps.load(&self.cursor.x).find_positions(
-                lens(call.f.system),
-                self.cursor.time,
-                &fires,
-            );
+            jumps.load(&self.cursor.x);
+            jumps.find_positions(lens(call.f.system), self.cursor.time, &fires);
             jumps.report(call.f.stats, core::iter::empty());
         }
     }
 
     /// The time of a steep flank of F that an automatic step has just passed over.
     #[inline(never)]
-    pub(super) fn passed_flank<S: System<X>, V: EventList<X, S>>(
-        &mut self,
-        call: &mut Call<X, S, V>,
-        piece: Piece,
-    ) -> Option<f64> {
+    pub(super) fn passed_flank(&mut self, call: &mut Call<X, S, V>, piece: Piece) -> Option<f64> {
         let (jumps, lens) = self.jumps.as_mut().zip(call.events.lens())?;
         if self.fixed_step.is_some() || !jumps.is_shortened(piece.length()) {
             return None;
@@ -55,11 +47,8 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
     /// Applies the switches that have turned by the end of a piece. If the sensitivities jump there,
     /// a new segment starts.
     #[inline(never)]
-    pub(super) fn pass_switches<S: System<X>, V: EventList<X, S>>(
-        &mut self,
-        call: &mut Call<X, S, V>,
-    ) -> Result<(), Halt<S::Error>> {
-        let ends_segment = self.is_between_segments();
+    pub(super) fn pass_switches(&mut self, call: &mut Call<X, S, V>) -> Result<(), Halt<S::Error>> {
+        let ends_segment = self.has_ended_segment();
         let Some((jumps, lens)) = self.jumps.as_mut().zip(call.events.lens()) else {
             return Ok(());
         };
@@ -70,40 +59,36 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
             jumps.store(&mut new);
             call.f.check_finite(self.steps.piece.end, &new)?;
             self.interrupt();
-            self.cursor.mark(call, false);
-            copy(&mut self.cursor.x, &new);
-            self.cursor.mark(call, true);
+            self.cursor.jump_to(call, &new);
         }
         Ok(())
     }
-}
 
-/// As [`Watcher::fire`], and carries the sensitivities across the switches and actions there.
-#[cold]
-pub(super) fn fire_with_sensitivities<
-    X: State,
-    S: System<X>,
-    V: EventList<X, S>,
-    I: Integrator<X>,
->(
-    jumps: &mut SensitivityJumps,
-    lens: Lens<S>,
-    watcher: &mut Watcher<X>,
-    context: &mut EventContext<X, S, V, I>,
-    recorder: &mut Recorder<X>,
-) -> Result<Fired, Halt<S::Error>> {
-    let (time, acts) = (context.time(watcher.cut), watcher.has_action_due(context.events));
-    let (mut x, mut slope) = (watcher.result.clone(), watcher.result.clone());
-    context.curve.read_with_slope(watcher.cut, &mut x, &mut slope);
-    let h = context.piece.length();
-    let rate = context.f.settings.direction() / h;
-    let terms = slope.components().iter().zip(watcher.noise.components());
-    let curve = &mut terms.map(|(&slope, &noise)| (rate * value(slope), value(noise) / h));
-    jumps.load(&watcher.result).arrive(lens(context.f.system), time, acts, curve);
-    jumps.store(&mut watcher.result);
-    let fired = watcher.fire(context, recorder, |context, firing, x| {
-        jumps.load(x).act(lens(context.f.system), firing).map(|()| jumps.store(x))
-    })?;
-    jumps.report(context.f.stats, recorder.nearest_times(context.f.settings.end));
-    Ok(fired)
+    /// Runs the actions that are due, and carries any sensitivities across them and across the
+    /// switches there.
+    pub(super) fn fire(&mut self, call: &mut Call<X, S, V>) -> Result<Fired, Halt<S::Error>> {
+        let Some(watcher) = &mut self.watcher else { return Ok(Fired::Changed) };
+        let (context, recorder) = (&mut self.steps.event_context(call), &mut self.cursor.recorder);
+        let Some((jumps, lens)) = self.jumps.as_mut().zip(context.events.lens()) else {
+            return watcher.fire(context, recorder, |context, firing, x| {
+                context.events.event_action(firing.event, firing.time, x, context.f.system);
+                Ok(())
+            });
+        };
+        core::hint::cold_path();
+        let (time, acts) = (context.time(watcher.cut), watcher.has_action_due(context.events));
+        let (mut x, mut slope) = (watcher.result.clone(), watcher.result.clone());
+        context.curve.read_with_slope(watcher.cut, &mut x, &mut slope);
+        let h = context.piece.length();
+        let rate = context.f.settings.direction() / h;
+        let terms = slope.components().iter().zip(watcher.noise.components());
+        let curve = &mut terms.map(|(&slope, &noise)| (rate * value(slope), value(noise) / h));
+        jumps.load(&watcher.result).arrive(lens(context.f.system), time, acts, curve);
+        jumps.store(&mut watcher.result);
+        let fired = watcher.fire(context, recorder, |context, firing, x| {
+            jumps.load(x).act(lens(context.f.system), firing).map(|()| jumps.store(x))
+        })?;
+        jumps.report(context.f.stats, recorder.nearest_times(context.f.settings.end));
+        Ok(fired)
+    }
 }

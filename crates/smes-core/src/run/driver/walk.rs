@@ -1,6 +1,5 @@
 //! The driver's way through one piece: past its points of output and its events, to a pause or its end.
 
-use super::sensitivities::fire_with_sensitivities;
 use super::{Driver, Goal, Place};
 use crate::events::{EventList, Fired, Watcher};
 use crate::integrator::Integrator;
@@ -8,10 +7,10 @@ use crate::problem::{Evaluator, Halt, SLIVER, System};
 use crate::run::cursor::Call;
 use crate::state::{SUMMED_ROUNDING, State, copy, distance};
 
-impl<X: State, I: Integrator<X>> Driver<X, I> {
+impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, V, I> {
     /// Moves through the piece, past whatever is due in it. True if the goal is reached.
     #[inline]
-    pub(super) fn walk<S: System<X>, V: EventList<X, S>>(
+    pub(super) fn walk(
         &mut self,
         call: &mut Call<X, S, V>,
         goal: Goal,
@@ -72,7 +71,7 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         Ok(true)
     }
 
-    fn leave_piece<S>(&mut self, f: &Evaluator<X, S>) {
+    fn leave_piece(&mut self, f: &Evaluator<X, S>) {
         copy(&mut self.cursor.x, self.steps.integrator.state());
         self.cursor.time = f.clock.time(self.steps.piece.end);
         let is_last = self.steps.piece.end >= f.clock.length();
@@ -80,7 +79,7 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
     }
 
     #[inline(never)]
-    fn give_asked_point<S: System<X>, V>(
+    fn give_asked_point(
         &mut self,
         call: &mut Call<X, S, V>,
         theta: f64,
@@ -96,7 +95,7 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
 
     /// Moves to the state with this `index` among those that the integrator computed in the piece.
     #[inline(never)]
-    fn pass_computed<S, V>(&mut self, call: &mut Call<X, S, V>, index: usize) {
+    fn pass_computed(&mut self, call: &mut Call<X, S, V>, index: usize) {
         self.place = Place::InsidePiece(index + 1);
         let Some(computed) = self.steps.integrator.computed(self.steps.piece, index) else {
             return;
@@ -112,12 +111,9 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
     }
 
     /// Passes the next crossing of an event. True if that ended the segment.
-    fn pass_crossing<S: System<X>, V: EventList<X, S>>(
-        &mut self,
-        call: &mut Call<X, S, V>,
-    ) -> Result<bool, Halt<S::Error>> {
+    fn pass_crossing(&mut self, call: &mut Call<X, S, V>) -> Result<bool, Halt<S::Error>> {
         let Some(watcher) = &mut self.watcher else { return Ok(false) };
-        let context = &mut self.steps.event_context(&mut call.f, call.events);
+        let context = &mut self.steps.event_context(call);
         let Some(time) = watcher.pass(context, &mut self.cursor.recorder)? else {
             return Ok(false);
         };
@@ -125,19 +121,10 @@ impl<X: State, I: Integrator<X>> Driver<X, I> {
         copy(&mut self.cursor.x, &watcher.before);
         self.interrupt();
         self.cursor.mark(call, false);
-        let Some(watcher) = &mut self.watcher else { return Ok(true) };
-        let context = &mut self.steps.event_context(&mut call.f, call.events);
-        let fired = match self.jumps.as_mut().zip(context.events.lens()) {
-            Some((jumps, lens)) => {
-                fire_with_sensitivities(jumps, lens, watcher, context, &mut self.cursor.recorder)?
-            }
-            None => watcher.fire(context, &mut self.cursor.recorder, |context, firing, x| {
-                context.events.event_action(firing.event, time, x, context.f.system);
-                Ok(())
-            })?,
-        };
-        self.cursor.is_stopped |= fired == Fired::Stopped;
-        if distance(&self.cursor.x, &watcher.result) > 0.0 {
+        self.cursor.is_stopped |= self.fire(call)? == Fired::Stopped;
+        if let Some(watcher) = &self.watcher
+            && distance(&self.cursor.x, &watcher.result) > 0.0
+        {
             copy(&mut self.cursor.x, &watcher.result);
             self.cursor.mark(call, true);
         }
