@@ -7,7 +7,7 @@ use super::step::{SlopeSource, Step};
 use super::work::Work;
 use crate::curve::{Curve, MOST_TERMS};
 use crate::integrator::{Computed, Integrator, Piece};
-use crate::linearization::{Linearization, Mass};
+use crate::linearization::Mass;
 use crate::problem::{Evaluator, Halt, Settings, System};
 use crate::state::{State, copy, scalar, update, value};
 use crate::stats::{Notice, Stats};
@@ -20,7 +20,6 @@ const NOISE: f64 = 10.0;
 pub struct Adaptive<A, X> {
     method: A,
     step: Step<X>,
-    linearization: Linearization<X>,
     controller: Controller,
     monitors: Monitors<X>,
     /// The length to try next; 0 before the first step.
@@ -38,7 +37,7 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
     ) -> Result<(), Halt<S::Error>> {
         // An input often turns at the very end of the span, which must not cost steps or accuracy.
         f.clock.stay_short_of_end();
-        let Self { method, step, linearization, .. } = self;
+        let Self { method, step, .. } = self;
         (self.accepted_end, step.s, step.start.source) = (None, 0.0, SlopeSource::Evaluated);
         copy(&mut step.start.x, x);
         step.scale.restart();
@@ -51,7 +50,7 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
             self.h = f.settings.first_step.unwrap_or(cautious);
         }
         self.controller = Controller::default();
-        match method.start(f, step, linearization, self.h) {
+        match method.start(f, step, self.h) {
             Ok(h) => self.h = h,
             Err(refusal) => drop(refusal.into_rejection()?),
         }
@@ -66,21 +65,13 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
         let mut rejection = None;
         loop {
             self.step.scale.set(f.settings, &self.step.start.x);
-            if let Some(h) =
-                self.method.prepare(f, &mut self.step, &mut self.linearization, self.h)?
-            {
+            if let Some(h) = self.method.prepare(f, &mut self.step, self.h)? {
                 (self.h, self.controller) = (h, Controller::default());
                 self.monitors.growth.watch();
             }
             let end = self.next_end(f);
             let h = end - self.step.s;
-            self.monitors.before_attempt(
-                f,
-                &mut self.step,
-                &mut self.linearization,
-                h,
-                rejection,
-            )?;
+            self.monitors.before_attempt(f, &mut self.step, h, rejection)?;
             let (reason, factor) = match self.attempt(f, h) {
                 Ok(estimate @ Estimate { error: ..=1.0, .. }) => {
                     self.accept(f.stats, h, estimate);
@@ -150,8 +141,7 @@ impl<A: AdaptiveMethod<X>, X: State> Adaptive<A, X> {
     pub(crate) fn new(method: A, mass: Mass, settings: &Settings, x: &X) -> Self {
         Self {
             method,
-            step: Step::new(settings, x),
-            linearization: Linearization::new(mass, x, settings.dimension(x)),
+            step: Step::new(mass, settings, x),
             controller: Controller::default(),
             monitors: Monitors::new(settings, x),
             h: 0.0,
@@ -163,7 +153,7 @@ impl<A: AdaptiveMethod<X>, X: State> Adaptive<A, X> {
     /// segment and the system's landmarks.
     #[inline(always)]
     fn next_end<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> f64 {
-        let longest = self.method.longest_step(&self.linearization);
+        let longest = self.method.longest_step(&self.step);
         self.h = lesser(self.h, lesser(longest, f.settings.max_step.unwrap_or(f64::INFINITY)));
         let (s, segment) = (self.step.s, f.clock.length());
         // Rounding in the sum of equal steps must not leave a sliver.
@@ -182,7 +172,7 @@ impl<A: AdaptiveMethod<X>, X: State> Adaptive<A, X> {
         h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
         let step = &mut self.step;
-        let estimate = self.method.attempt(f, step, &mut self.linearization, h)?;
+        let estimate = self.method.attempt(f, step, h)?;
         if estimate.error <= 1.0
             && let Some(raised) = self.monitors.check_end(f, step, h)?
         {
@@ -199,7 +189,7 @@ impl<A: AdaptiveMethod<X>, X: State> Adaptive<A, X> {
     /// Tells the method and the monitors that the step `h` stands, and sets the next length.
     #[inline(always)]
     fn accept(&mut self, stats: &mut Stats, h: f64, estimate: Estimate) {
-        self.method.accept(&self.step, &mut self.linearization, stats);
+        self.method.accept(&mut self.step, stats);
         self.monitors.growth.after_step(h, || self.method.growth_rate(&self.step));
         if self.monitors.chatter.take_reversal() {
             self.method.expect_stiffness();

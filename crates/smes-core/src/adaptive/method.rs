@@ -2,7 +2,6 @@
 
 use super::step::Step;
 use crate::curve::Curve;
-use crate::linearization::Linearization;
 use crate::problem::{Evaluator, Halt, NotFinite, System};
 use crate::state::State;
 use crate::stats::Stats;
@@ -18,7 +17,6 @@ pub(crate) trait AdaptiveMethod<X: State> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
     ) -> Result<f64, Refusal<S::Error>>;
 
@@ -29,7 +27,6 @@ pub(crate) trait AdaptiveMethod<X: State> {
         &mut self,
         _f: &mut Evaluator<X, S>,
         _step: &mut Step<X>,
-        _linearization: &mut Linearization<X>,
         _h: f64,
     ) -> Result<Option<f64>, Halt<S::Error>> {
         Ok(None)
@@ -40,7 +37,7 @@ pub(crate) trait AdaptiveMethod<X: State> {
 
     /// The longest step that is stable, and that follows every growing mode.
     #[inline]
-    fn longest_step(&self, _linearization: &Linearization<X>) -> f64 {
+    fn longest_step(&self, _step: &Step<X>) -> f64 {
         f64::INFINITY
     }
 
@@ -49,12 +46,11 @@ pub(crate) trait AdaptiveMethod<X: State> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
     ) -> Result<Estimate, Refusal<S::Error>>;
 
     /// Hears that the latest attempt stands, and counts it.
-    fn accept(&mut self, step: &Step<X>, linearization: &mut Linearization<X>, stats: &mut Stats);
+    fn accept(&mut self, step: &mut Step<X>, stats: &mut Stats);
 
     /// The rate at which the mode that dominated the accepted step grows, roughly; 0 if unknown.
     fn growth_rate(&self, _step: &Step<X>) -> f64 {

@@ -1,10 +1,11 @@
-//! The two ends of the present step.
+//! The two ends of the present step, and what is known of F there.
 
 use super::control::root;
 use super::work::Work;
-use crate::linearization::Site;
+use crate::linearization::{Linearization, Mass, Site};
 use crate::problem::{AnyEvaluator, Clock, Halt, Settings};
 use crate::scale::Scale;
+use crate::spectrum::Spectrum;
 use crate::state::{State, copy};
 
 /// Errors of the steps can put a state this many tolerances from where it belongs, so a move of that
@@ -35,19 +36,21 @@ pub(crate) struct Step<X> {
     /// The end of the latest attempt.
     pub end: Point<X>,
     pub scale: Scale<X>,
+    pub linearization: Linearization<X>,
     pub work: Work,
     longest_attempt: f64,
 }
 
 impl<X: State> Step<X> {
     #[inline(always)]
-    pub fn new(settings: &Settings, x: &X) -> Self {
+    pub fn new(mass: Mass, settings: &Settings, x: &X) -> Self {
         let point = || Point { x: x.clone(), slope: x.clone(), source: SlopeSource::Evaluated };
         Self {
             s: 0.0,
             start: point(),
             end: point(),
             scale: Scale::new(settings, x),
+            linearization: Linearization::new(mass, x, settings.dimension(x)),
             work: Work::new(x.components().len(), None),
             longest_attempt: 0.0,
         }
@@ -74,6 +77,29 @@ impl<X: State> Step<X> {
         self.start.source = self.end.source;
         self.scale.pass(s - self.s, &self.start.x);
         self.s = s;
+    }
+
+    /// Renews the eigenvalues at the start. Methods that smooth their slopes keep those up to date themselves.
+    pub fn update_spectrum<E>(&mut self, f: &mut AnyEvaluator<X, E>) -> Result<(), Halt<E>> {
+        if self.start.source == SlopeSource::Evaluated {
+            let site = Site { s: self.s, x: &self.start.x, slope: &self.start.slope };
+            self.linearization.update_spectrum(f, &self.scale, site)?;
+            self.work.charge(self.linearization.eigenvalue_price());
+        }
+        Ok(())
+    }
+
+    /// The eigenvalues where they were last computed.
+    #[inline]
+    pub fn spectrum(&self) -> &Spectrum {
+        &self.linearization.spectrum
+    }
+
+    /// What the latest eigenvalues cost with their Jacobian, in evaluations.
+    #[inline]
+    pub fn eigenvalue_cost(&self) -> f64 {
+        self.linearization.jacobian.cost
+            + self.work.of_operations(self.linearization.eigenvalue_price())
     }
 
     /// Makes the slope at the start F's own.

@@ -1,27 +1,20 @@
 //! What the choice of step asks of each kind: an estimate of its cost.
 
 use crate::adaptive::{AdaptiveMethod, Refusal, Step};
-use crate::linearization::Linearization;
 use crate::problem::{AnyEvaluator, Evaluator, Halt, System};
 use crate::state::State;
 
 /// A method that the automatic solver can select.
 pub(super) trait Candidate<X: State>: AdaptiveMethod<X> {
     /// What going on with this kind would cost; `None` if it cannot. It never calls F.
-    fn offer(
-        &self,
-        step: &Step<X>,
-        linearization: &Linearization<X>,
-        outlook: &Outlook,
-    ) -> Option<Offer>;
+    fn offer(&self, step: &Step<X>, outlook: &Outlook) -> Option<Offer>;
 
     /// Is called while its offer is the best, and may call F to make that more exact. False if it is
     /// as exact as it gets.
     fn investigate<E>(
         &mut self,
         _f: &mut AnyEvaluator<X, E>,
-        _step: &Step<X>,
-        _linearization: &mut Linearization<X>,
+        _step: &mut Step<X>,
         _outlook: &Outlook,
     ) -> Result<bool, Halt<E>> {
         Ok(false)
@@ -32,11 +25,10 @@ pub(super) trait Candidate<X: State>: AdaptiveMethod<X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         _outlook: &Outlook,
         h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
-        self.start(f, step, linearization, h)
+        self.start(f, step, h)
     }
 
     /// The length that accuracy allows its steps, over that which it allows plain ones.
@@ -47,7 +39,7 @@ pub(super) trait Candidate<X: State>: AdaptiveMethod<X> {
 
     /// Whether it can still take a step `h`.
     #[inline]
-    fn can_go_on(&self, _linearization: &Linearization<X>, _h: f64) -> bool {
+    fn can_go_on(&self, _step: &Step<X>, _h: f64) -> bool {
         true
     }
 }

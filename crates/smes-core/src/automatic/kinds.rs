@@ -7,7 +7,6 @@ use super::dispatch::kinds;
 use crate::adaptive::{AdaptiveMethod, Refusal, Step, WITHIN_ERROR, lesser, root};
 use crate::explicit::{ChebyshevSteps, DampedSteps, PlainSteps};
 use crate::implicit::Radau;
-use crate::linearization::Linearization;
 use crate::problem::{AnyEvaluator, Evaluator, Halt, System};
 use crate::state::{State, is_plain_float};
 use crate::tableau::ExplicitTableau;
@@ -38,13 +37,8 @@ const ONE_REAL: f64 = 0.5;
 
 impl<M: ExplicitTableau, X: State> Candidate<X> for PlainSteps<M, X> {
     #[inline]
-    fn offer(
-        &self,
-        _: &Step<X>,
-        linearization: &Linearization<X>,
-        outlook: &Outlook,
-    ) -> Option<Offer> {
-        let stable = self.stability_limit(linearization.spectrum.radius());
+    fn offer(&self, step: &Step<X>, outlook: &Outlook) -> Option<Offer> {
+        let stable = self.stability_limit(step.spectrum().radius());
         (!outlook.is_present)
             .then(|| Offer::new(self.evaluations(), lesser(outlook.accurate_step, stable)))
     }
@@ -52,12 +46,7 @@ impl<M: ExplicitTableau, X: State> Candidate<X> for PlainSteps<M, X> {
 
 impl<X: State> Candidate<X> for Radau<X> {
     #[inline]
-    fn offer(
-        &self,
-        step: &Step<X>,
-        linearization: &Linearization<X>,
-        outlook: &Outlook,
-    ) -> Option<Offer> {
+    fn offer(&self, step: &Step<X>, outlook: &Outlook) -> Option<Offer> {
         // Its linear algebra is in `f64`, which would lose what else a scalar holds.
         if outlook.is_present
             || !outlook.allows_matrices
@@ -66,7 +55,7 @@ impl<X: State> Candidate<X> for Radau<X> {
         {
             return None;
         }
-        let cost = self.cost(step, linearization);
+        let cost = self.cost(step);
         Some(Offer {
             setup: cost.setup,
             ..Offer::new(cost.step, SURELY_LONGER * outlook.accurate_step)
@@ -76,29 +65,27 @@ impl<X: State> Candidate<X> for Radau<X> {
     fn investigate<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
-        step: &Step<X>,
-        linearization: &mut Linearization<X>,
+        step: &mut Step<X>,
         outlook: &Outlook,
     ) -> Result<bool, Halt<E>> {
         // Outside a band the Jacobian shows nothing of it.
-        Ok(!outlook.suspects_band && self.measure_jacobian(f, step, linearization)?)
+        Ok(!outlook.suspects_band && self.measure_jacobian(f, step)?)
     }
 
     fn take_over<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         outlook: &Outlook,
         h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
         if outlook.suspects_band {
-            self.start_in_band(f, step, linearization, h)
+            self.start_in_band(f, step, h)
         } else {
             // A state that all but rests takes a long step at no risk.
             let likely = step.likely_length(outlook.remaining, self.error_power());
             let at_rest = (WITHIN_ERROR / step.scale.norm(&step.start.slope)).min(likely / 2.0);
-            self.start(f, step, linearization, h.max(at_rest))
+            self.start(f, step, h.max(at_rest))
         }
     }
 
@@ -108,27 +95,22 @@ impl<X: State> Candidate<X> for Radau<X> {
     }
 
     #[inline]
-    fn can_go_on(&self, _: &Linearization<X>, _: f64) -> bool {
+    fn can_go_on(&self, _: &Step<X>, _: f64) -> bool {
         self.fits()
     }
 }
 
 impl<X: State> Candidate<X> for ChebyshevSteps<X> {
     #[inline]
-    fn offer(
-        &self,
-        step: &Step<X>,
-        linearization: &Linearization<X>,
-        outlook: &Outlook,
-    ) -> Option<Offer> {
+    fn offer(&self, step: &Step<X>, outlook: &Outlook) -> Option<Offer> {
         let mut accurate = outlook.accurate_step;
         if outlook.is_stability_limited {
             // A guess that is too long would flatter it, since its cost grows with the root of the step.
             accurate = step.likely_length(outlook.remaining, 5).max(accurate / LOW_ORDER);
         }
         let accurate = self.relative_step(step) * accurate;
-        let h = accurate.min(self.longest_step(linearization)).min(outlook.remaining);
-        let evaluations = Self::evaluations(&linearization.spectrum, h)?;
+        let h = accurate.min(self.longest_step(step)).min(outlook.remaining);
+        let evaluations = Self::evaluations(step.spectrum(), h)?;
         (!outlook.is_present && !outlook.suspects_band).then_some(Offer::new(evaluations, h))
     }
 
@@ -140,21 +122,16 @@ impl<X: State> Candidate<X> for ChebyshevSteps<X> {
     }
 
     #[inline]
-    fn can_go_on(&self, linearization: &Linearization<X>, h: f64) -> bool {
-        let spectrum = &linearization.spectrum;
+    fn can_go_on(&self, step: &Step<X>, h: f64) -> bool {
+        let spectrum = step.spectrum();
         Self::evaluations(spectrum, h.max(2.0 / spectrum.radius())).is_some()
     }
 }
 
 impl<M: ExplicitTableau, X: State> Candidate<X> for DampedSteps<M, X> {
     #[inline]
-    fn offer(
-        &self,
-        step: &Step<X>,
-        linearization: &Linearization<X>,
-        outlook: &Outlook,
-    ) -> Option<Offer> {
-        let (count, offer) = cheapest_damping(self, step, linearization, outlook)?;
+    fn offer(&self, step: &Step<X>, outlook: &Outlook) -> Option<Offer> {
+        let (count, offer) = cheapest_damping(self, step, outlook)?;
         (!outlook.is_present || count != self.count()).then_some(offer)
     }
 
@@ -162,19 +139,18 @@ impl<M: ExplicitTableau, X: State> Candidate<X> for DampedSteps<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         outlook: &Outlook,
         h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
-        let cheapest = cheapest_damping(self, step, linearization, outlook);
+        let cheapest = cheapest_damping(self, step, outlook);
         let count = cheapest.map_or(self.count(), |(count, _)| count);
-        let (shortest, _) = self.step_range(&linearization.spectrum, count);
-        self.start_damping(f, step, linearization, count, h.max(2.0 * shortest))
+        let (shortest, _) = self.step_range(step.spectrum(), count);
+        self.start_damping(f, step, count, h.max(2.0 * shortest))
     }
 
     #[inline]
-    fn can_go_on(&self, linearization: &Linearization<X>, h: f64) -> bool {
-        let (shortest, longest) = self.step_range(&linearization.spectrum, self.count());
+    fn can_go_on(&self, step: &Step<X>, h: f64) -> bool {
+        let (shortest, longest) = self.step_range(step.spectrum(), self.count());
         lesser(h, longest) >= shortest
     }
 }
@@ -184,7 +160,6 @@ impl<M: ExplicitTableau, X: State> Candidate<X> for DampedSteps<M, X> {
 fn cheapest_damping<M: ExplicitTableau, X: State>(
     damped: &DampedSteps<M, X>,
     step: &Step<X>,
-    linearization: &Linearization<X>,
     outlook: &Outlook,
 ) -> Option<(usize, Offer)> {
     // Small steps are aimed at the eigenvalues, so those have to be up to date.
@@ -194,8 +169,7 @@ fn cheapest_damping<M: ExplicitTableau, X: State>(
     // Sensitivities repeat each fast eigenvalue in a chain, which holds damped steps down.
     let accurate =
         outlook.accurate_step / if step.scale.has_sensitivities() { LONGER } else { 1.0 };
-    let (spectrum, mut rate_to_beat, mut best) =
-        (&linearization.spectrum, outlook.rate_to_beat, None);
+    let (spectrum, mut rate_to_beat, mut best) = (step.spectrum(), outlook.rate_to_beat, None);
     for count in DampedSteps::<M, X>::possible_counts(spectrum) {
         let (shortest, longest) = damped.step_range(spectrum, count);
         if accurate < 2.0 * shortest {
@@ -203,15 +177,8 @@ fn cheapest_damping<M: ExplicitTableau, X: State>(
         }
         // The small steps confirm one real eigenvalue. Others are computed in every step.
         let is_one_real = count == 1 && spectrum.eigenvalues[0].im == 0.0;
-        let (share, eigenvalues) = if is_one_real {
-            (ONE_REAL, 0.0)
-        } else {
-            (
-                1.0,
-                linearization.jacobian.cost
-                    + step.work.of_operations(linearization.eigenvalue_price()),
-            )
-        };
+        let (share, eigenvalues) =
+            if is_one_real { (ONE_REAL, 0.0) } else { (1.0, step.eigenvalue_cost()) };
         let most = rate_to_beat * accurate / share;
         let Some(evaluations) = damped.evaluations(spectrum, count, outlook.is_split, most) else {
             break;

@@ -5,10 +5,9 @@ use super::kinds::{FALLBACK, Kind, Kinds, with_kind};
 use super::policy::{Action, Attempt, LEAST_WORK, Policy};
 use super::slow_run::SlowRun;
 use crate::adaptive::{
-    AdaptiveMethod, Estimate, FAST, Refusal, Rejection, SlopeSource, Step, WITHIN_ERROR, lesser,
+    AdaptiveMethod, Estimate, FAST, Refusal, Rejection, Step, WITHIN_ERROR, lesser,
 };
 use crate::curve::Curve;
-use crate::linearization::Linearization;
 use crate::problem::{Evaluator, Halt, Settings, System};
 use crate::state::State;
 use crate::stats::Stats;
@@ -65,21 +64,18 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
         if self.slow_run.count_segment() == 1 {
-            return Ok(self.begin(f, step, linearization, h)?);
+            return Ok(self.begin(f, step, h)?);
         } else if self.policy.present == FALLBACK {
             return Ok(h);
         }
-        let (radius, room) = (linearization.spectrum.radius(), f.clock.length() / 2.0);
+        let (radius, room) = (step.spectrum().radius(), f.clock.length() / 2.0);
         let transient = step.scale.distance(&step.start.slope, &step.end.slope) / radius;
-        if transient <= WITHIN_ERROR
-            && room * radius >= 1.0
-            && present!(self.can_go_on(linearization, room))
+        if transient <= WITHIN_ERROR && room * radius >= 1.0 && present!(self.can_go_on(step, room))
         {
-            match present!(&mut self.start(f, step, linearization, h)) {
+            match present!(&mut self.start(f, step, h)) {
                 Ok(h) => return Ok(h),
                 Err(refusal) => drop(refusal.into_rejection()?),
             }
@@ -94,7 +90,6 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
     ) -> Result<Option<f64>, Halt<S::Error>> {
         let Latest { h: latest_h, work, radius, is_accepted } = self.latest;
@@ -106,10 +101,10 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
             is_accepted && lesser(h, 2.0 * latest_h) * radius > self.limited_stiffness;
         let mut attempt = Attempt { work, plain_work: None, is_stability_limited, can_go_on: true };
         if self.policy.present != FALLBACK {
-            let next = lesser(h, present!(self.longest_step(linearization)));
+            let next = lesser(h, present!(self.longest_step(step)));
             let outlook = self.outlook(f, step, h / present!(self.relative_step(step)));
-            attempt.plain_work = Some(self.plain_rate(step, linearization, &outlook) * next);
-            attempt.can_go_on = present!(self.can_go_on(linearization, h));
+            attempt.plain_work = Some(self.plain_rate(step, &outlook) * next);
+            attempt.can_go_on = present!(self.can_go_on(step, h));
         }
         let is_in_layer = attempt.plain_work.is_none() && radius * f.clock.length() > FAST;
         self.slow_run.count(f.stats, work, is_stability_limited, is_in_layer);
@@ -117,8 +112,8 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
         (self.policy, action) = self.policy.decide(attempt);
         match action {
             Action::Stay if !self.expects_stiffness => Ok(None),
-            Action::Leave => self.leave(f, step, linearization, h),
-            _ => self.compare(f, step, linearization, h, attempt),
+            Action::Leave => self.leave(f, step, h),
+            _ => self.compare(f, step, h, attempt),
         }
     }
 
@@ -127,8 +122,8 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
     }
 
     #[inline]
-    fn longest_step(&self, linearization: &Linearization<X>) -> f64 {
-        present!(self.longest_step(linearization))
+    fn longest_step(&self, step: &Step<X>) -> f64 {
+        present!(self.longest_step(step))
     }
 
     #[inline(always)]
@@ -136,11 +131,10 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
         let before = step.work.total(f.stats);
-        let outcome = present!(&mut self.attempt(f, step, linearization, h));
+        let outcome = present!(&mut self.attempt(f, step, h));
         let (work, radius) =
             (step.work.total(f.stats) - before, outcome.as_ref().map_or(0.0, |it| it.radius));
         self.latest = Latest { h, work, radius, is_accepted: false };
@@ -148,9 +142,9 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
     }
 
     #[inline(always)]
-    fn accept(&mut self, step: &Step<X>, linearization: &mut Linearization<X>, stats: &mut Stats) {
+    fn accept(&mut self, step: &mut Step<X>, stats: &mut Stats) {
         self.latest.is_accepted = true;
-        present!(&mut self.accept(step, linearization, stats));
+        present!(&mut self.accept(step, stats));
     }
 
     fn growth_rate(&self, step: &Step<X>) -> f64 {
@@ -198,20 +192,19 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
     ) -> Result<f64, Halt<S::Error>> {
-        linearization.update_spectrum(&mut f.erased(), &step.scale, step.start_site())?;
-        let radius = linearization.spectrum.radius();
+        step.update_spectrum(&mut f.erased())?;
+        let radius = step.spectrum().radius();
         if f.settings.first_step.is_some() {
             return Ok(h);
         }
         // A start on the slow manifold has no transient to resolve.
         if step.scale.norm(&step.start.slope) <= WITHIN_ERROR * radius {
             let outlook = self.outlook(f, step, self.likely_step(f, step));
-            let rate = self.plain_rate(step, linearization, &outlook);
+            let rate = self.plain_rate(step, &outlook);
             let outlook = Outlook { is_stability_limited: true, ..outlook };
-            if let Some(h) = self.improve_on(f, step, linearization, outlook, rate, 0.0)? {
+            if let Some(h) = self.improve_on(f, step, outlook, rate, 0.0)? {
                 return Ok(h);
             }
         }
@@ -224,11 +217,10 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
         attempt: Attempt,
     ) -> Result<Option<f64>, Halt<S::Error>> {
-        let (before, next) = (step.work.total(f.stats), h.min(self.longest_step(linearization)));
+        let (before, next) = (step.work.total(f.stats), h.min(self.longest_step(step)));
         let usual = if self.latest.is_accepted { next.max(self.latest.h) } else { next };
         let (rate, is_plain) = (attempt.work / usual, self.policy.present == FALLBACK);
         let mut outlook = self.outlook(f, step, h / present!(self.relative_step(step)));
@@ -238,12 +230,8 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
             return Ok(None);
         }
         if attempt.is_stability_limited || expects_stiffness {
-            // Stiff methods that smooth their slopes keep the eigenvalues up to date themselves.
-            if step.start.source == SlopeSource::Evaluated {
-                linearization.update_spectrum(&mut f.erased(), &step.scale, step.start_site())?;
-                step.work.charge(linearization.eigenvalue_price());
-            }
-            let stiffness = usual * linearization.spectrum.radius();
+            step.update_spectrum(&mut f.erased())?;
+            let stiffness = usual * step.spectrum().radius();
             outlook.is_stability_limited = true;
             outlook.suspects_band = is_plain && stiffness < self.limited_stiffness / 2.0;
             if is_plain || h > next {
@@ -252,7 +240,7 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
                 outlook.accurate_step = guess.min(f.settings.max_step.unwrap_or(f64::INFINITY));
             }
         }
-        let changed = self.improve_on(f, step, linearization, outlook, rate, next)?;
+        let changed = self.improve_on(f, step, outlook, rate, next)?;
         self.policy.compared(step.work.total(f.stats) - before);
         Ok(changed)
     }
@@ -262,7 +250,6 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         outlook: Outlook,
         rate: f64,
         h: f64,
@@ -270,7 +257,7 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
         let outlook = Outlook { rate_to_beat: Policy::rate_to_beat(rate), ..outlook };
         // An offer may rest on a guess, so the first step is half of one that would just pay.
         let first_step = |offer: Offer| (offer.work_per_step / rate / 2.0).max(h).min(offer.step);
-        self.change_to_cheapest(f, step, linearization, outlook, &first_step)
+        self.change_to_cheapest(f, step, outlook, &first_step)
     }
 
     /// Drops the present kind, where error control would go on with `h`.
@@ -279,12 +266,11 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
     ) -> Result<Option<f64>, Halt<S::Error>> {
         let outlook = self.outlook(f, step, h / present!(self.relative_step(step)));
         // An offer's step may lie at the very edge of stability.
-        self.change_to_cheapest(f, step, linearization, outlook, &|offer| h.min(0.75 * offer.step))
+        self.change_to_cheapest(f, step, outlook, &|offer| h.min(0.75 * offer.step))
     }
 
     /// Lets the kind with the cheapest offer take over, or the next if that refuses. Returns the length
@@ -293,21 +279,18 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         outlook: Outlook,
         first_step: &dyn Fn(Offer) -> f64,
     ) -> Result<Option<f64>, Halt<S::Error>> {
         let must_change = outlook.rate_to_beat == f64::INFINITY;
         // Plain steps come back only when the policy drops a kind, which is what gives that its trial.
         let mut is_out = Kind::ALL.map(|kind| kind == FALLBACK && !must_change);
-        while let Some((kind, offer)) = self.cheapest(step, linearization, outlook, is_out) {
+        while let Some((kind, offer)) = self.cheapest(step, outlook, is_out) {
             let outlook = Outlook { is_present: kind == self.policy.present, ..outlook };
             let outcome = with_kind!(kind, &mut self.kinds, |method| {
-                match method.investigate(&mut f.erased(), step, linearization, &outlook) {
+                match method.investigate(&mut f.erased(), step, &outlook) {
                     Ok(true) => continue,
-                    Ok(false) => {
-                        method.take_over(f, step, linearization, &outlook, first_step(offer))
-                    }
+                    Ok(false) => method.take_over(f, step, &outlook, first_step(offer)),
                     Err(halt) => Err(halt.into()),
                 }
             });
@@ -336,15 +319,13 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
     fn cheapest(
         &self,
         step: &Step<X>,
-        linearization: &Linearization<X>,
         mut outlook: Outlook,
         is_out: [bool; Kind::ALL.len()],
     ) -> Option<(Kind, Offer)> {
         let mut best = None;
         for kind in Kind::ALL.into_iter().filter(|&kind| !is_out[kind as usize]) {
             outlook.is_present = kind == self.policy.present;
-            let offer =
-                with_kind!(kind, &self.kinds, |method| method.offer(step, linearization, &outlook));
+            let offer = with_kind!(kind, &self.kinds, |method| method.offer(step, &outlook));
             let Some(offer) = offer else { continue };
             let rate = self.policy.weigh(kind, offer, outlook.remaining);
             if rate < outlook.rate_to_beat || kind == FALLBACK {
@@ -356,14 +337,8 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
 
     /// The work per unit of time of plain steps.
     #[inline(always)]
-    fn plain_rate(
-        &self,
-        step: &Step<X>,
-        linearization: &Linearization<X>,
-        outlook: &Outlook,
-    ) -> f64 {
-        let offer =
-            with_kind!(FALLBACK, &self.kinds, |method| method.offer(step, linearization, outlook));
+    fn plain_rate(&self, step: &Step<X>, outlook: &Outlook) -> f64 {
+        let offer = with_kind!(FALLBACK, &self.kinds, |method| method.offer(step, outlook));
         offer.map_or(f64::INFINITY, Offer::rate)
     }
 

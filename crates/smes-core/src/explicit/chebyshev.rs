@@ -7,7 +7,6 @@ use num_traits::Float;
 
 use crate::adaptive::{AdaptiveMethod, Estimate, Refusal, SlopeSource, Step, root};
 use crate::curve::Curve;
-use crate::linearization::Linearization;
 use crate::problem::{Evaluator, Halt, Settings, System};
 use crate::spectrum::Spectrum;
 use crate::state::{State, clear, combine, copy, largest, rounding, scalar, update, with_scratch};
@@ -91,7 +90,6 @@ impl<X: State> AdaptiveMethod<X> for ChebyshevSteps<X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        _: &mut Linearization<X>,
         h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
         step.evaluate_start(&mut f.erased())?;
@@ -100,8 +98,8 @@ impl<X: State> AdaptiveMethod<X> for ChebyshevSteps<X> {
     }
 
     #[inline]
-    fn longest_step(&self, linearization: &Linearization<X>) -> f64 {
-        self.most_stages_squared / (STAGES_SQUARED * linearization.spectrum.radius())
+    fn longest_step(&self, step: &Step<X>) -> f64 {
+        self.most_stages_squared / (STAGES_SQUARED * step.spectrum().radius())
     }
 
     #[inline]
@@ -109,16 +107,15 @@ impl<X: State> AdaptiveMethod<X> for ChebyshevSteps<X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
         // Right after a renewal, the eigenvalues are not what a rejection comes from.
         if self.until_renewal == 0 || self.was_rejected && self.until_renewal < RENEWAL - 2 {
-            linearization.update_spectrum(&mut f.erased(), &step.scale, step.start_site())?;
+            step.update_spectrum(&mut f.erased())?;
             self.until_renewal = RENEWAL;
         }
         (self.until_renewal, self.was_rejected) = (self.until_renewal - 1, true);
-        let radius = linearization.spectrum.radius();
+        let radius = step.spectrum().radius();
         self.take_stages(f, step, h, stages(h, radius))?;
         f.call(step.s + h, &step.end.x, &mut step.end.slope)?;
         step.end.source = SlopeSource::Evaluated;
@@ -126,7 +123,7 @@ impl<X: State> AdaptiveMethod<X> for ChebyshevSteps<X> {
         Ok(Estimate::new(self.error(step, h), self.error_power(), radius))
     }
 
-    fn accept(&mut self, _: &Step<X>, _: &mut Linearization<X>, stats: &mut Stats) {
+    fn accept(&mut self, _: &mut Step<X>, stats: &mut Stats) {
         self.was_rejected = false;
         stats.chebyshev_steps += 1;
     }

@@ -5,7 +5,6 @@ use super::held_line::HeldLine;
 use super::pair::Pair;
 use crate::adaptive::{AdaptiveMethod, Estimate, Refusal, SlopeSource, Step};
 use crate::curve::Curve;
-use crate::linearization::Linearization;
 use crate::problem::{Evaluator, Halt, System, unless_outside_domain};
 use crate::state::{State, clear, combine, copy};
 use crate::stats::Stats;
@@ -135,7 +134,6 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for PlainSteps<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        _: &mut Linearization<X>,
         h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
         step.evaluate_start(&mut f.erased())?;
@@ -147,13 +145,12 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for PlainSteps<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        _: &mut Linearization<X>,
         h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
         if f.system.is_split() { self.split_step(f, step, h) } else { self.take_stages(f, step, h) }
     }
 
-    fn accept(&mut self, _: &Step<X>, _: &mut Linearization<X>, stats: &mut Stats) {
+    fn accept(&mut self, _: &mut Step<X>, stats: &mut Stats) {
         self.line.iter_mut().for_each(HeldLine::accept);
         stats.plain_steps += 1;
     }

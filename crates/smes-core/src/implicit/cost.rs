@@ -6,7 +6,6 @@ use num_traits::Float;
 use super::coefficients::STAGES;
 use crate::adaptive::Step;
 use crate::linear::Prices;
-use crate::linearization::Linearization;
 use crate::state::State;
 
 /// A step's own work, and each component's part in one of Newton's iterations. Its part in the rest of a
@@ -41,11 +40,7 @@ pub(super) fn of_iteration<X: State>(step: &Step<X>) -> f64 {
 
 /// The usual cost. While the pattern is unknown, a column is taken to have so many `entries`, in a band.
 #[inline]
-pub(super) fn usual<X: State>(
-    step: &Step<X>,
-    linearization: &Linearization<X>,
-    entries: usize,
-) -> Cost {
+pub(super) fn usual<X: State>(step: &Step<X>, entries: usize) -> Cost {
     let with = |prices: Prices, jacobian: f64| {
         let iterations = USUAL_ITERATIONS * (of_iteration(step) + prices.solve);
         let operations = of_step(step) + prices.factorization + iterations + prices.solve;
@@ -55,8 +50,8 @@ pub(super) fn usual<X: State>(
             + jacobian / 2.0
             + step.work.of_operations(operations)
     };
-    if let Some(prices) = linearization.solver.prices() {
-        return Cost { step: with(prices, linearization.jacobian.cost), setup: 0.0 };
+    if let Some(prices) = step.linearization.solver.prices() {
+        return Cost { step: with(prices, step.linearization.jacobian.cost), setup: 0.0 };
     }
     let (dimension, width) = (step.scale.dimension(), entries.max(HOPED_DIAGONALS));
     let prices = Prices::of_band(dimension, width, step.start.x.components().len());

@@ -16,7 +16,7 @@ use super::coefficients::{SHIFTS, Stages, WORST_THETA, dot, weights};
 use super::stages::Collocation;
 use crate::adaptive::Step;
 use crate::linear::Reals;
-use crate::linearization::{Linearization, Mass, Site, irregular};
+use crate::linearization::{Site, irregular};
 use crate::problem::{Evaluator, Halt, Settings, System, unless_outside_domain};
 use crate::scale::Scale;
 use crate::state::{State, is_single, largest, rounding, scalar, value};
@@ -129,22 +129,21 @@ impl<X: State> DefectEstimator<X> {
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
         stages: &Collocation<X>,
-        linearization: &mut Linearization<X>,
     ) -> Result<Defect, Halt<S::Error>> {
-        let (s, scale, fineness) = (stages.s + stages.h, &step.scale, self.fineness);
+        let (s, fineness) = (stages.s + stages.h, self.fineness);
         f.call(s, &step.end.x, &mut self.end_slope)?;
-        self.write_defects(f, step, stages, &linearization.mass)?;
-        let absent = self.refresh_direction(&step.end.x, scale.dimension());
+        self.write_defects(f, step, stages)?;
+        let absent = self.refresh_direction(&step.end.x, step.scale.dimension());
         self.solves = 0;
-        let mut rate = self.probe(f, s, &step.end.x, linearization)?;
+        let mut rate = self.probe(f, s, step)?;
         let at_end = self.filtered.iter().map(|filtered| filtered[Side::End as usize]);
         let mut residual =
             largest(at_end.zip(&self.inverse_goals).map(|(at_end, inverse)| at_end * inverse));
         let is_finite = self.filtered.iter().flatten().sum::<f64>().is_finite();
         let mut error =
-            if is_finite { self.error(scale, 0..self.sizes.len()) } else { f64::INFINITY };
-        if scale.has_sensitivities() && is_finite {
-            error = self.error_with_sensitivities(f, step, stages, linearization, error)?;
+            if is_finite { self.error(&step.scale, 0..self.sizes.len()) } else { f64::INFINITY };
+        if step.scale.has_sensitivities() && is_finite {
+            error = self.error_with_sensitivities(f, step, stages, error)?;
         }
         // The first repeat only lets the power iteration converge; each further one is finer too.
         for repeat in 0..PROBE_SHARES.len() {
@@ -152,7 +151,7 @@ impl<X: State> DefectEstimator<X> {
                 break;
             }
             self.fineness = (self.fineness + usize::from(repeat > 0)) % PROBE_SHARES.len();
-            rate = self.probe(f, s, &step.end.x, linearization)?;
+            rate = self.probe(f, s, step)?;
         }
         if rate > WORST_RATE {
             self.fineness = fineness;
@@ -161,7 +160,7 @@ impl<X: State> DefectEstimator<X> {
             residual = f64::INFINITY;
         }
         step.work.charge(
-            f64::from(self.solves) * linearization.solver.prices().unwrap_or_default().solve,
+            f64::from(self.solves) * step.linearization.solver.prices().unwrap_or_default().solve,
         );
         Ok(Defect { error, residual, rate, absent })
     }
@@ -172,9 +171,8 @@ impl<X: State> DefectEstimator<X> {
     fn write_defects<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
-        Step { start, .. }: &Step<X>,
+        Step { start, linearization, .. }: &Step<X>,
         stages: &Collocation<X>,
-        mass: &Mass,
     ) -> Result<(), Halt<S::Error>> {
         const SLOPES: [Stages; 3] = [weights(0.0)[1], weights(WORST_THETA)[1], weights(1.0)[1]];
         stages.write_at(&const { weights(WORST_THETA)[0] }, &start.x, &mut self.state);
@@ -184,7 +182,7 @@ impl<X: State> DefectEstimator<X> {
             [&start.slope, &self.slope, &self.end_slope].map(|slope| &slope.components()[..length]);
         for (i, side) in self.sides[..length].iter_mut().enumerate() {
             for place in [Side::Start, Side::Inside, Side::End].map(|place| place as usize) {
-                let of_curve = mass.times(i, |j| dot(&SLOPES[place], &stages.z[j]));
+                let of_curve = linearization.mass.times(i, |j| dot(&SLOPES[place], &stages.z[j]));
                 side[place] = value(slopes[place][i]) - of_curve * inverse;
             }
         }
@@ -209,12 +207,11 @@ impl<X: State> DefectEstimator<X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         s: f64,
-        end: &X,
-        linearization: &mut Linearization<X>,
+        Step { end, linearization, .. }: &mut Step<X>,
     ) -> Result<f64, Halt<S::Error>> {
         let (share, probe) = (self.probe_share(), Side::Probe as usize);
         let Self { sides, filtered, direction, sizes, moves, state, slope, end_slope, .. } = self;
-        let terms = end.components().iter().zip(direction.iter().zip(&*sizes));
+        let terms = end.x.components().iter().zip(direction.iter().zip(&*sizes));
         for ((state, moved), (&x, (along, size))) in
             state.components_mut().iter_mut().zip(&mut *moves).zip(terms)
         {
@@ -225,7 +222,7 @@ impl<X: State> DefectEstimator<X> {
             // Sensitivities do not act back on the states, so they have no part in the rate.
             let changes = slope.components().iter().zip(end_slope.components());
             for (side, (&after, &before)) in
-                sides[..f.settings.dimension(end)].iter_mut().zip(changes)
+                sides[..f.settings.dimension(&end.x)].iter_mut().zip(changes)
             {
                 side[probe] = value(after - before);
             }
@@ -266,9 +263,8 @@ impl<X: State> DefectEstimator<X> {
     fn error_with_sensitivities<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
-        Step { start, scale, .. }: &Step<X>,
+        Step { start, scale, linearization, .. }: &mut Step<X>,
         stages: &Collocation<X>,
-        linearization: &mut Linearization<X>,
         mut error: f64,
     ) -> Result<f64, Halt<S::Error>> {
         const INNER: [Stages; 2] = weights(WORST_THETA);

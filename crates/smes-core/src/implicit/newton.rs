@@ -8,7 +8,6 @@ use super::cost;
 use super::defect::{Defect, DefectEstimator, WORST_RATE};
 use super::stages::Collocation;
 use crate::adaptive::{Refusal, Rejection, SlopeSource, Step};
-use crate::linearization::Linearization;
 use crate::problem::{AnyEvaluator, Evaluator, System};
 use crate::state::State;
 
@@ -70,24 +69,23 @@ impl<X: State> Newton<X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
     ) -> Result<Defect, Refusal<S::Error>> {
         let is_fresh = self.wants_jacobian;
         self.stages.guess(step.s, h);
-        let outcome = self.iterate(f, step, linearization, h);
+        let outcome = self.iterate(f, step, h);
         let probed = outcome.as_ref().map_or(1.0, |defect| defect.rate);
         if self.rate == 0.0 || outcome.is_err() {
             self.rate = probed;
         }
-        let iterations_per_jacobian = (linearization.jacobian.cost / STAGES as f64).max(1.0);
+        let iterations_per_jacobian = (step.linearization.jacobian.cost / STAGES as f64).max(1.0);
         self.wants_jacobian =
             self.rate > GOOD_RATE * iterations_per_jacobian || self.rate.max(probed) > POOR_RATE;
         if is_fresh && self.rate > POOR_RATE {
             // The Jacobian may lack entries. They are looked for again, ever more rarely.
             self.disappointments += 1;
             if self.disappointments > 2 && self.disappointments.is_power_of_two() {
-                linearization.jacobian.doubt_pattern();
+                step.linearization.jacobian.doubt_pattern();
             }
         } else if is_fresh && self.rate < POOR_RATE / 3.0 {
             self.disappointments = 0;
@@ -106,7 +104,6 @@ impl<X: State> Newton<X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
     ) -> Result<Defect, Refusal<S::Error>> {
         // Sizes are in units of the goal. The guess at the rate is neither blind trust nor despair.
@@ -115,14 +112,15 @@ impl<X: State> Newton<X> {
         for iteration in 1..=MOST_ITERATIONS {
             self.stages.evaluate(f, &step.start.x)?;
             if iteration == 1 {
-                self.prepare_factors(&mut f.erased(), step, linearization, h)?;
+                self.prepare_factors(&mut f.erased(), step, h)?;
             }
-            self.stages.correct(linearization);
+            self.stages.correct(&mut step.linearization);
             step.work.charge(
-                cost::of_iteration(step) + linearization.solver.prices().unwrap_or_default().solve,
+                cost::of_iteration(step)
+                    + step.linearization.solver.prices().unwrap_or_default().solve,
             );
             if previous_size.is_none() {
-                self.write_end(f, step, linearization, h);
+                self.write_end(f, step, h);
                 self.defects.set_goals(f.settings, step);
             }
             let (of_states, of_sensitivities) =
@@ -141,8 +139,8 @@ impl<X: State> Newton<X> {
                 lag <= 1.0 && has_converged(self.stages.correction_size(first, of_sensitivities))
             };
             if has_converged(size) && (of_sensitivities.is_empty() || have_followed()) {
-                self.write_end(f, step, linearization, h);
-                let defect = self.defects.estimate(f, step, &self.stages, linearization)?;
+                self.write_end(f, step, h);
+                let defect = self.defects.estimate(f, step, &self.stages)?;
                 if defect.residual <= MOST_RESIDUAL || defect.rate > WORST_RATE {
                     return Ok(defect);
                 }
@@ -160,22 +158,21 @@ impl<X: State> Newton<X> {
         &mut self,
         f: &mut AnyEvaluator<X, E>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
     ) -> Result<(), Refusal<E>> {
         if self.wants_jacobian {
             // From the middle of the step, it differs least from that at the other stages.
             self.fits =
-                linearization.update_jacobian(f, &step.scale, self.stages.site(STAGES / 2))?;
+                step.linearization.update_jacobian(f, &step.scale, self.stages.site(STAGES / 2))?;
         }
         // Another shift adds its relative difference to the rate of contraction.
         let suits = |shift: f64| (shift * h - SHIFTS.real).abs() <= GOOD_RATE / 10.0 * SHIFTS.real;
-        if self.fits && linearization.factorized_shift().is_some_and(suits) {
+        if self.fits && step.linearization.factorized_shift().is_some_and(suits) {
             return Ok(());
         }
         f.stats.factorizations += u64::from(self.fits);
-        step.work.charge(linearization.solver.prices().unwrap_or_default().factorization);
-        if self.fits && linearization.factorize(SHIFTS * (1.0 / h)) {
+        step.work.charge(step.linearization.solver.prices().unwrap_or_default().factorization);
+        if self.fits && step.linearization.factorize(SHIFTS * (1.0 / h)) {
             Ok(())
         } else {
             Err(Refusal::Retry(NO_CONVERGENCE))
@@ -183,16 +180,10 @@ impl<X: State> Newton<X> {
     }
 
     #[inline]
-    fn write_end<S>(
-        &self,
-        f: &Evaluator<X, S>,
-        step: &mut Step<X>,
-        linearization: &Linearization<X>,
-        h: f64,
-    ) {
+    fn write_end<S>(&self, f: &Evaluator<X, S>, step: &mut Step<X>, h: f64) {
         self.stages.write_end(
             &step.start.x,
-            &linearization.mass,
+            &step.linearization.mass,
             &mut step.end.x,
             &mut step.end.slope,
         );

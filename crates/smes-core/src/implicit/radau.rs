@@ -10,7 +10,7 @@ use super::newton::Newton;
 use crate::adaptive::{AdaptiveMethod, Estimate, Refusal, Rejection, SlopeSource, Step};
 use crate::curve::Curve;
 use crate::linear::most_entries;
-use crate::linearization::{Linearization, Site};
+use crate::linearization::Site;
 use crate::problem::{AnyEvaluator, Evaluator, Halt, System};
 use crate::state::State;
 use crate::stats::Stats;
@@ -47,18 +47,17 @@ impl<X: State> AdaptiveMethod<X> for Radau<X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
         let newton = self.newton.get_or_insert_with(|| Box::new(Newton::new(step)));
         newton.restart(self.size == Size::Taken(f.clock.elapsed(step.s)));
-        self.growth.restart(&linearization.spectrum, step);
+        self.growth.restart(step);
         self.was_inexact = false;
         Ok(h)
     }
 
     #[inline]
-    fn longest_step(&self, _: &Linearization<X>) -> f64 {
+    fn longest_step(&self, _: &Step<X>) -> f64 {
         self.growth.longest_step()
     }
 
@@ -67,14 +66,13 @@ impl<X: State> AdaptiveMethod<X> for Radau<X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
         let Some(newton) = &mut self.newton else {
             return Err(Refusal::Retry(Rejection::NoConvergence));
         };
         step.work.charge(cost::of_step(step));
-        let outcome = newton.solve(f, step, linearization, h);
+        let outcome = newton.solve(f, step, h);
         if !newton.fits {
             self.size = Size::TooLarge;
         }
@@ -85,13 +83,11 @@ impl<X: State> AdaptiveMethod<X> for Radau<X> {
             // is stepped over, and falls slowly.
             return Ok(Estimate::new(defect.error, if was_inexact { 1 } else { STAGES + 1 }, 0.0));
         }
-        let end = Site { s: step.s + h, x: &step.end.x, slope: newton.end_slope() };
-        let cost = cost::usual(step, linearization, 0).step;
-        self.growth.check(&mut f.erased(), step, linearization, end, defect, cost)?;
+        self.growth.check(&mut f.erased(), step, h, newton.end_slope(), defect)?;
         Ok(Estimate::new(defect.error, STAGES + 1, 0.0))
     }
 
-    fn accept(&mut self, _: &Step<X>, _: &mut Linearization<X>, stats: &mut Stats) {
+    fn accept(&mut self, _: &mut Step<X>, stats: &mut Stats) {
         self.newton.iter_mut().for_each(|newton| newton.stages.remember());
         stats.implicit_steps += 1;
     }
@@ -129,9 +125,9 @@ impl<X: State> Radau<X> {
 
     /// What its steps should cost, as far as is known.
     #[inline]
-    pub fn cost(&self, step: &Step<X>, linearization: &Linearization<X>) -> Cost {
+    pub fn cost(&self, step: &Step<X>) -> Cost {
         let entries = if let Size::Sampled(entries) = self.size { entries } else { 0 };
-        cost::usual(step, linearization, entries)
+        cost::usual(step, entries)
     }
 
     /// Finds out more about the Jacobian's size, on which the [`cost`](Self::cost) depends: first from
@@ -140,8 +136,7 @@ impl<X: State> Radau<X> {
     pub fn measure_jacobian<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
-        step: &Step<X>,
-        linearization: &mut Linearization<X>,
+        step: &mut Step<X>,
     ) -> Result<bool, Halt<E>> {
         if matches!(self.size, Size::Taken(_) | Size::TooLarge) {
             return Ok(false);
@@ -151,16 +146,16 @@ impl<X: State> Radau<X> {
             f.call_anywhere(step.s, &step.start.x, &mut slope)?;
         }
         let (site, dimension) =
-            (Site { slope: &slope, ..step.start_site() }, step.scale.dimension());
+            (Site { s: step.s, x: &step.start.x, slope: &slope }, step.scale.dimension());
         let sampled = match self.size {
-            Size::Unknown => linearization.jacobian.sample_columns(f, &step.scale, site)?,
+            Size::Unknown => step.linearization.jacobian.sample_columns(f, &step.scale, site)?,
             _ => None,
         };
         self.size = match sampled {
             Some(entries) if entries * dimension <= most_entries(dimension) => {
                 Size::Sampled(entries)
             }
-            None if linearization.update_jacobian(f, &step.scale, site)? => {
+            None if step.linearization.update_jacobian(f, &step.scale, site)? => {
                 Size::Taken(f.clock.elapsed(step.s))
             }
             _ => Size::TooLarge,
@@ -174,12 +169,12 @@ impl<X: State> Radau<X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
         let band = move_into_band(&mut f.erased(), step)?;
-        linearization.jacobian.largest_moves = band.ok_or(Refusal::Retry(Rejection::Inexact))?;
-        linearization.update_spectrum(&mut f.erased(), &step.scale, step.start_site())?;
-        self.start(f, step, linearization, h)
+        step.linearization.jacobian.largest_moves =
+            band.ok_or(Refusal::Retry(Rejection::Inexact))?;
+        step.update_spectrum(&mut f.erased())?;
+        self.start(f, step, h)
     }
 }

@@ -106,16 +106,15 @@ impl Eigensolver {
         self.found.drain(..).for_each(visit);
     }
 
-    /// Shows `visit` the growing eigenvalues λ near the solver's real shift σ. They are the outer
+    /// The largest modulus among the growing eigenvalues λ near the solver's real shift σ. They are the outer
     /// eigenvalues μ = σ / (σ − λ) of (σM − J)⁻¹σM, which Arnoldi's method finds.
-    pub fn visit_near_shift<X: State>(
+    pub fn growth_near_shift<X: State>(
         &mut self,
         solver: &mut ShiftedSolver,
         mass: &Mass,
         scale: &Scale<X>,
         site: Site<X>,
-        visit: &mut dyn FnMut(Eigenvalue),
-    ) {
+    ) -> f64 {
         let (shift, [sides, solution]) = (solver.shift, &mut self.sides);
         let inverse_unit = |state: usize| value(scale.inverse.components()[state]);
         let mut multiply = |v: &[f64], product: &mut [f64]| {
@@ -127,13 +126,15 @@ impl Eigensolver {
         };
         let arnoldi = arnoldi(&mut self.arnoldi, scale.dimension());
         let Ok(norm) = arnoldi.ritz_values(&mut multiply, &mut self.found);
-        for mu in self.found.drain(..).filter(|mu| norm.is_some() && mu.modulus > CLEAR_GROWTH) {
-            let square = mu.modulus * mu.modulus;
-            let value = Eigenvalue::new(shift * (1.0 - mu.re / square), shift * mu.im / square);
-            if value.re > CLEAR_GROWTH * shift {
-                visit(value);
-            }
-        }
+        let clear = self.found.drain(..).filter(|mu| norm.is_some() && mu.modulus > CLEAR_GROWTH);
+        // λ / σ = 1 − 1/μ
+        let ratios = clear.map(|mu| {
+            Eigenvalue::new(1.0 - mu.re / mu.modulus.powi(2), mu.im / mu.modulus.powi(2))
+        });
+        shift
+            * ratios
+                .filter(|ratio| ratio.re > CLEAR_GROWTH)
+                .fold(0.0, |most, ratio| ratio.modulus.max(most))
     }
 
     pub fn widen(&mut self) {

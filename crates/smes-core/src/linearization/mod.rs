@@ -162,20 +162,17 @@ impl<X: State> Linearization<X> {
         }
     }
 
-    /// Shows `visit` the growing eigenvalues near or above the real shift of the latest factors, where
-    /// [`visit_eigenvalues`](Self::visit_eigenvalues) may miss them: in a large system, or one with an M.
-    pub fn visit_growing_near_shift(
-        &mut self,
-        scale: &Scale<X>,
-        site: Site<X>,
-        visit: &mut dyn FnMut(Eigenvalue),
-    ) {
+    /// The largest modulus among the growing eigenvalues that the latest factors reveal; 0 if none. That
+    /// covers what [`visit_eigenvalues`](Self::visit_eigenvalues) may miss in a large system, or one with an M.
+    pub fn growth_near_shift(&mut self, scale: &Scale<X>, site: Site<X>) -> f64 {
         // A negative determinant proves a real eigenvalue above the shift, however far.
         let is_proof = self.solver.pivots.is_determinant_negative && self.mass.entries().is_none();
         if is_proof && !(0..scale.dimension()).any(|state| site.is_absent(state)) {
-            visit(Eigenvalue::real(self.solver.shift));
+            self.solver.shift
         } else if self.may_miss_inner(scale) {
-            self.eigensolver.visit_near_shift(&mut self.solver, &self.mass, scale, site, visit);
+            self.eigensolver.growth_near_shift(&mut self.solver, &self.mass, scale, site)
+        } else {
+            0.0
         }
     }
 

@@ -3,9 +3,8 @@
 //! A mode that grows from a size well above the tolerance, as at a fold or in a spike, is followed like
 //! any other motion, and is no cause for concern.
 
-use crate::adaptive::step::{SlopeSource, Step};
+use crate::adaptive::step::Step;
 use crate::error::Error;
-use crate::linearization::Linearization;
 use crate::problem::{AnyEvaluator, Halt, Settings, unless_outside_domain};
 use crate::spectrum::SWAMPING_GROWTH;
 use crate::state::{State, add_scaled, copy, value};
@@ -64,22 +63,13 @@ impl<X: State> Growth<X> {
     }
 
     /// Gives a notice if a small fast mode grows. One that has done so from the start of a backward run
-    /// ends it.
+    /// ends it. The eigenvalues must be up to date.
     #[cold]
-    pub fn check<E>(
-        &mut self,
-        f: &mut AnyEvaluator<X, E>,
-        step: &Step<X>,
-        linearization: &mut Linearization<X>,
-    ) -> Result<(), Halt<E>> {
+    pub fn check<E>(&mut self, f: &mut AnyEvaluator<X, E>, step: &Step<X>) -> Result<(), Halt<E>> {
         self.is_suspicious = false;
-        // Stiff methods keep the eigenvalues up to date themselves.
-        if step.start.source == SlopeSource::Evaluated {
-            linearization.update_spectrum(f, &step.scale, step.start_site())?;
-        }
         let (time, elapsed) = (f.clock.time(step.s), f.clock.elapsed(step.s));
         let is_late = self.deadline.take_if(|deadline| step.s >= *deadline).is_some();
-        let growing = linearization.spectrum.eigenvalues.iter().filter(|value| value.re > 0.0);
+        let growing = step.spectrum().eigenvalues.iter().filter(|value| value.re > 0.0);
         let Some(&mode) = growing.max_by(|a, b| a.re.total_cmp(&b.re)) else { return Ok(()) };
         if is_late && mode.re * elapsed > SWAMPING_GROWTH / 2.0 {
             return Err(Error::FastModesGrow { time, rate: mode.re }.into());
@@ -122,15 +112,14 @@ impl<X: State> Growth<X> {
 mod tests {
     use super::*;
     use crate::adaptive::fixture::at_start;
-    use crate::linearization::Mass;
 
     #[test]
     fn only_a_fast_mode_that_grows_from_within_the_tolerance_gives_a_notice() {
         let notices = |slope, x| {
             at_start(slope, x, |f, step| {
                 step.s = 0.5;
-                let linearization = &mut Linearization::new(Mass::default(), &x, 1);
-                Growth::new(f.settings, &x).check(&mut f.erased(), step, linearization).unwrap();
+                step.update_spectrum(&mut f.erased()).unwrap();
+                Growth::new(f.settings, &x).check(&mut f.erased(), step).unwrap();
                 f.stats.notices().len()
             })
         };

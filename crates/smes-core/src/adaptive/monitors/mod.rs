@@ -30,7 +30,6 @@ use tolerances::Tolerances;
 use super::method::{Refusal, Rejection};
 use super::step::Step;
 use crate::error::Error;
-use crate::linearization::Linearization;
 use crate::problem::{AnyEvaluator, Evaluator, Halt, Settings, System};
 use crate::state::{State, is_wider_than_its_value};
 use crate::stats::{Notice, Stats};
@@ -73,7 +72,6 @@ impl<X: State> Monitors<X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
         rejection: Option<Rejection>,
     ) -> Result<(), Halt<S::Error>> {
@@ -86,7 +84,7 @@ impl<X: State> Monitors<X> {
             || self.chatter.is_due()
         {
             core::hint::cold_path();
-            return self.run_those_due(&mut f.erased(), step, linearization, h, rejection);
+            return self.run_those_due(&mut f.erased(), step, h, rejection);
         }
         Ok(())
     }
@@ -96,7 +94,6 @@ impl<X: State> Monitors<X> {
         &mut self,
         f: &mut AnyEvaluator<X, E>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
         rejection: Option<Rejection>,
     ) -> Result<(), Halt<E>> {
@@ -112,7 +109,7 @@ impl<X: State> Monitors<X> {
         }
         self.tolerances.see_sizes(f.settings, &step.start.x);
         if rejection.is_some() && step.scale.may_follow_noise() {
-            let radius = linearization.spectrum.radius();
+            let radius = step.spectrum().radius();
             self.tolerances.raise_above_rounding(
                 f,
                 step.s,
@@ -122,7 +119,8 @@ impl<X: State> Monitors<X> {
             )?;
         }
         if self.growth.is_due(step.s) {
-            self.growth.check(f, step, linearization)?;
+            step.update_spectrum(f)?;
+            self.growth.check(f, step)?;
         }
         if self.chatter.is_due() {
             self.chatter.check(f, step, h)?;

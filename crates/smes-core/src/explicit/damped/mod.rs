@@ -22,9 +22,8 @@ use crate::adaptive::{
 };
 use crate::curve::Curve;
 use crate::damping::{Cycle, Forecast, SlowMotion, SplitDamper};
-use crate::linearization::{Linearization, Site};
+use crate::linearization::Site;
 use crate::problem::{Evaluator, Halt, System};
-use crate::scale::Scale;
 use crate::spectrum::Spectrum;
 use crate::state::{State, add_scaled, clear, combine, copy, rounding, update, value};
 use crate::stats::{Notice, Stats};
@@ -70,15 +69,14 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for DampedSteps<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
-        self.start_damping(f, step, linearization, self.count, h)
+        self.start_damping(f, step, self.count, h)
     }
 
     #[inline]
-    fn longest_step(&self, linearization: &Linearization<X>) -> f64 {
-        self.pair.stable_step(linearization.spectrum.modulus(self.count))
+    fn longest_step(&self, step: &Step<X>) -> f64 {
+        self.pair.stable_step(step.spectrum().modulus(self.count))
     }
 
     #[inline]
@@ -86,16 +84,14 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for DampedSteps<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
-        let outcome = (self.take_stages(f, step, &linearization.spectrum, h))
-            .and_then(|()| self.estimate(f, step, linearization, h));
+        let outcome = (self.take_stages(f, step, h)).and_then(|()| self.estimate(f, step, h));
         self.has_failed = !matches!(outcome, Ok(Estimate { error: ..=1.0, .. }));
         self.damper.count_attempt();
         match outcome {
             Ok(Estimate { error: ..=1.0, .. }) | Err(Refusal::Halt(_)) => return outcome,
-            Err(Refusal::Retry(Rejection::NoConvergence)) => linearization.widen_search(),
+            Err(Refusal::Retry(Rejection::NoConvergence)) => step.linearization.widen_search(),
             _ => {}
         }
         self.forecast.forget();
@@ -107,8 +103,8 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for DampedSteps<M, X> {
         outcome
     }
 
-    fn accept(&mut self, step: &Step<X>, linearization: &mut Linearization<X>, stats: &mut Stats) {
-        let spectrum = &mut linearization.spectrum;
+    fn accept(&mut self, step: &mut Step<X>, stats: &mut Stats) {
+        let spectrum = &mut step.linearization.spectrum;
         copy(&mut self.forecast.acceleration, &self.damper.inner.acceleration);
         self.damper.start_from_latest(&step.end.slope);
         if let Some(count) = self.end_count {
@@ -219,18 +215,17 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         count: usize,
         h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
-        let longest = self.pair.stable_step(linearization.spectrum.modulus(count));
+        let longest = self.pair.stable_step(step.spectrum().modulus(count));
         let h = h.min(longest).min(f.clock.length() - step.s);
         clear(&mut self.damper.inner.acceleration);
         self.damper.forget();
-        self.plan(&step.scale, &linearization.spectrum, &step.start.slope, count, h)?;
+        self.plan(step, count, h)?;
         let [slope, state] = &mut self.extra;
         if !self.damper.damp(f, &step.scale, step.start_site(), slope, Some(state))? {
-            linearization.widen_search();
+            step.linearization.widen_search();
             return Err(Refusal::Retry(Rejection::NoConvergence));
         }
         if step.scale.distance(state, &step.start.x) > WITHIN_ERROR {
@@ -247,22 +242,21 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         Ok(h.max(BOLDNESS * step.likely_length(f.clock.remaining(step.s), self.error_power())))
     }
 
-    /// Readies the damper for a step `h` at this `slope`, with the `count` fastest eigenvalues.
+    /// Readies the damper for a step `h`, with the `count` fastest eigenvalues.
     #[inline(always)]
     fn plan<E>(
         &mut self,
-        scale: &Scale<X>,
-        spectrum: &Spectrum,
-        slope: &X,
+        Step { start, scale, linearization, .. }: &Step<X>,
         count: usize,
         h: f64,
     ) -> Result<(), Refusal<E>> {
+        let spectrum = &linearization.spectrum;
         let (fast, damper) = (&spectrum.eigenvalues[..count], &mut self.damper.inner);
         if slowest_decay(fast) <= 0.0 {
             return Err(Refusal::Retry(Rejection::Unstable));
         }
         let slow = SlowMotion {
-            slope_norm: scale.norm(slope) + h * scale.norm(&damper.acceleration),
+            slope_norm: scale.norm(&start.slope) + h * scale.norm(&damper.acceleration),
             forecast_error: h * h * self.forecast.miss,
         };
         // Rounding the state by a unit or two changes F by that times the Jacobian.
@@ -275,11 +269,10 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        spectrum: &Spectrum,
         h: f64,
     ) -> Result<(), Refusal<S::Error>> {
         copy(&mut self.damper.inner.acceleration, &self.forecast.acceleration);
-        self.plan(&step.scale, spectrum, &step.start.slope, self.count, h)?;
+        self.plan(step, self.count, h)?;
         let Self { pair, damper, forecast, .. } = self;
         let Step { s, start, end, scale, .. } = step;
         let (butcher, ends_on_last_stage) =
@@ -314,7 +307,6 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        linearization: &mut Linearization<X>,
         h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
         let (noise, power) = (h * self.damper.inner.noise, self.pair.traits().estimate_power);
@@ -325,7 +317,7 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         let weights = self.pair.method.butcher().b().iter();
         let noise_at_end = if is_noisy { weights.map(|b| b.abs() * noise).sum() } else { noise };
         let of_damping = (projection - noise_at_end) / WITHIN_ERROR;
-        let radius = linearization.spectrum.modulus(self.count);
+        let radius = step.spectrum().modulus(self.count);
         let with = |of_method: f64| Estimate {
             steering_error: of_damping.max(CAUTION * of_method),
             ..Estimate::new(of_damping.max(of_method), power, radius)
@@ -345,22 +337,22 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
             return Ok(estimate);
         }
         if self.damper.holds(f) {
-            self.write_split_spectrum(f, &step.scale, linearization, keeps_slow)?;
+            self.write_split_spectrum(f, step, keeps_slow)?;
         } else {
             let site = self.damper.inner.last_site();
-            linearization.write_spectrum(
+            step.linearization.write_spectrum(
                 &mut f.erased(),
                 &step.scale,
                 site,
                 &mut self.end_spectrum,
             )?;
         }
-        step.work.charge(linearization.eigenvalue_price());
+        step.work.charge(step.linearization.eigenvalue_price());
         if is_noisy {
             estimate = with(beyond_noise.max(self.error_without_noise(f, step, h)?));
         }
         if estimate.error <= 1.0 {
-            let count = follow_fast(&linearization.spectrum, self.count, &self.end_spectrum)
+            let count = follow_fast(step.spectrum(), self.count, &self.end_spectrum)
                 .map_err(Refusal::Retry)?;
             (self.end_count, estimate.radius) = (Some(count), self.end_spectrum.modulus(count));
         }
@@ -394,7 +386,6 @@ fn converged<E>(damped: Result<bool, Halt<E>>) -> Result<(), Refusal<E>> {
 mod tests {
     use super::*;
     use crate::adaptive::fixture::at_start;
-    use crate::linearization::Mass;
     use crate::methods::Tsit5;
     use crate::spectrum::Eigenvalue;
 
@@ -402,10 +393,8 @@ mod tests {
     /// after that or the refusal, and the evaluations.
     fn enter(slope: fn(f64) -> f64, x: f64, believed: f64) -> (Result<f64, Rejection>, u64) {
         at_start(slope, x, |f, step| {
-            let linearization = &mut Linearization::new(Mass::default(), &x, 1);
-            linearization.spectrum.eigenvalues.push(Eigenvalue::real(believed));
-            let started =
-                DampedSteps::new(&Tsit5, &x).start_damping(f, step, linearization, 1, 1e-3);
+            step.linearization.spectrum.eigenvalues.push(Eigenvalue::real(believed));
+            let started = DampedSteps::new(&Tsit5, &x).start_damping(f, step, 1, 1e-3);
             assert!(
                 started.is_ok() || step.start.x == x && step.start.source == SlopeSource::Evaluated
             );

@@ -5,9 +5,9 @@
 
 use super::DampedSteps;
 use super::groups::follow_fast;
-use crate::linearization::{Linearization, Site};
+use crate::adaptive::Step;
+use crate::linearization::Site;
 use crate::problem::{Evaluator, Halt, System};
-use crate::scale::Scale;
 use crate::state::State;
 use crate::tableau::ExplicitTableau;
 
@@ -16,8 +16,7 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
     pub(super) fn write_split_spectrum<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
-        scale: &Scale<X>,
-        linearization: &mut Linearization<X>,
+        Step { scale, linearization, .. }: &mut Step<X>,
         keeps_slow: bool,
     ) -> Result<(), Halt<S::Error>> {
         let (site, end) = (self.damper.inner.last_site(), &mut self.end_spectrum);
