@@ -58,7 +58,7 @@ impl<X: State> Step<X> {
 
     #[inline]
     pub fn start_site(&self) -> Site<'_, X> {
-        Site { s: self.s, x: &self.start.x, slope: &self.start.slope }
+        Site { s: self.s, x: &self.start.x, slope: &self.start.slope, scale: &self.scale }
     }
 
     /// The length at which an error that falls like h to the `power` should reach the tolerance. It goes by
@@ -82,9 +82,9 @@ impl<X: State> Step<X> {
     /// Renews the eigenvalues at the start. Methods that smooth their slopes keep those up to date themselves.
     pub fn update_spectrum<E>(&mut self, f: &mut AnyEvaluator<X, E>) -> Result<(), Halt<E>> {
         if self.start.source == SlopeSource::Evaluated {
-            let site = Site { s: self.s, x: &self.start.x, slope: &self.start.slope };
-            self.linearization.update_spectrum(f, &self.scale, site)?;
-            self.work.charge(self.linearization.eigenvalue_price());
+            let site =
+                Site { s: self.s, x: &self.start.x, slope: &self.start.slope, scale: &self.scale };
+            self.linearization.update_spectrum(f, site)?;
         }
         Ok(())
     }

@@ -231,6 +231,7 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
         }
         if attempt.is_stability_limited || expects_stiffness {
             step.update_spectrum(&mut f.erased())?;
+            step.work.charge(step.linearization.eigenvalue_price());
             let stiffness = usual * step.spectrum().radius();
             outlook.is_stability_limited = true;
             outlook.suspects_band = is_plain && stiffness < self.limited_stiffness / 2.0;

@@ -45,7 +45,9 @@ pub(crate) struct Damper<X> {
     pub acceleration: X,
     /// The rounding noise ν in the latest slope.
     pub noise: f64,
-    purpose: Purpose,
+    /// K and X̃ from the latest damping. The state is written for every goal but a stage.
+    pub slope: X,
+    pub state: X,
     buffers: Buffers<X>,
     /// Where the latest damping ended that gave a state, or failed.
     last: Position<X>,
@@ -68,7 +70,8 @@ impl<X: State> Damper<X> {
             plan,
             acceleration: like.clone(),
             noise: 0.0,
-            purpose: Purpose::Step,
+            slope: like.clone(),
+            state: like.clone(),
             buffers,
             last: position(),
         }
@@ -76,54 +79,38 @@ impl<X: State> Damper<X> {
 
     /// Where the latest damping for a state ended. That is on the manifold and F is known there, so
     /// it is the place to estimate eigenvalues.
-    pub fn last_site(&self) -> Site<'_, X> {
-        Site { s: self.last.origin + self.last.elapsed, x: &self.last.x, slope: &self.last.slope }
+    pub fn last_site<'a>(&'a self, scale: &'a Scale<X>) -> Site<'a, X> {
+        Site {
+            s: self.last.origin + self.last.elapsed,
+            x: &self.last.x,
+            slope: &self.last.slope,
+            scale,
+        }
     }
 
-    /// Writes the slope K for the state in `from`, whose own slope is a slow one nearby; and the
-    /// state X̃, if that is wanted. False if the small steps do not converge.
+    /// Damps the state in `from`, whose slope is a slow one nearby. False if the small steps do not converge.
     #[inline(always)]
     pub fn damp<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
-        scale: &Scale<X>,
         from: Site<X>,
-        slope: &mut X,
-        state: Option<&mut X>,
+        goal: Goal,
     ) -> Result<bool, Halt<S::Error>> {
-        let accuracy = &self.plan.accuracy;
-        let degree = if state.is_some() { accuracy.degree } else { accuracy.inner_degree };
-        match degree {
+        let learnt = (self.plan.real_step, self.plan.is_as_predicted);
+        let outcome = match self.plan.degree(goal == Goal::Stage) {
             _ if self.plan.real_step.is_none() || self.plan.rounds_steps => {
-                self.damp_as::<false, 0, S>(f, scale, from, slope, state)
+                self.damp_as::<false, 0, S>(f, from, goal)
             }
-            0 => self.damp_as::<true, 0, S>(f, scale, from, slope, state),
-            1 => self.damp_as::<true, 1, S>(f, scale, from, slope, state),
-            2 => self.damp_as::<true, 2, S>(f, scale, from, slope, state),
-            3 => self.damp_as::<true, 3, S>(f, scale, from, slope, state),
-            _ => self.damp_as::<true, HIGHEST_DEGREE, S>(f, scale, from, slope, state),
+            0 => self.damp_as::<true, 0, S>(f, from, goal),
+            1 => self.damp_as::<true, 1, S>(f, from, goal),
+            2 => self.damp_as::<true, 2, S>(f, from, goal),
+            3 => self.damp_as::<true, 3, S>(f, from, goal),
+            _ => self.damp_as::<true, HIGHEST_DEGREE, S>(f, from, goal),
+        };
+        // Output learns nothing, so that it cannot change the steps.
+        if goal.is_output() {
+            (self.plan.real_step, self.plan.is_as_predicted) = learnt;
         }
-    }
-
-    /// [`damp`](Self::damp) for any purpose. For output it learns nothing, so a state always gives the
-    /// same result.
-    pub(super) fn damp_for<S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        scale: &Scale<X>,
-        from: Site<X>,
-        slope: &mut X,
-        state: &mut X,
-        purpose: Purpose,
-    ) -> Result<bool, Halt<S::Error>> {
-        let plan = &mut self.plan;
-        let kept = (plan.real_step, plan.is_as_predicted);
-        self.purpose = purpose;
-        let outcome = self.damp(f, scale, from, slope, Some(state));
-        if purpose != Purpose::Step {
-            (self.plan.real_step, self.plan.is_as_predicted) = kept;
-        }
-        self.purpose = Purpose::Step;
         outcome
     }
 
@@ -133,26 +120,17 @@ impl<X: State> Damper<X> {
     fn damp_as<const ONE_REAL: bool, const DEGREE: usize, S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
-        scale: &Scale<X>,
         from: Site<X>,
-        slope: &mut X,
-        state: Option<&mut X>,
+        goal: Goal,
     ) -> Result<bool, Halt<S::Error>> {
-        let Self { plan, acceleration, noise, purpose, buffers, last } = self;
-        let wants_state = state.is_some();
-        let degree = if ONE_REAL {
-            DEGREE
-        } else if wants_state {
-            plan.accuracy.degree
-        } else {
-            plan.accuracy.inner_degree
-        };
+        let Self { plan, acceleration, noise, slope, state, buffers, last } = self;
+        let wants_state = goal != Goal::Stage;
+        let degree = if ONE_REAL { DEGREE } else { plan.degree(!wants_state) };
         with_scratch::<X, _, _>(
             buffers,
             #[inline(always)]
             |buffers| {
-                let task =
-                    Task { scale, from, acceleration, degree, wants_state, purpose: *purpose };
+                let task = Task { from, acceleration, degree, goal };
                 let converged = buffers.converge::<ONE_REAL, S>(f, plan, task)?;
                 let Buffers { position, previous_slope, slopes, states, .. } = buffers;
                 if wants_state || converged.is_none() {
@@ -165,7 +143,9 @@ impl<X: State> Damper<X> {
                 };
                 *noise = slope_noise;
                 copy(slope, &slopes.value);
-                state.into_iter().for_each(|state| copy(state, &states.value));
+                if wants_state {
+                    copy(state, &states.value);
+                }
                 if degree > 0 {
                     let rate: X::Scalar = scalar(1.0 / cycle_length);
                     combine(acceleration, &position.slope, previous_slope, |_, a, b| {
@@ -201,21 +181,31 @@ impl<X: State> Damper<X> {
 
 /// What one damping is given.
 struct Task<'t, X> {
-    scale: &'t Scale<X>,
     from: Site<'t, X>,
     acceleration: &'t X,
     degree: usize,
-    wants_state: bool,
-    purpose: Purpose,
+    goal: Goal,
 }
 
+/// What a damping is for.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Purpose {
-    Step,
+pub(crate) enum Goal {
+    /// The slope at an inner stage.
+    Stage,
+    /// The slope and the state at one end of a step.
+    End,
+    /// The same at a point of output.
     OutputSlope,
     /// It converges as soon as the state has: an error in the slope moves that only for as long as the
     /// small steps last, so rounding in the slope cannot make it fail.
     OutputState,
+}
+
+impl Goal {
+    #[inline(always)]
+    pub(super) fn is_output(self) -> bool {
+        matches!(self, Self::OutputSlope | Self::OutputState)
+    }
 }
 
 struct Converged {
@@ -231,19 +221,19 @@ impl<X: State> Buffers<X> {
         plan: &mut DampingPlan,
         task: Task<X>,
     ) -> Result<Option<Converged>, Halt<S::Error>> {
-        let Task { scale, ref from, degree, .. } = task;
+        let Task { from, degree, .. } = task;
         (self.position.origin, self.position.elapsed) = (from.s, 0.0);
         copy(&mut self.position.x, from.x);
         f.call(from.s, &self.position.x, &mut self.position.slope)?;
         let mut nodes = Nodes::new(degree, 0.0, plan.cycle.length);
         copy(&mut self.slopes.value, &self.position.slope);
         self.slopes.start(&nodes);
-        if task.wants_state {
+        if task.goal != Goal::Stage {
             core::hint::cold_path();
             self.trace_state_back(degree);
             self.states.start(&nodes);
         }
-        let (noise, mut previous_change) = (plan.accuracy.noise * scale.norm(from.x), 0.0);
+        let (noise, mut previous_change) = (plan.accuracy.noise * from.scale.norm(from.x), 0.0);
         for cycles in 1..MOST_CYCLES {
             let began = self.position.elapsed;
             self.cycle::<ONE_REAL, S>(f, plan, &task, cycles)?;
@@ -256,7 +246,7 @@ impl<X: State> Buffers<X> {
             let allowed = plan.accuracy.tolerance + slope_noise;
             if change <= allowed
                 || change * change <= allowed * previous_change
-                || task.purpose == Purpose::OutputState && self.has_state(plan, &task, change)
+                || task.goal == Goal::OutputState && self.has_state(plan, &task, change)
             {
                 plan.is_as_predicted &= cycles <= degree + 2;
                 let cycle_length = self.position.elapsed - began;
@@ -266,7 +256,7 @@ impl<X: State> Buffers<X> {
             // instead, but output has to wait for that.
             if cycles > degree + 1
                 && change >= DIVERGING * previous_change
-                && task.purpose == Purpose::Step
+                && !task.goal.is_output()
             {
                 break;
             }
@@ -279,7 +269,7 @@ impl<X: State> Buffers<X> {
     #[inline(always)]
     fn has_state(&self, plan: &DampingPlan, task: &Task<X>, change: f64) -> bool {
         // At degree 0 the state comes from the latest position alone.
-        let fast_slope = task.scale.distance(&self.position.slope, task.from.slope);
+        let fast_slope = task.from.scale.distance(&self.position.slope, task.from.slope);
         let error = if task.degree == 0 { change.min(fast_slope) } else { change };
         error * plan.cycle.length <= OUTPUT_ERROR
     }
@@ -290,7 +280,7 @@ impl<X: State> Buffers<X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         plan: &mut DampingPlan,
-        Task { scale, from, acceleration, .. }: &Task<X>,
+        Task { from, acceleration, .. }: &Task<X>,
         count: usize,
     ) -> Result<(), Halt<S::Error>> {
         copy(&mut self.previous_slope, &self.position.slope);
@@ -299,8 +289,8 @@ impl<X: State> Buffers<X> {
         self.small_steps::<ONE_REAL, S>(f, steps, plan.rounds_steps, acceleration)?;
         // Only the first cycle has a fast slope to measure.
         if count == 1 && (ONE_REAL || plan.is_single) {
-            let before = scale.differences(&self.previous_slope, from.slope).map(value);
-            let after = scale.differences(&self.position.slope, from.slope).map(value);
+            let before = from.scale.differences(&self.previous_slope, from.slope).map(value);
+            let after = from.scale.differences(&self.position.slope, from.slope).map(value);
             let add = |sums: [f64; 3], (u, v)| [sums[0] + u * u, sums[1] + u * v, sums[2] + v * v];
             plan.observe(from.s, before.zip(after).fold([-0.0; 3], add));
         }
@@ -350,12 +340,12 @@ impl<X: State> Buffers<X> {
         if task.degree == 0 {
             add_scaled(&mut self.slopes.value, -elapsed, task.acceleration);
         }
-        if task.wants_state {
+        if task.goal != Goal::Stage {
             core::hint::cold_path();
             self.trace_state_back(task.degree);
             self.states.push(nodes);
         }
-        task.scale.distance(&self.slopes.value, &self.inner[0])
+        task.from.scale.distance(&self.slopes.value, &self.inner[0])
     }
 
     /// X − sF/2 extrapolates to the same state as X does, and one order better; at degree 0, X − sF.

@@ -49,7 +49,7 @@ mod plan;
 mod split;
 
 pub(crate) use cycle::Cycle;
-
+pub(crate) use damper::Goal;
 pub(crate) use forecast::Forecast;
 pub(crate) use plan::SlowMotion;
 pub(crate) use split::SplitDamper;

@@ -92,6 +92,12 @@ impl DampingPlan {
         true
     }
 
+    /// The degree of the extrapolation.
+    #[inline(always)]
+    pub(super) fn degree(&self, is_inner_stage: bool) -> usize {
+        if is_inner_stage { self.accuracy.inner_degree } else { self.accuracy.degree }
+    }
+
     /// The large step.
     #[inline]
     pub(super) fn step(&self) -> f64 {

@@ -10,10 +10,9 @@
 //! difference of f, while the state moves by over a tolerance or the slope is still in doubt. Where
 //! that does not pay, the small steps call all of F.
 
-use super::damper::{Damper, Purpose};
+use super::damper::{Damper, Goal};
 use crate::linearization::Site;
 use crate::problem::{Evaluator, Halt, Hold, System};
-use crate::scale::Scale;
 use crate::state::{State, add_scaled, clear, combine, copy, scalar};
 
 /// The second damping may move the state by so many tolerances. A wrong S′ then bends the
@@ -48,8 +47,8 @@ struct SlowPart<X> {
     latest: (f64, [X; 2]),
     /// By how much one round of steps 2 and 3 shrinks the slope's error.
     contraction: f64,
-    /// A slope and a state before a round, and the state after it.
-    buffers: [X; 3],
+    /// A slope and a state.
+    buffers: [X; 2],
 }
 
 impl<X: State> SplitDamper<X> {
@@ -103,66 +102,24 @@ impl<X: State> SplitDamper<X> {
         (slow.s, slow.is_known) = (*s, true);
     }
 
-    /// As [`Damper::damp`].
+    /// As [`Damper::damp`], which has the results.
     #[inline(always)]
     pub fn damp<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
-        scale: &Scale<X>,
         from: Site<X>,
-        slope: &mut X,
-        mut state: Option<&mut X>,
+        goal: Goal,
     ) -> Result<bool, Halt<S::Error>> {
         if self.holds(f) {
-            match self.damp_held(f, scale, from, slope, state.as_deref_mut(), Purpose::Step)? {
-                Some(has_converged) => return Ok(has_converged),
+            let slow = self.slow.get_or_insert_with(|| SlowPart::new(from.x));
+            match slow.damp(f, &mut self.inner, from, goal)? {
+                Some(true) => return Ok(true),
+                _ if goal.is_output() => {}
+                Some(false) => return Ok(false),
                 None => self.pause(),
             }
         }
-        self.inner.damp(f, scale, from, slope, state)
-    }
-
-    /// As [`Damper::damp_for`].
-    pub fn damp_for_output<S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        scale: &Scale<X>,
-        from: Site<X>,
-        slope: &mut X,
-        state: &mut X,
-        needs_slope: bool,
-    ) -> Result<bool, Halt<S::Error>> {
-        let purpose = if needs_slope { Purpose::OutputSlope } else { Purpose::OutputState };
-        if self.holds(f)
-            && self.damp_held(f, scale, from, slope, Some(state), purpose)? == Some(true)
-        {
-            return Ok(true);
-        }
-        self.inner.damp_for(f, scale, from, slope, state, purpose)
-    }
-
-    /// Whether the small steps converge; `None` if they do, but the slow part cannot be held.
-    #[inline(never)]
-    fn damp_held<S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        scale: &Scale<X>,
-        from: Site<X>,
-        slope: &mut X,
-        state: Option<&mut X>,
-        purpose: Purpose,
-    ) -> Result<Option<bool>, Halt<S::Error>> {
-        let slow = self.slow.get_or_insert_with(|| SlowPart::new(from.x));
-        slow.forecast(from, hold(f, from.x));
-        let outcome = slow.iterate(f, &mut self.inner, purpose, scale, from, slope);
-        state.into_iter().for_each(|state| copy(state, &slow.buffers[2]));
-        if purpose == Purpose::Step {
-            let (line, (s, [latest, rate])) = (hold(f, from.x), &mut slow.latest);
-            *s = from.s;
-            copy(latest, &line.slope);
-            copy(rate, &line.rate);
-        }
-        outcome
+        self.inner.damp(f, from, goal)
     }
 }
 
@@ -172,9 +129,16 @@ fn hold<'f, X: State, S>(f: &'f mut Evaluator<X, S>, like: &X) -> &'f mut Hold<X
 
 impl<X: State> SlowPart<X> {
     fn new(like: &X) -> Self {
-        let three = || core::array::from_fn(|_| like.clone());
-        let latest = (0.0, [like.clone(), like.clone()]);
-        Self { s: 0.0, start: three(), is_known: false, latest, contraction: 1.0, buffers: three() }
+        let (start, buffers) =
+            (core::array::from_fn(|_| like.clone()), [like.clone(), like.clone()]);
+        Self {
+            s: 0.0,
+            start,
+            is_known: false,
+            latest: (0.0, buffers.clone()),
+            contraction: 1.0,
+            buffers,
+        }
     }
 
     /// Writes the line that is expected at `from`.
@@ -197,70 +161,71 @@ impl<X: State> SlowPart<X> {
         add_scaled(&mut line.slope, 1.0, slope);
     }
 
-    /// Steps 1 to 3. It leaves the damped state in the last buffer.
-    fn iterate<S: System<X>>(
+    /// Steps 1 to 3. Returns whether the small steps converge; `None` if they do, but the slow part cannot
+    /// be held.
+    #[inline(never)]
+    fn damp<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         damper: &mut Damper<X>,
-        purpose: Purpose,
-        scale: &Scale<X>,
         from: Site<X>,
-        slope: &mut X,
+        goal: Goal,
     ) -> Result<Option<bool>, Halt<S::Error>> {
-        let before = f.stats.evaluations;
-        if !f.holding(|f| damper.damp_for(f, scale, from, slope, &mut self.buffers[2], purpose))? {
+        // Each round starts from the state of the one before.
+        let (goal, before) =
+            (if goal == Goal::Stage { Goal::End } else { goal }, f.stats.evaluations);
+        self.forecast(from, hold(f, from.x));
+        if !f.holding(|f| damper.damp(f, from, goal))? {
             return Ok(Some(false));
         }
         // A round calls f up to twice, and all must cost less than one damping with f would.
         let rounds = 1 + (f.stats.evaluations - before) / 2;
-        let (h, length) = (damper.plan.step(), damper.plan.cycle.length);
         let (mut contraction, mut previous) = (self.contraction, None);
         for round in 0..rounds {
-            let is_exact = round > 0 || !self.is_known;
-            self.renew_line(f, from.s, slope, h, is_exact.then_some(length))?;
-            let [old_slope, old_state, state] = &mut self.buffers;
-            core::mem::swap(old_state, state);
-            copy(old_slope, slope);
-            let site = Site { s: from.s, x: &*old_state, slope: &*old_slope };
-            if !f.holding(|f| damper.damp_for(f, scale, site, slope, state, purpose))? {
+            self.renew_line(f, from.s, damper, round > 0 || !self.is_known)?;
+            let [slope, x] = &mut self.buffers;
+            copy(slope, &damper.slope);
+            copy(x, &damper.state);
+            if !f.holding(|f| damper.damp(f, Site { x, slope, ..from }, goal))? {
                 return Ok(Some(false));
             }
-            let (change, moved) =
-                (scale.distance(slope, old_slope), scale.distance(state, old_state));
+            let change = from.scale.distance(&damper.slope, slope);
             if let Some(previous) = previous.replace(change) {
                 contraction = (change / previous).min(1.0);
             }
-            let is_settled = purpose == Purpose::OutputState
+            let is_settled = goal == Goal::OutputState
                 || contraction * change <= damper.plan.slope_tolerance() + damper.noise;
-            if is_settled && moved <= MOST_MOVE {
-                self.contraction =
-                    if purpose == Purpose::Step { contraction } else { self.contraction };
+            if is_settled && from.scale.distance(&damper.state, x) <= MOST_MOVE {
+                if !goal.is_output() {
+                    let (line, (s, [latest, rate])) = (hold(f, from.x), &mut self.latest);
+                    (*s, self.contraction) = (from.s, contraction);
+                    copy(latest, &line.slope);
+                    copy(rate, &line.rate);
+                }
                 return Ok(Some(true));
             }
         }
         Ok(None)
     }
 
-    /// Step 2, at the damped state and its `slope`, in a step `h`. S′ comes from a difference over
-    /// the time `spacing`, if that is given.
+    /// Step 2, at the `damper`'s latest state and slope. S′ comes from a difference if it must be `exact`.
     fn renew_line<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         s: f64,
-        slope: &X,
-        h: f64,
-        spacing: Option<f64>,
+        Damper { plan, slope, state, .. }: &Damper<X>,
+        exact: bool,
     ) -> Result<(), Halt<S::Error>> {
-        let [fresh, beside, state] = &mut self.buffers;
+        let ([fresh, beside], h, spacing) = (&mut self.buffers, plan.step(), plan.cycle.length);
         f.erased().call_anywhere(s, state, fresh)?;
         let line = hold(f, slope);
-        let Some(spacing) = spacing else {
+        if !exact {
             // Close to the step's start, the miss says little about S′.
             let gain: X::Scalar = scalar(1.0 / (s - self.s).max(h / 10.0));
             combine(&mut line.rate, fresh, &line.slope, |rate, new, old| rate + gain * (new - old));
             copy(&mut line.slope, fresh);
             return Ok(());
-        };
+        }
         copy(&mut line.slope, fresh);
         // It looks back where it can, since F may end with the step.
         let spacing = if s >= spacing { -spacing } else { spacing };

@@ -133,7 +133,7 @@ impl<X: State> DefectEstimator<X> {
         let (s, fineness) = (stages.s + stages.h, self.fineness);
         f.call(s, &step.end.x, &mut self.end_slope)?;
         self.write_defects(f, step, stages)?;
-        let absent = self.refresh_direction(&step.end.x, step.scale.dimension());
+        let absent = self.refresh_direction(step);
         self.solves = 0;
         let mut rate = self.probe(f, s, step)?;
         let at_end = self.filtered.iter().map(|filtered| filtered[Side::End as usize]);
@@ -192,9 +192,9 @@ impl<X: State> DefectEstimator<X> {
     /// Mixes a fresh direction into the probe's, but for the states that are absent at the `end`.
     /// Returns how many those are.
     #[inline]
-    fn refresh_direction(&mut self, end: &X, dimension: usize) -> usize {
-        let (end, mut absent) = (Site { s: 0.0, x: end, slope: &self.end_slope }, 0);
-        for (i, along) in self.direction[..dimension].iter_mut().enumerate() {
+    fn refresh_direction(&mut self, Step { end, scale, .. }: &Step<X>) -> usize {
+        let (end, mut absent) = (Site { s: 0.0, x: &end.x, slope: &self.end_slope, scale }, 0);
+        for (i, along) in self.direction[..scale.dimension()].iter_mut().enumerate() {
             *along = if end.is_absent(i) { 0.0 } else { *along + FRESH_SHARE * irregular(i) };
             absent += usize::from(end.is_absent(i));
         }

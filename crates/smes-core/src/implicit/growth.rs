@@ -100,21 +100,19 @@ impl GrowthLimit {
             is_held || pivots.hint_at_more_growth_than(self.pivots) || defect.absent < self.absent;
         let is_due = is_suspected || self.is_routine_due(step);
         let (Step { s, end, scale, linearization, .. }, modes) = (step, &mut self.modes);
-        let end = Site { s: *s + h, x: &end.x, slope: end_slope };
+        let end = Site { s: *s + h, x: &end.x, slope: end_slope, scale };
         if is_due {
             (*modes, self.change, self.work) = (Modes::NONE, 0.0, 0.0);
             if is_suspected {
-                modes.modulus = linearization.growth_near_shift(scale, end);
+                modes.modulus = linearization.growth_near_shift(end);
             }
-            if !linearization.update_jacobian(f, scale, end)? {
+            if !linearization.update_jacobian(f, end)? {
                 return Err(Refusal::Retry(Rejection::NoConvergence));
             }
-            linearization.visit_eigenvalues(scale, end, &mut |value, radius| {
-                modes.include::<X>(value, radius)
-            });
-        } else if self.lacks_inner {
             linearization
-                .visit_blocks(scale, end, &mut |value, radius| modes.include::<X>(value, radius));
+                .visit_eigenvalues(end, &mut |value, radius| modes.include::<X>(value, radius));
+        } else if self.lacks_inner {
+            linearization.visit_blocks(end, &mut |value, radius| modes.include::<X>(value, radius));
         }
         self.lacks_inner = false;
         // The mode set the length, and the error estimate hardly saw it.

@@ -163,7 +163,7 @@ impl<X: State> Newton<X> {
         if self.wants_jacobian {
             // From the middle of the step, it differs least from that at the other stages.
             self.fits =
-                step.linearization.update_jacobian(f, &step.scale, self.stages.site(STAGES / 2))?;
+                step.linearization.update_jacobian(f, self.stages.site(STAGES / 2, &step.scale))?;
         }
         // Another shift adds its relative difference to the rate of contraction.
         let suits = |shift: f64| (shift * h - SHIFTS.real).abs() <= GOOD_RATE / 10.0 * SHIFTS.real;

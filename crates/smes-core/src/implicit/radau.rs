@@ -145,17 +145,19 @@ impl<X: State> Radau<X> {
         if step.start.source != SlopeSource::Evaluated {
             f.call_anywhere(step.s, &step.start.x, &mut slope)?;
         }
-        let (site, dimension) =
-            (Site { s: step.s, x: &step.start.x, slope: &slope }, step.scale.dimension());
+        let (site, dimension) = (
+            Site { s: step.s, x: &step.start.x, slope: &slope, scale: &step.scale },
+            step.scale.dimension(),
+        );
         let sampled = match self.size {
-            Size::Unknown => step.linearization.jacobian.sample_columns(f, &step.scale, site)?,
+            Size::Unknown => step.linearization.jacobian.sample_columns(f, site)?,
             _ => None,
         };
         self.size = match sampled {
             Some(entries) if entries * dimension <= most_entries(dimension) => {
                 Size::Sampled(entries)
             }
-            None if step.linearization.update_jacobian(f, &step.scale, site)? => {
+            None if step.linearization.update_jacobian(f, site)? => {
                 Size::Taken(f.clock.elapsed(step.s))
             }
             _ => Size::TooLarge,

@@ -11,6 +11,7 @@ use crate::curve::Curve;
 use crate::linear::Bundle;
 use crate::linearization::{Linearization, Mass, Site};
 use crate::problem::{Evaluator, Halt, System};
+use crate::scale::Scale;
 use crate::state::{State, largest, scalar, value};
 
 /// The nodes from the last to the first.
@@ -116,11 +117,12 @@ impl<X: State> Collocation<X> {
 
     /// A stage as it was last evaluated.
     #[inline]
-    pub fn site(&self, stage: usize) -> Site<'_, X> {
+    pub fn site<'a>(&'a self, stage: usize, scale: &'a Scale<X>) -> Site<'a, X> {
         Site {
             s: self.s + NODES[stage] * self.h,
             x: &self.states[stage],
             slope: &self.slopes[stage],
+            scale,
         }
     }
 

@@ -7,11 +7,12 @@ use crate::state::{State, copy, is_single, scalar, update, value};
 /// A state at 0 is moved as if it had this share of its typical size, because F may bend within atol.
 const LEAST_SIZE: f64 = 1e-3;
 
-/// A state `x` at the local time `s`, with a slope.
+/// A state `x` at the local time `s`, with a slope and the tolerances there.
 pub(crate) struct Site<'a, X> {
     pub s: f64,
     pub x: &'a X,
     pub slope: &'a X,
+    pub scale: &'a Scale<X>,
 }
 
 impl<X> Clone for Site<'_, X> {
@@ -32,8 +33,11 @@ impl<X: State> Site<'_, X> {
     /// How far to move one state for a derivative: its size times the square root of the unit
     /// roundoff, which balances rounding against F's curvature.
     #[inline]
-    pub(super) fn increment(&self, settings: &Settings, scale: &Scale<X>, state: usize) -> f64 {
-        self.increment_above(LEAST_SIZE * settings.size_for(scale.atol_of(settings, state)), state)
+    pub(super) fn increment(&self, settings: &Settings, state: usize) -> f64 {
+        self.increment_above(
+            LEAST_SIZE * settings.size_for(self.scale.atol_of(settings, state)),
+            state,
+        )
     }
 
     /// The same for a state that counts as having at least the size `floor`.

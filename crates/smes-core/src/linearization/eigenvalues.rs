@@ -13,7 +13,6 @@ use super::shifted::ShiftedSolver;
 use crate::linear::Reals;
 use crate::pattern::Entry;
 use crate::problem::{AnyEvaluator, Halt};
-use crate::scale::Scale;
 use crate::spectrum::{Arnoldi, Blocks, Eigenvalue, MOST_EIGENVALUES};
 use crate::state::{State, value};
 
@@ -47,17 +46,18 @@ impl Eigensolver {
         self.found.reserve(dimension);
     }
 
-    /// Appends the eigenvalues of the matrix with these `entries`, without the states that are absent at
-    /// the site `among`. Returns its norm in units of the tolerance; `None` if the QR iteration fails.
+    /// Appends the eigenvalues of the matrix with these `entries`, without the absent states if it
+    /// `skips_absent`. Returns its norm in units of the tolerance; `None` if the QR iteration fails.
     #[inline]
     pub fn of_entries<X: State>(
         &mut self,
         entries: &[Entry],
-        scale: &Scale<X>,
-        among: Option<Site<X>>,
+        site: Site<X>,
+        skips_absent: bool,
         found: &mut Vec<Eigenvalue>,
     ) -> Option<f64> {
-        let (dimension, balanced) = (scale.dimension(), |entry| balanced(entry, scale, among));
+        let (dimension, balanced) =
+            (site.scale.dimension(), |entry| balanced(entry, site, skips_absent));
         if dimension <= MOST_EIGENVALUES {
             let squares: f64 = entries.iter().map(|&entry| balanced(entry).powi(2)).sum();
             let is_found =
@@ -77,32 +77,30 @@ impl Eigensolver {
     pub fn of_differences<X: State, E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
-        scale: &Scale<X>,
         site: Site<X>,
         differences: &mut Differences<X>,
         found: &mut Vec<Eigenvalue>,
     ) -> Result<Option<f64>, Halt<E>> {
         self.units.clear();
         // The entries of a long unit vector are small already, so each state moves by its typical size.
-        let typical = |state| f.settings.size_for(scale.atol_of(f.settings, state));
+        let typical = |state| f.settings.size_for(site.scale.atol_of(f.settings, state));
         self.units.extend(
-            (0..scale.dimension()).map(|state| site.increment_above(typical(state), state)),
+            (0..site.scale.dimension()).map(|state| site.increment_above(typical(state), state)),
         );
         let mut multiply =
             |v: &[f64], product: &mut [f64]| differences.multiply(f, site, &self.units, v, product);
-        arnoldi(&mut self.arnoldi, scale.dimension()).ritz_values(&mut multiply, found)
+        arnoldi(&mut self.arnoldi, site.scale.dimension()).ritz_values(&mut multiply, found)
     }
 
     /// Shows `visit` the exact eigenvalues of a large matrix's small blocks.
     pub fn visit_blocks<X: State>(
         &mut self,
         entries: &[Entry],
-        scale: &Scale<X>,
         site: Site<X>,
         visit: &mut dyn FnMut(Eigenvalue),
     ) {
-        let balanced = |entry| balanced(entry, scale, Some(site));
-        self.blocks.eigenvalues(scale.dimension(), entries, balanced, &mut self.found);
+        let balanced = |entry| balanced(entry, site, true);
+        self.blocks.eigenvalues(site.scale.dimension(), entries, balanced, &mut self.found);
         self.found.drain(..).for_each(visit);
     }
 
@@ -112,11 +110,10 @@ impl Eigensolver {
         &mut self,
         solver: &mut ShiftedSolver,
         mass: &Mass,
-        scale: &Scale<X>,
         site: Site<X>,
     ) -> f64 {
         let (shift, [sides, solution]) = (solver.shift, &mut self.sides);
-        let inverse_unit = |state: usize| value(scale.inverse.components()[state]);
+        let inverse_unit = |state: usize| value(site.scale.inverse.components()[state]);
         let mut multiply = |v: &[f64], product: &mut [f64]| {
             let scaled = |i: usize| if site.is_absent(i) { 0.0 } else { v[i] / inverse_unit(i) };
             (0..v.len()).for_each(|i| sides[i] = [shift * mass.times(i, scaled); _]);
@@ -124,7 +121,7 @@ impl Eigensolver {
             (0..v.len()).for_each(|i| product[i] = solution[i][0] * inverse_unit(i));
             Ok::<(), Infallible>(())
         };
-        let arnoldi = arnoldi(&mut self.arnoldi, scale.dimension());
+        let arnoldi = arnoldi(&mut self.arnoldi, site.scale.dimension());
         let Ok(norm) = arnoldi.ritz_values(&mut multiply, &mut self.found);
         let clear = self.found.drain(..).filter(|mu| norm.is_some() && mu.modulus > CLEAR_GROWTH);
         // λ / σ = 1 − 1/μ
@@ -158,16 +155,12 @@ fn arnoldi(slot: &mut Option<Box<Arnoldi>>, dimension: usize) -> &mut Arnoldi {
 }
 
 /// An entry in units of the tolerance, Jᵢⱼ wⱼ / wᵢ, in which the matrix is well balanced. It is 0 in the
-/// row of a state that is absent at the site `among`.
+/// row of a state that is absent, if it `skips_absent`.
 #[inline(always)]
-fn balanced<X: State>(
-    (row, column, entry): Entry,
-    scale: &Scale<X>,
-    among: Option<Site<X>>,
-) -> f64 {
-    if among.is_some_and(|site| site.is_absent(row)) {
+fn balanced<X: State>((row, column, entry): Entry, site: Site<X>, skips_absent: bool) -> f64 {
+    if skips_absent && site.is_absent(row) {
         return 0.0;
     }
-    let inverses = scale.inverse.components();
+    let inverses = site.scale.inverse.components();
     entry * (value(inverses[row]) / value(inverses[column]))
 }

@@ -8,7 +8,6 @@ use super::sparsity::Sparsity;
 use crate::error::Error;
 use crate::pattern::Entry;
 use crate::problem::{AnyEvaluator, Halt, unless_outside_domain};
-use crate::scale::Scale;
 use crate::spectrum::MOST_EIGENVALUES;
 use crate::state::{State, scalar, value};
 
@@ -89,13 +88,12 @@ impl<X: State> Jacobian<X> {
     pub fn sample_columns<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
-        scale: &Scale<X>,
         site: Site<X>,
     ) -> Result<Option<usize>, Halt<E>> {
         if self.pattern != Pattern::Unknown {
             return Ok(None);
         }
-        Sparsity { f, scale, site, differences: &mut self.differences }.entries_in_a_column()
+        Sparsity { f, site, differences: &mut self.differences }.entries_in_a_column()
     }
 
     /// Takes J at `site` if the system gives it or is small. False if neither is so.
@@ -103,7 +101,6 @@ impl<X: State> Jacobian<X> {
     pub(super) fn update_if_cheap<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
-        scale: &Scale<X>,
         site: Site<X>,
     ) -> Result<bool, Halt<E>> {
         if self.take_from_system(f, site)? {
@@ -111,14 +108,13 @@ impl<X: State> Jacobian<X> {
         } else if self.dimension > MOST_EIGENVALUES {
             return Ok(false);
         }
-        self.difference(f, scale, site).map(|()| true)
+        self.difference(f, site).map(|()| true)
     }
 
     /// Takes J at `site`, with no more entries than it has. False if those are too many.
     pub(super) fn update_sparse<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
-        scale: &Scale<X>,
         site: Site<X>,
     ) -> Result<bool, Halt<E>> {
         if self.take_from_system(f, site)? {
@@ -126,10 +122,10 @@ impl<X: State> Jacobian<X> {
         }
         let is_known =
             matches!(self.pattern, Pattern::Given | Pattern::Probed { is_in_doubt: false });
-        if !is_known && self.dimension > ALWAYS_FULL && !self.probe_pattern(f, scale, site)? {
+        if !is_known && self.dimension > ALWAYS_FULL && !self.probe_pattern(f, site)? {
             return Ok(false);
         }
-        self.difference(f, scale, site).map(|()| true)
+        self.difference(f, site).map(|()| true)
     }
 
     /// False if the system has no Jacobian, or an entry is not finite, as that of √x at 0.
@@ -163,19 +159,21 @@ impl<X: State> Jacobian<X> {
     fn probe_pattern<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
-        scale: &Scale<X>,
         site: Site<X>,
     ) -> Result<bool, Halt<E>> {
         // Where two states are 0, their product depends on neither. So look from a point beside.
         let (mut x, mut slope) = (site.x.clone(), site.slope.clone());
         for state in (0..self.dimension).filter(|&state| value(site.x.components()[state]) == 0.0) {
             x.components_mut()[state] =
-                scalar(LIFT * f.settings.size_for(scale.atol_of(f.settings, state)));
+                scalar(LIFT * f.settings.size_for(site.scale.atol_of(f.settings, state)));
         }
         let has_value = unless_outside_domain(f.call_anywhere(site.s, &x, &mut slope))?.is_some();
-        let site = if has_value { Site { s: site.s, x: &x, slope: &slope } } else { site };
-        let Some(found) =
-            Sparsity { f, scale, site, differences: &mut self.differences }.pattern()?
+        let site = if has_value {
+            Site { s: site.s, x: &x, slope: &slope, scale: site.scale }
+        } else {
+            site
+        };
+        let Some(found) = Sparsity { f, site, differences: &mut self.differences }.pattern()?
         else {
             return Ok(false);
         };
@@ -186,7 +184,7 @@ impl<X: State> Jacobian<X> {
             known.clear();
         }
         let (count, colours) = (known.len(), self.colours.take());
-        let differenced = if found.may_be_false { self.difference(f, scale, site) } else { Ok(()) };
+        let differenced = if found.may_be_false { self.difference(f, site) } else { Ok(()) };
         // The pattern has to be left whole even if F fails, because the factors are laid out by it.
         if found.may_be_false && differenced.is_ok() {
             self.entries.retain(|entry| entry.2 != 0.0);
@@ -202,16 +200,11 @@ impl<X: State> Jacobian<X> {
     /// Jᵢⱼ = (Fᵢ(X + Σ dₖeₖ) − Fᵢ(X)) / dⱼ, where k runs over the columns that have j's colour. States
     /// are moved upward, so that a concentration of 0 stays inside F's domain.
     #[inline]
-    fn difference<E>(
-        &mut self,
-        f: &mut AnyEvaluator<X, E>,
-        scale: &Scale<X>,
-        site: Site<X>,
-    ) -> Result<(), Halt<E>> {
+    fn difference<E>(&mut self, f: &mut AnyEvaluator<X, E>, site: Site<X>) -> Result<(), Halt<E>> {
         let Self { entries, differences, largest_moves, .. } = self;
-        let (settings, dimension) = (f.settings, scale.dimension());
+        let (settings, dimension) = (f.settings, site.scale.dimension());
         let moved = |&column: &usize| {
-            let usual = site.increment(settings, scale, column);
+            let usual = site.increment(settings, column);
             (column, largest_moves.get(column).map_or(usual, |&most| usual.min(most)))
         };
         self.version += 1;

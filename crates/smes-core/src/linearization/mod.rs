@@ -30,7 +30,6 @@ use shifted::ShiftedSolver;
 
 use crate::linear::Bundle;
 use crate::problem::{AnyEvaluator, Halt, unless_outside_domain};
-use crate::scale::Scale;
 use crate::spectrum::{Eigenvalue, MOST_EIGENVALUES, Spectrum};
 use crate::state::State;
 
@@ -62,15 +61,13 @@ impl<X: State> Linearization<X> {
     pub fn update_jacobian<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
-        scale: &Scale<X>,
         site: Site<X>,
     ) -> Result<bool, Halt<E>> {
         f.stats.jacobians += 1;
-        if self.may_miss_inner(scale) {
-            self.eigensolver.make_room_for_solves(scale.dimension());
+        if self.may_miss_inner(site) {
+            self.eigensolver.make_room_for_solves(site.scale.dimension());
         }
-        Ok(self.jacobian.update_sparse(f, scale, site)?
-            && self.solver.analyse(&self.mass, &self.jacobian))
+        Ok(self.jacobian.update_sparse(f, site)? && self.solver.analyse(&self.mass, &self.jacobian))
     }
 
     /// Factorises σM − J for each of the `shifts` σ. False if one of them is singular.
@@ -90,11 +87,10 @@ impl<X: State> Linearization<X> {
     pub fn update_spectrum<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
-        scale: &Scale<X>,
         site: Site<X>,
     ) -> Result<(), Halt<E>> {
         let mut spectrum = core::mem::take(&mut self.spectrum);
-        let outcome = self.write_spectrum(f, scale, site, &mut spectrum);
+        let outcome = self.write_spectrum(f, site, &mut spectrum);
         self.spectrum = spectrum;
         outcome
     }
@@ -104,7 +100,6 @@ impl<X: State> Linearization<X> {
     pub fn write_spectrum<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
-        scale: &Scale<X>,
         site: Site<X>,
         spectrum: &mut Spectrum,
     ) -> Result<(), Halt<E>> {
@@ -114,11 +109,9 @@ impl<X: State> Linearization<X> {
             return Ok(());
         }
         let found = &mut spectrum.eigenvalues;
-        let norm = match jacobian.update_if_cheap(f, scale, site) {
-            Ok(true) => Ok(eigensolver.of_entries(jacobian.entries(), scale, None, found)),
-            Ok(false) => {
-                eigensolver.of_differences(f, scale, site, &mut jacobian.differences, found)
-            }
+        let norm = match jacobian.update_if_cheap(f, site) {
+            Ok(true) => Ok(eigensolver.of_entries(jacobian.entries(), site, false, found)),
+            Ok(false) => eigensolver.of_differences(f, site, &mut jacobian.differences, found),
             Err(halt) => Err(halt),
         };
         spectrum.complete(unless_outside_domain(norm)?.flatten());
@@ -127,57 +120,43 @@ impl<X: State> Linearization<X> {
 
     /// Shows `visit` every eigenvalue that can be relied on, wherever it lies, of the J that has just
     /// been taken at `site`, with the spectral radius. Absent states are left out, since steps keep them at exactly 0.
-    pub fn visit_eigenvalues(
-        &mut self,
-        scale: &Scale<X>,
-        site: Site<X>,
-        visit: &mut dyn FnMut(Eigenvalue, f64),
-    ) {
+    pub fn visit_eigenvalues(&mut self, site: Site<X>, visit: &mut dyn FnMut(Eigenvalue, f64)) {
         let Self { jacobian, eigensolver, spectrum, mass, .. } = self;
         if mass.entries().is_some() {
             return;
         }
         spectrum.eigenvalues.clear();
-        let norm = eigensolver.of_entries(
-            jacobian.entries(),
-            scale,
-            Some(site),
-            &mut spectrum.eigenvalues,
-        );
+        let norm =
+            eigensolver.of_entries(jacobian.entries(), site, true, &mut spectrum.eigenvalues);
         spectrum.complete(norm);
-        spectrum.reliable(scale.dimension()).for_each(|value| visit(value, spectrum.radius()));
-        self.visit_blocks(scale, site, visit);
+        spectrum.reliable(site.scale.dimension()).for_each(|value| visit(value, spectrum.radius()));
+        self.visit_blocks(site, visit);
     }
 
     /// The part of that which the spectrum of a large system lacks: the eigenvalues of J's small blocks.
-    pub fn visit_blocks(
-        &mut self,
-        scale: &Scale<X>,
-        site: Site<X>,
-        visit: &mut dyn FnMut(Eigenvalue, f64),
-    ) {
-        if scale.dimension() > MOST_EIGENVALUES && self.mass.entries().is_none() {
+    pub fn visit_blocks(&mut self, site: Site<X>, visit: &mut dyn FnMut(Eigenvalue, f64)) {
+        if site.scale.dimension() > MOST_EIGENVALUES && self.mass.entries().is_none() {
             let visit = &mut |value| visit(value, self.spectrum.radius());
-            self.eigensolver.visit_blocks(self.jacobian.entries(), scale, site, visit);
+            self.eigensolver.visit_blocks(self.jacobian.entries(), site, visit);
         }
     }
 
     /// The largest modulus among the growing eigenvalues that the latest factors reveal; 0 if none. That
     /// covers what [`visit_eigenvalues`](Self::visit_eigenvalues) may miss in a large system, or one with an M.
-    pub fn growth_near_shift(&mut self, scale: &Scale<X>, site: Site<X>) -> f64 {
+    pub fn growth_near_shift(&mut self, site: Site<X>) -> f64 {
         // A negative determinant proves a real eigenvalue above the shift, however far.
         let is_proof = self.solver.pivots.is_determinant_negative && self.mass.entries().is_none();
-        if is_proof && !(0..scale.dimension()).any(|state| site.is_absent(state)) {
+        if is_proof && !(0..site.scale.dimension()).any(|state| site.is_absent(state)) {
             self.solver.shift
-        } else if self.may_miss_inner(scale) {
-            self.eigensolver.growth_near_shift(&mut self.solver, &self.mass, scale, site)
+        } else if self.may_miss_inner(site) {
+            self.eigensolver.growth_near_shift(&mut self.solver, &self.mass, site)
         } else {
             0.0
         }
     }
 
-    fn may_miss_inner(&self, scale: &Scale<X>) -> bool {
-        scale.dimension() > MOST_EIGENVALUES || self.mass.entries().is_some()
+    fn may_miss_inner(&self, site: Site<X>) -> bool {
+        site.scale.dimension() > MOST_EIGENVALUES || self.mass.entries().is_some()
     }
 
     /// Looks for more eigenvalues from now on, since some may have been missed.

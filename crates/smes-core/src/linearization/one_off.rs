@@ -66,7 +66,7 @@ fn central_differences<X: State, E>(
 ) -> Result<(), Halt<E>> {
     let (mut slope, mut differences) = (x.clone(), Differences::new(x));
     f.call_anywhere(0.0, x, &mut slope)?;
-    let site = Site { s: 0.0, x, slope: &slope };
+    let site = Site { s: 0.0, x, slope: &slope, scale: &Scale::new(f.settings, x) };
     for (column, floor) in floors.iter().enumerate() {
         // The cube root of the unit roundoff balances rounding against F's third derivative.
         let share = if is_single::<X::Scalar>() { 4e-3 } else { 4e-6 };
@@ -109,6 +109,6 @@ fn spectrum_at_start<X: State, E>(
         linearization.eigensolver.set_steps(scale.dimension(), steps);
     }
     f.call_anywhere(0.0, x, &mut slope)?;
-    linearization.update_spectrum(f, &scale, Site { s: 0.0, x, slope: &slope })?;
+    linearization.update_spectrum(f, Site { s: 0.0, x, slope: &slope, scale: &scale })?;
     Ok(linearization.spectrum)
 }

@@ -10,7 +10,6 @@ use super::differences::{Differences, Site, irregular};
 use crate::linear::most_entries;
 use crate::pattern::{Entry, Lists};
 use crate::problem::{AnyEvaluator, Halt, unless_outside_domain};
-use crate::scale::Scale;
 use crate::state::{State, is_single, value};
 
 /// Up to this many states, each is moved alone: groups would save little, and leave many candidates.
@@ -29,7 +28,6 @@ pub(super) struct Candidates {
 /// Probes F around a site.
 pub(super) struct Sparsity<'p, 'r, X, E> {
     pub f: &'p mut AnyEvaluator<'r, X, E>,
-    pub scale: &'p Scale<X>,
     pub site: Site<'p, X>,
     pub differences: &'p mut Differences<X>,
 }
@@ -42,19 +40,19 @@ impl<X: State, E> Sparsity<'_, '_, X, E> {
         states: impl Iterator<Item = usize>,
         found: impl FnMut(usize),
     ) -> Result<(), Halt<E>> {
-        let (settings, scale, site) = (self.f.settings, self.scale, self.site);
+        let (settings, site) = (self.f.settings, self.site);
         let far = if is_single::<X::Scalar>() { FAR / 100.0 } else { FAR };
-        let moves = states
-            .map(|state| (state, far * irregular(state) * site.increment(settings, scale, state)));
+        let moves =
+            states.map(|state| (state, far * irregular(state) * site.increment(settings, state)));
         if let Some(changes) = unless_outside_domain(self.differences.take(self.f, site, moves))? {
-            (0..scale.dimension()).filter(|&row| value(changes[row]) != 0.0).for_each(found);
+            (0..site.scale.dimension()).filter(|&row| value(changes[row]) != 0.0).for_each(found);
         }
         Ok(())
     }
 
     /// For each slope, the remainders of the states that it depends on. `None` if they are too many.
     fn remainders(&mut self, modulus: usize) -> Result<Option<Lists>, Halt<E>> {
-        let (dimension, mut pairs) = (self.scale.dimension(), Vec::new());
+        let (dimension, mut pairs) = (self.site.scale.dimension(), Vec::new());
         for remainder in 0..modulus {
             self.probe((remainder..dimension).step_by(modulus), |row| {
                 pairs.push((row, remainder))
@@ -68,7 +66,7 @@ impl<X: State, E> Sparsity<'_, '_, X, E> {
 
     /// `None` if there are too many.
     pub fn pattern(&mut self) -> Result<Option<Candidates>, Halt<E>> {
-        let (dimension, mut pattern) = (self.scale.dimension(), Vec::new());
+        let (dimension, mut pattern) = (self.site.scale.dimension(), Vec::new());
         if dimension <= ONE_BY_ONE {
             for column in 0..dimension {
                 self.probe(column..column + 1, |row| pattern.push((row, column, 0.0)))?;
@@ -99,7 +97,7 @@ impl<X: State, E> Sparsity<'_, '_, X, E> {
     /// About how many entries a column has, from five samples; `None` for a system so small that its
     /// pattern costs little more. It takes no memory.
     pub fn entries_in_a_column(&mut self) -> Result<Option<usize>, Halt<E>> {
-        let (dimension, mut counts) = (self.scale.dimension(), [0; 5]);
+        let (dimension, mut counts) = (self.site.scale.dimension(), [0; 5]);
         if dimension <= ONE_BY_ONE {
             return Ok(None);
         }

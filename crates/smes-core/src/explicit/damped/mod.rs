@@ -5,7 +5,7 @@
 //! ```
 //!
 //! The step is rejected if its error is too large, if a damping does not converge, or if the fast
-//! eigenvalues have moved far or stopped decaying. A rejection leaves `step.start` and the
+//! eigenvalues have moved far or stopped decaying. A rejection leaves the step's start and the
 //! spectrum as they were.
 
 mod curve;
@@ -21,7 +21,7 @@ use crate::adaptive::{
     AdaptiveMethod, Estimate, Refusal, Rejection, SlopeSource, Step, WITHIN_ERROR, Work,
 };
 use crate::curve::Curve;
-use crate::damping::{Cycle, Forecast, SlowMotion, SplitDamper};
+use crate::damping::{Cycle, Forecast, Goal, SlowMotion, SplitDamper};
 use crate::linearization::Site;
 use crate::problem::{Evaluator, Halt, System};
 use crate::spectrum::Spectrum;
@@ -55,8 +55,8 @@ pub(crate) struct DampedSteps<M: ExplicitTableau, X> {
     has_failed: bool,
     /// Rounding in the latest attempt's fast slopes would show in its curve.
     has_noisy_slopes: bool,
-    /// A slope and a state, for dampings outside the stages.
-    extra: [X; 2],
+    /// Scratch for dampings outside the stages.
+    extra: X,
 }
 
 impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for DampedSteps<M, X> {
@@ -124,11 +124,14 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for DampedSteps<M, X> {
     ) -> Result<bool, Halt<S::Error>> {
         let Self { pair, damper, forecast, extra, .. } = self;
         pair.interpolate(step, h, curve);
-        let mut damped = DampedCurve { damper, forecast, step, h, buffers: extra };
-        let slope_at = &mut |theta, x: &X, slope: &mut X| damped.damp(f, theta, x, slope, true);
+        let mut damped = DampedCurve { damper, forecast, step, h, slope: extra };
+        let slope_at = &mut |theta, x: &X, slope: &mut X| {
+            let found = damped.damp(f, theta, x, Goal::OutputSlope);
+            found.map(|found| found.map(|found| copy(slope, found)).is_some())
+        };
         let has_order = raise_order(pair, step, h, curve, slope_at)?;
         if self.has_noisy_slopes {
-            damped.fit_to_manifold(f, curve, [&mut pair.stages.state, &mut pair.error])
+            damped.fit_to_manifold(f, curve, &mut pair.error)
         } else {
             Ok(has_order)
         }
@@ -142,13 +145,11 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for DampedSteps<M, X> {
         theta: f64,
         x: &mut X,
     ) -> Result<bool, Halt<S::Error>> {
-        let Self { pair, damper, forecast, extra, .. } = self;
-        let mut damped = DampedCurve { damper, forecast, step, h, buffers: extra };
-        // The accepted step's error is no longer needed, and neither is the slope here.
-        let is_damped = damped.damp(f, theta, x, &mut pair.error, false)?;
-        if is_damped {
-            copy(x, damped.state());
-        } else {
+        let Self { damper, forecast, extra, .. } = self;
+        let mut curve = DampedCurve { damper, forecast, step, h, slope: extra };
+        let is_damped =
+            curve.damp(f, theta, x, Goal::OutputState)?.map(|damped| copy(x, damped)).is_some();
+        if !is_damped {
             f.stats.notice(Notice::InexactBetweenSteps { time: f.clock.time(step.s) });
         }
         Ok(is_damped)
@@ -167,7 +168,7 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
             end_count: None,
             has_failed: false,
             has_noisy_slopes: false,
-            extra: [like.clone(), like.clone()],
+            extra: like.clone(),
         }
     }
 
@@ -223,11 +224,11 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         clear(&mut self.damper.inner.acceleration);
         self.damper.forget();
         self.plan(step, count, h)?;
-        let [slope, state] = &mut self.extra;
-        if !self.damper.damp(f, &step.scale, step.start_site(), slope, Some(state))? {
+        if !self.damper.damp(f, step.start_site(), Goal::End)? {
             step.linearization.widen_search();
             return Err(Refusal::Retry(Rejection::NoConvergence));
         }
+        let (slope, state) = (&self.damper.inner.slope, &self.damper.inner.state);
         if step.scale.distance(state, &step.start.x) > WITHIN_ERROR {
             return Err(Refusal::Retry(Rejection::Transient));
         }
@@ -235,7 +236,7 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         update(&mut step.start.x, state, |x, damped| if value(x) == 0.0 { x } else { damped });
         copy(&mut step.start.slope, slope);
         (step.start.source, self.count) = (SlopeSource::Smoothed, count);
-        self.damper.start_from_latest(slope);
+        self.damper.start_from_latest(&step.start.slope);
         copy(&mut self.forecast.acceleration, &self.damper.inner.acceleration);
         self.forecast.forget();
         // Only now is the slow motion known.
@@ -286,19 +287,22 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
             |stage, y, previous, slope| {
                 let ahead = (butcher.c()[stage] - butcher.c()[stage - 1]) * h;
                 add_scaled(&mut damper.inner.acceleration, ahead, &forecast.jerk);
-                let from = Site { s: *s + butcher.c()[stage] * h, x: &*y, slope: previous };
+                let from = Site { s: *s + butcher.c()[stage] * h, x: &*y, slope: previous, scale };
                 let is_end = ends_on_last_stage && stage + 1 == butcher.stages();
-                converged(damper.damp(f, scale, from, slope, is_end.then_some(&mut end.x)))
+                converged(damper.damp(f, from, if is_end { Goal::End } else { Goal::Stage }))?;
+                copy(slope, &damper.inner.slope);
+                Ok::<(), Refusal<S::Error>>(())
             },
         )?;
         pair.finish(&start.x, h);
         end.source = SlopeSource::Smoothed;
-        if ends_on_last_stage {
-            copy(&mut end.slope, pair.last_slope());
-            return Ok(());
+        if !ends_on_last_stage {
+            let from = Site { s: *s + h, x: &pair.stages.state, slope: pair.last_slope(), scale };
+            converged(damper.damp(f, from, Goal::End))?;
         }
-        let from = Site { s: *s + h, x: &pair.stages.state, slope: pair.last_slope() };
-        converged(damper.damp(f, scale, from, &mut end.slope, Some(&mut end.x)))
+        copy(&mut end.x, &damper.inner.state);
+        copy(&mut end.slope, &damper.inner.slope);
+        Ok(())
     }
 
     /// Estimates the error of the step whose stages have been taken, and checks its eigenvalues.
@@ -339,13 +343,8 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         if self.damper.holds(f) {
             self.write_split_spectrum(f, step, keeps_slow)?;
         } else {
-            let site = self.damper.inner.last_site();
-            step.linearization.write_spectrum(
-                &mut f.erased(),
-                &step.scale,
-                site,
-                &mut self.end_spectrum,
-            )?;
+            let site = self.damper.inner.last_site(&step.scale);
+            step.linearization.write_spectrum(&mut f.erased(), site, &mut self.end_spectrum)?;
         }
         step.work.charge(step.linearization.eigenvalue_price());
         if is_noisy {
@@ -368,12 +367,11 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         step: &mut Step<X>,
         h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
-        let (Pair { stages, error, .. }, [embedded, damped]) = (&mut self.pair, &mut self.extra);
-        combine(embedded, &stages.state, error, |_, end, error| end - error);
-        let from = Site { s: step.s + h, x: &*embedded, slope: &step.end.slope };
-        converged(self.damper.damp_for_output(f, &step.scale, from, error, damped, false))?;
-        combine(error, &step.end.x, damped, |_, end, embedded| end - embedded);
-        Ok(step.scale.norm(error))
+        let (Step { s, end, scale, .. }, embedded) = (&*step, &mut self.extra);
+        combine(embedded, &self.pair.stages.state, &self.pair.error, |_, end, error| end - error);
+        let from = Site { s: s + h, x: embedded, slope: &end.slope, scale };
+        converged(self.damper.damp(f, from, Goal::OutputState))?;
+        Ok(scale.distance(&end.x, &self.damper.inner.state))
     }
 }
 

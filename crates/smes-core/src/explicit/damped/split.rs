@@ -19,9 +19,9 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         Step { scale, linearization, .. }: &mut Step<X>,
         keeps_slow: bool,
     ) -> Result<(), Halt<S::Error>> {
-        let (site, end) = (self.damper.inner.last_site(), &mut self.end_spectrum);
+        let (site, end) = (self.damper.inner.last_site(scale), &mut self.end_spectrum);
         if keeps_slow {
-            f.holding(|f| linearization.write_spectrum(&mut f.erased(), scale, site, end))?;
+            f.holding(|f| linearization.write_spectrum(&mut f.erased(), site, end))?;
             // Arnoldi's method can blend a fast eigenvalue with the zeros of the held part, so a
             // great change is left to all of F to confirm.
             let start = &linearization.spectrum;
@@ -34,8 +34,8 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
                 return Ok(());
             }
         }
-        let (f, slope) = (&mut f.erased(), &mut self.extra[0]);
+        let (f, slope) = (&mut f.erased(), &mut self.extra);
         f.call_anywhere(site.s, site.x, slope)?;
-        linearization.write_spectrum(f, scale, Site { slope, ..site }, end)
+        linearization.write_spectrum(f, Site { slope, ..site }, end)
     }
 }
