@@ -29,7 +29,9 @@ fn robertsons_problem_is_solved_as_a_dae_of_index_one() {
         let (birth, back, pair) = (0.04 * a, 1e4 * b * c, 3e7 * b * b);
         *f = [back - birth, birth - back - pair, a + b + c - 1.0];
     });
-    let mut problem = problem.rtol(1e-8).atol(1e-14).output(Output::At(vec![40.0, 1e11]));
+    // The constraint gives c as a difference from 1, so its atol has to stay well above the rounding of that.
+    let problem = problem.rtol(1e-8).atol_each([1e-14, 1e-14, 1e-8]);
+    let mut problem = problem.output(Output::At(vec![40.0, 1e11]));
     let solution = problem.solve_with(WithMass(vec![(0, 0, 1.0), (1, 1, 1.0)])).unwrap();
     // The reference solutions of Hairer and Wanner, and of the Bari test set.
     let exact = [
