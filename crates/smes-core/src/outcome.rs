@@ -31,7 +31,6 @@ impl<E> crate::Sealed for Result<(), E> {}
 impl<E> Outcome for Result<(), E> {
     type Error = E;
 
-    #[inline]
     fn into_result(self) -> Self {
         self
     }

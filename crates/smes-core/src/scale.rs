@@ -46,7 +46,6 @@ pub(crate) struct Scale<X> {
 }
 
 impl<X: State> Scale<X> {
-    #[inline]
     pub fn new(settings: &Settings, x: &X) -> Self {
         let (inverse, atol, block_length) = (x.clone(), x.clone(), settings.blocks.dimension);
         let sensitivities = x.components().len() - settings.dimension(x);
@@ -80,7 +79,6 @@ impl<X: State> Scale<X> {
     }
 
     /// Takes a jump.
-    #[inline]
     pub fn restart(&mut self) {
         self.tangents.iter_mut().for_each(|tangents| tangents.restart());
     }
@@ -148,7 +146,6 @@ impl<X: State> Scale<X> {
     }
 
     /// The absolute tolerance that now holds for a component.
-    #[inline]
     pub fn atol_of(&self, settings: &Settings, component: usize) -> f64 {
         match value(self.atol.components()[component]) {
             0.0 if settings.given_atol(component).is_none() => self.stand_in,
@@ -158,7 +155,6 @@ impl<X: State> Scale<X> {
 
     /// Weighs the states that have no atol to speak of by the `end` of a step from `start`. The time
     /// run so far, or the longest step tried, is `shortness` times that step.
-    #[inline]
     pub fn weigh_end(
         &mut self,
         settings: &Settings,
@@ -231,13 +227,11 @@ impl<X: State> Scale<X> {
     }
 
     /// ‖v‖
-    #[inline]
     pub fn norm(&self, v: &X) -> f64 {
         largest(v.components().iter().zip(self.inverse.components()).map(|(&v, &w)| v * w))
     }
 
     /// How many tolerances component `i` of `x` lies below zero.
-    #[inline]
     pub fn depth(&self, x: &X, i: usize) -> f64 {
         -value(x.components()[i] * self.inverse.components()[i])
     }
@@ -258,13 +252,11 @@ impl<X: State> Scale<X> {
     }
 
     /// ‖a − b‖
-    #[inline]
     pub fn distance(&self, a: &X, b: &X) -> f64 {
         largest(self.differences(a, b))
     }
 
     /// (a − b) / w, component by component.
-    #[inline]
     pub fn differences(&self, a: &X, b: &X) -> impl Iterator<Item = X::Scalar> {
         let pairs = a.components().iter().zip(b.components());
         pairs.zip(self.inverse.components()).map(|((&a, &b), &w)| (a - b) * w)
@@ -278,7 +270,6 @@ fn share_of_default(x: f64) -> f64 {
 }
 
 /// With atol = 0 a weight can vanish; its inverse must stay finite in the scalar.
-#[inline]
 fn invert<T: crate::Scalar>(weight: f64) -> T {
     scalar(1.0 / (weight + if is_single::<T>() { 1e-30 } else { 1e-290 }))
 }

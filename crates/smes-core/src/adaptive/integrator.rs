@@ -89,7 +89,6 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
         }
     }
 
-    #[inline]
     fn state(&self) -> &X {
         &self.step.end.x
     }
@@ -114,12 +113,10 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
         update(noise, &self.step.scale.inverse, |_, inverse| scalar(NOISE / value(inverse)));
     }
 
-    #[inline]
     fn conclude(&mut self, settings: &Settings, x: &X, stats: &mut Stats) {
         self.monitors.conclude(settings, x, stats);
     }
 
-    #[inline]
     fn computed(&self, piece: Piece, index: usize) -> Option<Computed<'_, X>> {
         (index == 0).then(|| Computed { s: piece.end, x: self.state(), ends_step: true })
     }

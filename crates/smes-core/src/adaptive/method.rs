@@ -36,7 +36,6 @@ pub(crate) trait AdaptiveMethod<X: State> {
     fn expect_stiffness(&mut self) {}
 
     /// The longest step that is stable, and that follows every growing mode.
-    #[inline]
     fn longest_step(&self, _step: &Step<X>) -> f64 {
         f64::INFINITY
     }
@@ -125,7 +124,6 @@ pub(crate) enum Refusal<E> {
 }
 
 impl<E> From<Halt<E>> for Refusal<E> {
-    #[inline]
     fn from(halt: Halt<E>) -> Self {
         Self::Halt(halt)
     }

@@ -56,21 +56,18 @@ impl<X: State> Step<X> {
         }
     }
 
-    #[inline]
     pub fn start_site(&self) -> Site<'_, X> {
         Site { s: self.s, x: &self.start.x, slope: &self.start.slope, scale: &self.scale }
     }
 
     /// The length at which an error that falls like h to the `power` should reach the tolerance. It goes by
     /// the time in which the state changes by its own size, or by `longest` if that is less.
-    #[inline]
     pub fn likely_length(&self, longest: f64, power: usize) -> f64 {
         let size = self.scale.norm(&self.start.x).max(1.0);
         (size / self.scale.norm(&self.start.slope)).min(longest) / root(size, power).max(10.0)
     }
 
     /// Makes the end, at the local time `s`, the start of the next step.
-    #[inline]
     pub(super) fn move_on(&mut self, s: f64) {
         copy(&mut self.start.x, &self.end.x);
         copy(&mut self.start.slope, &self.end.slope);
@@ -90,13 +87,11 @@ impl<X: State> Step<X> {
     }
 
     /// The eigenvalues where they were last computed.
-    #[inline]
     pub fn spectrum(&self) -> &Spectrum {
         &self.linearization.spectrum
     }
 
     /// What the latest eigenvalues cost with their Jacobian, in evaluations.
-    #[inline]
     pub fn eigenvalue_cost(&self) -> f64 {
         self.linearization.jacobian.cost
             + self.work.of_operations(self.linearization.eigenvalue_price())
@@ -112,7 +107,6 @@ impl<X: State> Step<X> {
     }
 
     /// Weighs the states that start the attempt `h` from nothing by its end.
-    #[inline]
     pub fn weigh_end(&mut self, settings: &Settings, clock: &Clock, h: f64) {
         let shortness = || {
             self.longest_attempt = self.longest_attempt.max(h);

@@ -32,13 +32,11 @@ pub(super) trait Candidate<X: State>: AdaptiveMethod<X> {
     }
 
     /// The length that accuracy allows its steps, over that which it allows plain ones.
-    #[inline]
     fn relative_step(&self, _step: &Step<X>) -> f64 {
         1.0
     }
 
     /// Whether it can still take a step `h`.
-    #[inline]
     fn can_go_on(&self, _step: &Step<X>, _h: f64) -> bool {
         true
     }

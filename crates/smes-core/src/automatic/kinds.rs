@@ -36,7 +36,6 @@ const LOW_ORDER: f64 = 3.0;
 const ONE_REAL: f64 = 0.5;
 
 impl<M: ExplicitTableau, X: State> Candidate<X> for PlainSteps<M, X> {
-    #[inline]
     fn offer(&self, step: &Step<X>, outlook: &Outlook) -> Option<Offer> {
         let stable = self.stability_limit(step.spectrum().radius());
         (!outlook.is_present)
@@ -45,7 +44,6 @@ impl<M: ExplicitTableau, X: State> Candidate<X> for PlainSteps<M, X> {
 }
 
 impl<X: State> Candidate<X> for Radau<X> {
-    #[inline]
     fn offer(&self, step: &Step<X>, outlook: &Outlook) -> Option<Offer> {
         // Its linear algebra is in `f64`, which would lose what else a scalar holds.
         if outlook.is_present
@@ -89,19 +87,16 @@ impl<X: State> Candidate<X> for Radau<X> {
         }
     }
 
-    #[inline]
     fn relative_step(&self, _: &Step<X>) -> f64 {
         LONGER
     }
 
-    #[inline]
     fn can_go_on(&self, _: &Step<X>, _: f64) -> bool {
         self.fits()
     }
 }
 
 impl<X: State> Candidate<X> for ChebyshevSteps<X> {
-    #[inline]
     fn offer(&self, step: &Step<X>, outlook: &Outlook) -> Option<Offer> {
         let mut accurate = outlook.accurate_step;
         if outlook.is_stability_limited {
@@ -115,13 +110,11 @@ impl<X: State> Candidate<X> for ChebyshevSteps<X> {
     }
 
     /// Errors of the powers 3 and 5 reach the tolerance at steps in the ratio tolerance^(2/15).
-    #[inline]
     fn relative_step(&self, step: &Step<X>) -> f64 {
         let size = step.scale.norm(&step.start.x).max(1.0);
         root(size, 5) / root(size * self.strictness(), 3) / LOW_ORDER
     }
 
-    #[inline]
     fn can_go_on(&self, step: &Step<X>, h: f64) -> bool {
         let spectrum = step.spectrum();
         Self::evaluations(spectrum, h.max(2.0 / spectrum.radius())).is_some()
@@ -129,7 +122,6 @@ impl<X: State> Candidate<X> for ChebyshevSteps<X> {
 }
 
 impl<M: ExplicitTableau, X: State> Candidate<X> for DampedSteps<M, X> {
-    #[inline]
     fn offer(&self, step: &Step<X>, outlook: &Outlook) -> Option<Offer> {
         let (count, offer) = cheapest_damping(self, step, outlook)?;
         (!outlook.is_present || count != self.count()).then_some(offer)
@@ -148,7 +140,6 @@ impl<M: ExplicitTableau, X: State> Candidate<X> for DampedSteps<M, X> {
         self.start_damping(f, step, count, h.max(2.0 * shortest))
     }
 
-    #[inline]
     fn can_go_on(&self, step: &Step<X>, h: f64) -> bool {
         let (shortest, longest) = self.step_range(step.spectrum(), self.count());
         lesser(h, longest) >= shortest
@@ -156,7 +147,6 @@ impl<M: ExplicitTableau, X: State> Candidate<X> for DampedSteps<M, X> {
 }
 
 /// How many of the fastest eigenvalues to damp, and at what cost.
-#[inline]
 fn cheapest_damping<M: ExplicitTableau, X: State>(
     damped: &DampedSteps<M, X>,
     step: &Step<X>,

@@ -54,7 +54,6 @@ pub struct Selector<M: ExplicitTableau, X> {
 }
 
 impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
-    #[inline]
     fn error_power(&self) -> usize {
         present!(self.error_power())
     }
@@ -121,7 +120,6 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
         self.expects_stiffness = true;
     }
 
-    #[inline]
     fn longest_step(&self, step: &Step<X>) -> f64 {
         present!(self.longest_step(step))
     }

@@ -58,7 +58,6 @@ impl<X: State> SplitDamper<X> {
     }
 
     /// Whether the small steps would call the fast part alone, if the system is split.
-    #[inline]
     pub fn may_hold(&self) -> bool {
         self.pause == 0
     }
@@ -76,7 +75,6 @@ impl<X: State> SplitDamper<X> {
     }
 
     /// Counts an attempt toward the end of a pause.
-    #[inline]
     pub fn count_attempt(&mut self) {
         self.pause = self.pause.saturating_sub(1);
     }

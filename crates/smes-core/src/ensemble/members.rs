@@ -26,7 +26,6 @@ pub(super) struct Table<'t, const N: usize> {
 
 impl<const N: usize> Table<'_, N> {
     /// Splits off the rows of the next so many `members`.
-    #[inline]
     pub fn take(&mut self, members: usize) -> Self {
         let rows = self.rows.split_off_mut(..members * self.times.len()).unwrap_or_default();
         Self { times: self.times, rows }

@@ -81,7 +81,6 @@ pub(crate) struct ChebyshevSteps<X> {
 }
 
 impl<X: State> AdaptiveMethod<X> for ChebyshevSteps<X> {
-    #[inline]
     fn error_power(&self) -> usize {
         3
     }
@@ -97,12 +96,10 @@ impl<X: State> AdaptiveMethod<X> for ChebyshevSteps<X> {
         Ok(h)
     }
 
-    #[inline]
     fn longest_step(&self, step: &Step<X>) -> f64 {
         self.most_stages_squared / (STAGES_SQUARED * step.spectrum().radius())
     }
 
-    #[inline]
     fn attempt<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
@@ -161,7 +158,6 @@ impl<X: State> ChebyshevSteps<X> {
 
     /// The evaluations of a step `h`; `None` unless there are eigenvalues that it is stiff on, all in
     /// the stable strip.
-    #[inline]
     pub fn evaluations(spectrum: &Spectrum, h: f64) -> Option<f64> {
         let mut stiff =
             spectrum.eigenvalues.iter().filter(|value| value.modulus * h > 1.0).peekable();
@@ -171,13 +167,11 @@ impl<X: State> ChebyshevSteps<X> {
     }
 
     /// By how much the estimate overstates each step's error.
-    #[inline]
     pub fn strictness(&self) -> f64 {
         self.strictness
     }
 
     /// 0.8 (X₀ − X₁) + 0.4 h (F₀ + F₁), in tolerances.
-    #[inline]
     fn error(&self, Step { start, end, scale, .. }: &Step<X>, h: f64) -> f64 {
         let [on_states, on_slopes] = [0.8, 0.4 * h].map(scalar::<X::Scalar>);
         let slopes = start.slope.components().iter().zip(end.slope.components());

@@ -24,7 +24,6 @@ type SlopeAt<'s, X, E> = dyn FnMut(f64, &X, &mut X) -> Result<bool, E> + 's;
 
 /// Raises the `curve` of the `pair`'s latest step to that step's order. It uses up the stages. False
 /// unless the curve has settled.
-#[inline]
 pub(super) fn raise_order<M: ExplicitTableau, X: State, E>(
     pair: &mut Pair<M, X>,
     step: &Step<X>,

@@ -18,29 +18,24 @@ pub(super) struct Pair<M: ExplicitTableau, X> {
 }
 
 impl<M: ExplicitTableau, X: State> Pair<M, X> {
-    #[inline]
     pub fn new(method: M, like: &X) -> Self {
         Self { method, stages: Stages::new(like), error: like.clone() }
     }
 
-    #[inline]
     pub fn traits(&self) -> Traits {
         self.method.butcher().traits()
     }
 
     /// The slopes that one step takes.
-    #[inline]
     pub fn evaluations(&self) -> f64 {
         self.method.butcher().new_slopes() as f64
     }
 
     /// The longest step that is safely stable on an eigenvalue of this `modulus`.
-    #[inline]
     pub fn stable_step(&self, modulus: f64) -> f64 {
         STABLE_SHARE * self.traits().stability_interval / modulus
     }
 
-    #[inline]
     pub fn last_slope(&self) -> &X {
         &self.stages.slopes[self.method.butcher().stages() - 1]
     }

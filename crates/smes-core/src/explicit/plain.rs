@@ -27,13 +27,11 @@ impl<M: ExplicitTableau, X: State> PlainSteps<M, X> {
     }
 
     /// The evaluations of one step.
-    #[inline]
     pub fn evaluations(&self) -> f64 {
         self.pair.evaluations()
     }
 
     /// The step at the very edge of stability, to which error control lets them grow.
-    #[inline]
     pub fn stability_limit(&self, radius: f64) -> f64 {
         self.pair.traits().stability_interval / radius
     }
@@ -125,7 +123,6 @@ impl<M: ExplicitTableau, X: State> PlainSteps<M, X> {
 }
 
 impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for PlainSteps<M, X> {
-    #[inline]
     fn error_power(&self) -> usize {
         self.pair.traits().estimate_power
     }

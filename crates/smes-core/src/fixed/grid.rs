@@ -134,7 +134,6 @@ impl Grid {
     }
 
     /// A short step keeps δ and N, which stability depends on, and shortens the large step alone.
-    #[inline]
     fn step_at(&self, scheme: &impl Scheme, index: u64) -> MacroStep {
         let start = if index < self.steps { index as f64 * scheme.step() } else { self.large_end };
         let phase = Phase::new(scheme, start);

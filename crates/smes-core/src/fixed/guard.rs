@@ -23,7 +23,6 @@ pub(crate) struct Motion {
 
 /// Whether the scheme has inner stages that are not damped. These can *throw* the state far off the
 /// slow manifold.
-#[inline]
 pub(crate) fn can_throw(scheme: &impl Scheme) -> bool {
     scheme.kind() == SchemeKind::Stabilized && scheme.method().butcher().stages() > 1
 }
@@ -47,7 +46,6 @@ pub(crate) struct Growth {
 
 impl Growth {
     /// `defect` gives how far the trapezoidal rule misses the next damped state.
-    #[inline]
     pub fn is_unstable(&mut self, motion: Motion, defect: impl FnOnce() -> f64) -> bool {
         let grows = motion.slope_step > core::mem::replace(&mut self.slope_step, motion.slope_step);
         // The slope carries far beyond the state, as that of a fast mode does.
@@ -72,7 +70,6 @@ pub(crate) struct Runaway {
 
 impl Runaway {
     /// Takes the states and slopes at both `ends` of a piece of length `h`, and the largest state.
-    #[inline]
     pub fn is_unstable<X: State>(
         &mut self,
         scheme: &impl Scheme,

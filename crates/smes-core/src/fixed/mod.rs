@@ -124,7 +124,6 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
         Ok(())
     }
 
-    #[inline]
     fn advance<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> Result<Piece, Halt<S::Error>> {
         copy(&mut self.trial, &self.end.x);
         self.step_end.0 = None;
@@ -204,7 +203,6 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
 }
 
 /// Counts a large step, with the small steps before its inner stages.
-#[inline]
 pub(crate) fn count_large_step(scheme: &impl Scheme, stats: &mut Stats) {
     match scheme.kind() {
         SchemeKind::Plain => stats.plain_steps += 1,
@@ -233,7 +231,6 @@ impl<C: Scheme, X: State> Fixed<C, X> {
     }
 
     /// A large step, and the damping phase that follows it.
-    #[inline]
     fn large_piece<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
@@ -295,7 +292,6 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         taken.is_err() || !is_kept_in
     }
 
-    #[inline]
     fn take_large_step<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
@@ -314,7 +310,6 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         Ok(motion)
     }
 
-    #[inline]
     fn damp<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
@@ -338,7 +333,6 @@ impl<C: Scheme, X: State> Fixed<C, X> {
     ///
     /// No damping follows a segment's last step, so a suspect one is damped on trial: forcing from
     /// rest also moves the state by more than its size.
-    #[inline]
     fn check_throw<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
@@ -372,7 +366,6 @@ impl<C: Scheme, X: State> Fixed<C, X> {
     }
 
     /// Refuses a trial state that is not finite, or negative against its declaration.
-    #[inline]
     fn check_trial<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
@@ -387,7 +380,6 @@ impl<C: Scheme, X: State> Fixed<C, X> {
     }
 
     /// Makes the trial state, with the first stage's slope, the end of the latest piece.
-    #[inline]
     fn accept(&mut self, has_slope: bool) {
         core::mem::swap(&mut self.start, &mut self.end);
         copy(&mut self.end.x, &self.trial);

@@ -27,19 +27,16 @@ pub(crate) struct Cost {
 }
 
 /// The price of a step, without its iterations and linear algebra.
-#[inline]
 pub(super) fn of_step<X: State>(step: &Step<X>) -> f64 {
     STEP + USUAL_ITERATIONS * of_iteration(step)
 }
 
 /// The price of an iteration, without its solve.
-#[inline]
 pub(super) fn of_iteration<X: State>(step: &Step<X>) -> f64 {
     COMPONENT * step.start.x.components().len() as f64
 }
 
 /// The usual cost. While the pattern is unknown, a column is taken to have so many `entries`, in a band.
-#[inline]
 pub(super) fn usual<X: State>(step: &Step<X>, entries: usize) -> Cost {
     let with = |prices: Prices, jacobian: f64| {
         let iterations = USUAL_ITERATIONS * (of_iteration(step) + prices.solve);

@@ -191,7 +191,6 @@ impl<X: State> DefectEstimator<X> {
 
     /// Mixes a fresh direction into the probe's, but for the states that are absent at the `end`.
     /// Returns how many those are.
-    #[inline]
     fn refresh_direction(&mut self, Step { end, scale, .. }: &Step<X>) -> usize {
         let (end, mut absent) = (Site { s: 0.0, x: &end.x, slope: &self.end_slope, scale }, 0);
         for (i, along) in self.direction[..scale.dimension()].iter_mut().enumerate() {
@@ -247,7 +246,6 @@ impl<X: State> DefectEstimator<X> {
     }
 
     /// The curve's error in these components, in tolerances.
-    #[inline]
     fn error(&self, scale: &Scale<X>, components: Range<usize>) -> f64 {
         let terms =
             self.filtered[components.clone()].iter().zip(&scale.inverse.components()[components]);

@@ -84,7 +84,6 @@ impl GrowthLimit {
 
     /// Takes an accurate step `h`, with F at its end and its `defect`. Rejects it if it has damped a
     /// growing mode.
-    #[inline]
     pub fn check<X: State, E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
@@ -127,7 +126,6 @@ impl GrowthLimit {
     }
 
     /// Whether a mode may have begun to grow, and the steps since the latest eigenvalues pay for new ones.
-    #[inline]
     fn is_routine_due<X: State>(&self, step: &Step<X>) -> bool {
         let share = if self.modes.damping < WEAK { 1.0 } else { ROUTINE_SHARE };
         CAUTION * self.change > self.modes.damping && share * self.work >= step.eigenvalue_cost()

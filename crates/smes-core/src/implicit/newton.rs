@@ -58,7 +58,6 @@ impl<X: State> Newton<X> {
     }
 
     /// F at the end of the latest step that converged.
-    #[inline]
     pub fn end_slope(&self) -> &X {
         &self.defects.end_slope
     }
@@ -179,7 +178,6 @@ impl<X: State> Newton<X> {
         }
     }
 
-    #[inline]
     fn write_end<S>(&self, f: &Evaluator<X, S>, step: &mut Step<X>, h: f64) {
         self.stages.write_end(
             &step.start.x,

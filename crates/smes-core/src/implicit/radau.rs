@@ -38,7 +38,6 @@ pub(crate) struct Radau<X> {
 }
 
 impl<X: State> AdaptiveMethod<X> for Radau<X> {
-    #[inline]
     fn error_power(&self) -> usize {
         STAGES + 1
     }
@@ -56,7 +55,6 @@ impl<X: State> AdaptiveMethod<X> for Radau<X> {
         Ok(h)
     }
 
-    #[inline]
     fn longest_step(&self, _: &Step<X>) -> f64 {
         self.growth.longest_step()
     }
@@ -118,13 +116,11 @@ impl<X: State> Radau<X> {
     }
 
     /// False once the Jacobian or its factors have turned out too large.
-    #[inline]
     pub fn fits(&self) -> bool {
         self.size != Size::TooLarge
     }
 
     /// What its steps should cost, as far as is known.
-    #[inline]
     pub fn cost(&self, step: &Step<X>) -> Cost {
         let entries = if let Size::Sampled(entries) = self.size { entries } else { 0 };
         cost::usual(step, entries)

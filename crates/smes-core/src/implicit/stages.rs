@@ -99,7 +99,6 @@ impl<X: State> Collocation<X> {
     }
 
     /// Evaluates F at the stages of the step from `x`.
-    #[inline]
     pub fn evaluate<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
@@ -116,7 +115,6 @@ impl<X: State> Collocation<X> {
     }
 
     /// A stage as it was last evaluated.
-    #[inline]
     pub fn site<'a>(&'a self, stage: usize, scale: &'a Scale<X>) -> Site<'a, X> {
         Site {
             s: self.s + NODES[stage] * self.h,
@@ -145,7 +143,6 @@ impl<X: State> Collocation<X> {
 
     /// The size of the latest correction, with these `weights` of the components from the `first` on.
     /// Infinite for NaN.
-    #[inline]
     pub fn correction_size(&self, first: usize, weights: &[f64]) -> f64 {
         let sizes =
             self.changes[first..].iter().zip(weights).map(|(change, weight)| change * weight);
@@ -161,7 +158,6 @@ impl<X: State> Collocation<X> {
     }
 
     /// Writes the end of the step from `x`, and Mu′ there.
-    #[inline]
     pub fn write_end(&self, x: &X, mass: &Mass, end: &mut X, slope: &mut X) {
         let outputs = end.components_mut().iter_mut().zip(slope.components_mut());
         let (inverse, of_curve) =

@@ -25,14 +25,12 @@ impl<X> Copy for Site<'_, X> {}
 
 impl<X: State> Site<'_, X> {
     /// Whether a state and its slope are both exactly 0, as for a species that is absent.
-    #[inline]
     pub fn is_absent(&self, state: usize) -> bool {
         value(self.x.components()[state]) == 0.0 && value(self.slope.components()[state]) == 0.0
     }
 
     /// How far to move one state for a derivative: its size times the square root of the unit
     /// roundoff, which balances rounding against F's curvature.
-    #[inline]
     pub(super) fn increment(&self, settings: &Settings, state: usize) -> f64 {
         self.increment_above(
             LEAST_SIZE * settings.size_for(self.scale.atol_of(settings, state)),
@@ -41,7 +39,6 @@ impl<X: State> Site<'_, X> {
     }
 
     /// The same for a state that counts as having at least the size `floor`.
-    #[inline]
     pub(super) fn increment_above(&self, floor: f64, state: usize) -> f64 {
         let size = value(self.x.components()[state]).abs() + floor;
         let share = if is_single::<X::Scalar>() { 3e-4 } else { 1e-8 };
@@ -57,14 +54,12 @@ pub(super) struct Differences<X> {
 }
 
 impl<X: State> Differences<X> {
-    #[inline]
     pub fn new(like: &X) -> Self {
         Self { moved: like.clone(), change: like.clone() }
     }
 
     /// Moves each state in `moves` by its distance, and takes F(moved) − F(site). The site's slope
     /// must be F's own.
-    #[inline]
     pub fn take<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
@@ -81,7 +76,6 @@ impl<X: State> Differences<X> {
     }
 
     /// Each slope's change over the distance by which `state` was really moved, after rounding.
-    #[inline]
     pub fn quotients(&self, site: Site<X>, state: usize) -> impl Fn(usize) -> f64 {
         let inverse = 1.0 / value(self.moved.components()[state] - site.x.components()[state]);
         move |row| value(self.change.components()[row]) * inverse

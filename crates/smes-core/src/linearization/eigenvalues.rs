@@ -48,7 +48,6 @@ impl Eigensolver {
 
     /// Appends the eigenvalues of the matrix with these `entries`, without the absent states if it
     /// `skips_absent`. Returns its norm in units of the tolerance; `None` if the QR iteration fails.
-    #[inline]
     pub fn of_entries<X: State>(
         &mut self,
         entries: &[Entry],

@@ -51,7 +51,6 @@ pub(crate) struct Jacobian<X> {
 }
 
 impl<X: State> Jacobian<X> {
-    #[inline]
     pub(super) fn new(like: &X, dimension: usize) -> Self {
         Self {
             dimension,
@@ -71,7 +70,6 @@ impl<X: State> Jacobian<X> {
         }
     }
 
-    #[inline]
     pub fn entries(&self) -> &[Entry] {
         &self.entries
     }
@@ -97,7 +95,6 @@ impl<X: State> Jacobian<X> {
     }
 
     /// Takes J at `site` if the system gives it or is small. False if neither is so.
-    #[inline]
     pub(super) fn update_if_cheap<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
@@ -129,7 +126,6 @@ impl<X: State> Jacobian<X> {
     }
 
     /// False if the system has no Jacobian, or an entry is not finite, as that of √x at 0.
-    #[inline]
     fn take_from_system<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
@@ -199,7 +195,6 @@ impl<X: State> Jacobian<X> {
 
     /// Jᵢⱼ = (Fᵢ(X + Σ dₖeₖ) − Fᵢ(X)) / dⱼ, where k runs over the columns that have j's colour. States
     /// are moved upward, so that a concentration of 0 stays inside F's domain.
-    #[inline]
     fn difference<E>(&mut self, f: &mut AnyEvaluator<X, E>, site: Site<X>) -> Result<(), Halt<E>> {
         let Self { entries, differences, largest_moves, .. } = self;
         let (settings, dimension) = (f.settings, site.scale.dimension());

@@ -45,7 +45,6 @@ pub(crate) struct Linearization<X> {
 
 impl<X: State> Linearization<X> {
     /// For a state `like` this one, whose first `dimension` components are no sensitivities.
-    #[inline]
     pub fn new(mass: Mass, like: &X, dimension: usize) -> Self {
         Self {
             mass,
@@ -71,19 +70,16 @@ impl<X: State> Linearization<X> {
     }
 
     /// Factorises σM − J for each of the `shifts` σ. False if one of them is singular.
-    #[inline]
     pub fn factorize(&mut self, shifts: Bundle) -> bool {
         self.solver.factorize(shifts, &self.mass, &self.jacobian)
     }
 
     /// The real shift of the present factors, unless J has changed since they were made.
-    #[inline]
     pub fn factorized_shift(&self) -> Option<f64> {
         self.solver.shift_for(&self.jacobian)
     }
 
     /// Renews the [`spectrum`](Self::spectrum) at `site`, whose slope must be F's own.
-    #[inline]
     pub fn update_spectrum<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
@@ -165,7 +161,6 @@ impl<X: State> Linearization<X> {
     }
 
     /// What the latest eigenvalues took beside their Jacobian, in operations.
-    #[inline]
     pub fn eigenvalue_price(&self) -> f64 {
         self.eigensolver.price(self.jacobian.entries().len())
     }

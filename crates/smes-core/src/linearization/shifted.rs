@@ -57,7 +57,6 @@ impl ShiftedSolver {
         pivots.is_some()
     }
 
-    #[inline]
     pub(super) fn shift_for<X>(&self, jacobian: &Jacobian<X>) -> Option<f64> {
         (self.factorized == Some(jacobian.version)).then_some(self.shift)
     }

@@ -45,13 +45,11 @@ impl<X: State> Recorder<X> {
     }
 
     /// Whether the end of every step is a point.
-    #[inline]
     pub fn keeps_steps(&self) -> bool {
         matches!(self.schedule, Schedule::Steps)
     }
 
     /// The next of the times that were asked for.
-    #[inline]
     pub fn next_time(&self) -> Option<f64> {
         match &self.schedule {
             Schedule::Steps | Schedule::End => None,

@@ -149,7 +149,6 @@ impl<X: State> Solution<X> {
         &self.stats
     }
 
-    #[inline]
     pub(crate) fn new(settings: &Settings, initial: &X) -> Self {
         Self {
             start: settings.start,
@@ -169,7 +168,6 @@ impl<X: State> Solution<X> {
     }
 
     /// Takes where the run ended, and how.
-    #[inline]
     pub(crate) fn ended(mut self, time: f64, x: &X, stats: Stats, stopped: bool) -> Self {
         copy(&mut self.end_state, x);
         Self { end_time: time, stats, stopped, ..self }

@@ -12,12 +12,10 @@ pub(super) struct BelowZero<X> {
 }
 
 impl<X: State> BelowZero<X> {
-    #[inline]
     pub fn new(like: &X) -> Self {
         Self { is_on: false, margins: like.clone(), raised: like.clone() }
     }
 
-    #[inline]
     pub fn is_on(&self) -> bool {
         self.is_on
     }

@@ -42,7 +42,6 @@ struct Extension<X> {
 }
 
 impl<X: State> RunState<X> {
-    #[inline]
     pub fn new(settings: Settings, like: &X) -> Self {
         Self {
             settings,
@@ -101,7 +100,6 @@ impl<X: State, S: System<X>> Evaluator<'_, X, S> {
     }
 
     /// Writes the fast part of a split F into `dx`, and leaves the slow part that is there.
-    #[inline]
     pub(crate) fn call_fast(&mut self, s: f64, x: &X, dx: &mut X) -> Result<(), Halt<S::Error>> {
         match self.clock.interior_time(s) {
             Some(time) => call_at(self.system, self.stats, self.settings, time, Part::Fast, x, dx),
@@ -160,7 +158,6 @@ impl<X: State, S: System<X> + ?Sized> Evaluator<'_, X, S> {
     }
 
     /// Does `work` with the slow part of F taken from the hold.
-    #[inline]
     pub(crate) fn holding<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
         self.hold.iter_mut().for_each(|hold| hold.is_on = true);
         let result = work(self);
@@ -169,12 +166,10 @@ impl<X: State, S: System<X> + ?Sized> Evaluator<'_, X, S> {
     }
 
     /// Writes the held slope into `dx`, if there is one.
-    #[inline]
     fn write_held(&self, s: f64, dx: &mut X) -> bool {
         self.active_hold().map(|hold| hold.write(s, dx)).is_some()
     }
 
-    #[inline]
     fn active_hold(&self) -> Option<&Hold<X>> {
         self.hold.as_ref().filter(|hold| hold.is_on)
     }
@@ -188,7 +183,6 @@ impl<X: State, S: System<X> + ?Sized> Evaluator<'_, X, S> {
 impl<X: State, E> AnyEvaluator<'_, X, E> {
     /// Writes F at any local time. Damping looks a little past the segment's end T, where F is
     /// continued by a parabola in time: F(T + d) = 3F(T) − 3F(T − d) + F(T − 2d).
-    #[inline]
     pub(crate) fn call_anywhere(&mut self, s: f64, x: &X, dx: &mut X) -> Result<(), Halt<E>> {
         let part = if self.write_held(s, dx) { Part::Fast } else { Part::Whole };
         self.call_part(s, part, x, dx)

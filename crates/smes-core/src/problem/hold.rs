@@ -17,7 +17,6 @@ impl<X: State> Hold<X> {
     }
 
     /// Writes the line's value at the local time `s`.
-    #[inline]
     pub(super) fn write(&self, s: f64, dx: &mut X) {
         let ahead: X::Scalar = scalar(s - self.s);
         combine(dx, &self.slope, &self.rate, |_, slope, rate| slope + ahead * rate);

@@ -266,7 +266,6 @@ impl Settings {
     }
 
     /// The first component declared non-negative that is below −atol.
-    #[inline]
     pub(crate) fn first_negative<X: State>(&self, x: &X) -> Option<(usize, f64)> {
         let mut values = self.non_negative.iter().map(|&i| (i, value(x.components()[i])));
         values.find(|&(component, value)| value < -self.atol_of(component))
@@ -274,7 +273,6 @@ impl Settings {
 }
 
 /// Raises the given components to 0 where they are below it. True if that changed any.
-#[inline]
 pub(crate) fn raise_to_zero<X: State>(x: &mut X, components: &[usize]) -> bool {
     let mut changed = false;
     for &component in components {

@@ -351,7 +351,6 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
         Ok(run)
     }
 
-    #[inline]
     pub(super) fn advance(
         &mut self,
         goal: Goal,
@@ -378,7 +377,6 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
     }
 
     /// Gives the last point, and takes the solution out.
-    #[inline]
     pub(super) fn conclude(&mut self, callback: Option<&mut Callback<X, S>>) -> Solution<X> {
         let was_cut_short = self.has_failed || self.driver.cursor.is_stopped;
         let (Driver { cursor, steps, .. }, call) = &mut self.lend(callback);
@@ -391,7 +389,6 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
         solution.ended(cursor.time, &cursor.x, core::mem::take(call.f.stats), cursor.is_stopped)
     }
 
-    #[inline]
     #[allow(clippy::type_complexity, reason = "two named types, with their parameters")]
     fn lend<'r, 'c>(
         &'r mut self,

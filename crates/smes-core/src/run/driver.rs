@@ -239,7 +239,6 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
     }
 
     /// Adds the piece to the latest step. A fixed step spans more than one.
-    #[inline]
     fn keep_for_interpolant(
         &mut self,
         call: &mut Call<X, S, V>,

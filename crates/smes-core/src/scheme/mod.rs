@@ -53,19 +53,16 @@ pub trait Scheme: Clone + crate::Sealed {
     fn small_steps(&self) -> usize;
 
     /// The eigenvalues that the small steps of [`Multirate`] aim at; empty for any other kind.
-    #[inline]
     fn targets(&self) -> &[Target] {
         &[]
     }
 
     /// The length δ = Δε of a small step.
-    #[inline]
     fn small_step(&self) -> f64 {
         self.step() * self.epsilon()
     }
 
     /// The length h = Δ − Nδ of the large step.
-    #[inline]
     fn large_step(&self) -> f64 {
         self.step() - self.small_steps() as f64 * self.small_step()
     }

@@ -230,14 +230,12 @@ impl<'a> Butcher<'a> {
 
     /// By how many orders the error of the tableau's own interpolant lags behind its error estimate.
     #[cfg(feature = "alloc")]
-    #[inline]
     pub(crate) const fn missing_orders(&self) -> usize {
         self.traits.estimate_power.saturating_sub(if self.interpolant.is_empty() { 4 } else { 5 })
     }
 
     /// The slopes that an automatic step has to work out; the first is known from the step before.
     #[cfg(feature = "alloc")]
-    #[inline]
     pub(crate) const fn new_slopes(&self) -> usize {
         self.stages() - self.traits.ends_on_last_stage as usize
     }

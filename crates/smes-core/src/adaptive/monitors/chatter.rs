@@ -61,7 +61,6 @@ pub(in crate::adaptive) struct Chatter<X> {
 }
 
 impl<X: State> Chatter<X> {
-    #[inline]
     pub fn new(like: &X) -> Self {
         let scratch = core::array::from_fn(|_| like.clone());
         Self {
@@ -73,18 +72,15 @@ impl<X: State> Chatter<X> {
         }
     }
 
-    #[inline]
     pub fn count_attempt(&mut self) {
         self.attempts += 1;
     }
 
-    #[inline]
     pub fn is_due(&self) -> bool {
         self.attempts >= INTERVAL
     }
 
     /// Whether the latest check saw the slope turn round with no jump, if that has not been asked yet.
-    #[inline]
     pub fn take_reversal(&mut self) -> bool {
         self.has_seen_reversal && core::mem::take(&mut self.has_seen_reversal)
     }

@@ -32,7 +32,6 @@ pub(in crate::adaptive) struct Growth<X> {
 }
 
 impl<X: State> Growth<X> {
-    #[inline]
     pub fn new(settings: &Settings, like: &X) -> Self {
         Self {
             checks_left: 0,
@@ -49,7 +48,6 @@ impl<X: State> Growth<X> {
     }
 
     /// Takes an accepted step `h`, and a way to tell roughly at what `rate` a mode grew in it.
-    #[inline]
     pub fn after_step(&mut self, h: f64, rate: impl FnOnce() -> f64) {
         if self.checks_left > 0 {
             self.is_suspicious = rate() * h > GROWING;
@@ -57,7 +55,6 @@ impl<X: State> Growth<X> {
         }
     }
 
-    #[inline]
     pub fn is_due(&self, s: f64) -> bool {
         self.is_suspicious || self.deadline.is_some_and(|deadline| s >= deadline)
     }

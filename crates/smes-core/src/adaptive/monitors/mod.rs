@@ -60,7 +60,6 @@ impl<X: State> Monitors<X> {
     }
 
     /// Checks the start of a segment.
-    #[inline]
     pub fn check_start(&self, step: &Step<X>, stats: &mut Stats) -> Result<(), Error> {
         check_scalar(&step.start.x, stats)?;
         check_scalar(&step.start.slope, stats)
@@ -148,7 +147,6 @@ impl<X: State> Monitors<X> {
     }
 
     /// Gives the notices that only the end of the run, at the state `x`, can tell.
-    #[inline]
     pub fn conclude(&mut self, settings: &Settings, x: &X, stats: &mut Stats) {
         self.tolerances.conclude(settings, x, stats);
     }

@@ -14,7 +14,6 @@ pub(super) struct NonNegative<X> {
 }
 
 impl<X: State> NonNegative<X> {
-    #[inline]
     pub fn new(like: &X) -> Self {
         Self { pushed: 0.0, raised: like.clone() }
     }

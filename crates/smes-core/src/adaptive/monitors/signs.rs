@@ -22,7 +22,6 @@ pub(super) struct Signs<X> {
 }
 
 impl<X: State> Signs<X> {
-    #[inline]
     pub fn new(like: &X) -> Self {
         let mut dipped = like.clone();
         clear(&mut dipped);

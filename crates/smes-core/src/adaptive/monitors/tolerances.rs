@@ -21,12 +21,10 @@ pub(super) struct Tolerances<X> {
 }
 
 impl<X: State> Tolerances<X> {
-    #[inline]
     pub fn new(like: &X) -> Self {
         Self { is_swamped: true, has_moved: false, scratch: core::array::from_fn(|_| like.clone()) }
     }
 
-    #[inline]
     pub fn may_be_swamped(&self) -> bool {
         self.is_swamped
     }
@@ -41,7 +39,6 @@ impl<X: State> Tolerances<X> {
         }
     }
 
-    #[inline]
     pub fn conclude(&mut self, settings: &Settings, x: &X, stats: &mut Stats) {
         self.see_sizes(settings, x);
         if self.is_swamped && self.has_moved && stats.steps() > 0 {

@@ -60,7 +60,6 @@ pub(crate) struct DampedSteps<M: ExplicitTableau, X> {
 }
 
 impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for DampedSteps<M, X> {
-    #[inline]
     fn error_power(&self) -> usize {
         self.pair.traits().estimate_power
     }
@@ -74,12 +73,10 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for DampedSteps<M, X> {
         self.start_damping(f, step, self.count, h)
     }
 
-    #[inline]
     fn longest_step(&self, step: &Step<X>) -> f64 {
         self.pair.stable_step(step.spectrum().modulus(self.count))
     }
 
-    #[inline]
     fn attempt<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
@@ -173,19 +170,16 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
     }
 
     /// How many of the fastest eigenvalues it damps.
-    #[inline]
     pub fn count(&self) -> usize {
         self.count
     }
 
     /// The numbers of eigenvalues that could be damped: those that end at a gap.
-    #[inline]
     pub fn possible_counts(spectrum: &Spectrum) -> impl Iterator<Item = usize> {
         (1..=spectrum.eigenvalues.len()).filter(|&count| ends_group(&spectrum.eigenvalues, count))
     }
 
     /// The shortest and the longest step with the `count` fastest eigenvalues damped.
-    #[inline]
     pub fn step_range(&self, spectrum: &Spectrum, count: usize) -> (f64, f64) {
         (
             LEAST_STIFFNESS / spectrum.modulus(count - 1),
@@ -194,7 +188,6 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
     }
 
     /// The usual evaluations of such a step, unless they exceed `most`.
-    #[inline]
     pub fn evaluations(
         &self,
         spectrum: &Spectrum,
@@ -375,7 +368,6 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
     }
 }
 
-#[inline]
 fn converged<E>(damped: Result<bool, Halt<E>>) -> Result<(), Refusal<E>> {
     if damped? { Ok(()) } else { Err(Refusal::Retry(Rejection::NoConvergence)) }
 }

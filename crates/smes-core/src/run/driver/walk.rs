@@ -9,7 +9,6 @@ use crate::state::{SUMMED_ROUNDING, State, copy, distance};
 
 impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, V, I> {
     /// Moves through the piece, past whatever is due in it. True if the goal is reached.
-    #[inline]
     pub(super) fn walk(
         &mut self,
         call: &mut Call<X, S, V>,
