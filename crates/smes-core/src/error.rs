@@ -171,7 +171,6 @@ impl Error {
     }
 
     /// Refuses `value` unless it `is_valid`.
-    #[inline]
     pub(crate) fn check(
         is_valid: bool,
         name: &'static str,

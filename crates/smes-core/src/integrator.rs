@@ -34,19 +34,16 @@ pub struct Piece {
 }
 
 impl Piece {
-    #[inline]
     pub fn length(self) -> f64 {
         self.end - self.start
     }
 
     /// The local time at the share `theta` of the piece.
-    #[inline]
     pub fn at(self, theta: f64) -> f64 {
         if theta >= 1.0 { self.end } else { self.start + theta * self.length() }
     }
 
     /// The share of the piece at the local time `s`.
-    #[inline]
     pub fn share(self, s: f64) -> f64 {
         if s >= self.end { 1.0 } else { ((s - self.start) / self.length()).max(0.0) }
     }
@@ -100,7 +97,7 @@ pub trait Integrator<X: State> {
     fn project<S: System<X>>(
         &mut self,
         _f: &mut Evaluator<X, S>,
-        (_piece, _theta): (Piece, f64),
+        _theta: f64,
         _x: &mut X,
     ) -> Result<bool, Halt<S::Error>> {
         Ok(false)

@@ -11,12 +11,15 @@
 //! | `stages` | the one stage loop |
 //! | `scheme` | `Plain`, `Stabilized`, `Projective`, `Multirate`, and the stepper |
 //! | `pattern`, `linear` | sparse matrices; their LU factors |
-//! | `problem` | F, the span and the options; the one place that calls and counts F |
-//! | `tangent_weights`, `scale`, `jacobian`, `spectrum` | sizes in tolerances; F's Jacobian; its eigenvalues |
+//! | `spectrum` | the eigenvalues of a matrix |
+//! | `problem` | F, the span and the options; the `Evaluator`, which calls and counts F for a run |
+//! | `tangent_weights`, `scale` | sizes in units of the tolerance |
+//! | `linearization` | F's Jacobian, its eigenvalues, and solves with σM − J |
 //! | `damping` | removes fast modes from a slope |
 //! | `curve`, `refine`, `integrator` | a step's interpolant; what a run asks of its steps |
-//! | `implicit` | solves the equations of an implicit step |
-//! | `fixed`, `automatic` | the two integrators |
+//! | `fixed`, `adaptive` | the two integrators: fixed steps, and error control for any method |
+//! | `explicit`, `implicit` | its methods: plain, damped and Chebyshev steps; Radau IIA |
+//! | `automatic` | the method that selects among those |
 //! | `output`, `events` | points and solutions; events, and the switches inside F |
 //! | `sensitivity` | carries derivatives by parameters across jumps |
 //! | `run` | the one loop, and the value `Run` |

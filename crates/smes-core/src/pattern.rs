@@ -37,12 +37,10 @@ impl Lists {
         starts.pop();
     }
 
-    #[inline]
     pub fn count(&self) -> usize {
         self.starts.len().saturating_sub(1)
     }
 
-    #[inline]
     pub fn of(&self, index: usize) -> &[usize] {
         &self.items[self.starts[index]..self.starts[index + 1]]
     }

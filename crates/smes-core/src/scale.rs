@@ -39,7 +39,7 @@ pub(crate) struct Scale<X> {
     /// What stands in for that 0: the least atol of the others.
     stand_in: f64,
     /// Some atol is 0, or is still below the default and so may grow.
-    is_unsettled: bool,
+    pub is_unsettled: bool,
     block_length: usize,
     /// `None` without sensitivities.
     tangents: Option<Box<TangentWeights>>,
@@ -155,19 +155,8 @@ impl<X: State> Scale<X> {
 
     /// Weighs the states that have no atol to speak of by the `end` of a step from `start`. The time
     /// run so far, or the longest step tried, is `shortness` times that step.
-    pub fn weigh_end(
-        &mut self,
-        settings: &Settings,
-        (start, end): (&X, &X),
-        shortness: impl FnOnce() -> f64,
-    ) {
-        if self.is_unsettled {
-            self.weigh_growing(settings, start, end, shortness());
-        }
-    }
-
     #[inline(never)]
-    fn weigh_growing(&mut self, settings: &Settings, start: &X, end: &X, shortness: f64) {
+    pub fn weigh_end(&mut self, settings: &Settings, start: &X, end: &X, shortness: f64) {
         let least_size = LEAST_SIZE * size(start).max(size(end)).clamp(LEAST_SIZE, 1.0);
         for (index, (&start, &end)) in start.components().iter().zip(end.components()).enumerate() {
             let (atol, end) = (value(self.atol.components()[index]), value(end).abs());
@@ -197,7 +186,8 @@ impl<X: State> Scale<X> {
     pub fn allow_noise(
         &mut self,
         settings: &Settings,
-        (component, x): (usize, f64),
+        component: usize,
+        x: f64,
         noise: f64,
     ) -> f64 {
         let (index, tolerance) =
@@ -264,7 +254,6 @@ impl<X: State> Scale<X> {
 }
 
 /// The atol of a state that has reached `x`, over the default.
-#[inline]
 fn share_of_default(x: f64) -> f64 {
     (x.abs() / ORDINARY_SIZE).min(1.0)
 }

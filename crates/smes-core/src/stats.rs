@@ -95,7 +95,6 @@ impl Stats {
         &self.notices
     }
 
-    #[inline]
     pub(crate) fn saw_rates(&mut self, slowest: f64, fastest: f64) {
         let (least, greatest) = self.fast_rates.unwrap_or((slowest, fastest));
         self.fast_rates = Some((least.min(slowest), greatest.max(fastest)));

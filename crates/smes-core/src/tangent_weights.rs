@@ -58,7 +58,6 @@ impl TangentWeights {
     }
 
     /// What a sensitivity's weight has beside its atol.
-    #[inline]
     pub fn weight(&self, index: usize, value: f64, rtol: f64) -> f64 {
         let most = if self.elapsed > 0.0 { SPIKE_RATIO * self.means[index] } else { f64::INFINITY };
         (rtol * value.abs().min(most)).max(rtol.min(LEAST_SHARE) * value.abs()) + self.floors[index]

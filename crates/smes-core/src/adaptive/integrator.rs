@@ -70,11 +70,11 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
                 self.monitors.growth.watch();
             }
             let end = self.next_end(f);
-            let h = end - self.step.s;
-            self.monitors.before_attempt(f, &mut self.step, h, rejection)?;
-            let (reason, factor) = match self.attempt(f, h) {
+            self.step.h = end - self.step.s;
+            self.monitors.before_attempt(f, &mut self.step, rejection)?;
+            let (reason, factor) = match self.attempt(f) {
                 Ok(estimate @ Estimate { error: ..=1.0, .. }) => {
-                    self.accept(f.stats, h, estimate);
+                    self.accept(f.stats, estimate);
                     self.accepted_end = Some(end);
                     return Ok(Piece { start: self.step.s, end });
                 }
@@ -85,7 +85,7 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
                 Err(refusal) => (refusal.into_rejection()?, self.controller.refuse()),
             };
             f.stats.rejected_steps += 1;
-            (self.h, rejection) = (h.min(self.h) * factor, Some(reason));
+            (self.h, rejection) = (self.step.h.min(self.h) * factor, Some(reason));
         }
     }
 
@@ -99,7 +99,7 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
         piece: Piece,
         curve: &mut Curve<X>,
     ) -> Result<(), Halt<S::Error>> {
-        if !self.method.interpolate(f, &self.step, piece.length(), curve)? {
+        if !self.method.interpolate(f, &self.step, curve)? {
             f.stats.notice(Notice::InexactBetweenSteps { time: f.clock.time(piece.start) });
         }
         Ok(())
@@ -124,10 +124,10 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
     fn project<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
-        (piece, theta): (Piece, f64),
+        theta: f64,
         x: &mut X,
     ) -> Result<bool, Halt<S::Error>> {
-        self.method.project(f, &self.step, piece.length(), theta, x)
+        self.method.project(f, &self.step, theta, x)
     }
 }
 
@@ -166,32 +166,31 @@ impl<A: AdaptiveMethod<X>, X: State> Adaptive<A, X> {
     fn attempt<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
-        h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
         let step = &mut self.step;
-        let estimate = self.method.attempt(f, step, h)?;
+        let estimate = self.method.attempt(f, step)?;
         if estimate.error <= 1.0
-            && let Some(raised) = self.monitors.check_end(f, step, h)?
+            && let Some(raised) = self.monitors.check_end(f, step)?
         {
             step.scale.tighten_where_raised(f.settings, &step.end.x, raised);
             copy(&mut step.end.x, raised);
             // A smoothed slope does not feel so small a change; F may.
             if step.end.source == SlopeSource::Evaluated {
-                f.erased().call_anywhere(step.s + h, &step.end.x, &mut step.end.slope)?;
+                f.erased().call_anywhere(step.end_time(), &step.end.x, &mut step.end.slope)?;
             }
         }
         Ok(estimate)
     }
 
-    /// Tells the method and the monitors that the step `h` stands, and sets the next length.
+    /// Tells the method and the monitors that the step stands, and sets the next length.
     #[inline(always)]
-    fn accept(&mut self, stats: &mut Stats, h: f64, estimate: Estimate) {
+    fn accept(&mut self, stats: &mut Stats, Estimate { steering_error, power, .. }: Estimate) {
+        let h = self.step.h;
         self.method.accept(&mut self.step, stats);
         self.monitors.growth.after_step(h, || self.method.growth_rate(&self.step));
         if self.monitors.chatter.take_reversal() {
             self.method.expect_stiffness();
         }
-        let Estimate { steering_error, power, .. } = estimate;
         let next = h * self.controller.accept(h, steering_error, power);
         // A step that a breakpoint or a landmark cut short says nothing against the longer one.
         if 2.0 * h < self.h && next >= h {

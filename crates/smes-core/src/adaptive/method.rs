@@ -18,7 +18,10 @@ pub(crate) trait AdaptiveMethod<X: State> {
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
         h: f64,
-    ) -> Result<f64, Refusal<S::Error>>;
+    ) -> Result<f64, Refusal<S::Error>> {
+        step.evaluate_start(&mut f.erased())?;
+        Ok(h)
+    }
 
     /// Is called before each attempt, with the length `h` that error control asks for. If the method
     /// changes its way of stepping, it returns a length to start anew with.
@@ -40,12 +43,11 @@ pub(crate) trait AdaptiveMethod<X: State> {
         f64::INFINITY
     }
 
-    /// Steps by `h` from `step.start`, and writes `step.end`.
+    /// Steps by `step.h` from `step.start`, and writes `step.end`.
     fn attempt<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        h: f64,
     ) -> Result<Estimate, Refusal<S::Error>>;
 
     /// Hears that the latest attempt stands, and counts it.
@@ -56,12 +58,11 @@ pub(crate) trait AdaptiveMethod<X: State> {
         0.0
     }
 
-    /// Writes the solution over the accepted step `h`. False if that stays less exact than the step.
+    /// Writes the solution over the accepted step. False if that stays less exact than the step.
     fn interpolate<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &Step<X>,
-        h: f64,
         curve: &mut Curve<X>,
     ) -> Result<bool, Halt<S::Error>>;
 
@@ -70,7 +71,6 @@ pub(crate) trait AdaptiveMethod<X: State> {
         &mut self,
         _f: &mut Evaluator<X, S>,
         _step: &Step<X>,
-        _h: f64,
         _theta: f64,
         _x: &mut X,
     ) -> Result<bool, Halt<S::Error>> {

@@ -32,6 +32,8 @@ pub(crate) struct Point<X> {
 pub(crate) struct Step<X> {
     /// The local time of `start`.
     pub s: f64,
+    /// The length of the latest attempt.
+    pub h: f64,
     pub start: Point<X>,
     /// The end of the latest attempt.
     pub end: Point<X>,
@@ -47,6 +49,7 @@ impl<X: State> Step<X> {
         let point = || Point { x: x.clone(), slope: x.clone(), source: SlopeSource::Evaluated };
         Self {
             s: 0.0,
+            h: 0.0,
             start: point(),
             end: point(),
             scale: Scale::new(settings, x),
@@ -54,6 +57,10 @@ impl<X: State> Step<X> {
             work: Work::new(x.components().len(), None),
             longest_attempt: 0.0,
         }
+    }
+
+    pub fn end_time(&self) -> f64 {
+        self.s + self.h
     }
 
     pub fn start_site(&self) -> Site<'_, X> {
@@ -106,12 +113,12 @@ impl<X: State> Step<X> {
         Ok(())
     }
 
-    /// Weighs the states that start the attempt `h` from nothing by its end.
-    pub fn weigh_end(&mut self, settings: &Settings, clock: &Clock, h: f64) {
-        let shortness = || {
-            self.longest_attempt = self.longest_attempt.max(h);
-            self.longest_attempt.max(clock.elapsed(self.s)) / h
-        };
-        self.scale.weigh_end(settings, (&self.start.x, &self.end.x), shortness);
+    /// Weighs the states that start the attempt from nothing by its end.
+    pub fn weigh_end(&mut self, settings: &Settings, clock: &Clock) {
+        if self.scale.is_unsettled {
+            self.longest_attempt = self.longest_attempt.max(self.h);
+            let shortness = self.longest_attempt.max(clock.elapsed(self.s)) / self.h;
+            self.scale.weigh_end(settings, &self.start.x, &self.end.x, shortness);
+        }
     }
 }

@@ -19,7 +19,6 @@ pub(crate) struct Work {
 
 impl Work {
     /// For a state with so many `components`, whose F takes so many operations if the system knows.
-    #[inline]
     pub fn new(components: usize, operations_of_f: Option<u64>) -> Self {
         // An F that does not tell is taken to be as cheap as the sums of a stage around it.
         let sums = 4.0 * components as f64;
@@ -27,23 +26,19 @@ impl Work {
         Self { per_operation: 1.0 / price, operations: 0.0 }
     }
 
-    #[inline]
     pub fn charge(&mut self, operations: f64) {
         self.operations += operations;
     }
 
-    #[inline]
     pub fn of_operations(&self, operations: f64) -> f64 {
         operations * self.per_operation
     }
 
-    #[inline]
     pub fn of_fast_calls(calls: f64) -> f64 {
         FAST_PART * calls
     }
 
     /// All the work of the run so far.
-    #[inline]
     pub fn total(&self, stats: &Stats) -> f64 {
         // Signed counts convert in one instruction.
         let calls = stats.slow_evaluations() as i64 as f64

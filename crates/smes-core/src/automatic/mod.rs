@@ -28,7 +28,7 @@ use crate::tableau::{ExplicitTableau, TableauError, check_storage};
 
 /// The solver behind [`Problem::solve`](crate::Problem::solve), for any embedded pair M.
 ///
-/// It estimates the fast eigenvalues from differences of F, damps them with small steps before
+/// It finds the fast eigenvalues of F's Jacobian, damps them with small steps before
 /// every stage, and lets M integrate the slope that is left, to the problem's tolerance. Where
 /// nothing is stiff it takes plain steps of M. Where damping would cost more, as when the spectrum has
 /// no gap, it takes implicit steps, or Chebyshev steps if the matrix is too large.

@@ -64,7 +64,6 @@ pub(super) struct Policy {
 }
 
 impl Policy {
-    #[inline]
     pub fn new() -> Self {
         Self {
             present: FALLBACK,
@@ -78,26 +77,25 @@ impl Policy {
         }
     }
 
-    /// The policy after an attempt, and what to do.
+    /// Takes an attempt, and says what to do.
     #[inline(always)]
-    pub fn decide(mut self, attempt: Attempt) -> (Self, Action) {
+    pub fn decide(&mut self, attempt: Attempt) -> Action {
         if let Some(plain_work) = attempt.plain_work {
             self.allowance += plain_work - attempt.work;
             if self.allowance < 0.0 || !attempt.can_go_on {
-                return (self, Action::Leave);
+                return Action::Leave;
             } else if self.allowance > PROVEN * self.work_per_step {
                 (self.allowance, self.failures) = (PROVEN * self.work_per_step, [0; _]);
                 (self.is_proven, self.is_stiffness_proven) = (true, true);
             }
         } else if !attempt.is_stability_limited {
-            return (self, Action::Stay);
+            return Action::Stay;
         }
         self.waited += attempt.work;
-        (self, if self.waited >= self.wait { Action::Compare } else { Action::Stay })
+        if self.waited >= self.wait { Action::Compare } else { Action::Stay }
     }
 
     /// The work per unit of time at which an `offer` counts, with so much time `remaining`.
-    #[inline]
     pub fn weigh(&self, kind: Kind, offer: Offer, remaining: f64) -> f64 {
         if kind == FALLBACK {
             return offer.rate();
@@ -109,24 +107,20 @@ impl Policy {
     }
 
     /// What an offer has to beat to replace steps that cost this `rate`.
-    #[inline]
     pub fn rate_to_beat(rate: f64) -> f64 {
         rate / GAIN
     }
 
     /// Takes a comparison that cost this `work`.
-    #[inline]
     pub fn compared(&mut self, work: f64) {
         (self.waited, self.wait) = (0.0, BACK_OFF * (self.wait + work / 3.0));
     }
 
-    #[inline]
     pub fn count_failure(&mut self, kind: Kind) {
         self.failures[kind as usize] += 1;
     }
 
     /// Takes a change to a `kind` whose steps should cost this much.
-    #[inline]
     pub fn change_to(&mut self, kind: Kind, work_per_step: f64) {
         if self.is_proven {
             self.wait = FIRST_WAIT;
@@ -155,11 +149,7 @@ mod tests {
 
     /// How often the attempt has to repeat for this action.
     fn until(wanted: Action, policy: &mut Policy, attempt: Attempt) -> Option<usize> {
-        (1..100).find(|_| {
-            let action;
-            (*policy, action) = policy.decide(attempt);
-            action == wanted
-        })
+        (1..100).find(|_| policy.decide(attempt) == wanted)
     }
 
     #[test]
@@ -197,7 +187,7 @@ mod tests {
         policy.change_to(FALLBACK, 6.0);
         assert_eq!(policy.weigh(STIFF, offer, 10.0), 80.0);
         policy.change_to(STIFF, 25.0);
-        let (policy, _) = policy.decide(stiff(1e6));
+        policy.decide(stiff(1e6));
         assert_eq!(policy.weigh(STIFF, offer, 10.0), 25.0);
     }
 }

@@ -34,7 +34,6 @@ macro_rules! present {
 /// The latest attempt.
 #[derive(Debug, Clone, Copy, Default)]
 struct Latest {
-    h: f64,
     /// In evaluations; 0 once the policy has seen it.
     work: f64,
     radius: f64,
@@ -91,13 +90,13 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
         step: &mut Step<X>,
         h: f64,
     ) -> Result<Option<f64>, Halt<S::Error>> {
-        let Latest { h: latest_h, work, radius, is_accepted } = self.latest;
+        let Latest { work, radius, is_accepted } = self.latest;
         if work == 0.0 {
             return Ok(None);
         }
         self.latest.work = 0.0;
         let is_stability_limited =
-            is_accepted && lesser(h, 2.0 * latest_h) * radius > self.limited_stiffness;
+            is_accepted && lesser(h, 2.0 * step.h) * radius > self.limited_stiffness;
         let mut attempt = Attempt { work, plain_work: None, is_stability_limited, can_go_on: true };
         if self.policy.present != FALLBACK {
             let next = lesser(h, present!(self.longest_step(step)));
@@ -107,11 +106,13 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
         }
         let is_in_layer = attempt.plain_work.is_none() && radius * f.clock.length() > FAST;
         self.slow_run.count(f.stats, work, is_stability_limited, is_in_layer);
-        let action;
-        (self.policy, action) = self.policy.decide(attempt);
-        match action {
+        match self.policy.decide(attempt) {
             Action::Stay if !self.expects_stiffness => Ok(None),
-            Action::Leave => self.leave(f, step, h),
+            Action::Leave => {
+                let outlook = self.outlook(f, step, h / present!(self.relative_step(step)));
+                // An offer's step may lie at the very edge of stability.
+                self.change_to_cheapest(f, step, outlook, &|offer| h.min(0.75 * offer.step))
+            }
             _ => self.compare(f, step, h, attempt),
         }
     }
@@ -129,13 +130,12 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
         let before = step.work.total(f.stats);
-        let outcome = present!(&mut self.attempt(f, step, h));
+        let outcome = present!(&mut self.attempt(f, step));
         let (work, radius) =
             (step.work.total(f.stats) - before, outcome.as_ref().map_or(0.0, |it| it.radius));
-        self.latest = Latest { h, work, radius, is_accepted: false };
+        self.latest = Latest { work, radius, is_accepted: false };
         outcome
     }
 
@@ -153,21 +153,19 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &Step<X>,
-        h: f64,
         curve: &mut Curve<X>,
     ) -> Result<bool, Halt<S::Error>> {
-        present!(&mut self.interpolate(f, step, h, curve))
+        present!(&mut self.interpolate(f, step, curve))
     }
 
     fn project<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &Step<X>,
-        h: f64,
         theta: f64,
         x: &mut X,
     ) -> Result<bool, Halt<S::Error>> {
-        present!(&mut self.project(f, step, h, theta, x))
+        present!(&mut self.project(f, step, theta, x))
     }
 }
 
@@ -219,7 +217,7 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
         attempt: Attempt,
     ) -> Result<Option<f64>, Halt<S::Error>> {
         let (before, next) = (step.work.total(f.stats), h.min(self.longest_step(step)));
-        let usual = if self.latest.is_accepted { next.max(self.latest.h) } else { next };
+        let usual = if self.latest.is_accepted { next.max(step.h) } else { next };
         let (rate, is_plain) = (attempt.work / usual, self.policy.present == FALLBACK);
         let mut outlook = self.outlook(f, step, h / present!(self.relative_step(step)));
         let expects_stiffness = core::mem::take(&mut self.expects_stiffness) && is_plain;
@@ -259,21 +257,9 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
         self.change_to_cheapest(f, step, outlook, &first_step)
     }
 
-    /// Drops the present kind, where error control would go on with `h`.
-    #[inline(never)]
-    fn leave<S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        step: &mut Step<X>,
-        h: f64,
-    ) -> Result<Option<f64>, Halt<S::Error>> {
-        let outlook = self.outlook(f, step, h / present!(self.relative_step(step)));
-        // An offer's step may lie at the very edge of stability.
-        self.change_to_cheapest(f, step, outlook, &|offer| h.min(0.75 * offer.step))
-    }
-
     /// Lets the kind with the cheapest offer take over, or the next if that refuses. Returns the length
     /// to try, which `first_step` suggests.
+    #[inline(never)]
     fn change_to_cheapest<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
@@ -367,7 +353,6 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
 }
 
 /// Half the fastest time constant, which follows any transient closely.
-#[inline]
 fn transient_step(radius: f64) -> f64 {
     0.5 / radius
 }

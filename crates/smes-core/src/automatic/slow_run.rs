@@ -19,7 +19,6 @@ pub(super) struct SlowRun {
 
 impl SlowRun {
     /// Returns the number of the segment that begins, from 1.
-    #[inline]
     pub fn count_segment(&mut self) -> u64 {
         self.segments += 1;
         self.segments

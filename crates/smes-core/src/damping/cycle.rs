@@ -39,13 +39,11 @@ pub(crate) struct Cycle {
 }
 
 impl Cycle {
-    #[inline]
     pub fn new(states: usize) -> Self {
         Self { steps: Vec::with_capacity(longest(states) + 1), length: 0.0 }
     }
 
     /// Plans for `values`, fastest first. False if that takes too many steps.
-    #[inline]
     pub fn plan(&mut self, values: &[Eigenvalue]) -> bool {
         self.steps.clear();
         self.length = 0.0;
@@ -61,7 +59,6 @@ impl Cycle {
     }
 
     /// The evaluations of one cycle on `values`, unless it has more than `most` steps.
-    #[inline]
     pub fn evaluations(values: &[Eigenvalue], most: f64) -> Option<usize> {
         if let [value] = values {
             return Some(value.count());
@@ -70,7 +67,6 @@ impl Cycle {
         leja_order(values, most, |value| evaluations += value.count()).map(|()| evaluations)
     }
 
-    #[inline]
     pub(super) fn steps(&self) -> &[SmallStep] {
         &self.steps
     }
@@ -78,7 +74,6 @@ impl Cycle {
 
 /// The most steps in a cycle. A dozen eigenvalues over six decades need a few hundred; beyond that,
 /// damping is hopeless.
-#[inline]
 fn longest(values: usize) -> usize {
     values.saturating_mul(values).saturating_mul(7).min(600)
 }
@@ -110,7 +105,6 @@ fn leja_order(
     None
 }
 
-#[inline]
 fn small_step(value: Eigenvalue) -> SmallStep {
     let inverse = 1.0 / value.modulus;
     if value.im == 0.0 {

@@ -80,12 +80,8 @@ impl<X: State> Damper<X> {
     /// Where the latest damping for a state ended. That is on the manifold and F is known there, so
     /// it is the place to estimate eigenvalues.
     pub fn last_site<'a>(&'a self, scale: &'a Scale<X>) -> Site<'a, X> {
-        Site {
-            s: self.last.origin + self.last.elapsed,
-            x: &self.last.x,
-            slope: &self.last.slope,
-            scale,
-        }
+        let Position { origin, elapsed, x, slope } = &self.last;
+        Site { s: origin + elapsed, x, slope, scale }
     }
 
     /// Damps the state in `from`, whose slope is a slow one nearby. False if the small steps do not converge.
@@ -352,11 +348,8 @@ impl<X: State> Buffers<X> {
     #[inline(always)]
     fn trace_state_back(&mut self, degree: usize) {
         let Position { elapsed, x, slope, .. } = &self.position;
+        let back = if degree == 0 { -elapsed } else { -elapsed / 2.0 };
         copy(&mut self.states.value, x);
-        add_scaled(
-            &mut self.states.value,
-            if degree == 0 { -elapsed } else { -elapsed / 2.0 },
-            slope,
-        );
+        add_scaled(&mut self.states.value, back, slope);
     }
 }

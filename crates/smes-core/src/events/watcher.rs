@@ -326,8 +326,7 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
     ) -> Result<bool, Halt<S::Error>> {
         context.curve.read(theta, &mut self.probe);
         copy(&mut self.shift, &self.probe);
-        let moved = theta < 1.0
-            && context.integrator.project(context.f, (context.piece, theta), &mut self.shift)?;
+        let moved = theta < 1.0 && context.integrator.project(context.f, theta, &mut self.shift)?;
         add_scaled(&mut self.shift, -1.0, &self.probe);
         Ok(moved)
     }

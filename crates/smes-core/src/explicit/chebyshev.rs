@@ -25,7 +25,6 @@ const WIDEST_ANGLE: f64 = 0.1;
 const RENEWAL: u32 = 25;
 
 /// The stages that a step `h` needs at the spectral `radius`.
-#[inline]
 fn stages(h: f64, radius: f64) -> u32 {
     ((1.0 + STAGES_SQUARED * h * radius).sqrt() as u32).saturating_add(1)
 }
@@ -43,7 +42,6 @@ impl Recurrence {
         Self { w0, now: [w0, 1.0, 0.0], before: [1.0, 0.0, 0.0] }
     }
 
-    #[inline]
     fn next(self) -> Self {
         let Self { w0, now: [t, slope, bend], before } = self;
         let now = [
@@ -104,7 +102,6 @@ impl<X: State> AdaptiveMethod<X> for ChebyshevSteps<X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
         // Right after a renewal, the eigenvalues are not what a rejection comes from.
         if self.until_renewal == 0 || self.was_rejected && self.until_renewal < RENEWAL - 2 {
@@ -113,11 +110,11 @@ impl<X: State> AdaptiveMethod<X> for ChebyshevSteps<X> {
         }
         (self.until_renewal, self.was_rejected) = (self.until_renewal - 1, true);
         let radius = step.spectrum().radius();
-        self.take_stages(f, step, h, stages(h, radius))?;
-        f.call(step.s + h, &step.end.x, &mut step.end.slope)?;
+        self.take_stages(f, step, stages(step.h, radius))?;
+        f.call(step.end_time(), &step.end.x, &mut step.end.slope)?;
         step.end.source = SlopeSource::Evaluated;
-        step.weigh_end(f.settings, f.clock, h);
-        Ok(Estimate::new(self.error(step, h), self.error_power(), radius))
+        step.weigh_end(f.settings, f.clock);
+        Ok(Estimate::new(self.error(step), self.error_power(), radius))
     }
 
     fn accept(&mut self, _: &mut Step<X>, stats: &mut Stats) {
@@ -128,13 +125,12 @@ impl<X: State> AdaptiveMethod<X> for ChebyshevSteps<X> {
     fn interpolate<S: System<X>>(
         &mut self,
         _: &mut Evaluator<X, S>,
-        Step { start, end, .. }: &Step<X>,
-        h: f64,
+        Step { h, start, end, .. }: &Step<X>,
         curve: &mut Curve<X>,
     ) -> Result<bool, Halt<S::Error>> {
         curve.line(&start.x, &end.x);
-        curve.leave_with(h, &start.slope);
-        curve.arrive_with(h, &end.slope);
+        curve.leave_with(*h, &start.slope);
+        curve.arrive_with(*h, &end.slope);
         Ok(true)
     }
 }
@@ -172,8 +168,8 @@ impl<X: State> ChebyshevSteps<X> {
     }
 
     /// 0.8 (X₀ − X₁) + 0.4 h (F₀ + F₁), in tolerances.
-    fn error(&self, Step { start, end, scale, .. }: &Step<X>, h: f64) -> f64 {
-        let [on_states, on_slopes] = [0.8, 0.4 * h].map(scalar::<X::Scalar>);
+    fn error(&self, Step { h, start, end, scale, .. }: &Step<X>) -> f64 {
+        let [on_states, on_slopes] = [0.8, 0.4 * *h].map(scalar::<X::Scalar>);
         let slopes = start.slope.components().iter().zip(end.slope.components());
         let terms = scale.differences(&start.x, &end.x).zip(slopes).zip(scale.inverse.components());
         let errors =
@@ -188,14 +184,13 @@ impl<X: State> ChebyshevSteps<X> {
     fn take_stages<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
-        Step { s, start, end, .. }: &mut Step<X>,
-        h: f64,
+        Step { s, h, start, end, .. }: &mut Step<X>,
         stages: u32,
     ) -> Result<(), Halt<S::Error>> {
         if self.stages != stages {
             (self.stages, (self.w0, self.w1)) = (stages, shifts(stages));
         }
-        let (w0, w1_h) = (self.w0, h * self.w1);
+        let (w0, w1_h) = (self.w0, *h * self.w1);
         let mut polynomial = Recurrence::at_first(w0);
         with_scratch::<X, _, _>(
             &mut self.buffers,

@@ -4,7 +4,6 @@ use super::pair::Pair;
 use crate::adaptive::Step;
 use crate::curve::Curve;
 use crate::refine::Node;
-use crate::scale::Scale;
 use crate::state::{State, copy, scalar, update};
 use crate::tableau::{Butcher, ExplicitTableau};
 
@@ -27,7 +26,6 @@ type SlopeAt<'s, X, E> = dyn FnMut(f64, &X, &mut X) -> Result<bool, E> + 's;
 pub(super) fn raise_order<M: ExplicitTableau, X: State, E>(
     pair: &mut Pair<M, X>,
     step: &Step<X>,
-    h: f64,
     curve: &mut Curve<X>,
     slope_at: &mut SlopeAt<X, E>,
 ) -> Result<bool, E> {
@@ -36,8 +34,8 @@ pub(super) fn raise_order<M: ExplicitTableau, X: State, E>(
         return Ok(true);
     }
     let buffers = [&mut stages.state, error, &mut stages.slopes[0]];
-    Ok(collocate(method.butcher(), h, &step.scale, curve, buffers, slope_at)?
-        || fit_to_steps(pair, step, h, curve, slope_at)?)
+    Ok(collocate(method.butcher(), step, curve, buffers, slope_at)?
+        || fit_to_steps(pair, step, curve, slope_at)?)
 }
 
 /// Draws the curve anew, through the ends of shorter steps from the same start. That costs more than
@@ -45,8 +43,7 @@ pub(super) fn raise_order<M: ExplicitTableau, X: State, E>(
 #[cold]
 fn fit_to_steps<M: ExplicitTableau, X: State, E>(
     Pair { method, stages, error: defect }: &mut Pair<M, X>,
-    Step { start, end, scale, .. }: &Step<X>,
-    h: f64,
+    Step { h, start, end, scale, .. }: &Step<X>,
     curve: &mut Curve<X>,
     slope_at: &mut SlopeAt<X, E>,
 ) -> Result<bool, E> {
@@ -54,7 +51,7 @@ fn fit_to_steps<M: ExplicitTableau, X: State, E>(
     curve.line(&start.x, &end.x);
     for node in Node::first(usize::MAX) {
         copy(&mut stages.slopes[0], &start.slope);
-        let taken = stages.run(method, &start.x, node.theta() * h, |stage, y, _, slope| {
+        let taken = stages.run(method, &start.x, node.theta() * *h, |stage, y, _, slope| {
             slope_at(node.theta() * butcher.c()[stage], y, slope)
                 .map_err(Some)?
                 .then_some(())
@@ -65,7 +62,7 @@ fn fit_to_steps<M: ExplicitTableau, X: State, E>(
         }
         curve.read(node.theta(), defect);
         update(defect, &start.x, |on_curve, start| start - on_curve);
-        stages.add_to(method, defect, node.theta() * h, |stage| butcher.b()[stage]);
+        stages.add_to(method, defect, node.theta() * *h, |stage| butcher.b()[stage]);
         node.correct_value(curve, defect);
     }
     Ok(scale.norm(defect) <= LAST_GAIN * SETTLED)
@@ -76,8 +73,7 @@ fn fit_to_steps<M: ExplicitTableau, X: State, E>(
 /// steps that high orders take.
 fn collocate<X: State, E>(
     butcher: Butcher,
-    h: f64,
-    scale: &Scale<X>,
+    Step { h, scale, .. }: &Step<X>,
     curve: &mut Curve<X>,
     [x, defect, slope]: [&mut X; 3],
     slope_at: &mut SlopeAt<X, E>,
@@ -90,7 +86,7 @@ fn collocate<X: State, E>(
             if !slope_at(node.theta(), x, slope)? {
                 return Ok(false);
             }
-            update(defect, slope, |of_curve, slope| scalar::<X::Scalar>(h) * slope - of_curve);
+            update(defect, slope, |of_curve, slope| scalar::<X::Scalar>(*h) * slope - of_curve);
             largest = largest.max(scale.norm(defect));
             node.correct_slope(curve, defect);
         }

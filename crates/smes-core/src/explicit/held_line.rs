@@ -39,8 +39,9 @@ impl<X: State> HeldLine<X> {
         Self { end: start.clone(), start, held_slope: like.clone() }
     }
 
-    /// Hands the line to `f`. Returns whether a step `h` on it promises to be exact enough.
-    pub fn offer<S>(&mut self, f: &mut Evaluator<X, S>, step: &Step<X>, h: f64) -> bool {
+    /// Hands the line to `f`. Returns whether the `step` on it promises to be exact enough.
+    pub fn offer<S>(&mut self, f: &mut Evaluator<X, S>, step: &Step<X>) -> bool {
+        let h = step.h;
         let (knot, continues) = (&mut self.start, |s: f64| (s - step.s).abs() <= 1e-9 * h);
         if !continues(knot.s) {
             clear(&mut knot.rate);
@@ -54,8 +55,8 @@ impl<X: State> HeldLine<X> {
     }
 
     /// Learns from an attempt. False if it `was_held` and the line was not exact enough.
-    pub fn review(&mut self, step: &Step<X>, h: f64, was_held: bool) -> bool {
-        let (end, start) = (&step.end.slope, &step.start.slope);
+    pub fn review(&mut self, step: &Step<X>, was_held: bool) -> bool {
+        let (end, start, h) = (&step.end.slope, &step.start.slope, step.h);
         let error = h / 2.0 * step.scale.distance(end, &self.held_slope);
         let (spent, per_time) = (if was_held { error } else { 0.0 }, scalar::<X::Scalar>(1.0 / h));
         (self.end.s, self.end.error_constant) = (step.s + h, error / (h * h * h));

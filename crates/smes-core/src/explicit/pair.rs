@@ -57,17 +57,17 @@ impl<M: ExplicitTableau, X: State> Pair<M, X> {
 
     /// Hermite's cubic, raised by the tableau's interpolation weights. Where the end was projected,
     /// that move is spread evenly over the step.
-    pub fn interpolate(&self, Step { start, end, .. }: &Step<X>, h: f64, curve: &mut Curve<X>) {
+    pub fn interpolate(&self, Step { h, start, end, .. }: &Step<X>, curve: &mut Curve<X>) {
         curve.line(&start.x, &self.stages.state);
-        curve.leave_with(h, &start.slope);
-        curve.arrive_with(h, &end.slope);
+        curve.leave_with(*h, &start.slope);
+        curve.arrive_with(*h, &end.slope);
         let (weights, stages) =
             (self.method.butcher().interpolant(), self.method.butcher().stages());
         if !weights.is_empty() {
             let bulge = curve.bulge();
             clear(bulge);
-            self.stages.add_to(&self.method, bulge, h, |stage| weights[stage]);
-            add_scaled(bulge, h * weights.get(stages).unwrap_or(&0.0), &end.slope);
+            self.stages.add_to(&self.method, bulge, *h, |stage| weights[stage]);
+            add_scaled(bulge, *h * weights.get(stages).unwrap_or(&0.0), &end.slope);
         }
         curve.tilt_to(&end.x);
     }

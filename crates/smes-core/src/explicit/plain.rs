@@ -41,10 +41,9 @@ impl<M: ExplicitTableau, X: State> PlainSteps<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
-        let (Pair { method, stages, .. }, Step { s, start, end, .. }) =
-            (&mut self.pair, &mut *step);
+        let Pair { method, stages, .. } = &mut self.pair;
+        let &mut Step { s, h, ref start, ref mut end, .. } = step;
         let butcher = method.butcher();
         copy(&mut stages.slopes[0], &start.slope);
         stages.run(
@@ -52,19 +51,19 @@ impl<M: ExplicitTableau, X: State> PlainSteps<M, X> {
             &start.x,
             h,
             #[inline(always)]
-            |stage, y, _, slope| f.call(*s + butcher.c()[stage] * h, y, slope),
+            |stage, y, _, slope| f.call(s + butcher.c()[stage] * h, y, slope),
         )?;
         self.pair.finish(&start.x, h);
         copy(&mut end.x, &self.pair.stages.state);
         if self.pair.traits().ends_on_last_stage {
             copy(&mut end.slope, self.pair.last_slope());
         } else {
-            f.call(*s + h, &end.x, &mut end.slope)?;
+            f.call(s + h, &end.x, &mut end.slope)?;
         }
         end.source = SlopeSource::Evaluated;
-        step.weigh_end(f.settings, f.clock, h);
+        step.weigh_end(f.settings, f.clock);
         let error = step.scale.norm(&self.pair.error);
-        let radius = self.rough_radius(step, h);
+        let radius = self.rough_radius(step);
         Ok(Estimate::new(error, self.pair.traits().estimate_power, radius))
     }
 
@@ -74,25 +73,24 @@ impl<M: ExplicitTableau, X: State> PlainSteps<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
         let mut line = self.line.take().unwrap_or_else(|| HeldLine::new(&step.start.x));
-        let mut is_held = line.offer(f, step, h);
+        let mut is_held = line.offer(f, step);
         let estimate = loop {
             let estimate = if is_held {
-                f.holding(|f| self.take_stages(f, step, h))
+                f.holding(|f| self.take_stages(f, step))
             } else {
-                self.take_stages(f, step, h)
+                self.take_stages(f, step)
             }?;
             // The slope at the end is needed both ways.
-            let (end, held) = (&mut step.end, &mut line.held_slope);
+            let (s, end, held) = (step.end_time(), &mut step.end, &mut line.held_slope);
             if is_held {
                 copy(held, &end.slope);
-                f.erased().call_anywhere(step.s + h, &end.x, &mut end.slope)?;
+                f.erased().call_anywhere(s, &end.x, &mut end.slope)?;
             } else {
-                f.holding(|f| f.erased().call_anywhere(step.s + h, &end.x, held))?;
+                f.holding(|f| f.erased().call_anywhere(s, &end.x, held))?;
             }
-            if line.review(step, h, core::mem::take(&mut is_held)) {
+            if line.review(step, core::mem::take(&mut is_held)) {
                 break estimate;
             }
         };
@@ -103,7 +101,7 @@ impl<M: ExplicitTableau, X: State> PlainSteps<M, X> {
     /// The spectral radius, within a factor of five and at no
     /// cost in F (Hairer and Wanner's test for stiffness).
     #[inline(always)]
-    fn rough_radius(&mut self, step: &Step<X>, h: f64) -> f64 {
+    fn rough_radius(&mut self, step: &Step<X>) -> f64 {
         let inner_stages = self.pair.method.butcher().new_slopes();
         let Self { pair: Pair { method, stages, error: slope_change }, state_change, .. } = self;
         let butcher = method.butcher();
@@ -111,12 +109,12 @@ impl<M: ExplicitTableau, X: State> PlainSteps<M, X> {
         if let Some(twin) = butcher.c()[..inner_stages].iter().rposition(|&node| node == 1.0) {
             // A stage at the end's own time differs from the end by error alone.
             combine(slope_change, &step.end.slope, &stages.slopes[twin], |_, a, b| a - b);
-            stages.add_to(method, state_change, h, |j| butcher.b()[j] - butcher.a(twin, j));
+            stages.add_to(method, state_change, step.h, |j| butcher.b()[j] - butcher.a(twin, j));
         } else {
             // The error estimate combines the slopes; this is the same combination of their states.
             let column =
                 |j| (0..butcher.stages()).map(|i| butcher.error_weight(i) * butcher.a(i, j)).sum();
-            stages.add_to(method, state_change, h * h, column);
+            stages.add_to(method, state_change, step.h * step.h, column);
         }
         step.scale.norm(slope_change) / (step.scale.norm(state_change) + 1e-300)
     }
@@ -127,24 +125,13 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for PlainSteps<M, X> {
         self.pair.traits().estimate_power
     }
 
-    fn start<S: System<X>>(
-        &mut self,
-        f: &mut Evaluator<X, S>,
-        step: &mut Step<X>,
-        h: f64,
-    ) -> Result<f64, Refusal<S::Error>> {
-        step.evaluate_start(&mut f.erased())?;
-        Ok(h)
-    }
-
     #[inline(always)]
     fn attempt<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
-        if f.system.is_split() { self.split_step(f, step, h) } else { self.take_stages(f, step, h) }
+        if f.system.is_split() { self.split_step(f, step) } else { self.take_stages(f, step) }
     }
 
     fn accept(&mut self, _: &mut Step<X>, stats: &mut Stats) {
@@ -162,14 +149,13 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for PlainSteps<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &Step<X>,
-        h: f64,
         curve: &mut Curve<X>,
     ) -> Result<bool, Halt<S::Error>> {
-        self.pair.interpolate(step, h, curve);
+        self.pair.interpolate(step, curve);
         let slope_at = &mut |theta: f64, x: &X, slope: &mut X| {
-            let called = f.erased().call_anywhere(step.s + theta * h, x, slope);
+            let called = f.erased().call_anywhere(step.s + theta * step.h, x, slope);
             unless_outside_domain(called).map(|called| called.is_some())
         };
-        raise_order(&mut self.pair, step, h, curve, slope_at)
+        raise_order(&mut self.pair, step, curve, slope_at)
     }
 }

@@ -36,16 +36,19 @@ pub(super) fn of_iteration<X: State>(step: &Step<X>) -> f64 {
     COMPONENT * step.start.x.components().len() as f64
 }
 
+/// The prices of the present factors.
+pub(super) fn prices<X>(step: &Step<X>) -> Prices {
+    step.linearization.solver.prices().unwrap_or_default()
+}
+
 /// The usual cost. While the pattern is unknown, a column is taken to have so many `entries`, in a band.
 pub(super) fn usual<X: State>(step: &Step<X>, entries: usize) -> Cost {
     let with = |prices: Prices, jacobian: f64| {
         let iterations = USUAL_ITERATIONS * (of_iteration(step) + prices.solve);
         let operations = of_step(step) + prices.factorization + iterations + prices.solve;
         // Three calls estimate the error, and every other step renews the Jacobian.
-        USUAL_ITERATIONS * STAGES as f64
-            + 3.0
-            + jacobian / 2.0
-            + step.work.of_operations(operations)
+        let calls = USUAL_ITERATIONS * STAGES as f64 + 3.0 + jacobian / 2.0;
+        calls + step.work.of_operations(operations)
     };
     if let Some(prices) = step.linearization.solver.prices() {
         return Cost { step: with(prices, step.linearization.jacobian.cost), setup: 0.0 };

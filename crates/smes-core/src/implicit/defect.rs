@@ -13,6 +13,7 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::coefficients::{SHIFTS, Stages, WORST_THETA, dot, weights};
+use super::cost;
 use super::stages::Collocation;
 use crate::adaptive::Step;
 use crate::linear::Reals;
@@ -159,9 +160,7 @@ impl<X: State> DefectEstimator<X> {
             // The iteration has not been held to the finer goal yet.
             residual = f64::INFINITY;
         }
-        step.work.charge(
-            f64::from(self.solves) * step.linearization.solver.prices().unwrap_or_default().solve,
-        );
+        step.work.charge(f64::from(self.solves) * cost::prices(step).solve);
         Ok(Defect { error, residual, rate, absent })
     }
 

@@ -77,29 +77,28 @@ impl GrowthLimit {
         }
     }
 
-    #[inline]
     pub fn longest_step(&self) -> f64 {
         FOLLOWED / self.modes.modulus
     }
 
-    /// Takes an accurate step `h`, with F at its end and its `defect`. Rejects it if it has damped a
+    /// Takes an accurate step, with F at its end and its `defect`. Rejects it if it has damped a
     /// growing mode.
     pub fn check<X: State, E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
         step: &mut Step<X>,
-        h: f64,
         end_slope: &X,
         defect: Defect,
     ) -> Result<(), Refusal<E>> {
         (self.change, self.work) =
             (self.change + defect.rate, self.work + cost::usual(step, 0).step);
-        let (pivots, is_held) = (step.linearization.solver.pivots, h > 0.99 * self.longest_step());
+        let (pivots, is_held) =
+            (step.linearization.solver.pivots, step.h > 0.99 * self.longest_step());
         let is_suspected =
             is_held || pivots.hint_at_more_growth_than(self.pivots) || defect.absent < self.absent;
         let is_due = is_suspected || self.is_routine_due(step);
-        let (Step { s, end, scale, linearization, .. }, modes) = (step, &mut self.modes);
-        let end = Site { s: *s + h, x: &end.x, slope: end_slope, scale };
+        let (Step { s, h, end, scale, linearization, .. }, modes) = (step, &mut self.modes);
+        let end = Site { s: *s + *h, x: &end.x, slope: end_slope, scale };
         if is_due {
             (*modes, self.change, self.work) = (Modes::NONE, 0.0, 0.0);
             if is_suspected {
@@ -118,7 +117,7 @@ impl GrowthLimit {
         if is_held && defect.error < 0.1 && modes.modulus * f.clock.elapsed(*s) > FAST {
             f.stats.notice(Notice::FastModeUnstable { time: f.clock.time(*s) });
         }
-        if h * modes.modulus > 0.9 * SHIFTS.real {
+        if *h * modes.modulus > 0.9 * SHIFTS.real {
             return Err(Refusal::Retry(Rejection::Unstable));
         }
         (self.pivots, self.absent) = (pivots, defect.absent);

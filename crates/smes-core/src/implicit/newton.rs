@@ -7,7 +7,7 @@ use super::coefficients::{SHIFTS, STAGES};
 use super::cost;
 use super::defect::{Defect, DefectEstimator, WORST_RATE};
 use super::stages::Collocation;
-use crate::adaptive::{Refusal, Rejection, SlopeSource, Step};
+use crate::adaptive::{Refusal, Rejection, Step};
 use crate::problem::{AnyEvaluator, Evaluator, System};
 use crate::state::State;
 
@@ -23,8 +23,6 @@ const MOST_RESIDUAL: f64 = 3.0;
 /// The Jacobian is kept while the iteration contracts at the good rate; a dear one up to the poor rate.
 const GOOD_RATE: f64 = 0.01;
 const POOR_RATE: f64 = 0.3;
-
-const NO_CONVERGENCE: Rejection = Rejection::NoConvergence;
 
 #[derive(Debug)]
 pub(super) struct Newton<X> {
@@ -62,17 +60,16 @@ impl<X: State> Newton<X> {
         &self.defects.end_slope
     }
 
-    /// Solves for the stages of a step `h` from `step.start`, writes `step.end`, and returns the defect.
+    /// Solves for the stages of the `step`, writes `step.end`, and returns the defect.
     #[inline(always)]
     pub fn solve<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        h: f64,
     ) -> Result<Defect, Refusal<S::Error>> {
         let is_fresh = self.wants_jacobian;
-        self.stages.guess(step.s, h);
-        let outcome = self.iterate(f, step, h);
+        self.stages.guess(step);
+        let outcome = self.iterate(f, step);
         let probed = outcome.as_ref().map_or(1.0, |defect| defect.rate);
         if self.rate == 0.0 || outcome.is_err() {
             self.rate = probed;
@@ -91,7 +88,7 @@ impl<X: State> Newton<X> {
         }
         match outcome {
             Ok(defect) if defect.error <= 1.0 && probed > WORST_RATE => {
-                Err(Refusal::Retry(NO_CONVERGENCE))
+                Err(Refusal::Retry(Rejection::NoConvergence))
             }
             outcome => outcome,
         }
@@ -103,7 +100,6 @@ impl<X: State> Newton<X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        h: f64,
     ) -> Result<Defect, Refusal<S::Error>> {
         // Sizes are in units of the goal. The guess at the rate is neither blind trust nor despair.
         let mut rate = (RATE_RISE * core::mem::take(&mut self.rate)).clamp(1e-4, 0.9);
@@ -111,15 +107,12 @@ impl<X: State> Newton<X> {
         for iteration in 1..=MOST_ITERATIONS {
             self.stages.evaluate(f, &step.start.x)?;
             if iteration == 1 {
-                self.prepare_factors(&mut f.erased(), step, h)?;
+                self.prepare_factors(&mut f.erased(), step)?;
             }
             self.stages.correct(&mut step.linearization);
-            step.work.charge(
-                cost::of_iteration(step)
-                    + step.linearization.solver.prices().unwrap_or_default().solve,
-            );
+            step.work.charge(cost::of_iteration(step) + cost::prices(step).solve);
             if previous_size.is_none() {
-                self.write_end(f, step, h);
+                self.stages.write_end(f, step);
                 self.defects.set_goals(f.settings, step);
             }
             let (of_states, of_sensitivities) =
@@ -138,7 +131,7 @@ impl<X: State> Newton<X> {
                 lag <= 1.0 && has_converged(self.stages.correction_size(first, of_sensitivities))
             };
             if has_converged(size) && (of_sensitivities.is_empty() || have_followed()) {
-                self.write_end(f, step, h);
+                self.stages.write_end(f, step);
                 let defect = self.defects.estimate(f, step, &self.stages)?;
                 if defect.residual <= MOST_RESIDUAL || defect.rate > WORST_RATE {
                     return Ok(defect);
@@ -149,15 +142,14 @@ impl<X: State> Newton<X> {
                 break;
             }
         }
-        Err(Refusal::Retry(NO_CONVERGENCE))
+        Err(Refusal::Retry(Rejection::NoConvergence))
     }
 
-    /// Renews the Jacobian if that is wanted, and the factors unless they are those of a step `h`.
+    /// Renews the Jacobian if that is wanted, and the factors unless they are those of this step.
     fn prepare_factors<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
         step: &mut Step<X>,
-        h: f64,
     ) -> Result<(), Refusal<E>> {
         if self.wants_jacobian {
             // From the middle of the step, it differs least from that at the other stages.
@@ -165,28 +157,18 @@ impl<X: State> Newton<X> {
                 step.linearization.update_jacobian(f, self.stages.site(STAGES / 2, &step.scale))?;
         }
         // Another shift adds its relative difference to the rate of contraction.
-        let suits = |shift: f64| (shift * h - SHIFTS.real).abs() <= GOOD_RATE / 10.0 * SHIFTS.real;
+        let suits =
+            |shift: f64| (shift * step.h - SHIFTS.real).abs() <= GOOD_RATE / 10.0 * SHIFTS.real;
         if self.fits && step.linearization.factorized_shift().is_some_and(suits) {
             return Ok(());
         }
         f.stats.factorizations += u64::from(self.fits);
-        step.work.charge(step.linearization.solver.prices().unwrap_or_default().factorization);
-        if self.fits && step.linearization.factorize(SHIFTS * (1.0 / h)) {
+        step.work.charge(cost::prices(step).factorization);
+        if self.fits && step.linearization.factorize(SHIFTS * (1.0 / step.h)) {
             Ok(())
         } else {
-            Err(Refusal::Retry(NO_CONVERGENCE))
+            Err(Refusal::Retry(Rejection::NoConvergence))
         }
-    }
-
-    fn write_end<S>(&self, f: &Evaluator<X, S>, step: &mut Step<X>, h: f64) {
-        self.stages.write_end(
-            &step.start.x,
-            &step.linearization.mass,
-            &mut step.end.x,
-            &mut step.end.slope,
-        );
-        step.end.source = SlopeSource::Smoothed;
-        step.weigh_end(f.settings, f.clock, h);
     }
 }
 

@@ -64,13 +64,12 @@ impl<X: State> AdaptiveMethod<X> for Radau<X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
         let Some(newton) = &mut self.newton else {
             return Err(Refusal::Retry(Rejection::NoConvergence));
         };
         step.work.charge(cost::of_step(step));
-        let outcome = newton.solve(f, step, h);
+        let outcome = newton.solve(f, step);
         if !newton.fits {
             self.size = Size::TooLarge;
         }
@@ -81,7 +80,7 @@ impl<X: State> AdaptiveMethod<X> for Radau<X> {
             // is stepped over, and falls slowly.
             return Ok(Estimate::new(defect.error, if was_inexact { 1 } else { STAGES + 1 }, 0.0));
         }
-        self.growth.check(&mut f.erased(), step, h, newton.end_slope(), defect)?;
+        self.growth.check(&mut f.erased(), step, newton.end_slope(), defect)?;
         Ok(Estimate::new(defect.error, STAGES + 1, 0.0))
     }
 
@@ -94,7 +93,6 @@ impl<X: State> AdaptiveMethod<X> for Radau<X> {
         &mut self,
         _: &mut Evaluator<X, S>,
         step: &Step<X>,
-        _: f64,
         curve: &mut Curve<X>,
     ) -> Result<bool, Halt<S::Error>> {
         self.newton.iter().for_each(|newton| newton.stages.write_curve(&step.start.x, curve));
@@ -141,10 +139,8 @@ impl<X: State> Radau<X> {
         if step.start.source != SlopeSource::Evaluated {
             f.call_anywhere(step.s, &step.start.x, &mut slope)?;
         }
-        let (site, dimension) = (
-            Site { s: step.s, x: &step.start.x, slope: &slope, scale: &step.scale },
-            step.scale.dimension(),
-        );
+        let site = Site { s: step.s, x: &step.start.x, slope: &slope, scale: &step.scale };
+        let dimension = step.scale.dimension();
         let sampled = match self.size {
             Size::Unknown => step.linearization.jacobian.sample_columns(f, site)?,
             _ => None,

@@ -7,9 +7,10 @@ use core::array::from_fn;
 use super::coefficients::{
     NODES, SHIFTS, STAGES, Stages, dot, from_stages, nested, times, to_stages, weights,
 };
+use crate::adaptive::{SlopeSource, Step};
 use crate::curve::Curve;
 use crate::linear::Bundle;
-use crate::linearization::{Linearization, Mass, Site};
+use crate::linearization::{Linearization, Site};
 use crate::problem::{Evaluator, Halt, System};
 use crate::scale::Scale;
 use crate::state::{State, largest, scalar, value};
@@ -72,8 +73,8 @@ impl<X: State> Collocation<X> {
         }
     }
 
-    /// Guesses the stages of a step `h` from `s` by continuing the previous step's polynomial.
-    pub fn guess(&mut self, s: f64, h: f64) {
+    /// Guesses the stages of a step by continuing the previous step's polynomial.
+    pub fn guess(&mut self, &Step { s, h, .. }: &Step<X>) {
         (self.s, self.h) = (s, h);
         let ratio = if self.previous_step > 0.0 { h / self.previous_step } else { 0.0 };
         let mut products = [[1.0; STAGES]; STAGES];
@@ -116,12 +117,8 @@ impl<X: State> Collocation<X> {
 
     /// A stage as it was last evaluated.
     pub fn site<'a>(&'a self, stage: usize, scale: &'a Scale<X>) -> Site<'a, X> {
-        Site {
-            s: self.s + NODES[stage] * self.h,
-            x: &self.states[stage],
-            slope: &self.slopes[stage],
-            scale,
-        }
+        let s = self.s + NODES[stage] * self.h;
+        Site { s, x: &self.states[stage], slope: &self.slopes[stage], scale }
     }
 
     /// One of Newton's corrections, once the stages are evaluated.
@@ -157,15 +154,18 @@ impl<X: State> Collocation<X> {
         }
     }
 
-    /// Writes the end of the step from `x`, and Mu′ there.
-    pub fn write_end(&self, x: &X, mass: &Mass, end: &mut X, slope: &mut X) {
-        let outputs = end.components_mut().iter_mut().zip(slope.components_mut());
+    /// Writes the end of the `step`, with Mu′ there.
+    pub fn write_end<S>(&self, f: &Evaluator<X, S>, step: &mut Step<X>) {
+        let (x, end, mass) = (&step.start.x, &mut step.end, &step.linearization.mass);
+        let outputs = end.x.components_mut().iter_mut().zip(end.slope.components_mut());
         let (inverse, of_curve) =
             (1.0 / self.h, |j: usize| dot(&const { weights(1.0)[1] }, &self.z[j]));
         for (i, ((end, slope), &x)) in outputs.zip(x.components()).enumerate() {
             *end = x + scalar(self.z[i][STAGES - 1]);
             *slope = scalar(mass.times(i, of_curve) * inverse);
         }
+        step.end.source = SlopeSource::Smoothed;
+        step.weigh_end(f.settings, f.clock);
     }
 
     /// Writes the polynomial from `x`.

@@ -24,10 +24,7 @@ pub(crate) fn most_entries(states: usize) -> usize {
 
 /// A way to factorise, for which no memory has been taken yet.
 #[derive(Debug)]
-pub(crate) struct Choice(Way);
-
-#[derive(Debug)]
-enum Way {
+pub(crate) enum Choice {
     Elimination(Ordering),
     #[cfg(feature = "sparse")]
     Sparse(Analysis),
@@ -38,7 +35,7 @@ impl Choice {
     pub fn new(dimension: usize, pattern: &[Entry]) -> Option<Self> {
         let eliminate = |ordering: Ordering| {
             (Elimination::cells(&ordering) <= most_entries(dimension))
-                .then_some(Way::Elimination(ordering))
+                .then_some(Choice::Elimination(ordering))
         };
         let whole = dimension * dimension;
         let given = || eliminate(Ordering::band((0..dimension).collect(), pattern));
@@ -49,7 +46,7 @@ impl Choice {
                 .and_then(eliminate)
         };
         // Each search, with about the least that a step can cost by its result.
-        let searches: [(&dyn Fn() -> Option<Way>, usize); _] = [
+        let searches: [(&dyn Fn() -> Option<Choice>, usize); _] = [
             (&given, 0),
             (&band, 0),
             (&least_fill, whole),
@@ -63,27 +60,27 @@ impl Choice {
             if to_beat > (least as f64).max(CHEAP * dimension as f64)
                 && (pattern.len() < whole || best.is_none())
             {
-                best = search().map(Self).filter(|new| new.step_price() < to_beat).or(best);
+                best = search().filter(|new| new.step_price() < to_beat).or(best);
             }
         }
         best
     }
 
     pub fn prices(&self) -> Prices {
-        match &self.0 {
-            Way::Elimination(ordering) => Elimination::prices(ordering),
+        match self {
+            Choice::Elimination(ordering) => Elimination::prices(ordering),
             #[cfg(feature = "sparse")]
-            Way::Sparse(analysis) => analysis.prices(),
+            Choice::Sparse(analysis) => analysis.prices(),
         }
     }
 
     /// Takes the memory.
     #[cfg_attr(not(feature = "sparse"), allow(unused_variables))]
     pub fn build(self, pattern: &[Entry]) -> Box<dyn Factors> {
-        match self.0 {
-            Way::Elimination(ordering) => Box::new(Elimination::new(ordering)),
+        match self {
+            Choice::Elimination(ordering) => Box::new(Elimination::new(ordering)),
             #[cfg(feature = "sparse")]
-            Way::Sparse(analysis) => Box::new(Sparse::new(analysis, pattern)),
+            Choice::Sparse(analysis) => Box::new(Sparse::new(analysis, pattern)),
         }
     }
 
@@ -93,9 +90,9 @@ impl Choice {
 }
 
 #[cfg(feature = "sparse")]
-fn sparse(dimension: usize, pattern: &[Entry]) -> Option<Way> {
+fn sparse(dimension: usize, pattern: &[Entry]) -> Option<Choice> {
     let fits = |analysis: &Analysis| analysis.entries <= most_entries(dimension) as f64;
-    Analysis::new(dimension, pattern).filter(fits).map(Way::Sparse)
+    Analysis::new(dimension, pattern).filter(fits).map(Choice::Sparse)
 }
 
 #[cfg(test)]
@@ -125,13 +122,13 @@ mod tests {
         })
     }
 
-    fn ways(dimension: usize, pattern: &[Entry]) -> impl Iterator<Item = Way> {
+    fn ways(dimension: usize, pattern: &[Entry]) -> impl Iterator<Item = Choice> {
         let ways = [
             Ordering::band((0..dimension).collect(), pattern),
             Ordering::narrow_band(dimension, pattern),
             Ordering::least_fill(dimension, pattern),
         ]
-        .map(Way::Elimination)
+        .map(Choice::Elimination)
         .into_iter();
         #[cfg(feature = "sparse")]
         let ways = ways.chain(sparse(dimension, pattern));
@@ -146,7 +143,7 @@ mod tests {
             let mut real = DMatrix::from_diagonal_element(dimension, dimension, SHIFTS.real);
             jacobian.iter().for_each(|&(row, column, value)| real[(row, column)] -= value);
             for way in ways(dimension, &jacobian) {
-                let mut factors = Choice(way).build(&jacobian);
+                let mut factors = way.build(&jacobian);
                 // Twice, since the first must leave nothing behind.
                 factors.factorize(SHIFTS * 3.0, None, &jacobian);
                 let pivots = factors.factorize(SHIFTS, None, &jacobian).unwrap();

@@ -41,7 +41,6 @@ pub(crate) struct Prices {
 
 impl Prices {
     /// A forecast for a band of this `width`, whose solves have so many `components`.
-    #[inline]
     pub fn of_band(dimension: usize, width: usize, components: usize) -> Self {
         let width = width as f64;
         Self {
@@ -62,13 +61,11 @@ pub(crate) struct Pivots {
 
 impl Pivots {
     /// Whether these point to a mode that grows, which the `earlier` ones did not.
-    #[inline]
     pub fn hint_at_more_growth_than(self, earlier: Self) -> bool {
         self.negative > earlier.negative
             || self.is_determinant_negative && !earlier.is_determinant_negative
     }
 
-    #[inline]
     pub(super) fn count(&mut self, pivot: f64) {
         self.negative += usize::from(pivot < 0.0);
         self.is_determinant_negative ^= pivot < 0.0;

@@ -7,7 +7,7 @@ use crate::pattern::{Entry, Lists, inverse};
 
 /// An order of the states, with the shape and the size of the factors that it gives.
 #[derive(Debug)]
-pub(super) struct Ordering {
+pub(crate) struct Ordering {
     pub states: Vec<usize>,
     /// The diagonals below and above the main one that can have entries.
     pub below: usize,
@@ -115,7 +115,6 @@ struct Remainder {
 }
 
 impl Remainder {
-    #[inline]
     fn insert(&mut self, row: usize, column: usize) {
         if row != column
             && !core::mem::replace(&mut self.is_entry[row * self.dimension + column], true)

@@ -34,7 +34,7 @@ const DENSE_WEIGHT: f64 = 1e-10;
 
 /// The pattern of σM − J in compressed columns, and the order of elimination.
 #[derive(Debug)]
-pub(super) struct Analysis {
+pub(crate) struct Analysis {
     starts: Vec<usize>,
     rows: Vec<usize>,
     columns: [Vec<usize>; 2],

@@ -32,10 +32,12 @@ impl<X: State> Site<'_, X> {
     /// How far to move one state for a derivative: its size times the square root of the unit
     /// roundoff, which balances rounding against F's curvature.
     pub(super) fn increment(&self, settings: &Settings, state: usize) -> f64 {
-        self.increment_above(
-            LEAST_SIZE * settings.size_for(self.scale.atol_of(settings, state)),
-            state,
-        )
+        self.increment_above(LEAST_SIZE * self.typical_size(settings, state), state)
+    }
+
+    /// The size of a state at which its two tolerances are equal.
+    pub(super) fn typical_size(&self, settings: &Settings, state: usize) -> f64 {
+        settings.size_for(self.scale.atol_of(settings, state))
     }
 
     /// The same for a state that counts as having at least the size `floor`.
@@ -114,7 +116,6 @@ impl<X: State> Differences<X> {
 
 /// A number from 0.5 to 1 that differs from index to index, so that no symmetry of a model cancels a
 /// move of several states. It is the same in every run.
-#[inline]
 pub(crate) fn irregular(index: usize) -> f64 {
     let bits = (index as u32).wrapping_add(1).wrapping_mul(0x9E37_79B9);
     0.5 + f64::from(bits.wrapping_mul(bits | 1)) / (1_u64 << 33) as f64

@@ -31,7 +31,6 @@ pub(super) struct Eigensolver {
 }
 
 impl Eigensolver {
-    #[inline]
     pub fn new(dimension: usize) -> Self {
         if dimension <= MOST_EIGENVALUES {
             return Self { blocks: Blocks::with_room(dimension), ..Self::default() };
@@ -82,10 +81,8 @@ impl Eigensolver {
     ) -> Result<Option<f64>, Halt<E>> {
         self.units.clear();
         // The entries of a long unit vector are small already, so each state moves by its typical size.
-        let typical = |state| f.settings.size_for(site.scale.atol_of(f.settings, state));
-        self.units.extend(
-            (0..site.scale.dimension()).map(|state| site.increment_above(typical(state), state)),
-        );
+        let unit = |state| site.increment_above(site.typical_size(f.settings, state), state);
+        self.units.extend((0..site.scale.dimension()).map(unit));
         let mut multiply =
             |v: &[f64], product: &mut [f64]| differences.multiply(f, site, &self.units, v, product);
         arnoldi(&mut self.arnoldi, site.scale.dimension()).ritz_values(&mut multiply, found)
@@ -142,7 +139,6 @@ impl Eigensolver {
     }
 
     /// The operations that the latest eigenvalues of a matrix with so many `entries` took.
-    #[inline]
     pub fn price(&self, entries: usize) -> f64 {
         self.blocks.price(entries)
             + self.arnoldi.as_ref().map_or(0.0, |arnoldi| arnoldi.price(entries))

@@ -52,13 +52,10 @@ pub(crate) struct Jacobian<X> {
 
 impl<X: State> Jacobian<X> {
     pub(super) fn new(like: &X, dimension: usize) -> Self {
+        let room = if dimension <= MOST_EIGENVALUES { dimension * dimension } else { 0 };
         Self {
             dimension,
-            entries: Vec::with_capacity(if dimension <= MOST_EIGENVALUES {
-                dimension * dimension
-            } else {
-                0
-            }),
+            entries: Vec::with_capacity(room),
             pattern: Pattern::Unknown,
             pattern_version: 0,
             version: 0,
@@ -160,15 +157,10 @@ impl<X: State> Jacobian<X> {
         // Where two states are 0, their product depends on neither. So look from a point beside.
         let (mut x, mut slope) = (site.x.clone(), site.slope.clone());
         for state in (0..self.dimension).filter(|&state| value(site.x.components()[state]) == 0.0) {
-            x.components_mut()[state] =
-                scalar(LIFT * f.settings.size_for(site.scale.atol_of(f.settings, state)));
+            x.components_mut()[state] = scalar(LIFT * site.typical_size(f.settings, state));
         }
         let has_value = unless_outside_domain(f.call_anywhere(site.s, &x, &mut slope))?.is_some();
-        let site = if has_value {
-            Site { s: site.s, x: &x, slope: &slope, scale: site.scale }
-        } else {
-            site
-        };
+        let site = if has_value { Site { x: &x, slope: &slope, ..site } } else { site };
         let Some(found) = Sparsity { f, site, differences: &mut self.differences }.pattern()?
         else {
             return Ok(false);

@@ -20,7 +20,6 @@ impl Mass {
     }
 
     /// `None` for the identity.
-    #[inline]
     pub fn entries(&self) -> Option<&[Entry]> {
         self.general.as_ref().map(|(entries, _)| &entries[..])
     }

@@ -26,7 +26,6 @@ pub(crate) struct ShiftedSolver {
 }
 
 impl ShiftedSolver {
-    #[inline]
     pub(super) fn new(dimension: usize, components: usize) -> Self {
         Self { dimension, blocks: components / dimension, ..Self::default() }
     }
@@ -62,7 +61,6 @@ impl ShiftedSolver {
     }
 
     /// Solves the systems of all the shifts. It destroys the right-hand `sides`.
-    #[inline]
     pub fn solve(&mut self, sides: &mut [Bundle], solution: &mut [Bundle]) {
         let Some(factors) = &mut self.factors else { return };
         let blocks = sides.chunks_mut(self.dimension).zip(solution.chunks_mut(self.dimension));
@@ -70,7 +68,6 @@ impl ShiftedSolver {
     }
 
     /// The same for the real shift alone.
-    #[inline]
     pub fn solve_real(&mut self, sides: &mut [Reals], solution: &mut [Reals]) {
         let Some(factors) = &mut self.factors else { return };
         let blocks = sides.chunks_mut(self.dimension).zip(solution.chunks_mut(self.dimension));
@@ -78,7 +75,6 @@ impl ShiftedSolver {
     }
 
     /// What a factorisation and a solve cost; `None` until a pattern has been found to fit.
-    #[inline]
     pub fn prices(&self) -> Option<Prices> {
         let once = match &self.choice {
             Some(choice) => choice.prices(),

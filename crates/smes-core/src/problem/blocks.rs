@@ -23,7 +23,6 @@ impl Blocks {
     }
 
     /// The state that a component is, or is a sensitivity of; and its atol over that state's.
-    #[inline]
     pub fn state_and_factor(&self, component: usize) -> (usize, f64) {
         if component < self.dimension {
             return (component, 1.0);

@@ -90,7 +90,6 @@ impl Atol {
         }
     }
 
-    #[inline]
     fn own(&self, component: usize) -> Option<f64> {
         Some(self.own.get(component)?.as_ref()?.value)
     }
@@ -104,7 +103,6 @@ impl Settings {
 
     /// The size of a component below which atol, and not rtol, bounds its error: atol / rtol, within
     /// reason if rtol is 0.
-    #[inline]
     pub fn typical_size(&self, component: usize) -> f64 {
         self.size_for(self.atol_of(component))
     }
@@ -118,7 +116,6 @@ impl Settings {
         self
     }
 
-    #[inline]
     pub(crate) fn new(start: f64, end: f64) -> Self {
         Self {
             start,
@@ -145,37 +142,31 @@ impl Settings {
     }
 
     /// 1 for a span that runs forward, −1 for one that runs backward.
-    #[inline]
     pub(crate) fn direction(&self) -> f64 {
         if self.end < self.start { -1.0 } else { 1.0 }
     }
 
     /// The `times` as a stack, from which a run pops the next that it reaches.
-    #[inline]
     pub(crate) fn stack_of(&self, times: &[f64]) -> Vec<f64> {
         let (mut times, direction) = (times.to_vec(), self.direction());
         times.sort_by(|a, b| (direction * b).total_cmp(&(direction * a)));
         times
     }
 
-    #[inline]
     pub(crate) fn length(&self) -> f64 {
         (self.end - self.start).abs()
     }
 
-    #[inline]
     pub(crate) fn size_for(&self, atol: f64) -> f64 {
         (atol / self.rtol).min((1e6 * atol).max(1.0))
     }
 
     /// A component's atol; or the most that it can be, if it follows the component's size.
-    #[inline]
     pub(crate) fn atol_of(&self, component: usize) -> f64 {
         self.given_atol(component).unwrap_or(self.atol.common)
     }
 
     /// A sensitivity with none of its own takes its state's, scaled for its parameter.
-    #[inline]
     pub(crate) fn given_atol(&self, component: usize) -> Option<f64> {
         self.atol.own(component).or_else(|| {
             let (state, factor) = self.blocks.state_and_factor(component);

@@ -72,8 +72,8 @@ pub trait System<X> {
     /// Appends `(i, j, ∂Fᵢ/∂Xⱼ)` for every entry of the Jacobian that can be other than 0, and returns
     /// what that cost, in calls of F. Entries at the same place add up.
     ///
-    /// Implicit steps use this where they can. They take differences of F if it returns `None`, or an
-    /// entry that is not finite. They are fastest if every call lists the same places in the same order.
+    /// Implicit steps, the eigenvalues and the analysis all use this. They take differences of F if it returns
+    /// `None`, or an entry that is not finite. They are fastest if every call lists the same places in order.
     fn jacobian_entries(
         &mut self,
         _t: f64,

@@ -32,7 +32,6 @@ pub(crate) struct Ticks {
 }
 
 impl Ticks {
-    #[inline]
     pub fn new(settings: &Settings, period: f64) -> Self {
         let period = period * settings.direction();
         let per_unit = Some((1.0 / period).round()).filter(|whole| 1.0 / whole == period);
@@ -77,7 +76,6 @@ pub(crate) struct Timetable {
 }
 
 impl Timetable {
-    #[inline]
     pub fn new(settings: &Settings, sample_period: Option<f64>) -> Self {
         let direction = settings.direction();
         let breakpoints = settings.stack_of(&settings.breakpoints);
@@ -88,7 +86,6 @@ impl Timetable {
     }
 
     /// Whether the input is to be sampled at `time`.
-    #[inline]
     pub fn is_sample_due(&self, time: f64) -> bool {
         self.samples.is_some_and(|mut ticks| ticks.skip_through(time))
     }
@@ -107,7 +104,6 @@ impl Timetable {
 
     /// The segment from `start` toward `end`, up to the next breakpoint. The system may name one
     /// more, and the run may want a `stop` of its own.
-    #[inline]
     pub fn segment(
         &mut self,
         start: f64,

@@ -75,7 +75,7 @@ impl<X: State, I: Integrator<X>> Steps<X, I> {
         let (piece, (integrator, Dense { curve, x })) = (self.piece, self.parts());
         curve.read(theta, x);
         f.check_finite(piece.at(theta), x)?;
-        integrator.project(f, (piece, theta), x)?;
+        integrator.project(f, theta, x)?;
         raise_to_zero(x, &f.settings.non_negative);
         copy(state, x);
         Ok(())

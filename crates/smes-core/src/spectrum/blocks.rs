@@ -49,7 +49,6 @@ pub(crate) struct Blocks {
 
 impl Blocks {
     /// With room for a full matrix of so many states.
-    #[inline]
     pub fn with_room(dimension: usize) -> Self {
         let mut blocks = Self::default();
         if dimension > BY_FORMULA {
@@ -60,7 +59,6 @@ impl Blocks {
 
     /// Appends the eigenvalues, one of each complex pair, of the matrix that has `value(entry)` in the
     /// place of each entry. False if some are missing.
-    #[inline]
     pub fn eigenvalues(
         &mut self,
         dimension: usize,
@@ -89,7 +87,6 @@ impl Blocks {
     }
 
     /// The operations that the latest matrix took, if it had so many `entries`.
-    #[inline]
     pub fn price(&self, entries: usize) -> f64 {
         self.price + (10 * entries) as f64
     }

@@ -21,18 +21,15 @@ pub(crate) struct Eigenvalue {
 }
 
 impl Eigenvalue {
-    #[inline]
     pub fn new(re: f64, im: f64) -> Self {
         Self { re, im, modulus: (re * re + im * im).sqrt() }
     }
 
-    #[inline]
     pub fn real(re: f64) -> Self {
         Self { re, im: 0.0, modulus: re.abs() }
     }
 
     /// 1, or 2 for a complex pair.
-    #[inline]
     pub fn count(self) -> usize {
         if self.im == 0.0 { 1 } else { 2 }
     }
@@ -47,19 +44,16 @@ pub(crate) struct Spectrum {
 }
 
 impl Spectrum {
-    #[inline]
     pub fn new(states: usize) -> Self {
         Self { eigenvalues: Vec::with_capacity(states.min(MOST_EIGENVALUES)), norm: 0.0 }
     }
 
     /// The modulus of the eigenvalue at `index`; 0 past the last.
-    #[inline]
     pub fn modulus(&self, index: usize) -> f64 {
         self.eigenvalues.get(index).map_or(0.0, |value| value.modulus)
     }
 
     /// The largest modulus.
-    #[inline]
     pub fn radius(&self) -> f64 {
         self.modulus(0)
     }
@@ -77,7 +71,6 @@ impl Spectrum {
     }
 
     /// Puts new eigenvalues in order. Without a `norm`, or with one that overflowed, there are none.
-    #[inline]
     pub fn complete(&mut self, norm: Option<f64>) {
         let values = &mut self.eigenvalues;
         match norm.filter(|_| values.iter().all(|value| value.modulus.is_finite())) {

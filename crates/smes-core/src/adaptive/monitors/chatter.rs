@@ -85,19 +85,14 @@ impl<X: State> Chatter<X> {
         self.has_seen_reversal && core::mem::take(&mut self.has_seen_reversal)
     }
 
-    /// Looks for a jump ahead of the step `h`, and ends the run on chatter.
+    /// Looks for a jump ahead of the step, and ends the run on chatter.
     #[cold]
-    pub fn check<E>(
-        &mut self,
-        f: &mut AnyEvaluator<X, E>,
-        step: &Step<X>,
-        h: f64,
-    ) -> Result<(), Halt<E>> {
+    pub fn check<E>(&mut self, f: &mut AnyEvaluator<X, E>, step: &Step<X>) -> Result<(), Halt<E>> {
         let (time, elapsed) = (f.clock.time(step.s), f.clock.elapsed(step.s));
-        let ahead = unless_outside_domain(self.bisect(f, step, h))?.unwrap_or(Ahead::Smooth);
+        let ahead = unless_outside_domain(self.bisect(f, step))?.unwrap_or(Ahead::Smooth);
         (self.attempts, self.has_seen_reversal) =
             (0, ahead == Ahead::Reversal && self.traps.patience == 0);
-        let (Self { traps, jumps, .. }, is_crawling) = (self, elapsed > CRAWL * h);
+        let (Self { traps, jumps, .. }, is_crawling) = (self, elapsed > CRAWL * step.h);
         traps.record(time, ahead == Ahead::Trap, MEMORY);
         traps.count += u32::from(ahead == Ahead::Trap && is_crawling);
         if traps.count >= SIGHTINGS {
@@ -119,24 +114,23 @@ impl<X: State> Chatter<X> {
     fn bisect<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
-        Step { s, start, scale, .. }: &Step<X>,
-        h: f64,
+        Step { s, h, start, scale, .. }: &Step<X>,
     ) -> Result<Ahead, Halt<E>> {
         let [probe, slope, near_slope, far_slope] = &mut self.scratch;
         let place = |probe: &mut X, distance: f64| {
             copy(probe, &start.x);
             add_scaled(probe, distance, &start.slope);
         };
-        let (mut near, mut far) = (0.0, 4.0 * h);
+        let (mut near, mut far) = (0.0, 4.0 * *h);
         f.call_anywhere(*s, &start.x, near_slope)?;
         place(probe, far);
         f.call_anywhere(*s, probe, far_slope)?;
         let jump = scale.distance(near_slope, far_slope);
-        let is_reversed = jump * h > 1.0 && scale.opposes(near_slope, far_slope);
+        let is_reversed = jump * *h > 1.0 && scale.opposes(near_slope, far_slope);
         // A difference in F that is still there over a ten-millionth of the step is a jump.
-        while far - near > 2e-7 * h {
+        while far - near > 2e-7 * *h {
             // A smooth F halves the difference; and one that a step would not feel is no obstacle.
-            if scale.distance(near_slope, far_slope) <= (0.7 * jump).max(0.1 / h) {
+            if scale.distance(near_slope, far_slope) <= (0.7 * jump).max(0.1 / *h) {
                 return Ok(if is_reversed { Ahead::Reversal } else { Ahead::Smooth });
             }
             let middle = (near + far) / 2.0;
@@ -151,7 +145,7 @@ impl<X: State> Chatter<X> {
             }
         }
         // Much longer than what is left of the bracket, and too short to meet another jump.
-        let onward = h / 1000.0;
+        let onward = *h / 1000.0;
         place(probe, far);
         add_scaled(probe, onward, far_slope);
         f.call_anywhere(*s + onward, probe, slope)?;
@@ -169,7 +163,8 @@ mod tests {
     fn a_jump_traps_only_if_the_slope_beyond_it_leads_back() {
         let ahead = |slope| {
             at_start(slope, -1e-6, |f, step| {
-                Chatter::new(&0.0).bisect(&mut f.erased(), step, 1e-6).unwrap()
+                step.h = 1e-6;
+                Chatter::new(&0.0).bisect(&mut f.erased(), step).unwrap()
             })
         };
         assert_eq!(ahead(|x| if x < 0.0 { 1.0 } else { -1.0 }), Ahead::Trap);
@@ -185,8 +180,8 @@ mod tests {
                 -1e-9,
                 |f, step| {
                     let mut chatter = Chatter::new(&0.0);
-                    step.s = 0.5;
-                    (1..20).find(|_| chatter.check(&mut f.erased(), step, h).is_err())
+                    (step.s, step.h) = (0.5, h);
+                    (1..20).find(|_| chatter.check(&mut f.erased(), step).is_err())
                 },
             )
         };

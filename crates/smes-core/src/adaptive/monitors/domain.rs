@@ -20,12 +20,11 @@ pub(super) struct Domain {
 }
 
 impl Domain {
-    /// Is called before an attempt `h` that follows a `rejection`, and before any once F is extended.
+    /// Is called before an attempt that follows a `rejection`, and before any once F is extended.
     pub fn check<X: State, E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
         step: &Step<X>,
-        h: f64,
         rejection: Option<Rejection>,
     ) -> Result<(), Halt<E>> {
         if let Some(Rejection::NotFinite(place)) = rejection {
@@ -34,7 +33,8 @@ impl Domain {
                 (self.attempts, self.since) = (0, elapsed);
             }
             self.attempts += 1;
-            let is_stuck = h <= 0.0 || self.attempts >= ATTEMPTS && h < HOPELESS * elapsed;
+            let is_stuck =
+                step.h <= 0.0 || self.attempts >= ATTEMPTS && step.h < HOPELESS * elapsed;
             // A state that has underflowed stops decaying, and then the steps stop shrinking.
             let has_underflowed =
                 step.start.x.components().iter().any(|&x| value(x).is_subnormal());
@@ -91,9 +91,8 @@ mod tests {
                 1.0,
                 |f, step| {
                     let mut domain = Domain::default();
-                    step.s = 0.5;
-                    (0..attempts)
-                        .any(|_| domain.check(&mut f.erased(), step, h, Some(nan)).is_err())
+                    (step.s, step.h) = (0.5, h);
+                    (0..attempts).any(|_| domain.check(&mut f.erased(), step, Some(nan)).is_err())
                 },
             )
         };

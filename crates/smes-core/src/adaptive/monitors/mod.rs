@@ -65,17 +65,16 @@ impl<X: State> Monitors<X> {
         check_scalar(&step.start.slope, stats)
     }
 
-    /// Ends the run if the step `h` is hopeless. The attempt before it had this `rejection`, if any.
+    /// Ends the run if the step is hopeless. The attempt before it had this `rejection`, if any.
     #[inline(always)]
     pub fn before_attempt<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        h: f64,
         rejection: Option<Rejection>,
     ) -> Result<(), Halt<S::Error>> {
         self.chatter.count_attempt();
-        if h <= 0.0
+        if step.h <= 0.0
             || rejection.is_some()
             || f.has_margins()
             || self.tolerances.may_be_swamped()
@@ -83,7 +82,7 @@ impl<X: State> Monitors<X> {
             || self.chatter.is_due()
         {
             core::hint::cold_path();
-            return self.run_those_due(&mut f.erased(), step, h, rejection);
+            return self.run_those_due(&mut f.erased(), step, rejection);
         }
         Ok(())
     }
@@ -93,11 +92,10 @@ impl<X: State> Monitors<X> {
         &mut self,
         f: &mut AnyEvaluator<X, E>,
         step: &mut Step<X>,
-        h: f64,
         rejection: Option<Rejection>,
     ) -> Result<(), Halt<E>> {
-        self.domain.check(f, step, h, rejection)?;
-        if h <= 0.0 {
+        self.domain.check(f, step, rejection)?;
+        if step.h <= 0.0 {
             let time = f.clock.time(step.s);
             return Err(Halt::from(match rejection {
                 Some(Rejection::Negative(component, value)) => {
@@ -108,42 +106,34 @@ impl<X: State> Monitors<X> {
         }
         self.tolerances.see_sizes(f.settings, &step.start.x);
         if rejection.is_some() && step.scale.may_follow_noise() {
-            let radius = step.spectrum().radius();
-            self.tolerances.raise_above_rounding(
-                f,
-                step.s,
-                &step.start.x,
-                &mut step.scale,
-                radius.max(1.0 / h),
-            )?;
+            self.tolerances.raise_above_rounding(f, step)?;
         }
         if self.growth.is_due(step.s) {
             step.update_spectrum(f)?;
             self.growth.check(f, step)?;
         }
         if self.chatter.is_due() {
-            self.chatter.check(f, step, h)?;
+            self.chatter.check(f, step)?;
         }
         Ok(())
     }
 
-    /// Checks the end of an attempt `h` whose error is small enough. Returns the state that should
+    /// Checks the end of an attempt whose error is small enough. Returns the state that should
     /// replace it, if some of its components have to be raised to 0.
     #[inline(always)]
     pub fn check_end<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &Step<X>,
-        h: f64,
     ) -> Result<Option<&X>, Refusal<S::Error>> {
-        f.check_finite(step.s + h, &step.end.x)?;
+        f.check_finite(step.end_time(), &step.end.x)?;
         check_scalar(&step.end.x, f.stats).map_err(Halt::from)?;
         let mut raised = None;
         if !f.settings.non_negative.is_empty() {
             raised = self.non_negative.check(&mut f.erased(), step)?;
         }
         let end = raised.unwrap_or(&step.end.x);
-        Ok(self.signs.check(f, step, end, h)?.or(raised))
+        Ok(self.signs.check(f, step, end)?.or(raised))
     }
 
     /// Gives the notices that only the end of the run, at the state `x`, can tell.

@@ -33,14 +33,13 @@ impl<X: State> Signs<X> {
         }
     }
 
-    /// Rejects the step `h` to `end` if it changed a sign in error, or returns a state to replace that.
+    /// Rejects the step to `end` if it changed a sign in error, or returns a state to replace that.
     #[inline(always)]
     pub fn check<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &Step<X>,
         end: &X,
-        h: f64,
     ) -> Result<Option<&X>, Refusal<S::Error>> {
         let states =
             step.start.x.components()[..step.scale.dimension()].iter().zip(end.components());
@@ -48,8 +47,8 @@ impl<X: State> Signs<X> {
         if !states.fold(self.any_dipped, has_fallen) {
             return Ok(None);
         }
-        self.reject_deep_crossing(&mut f.erased(), step, end, h)?;
-        self.raise_sinking_dips(&mut f.erased(), step, end, h)
+        self.reject_deep_crossing(&mut f.erased(), step, end)?;
+        self.raise_sinking_dips(&mut f.erased(), step, end)
     }
 
     /// Rejects a step that took a state far below 0 and on, although its slope vanishes at 0.
@@ -62,9 +61,8 @@ impl<X: State> Signs<X> {
         f: &mut AnyEvaluator<X, E>,
         step: &Step<X>,
         end: &X,
-        h: f64,
     ) -> Result<(), Refusal<E>> {
-        let (Self { raised, slopes: [slope, _], .. }, s) = (self, step.s + h);
+        let (Self { raised, slopes: [slope, _], .. }, s) = (self, step.end_time());
         let (states, at) = (0..step.scale.dimension(), |x: &X, i: usize| value(x.components()[i]));
         let is_suspect = |raised: &X, i: usize| at(raised, i) != at(end, i);
         copy(raised, end);
@@ -107,10 +105,9 @@ impl<X: State> Signs<X> {
         f: &mut AnyEvaluator<X, E>,
         step: &Step<X>,
         end: &X,
-        h: f64,
     ) -> Result<Option<&X>, Refusal<E>> {
         self.mark_dips(step, end);
-        let (Self { raised, slopes: [slope, spare], dipped, .. }, s) = (self, step.s + h);
+        let (Self { raised, slopes: [slope, spare], dipped, .. }, s) = (self, step.end_time());
         let (scale, at) = (&step.scale, |x: &X, i: usize| value(x.components()[i]));
         let (states, raises_all) = (0..scale.dimension(), f.has_margins());
         let sinks = |i| scale.depth(end, i) > SHALLOW && at(&step.end.slope, i) < 0.0;
@@ -182,8 +179,8 @@ mod tests {
     fn a_state_crosses_zero_only_if_its_slope_there_points_down() {
         let end = |slope: fn(f64) -> f64, x| {
             at_start(slope, 1e-7, |f, step| {
-                step.end.slope = slope(x);
-                Signs::new(&0.0).check(f, step, &x, 1e-3).ok().map(|raised| *raised.unwrap_or(&x))
+                (step.end.slope, step.h) = (slope(x), 1e-3);
+                Signs::new(&0.0).check(f, step, &x).ok().map(|raised| *raised.unwrap_or(&x))
             })
         };
         assert_eq!((end(|x| -x * x, -8e-7), end(|x| -x * x, -5e-6)), (Some(0.0), None));

@@ -1,7 +1,7 @@
 //! Notices a tolerance that cannot work: one below the rounding in F, or one above every state.
 
+use crate::adaptive::step::Step;
 use crate::problem::{AnyEvaluator, Halt, Settings, unless_outside_domain};
-use crate::scale::Scale;
 use crate::state::{State, rounding, scalar, value};
 use crate::stats::{Notice, Stats};
 
@@ -46,18 +46,17 @@ impl<X: State> Tolerances<X> {
         }
     }
 
-    /// Measures the rounding in F at `x`, after a rejected step. A state whose slope is nothing but
+    /// Measures the rounding in F at the start, after a rejected step. A state whose slope is nothing but
     /// rounding, as where two terms cancel, has no size worth following, so its atol rises. So does the
-    /// tolerance of a sensitivity, by the rounding that adds up before it is forgotten at the `rate`.
+    /// tolerance of a sensitivity, by the rounding that adds up before it is forgotten.
     #[cold]
     pub fn raise_above_rounding<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
-        s: f64,
-        x: &X,
-        scale: &mut Scale<X>,
-        rate: f64,
+        step: &mut Step<X>,
     ) -> Result<(), Halt<E>> {
+        let rate = step.spectrum().radius().max(1.0 / step.h);
+        let (s, x, scale) = (step.s, &step.start.x, &mut step.scale);
         let [moved, moved_slope, slope] = &mut self.scratch;
         for (i, (moved, &x)) in moved.components_mut().iter_mut().zip(x.components()).enumerate() {
             // The moves differ from state to state and from time to time, so that they do not cancel.
@@ -73,7 +72,7 @@ impl<X: State> Tolerances<X> {
         for (i, (&a, &b)) in moved_slope.components().iter().zip(slope.components()).enumerate() {
             let (noise, x) = (NOISE_MARGIN * value(a - b).abs(), value(x.components()[i]));
             if i >= scale.dimension() {
-                if scale.allow_noise(f.settings, (i, x), noise / rate) > NOISE_MARGIN {
+                if scale.allow_noise(f.settings, i, x, noise / rate) > NOISE_MARGIN {
                     f.stats.notice(Notice::RoundingInSensitivities { time: f.clock.time(s) });
                 }
             } else if x.abs() <= noise * f.clock.elapsed(s) {

@@ -16,7 +16,6 @@ pub(super) struct DampedCurve<'d, X> {
     pub damper: &'d mut SplitDamper<X>,
     pub forecast: &'d Forecast<X>,
     pub step: &'d Step<X>,
-    pub h: f64,
     /// Scratch for a slow slope near the point.
     pub slope: &'d mut X,
 }
@@ -31,17 +30,14 @@ impl<X: State> DampedCurve<'_, X> {
         x: &X,
         goal: Goal,
     ) -> Result<Option<&X>, Halt<S::Error>> {
-        let Self { damper, forecast, step: Step { s, start, end, scale, .. }, h, slope } = self;
+        let Self { damper, forecast, step: Step { s, h, start, end, scale, .. }, slope } = self;
         combine(*slope, &start.slope, &end.slope, |_, a, b| {
             a + scalar::<X::Scalar>(theta) * (b - a)
         });
         copy(&mut damper.inner.acceleration, &forecast.acceleration);
         add_scaled(&mut damper.inner.acceleration, (theta - 1.0) * *h, &forecast.jerk);
-        let damped = unless_outside_domain(damper.damp(
-            f,
-            Site { s: s + theta * *h, x, slope, scale },
-            goal,
-        ))?;
+        let from = Site { s: s + theta * *h, x, slope, scale };
+        let damped = unless_outside_domain(damper.damp(f, from, goal))?;
         let result =
             if goal == Goal::OutputState { &damper.inner.state } else { &damper.inner.slope };
         Ok((damped == Some(true)).then_some(result))

@@ -81,9 +81,8 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for DampedSteps<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
-        let outcome = (self.take_stages(f, step, h)).and_then(|()| self.estimate(f, step, h));
+        let outcome = (self.take_stages(f, step)).and_then(|()| self.estimate(f, step));
         self.has_failed = !matches!(outcome, Ok(Estimate { error: ..=1.0, .. }));
         self.damper.count_attempt();
         match outcome {
@@ -116,17 +115,16 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for DampedSteps<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &Step<X>,
-        h: f64,
         curve: &mut Curve<X>,
     ) -> Result<bool, Halt<S::Error>> {
         let Self { pair, damper, forecast, extra, .. } = self;
-        pair.interpolate(step, h, curve);
-        let mut damped = DampedCurve { damper, forecast, step, h, slope: extra };
+        pair.interpolate(step, curve);
+        let mut damped = DampedCurve { damper, forecast, step, slope: extra };
         let slope_at = &mut |theta, x: &X, slope: &mut X| {
             let found = damped.damp(f, theta, x, Goal::OutputSlope);
             found.map(|found| found.map(|found| copy(slope, found)).is_some())
         };
-        let has_order = raise_order(pair, step, h, curve, slope_at)?;
+        let has_order = raise_order(pair, step, curve, slope_at)?;
         if self.has_noisy_slopes {
             damped.fit_to_manifold(f, curve, &mut pair.error)
         } else {
@@ -138,12 +136,11 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for DampedSteps<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &Step<X>,
-        h: f64,
         theta: f64,
         x: &mut X,
     ) -> Result<bool, Halt<S::Error>> {
         let Self { damper, forecast, extra, .. } = self;
-        let mut curve = DampedCurve { damper, forecast, step, h, slope: extra };
+        let mut curve = DampedCurve { damper, forecast, step, slope: extra };
         let is_damped =
             curve.damp(f, theta, x, Goal::OutputState)?.map(|damped| copy(x, damped)).is_some();
         if !is_damped {
@@ -263,10 +260,9 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        h: f64,
     ) -> Result<(), Refusal<S::Error>> {
         copy(&mut self.damper.inner.acceleration, &self.forecast.acceleration);
-        self.plan(step, self.count, h)?;
+        self.plan(step, self.count, step.h)?;
         let Self { pair, damper, forecast, .. } = self;
         let Step { s, start, end, scale, .. } = step;
         let (butcher, ends_on_last_stage) =
@@ -275,22 +271,24 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         pair.stages.run(
             &pair.method,
             &start.x,
-            h,
+            step.h,
             #[inline(always)]
             |stage, y, previous, slope| {
-                let ahead = (butcher.c()[stage] - butcher.c()[stage - 1]) * h;
+                let ahead = (butcher.c()[stage] - butcher.c()[stage - 1]) * step.h;
                 add_scaled(&mut damper.inner.acceleration, ahead, &forecast.jerk);
-                let from = Site { s: *s + butcher.c()[stage] * h, x: &*y, slope: previous, scale };
+                let from =
+                    Site { s: *s + butcher.c()[stage] * step.h, x: &*y, slope: previous, scale };
                 let is_end = ends_on_last_stage && stage + 1 == butcher.stages();
                 converged(damper.damp(f, from, if is_end { Goal::End } else { Goal::Stage }))?;
                 copy(slope, &damper.inner.slope);
                 Ok::<(), Refusal<S::Error>>(())
             },
         )?;
-        pair.finish(&start.x, h);
+        pair.finish(&start.x, step.h);
         end.source = SlopeSource::Smoothed;
         if !ends_on_last_stage {
-            let from = Site { s: *s + h, x: &pair.stages.state, slope: pair.last_slope(), scale };
+            let from =
+                Site { s: *s + step.h, x: &pair.stages.state, slope: pair.last_slope(), scale };
             converged(damper.damp(f, from, Goal::End))?;
         }
         copy(&mut end.x, &damper.inner.state);
@@ -304,11 +302,10 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        h: f64,
     ) -> Result<Estimate, Refusal<S::Error>> {
-        let (noise, power) = (h * self.damper.inner.noise, self.pair.traits().estimate_power);
+        let (noise, power) = (step.h * self.damper.inner.noise, self.pair.traits().estimate_power);
         let projection = step.scale.distance(&self.pair.stages.state, &step.end.x);
-        self.forecast.renew(&step.scale, h, &self.damper.inner.acceleration);
+        self.forecast.renew(&step.scale, step.h, &self.damper.inner.acceleration);
         let is_noisy = noise > 1.0;
         // The step's end sums the noise of all its stages.
         let weights = self.pair.method.butcher().b().iter();
@@ -319,7 +316,7 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
             steering_error: of_damping.max(CAUTION * of_method),
             ..Estimate::new(of_damping.max(of_method), power, radius)
         };
-        step.weigh_end(f.settings, f.clock, h);
+        step.weigh_end(f.settings, f.clock);
         let undamped = step.scale.norm(&self.pair.error);
         self.has_noisy_slopes = is_noisy && undamped.max(projection) > SETTLED;
         // Damping would remove the fast states' error at the step's end, but not between its ends. So
@@ -328,8 +325,8 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         let mut estimate = with(beyond_noise);
         self.end_count = None;
         // The slow eigenvalues only bound the step in advance, so old ones do until that bound is met.
-        let keeps_slow = h < 0.9 * self.pair.stable_step(radius) && !self.has_failed;
-        let is_confirmed = self.damper.inner.plan.confirms_eigenvalue(step.s + 0.9 * h);
+        let keeps_slow = step.h < 0.9 * self.pair.stable_step(radius) && !self.has_failed;
+        let is_confirmed = self.damper.inner.plan.confirms_eigenvalue(step.s + 0.9 * step.h);
         if estimate.error > 1.0 || is_confirmed && !is_noisy && keeps_slow {
             return Ok(estimate);
         }
@@ -341,7 +338,7 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         }
         step.work.charge(step.linearization.eigenvalue_price());
         if is_noisy {
-            estimate = with(beyond_noise.max(self.error_without_noise(f, step, h)?));
+            estimate = with(beyond_noise.max(self.error_without_noise(f, step)?));
         }
         if estimate.error <= 1.0 {
             let count = follow_fast(step.spectrum(), self.count, &self.end_spectrum)
@@ -358,11 +355,10 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
-        h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
         let (Step { s, end, scale, .. }, embedded) = (&*step, &mut self.extra);
         combine(embedded, &self.pair.stages.state, &self.pair.error, |_, end, error| end - error);
-        let from = Site { s: s + h, x: embedded, slope: &end.slope, scale };
+        let from = Site { s: s + step.h, x: embedded, slope: &end.slope, scale };
         converged(self.damper.damp(f, from, Goal::OutputState))?;
         Ok(scale.distance(&end.x, &self.damper.inner.state))
     }
