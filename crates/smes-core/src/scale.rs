@@ -46,6 +46,7 @@ pub(crate) struct Scale<X> {
 }
 
 impl<X: State> Scale<X> {
+    #[inline]
     pub fn new(settings: &Settings, x: &X) -> Self {
         let (inverse, atol, block_length) = (x.clone(), x.clone(), settings.blocks.dimension);
         let sensitivities = x.components().len() - settings.dimension(x);
@@ -68,7 +69,7 @@ impl<X: State> Scale<X> {
         self.dimension() < self.inverse.components().len()
     }
 
-    /// Takes a step `h` that ended at `x`.
+    /// Records a step `h` that ended at `x`.
     #[inline(always)]
     pub fn pass(&mut self, h: f64, x: &X) {
         if self.has_sensitivities()
@@ -78,7 +79,7 @@ impl<X: State> Scale<X> {
         }
     }
 
-    /// Takes a jump.
+    /// Records a jump.
     pub fn restart(&mut self) {
         self.tangents.iter_mut().for_each(|tangents| tangents.restart());
     }

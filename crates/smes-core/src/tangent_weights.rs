@@ -34,7 +34,7 @@ impl TangentWeights {
         Self { floors: vec![0.0; count], means: vec![0.0; count], elapsed: 0.0, is_in_spike: false }
     }
 
-    /// Takes a step `h` that ended at these `values`.
+    /// Records a step `h` that ended at these `values`.
     pub fn pass(&mut self, h: f64, values: impl Iterator<Item = f64>) {
         (self.elapsed, self.is_in_spike) = (self.elapsed + h, false);
         self.floors.iter_mut().for_each(|floor| *floor *= FADING);
@@ -49,7 +49,7 @@ impl TangentWeights {
         self.elapsed = if self.is_in_spike { self.elapsed } else { 0.0 };
     }
 
-    /// Takes the `noise` in the sensitivity with this `index` and `value`. False if that is no more than
+    /// Records the `noise` in the sensitivity with this `index` and `value`. False if that is no more than
     /// its own rounding.
     pub fn raise_floor(&mut self, index: usize, value: f64, noise: f64) -> bool {
         let counts = noise.is_finite() && noise > LEAST_SHARE * value.abs();

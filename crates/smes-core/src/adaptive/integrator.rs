@@ -2,7 +2,7 @@
 
 use super::control::{Controller, lesser};
 use super::method::{AdaptiveMethod, Estimate, Refusal, Rejection};
-use super::monitors::Monitors;
+use super::monitors::{Monitors, check_scalar};
 use super::step::{SlopeSource, Step};
 use super::work::Work;
 use crate::curve::{Curve, MOST_TERMS};
@@ -43,7 +43,7 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
         step.scale.restart();
         step.scale.set(f.settings, x);
         f.erased().call_anywhere(0.0, x, &mut step.start.slope)?;
-        self.monitors.check_start(step, f.stats)?;
+        check_scalar(x, f.stats).and_then(|()| check_scalar(&step.start.slope, f.stats))?;
         if self.h == 0.0 {
             step.work = Work::new(x.components().len(), f.system.operation_count());
             let cautious = step.likely_length(f.clock.remaining(0.0), method.error_power()) / 2.0;
@@ -80,7 +80,7 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
                 }
                 Ok(estimate) => {
                     let factor = self.controller.reject(estimate.steering_error, estimate.power);
-                    (Rejection::Inexact, factor)
+                    (Rejection::ErrorTestFailed, factor)
                 }
                 Err(refusal) => (refusal.into_rejection()?, self.controller.refuse()),
             };

@@ -35,7 +35,7 @@ pub(crate) trait AdaptiveMethod<X: State> {
         Ok(None)
     }
 
-    /// Hears that the start has been moved to where F is stiff.
+    /// Hears that the slope turns round just ahead, as across a narrow band of stiffness.
     fn expect_stiffness(&mut self) {}
 
     /// The longest step that is stable, and that follows every growing mode.
@@ -101,7 +101,7 @@ impl Estimate {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Rejection {
     /// The error is above the tolerance.
-    Inexact,
+    ErrorTestFailed,
     NotFinite(NotFinite),
     /// A component declared non-negative fell below −atol, to this value.
     Negative(usize, f64),

@@ -56,7 +56,7 @@ pub(super) struct Outlook {
     /// Stability limits the steps. The eigenvalues are then up to date, and `accurate_step` may be a guess.
     pub is_stability_limited: bool,
     /// The steps behave as if F were stiff, but its eigenvalues show no stiffness here.
-    pub suspects_band: bool,
+    pub suspects_stiff_band: bool,
     pub allows_matrices: bool,
     /// F has a fast part that can be called alone.
     pub is_split: bool,
@@ -79,7 +79,7 @@ impl Offer {
 
     /// The work per unit of time.
     #[inline(always)]
-    pub fn rate(self) -> f64 {
+    pub fn work_rate(self) -> f64 {
         self.work_per_step / self.step
     }
 }

@@ -23,10 +23,10 @@ kinds! {
 /// The kind that always works.
 pub(super) const FALLBACK: Kind = Kind::Plain;
 
-/// At one tolerance, Radau's steps are usually `LONGER` times as long as plain ones. Its offer counts only
-/// on `SURELY_LONGER`.
-const LONGER: f64 = 3.0;
-const SURELY_LONGER: f64 = 1.8;
+/// At one tolerance, Radau's steps are usually `RADAU_STEP_RATIO` times as long as plain ones. Its offer counts only
+/// on `SURE_STEP_RATIO`.
+const RADAU_STEP_RATIO: f64 = 3.0;
+const SURE_STEP_RATIO: f64 = 1.8;
 
 /// The errors of Chebyshev steps add up to far more than those of the other kinds, so their steps count
 /// as this many times shorter than they are.
@@ -48,7 +48,7 @@ impl<X: State> Candidate<X> for Radau<X> {
         // Its linear algebra is in `f64`, which would lose what else a scalar holds.
         if outlook.is_present
             || !outlook.allows_matrices
-            || !self.fits()
+            || !self.fits_in_memory()
             || !is_plain_float::<X::Scalar>()
         {
             return None;
@@ -56,7 +56,7 @@ impl<X: State> Candidate<X> for Radau<X> {
         let cost = self.cost(step);
         Some(Offer {
             setup: cost.setup,
-            ..Offer::new(cost.step, SURELY_LONGER * outlook.accurate_step)
+            ..Offer::new(cost.step, SURE_STEP_RATIO * outlook.accurate_step)
         })
     }
 
@@ -67,7 +67,7 @@ impl<X: State> Candidate<X> for Radau<X> {
         outlook: &Outlook,
     ) -> Result<bool, Halt<E>> {
         // Outside a band the Jacobian shows nothing of it.
-        Ok(!outlook.suspects_band && self.measure_jacobian(f, step)?)
+        Ok(!outlook.suspects_stiff_band && self.measure_jacobian(f, step)?)
     }
 
     fn take_over<S: System<X>>(
@@ -77,8 +77,8 @@ impl<X: State> Candidate<X> for Radau<X> {
         outlook: &Outlook,
         h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
-        if outlook.suspects_band {
-            self.start_in_band(f, step, h)
+        if outlook.suspects_stiff_band {
+            self.start_in_stiff_band(f, step, h)
         } else {
             // A state that all but rests takes a long step at no risk.
             let likely = step.likely_length(outlook.remaining, self.error_power());
@@ -88,16 +88,24 @@ impl<X: State> Candidate<X> for Radau<X> {
     }
 
     fn relative_step(&self, _: &Step<X>) -> f64 {
-        LONGER
+        RADAU_STEP_RATIO
     }
 
     fn can_go_on(&self, _: &Step<X>, _: f64) -> bool {
-        self.fits()
+        self.fits_in_memory()
     }
 }
 
 impl<X: State> Candidate<X> for ChebyshevSteps<X> {
     fn offer(&self, step: &Step<X>, outlook: &Outlook) -> Option<Offer> {
+        // One step over all that is left would take more than √(hλ) evaluations.
+        let (work_rate, radius) = (outlook.rate_to_beat, step.spectrum().radius());
+        if outlook.is_present
+            || outlook.suspects_stiff_band
+            || work_rate * work_rate * outlook.remaining < radius
+        {
+            return None;
+        }
         let mut accurate = outlook.accurate_step;
         if outlook.is_stability_limited {
             // A guess that is too long would flatter it, since its cost grows with the root of the step.
@@ -105,8 +113,7 @@ impl<X: State> Candidate<X> for ChebyshevSteps<X> {
         }
         let accurate = self.relative_step(step) * accurate;
         let h = accurate.min(self.longest_step(step)).min(outlook.remaining);
-        let evaluations = Self::evaluations(step.spectrum(), h)?;
-        (!outlook.is_present && !outlook.suspects_band).then_some(Offer::new(evaluations, h))
+        Some(Offer::new(Self::evaluations(step.spectrum(), h)?, h))
     }
 
     /// Errors of the powers 3 and 5 reach the tolerance at steps in the ratio tolerance^(2/15).
@@ -153,12 +160,12 @@ fn cheapest_damping<M: ExplicitTableau, X: State>(
     outlook: &Outlook,
 ) -> Option<(usize, Offer)> {
     // Small steps are aimed at the eigenvalues, so those have to be up to date.
-    if !outlook.is_stability_limited && !outlook.is_present || outlook.suspects_band {
+    if !outlook.is_stability_limited && !outlook.is_present || outlook.suspects_stiff_band {
         return None;
     }
     // Sensitivities repeat each fast eigenvalue in a chain, which holds damped steps down.
     let accurate =
-        outlook.accurate_step / if step.scale.has_sensitivities() { LONGER } else { 1.0 };
+        outlook.accurate_step / if step.scale.has_sensitivities() { RADAU_STEP_RATIO } else { 1.0 };
     let (spectrum, mut rate_to_beat, mut best) = (step.spectrum(), outlook.rate_to_beat, None);
     for count in DampedSteps::<M, X>::possible_counts(spectrum) {
         let (shortest, longest) = damped.step_range(spectrum, count);
@@ -174,8 +181,8 @@ fn cheapest_damping<M: ExplicitTableau, X: State>(
             break;
         };
         let offer = Offer::new(share * evaluations + eigenvalues, accurate.min(longest));
-        if offer.rate() < rate_to_beat {
-            (rate_to_beat, best) = (offer.rate(), Some((count, offer)));
+        if offer.work_rate() < rate_to_beat {
+            (rate_to_beat, best) = (offer.work_rate(), Some((count, offer)));
         }
     }
     best

@@ -5,13 +5,13 @@
 //!
 //! - a new kind has to promise a `GAIN` over the present one, and more after each time that it has failed;
 //! - it is dropped only once it has lost the work of a few steps against plain ones;
-//! - comparisons that change nothing become rarer.
+//! - comparisons become rarer, until a kind that had proved itself is left.
 
 use super::candidate::Offer;
 use super::kinds::{FALLBACK, Kind};
 
-/// The first comparison comes after this many evaluations, which are two plain steps. Each one that
-/// changes nothing makes the wait `BACK_OFF` times as long.
+/// The first comparison comes after this many evaluations, which are two plain steps. Each one
+/// makes the wait `BACK_OFF` times as long.
 const FIRST_WAIT: f64 = 12.0;
 const BACK_OFF: f64 = 1.5;
 
@@ -77,7 +77,7 @@ impl Policy {
         }
     }
 
-    /// Takes an attempt, and says what to do.
+    /// Records an attempt, and says what to do.
     #[inline(always)]
     pub fn decide(&mut self, attempt: Attempt) -> Action {
         if let Some(plain_work) = attempt.plain_work {
@@ -98,20 +98,20 @@ impl Policy {
     /// The work per unit of time at which an `offer` counts, with so much time `remaining`.
     pub fn weigh(&self, kind: Kind, offer: Offer, remaining: f64) -> f64 {
         if kind == FALLBACK {
-            return offer.rate();
+            return offer.work_rate();
         }
         let trial =
             if self.is_stiffness_proven { 0.0 } else { LEAST_WORK + TRIAL * offer.work_per_step };
-        (offer.rate() + (offer.setup + trial) / remaining)
+        (offer.work_rate() + (offer.setup + trial) / remaining)
             * f64::from(1 + self.failures[kind as usize])
     }
 
-    /// What an offer has to beat to replace steps that cost this `rate`.
-    pub fn rate_to_beat(rate: f64) -> f64 {
-        rate / GAIN
+    /// What an offer has to beat to replace steps that cost this `work_rate`.
+    pub fn rate_to_beat(work_rate: f64) -> f64 {
+        work_rate / GAIN
     }
 
-    /// Takes a comparison that cost this `work`.
+    /// Records a comparison that cost this `work`.
     pub fn compared(&mut self, work: f64) {
         (self.waited, self.wait) = (0.0, BACK_OFF * (self.wait + work / 3.0));
     }
@@ -120,7 +120,7 @@ impl Policy {
         self.failures[kind as usize] += 1;
     }
 
-    /// Takes a change to a `kind` whose steps should cost this much.
+    /// Records a change to a `kind` whose steps should cost this much.
     pub fn change_to(&mut self, kind: Kind, work_per_step: f64) {
         if self.is_proven {
             self.wait = FIRST_WAIT;

@@ -19,7 +19,7 @@ const LIMITED_SHARE: f64 = 0.45;
 
 /// While stability limits the steps, what accuracy would allow is unknown. It is hoped to be this many
 /// times as long as they have gone on since the latest comparison.
-const HOPE: f64 = 16.0;
+const STEP_GUESS_FACTOR: f64 = 16.0;
 
 /// Calls a method of the present kind.
 macro_rules! present {
@@ -100,7 +100,7 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
         let mut attempt = Attempt { work, plain_work: None, is_stability_limited, can_go_on: true };
         if self.policy.present != FALLBACK {
             let next = lesser(h, present!(self.longest_step(step)));
-            let outlook = self.outlook(f, step, h / present!(self.relative_step(step)));
+            let outlook = self.outlook(f, step, h);
             attempt.plain_work = Some(self.plain_rate(step, &outlook) * next);
             attempt.can_go_on = present!(self.can_go_on(step, h));
         }
@@ -109,7 +109,7 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
         match self.policy.decide(attempt) {
             Action::Stay if !self.expects_stiffness => Ok(None),
             Action::Leave => {
-                let outlook = self.outlook(f, step, h / present!(self.relative_step(step)));
+                let outlook = self.outlook(f, step, h);
                 // An offer's step may lie at the very edge of stability.
                 self.change_to_cheapest(f, step, outlook, &|offer| h.min(0.75 * offer.step))
             }
@@ -198,9 +198,9 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
         // A start on the slow manifold has no transient to resolve.
         if step.scale.norm(&step.start.slope) <= WITHIN_ERROR * radius {
             let outlook = self.outlook(f, step, self.likely_step(f, step));
-            let rate = self.plain_rate(step, &outlook);
+            let work_rate = self.plain_rate(step, &outlook);
             let outlook = Outlook { is_stability_limited: true, ..outlook };
-            if let Some(h) = self.improve_on(f, step, outlook, rate, 0.0)? {
+            if let Some(h) = self.improve_on(f, step, outlook, work_rate, 0.0)? {
                 return Ok(h);
             }
         }
@@ -218,11 +218,11 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
     ) -> Result<Option<f64>, Halt<S::Error>> {
         let (before, next) = (step.work.total(f.stats), h.min(self.longest_step(step)));
         let usual = if self.latest.is_accepted { next.max(step.h) } else { next };
-        let (rate, is_plain) = (attempt.work / usual, self.policy.present == FALLBACK);
-        let mut outlook = self.outlook(f, step, h / present!(self.relative_step(step)));
+        let (work_rate, is_plain) = (attempt.work / usual, self.policy.present == FALLBACK);
+        let mut outlook = self.outlook(f, step, h);
         let expects_stiffness = core::mem::take(&mut self.expects_stiffness) && is_plain;
         // The comparison stays due for the next segment.
-        if rate * outlook.remaining < LEAST_WORK {
+        if work_rate * outlook.remaining < LEAST_WORK {
             return Ok(None);
         }
         if attempt.is_stability_limited || expects_stiffness {
@@ -230,30 +230,32 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
             step.work.charge(step.linearization.eigenvalue_price());
             let stiffness = usual * step.spectrum().radius();
             outlook.is_stability_limited = true;
-            outlook.suspects_band = is_plain && stiffness < self.limited_stiffness / 2.0;
+            outlook.suspects_stiff_band = is_plain && stiffness < self.limited_stiffness / 2.0;
             if is_plain || h > next {
-                let hoped = (HOPE * self.policy.waited / rate).min(outlook.remaining);
+                let hoped =
+                    (STEP_GUESS_FACTOR * self.policy.waited / work_rate).min(outlook.remaining);
                 let guess = outlook.accurate_step.max(self.likely_step(f, step)).max(hoped);
                 outlook.accurate_step = guess.min(f.settings.max_step.unwrap_or(f64::INFINITY));
             }
         }
-        let changed = self.improve_on(f, step, outlook, rate, next)?;
+        let changed = self.improve_on(f, step, outlook, work_rate, next)?;
         self.policy.compared(step.work.total(f.stats) - before);
         Ok(changed)
     }
 
-    /// Changes to the cheapest kind if that clearly beats steps of the length `h` that cost this `rate`.
+    /// Changes to the cheapest kind if that clearly beats steps of the length `h` that cost this `work_rate`.
     fn improve_on<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
         outlook: Outlook,
-        rate: f64,
+        work_rate: f64,
         h: f64,
     ) -> Result<Option<f64>, Halt<S::Error>> {
-        let outlook = Outlook { rate_to_beat: Policy::rate_to_beat(rate), ..outlook };
+        let outlook = Outlook { rate_to_beat: Policy::rate_to_beat(work_rate), ..outlook };
         // An offer may rest on a guess, so the first step is half of one that would just pay.
-        let first_step = |offer: Offer| (offer.work_per_step / rate / 2.0).max(h).min(offer.step);
+        let first_step =
+            |offer: Offer| (offer.work_per_step / work_rate / 2.0).max(h).min(offer.step);
         self.change_to_cheapest(f, step, outlook, &first_step)
     }
 
@@ -288,7 +290,7 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
                 Err(refusal) => refusal.into_rejection()?,
             };
             is_out[kind as usize] = true;
-            if !outlook.suspects_band {
+            if !outlook.suspects_stiff_band {
                 self.policy.count_failure(kind);
             }
             // A fast transient that is still alive would hold the steps of any other kind down too.
@@ -312,9 +314,9 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
             outlook.is_present = kind == self.policy.present;
             let offer = with_kind!(kind, &self.kinds, |method| method.offer(step, &outlook));
             let Some(offer) = offer else { continue };
-            let rate = self.policy.weigh(kind, offer, outlook.remaining);
-            if rate < outlook.rate_to_beat || kind == FALLBACK {
-                (outlook.rate_to_beat, best) = (rate, Some((kind, offer)));
+            let work_rate = self.policy.weigh(kind, offer, outlook.remaining);
+            if work_rate < outlook.rate_to_beat || kind == FALLBACK {
+                (outlook.rate_to_beat, best) = (work_rate, Some((kind, offer)));
             }
         }
         best
@@ -324,7 +326,7 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
     #[inline(always)]
     fn plain_rate(&self, step: &Step<X>, outlook: &Outlook) -> f64 {
         let offer = with_kind!(FALLBACK, &self.kinds, |method| method.offer(step, outlook));
-        offer.map_or(f64::INFINITY, Offer::rate)
+        offer.map_or(f64::INFINITY, Offer::work_rate)
     }
 
     /// The step that accuracy should allow, by how fast the state moves.
@@ -332,20 +334,17 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
         step.likely_length(f64::INFINITY, self.error_power()).min(f.clock.length() - step.s)
     }
 
+    /// Where error control would go on with a step `h` of the present kind.
     #[inline(always)]
-    fn outlook<S: System<X>>(
-        &self,
-        f: &Evaluator<X, S>,
-        step: &Step<X>,
-        accurate_step: f64,
-    ) -> Outlook {
+    fn outlook<S: System<X>>(&self, f: &Evaluator<X, S>, step: &Step<X>, h: f64) -> Outlook {
+        let accurate_step = h / present!(self.relative_step(step));
         Outlook {
             accurate_step: lesser(accurate_step, f.settings.max_step.unwrap_or(f64::INFINITY)),
             remaining: f.clock.length() - step.s,
             rate_to_beat: f64::INFINITY,
             is_present: false,
             is_stability_limited: false,
-            suspects_band: false,
+            suspects_stiff_band: false,
             allows_matrices: self.allows_matrices,
             is_split: f.system.is_split(),
         }

@@ -44,6 +44,7 @@ impl Cycle {
     }
 
     /// Plans for `values`, fastest first. False if that takes too many steps.
+    #[inline]
     pub fn plan(&mut self, values: &[Eigenvalue]) -> bool {
         self.steps.clear();
         self.length = 0.0;

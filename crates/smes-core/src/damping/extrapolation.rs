@@ -56,7 +56,7 @@ impl<X: State> Extrapolation<X> {
         Self { row: core::array::from_fn(|_| like.clone()), value: like.clone() }
     }
 
-    /// Takes the first sample.
+    /// Records the first sample.
     #[inline(always)]
     pub fn start(&mut self, nodes: &Nodes) {
         for degree in 0..HIGHEST_DEGREE {
@@ -66,7 +66,7 @@ impl<X: State> Extrapolation<X> {
         }
     }
 
-    /// Takes the sample at the latest node.
+    /// Records the sample at the latest node.
     #[inline(always)]
     pub fn push(&mut self, nodes: &Nodes) {
         for degree in 0..HIGHEST_DEGREE {

@@ -17,7 +17,7 @@ impl<X: State> Forecast<X> {
         Self { acceleration: like.clone(), jerk: like.clone(), miss: f64::INFINITY }
     }
 
-    /// Takes A at the end of an attempt.
+    /// Records A at the end of an attempt.
     #[inline(always)]
     pub fn renew(&mut self, scale: &Scale<X>, h: f64, at_end: &X) {
         let [step, rate] = [h, 1.0 / h].map(scalar::<X::Scalar>);

@@ -117,7 +117,7 @@ impl DampingPlan {
         self.is_as_predicted && self.confirmed_at >= s
     }
 
-    /// Takes the fast part of the slope before (u) and after (v) a cycle on a single eigenvalue, as
+    /// Records the fast part of the slope before (u) and after (v) a cycle on a single eigenvalue, as
     /// the products u·u, u·v and v·v.
     ///
     /// If v stands out from the slow slope's own change, the eigenvalue has moved. A step b leaves

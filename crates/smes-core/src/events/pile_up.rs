@@ -29,7 +29,7 @@ pub(super) struct PileUp {
 }
 
 impl PileUp {
-    /// Takes a firing, `elapsed` from the start, and whether its function `was_clear` of zero since
+    /// Records a firing, `elapsed` from the start, and whether its function `was_clear` of zero since
     /// the last. Gaps below `resolution` are rounding. True if the firings will not end.
     pub fn is_endless(&mut self, elapsed: f64, resolution: f64, was_clear: bool) -> bool {
         let Some(latest) = self.latest.replace(elapsed) else { return false };

@@ -18,6 +18,7 @@ pub(super) struct Pair<M: ExplicitTableau, X> {
 }
 
 impl<M: ExplicitTableau, X: State> Pair<M, X> {
+    #[inline]
     pub fn new(method: M, like: &X) -> Self {
         Self { method, stages: Stages::new(like), error: like.clone() }
     }

@@ -74,28 +74,29 @@ impl<M: ExplicitTableau, X: State> PlainSteps<M, X> {
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
     ) -> Result<Estimate, Refusal<S::Error>> {
-        let mut line = self.line.take().unwrap_or_else(|| HeldLine::new(&step.start.x));
-        let mut is_held = line.offer(f, step);
-        let estimate = loop {
+        let mut is_held = self.line(step).offer(f, step);
+        loop {
             let estimate = if is_held {
                 f.holding(|f| self.take_stages(f, step))
             } else {
                 self.take_stages(f, step)
             }?;
             // The slope at the end is needed both ways.
-            let (s, end, held) = (step.end_time(), &mut step.end, &mut line.held_slope);
+            let (s, line, end) = (step.end_time(), self.line(step), &mut step.end);
             if is_held {
-                copy(held, &end.slope);
+                copy(&mut line.held_slope, &end.slope);
                 f.erased().call_anywhere(s, &end.x, &mut end.slope)?;
             } else {
-                f.holding(|f| f.erased().call_anywhere(s, &end.x, held))?;
+                f.holding(|f| f.erased().call_anywhere(s, &end.x, &mut line.held_slope))?;
             }
             if line.review(step, core::mem::take(&mut is_held)) {
-                break estimate;
+                return Ok(estimate);
             }
-        };
-        self.line = Some(line);
-        Ok(estimate)
+        }
+    }
+
+    fn line(&mut self, step: &Step<X>) -> &mut HeldLine<X> {
+        self.line.get_or_insert_with(|| HeldLine::new(&step.start.x))
     }
 
     /// The spectral radius, within a factor of five and at no

@@ -69,7 +69,7 @@ pub(crate) struct Runaway {
 }
 
 impl Runaway {
-    /// Takes the states and slopes at both `ends` of a piece of length `h`, and the largest state.
+    /// Records the states and slopes at both `ends` of a piece of length `h`, and the largest state.
     pub fn is_unstable<X: State>(
         &mut self,
         scheme: &impl Scheme,

@@ -2,7 +2,7 @@
 
 use core::array::from_fn;
 
-use crate::linear::{Bundle, PAIRS};
+use crate::linear::{PAIRS, PerShift};
 
 pub(super) const STAGES: usize = 1 + 2 * PAIRS;
 
@@ -17,7 +17,7 @@ pub(super) const NODES: Stages =
     [0.05710419611451768, 0.2768430136381238, 0.5835904323689168, 0.8602401356562195, 1.0];
 
 /// The eigenvalues of A⁻¹, one of each pair.
-pub(super) const SHIFTS: Bundle = Bundle {
+pub(super) const SHIFTS: PerShift = PerShift {
     real: 6.2867047517292765,
     re: [5.70095329867179, 3.655694325463572],
     im: [3.2102656003085497, 6.543736899360077],
@@ -45,7 +45,7 @@ const INVERSE: [Stages; STAGES] = [
 
 /// Z = TW
 #[inline(always)]
-pub(super) fn to_stages(w: Bundle) -> Stages {
+pub(super) fn to_stages(w: PerShift) -> Stages {
     let parts: Stages = from_fn(|part| match part {
         0 => w.real,
         _ if part <= PAIRS => w.re[part - 1],
@@ -56,9 +56,9 @@ pub(super) fn to_stages(w: Bundle) -> Stages {
 
 /// W = T⁻¹Z
 #[inline(always)]
-pub(super) fn from_stages(z: Stages) -> Bundle {
+pub(super) fn from_stages(z: Stages) -> PerShift {
     let parts = times(&INVERSE, z);
-    Bundle {
+    PerShift {
         real: parts[0],
         re: from_fn(|pair| parts[1 + pair]),
         im: from_fn(|pair| parts[1 + PAIRS + pair]),

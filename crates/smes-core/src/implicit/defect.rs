@@ -42,7 +42,7 @@ pub(super) const WORST_RATE: f64 = 0.5;
 
 /// The four right-hand sides that are filtered in one solve: the defects at three places of the step,
 /// and what the probe found.
-enum Side {
+enum Column {
     Start,
     Inside,
     End,
@@ -54,10 +54,10 @@ enum Side {
 pub(super) struct Defect {
     /// The curve's error, in tolerances.
     pub error: f64,
-    /// The end's distance from the limit of Newton's iteration, over its goal.
-    pub residual: f64,
+    /// The end's distance from the limit of Newton's iteration, over its tolerance.
+    pub newton_error: f64,
     /// The rate at which that iteration contracts at the end, in its worst direction.
-    pub rate: f64,
+    pub contraction: f64,
     /// The states that are absent at the end. Steps keep them at exactly 0, so their modes do not matter.
     pub absent: usize,
 }
@@ -65,10 +65,10 @@ pub(super) struct Defect {
 #[derive(Debug)]
 pub(super) struct DefectEstimator<X> {
     /// For each state, 1 over the distance from its limit at which Newton's iteration has converged.
-    pub inverse_goals: Vec<f64>,
+    pub newton_weights: Vec<f64>,
     /// F at the step's end.
     pub end_slope: X,
-    sides: Vec<Reals>,
+    rhs: Vec<Reals>,
     filtered: Vec<Reals>,
     /// Scratch for a second filtering; empty without sensitivities.
     refiltered: Vec<Reals>,
@@ -89,9 +89,9 @@ impl<X: State> DefectEstimator<X> {
     pub fn new(like: &X, has_sensitivities: bool) -> Self {
         let length = like.components().len();
         Self {
-            inverse_goals: vec![0.0; length],
+            newton_weights: vec![0.0; length],
             end_slope: like.clone(),
-            sides: vec![Reals::default(); length],
+            rhs: vec![Reals::default(); length],
             filtered: vec![Reals::default(); length],
             refiltered: vec![Reals::default(); if has_sensitivities { length } else { 0 }],
             direction: vec![0.0; length],
@@ -109,8 +109,12 @@ impl<X: State> DefectEstimator<X> {
         if is_single::<X::Scalar>() { 3e-3 } else { PROBE_SHARES[self.fineness] }
     }
 
-    /// Sets the goals of Newton's iteration, for a step whose end is roughly known.
-    pub fn set_goals(&mut self, settings: &Settings, Step { start, end, scale, .. }: &Step<X>) {
+    /// Sets the tolerances of Newton's iteration, for a step whose end is roughly known.
+    pub fn set_newton_weights(
+        &mut self,
+        settings: &Settings,
+        Step { start, end, scale, .. }: &Step<X>,
+    ) {
         let (share, noise) = (self.probe_share(), 20.0 * rounding::<X::Scalar>());
         let terms =
             start.x.components().iter().zip(end.x.components()).zip(scale.inverse.components());
@@ -119,8 +123,8 @@ impl<X: State> DefectEstimator<X> {
             self.sizes[i] = end + scale.atol_of(settings, i) + 1e-280;
             // F is linear in the sensitivities, so it cannot bend within their tolerance.
             let vouched = if i < scale.dimension() { share * self.sizes[i] } else { f64::INFINITY };
-            let goal = (CONVERGED / value(inverse)).min(vouched);
-            self.inverse_goals[i] = 1.0 / (goal + noise * (end + value(start).abs()));
+            let tolerance = (CONVERGED / value(inverse)).min(vouched);
+            self.newton_weights[i] = 1.0 / (tolerance + noise * (end + value(start).abs()));
         }
     }
 
@@ -136,10 +140,10 @@ impl<X: State> DefectEstimator<X> {
         self.write_defects(f, step, stages)?;
         let absent = self.refresh_direction(step);
         self.solves = 0;
-        let mut rate = self.probe(f, s, step)?;
-        let at_end = self.filtered.iter().map(|filtered| filtered[Side::End as usize]);
-        let mut residual =
-            largest(at_end.zip(&self.inverse_goals).map(|(at_end, inverse)| at_end * inverse));
+        let mut contraction = self.probe(f, s, step)?;
+        let at_end = self.filtered.iter().map(|filtered| filtered[Column::End as usize]);
+        let mut newton_error =
+            largest(at_end.zip(&self.newton_weights).map(|(at_end, inverse)| at_end * inverse));
         let is_finite = self.filtered.iter().flatten().sum::<f64>().is_finite();
         let mut error =
             if is_finite { self.error(&step.scale, 0..self.sizes.len()) } else { f64::INFINITY };
@@ -148,20 +152,20 @@ impl<X: State> DefectEstimator<X> {
         }
         // The first repeat only lets the power iteration converge; each further one is finer too.
         for repeat in 0..PROBE_SHARES.len() {
-            if rate <= WORST_RATE || error > 1.0 {
+            if contraction <= WORST_RATE || error > 1.0 {
                 break;
             }
             self.fineness = (self.fineness + usize::from(repeat > 0)) % PROBE_SHARES.len();
-            rate = self.probe(f, s, step)?;
+            contraction = self.probe(f, s, step)?;
         }
-        if rate > WORST_RATE {
+        if contraction > WORST_RATE {
             self.fineness = fineness;
         } else if self.fineness > fineness {
-            // The iteration has not been held to the finer goal yet.
-            residual = f64::INFINITY;
+            // The iteration has not been held to the finer tolerance yet.
+            newton_error = f64::INFINITY;
         }
         step.work.charge(f64::from(self.solves) * cost::prices(step).solve);
-        Ok(Defect { error, residual, rate, absent })
+        Ok(Defect { error, newton_error, contraction, absent })
     }
 
     /// Writes F − Mu′ at the start, inside and at the end. The slope at the start is the previous
@@ -179,8 +183,8 @@ impl<X: State> DefectEstimator<X> {
         let (length, inverse) = (start.x.components().len(), 1.0 / stages.h);
         let slopes =
             [&start.slope, &self.slope, &self.end_slope].map(|slope| &slope.components()[..length]);
-        for (i, side) in self.sides[..length].iter_mut().enumerate() {
-            for place in [Side::Start, Side::Inside, Side::End].map(|place| place as usize) {
+        for (i, side) in self.rhs[..length].iter_mut().enumerate() {
+            for place in [Column::Start, Column::Inside, Column::End].map(|place| place as usize) {
                 let of_curve = linearization.mass.times(i, |j| dot(&SLOPES[place], &stages.z[j]));
                 side[place] = value(slopes[place][i]) - of_curve * inverse;
             }
@@ -207,8 +211,8 @@ impl<X: State> DefectEstimator<X> {
         s: f64,
         Step { end, linearization, .. }: &mut Step<X>,
     ) -> Result<f64, Halt<S::Error>> {
-        let (share, probe) = (self.probe_share(), Side::Probe as usize);
-        let Self { sides, filtered, direction, sizes, moves, state, slope, end_slope, .. } = self;
+        let (share, probe) = (self.probe_share(), Column::Probe as usize);
+        let Self { rhs, filtered, direction, sizes, moves, state, slope, end_slope, .. } = self;
         let terms = end.x.components().iter().zip(direction.iter().zip(&*sizes));
         for ((state, moved), (&x, (along, size))) in
             state.components_mut().iter_mut().zip(&mut *moves).zip(terms)
@@ -220,17 +224,17 @@ impl<X: State> DefectEstimator<X> {
             // Sensitivities do not act back on the states, so they have no part in the rate.
             let changes = slope.components().iter().zip(end_slope.components());
             for (side, (&after, &before)) in
-                sides[..f.settings.dimension(&end.x)].iter_mut().zip(changes)
+                rhs[..f.settings.dimension(&end.x)].iter_mut().zip(changes)
             {
                 side[probe] = value(after - before);
             }
             for &(row, column, entry) in linearization.jacobian.entries() {
-                sides[row][probe] -= entry * moves[column];
+                rhs[row][probe] -= entry * moves[column];
             }
         } else {
-            sides.iter_mut().for_each(|side| side[probe] = 0.0);
+            rhs.iter_mut().for_each(|side| side[probe] = 0.0);
         }
-        linearization.solver.solve_real(sides, filtered);
+        linearization.solver.solve_real(rhs, filtered);
         self.solves += 1;
         let before = largest(direction.iter().copied());
         for (along, (filtered, size)) in direction.iter_mut().zip(filtered.iter().zip(&*sizes)) {
@@ -265,7 +269,7 @@ impl<X: State> DefectEstimator<X> {
         mut error: f64,
     ) -> Result<f64, Halt<S::Error>> {
         const INNER: [Stages; 2] = weights(WORST_THETA);
-        let (dimension, inside) = (scale.dimension(), Side::Inside as usize);
+        let (dimension, inside) = (scale.dimension(), Column::Inside as usize);
         let (of_states, mut previous) = (self.error(scale, 0..dimension), f64::INFINITY);
         stages.write_at(&INNER[0], &start.x, &mut self.state);
         self.moves.fill(0.0);
@@ -279,12 +283,11 @@ impl<X: State> DefectEstimator<X> {
                 break;
             }
             let of_curve = |j: usize| dot(&INNER[1], &stages.z[j]) + SHIFTS.real * self.moves[j];
-            for (i, (side, &slope)) in
-                self.sides.iter_mut().zip(self.slope.components()).enumerate()
+            for (i, (side, &slope)) in self.rhs.iter_mut().zip(self.slope.components()).enumerate()
             {
                 side[inside] = value(slope) - linearization.mass.times(i, of_curve) / stages.h;
             }
-            linearization.solver.solve_real(&mut self.sides, &mut self.refiltered);
+            linearization.solver.solve_real(&mut self.rhs, &mut self.refiltered);
             self.solves += 1;
             for (filtered, refiltered) in self.filtered.iter_mut().zip(&self.refiltered) {
                 filtered[inside] = refiltered[inside];

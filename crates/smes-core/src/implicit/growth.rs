@@ -44,7 +44,7 @@ struct Modes {
 impl Modes {
     const NONE: Self = Self { modulus: 0.0, damping: 1.0 };
 
-    /// Takes one more eigenvalue of a Jacobian with this spectral `radius`.
+    /// Records one more eigenvalue of a Jacobian with this spectral `radius`.
     fn include<X: State>(&mut self, value: Eigenvalue, radius: f64) {
         let noise = radius * if is_single::<X::Scalar>() { 1e3 * NOISE } else { NOISE };
         if value.re > noise {
@@ -81,7 +81,7 @@ impl GrowthLimit {
         FOLLOWED / self.modes.modulus
     }
 
-    /// Takes an accurate step, with F at its end and its `defect`. Rejects it if it has damped a
+    /// Records an accurate step, with F at its end and its `defect`. Rejects it if it has damped a
     /// growing mode.
     pub fn check<X: State, E>(
         &mut self,
@@ -91,11 +91,12 @@ impl GrowthLimit {
         defect: Defect,
     ) -> Result<(), Refusal<E>> {
         (self.change, self.work) =
-            (self.change + defect.rate, self.work + cost::usual(step, 0).step);
-        let (pivots, is_held) =
+            (self.change + defect.contraction, self.work + cost::usual(step, 0).step);
+        let (pivots, is_growth_limited) =
             (step.linearization.solver.pivots, step.h > 0.99 * self.longest_step());
-        let is_suspected =
-            is_held || pivots.hint_at_more_growth_than(self.pivots) || defect.absent < self.absent;
+        let is_suspected = is_growth_limited
+            || pivots.hint_at_more_growth_than(self.pivots)
+            || defect.absent < self.absent;
         let is_due = is_suspected || self.is_routine_due(step);
         let (Step { s, h, end, scale, linearization, .. }, modes) = (step, &mut self.modes);
         let end = Site { s: *s + *h, x: &end.x, slope: end_slope, scale };
@@ -114,7 +115,7 @@ impl GrowthLimit {
         }
         self.lacks_inner = false;
         // The mode set the length, and the error estimate hardly saw it.
-        if is_held && defect.error < 0.1 && modes.modulus * f.clock.elapsed(*s) > FAST {
+        if is_growth_limited && defect.error < 0.1 && modes.modulus * f.clock.elapsed(*s) > FAST {
             f.stats.notice(Notice::FastModeUnstable { time: f.clock.time(*s) });
         }
         if *h * modes.modulus > 0.9 * SHIFTS.real {

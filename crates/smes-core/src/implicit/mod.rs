@@ -1,4 +1,4 @@
-//! Radau IIA for M X′ = F (Hairer and Wanner, Solving Ordinary Differential Equations II, IV.8).
+//! Radau IIA with five stages, of order 9, for M X′ = F (Hairer and Wanner, Solving Ordinary Differential Equations II, IV.8).
 //!
 //! A step is the polynomial u with u(0) = X for which Mu′ equals F at the nodes c₁ … cₛ = 1. With
 //! Zⱼ = u(cⱼ) − X and the method's matrix A, that is MA⁻¹Z / h = F(X + Z). In the eigenvectors T of A⁻¹,
@@ -19,17 +19,17 @@
 //! | `stages` | the stages: their guess, F there, and the corrections |
 //! | `defect` | the error estimate, and the test of convergence |
 //! | `growth` | keeps steps from damping a mode that grows |
-//! | `narrow_band` | finds stiffness in a band narrower than the tolerance |
+//! | `stiff_band` | finds stiffness in a band narrower than the tolerance |
 //! | `coefficients`, `cost` | the method's numbers, and what a step costs |
 
 mod coefficients;
 mod cost;
 mod defect;
 mod growth;
-mod narrow_band;
 mod newton;
 mod radau;
 mod stages;
+mod stiff_band;
 #[cfg(test)]
 mod tests;
 

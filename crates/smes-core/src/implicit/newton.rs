@@ -17,8 +17,8 @@ const MOST_ITERATIONS: usize = 8;
 /// Until the rate of contraction has been measured, it counts as this many times the previous step's.
 const RATE_RISE: f64 = 3.0;
 
-/// The end may turn out this many times as far from the iteration's limit as the goal was.
-const MOST_RESIDUAL: f64 = 3.0;
+/// The end may turn out this many times as far from the iteration's limit as Newton's tolerance.
+const MOST_NEWTON_ERROR: f64 = 3.0;
 
 /// The Jacobian is kept while the iteration contracts at the good rate; a dear one up to the poor rate.
 const GOOD_RATE: f64 = 0.01;
@@ -29,12 +29,12 @@ pub(super) struct Newton<X> {
     pub stages: Collocation<X>,
     defects: DefectEstimator<X>,
     /// False once the Jacobian's pattern has outgrown the memory allowed.
-    pub fits: bool,
+    pub fits_in_memory: bool,
     wants_jacobian: bool,
     /// The latest rate of contraction; 0 while the present step has not measured one.
-    rate: f64,
+    contraction: f64,
     /// The attempts that converged poorly although their Jacobian was new, since one converged well.
-    disappointments: u32,
+    poor_with_new_jacobian: u32,
 }
 
 impl<X: State> Newton<X> {
@@ -42,17 +42,17 @@ impl<X: State> Newton<X> {
         Self {
             stages: Collocation::new(&step.start.x),
             defects: DefectEstimator::new(&step.start.x, step.scale.has_sensitivities()),
-            fits: true,
+            fits_in_memory: true,
             wants_jacobian: true,
-            rate: 1.0,
-            disappointments: 0,
+            contraction: 1.0,
+            poor_with_new_jacobian: 0,
         }
     }
 
     /// The next step does not continue the latest one. It `has_jacobian` if that was taken at its start.
     pub fn restart(&mut self, has_jacobian: bool) {
         self.stages.forget();
-        (self.wants_jacobian, self.rate) = (!has_jacobian, 1.0);
+        (self.wants_jacobian, self.contraction) = (!has_jacobian, 1.0);
     }
 
     /// F at the end of the latest step that converged.
@@ -70,21 +70,21 @@ impl<X: State> Newton<X> {
         let is_fresh = self.wants_jacobian;
         self.stages.guess(step);
         let outcome = self.iterate(f, step);
-        let probed = outcome.as_ref().map_or(1.0, |defect| defect.rate);
-        if self.rate == 0.0 || outcome.is_err() {
-            self.rate = probed;
+        let probed = outcome.as_ref().map_or(1.0, |defect| defect.contraction);
+        if self.contraction == 0.0 || outcome.is_err() {
+            self.contraction = probed;
         }
         let iterations_per_jacobian = (step.linearization.jacobian.cost / STAGES as f64).max(1.0);
-        self.wants_jacobian =
-            self.rate > GOOD_RATE * iterations_per_jacobian || self.rate.max(probed) > POOR_RATE;
-        if is_fresh && self.rate > POOR_RATE {
+        self.wants_jacobian = self.contraction > GOOD_RATE * iterations_per_jacobian
+            || self.contraction.max(probed) > POOR_RATE;
+        if is_fresh && self.contraction > POOR_RATE {
             // The Jacobian may lack entries. They are looked for again, ever more rarely.
-            self.disappointments += 1;
-            if self.disappointments > 2 && self.disappointments.is_power_of_two() {
+            self.poor_with_new_jacobian += 1;
+            if self.poor_with_new_jacobian > 2 && self.poor_with_new_jacobian.is_power_of_two() {
                 step.linearization.jacobian.doubt_pattern();
             }
-        } else if is_fresh && self.rate < POOR_RATE / 3.0 {
-            self.disappointments = 0;
+        } else if is_fresh && self.contraction < POOR_RATE / 3.0 {
+            self.poor_with_new_jacobian = 0;
         }
         match outcome {
             Ok(defect) if defect.error <= 1.0 && probed > WORST_RATE => {
@@ -101,8 +101,8 @@ impl<X: State> Newton<X> {
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
     ) -> Result<Defect, Refusal<S::Error>> {
-        // Sizes are in units of the goal. The guess at the rate is neither blind trust nor despair.
-        let mut rate = (RATE_RISE * core::mem::take(&mut self.rate)).clamp(1e-4, 0.9);
+        // Sizes are in units of Newton's tolerance. The guess at the rate is neither blind trust nor despair.
+        let mut contraction = (RATE_RISE * core::mem::take(&mut self.contraction)).clamp(1e-4, 0.9);
         let mut previous_size = None;
         for iteration in 1..=MOST_ITERATIONS {
             self.stages.evaluate(f, &step.start.x)?;
@@ -113,18 +113,18 @@ impl<X: State> Newton<X> {
             step.work.charge(cost::of_iteration(step) + cost::prices(step).solve);
             if previous_size.is_none() {
                 self.stages.write_end(f, step);
-                self.defects.set_goals(f.settings, step);
+                self.defects.set_newton_weights(f.settings, step);
             }
             let (of_states, of_sensitivities) =
-                self.defects.inverse_goals.split_at(step.scale.dimension());
+                self.defects.newton_weights.split_at(step.scale.dimension());
             let size = self.stages.correction_size(0, of_states);
             // While the sensitivities catch up, the states' corrections may be rounding, and show no rate.
-            let shows_rate = |previous: &f64| of_sensitivities.is_empty() || *previous > 0.1;
-            if let Some(previous) = previous_size.replace(size).filter(shows_rate) {
-                rate = size / previous;
-                self.rate = self.rate.max(rate);
+            let shows_contraction = |previous: &f64| of_sensitivities.is_empty() || *previous > 0.1;
+            if let Some(previous) = previous_size.replace(size).filter(shows_contraction) {
+                contraction = size / previous;
+                self.contraction = self.contraction.max(contraction);
             }
-            let has_converged = |size: f64| size * rate <= 1.0 - rate || size <= 0.1;
+            let has_converged = |size: f64| size * contraction <= 1.0 - contraction || size <= 0.1;
             // The matrix leaves out how the states act on the sensitivities, so those lag by an iteration.
             let have_followed = || {
                 let (first, lag) = (of_states.len(), if iteration == 1 { size } else { 0.0 });
@@ -133,12 +133,12 @@ impl<X: State> Newton<X> {
             if has_converged(size) && (of_sensitivities.is_empty() || have_followed()) {
                 self.stages.write_end(f, step);
                 let defect = self.defects.estimate(f, step, &self.stages)?;
-                if defect.residual <= MOST_RESIDUAL || defect.rate > WORST_RATE {
+                if defect.newton_error <= MOST_NEWTON_ERROR || defect.contraction > WORST_RATE {
                     return Ok(defect);
                 }
-                // An infinite residual asks for new goals.
-                previous_size = previous_size.filter(|_| defect.residual.is_finite());
-            } else if !has_converged(size) && is_hopeless(iteration, size, rate) {
+                // An infinite error asks for new weights.
+                previous_size = previous_size.filter(|_| defect.newton_error.is_finite());
+            } else if !has_converged(size) && is_hopeless(iteration, size, contraction) {
                 break;
             }
         }
@@ -153,18 +153,18 @@ impl<X: State> Newton<X> {
     ) -> Result<(), Refusal<E>> {
         if self.wants_jacobian {
             // From the middle of the step, it differs least from that at the other stages.
-            self.fits =
+            self.fits_in_memory =
                 step.linearization.update_jacobian(f, self.stages.site(STAGES / 2, &step.scale))?;
         }
         // Another shift adds its relative difference to the rate of contraction.
         let suits =
             |shift: f64| (shift * step.h - SHIFTS.real).abs() <= GOOD_RATE / 10.0 * SHIFTS.real;
-        if self.fits && step.linearization.factorized_shift().is_some_and(suits) {
+        if self.fits_in_memory && step.linearization.factorized_shift().is_some_and(suits) {
             return Ok(());
         }
-        f.stats.factorizations += u64::from(self.fits);
+        f.stats.factorizations += u64::from(self.fits_in_memory);
         step.work.charge(cost::prices(step).factorization);
-        if self.fits && step.linearization.factorize(SHIFTS * (1.0 / step.h)) {
+        if self.fits_in_memory && step.linearization.factorize(SHIFTS * (1.0 / step.h)) {
             Ok(())
         } else {
             Err(Refusal::Retry(Rejection::NoConvergence))
@@ -172,13 +172,17 @@ impl<X: State> Newton<X> {
     }
 }
 
-/// Whether the iterations that are left cannot bring a correction of this `size` within the goal.
-fn is_hopeless(iteration: usize, size: f64, rate: f64) -> bool {
+/// Whether the iterations that are left cannot bring a correction of this `size` within Newton's tolerance.
+fn is_hopeless(iteration: usize, size: f64, contraction: f64) -> bool {
     match iteration {
         _ if !size.is_finite() => true,
         1 => false,
         // The first rate still shows more of the guess than of the Jacobian.
-        2 => rate > 2.0,
-        _ => rate >= 1.0 || size * rate.powi((MOST_ITERATIONS + 1 - iteration) as i32) > 1.0 - rate,
+        2 => contraction > 2.0,
+        _ => {
+            contraction >= 1.0
+                || size * contraction.powi((MOST_ITERATIONS + 1 - iteration) as i32)
+                    > 1.0 - contraction
+        }
     }
 }

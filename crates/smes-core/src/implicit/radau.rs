@@ -5,8 +5,8 @@ use alloc::boxed::Box;
 use super::coefficients::STAGES;
 use super::cost::{self, Cost};
 use super::growth::GrowthLimit;
-use super::narrow_band::move_into_band;
 use super::newton::Newton;
+use super::stiff_band::move_into_band;
 use crate::adaptive::{AdaptiveMethod, Estimate, Refusal, Rejection, SlopeSource, Step};
 use crate::curve::Curve;
 use crate::linear::most_entries;
@@ -22,7 +22,7 @@ enum Size {
     /// A few columns had about so many entries.
     Sampled(usize),
     /// It was first taken when the run had lasted this long, and fits.
-    Taken(f64),
+    EvaluatedAt(f64),
     /// It or its factors would take too much memory.
     TooLarge,
 }
@@ -49,7 +49,7 @@ impl<X: State> AdaptiveMethod<X> for Radau<X> {
         h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
         let newton = self.newton.get_or_insert_with(|| Box::new(Newton::new(step)));
-        newton.restart(self.size == Size::Taken(f.clock.elapsed(step.s)));
+        newton.restart(self.size == Size::EvaluatedAt(f.clock.elapsed(step.s)));
         self.growth.restart(step);
         self.was_inexact = false;
         Ok(h)
@@ -70,7 +70,7 @@ impl<X: State> AdaptiveMethod<X> for Radau<X> {
         };
         step.work.charge(cost::of_step(step));
         let outcome = newton.solve(f, step);
-        if !newton.fits {
+        if !newton.fits_in_memory {
             self.size = Size::TooLarge;
         }
         let defect = outcome?;
@@ -114,7 +114,7 @@ impl<X: State> Radau<X> {
     }
 
     /// False once the Jacobian or its factors have turned out too large.
-    pub fn fits(&self) -> bool {
+    pub fn fits_in_memory(&self) -> bool {
         self.size != Size::TooLarge
     }
 
@@ -132,7 +132,7 @@ impl<X: State> Radau<X> {
         f: &mut AnyEvaluator<X, E>,
         step: &mut Step<X>,
     ) -> Result<bool, Halt<E>> {
-        if matches!(self.size, Size::Taken(_) | Size::TooLarge) {
+        if matches!(self.size, Size::EvaluatedAt(_) | Size::TooLarge) {
             return Ok(false);
         }
         let mut slope = step.start.slope.clone();
@@ -150,7 +150,7 @@ impl<X: State> Radau<X> {
                 Size::Sampled(entries)
             }
             None if step.linearization.update_jacobian(f, site)? => {
-                Size::Taken(f.clock.elapsed(step.s))
+                Size::EvaluatedAt(f.clock.elapsed(step.s))
             }
             _ => Size::TooLarge,
         };
@@ -159,7 +159,7 @@ impl<X: State> Radau<X> {
 
     /// Starts inside a narrow band of stiffness next to `step.start`, and refuses if there is none.
     #[cold]
-    pub fn start_in_band<S: System<X>>(
+    pub fn start_in_stiff_band<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         step: &mut Step<X>,
@@ -167,7 +167,7 @@ impl<X: State> Radau<X> {
     ) -> Result<f64, Refusal<S::Error>> {
         let band = move_into_band(&mut f.erased(), step)?;
         step.linearization.jacobian.largest_moves =
-            band.ok_or(Refusal::Retry(Rejection::Inexact))?;
+            band.ok_or(Refusal::Retry(Rejection::ErrorTestFailed))?;
         step.update_spectrum(&mut f.erased())?;
         self.start(f, step, h)
     }

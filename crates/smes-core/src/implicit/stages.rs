@@ -9,7 +9,7 @@ use super::coefficients::{
 };
 use crate::adaptive::{SlopeSource, Step};
 use crate::curve::Curve;
-use crate::linear::Bundle;
+use crate::linear::PerShift;
 use crate::linearization::{Linearization, Site};
 use crate::problem::{Evaluator, Halt, System};
 use crate::scale::Scale;
@@ -29,9 +29,9 @@ pub(super) struct Collocation<X> {
     pub(super) s: f64,
     /// Z and W, component by component.
     pub(super) z: Vec<Stages>,
-    w: Vec<Bundle>,
-    sides: Vec<Bundle>,
-    corrections: Vec<Bundle>,
+    w: Vec<PerShift>,
+    rhs: Vec<PerShift>,
+    corrections: Vec<PerShift>,
     /// The largest change that the latest correction made to a stage; NaN if it failed.
     changes: Vec<f64>,
     /// The stages' states before the latest correction, and F there.
@@ -49,9 +49,9 @@ impl<X: State> Collocation<X> {
             h: 0.0,
             s: 0.0,
             z: vec![[0.0; STAGES]; dimension],
-            w: vec![Bundle::default(); dimension],
-            sides: vec![Bundle::default(); dimension],
-            corrections: vec![Bundle::default(); dimension],
+            w: vec![PerShift::default(); dimension],
+            rhs: vec![PerShift::default(); dimension],
+            corrections: vec![PerShift::default(); dimension],
             changes: vec![0.0; dimension],
             states: from_fn(|_| like.clone()),
             slopes: from_fn(|_| like.clone()),
@@ -125,11 +125,12 @@ impl<X: State> Collocation<X> {
     pub fn correct(&mut self, linearization: &mut Linearization<X>) {
         let (dimension, shifts) = (self.states[0].components().len(), SHIFTS * (1.0 / self.h));
         let slopes = self.slopes.each_ref().map(|slope| &slope.components()[..dimension]);
-        for (i, side) in self.sides[..dimension].iter_mut().enumerate() {
-            let w = linearization.mass.times(i, |j| self.w[j]);
-            *side = from_stages(from_fn(|stage| value(slopes[stage][i]))) - shifts * w;
+        let (w, mass) = (&self.w[..dimension], &linearization.mass);
+        for (i, rhs) in self.rhs[..dimension].iter_mut().enumerate() {
+            let of_f = from_stages(from_fn(|stage| value(slopes[stage][i])));
+            *rhs = of_f - shifts * mass.times(i, |j| w[j]);
         }
-        linearization.solver.solve(&mut self.sides, &mut self.corrections);
+        linearization.solver.solve(&mut self.rhs, &mut self.corrections);
         let outputs = self.z.iter_mut().zip(&mut self.w).zip(&mut self.changes);
         for (((z, w), change), &correction) in outputs.zip(&self.corrections) {
             *w = *w + correction;

@@ -74,7 +74,7 @@ impl Choice {
         }
     }
 
-    /// Takes the memory.
+    /// Allocates the memory.
     #[cfg_attr(not(feature = "sparse"), allow(unused_variables))]
     pub fn build(self, pattern: &[Entry]) -> Box<dyn Factors> {
         match self {
@@ -102,9 +102,9 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
-    use crate::linear::Bundle;
+    use crate::linear::PerShift;
 
-    const SHIFTS: Bundle = Bundle { real: 2.0, re: [1.5; _], im: [1.0; _] };
+    const SHIFTS: PerShift = PerShift { real: 2.0, re: [1.5; _], im: [1.0; _] };
 
     /// Entries near a diagonal or anywhere, over many decades so that rows are exchanged.
     fn matrices() -> impl Strategy<Value = (usize, Vec<Entry>)> {
@@ -148,13 +148,13 @@ mod tests {
                 factors.factorize(SHIFTS * 3.0, None, &jacobian);
                 let pivots = factors.factorize(SHIFTS, None, &jacobian).unwrap();
                 prop_assert_eq!(pivots.is_determinant_negative, real.determinant() < 0.0);
-                let sides: Vec<_> = (1..=dimension).map(|state| SHIFTS * state as f64).collect();
-                let (mut x, mut reals) = (sides.clone(), vec![[0.0; 4]; dimension]);
-                factors.solve(&mut sides.clone(), &mut x);
-                factors.solve_real(&mut Vec::from_iter(sides.iter().map(|side| [side.real; 4])), &mut reals);
-                let mut residuals: Vec<_> = x.iter().zip(&sides).map(|(&x, &side)| SHIFTS * x - side).collect();
+                let rhs: Vec<_> = (1..=dimension).map(|state| SHIFTS * state as f64).collect();
+                let (mut x, mut reals) = (rhs.clone(), vec![[0.0; 4]; dimension]);
+                factors.solve(&mut rhs.clone(), &mut x);
+                factors.solve_real(&mut Vec::from_iter(rhs.iter().map(|side| [side.real; 4])), &mut reals);
+                let mut residuals: Vec<_> = x.iter().zip(&rhs).map(|(&x, &side)| SHIFTS * x - side).collect();
                 jacobian.iter().for_each(|&(row, column, value)| residuals[row] = residuals[row] - x[column] * value);
-                let size = |v: &Bundle| v.re.iter().chain(&v.im).fold(v.real.abs(), |sum, part| sum + part.abs());
+                let size = |v: &PerShift| v.re.iter().chain(&v.im).fold(v.real.abs(), |sum, part| sum + part.abs());
                 let bound = 1e-10 * real.norm() * x.iter().map(size).sum::<f64>();
                 prop_assert!(residuals.iter().all(|residual| size(residual) <= bound));
                 prop_assert!(x.iter().zip(&reals).all(|(x, all)| (all[3] - x.real).abs() <= 1e-6 * x.real.abs()));

@@ -6,16 +6,16 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::array::from_fn;
 
-use super::bundle::Bundle;
 use super::factors::{Factors, Pivots, Prices, Reals};
 use super::ordering::Ordering;
+use super::per_shift::PerShift;
 use crate::pattern::{Entry, inverse};
 
 /// The diagonal stays the pivot unless it is below this share of the column's largest entry. An
 /// exchange would spoil the ordering, and Newton's iteration makes up for the digits lost.
 const LEAST_PIVOT: f64 = 1e-4;
 
-/// The prices of one product of bundles, of looking at a cell, and of a pivot.
+/// The prices of one product for all shifts, of looking at a cell, and of a pivot.
 const PRODUCT: f64 = 6.0;
 const LOOK: f64 = 1.0;
 const PIVOT: f64 = 40.0;
@@ -23,7 +23,7 @@ const PIVOT: f64 = 40.0;
 /// target ← target − factor · source, between the numbers of two states.
 #[derive(Debug, Clone, Copy)]
 struct Operation {
-    factor: Bundle,
+    factor: PerShift,
     target: u32,
     source: u32,
 }
@@ -33,13 +33,13 @@ pub(super) struct Elimination {
     ordering: Ordering,
     places: Vec<usize>,
     /// The matrix in that order, with (i, j) at i · stride + j. It is all zero between factorisations.
-    cells: Vec<Bundle>,
+    cells: Vec<PerShift>,
     /// Which cells are in use; that is quicker to look through.
     is_entry: Vec<bool>,
     stride: usize,
     /// For each place, the state whose equation has come to stand there, and its pivot's reciprocal.
     equations: Vec<usize>,
-    reciprocals: Vec<Bundle>,
+    reciprocals: Vec<PerShift>,
     /// L and U of L·D·U.
     lower: Vec<Operation>,
     upper: Vec<Operation>,
@@ -54,7 +54,7 @@ impl Elimination {
         (2 * ordering.below + ordering.above).min(ordering.states.len())
     }
 
-    /// The bundles that the matrix takes; its factors take as many again.
+    /// The cells that the matrix takes; its factors take as many again.
     pub fn cells(ordering: &Ordering) -> usize {
         ordering.states.len() * (Self::stride(ordering) + 1)
     }
@@ -75,11 +75,11 @@ impl Elimination {
         let triangle = |width: usize| (dimension * width).min(dimension * dimension / 2);
         Self {
             places: inverse(&ordering.states),
-            cells: vec![Bundle::default(); Self::cells(&ordering)],
+            cells: vec![PerShift::default(); Self::cells(&ordering)],
             is_entry: vec![false; Self::cells(&ordering)],
             stride: Self::stride(&ordering),
             equations: vec![0; dimension],
-            reciprocals: vec![Bundle::default(); dimension],
+            reciprocals: vec![PerShift::default(); dimension],
             lower: Vec::with_capacity(triangle(below)),
             upper: Vec::with_capacity(triangle(below + ordering.above)),
             rows: vec![0; below + 1],
@@ -161,18 +161,18 @@ impl Elimination {
     #[inline(always)]
     fn substitute<V: Copy>(
         &self,
-        (sides, solution): (&mut [V], &mut [V]),
-        times: impl Fn(&Bundle, V) -> V,
+        (rhs, solution): (&mut [V], &mut [V]),
+        times: impl Fn(&PerShift, V) -> V,
         minus: impl Fn(V, V) -> V,
     ) {
         let apply = |Operation { factor, target, source }: &Operation, vector: &mut [V]| {
             let change = times(factor, vector[*source as usize]);
             vector[*target as usize] = minus(vector[*target as usize], change);
         };
-        self.lower.iter().for_each(|operation| apply(operation, sides));
+        self.lower.iter().for_each(|operation| apply(operation, rhs));
         let pivots = self.ordering.states.iter().zip(&self.equations).zip(&self.reciprocals);
         for ((&state, &equation), reciprocal) in pivots {
-            solution[state] = times(reciprocal, sides[equation]);
+            solution[state] = times(reciprocal, rhs[equation]);
         }
         self.upper.iter().rev().for_each(|operation| apply(operation, solution));
     }
@@ -181,7 +181,7 @@ impl Elimination {
 impl Factors for Elimination {
     fn factorize(
         &mut self,
-        shifts: Bundle,
+        shifts: PerShift,
         mass: Option<&[Entry]>,
         jacobian: &[Entry],
     ) -> Option<Pivots> {
@@ -189,7 +189,7 @@ impl Factors for Elimination {
         let (cells, is_entry, places) =
             (&mut self.cells[..], &mut self.is_entry[..], &self.places[..]);
         is_entry.fill(false);
-        let diagonal = if mass.is_none() { shifts } else { Bundle::default() };
+        let diagonal = if mass.is_none() { shifts } else { PerShift::default() };
         (0..dimension).for_each(|place| {
             (cells[place * (stride + 1)], is_entry[place * (stride + 1)]) = (diagonal, true)
         });
@@ -215,7 +215,7 @@ impl Factors for Elimination {
             }
             let pivot = self.cells[place * stride + place];
             if !pivot.least_modulus().is_normal() {
-                self.cells.fill(Bundle::default());
+                self.cells.fill(PerShift::default());
                 return None;
             }
             pivots.count(pivot.real);
@@ -226,13 +226,13 @@ impl Factors for Elimination {
         Some(pivots)
     }
 
-    fn solve(&mut self, sides: &mut [Bundle], solution: &mut [Bundle]) {
-        self.substitute((sides, solution), |&factor, v| factor * v, |a, b| a - b);
+    fn solve(&mut self, rhs: &mut [PerShift], solution: &mut [PerShift]) {
+        self.substitute((rhs, solution), |&factor, v| factor * v, |a, b| a - b);
     }
 
-    fn solve_real(&mut self, sides: &mut [Reals], solution: &mut [Reals]) {
-        let times = |factor: &Bundle, v: Reals| v.map(|v| factor.real * v);
-        self.substitute((sides, solution), times, |a, b| from_fn(|side| a[side] - b[side]));
+    fn solve_real(&mut self, rhs: &mut [Reals], solution: &mut [Reals]) {
+        let times = |factor: &PerShift, v: Reals| v.map(|v| factor.real * v);
+        self.substitute((rhs, solution), times, |a, b| from_fn(|side| a[side] - b[side]));
     }
 
     fn prices(&self) -> Prices {

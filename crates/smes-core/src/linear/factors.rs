@@ -2,7 +2,7 @@
 
 use core::fmt::Debug;
 
-use super::bundle::Bundle;
+use super::per_shift::PerShift;
 use crate::pattern::Entry;
 
 /// The real system alone is solved for this many right-hand sides at once, which fill a vector register.
@@ -11,21 +11,21 @@ pub(crate) const REAL_SIDES: usize = 4;
 /// One component of those right-hand sides.
 pub(crate) type Reals = [f64; REAL_SIDES];
 
-/// The LU factors of σM − J, for a bundle σ of shifts and one pattern of J.
+/// The LU factors of σM − J, for several shifts σ and one pattern of J.
 pub(crate) trait Factors: Debug + Send + Sync {
     /// Factorises anew; with no `mass`, M is the identity. `None` if a matrix is singular.
     fn factorize(
         &mut self,
-        shifts: Bundle,
+        shifts: PerShift,
         mass: Option<&[Entry]>,
         jacobian: &[Entry],
     ) -> Option<Pivots>;
 
-    /// Solves all the systems. It destroys the right-hand `sides`.
-    fn solve(&mut self, sides: &mut [Bundle], solution: &mut [Bundle]);
+    /// Solves all the systems. It destroys the right-hand sides.
+    fn solve(&mut self, rhs: &mut [PerShift], solution: &mut [PerShift]);
 
     /// The same for the real system alone.
-    fn solve_real(&mut self, sides: &mut [Reals], solution: &mut [Reals]);
+    fn solve_real(&mut self, rhs: &mut [Reals], solution: &mut [Reals]);
 
     /// What the latest factors cost; before there are any, a forecast.
     fn prices(&self) -> Prices;

@@ -1,13 +1,13 @@
 //! The linear systems (σM − J) x = b of implicit steps: dense, in a band, or sparse.
 
-mod bundle;
 mod choice;
 mod elimination;
 mod factors;
 mod ordering;
+mod per_shift;
 #[cfg(feature = "sparse")]
 mod sparse;
 
-pub(crate) use bundle::{Bundle, PAIRS};
 pub(crate) use choice::{Choice, most_entries};
 pub(crate) use factors::{Factors, Pivots, Prices, Reals};
+pub(crate) use per_shift::{PAIRS, PerShift};

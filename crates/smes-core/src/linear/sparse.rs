@@ -1,4 +1,4 @@
-//! General sparse LU, by faer: one factorisation for each number of a bundle.
+//! General sparse LU, by faer: one factorisation for each shift.
 //!
 //! The columns are ordered by approximate minimum degree, which suits pivots on the diagonal and
 //! forecasts the fill. faer's simplicial LU keeps its memory from one factorisation to the next.
@@ -15,8 +15,8 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::traits::ComplexField;
 use faer::{Conj, MatMut, Par, c64};
 
-use super::bundle::{Bundle, PAIRS};
 use super::factors::{Factors, Pivots, Prices, REAL_SIDES, Reals};
+use super::per_shift::{PAIRS, PerShift};
 use crate::pattern::Entry;
 
 /// The prices of a product and of an entry in all the factorisations, and of an entry in all the solves.
@@ -112,16 +112,16 @@ struct System<T> {
     lu: SimplicialLu<usize, T>,
     rows: [Vec<usize>; 2],
     /// Right-hand sides, one after another.
-    sides: Vec<T>,
+    rhs: Vec<T>,
 }
 
 impl<T: ComplexField + Copy + Default> System<T> {
-    fn new(analysis: &Analysis, sides: usize) -> Self {
+    fn new(analysis: &Analysis, rhs: usize) -> Self {
         Self {
             values: vec![T::default(); analysis.rows.len()],
             lu: SimplicialLu::new(),
             rows: analysis.columns.clone(),
-            sides: vec![T::default(); sides * analysis.dimension()],
+            rhs: vec![T::default(); rhs * analysis.dimension()],
         }
     }
 
@@ -143,13 +143,13 @@ impl<T: ComplexField + Copy + Default> System<T> {
     /// Solves for the first `count` sides, in place.
     fn solve(&mut self, analysis: &Analysis, count: usize, stack: &mut MemStack) {
         let dimension = analysis.dimension();
-        let sides = MatMut::from_column_major_slice_mut(
-            &mut self.sides[..count * dimension],
+        let rhs = MatMut::from_column_major_slice_mut(
+            &mut self.rhs[..count * dimension],
             dimension,
             count,
         );
         let (rows, columns) = (permutation(&self.rows), permutation(&analysis.columns));
-        self.lu.solve_in_place_with_conj(rows, columns, Conj::No, sides, Par::Seq, stack);
+        self.lu.solve_in_place_with_conj(rows, columns, Conj::No, rhs, Par::Seq, stack);
     }
 }
 
@@ -185,7 +185,7 @@ impl Sparse {
         }
     }
 
-    fn fill(&mut self, shifts: Bundle, mass: Option<&[Entry]>, jacobian: &[Entry]) {
+    fn fill(&mut self, shifts: PerShift, mass: Option<&[Entry]>, jacobian: &[Entry]) {
         let Self { real, complex, row_weights, analysis, .. } = self;
         real.values.fill(0.0);
         for (&slot, &(row, _, value)) in self.slots.iter().zip(jacobian) {
@@ -234,7 +234,7 @@ impl Sparse {
 impl Factors for Sparse {
     fn factorize(
         &mut self,
-        shifts: Bundle,
+        shifts: PerShift,
         mass: Option<&[Entry]>,
         jacobian: &[Entry],
     ) -> Option<Pivots> {
@@ -245,31 +245,31 @@ impl Factors for Sparse {
         self.read_factors()
     }
 
-    fn solve(&mut self, sides: &mut [Bundle], solution: &mut [Bundle]) {
+    fn solve(&mut self, rhs: &mut [PerShift], solution: &mut [PerShift]) {
         let (analysis, stack) = (&self.analysis, MemStack::new(&mut self.scratch));
-        sides.iter_mut().zip(&self.row_weights).for_each(|(side, &weight)| *side = *side * weight);
-        self.real.sides.iter_mut().zip(&*sides).for_each(|(to, from)| *to = from.real);
+        rhs.iter_mut().zip(&self.row_weights).for_each(|(side, &weight)| *side = *side * weight);
+        self.real.rhs.iter_mut().zip(&*rhs).for_each(|(to, from)| *to = from.real);
         self.real.solve(analysis, 1, stack);
-        solution.iter_mut().zip(&self.real.sides).for_each(|(to, &from)| to.real = from);
+        solution.iter_mut().zip(&self.real.rhs).for_each(|(to, &from)| to.real = from);
         for (pair, system) in self.complex.iter_mut().enumerate() {
-            for (to, from) in system.sides.iter_mut().zip(&*sides) {
+            for (to, from) in system.rhs.iter_mut().zip(&*rhs) {
                 *to = c64::new(from.re[pair], from.im[pair]);
             }
             system.solve(analysis, 1, stack);
-            for (to, from) in solution.iter_mut().zip(&system.sides) {
+            for (to, from) in solution.iter_mut().zip(&system.rhs) {
                 (to.re[pair], to.im[pair]) = (from.re, from.im);
             }
         }
     }
 
-    fn solve_real(&mut self, sides: &mut [Reals], solution: &mut [Reals]) {
+    fn solve_real(&mut self, rhs: &mut [Reals], solution: &mut [Reals]) {
         let dimension = self.analysis.dimension();
-        for (side, column) in self.real.sides.chunks_mut(dimension).enumerate() {
-            let terms = column.iter_mut().zip(&*sides).zip(&self.row_weights);
+        for (side, column) in self.real.rhs.chunks_mut(dimension).enumerate() {
+            let terms = column.iter_mut().zip(&*rhs).zip(&self.row_weights);
             terms.for_each(|((to, from), weight)| *to = from[side] * weight);
         }
         self.real.solve(&self.analysis, REAL_SIDES, MemStack::new(&mut self.scratch));
-        for (side, column) in self.real.sides.chunks(dimension).enumerate() {
+        for (side, column) in self.real.rhs.chunks(dimension).enumerate() {
             solution.iter_mut().zip(column).for_each(|(to, &from)| to[side] = from);
         }
     }

@@ -26,11 +26,12 @@ pub(super) struct Eigensolver {
     arnoldi: Option<Box<Arnoldi>>,
     /// The unit of each state.
     units: Vec<f64>,
-    sides: [Vec<Reals>; 2],
+    rhs: [Vec<Reals>; 2],
     found: Vec<Eigenvalue>,
 }
 
 impl Eigensolver {
+    #[inline]
     pub fn new(dimension: usize) -> Self {
         if dimension <= MOST_EIGENVALUES {
             return Self { blocks: Blocks::with_room(dimension), ..Self::default() };
@@ -39,9 +40,9 @@ impl Eigensolver {
         Self { arnoldi, units: Vec::with_capacity(dimension), ..Self::default() }
     }
 
-    /// Takes the scratch that only implicit steps need.
+    /// Allocates the scratch that only implicit steps need.
     pub fn make_room_for_solves(&mut self, dimension: usize) {
-        self.sides.iter_mut().for_each(|sides| sides.resize(dimension, Reals::default()));
+        self.rhs.iter_mut().for_each(|rhs| rhs.resize(dimension, Reals::default()));
         self.found.reserve(dimension);
     }
 
@@ -108,12 +109,12 @@ impl Eigensolver {
         mass: &Mass,
         site: Site<X>,
     ) -> f64 {
-        let (shift, [sides, solution]) = (solver.shift, &mut self.sides);
+        let (shift, [rhs, solution]) = (solver.shift, &mut self.rhs);
         let inverse_unit = |state: usize| value(site.scale.inverse.components()[state]);
         let mut multiply = |v: &[f64], product: &mut [f64]| {
             let scaled = |i: usize| if site.is_absent(i) { 0.0 } else { v[i] / inverse_unit(i) };
-            (0..v.len()).for_each(|i| sides[i] = [shift * mass.times(i, scaled); _]);
-            solver.solve_real(sides, solution);
+            (0..v.len()).for_each(|i| rhs[i] = [shift * mass.times(i, scaled); _]);
+            solver.solve_real(rhs, solution);
             (0..v.len()).for_each(|i| product[i] = solution[i][0] * inverse_unit(i));
             Ok::<(), Infallible>(())
         };

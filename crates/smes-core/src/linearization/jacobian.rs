@@ -51,6 +51,7 @@ pub(crate) struct Jacobian<X> {
 }
 
 impl<X: State> Jacobian<X> {
+    #[inline]
     pub(super) fn new(like: &X, dimension: usize) -> Self {
         let room = if dimension <= MOST_EIGENVALUES { dimension * dimension } else { 0 };
         Self {
@@ -91,7 +92,7 @@ impl<X: State> Jacobian<X> {
         Sparsity { f, site, differences: &mut self.differences }.entries_in_a_column()
     }
 
-    /// Takes J at `site` if the system gives it or is small. False if neither is so.
+    /// Evaluates J at `site` if the system gives it or is small. False if neither is so.
     pub(super) fn update_if_cheap<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
@@ -105,7 +106,7 @@ impl<X: State> Jacobian<X> {
         self.difference(f, site).map(|()| true)
     }
 
-    /// Takes J at `site`, with no more entries than it has. False if those are too many.
+    /// Evaluates J at `site`, with no more entries than it has. False if those are too many.
     pub(super) fn update_sparse<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,

@@ -28,7 +28,7 @@ use eigenvalues::Eigensolver;
 use jacobian::Jacobian;
 use shifted::ShiftedSolver;
 
-use crate::linear::Bundle;
+use crate::linear::PerShift;
 use crate::problem::{AnyEvaluator, Halt, unless_outside_domain};
 use crate::spectrum::{Eigenvalue, MOST_EIGENVALUES, Spectrum};
 use crate::state::State;
@@ -45,6 +45,7 @@ pub(crate) struct Linearization<X> {
 
 impl<X: State> Linearization<X> {
     /// For a state `like` this one, whose first `dimension` components are no sensitivities.
+    #[inline]
     pub fn new(mass: Mass, like: &X, dimension: usize) -> Self {
         Self {
             mass,
@@ -55,7 +56,7 @@ impl<X: State> Linearization<X> {
         }
     }
 
-    /// Takes J at `site`, whose slope must be F's own, for the solves that follow. False if J or its
+    /// Evaluates J at `site`, whose slope must be F's own, for the solves that follow. False if J or its
     /// factors would take too much memory.
     pub fn update_jacobian<E>(
         &mut self,
@@ -63,14 +64,14 @@ impl<X: State> Linearization<X> {
         site: Site<X>,
     ) -> Result<bool, Halt<E>> {
         f.stats.jacobians += 1;
-        if self.may_miss_inner(site) {
+        if self.is_spectrum_partial(site) {
             self.eigensolver.make_room_for_solves(site.scale.dimension());
         }
         Ok(self.jacobian.update_sparse(f, site)? && self.solver.analyse(&self.mass, &self.jacobian))
     }
 
     /// Factorises σM − J for each of the `shifts` σ. False if one of them is singular.
-    pub fn factorize(&mut self, shifts: Bundle) -> bool {
+    pub fn factorize(&mut self, shifts: PerShift) -> bool {
         self.solver.factorize(shifts, &self.mass, &self.jacobian)
     }
 
@@ -144,14 +145,14 @@ impl<X: State> Linearization<X> {
         let is_proof = self.solver.pivots.is_determinant_negative && self.mass.entries().is_none();
         if is_proof && !(0..site.scale.dimension()).any(|state| site.is_absent(state)) {
             self.solver.shift
-        } else if self.may_miss_inner(site) {
+        } else if self.is_spectrum_partial(site) {
             self.eigensolver.growth_near_shift(&mut self.solver, &self.mass, site)
         } else {
             0.0
         }
     }
 
-    fn may_miss_inner(&self, site: Site<X>) -> bool {
+    fn is_spectrum_partial(&self, site: Site<X>) -> bool {
         site.scale.dimension() > MOST_EIGENVALUES || self.mass.entries().is_some()
     }
 

@@ -5,7 +5,7 @@ use alloc::boxed::Box;
 
 use super::jacobian::Jacobian;
 use super::mass::Mass;
-use crate::linear::{Bundle, Choice, Factors, Pivots, Prices, Reals};
+use crate::linear::{Choice, Factors, PerShift, Pivots, Prices, Reals};
 use crate::pattern::Entry;
 use crate::state::State;
 
@@ -26,6 +26,7 @@ pub(crate) struct ShiftedSolver {
 }
 
 impl ShiftedSolver {
+    #[inline]
     pub(super) fn new(dimension: usize, components: usize) -> Self {
         Self { dimension, blocks: components / dimension, ..Self::default() }
     }
@@ -41,7 +42,7 @@ impl ShiftedSolver {
 
     pub(super) fn factorize<X: State>(
         &mut self,
-        shifts: Bundle,
+        shifts: PerShift,
         mass: &Mass,
         jacobian: &Jacobian<X>,
     ) -> bool {
@@ -60,18 +61,18 @@ impl ShiftedSolver {
         (self.factorized == Some(jacobian.version)).then_some(self.shift)
     }
 
-    /// Solves the systems of all the shifts. It destroys the right-hand `sides`.
-    pub fn solve(&mut self, sides: &mut [Bundle], solution: &mut [Bundle]) {
+    /// Solves the systems of all the shifts. It destroys the right-hand sides.
+    pub fn solve(&mut self, rhs: &mut [PerShift], solution: &mut [PerShift]) {
         let Some(factors) = &mut self.factors else { return };
-        let blocks = sides.chunks_mut(self.dimension).zip(solution.chunks_mut(self.dimension));
-        blocks.for_each(|(sides, solution)| factors.solve(sides, solution));
+        let blocks = rhs.chunks_mut(self.dimension).zip(solution.chunks_mut(self.dimension));
+        blocks.for_each(|(rhs, solution)| factors.solve(rhs, solution));
     }
 
     /// The same for the real shift alone.
-    pub fn solve_real(&mut self, sides: &mut [Reals], solution: &mut [Reals]) {
+    pub fn solve_real(&mut self, rhs: &mut [Reals], solution: &mut [Reals]) {
         let Some(factors) = &mut self.factors else { return };
-        let blocks = sides.chunks_mut(self.dimension).zip(solution.chunks_mut(self.dimension));
-        blocks.for_each(|(sides, solution)| factors.solve_real(sides, solution));
+        let blocks = rhs.chunks_mut(self.dimension).zip(solution.chunks_mut(self.dimension));
+        blocks.for_each(|(rhs, solution)| factors.solve_real(rhs, solution));
     }
 
     /// What a factorisation and a solve cost; `None` until a pattern has been found to fit.

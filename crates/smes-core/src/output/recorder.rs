@@ -119,7 +119,7 @@ impl<X: State> Recorder<X> {
         ControlFlow::Continue(())
     }
 
-    /// Takes the input that is held from `time` on. A run in constant memory forgets earlier ones.
+    /// Records the input that is held from `time` on. A run in constant memory forgets earlier ones.
     pub fn input(&mut self, time: f64, input: &[f64], is_streamed: bool) -> Result<(), Error> {
         let solution = &mut self.solution;
         let width = solution.inputs.len().checked_div(solution.input_times.len());

@@ -42,6 +42,7 @@ struct Extension<X> {
 }
 
 impl<X: State> RunState<X> {
+    #[inline]
     pub fn new(settings: Settings, like: &X) -> Self {
         Self {
             settings,

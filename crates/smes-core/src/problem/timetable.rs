@@ -97,7 +97,7 @@ impl Timetable {
         }
     }
 
-    /// Takes a jump at the present `time` that no breakpoint foretold.
+    /// Records a jump at the present `time` that no breakpoint foretold.
     pub fn jump_at(&mut self, time: f64) {
         self.jump = Some(time);
     }

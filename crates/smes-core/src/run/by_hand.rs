@@ -42,7 +42,7 @@ use crate::stats::Stats;
 /// It borrows its problem for `'p`, or owns it. It is `Send` if the problem and the solver `C` are.
 #[must_use = "a run does nothing until it is advanced"]
 pub struct Run<'p, X: State, S, V = (), C: Solver = Automatic> {
-    problem: Held<'p, Problem<X, S, V>>,
+    problem: MaybeOwned<'p, Problem<X, S, V>>,
     /// Its span grows when the run goes past the end.
     run_state: RunState<X>,
     driver: Driver<X, S, V, C::Integrator<X>>,
@@ -57,24 +57,24 @@ pub struct Run<'p, X: State, S, V = (), C: Solver = Automatic> {
 
 /// A problem that a run borrows or owns.
 #[derive(Debug)]
-pub enum Held<'p, P> {
+pub enum MaybeOwned<'p, P> {
     Borrowed(&'p mut P),
     Owned(Box<P>),
 }
 
-impl<'p, X, S, V> From<&'p mut Problem<X, S, V>> for Held<'p, Problem<X, S, V>> {
+impl<'p, X, S, V> From<&'p mut Problem<X, S, V>> for MaybeOwned<'p, Problem<X, S, V>> {
     fn from(problem: &'p mut Problem<X, S, V>) -> Self {
         Self::Borrowed(problem)
     }
 }
 
-impl<X, S, V> From<Problem<X, S, V>> for Held<'_, Problem<X, S, V>> {
+impl<X, S, V> From<Problem<X, S, V>> for MaybeOwned<'_, Problem<X, S, V>> {
     fn from(problem: Problem<X, S, V>) -> Self {
         Self::Owned(Box::new(problem))
     }
 }
 
-impl<P> Held<'_, P> {
+impl<P> MaybeOwned<'_, P> {
     fn get(&self) -> &P {
         match self {
             Self::Borrowed(problem) => problem,
@@ -139,7 +139,10 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
     /// # Errors
     ///
     /// If the initial state or an option is refused.
-    pub fn new(problem: impl Into<Held<'p, Problem<X, S, V>>>, solver: C) -> Result<Self, Error> {
+    pub fn new(
+        problem: impl Into<MaybeOwned<'p, Problem<X, S, V>>>,
+        solver: C,
+    ) -> Result<Self, Error> {
         let problem = problem.into();
         let settings = problem.get().settings.clone();
         Self::by_hand(problem, solver, settings)
@@ -322,17 +325,17 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
     /// The `settings` must have passed their checks.
     #[inline(always)]
     pub(super) fn checked(
-        mut held: Held<'p, Problem<X, S, V>>,
+        mut problem: MaybeOwned<'p, Problem<X, S, V>>,
         solver: C,
         settings: Settings,
     ) -> Self {
-        let Problem { initial, system, events, .. } = held.get_mut();
+        let Problem { initial, system, events, .. } = problem.get_mut();
         system.reset();
         Self {
             driver: Driver::new(&settings, initial, solver, events.event_count()),
             end: settings.end,
             run_state: RunState::new(settings, initial),
-            problem: held,
+            problem,
             was_changed: false,
             has_failed: false,
             error: None,
@@ -340,13 +343,13 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
     }
 
     fn by_hand(
-        held: Held<'p, Problem<X, S, V>>,
+        problem: MaybeOwned<'p, Problem<X, S, V>>,
         solver: C,
         settings: Settings,
     ) -> Result<Self, Error> {
-        settings.check(&held.get().initial)?;
+        settings.check(&problem.get().initial)?;
         settings.check_step(solver.fixed_step())?;
-        let mut run = Self::checked(held, solver, settings);
+        let mut run = Self::checked(problem, solver, settings);
         run.driver.keep_latest_step();
         Ok(run)
     }

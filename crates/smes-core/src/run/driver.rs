@@ -107,7 +107,7 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
         self.watcher.iter_mut().for_each(|watcher| watcher.was_set = true);
     }
 
-    /// Takes a change by hand to the state or the system, which may have turned any switch.
+    /// Records a change by hand to the state or the system, which may have turned any switch.
     pub fn note_change(&mut self) {
         self.jumps.iter_mut().for_each(|jumps| jumps.knows_positions = false);
         self.interrupt();
@@ -150,7 +150,8 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
         self.cursor.sample(call)?;
         let mut period = call.f.settings.sample_period;
         if period.is_none() && !call.f.system.input().is_empty() {
-            let remedy = "a held input needs one under automatic steps: set it with sample_period";
+            let remedy =
+                "a problem input needs one under automatic steps: set it with sample_period";
             period =
                 Some(self.fixed_step.ok_or(Error::setting("the sample period", 0.0, remedy))?);
         }

@@ -51,12 +51,12 @@ impl<X: State, I: Integrator<X>> Steps<X, I> {
         &mut self,
         f: &mut Evaluator<X, S>,
     ) -> Result<&Curve<X>, Halt<S::Error>> {
-        let (piece, was_current) = (self.piece, core::mem::replace(&mut self.is_current, true));
-        let (integrator, Dense { curve, .. }) = self.parts();
-        if !was_current {
+        if !self.is_current {
+            let (piece, (integrator, Dense { curve, .. })) = (self.piece, self.parts());
             integrator.interpolate(f, piece, curve)?;
+            self.is_current = true;
         }
-        Ok(curve)
+        Ok(&self.parts().1.curve)
     }
 
     /// Writes the state at the share `theta` of that piece, as exact as the integrator can make it.

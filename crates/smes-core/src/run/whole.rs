@@ -2,7 +2,7 @@
 
 use core::ops::ControlFlow;
 
-use super::by_hand::{Held, Run};
+use super::by_hand::{MaybeOwned, Run};
 use super::driver::Goal;
 use crate::automatic::Automatic;
 use crate::error::Cause;
@@ -81,7 +81,7 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
             return Err(Failure::new(Cause::Solver(error), empty));
         }
         let goal = Goal { time: settings.end, is_one_step: false, stop: None };
-        let mut run = Run::checked(Held::Borrowed(self), solver, settings);
+        let mut run = Run::checked(MaybeOwned::Borrowed(self), solver, settings);
         let outcome = run.advance(goal, callback.as_deref_mut());
         let solution = run.conclude(callback);
         match outcome {

@@ -147,7 +147,7 @@ impl SensitivityJumps {
         memory.positions = point.positions_beside(1.0);
     }
 
-    /// Takes the length of a step, and tells whether it may have passed over a flank of F.
+    /// Records the length of a step, and tells whether it may have passed over a flank of F.
     pub fn is_shortened(&mut self, step: f64) -> bool {
         self.longest_step = self.longest_step.max(step);
         step < SHORTENED * self.longest_step
@@ -199,7 +199,7 @@ impl SensitivityJumps {
         }
     }
 
-    /// Takes a crossing that the run has located, and at which some event `acts` or none. For each state,
+    /// Records a crossing that the run has located, and at which some event `acts` or none. For each state,
     /// `curve` has the slope of the step's polynomial, and by how much that may be off.
     pub fn arrive(
         &mut self,

@@ -49,11 +49,13 @@ impl Spectrum {
     }
 
     /// The modulus of the eigenvalue at `index`; 0 past the last.
+    #[inline]
     pub fn modulus(&self, index: usize) -> f64 {
         self.eigenvalues.get(index).map_or(0.0, |value| value.modulus)
     }
 
     /// The largest modulus.
+    #[inline]
     pub fn radius(&self) -> f64 {
         self.modulus(0)
     }

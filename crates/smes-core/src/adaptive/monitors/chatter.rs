@@ -41,7 +41,7 @@ struct Sightings {
 }
 
 impl Sightings {
-    /// Takes a check at `time`. If it `has_found` the thing, the series lasts for `patience` more.
+    /// Records a check at `time`. If it `has_found` the thing, the series lasts for `patience` more.
     fn record(&mut self, time: f64, has_found: bool, patience: u32) {
         if self.patience == 0 {
             (self.since, self.count) = (time, 0);

@@ -47,7 +47,7 @@ impl<X: State> Growth<X> {
         self.checks_left = CHECKS;
     }
 
-    /// Takes an accepted step `h`, and a way to tell roughly at what `rate` a mode grew in it.
+    /// Records an accepted step `h`, and a way to tell roughly at what `rate` a mode grew in it.
     pub fn after_step(&mut self, h: f64, rate: impl FnOnce() -> f64) {
         if self.checks_left > 0 {
             self.is_suspicious = rate() * h > GROWING;

@@ -59,12 +59,6 @@ impl<X: State> Monitors<X> {
         }
     }
 
-    /// Checks the start of a segment.
-    pub fn check_start(&self, step: &Step<X>, stats: &mut Stats) -> Result<(), Error> {
-        check_scalar(&step.start.x, stats)?;
-        check_scalar(&step.start.slope, stats)
-    }
-
     /// Ends the run if the step is hopeless. The attempt before it had this `rejection`, if any.
     #[inline(always)]
     pub fn before_attempt<S: System<X>>(
@@ -145,7 +139,7 @@ impl<X: State> Monitors<X> {
 /// Error control sees a scalar's `f64` value alone. Refuses a state that has none, and gives a notice
 /// for one that holds more.
 #[inline(always)]
-fn check_scalar<X: State>(x: &X, stats: &mut Stats) -> Result<(), Error> {
+pub(super) fn check_scalar<X: State>(x: &X, stats: &mut Stats) -> Result<(), Error> {
     use num_traits::ToPrimitive;
     if !is_wider_than_its_value::<X::Scalar>() {
         return Ok(());

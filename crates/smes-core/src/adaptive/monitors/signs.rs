@@ -86,7 +86,7 @@ impl<X: State> Signs<X> {
                 let (size, at_zero) = (at(&step.start.x, first), at(slope, first));
                 let above = slope_above_zero(f, s, raised, first, size, slope)?;
                 if above.is_none_or(|above| above <= at_zero) {
-                    return Err(Refusal::Retry(Rejection::Inexact));
+                    return Err(Refusal::Retry(Rejection::ErrorTestFailed));
                 }
                 raised.components_mut()[first] = end.components()[first];
             }
@@ -131,7 +131,7 @@ impl<X: State> Signs<X> {
             if may_cross {
                 dipped.components_mut()[i] = scalar(0.0);
             } else if sinks(i) && scale.depth(end, i) > 1.0 && at(&step.start.x, i) >= 0.0 {
-                return Err(Refusal::Retry(Rejection::Inexact));
+                return Err(Refusal::Retry(Rejection::ErrorTestFailed));
             }
         }
         for i in states.clone().filter(|&i| !must_raise(dipped, i)) {

@@ -12,6 +12,7 @@ pub(super) fn ends_group(values: &[Eigenvalue], count: usize) -> bool {
     values.get(count).is_none_or(|next| values[count - 1].modulus >= GAP * next.modulus)
 }
 
+#[inline]
 pub(super) fn slowest_decay(values: &[Eigenvalue]) -> f64 {
     values.iter().fold(f64::INFINITY, |least, value| least.min(-value.re))
 }

@@ -1,22 +1,22 @@
-//! One real number and some complex ones, computed side by side.
+//! One number for each shift σ, a real one and some complex ones, computed side by side.
 
 use core::array::from_fn;
 use core::ops::{Add, Mul, Sub};
 
-/// The complex numbers in a bundle.
+/// The complex numbers in a [`PerShift`].
 pub(crate) const PAIRS: usize = 2;
 
 /// An implicit step solves one real system and `PAIRS` complex ones, with the same pattern. As one
-/// system of bundles they share their indices and pivots, and fill the processor's vector registers.
+/// system they share their indices and pivots, and fill the processor's vector registers.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 #[repr(C, align(16))]
-pub(crate) struct Bundle {
+pub(crate) struct PerShift {
     pub re: [f64; PAIRS],
     pub im: [f64; PAIRS],
     pub real: f64,
 }
 
-impl Bundle {
+impl PerShift {
     /// Adds a real number to each.
     #[inline(always)]
     pub fn add_real(&mut self, number: f64) {
@@ -52,7 +52,7 @@ impl Bundle {
     }
 }
 
-impl Add for Bundle {
+impl Add for PerShift {
     type Output = Self;
 
     #[inline(always)]
@@ -61,7 +61,7 @@ impl Add for Bundle {
     }
 }
 
-impl Sub for Bundle {
+impl Sub for PerShift {
     type Output = Self;
 
     #[inline(always)]
@@ -70,7 +70,7 @@ impl Sub for Bundle {
     }
 }
 
-impl Mul<f64> for Bundle {
+impl Mul<f64> for PerShift {
     type Output = Self;
 
     #[inline(always)]
@@ -80,7 +80,7 @@ impl Mul<f64> for Bundle {
 }
 
 #[expect(clippy::suspicious_arithmetic_impl, reason = "complex numbers multiply so")]
-impl Mul for Bundle {
+impl Mul for PerShift {
     type Output = Self;
 
     #[inline(always)]
