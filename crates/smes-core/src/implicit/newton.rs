@@ -30,7 +30,7 @@ pub(super) struct Newton<X> {
     defects: DefectEstimator<X>,
     /// False once the Jacobian's pattern has outgrown the memory allowed.
     pub fits_in_memory: bool,
-    wants_jacobian: bool,
+    pub wants_jacobian: bool,
     /// The latest rate of contraction; 0 while the present step has not measured one.
     contraction: f64,
     /// The attempts that converged poorly although their Jacobian was new, since one converged well.

@@ -15,6 +15,10 @@ use crate::problem::{AnyEvaluator, Evaluator, Halt, System};
 use crate::state::State;
 use crate::stats::Stats;
 
+/// Where factors are dear, a step keeps its length for their sake, as in RADAU5, unless its error is below
+/// this, which allows one a quarter longer.
+const KEPT_ERROR: f64 = 0.14;
+
 /// What is known of the Jacobian's size.
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Size {
@@ -35,6 +39,8 @@ pub(crate) struct Radau<X> {
     size: Size,
     /// The error of the latest attempt that converged was above the tolerance.
     was_inexact: bool,
+    /// The length that suits the present factors, while they are worth keeping; else infinite.
+    kept_step: f64,
 }
 
 impl<X: State> AdaptiveMethod<X> for Radau<X> {
@@ -51,12 +57,12 @@ impl<X: State> AdaptiveMethod<X> for Radau<X> {
         let newton = self.newton.get_or_insert_with(|| Box::new(Newton::new(step)));
         newton.restart(self.size == Size::EvaluatedAt(f.clock.elapsed(step.s)));
         self.growth.restart(step);
-        self.was_inexact = false;
+        (self.was_inexact, self.kept_step) = (false, f64::INFINITY);
         Ok(h)
     }
 
     fn longest_step(&self, _: &Step<X>) -> f64 {
-        self.growth.longest_step()
+        self.growth.longest_step().min(self.kept_step)
     }
 
     #[inline(never)]
@@ -80,6 +86,10 @@ impl<X: State> AdaptiveMethod<X> for Radau<X> {
             // is stepped over, and falls slowly.
             return Ok(Estimate::new(defect.error, if was_inexact { 1 } else { STAGES + 1 }, 0.0));
         }
+        let keeps_factors = !newton.wants_jacobian
+            && defect.error > KEPT_ERROR
+            && cost::prices(step).are_factors_dear();
+        self.kept_step = if keeps_factors { step.h } else { f64::INFINITY };
         self.growth.check(&mut f.erased(), step, newton.end_slope(), defect)?;
         Ok(Estimate::new(defect.error, STAGES + 1, 0.0))
     }
@@ -110,6 +120,7 @@ impl<X: State> Radau<X> {
             growth: GrowthLimit::default(),
             size: Size::Unknown,
             was_inexact: false,
+            kept_step: f64::INFINITY,
         }
     }
 

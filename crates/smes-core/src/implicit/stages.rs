@@ -125,10 +125,13 @@ impl<X: State> Collocation<X> {
     pub fn correct(&mut self, linearization: &mut Linearization<X>) {
         let (dimension, shifts) = (self.states[0].components().len(), SHIFTS * (1.0 / self.h));
         let slopes = self.slopes.each_ref().map(|slope| &slope.components()[..dimension]);
-        let (w, mass) = (&self.w[..dimension], &linearization.mass);
-        for (i, rhs) in self.rhs[..dimension].iter_mut().enumerate() {
-            let of_f = from_stages(from_fn(|stage| value(slopes[stage][i])));
-            *rhs = of_f - shifts * mass.times(i, |j| w[j]);
+        let (mass, mut mass_times_w) = (&linearization.mass, &self.w);
+        if mass.entries().is_some() {
+            (0..dimension).for_each(|i| self.corrections[i] = mass.times(i, |j| self.w[j]));
+            mass_times_w = &self.corrections;
+        }
+        for (i, (rhs, &w)) in self.rhs[..dimension].iter_mut().zip(mass_times_w).enumerate() {
+            *rhs = from_stages(from_fn(|stage| value(slopes[stage][i]))) - shifts * w;
         }
         linearization.solver.solve(&mut self.rhs, &mut self.corrections);
         let outputs = self.z.iter_mut().zip(&mut self.w).zip(&mut self.changes);

@@ -3,14 +3,11 @@
 use alloc::boxed::Box;
 
 use super::elimination::Elimination;
-use super::factors::{Factors, Prices};
+use super::factors::{Factors, Prices, SOLVES};
 use super::ordering::Ordering;
 #[cfg(feature = "sparse")]
 use super::sparse::{Analysis, Sparse};
 use crate::pattern::Entry;
-
-/// A step solves about this many times for each factorisation.
-const SOLVES: f64 = 4.0;
 
 /// Another ordering is looked for only if the best so far costs more than this for each state, about
 /// that of five diagonals: the search takes time too.

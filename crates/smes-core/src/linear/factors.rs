@@ -5,6 +5,9 @@ use core::fmt::Debug;
 use super::per_shift::PerShift;
 use crate::pattern::Entry;
 
+/// A step solves about this many times for each factorisation.
+pub(super) const SOLVES: f64 = 4.0;
+
 /// The real system alone is solved for this many right-hand sides at once, which fill a vector register.
 pub(crate) const REAL_SIDES: usize = 4;
 
@@ -40,6 +43,11 @@ pub(crate) struct Prices {
 }
 
 impl Prices {
+    /// Whether a factorisation costs more than all the solves of a step.
+    pub fn are_factors_dear(self) -> bool {
+        self.factorization > SOLVES * self.solve
+    }
+
     /// A forecast for a band of this `width`, whose solves have so many `components`.
     pub fn of_band(dimension: usize, width: usize, components: usize) -> Self {
         let width = width as f64;
