@@ -65,8 +65,8 @@ fn automatic_steps_allocate_only_at_the_start_and_in_proportion_to_the_states() 
     let (any, explicit) = (Automatic::default(), Automatic::default().explicit());
     for states in [2, 10, 100] {
         assert_eq!(automatic_run(explicit, states, 10.0), automatic_run(explicit, states, 1e-9));
-        // Implicit steps may take over as the layer ends, and take their memory then.
-        assert_eq!(automatic_run(any, states, 10.0), automatic_run(any, states, 1e-2));
+        // Where implicit steps take over, they take their memory once.
+        assert_eq!(automatic_run(any, states, 100.0), automatic_run(any, states, 10.0));
     }
     let (small, large) =
         (automatic_run(any, 1000, 1e-9).bytes_max, automatic_run(any, 10_000, 1e-9).bytes_max);

@@ -9,7 +9,6 @@ use std::vec::Vec;
 
 use super::dual::{Dual, WIDTH, with_board};
 use super::family::Family;
-use super::sensitivities::Sensitivities;
 use crate::events::{Differentiable, Direction, Lens, Probe, SwitchKind, Switchboard};
 use crate::{Crossing, Effect, EventList, System};
 
@@ -38,9 +37,11 @@ pub(super) struct DualEvent<const N: usize, const P: usize> {
     pub action: Box<Action<N, P>>,
 }
 
-/// The [`System`] of a problem from [`Sensitivities`].
+/// The [`System`] of a problem from [`Sensitivities`](super::Sensitivities).
 pub struct Sensitive<'s, F, const N: usize, const P: usize> {
-    study: &'s Sensitivities<F, N, P>,
+    family: &'s F,
+    by: &'s [By],
+    events: &'s [DualEvent<N, P>],
     /// The parameters, for each group of sensitivities that one evaluation carries.
     seeded: Vec<[Dual; P]>,
     parameters: [f64; P],
@@ -51,23 +52,29 @@ pub struct Sensitive<'s, F, const N: usize, const P: usize> {
 }
 
 impl<'s, F: Family<N, P>, const N: usize, const P: usize> Sensitive<'s, F, N, P> {
-    pub(super) fn new(study: &'s Sensitivities<F, N, P>, parameters: [f64; P], span: f64) -> Self {
+    pub(super) fn new(
+        family: &'s F,
+        by: &'s [By],
+        events: &'s [DualEvent<N, P>],
+        parameters: [f64; P],
+        span: f64,
+    ) -> Self {
         let seed = |group: &[By]| {
             from_fn(|index| Dual {
                 value: parameters[index],
                 tangents: from_fn(|at| f64::from(group.get(at) == Some(&By::Parameter(index)))),
             })
         };
-        let mut seeded: Vec<_> = study.by.chunks(WIDTH).map(seed).collect();
+        let mut seeded: Vec<_> = by.chunks(WIDTH).map(seed).collect();
         seeded.extend(seeded.is_empty().then(|| seed(&[])));
-        Self { study, seeded, parameters, span, latest: Probe::default(), place: None }
+        Self { family, by, events, seeded, parameters, span, latest: Probe::default(), place: None }
     }
 
     /// The events, with the switches that there are at the start.
     pub(super) fn events(&mut self, t: f64, x: &[f64]) -> MemberEvents {
         MemberEvents {
             switches: self.probe_values(t, x).board.passed.len(),
-            crossings: self.study.events.iter().map(|event| event.crossing).collect(),
+            crossings: self.events.iter().map(|event| event.crossing).collect(),
         }
     }
 
@@ -84,7 +91,7 @@ impl<'s, F: Family<N, P>, const N: usize, const P: usize> Sensitive<'s, F, N, P>
 
     /// A probe in which F's own t is constant.
     fn evaluate(&self, t: f64, x: &[f64], direction: Direction<'_>, probe: &mut Probe) {
-        let Sensitivities { family, by, events } = self.study;
+        let Self { family, by, events, .. } = self;
         let dual = |value: f64, tangent: f64| Dual { value, tangents: [tangent; WIDTH] };
         let x = from_fn(|at| dual(x[at], direction.states.get(at).copied().unwrap_or(0.0)));
         let by = direction.sensitivity.map(|sensitivity| by[sensitivity]);
@@ -108,7 +115,7 @@ impl<'s, F: Family<N, P>, const N: usize, const P: usize> Sensitive<'s, F, N, P>
         let mut moved = Switchboard { held: positions.collect(), passed: Vec::new() };
         let (x, p) = (from_fn(|at| Dual::from(x[at])), self.parameters.map(Dual::from));
         let mut arguments = |t: f64| -> Vec<f64> {
-            with_board(&mut moved, || self.study.family.derivative(t, &x, &p, &mut x.clone()));
+            with_board(&mut moved, || self.family.derivative(t, &x, &p, &mut x.clone()));
             moved.passed.drain(..).map(|switch| switch.argument).collect()
         };
         // For each switch: the latest difference, the best so far, and how far that was from the one before.
@@ -151,13 +158,13 @@ impl<F: Family<N, P>, const N: usize, const P: usize> System<Vec<f64>> for Sensi
 
     #[inline(never)]
     fn derivative(&mut self, t: f64, x: &Vec<f64>, dx: &mut Vec<f64>) -> Result<(), Infallible> {
-        if x.len() != N * (1 + self.study.by.len()) || dx.len() != x.len() {
+        if x.len() != N * (1 + self.by.len()) || dx.len() != x.len() {
             dx.fill(f64::NAN);
             return Ok(());
         }
         let mut slopes = [Dual::from(0.0); N];
         for (group, parameters) in self.seeded.iter().enumerate() {
-            self.study.family.derivative(t, &gather(x, group), parameters, &mut slopes);
+            self.family.derivative(t, &gather(x, group), parameters, &mut slopes);
             scatter(&slopes, dx, group);
         }
         dx[..N].copy_from_slice(&slopes.map(|slope| slope.value));
@@ -185,7 +192,7 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Differentiable for Sensiti
         for (group, parameters) in self.seeded.iter().enumerate() {
             let tangents = from_fn(|at| delays.get(group * WIDTH + at).copied().unwrap_or(0.0));
             states = gather(x, group);
-            (self.study.events[event].action)(Dual { value: t, tangents }, &mut states, parameters);
+            (self.events[event].action)(Dual { value: t, tangents }, &mut states, parameters);
             scatter(&states, x, group);
         }
         x[..N].copy_from_slice(&states.map(|state| state.value));

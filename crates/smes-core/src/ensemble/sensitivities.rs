@@ -35,9 +35,9 @@ use crate::{Crossing, Error, Events, Problem, boxed_events, with_blocks, with_ev
 /// ```
 #[must_use = "sensitivities do nothing until a problem of theirs is solved"]
 pub struct Sensitivities<F, const N: usize, const P: usize> {
-    pub(super) family: F,
-    pub(super) by: Vec<By>,
-    pub(super) events: Vec<DualEvent<N, P>>,
+    family: F,
+    by: Vec<By>,
+    events: Vec<DualEvent<N, P>>,
 }
 
 type SensitiveProblem<'s, F, const N: usize, const P: usize> =
@@ -93,14 +93,14 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Sensitivities<F, N, P> {
         parameters: [f64; P],
         span: RangeInclusive<f64>,
     ) -> SensitiveProblem<'_, F, N, P> {
-        let by = &self.by;
+        let (by, length) = (&self.by, (span.end() - span.start()).abs());
         let seeds =
             by.iter().flat_map(|&by| (0..N).map(move |at| f64::from(by == By::Initial(at))));
         let value = |by: &By| match *by {
             By::Parameter(index) => parameters.get(index).ok_or(("a parameter's index", index)),
             By::Initial(index) => initial.get(index).ok_or(("an initial value's index", index)),
         };
-        let mut system = Sensitive::new(self, parameters, (span.end() - span.start()).abs());
+        let mut system = Sensitive::new(&self.family, by, &self.events, parameters, length);
         let events = boxed_events(system.events(*span.start(), &initial));
         let problem =
             Problem::from_system(initial.into_iter().chain(seeds).collect(), span, system);
