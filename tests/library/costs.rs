@@ -85,3 +85,11 @@ fn a_fast_states_error_is_not_taken_for_that_of_its_derivative() {
     let mut problem = model.with_sensitivities(["eps"]).unwrap().problem().output(Output::End);
     assert_within(1800, problem.solve().unwrap().stats());
 }
+
+/// Near empty, each plain step that is long enough to be unstable crosses a kink and is taken again.
+#[test]
+fn stiffness_is_found_although_each_segment_has_but_one_step() {
+    let text = "out(x)=x/sqrt(abs(x)+1e-8)\nh'=0.34*(1+sin(t))-out(h)\ng'=out(h)-out(g)\ninit h=1";
+    let problem = Model::parse(text).unwrap().problem().span(0.0..=100.0);
+    assert_within(25_000, problem.output(Output::End).solve().unwrap().stats());
+}

@@ -6,7 +6,7 @@ use approx::assert_relative_eq;
 use nalgebra::Complex;
 use num_traits::{FromPrimitive, ToPrimitive, Zero};
 use smes::model::Model;
-use smes::{Error, Notice, Output, Plain, Problem, Rk4, Tableau};
+use smes::{Automatic, Error, Notice, Output, Plain, Problem, Rk4, Tableau};
 use smes_model::solve_in_lanes;
 
 use crate::support::*;
@@ -140,4 +140,39 @@ fn a_complex_state_is_refused_by_automatic_steps_alone() {
     assert!(refusal.contains("fixed steps"), "{refusal}");
     let fixed = problem.solve_with(Plain::<Rk4>::new(0.01).unwrap()).unwrap();
     assert_relative_eq!(fixed.end_state()[0].im, 1_f64.sin(), max_relative = 1e-8);
+}
+
+#[test]
+fn an_oscillation_that_explicit_steps_stop_damping_gets_a_notice() {
+    // The rates 300 (u ± 5i) cross the axis at t = 1, and z stays fast throughout.
+    let mut problem = Problem::new([0.0, 0.0, -1.0, 0.0], 0.0..=1.3, |_, &[x, y, u, z], dx| {
+        let growth = u - (x - u).powi(2) - y * y;
+        let turn = [growth * (x - u) - 5.0 * y, 5.0 * (x - u) + growth * y];
+        *dx = [300.0 * turn[0], 300.0 * turn[1], 1.0, 1e7 * (x - z)];
+    });
+    let solution = problem.solve_with(Automatic::default().explicit()).unwrap();
+    let is_near = |notice: &Notice| matches!(notice, Notice::FastModeUnstable { time, .. } if (1.0..1.1).contains(time));
+    assert!(solution.stats().notices().iter().any(is_near), "{}", solution.stats());
+}
+
+#[test]
+fn rates_twenty_decades_apart_cost_a_conserved_sum_no_digits() {
+    // HIRES with a first rate at which it explodes. Whatever f is, g + h stays as it was.
+    let initial = [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0057];
+    let problem = Problem::new(initial, 0.0..=86.0, |_, &[a, b, c, d, e, f, g, h], dx| {
+        let (k, binding) = (5.13, 280.0 * f * h);
+        *dx = [
+            -k * a + 0.43 * b + 8.32 * c + 0.0007,
+            k * a - 8.75 * b,
+            -10.03 * c + 0.43 * d + 0.035 * e,
+            8.32 * b + k * c - 1.12 * d,
+            -1.745 * e + 0.43 * f + 0.43 * g,
+            -binding + 0.69 * d + k * e - 0.43 * f + 0.69 * g,
+            binding - 1.81 * g,
+            1.81 * g - binding,
+        ];
+    });
+    let solution = problem.output(Output::End).solve_with(Automatic::default().explicit()).unwrap();
+    let [.., g, h] = solution.end_state();
+    assert_relative_eq!(g + h, 0.0057, max_relative = 1e-8);
 }

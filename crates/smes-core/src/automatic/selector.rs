@@ -221,8 +221,9 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
         let (work_rate, is_plain) = (attempt.work / usual, self.policy.present == FALLBACK);
         let mut outlook = self.outlook(f, step, h);
         let expects_stiffness = core::mem::take(&mut self.expects_stiffness) && is_plain;
-        // The comparison stays due for the next segment.
         if work_rate * outlook.remaining < LEAST_WORK {
+            // The comparison stays due for a longer segment, whose first step may be all that it has.
+            self.expects_stiffness = is_plain;
             return Ok(None);
         }
         if attempt.is_stability_limited || expects_stiffness {

@@ -25,6 +25,9 @@ const SMALL: f64 = 100.0;
 pub(in crate::adaptive) struct Growth<X> {
     checks_left: u32,
     is_suspicious: bool,
+    /// The steps since a method refused a mode that does not decay. If that oscillates, no one step
+    /// shows it grow, so the eigenvalues are computed whenever this count has doubled.
+    since_refusal: Option<u32>,
     /// In a backward run: the local time by which a small mode will have swamped the solution.
     deadline: Option<f64>,
     /// A moved state, and F there.
@@ -37,6 +40,7 @@ impl<X: State> Growth<X> {
             checks_left: 0,
             // Backward, every mode grows that decays forward.
             is_suspicious: settings.direction() < 0.0,
+            since_refusal: None,
             deadline: None,
             scratch: [like.clone(), like.clone()],
         }
@@ -47,11 +51,20 @@ impl<X: State> Growth<X> {
         self.checks_left = CHECKS;
     }
 
+    /// A step was rejected for a fast mode that does not decay.
+    pub fn suspect_oscillation(&mut self) {
+        self.since_refusal = Some(0);
+    }
+
     /// Records an accepted step `h`, and a way to tell roughly at what `rate` a mode grew in it.
     pub fn after_step(&mut self, h: f64, rate: impl FnOnce() -> f64) {
         if self.checks_left > 0 {
-            self.is_suspicious = rate() * h > GROWING;
+            let is_routine =
+                self.since_refusal.is_some_and(|steps| steps > 2 && steps.is_power_of_two());
+            self.is_suspicious = is_routine || rate() * h > GROWING;
             self.checks_left -= u32::from(self.is_suspicious);
+            self.since_refusal =
+                self.since_refusal.filter(|_| self.checks_left > 0).map(|steps| steps + 1);
         }
     }
 

@@ -102,6 +102,9 @@ impl<X: State> Monitors<X> {
         if rejection.is_some() && step.scale.may_follow_noise() {
             self.tolerances.raise_above_rounding(f, step)?;
         }
+        if rejection == Some(Rejection::Unstable) {
+            self.growth.suspect_oscillation();
+        }
         if self.growth.is_due(step.s) {
             step.update_spectrum(f)?;
             self.growth.check(f, step)?;

@@ -178,10 +178,13 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
 
     /// The shortest and the longest step with the `count` fastest eigenvalues damped.
     pub fn step_range(&self, spectrum: &Spectrum, count: usize) -> (f64, f64) {
-        (
-            LEAST_STIFFNESS / spectrum.modulus(count - 1),
-            self.pair.stable_step(spectrum.modulus(count)),
-        )
+        let slowest = spectrum.modulus(count - 1);
+        // A small step on the slowest throws the fastest mode out by the ratio of their rates. The next
+        // ones bring it back, but not the digits that the state has lost out there.
+        let loses_digits = WITHIN_ERROR * rounding::<X::Scalar>() * spectrum.radius() > slowest;
+        let longest =
+            if loses_digits { 0.0 } else { self.pair.stable_step(spectrum.modulus(count)) };
+        (LEAST_STIFFNESS / slowest, longest)
     }
 
     /// The usual evaluations of such a step, unless they exceed `most`.
