@@ -55,12 +55,12 @@ impl Spectrum {
         Self::new(eigenvalues::of_matrix("the matrix", &matrix)?)
     }
 
-    /// The spectrum of F's Jacobian at one time and state, from differences of F. Beyond 150 states
+    /// The spectrum of F's Jacobian at one time and state. Beyond 150 states
     /// it holds only estimates of the outermost eigenvalues.
     ///
     /// # Errors
     ///
-    /// If F fails or is not finite there, or `x` has another length than the problem's state.
+    /// If `t` is not finite, F fails or is not finite there, or `x` has another length than the problem's state.
     pub fn at<X: State, S: System<X>, V>(
         problem: &mut Problem<X, S, V>,
         t: f64,

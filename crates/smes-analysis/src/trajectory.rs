@@ -84,6 +84,7 @@ pub(crate) fn sample_at<X: State, S: System<X>, V>(
 ) -> Result<Samples, Error> {
     let floors = floors(problem)?;
     let length = x.components().len();
+    check_setting(t.is_finite(), "the time", t, "give a finite one")?;
     check_setting(
         length == floors.len(),
         "the state's length",

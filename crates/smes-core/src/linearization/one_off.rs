@@ -85,7 +85,7 @@ fn central_differences<X: State, E>(
     Ok(())
 }
 
-/// Lends `work` an evaluator whose local time 0 is `t`.
+/// Lends `work` an evaluator whose local time 0 is `t`, which must be finite.
 fn at_time<X: State, S: System<X>, R>(
     system: &mut S,
     t: f64,
