@@ -282,6 +282,7 @@ test_crates! {
     cli_has_no_circle: "smes-cli",
     core_has_no_circle: "smes-core",
     model_has_no_circle: "smes-model",
+    native_has_no_circle: "smes-native",
     plot_has_no_circle: "smes-plot",
     python_has_no_circle: "smes-python",
 }

@@ -12,6 +12,7 @@ mod extreme_numbers;
 mod guards;
 mod implicit;
 mod model_format;
+mod model_jacobians;
 mod model_switches;
 mod multirate;
 mod plan_promises;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
-use crate::text::Source;
+use crate::text::{Source, UNDECODED};
 
 /// A message about a range of bytes, before it is tied to its file.
 #[derive(Debug, Clone, PartialEq)]
@@ -29,7 +29,10 @@ impl Remark {
         )
     }
 
-    pub fn tie(self, source: &Arc<Source>) -> Error {
+    pub fn tie(mut self, source: &Arc<Source>) -> Error {
+        if source.text.get(self.range.clone()).is_some_and(|text| text.contains(UNDECODED)) {
+            self.message += "; a character there is not in UTF-8, so save the file as that";
+        }
         Error { message: self.message, place: Some((source.clone(), self.range)) }
     }
 }

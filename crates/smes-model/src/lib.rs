@@ -1,41 +1,39 @@
-//! Model and tableau files of the crate `smes`. Depend on that crate, not on this one.
+//! Models and tableau files of the crate `smes`. Depend on that crate, not on this one.
 //!
-//! A model passes through these modules, each of which uses only those below it:
+//! Each module uses only those above it:
 //!
-//! - `model` is a file with the values set on it, and makes the solvers' problem; `names` are its columns.
-//! - `read` parses XPPAUT's format and fills a `Builder`. Any other source of equations would
-//!   stand beside it, for nothing below knows the format.
-//! - `equations` and `globals` are a compiled model as the solvers see it; `lanes` is several in lockstep.
-//! - `sensitivities` runs the programs with their derivatives by parameters.
-//! - `inputs` tells a run where it must stop or look, so that it steps over no pulse.
-//! - `compile` has the `Builder`, which keeps all formulas as one graph and makes programs of it.
-//! - `machine` runs and differentiates the programs, and finds the times at which they jump or peak.
-//!
-//! `tableau` reads Butcher arrays. Both readers share `load`, `text`, `error` and `limits`.
+//! | module | its job |
+//! |---|---|
+//! | `limits`, `text`, `error`, `load` | what a file may ask for; its text; errors that point into it |
+//! | `machine` | runs instructions, as bytecode or as machine code |
+//! | `graph` | all of a model's formulas as one graph, and the `Builder` that readers fill |
+//! | `derivative` | derivatives as further nodes of the graph |
+//! | `timing` | where the formulas jump or peak, so that no step passes over a pulse |
+//! | `compiled` | the programs for F, its Jacobian, events, outputs and sensitivities |
+//! | `equations` | those programs as the solvers see them |
+//! | `model` | a graph with the values set on it |
+//! | `ode`, `tableau` | the readers of XPPAUT's format and of Butcher arrays; nothing above knows a format |
 
-mod compile;
+mod compiled;
+mod derivative;
 mod equations;
 mod error;
-mod evaluate;
-mod globals;
-mod inputs;
-#[cfg(feature = "ensemble")]
-mod lanes;
+mod graph;
 mod limits;
 mod load;
 mod machine;
 mod model;
-mod names;
-mod read;
-mod sensitivities;
+mod ode;
 mod tableau;
 mod text;
+mod timing;
 
-pub use equations::Equations;
-pub use error::{Error, Warning};
-pub use globals::Globals;
+pub use equations::{Equations, Globals, Stop, stop_on};
 #[cfg(feature = "ensemble")]
-pub use lanes::solve_in_lanes;
+pub use equations::{LANES, solve_in_lanes};
+pub use error::{Error, Warning};
+pub use graph::{Builder, Node, Schedule, TableId};
 pub use machine::Fault;
-pub use model::{Model, ModelProblem};
+pub use model::{Model, ModelProblem, build, spelling};
+pub use ode::{TableFiles, parse_with_tables, read_with_tables};
 pub use tableau::{parse_tableau, read_tableau};

@@ -10,7 +10,10 @@ pub(crate) const NESTING: usize = 100;
 /// Repetitions of an array.
 pub(crate) const ARRAY_LENGTH: usize = 100_000;
 
-/// Points in a table.
+/// Bytes in all the tables' files of a model: over ten million samples.
+pub(crate) const TABLE_BYTES: usize = 400_000_000;
+
+/// Points in a table of a formula.
 pub(crate) const TABLE_POINTS: usize = 1_000_000;
 
 /// Operations in one evaluation, with functions and sums written out.

@@ -1,24 +1,26 @@
-//! A model file, with the values set on it.
+//! A model, with the values set on it.
 
+use std::fmt::{self, Debug, Formatter};
 use std::ops::RangeInclusive;
-use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use smes_core::{Output, Problem, Run, with_blocks, with_event_list};
 
-use crate::compile::{Compiled, Target};
-use crate::equations::Equations;
-use crate::error::{Error, Warning, quoted, suggestion};
-use crate::globals::Globals;
-use crate::names::Names;
-use crate::read::{Definitions, Quantity, Start, definitions, translate, zero_global_warnings};
-use crate::text::Source;
-use crate::{limits, load};
+use crate::compiled::{Columns, Compiled};
+use crate::equations::{Equations, Globals};
+use crate::error::{Error, Warning, quoted};
+use crate::graph::{Builder, Formulas, Named, Target, choice};
+use crate::limits;
+
+/// A model keeps its programs for this many choices of outputs and sensitivities. A fit asks for the
+/// same one again and again.
+const KEPT_CHOICES: usize = 8;
 
 /// The problem that a [`Model`] gives. Its first events are the file's `global`s, in their order.
 pub type ModelProblem = Problem<Vec<f64>, Equations, Globals>;
 
-/// A model in XPPAUT's `.ode` format. Names are in lower case. Clones share the compiled formulas.
+/// Equations with named states and parameters, from a file in XPPAUT's `.ode` format. That format's names
+/// are in lower case, and may be given in any. Clones share the compiled formulas, whatever is set on them.
 ///
 /// ```
 /// use smes::model::Model;
@@ -31,59 +33,62 @@ pub type ModelProblem = Problem<Vec<f64>, Equations, Globals>;
 /// ```
 #[derive(Debug, Clone)]
 pub struct Model {
-    source: Arc<Source>,
-    definitions: Arc<Definitions>,
-    compiled: Arc<Compiled>,
-    constants: Vec<f64>,
-    /// The name of each constant that can be set.
-    parameter_names: Arc<[Option<String>]>,
+    pub(crate) compiled: Arc<Compiled>,
+    /// The programs for the latest choices of columns, the latest last.
+    choices: Arc<Mutex<Vec<Arc<Compiled>>>>,
+    parameters: Vec<f64>,
     /// The initial values that were set.
     initial: Vec<Option<f64>>,
-    names: Arc<Names>,
+    pub(crate) rebuild: Option<Rebuild>,
+    pub(crate) warnings: Arc<[Warning]>,
+}
+
+/// A reader's way to fill a builder again, for other values of the parameters that shape the graph.
+#[derive(Clone)]
+pub(crate) struct Rebuild(pub Arc<Reader>);
+
+type Reader = dyn Fn(&[f64]) -> Result<Builder, Error> + Send + Sync;
+
+impl Debug for Rebuild {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.write_str("Rebuild")
+    }
+}
+
+/// The model that a builder has been filled with.
+///
+/// # Errors
+///
+/// If it has no state.
+pub fn build(builder: Builder) -> Result<Model, Error> {
+    let formulas = builder.finish();
+    if formulas.states.is_empty() {
+        return Err(Error::plain("the model has no state; give it one".into()));
+    }
+    let parameters = formulas.parameters.iter().map(|it| formulas.graph.value(it.node)).collect();
+    let initial = vec![None; formulas.states.len()];
+    let compiled = compile(formulas, Vec::new(), Vec::new())?;
+    let (choices, rebuild, warnings) = Default::default();
+    Ok(Model { compiled, choices, parameters, initial, rebuild, warnings })
+}
+
+fn compile(
+    formulas: Formulas,
+    shown: Vec<String>,
+    by: Vec<Target>,
+) -> Result<Arc<Compiled>, Error> {
+    let (count, columns) = (by.len(), Columns::new(&formulas, shown, by));
+    let compiled = Compiled::new(formulas.into(), columns, Arc::default());
+    compiled.map(Arc::new).ok_or_else(|| too_many(count))
+}
+
+fn too_many(count: usize) -> Error {
+    Error::plain(format!(
+        "{count} sensitivities are too many for a model of this size; take them in several runs"
+    ))
 }
 
 impl Model {
-    /// Reads a file in UTF-8, UTF-16 or Latin-1.
-    ///
-    /// # Errors
-    ///
-    /// If it cannot be read, or as [`parse`](Self::parse).
-    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Self::from_source(load::file(path.as_ref())?)
-    }
-
-    /// Reads a file's contents, as text or as bytes.
-    ///
-    /// # Errors
-    ///
-    /// If a line is malformed or out of scope, a name is unknown or defined twice, definitions
-    /// form a cycle, or a limit is passed.
-    pub fn parse(contents: impl AsRef<[u8]>) -> Result<Self, Error> {
-        Self::from_source(load::contents("model", contents.as_ref())?)
-    }
-
-    fn from_source(source: Arc<Source>) -> Result<Self, Error> {
-        let definitions = definitions(&source.text).map_err(|remark| remark.tie(&source))?;
-        let constants: Vec<_> =
-            definitions.constants.iter().map(|(_, value)| value.number).collect();
-        let compiled = translate(&definitions, &constants, &[])
-            .map_err(|remark| remark.tie(&source))?
-            .finish(false);
-        let initial = vec![None; definitions.states.len()];
-        let named = definitions.constants.iter();
-        let parameter_names =
-            named.map(|(name, value)| value.formula.is_none().then(|| name.clone())).collect();
-        Ok(Self {
-            source,
-            names: Names::new(&definitions, Vec::new(), Vec::new()).into(),
-            parameter_names,
-            definitions: definitions.into(),
-            compiled: compiled.into(),
-            constants,
-            initial,
-        })
-    }
-
     /// Sets a parameter, or a state's initial value. Whatever derives from it follows.
     ///
     /// # Errors
@@ -91,19 +96,19 @@ impl Model {
     /// If there is no such name, the value is not finite, or it makes a sum or a shift invalid.
     /// The model is then unchanged.
     pub fn set(&mut self, name: &str, value: f64) -> Result<(), Error> {
-        let target = self.definitions.settable(&name.to_ascii_lowercase()).map_err(Error::plain)?;
-        if !value.is_finite() {
-            return Err(Error::plain(format!("`{name}` is set to {value}; give a finite number")));
-        }
-        match target {
-            Quantity::State(index) => self.initial[index] = Some(value),
-            Quantity::Constant(index) | Quantity::Fixed(index) => {
-                if self.compiled.is_specialised {
-                    let mut constants = self.constants.clone();
-                    constants[index] = value;
-                    self.compiled = self.compile(&constants, &self.names)?;
+        match self.formulas().target(name, value)? {
+            Target::State(index) => self.initial[index] = Some(value),
+            Target::Parameter(index) => {
+                let is_structural = self.formulas().parameters[index].is_structural;
+                if let Some(rebuild) = self.rebuild.as_ref().filter(|_| is_structural) {
+                    let (mut parameters, columns) =
+                        (self.parameters.clone(), &self.compiled.columns);
+                    parameters[index] = value;
+                    let formulas = rebuild.0(&parameters)?.finish();
+                    self.compiled = compile(formulas, columns.shown.clone(), columns.by.clone())?;
+                    self.choices = Arc::default();
                 }
-                self.constants[index] = value;
+                self.parameters[index] = value;
             }
         }
         Ok(())
@@ -129,34 +134,24 @@ impl Model {
     /// If a name cannot be [`set`](Self::set) or is given twice, or there would be over a million
     /// components.
     pub fn with_sensitivities(
-        mut self,
+        self,
         names: impl IntoIterator<Item = impl AsRef<str>>,
     ) -> Result<Self, Error> {
-        let mut by: Vec<(String, Target)> = Vec::new();
+        let (formulas, shown, mut by) =
+            (self.formulas(), self.compiled.columns.shown.clone(), Vec::new());
+        let columns = formulas.states.len() + formulas.outputs.len() + shown.len();
         for name in names {
-            let name = name.as_ref().trim().to_ascii_lowercase();
-            let target = match self.definitions.settable(&name).map_err(Error::plain)? {
-                Quantity::State(index) => Target::State(index),
-                Quantity::Constant(index) | Quantity::Fixed(index) => Target::Parameter(index),
-            };
-            if by.iter().any(|other| other.1 == target) {
-                return Err(Error::plain(format!(
-                    "{} is named twice; give it once",
-                    quoted(&name)
-                )));
+            let target = formulas.target(name.as_ref(), 0.0)?;
+            if by.contains(&target) {
+                let name = quoted(formulas.name_of(target));
+                return Err(Error::plain(format!("{name} is named twice; give it once")));
             }
-            by.push((name, target));
-            let columns = self.definitions.states.len() + self.compiled.outputs.results.len();
-            if by.len() * columns.max(self.compiled.registers.len() / 16) > limits::OPERATIONS {
-                return Err(Error::plain(format!(
-                    "{} sensitivities are too many for a model of this size; take them in several runs",
-                    by.len()
-                )));
+            by.push(target);
+            if by.len() * columns.max(formulas.graph.nodes.len() / 16) > limits::OPERATIONS {
+                return Err(too_many(by.len()));
             }
         }
-        self.names = Names::new(&self.definitions, self.names.shown.clone(), by).into();
-        self.compiled = self.compile(&self.constants, &self.names)?;
-        Ok(self)
+        self.with_columns(shown, by)
     }
 
     /// The model with a fixed quantity, or a parameter, as a further output. A name that is a state or
@@ -165,88 +160,99 @@ impl Model {
     /// # Errors
     ///
     /// If the model has no quantity of that name.
-    pub fn with_output(mut self, name: &str) -> Result<Self, Error> {
+    pub fn with_output(self, name: &str) -> Result<Self, Error> {
         let Err(error) = self.column_index(name) else { return Ok(self) };
-        let name = name.trim().to_ascii_lowercase();
+        let (name, columns) = (self.formulas().spelling(name), &self.compiled.columns);
         // The name of a sensitivity asks for its quantity too.
         let differentiated = self
             .sensitivities()
             .find_map(|by| name.strip_prefix('d')?.strip_suffix(by)?.strip_suffix("/d"));
         let name = differentiated.unwrap_or(&name);
-        let quantity = self.definitions.inner_quantity(name).ok_or(error)?;
-        let shown = [&self.names.shown[..], &[(name.into(), quantity)]].concat();
-        self.names = Names::new(&self.definitions, shown, self.names.by.clone()).into();
-        self.compiled = self.compile(&self.constants, &self.names)?;
+        if matches!(self.formulas().find(name), None | Some(Named::Target(Target::State(_)))) {
+            return Err(error);
+        }
+        let (shown, by) = ([&columns.shown[..], &[name.into()]].concat(), columns.by.clone());
+        self.with_columns(shown, by)
+    }
+
+    fn with_columns(mut self, shown: Vec<String>, by: Vec<Target>) -> Result<Self, Error> {
+        let choices = || self.choices.lock().unwrap_or_else(PoisonError::into_inner);
+        let fits = |it: &&Arc<Compiled>| it.columns.shown == shown && it.columns.by == by;
+        let known = choices().iter().chain([&self.compiled]).find(fits).cloned();
+        let Compiled { formulas, jacobian, .. } = &*self.compiled;
+        let (count, new) = (by.len(), || {
+            Compiled::new(formulas.clone(), Columns::new(formulas, shown, by), jacobian.clone())
+        });
+        let compiled = known.or_else(|| new().map(Arc::new)).ok_or_else(|| too_many(count))?;
+        let mut choices = choices();
+        choices.retain(|other| !Arc::ptr_eq(other, &compiled));
+        choices.push(compiled.clone());
+        if choices.len() > KEPT_CHOICES {
+            choices.remove(0);
+        }
+        drop(choices);
+        self.compiled = compiled;
         Ok(self)
     }
 
-    fn compile(&self, constants: &[f64], names: &Names) -> Result<Arc<Compiled>, Error> {
-        let shown: Vec<_> = names.shown.iter().map(|shown| shown.1).collect();
-        let builder = translate(&self.definitions, constants, &shown);
-        Ok(builder.map_err(|remark| remark.tie(&self.source))?.finish(!names.by.is_empty()).into())
+    fn formulas(&self) -> &Formulas {
+        &self.compiled.formulas
     }
 
     /// The states' names, in the order of their equations; then those of their sensitivities.
     pub fn states(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.names.states.iter().map(String::as_str)
+        self.compiled.columns.states.iter().map(String::as_str)
     }
 
     /// The labels of the `aux` quantities, whose values [`Equations::outputs`] gives; then those of
     /// their sensitivities.
     pub fn outputs(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.names.outputs.iter().map(String::as_str)
+        self.compiled.columns.outputs.iter().map(String::as_str)
     }
 
     /// The names that [`with_sensitivities`](Self::with_sensitivities) was given.
     pub fn sensitivities(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.names.by.iter().map(|(name, _)| &name[..])
+        self.compiled.columns.by.iter().map(|&by| self.formulas().name_of(by))
     }
 
     /// The parameters that can be set, with their values.
     pub fn parameters(&self) -> impl Iterator<Item = (&str, f64)> {
-        let constants = self.definitions.constants.iter().zip(&self.constants);
-        constants
-            .filter(|((_, value), _)| value.formula.is_none())
-            .map(|((name, _), &value)| (&name[..], value))
+        let names = self.formulas().parameters.iter().map(|parameter| &parameter.name[..]);
+        names.zip(self.parameters.iter().copied())
     }
 
     /// The number of `global` events.
     pub fn events(&self) -> usize {
-        self.compiled.events.len()
+        self.formulas().events.len()
     }
 
     /// The span, from the options `t0`, `total` and the sign of `dt`.
     pub fn span(&self) -> RangeInclusive<f64> {
-        let options = &self.definitions.options;
-        options.start..=options.start + options.total.copysign(options.dt)
+        self.formulas().schedule.start..=self.formulas().schedule.end
     }
 
     /// The time between rows: `dt` times `nout`.
     pub fn output_period(&self) -> f64 {
-        self.definitions.options.dt.abs() * self.definitions.options.steps_per_row
+        self.formulas().schedule.output_period
     }
 
     /// The option `trans`: the time before which the command leaves rows out.
     pub fn transient(&self) -> f64 {
-        self.definitions.options.transient
+        self.formulas().schedule.transient
     }
 
     /// The lines that were skipped, or that mean something else than they seem to; at most 50.
     pub fn warnings(&self) -> Vec<Warning> {
-        let (x, equations, fired) = self.initialise();
-        let starts = (self.before_events(), (x, equations));
-        let globals = zero_global_warnings(&self.definitions, &self.compiled, starts, &fired);
-        let all = self.definitions.warnings.iter().cloned().chain(globals).take(limits::WARNINGS);
-        all.map(|remark| Warning(remark.tie(&self.source))).collect()
+        self.warnings.to_vec()
     }
 
-    /// The place of a state in the solution's components. Letter case does not matter.
+    /// The place of a state in the solution's components.
     ///
     /// # Errors
     ///
     /// If there is none of that name.
     pub fn state_index(&self, name: &str) -> Result<usize, Error> {
-        find(self.states().collect(), name, "state")
+        self.place_of(name, self.states().collect(), "state")
     }
 
     /// The place of a state, or of an `aux` quantity after all states.
@@ -255,7 +261,18 @@ impl Model {
     ///
     /// If there is none of that name.
     pub fn column_index(&self, name: &str) -> Result<usize, Error> {
-        find(self.states().chain(self.outputs()).collect(), name, "state and no aux quantity")
+        self.place_of(
+            name,
+            self.states().chain(self.outputs()).collect(),
+            "state and no aux quantity",
+        )
+    }
+
+    /// The place of the first of the `names` that a user's word means.
+    fn place_of(&self, word: &str, names: Vec<&str>, noun: &str) -> Result<usize, Error> {
+        let word = self.formulas().spelling(word);
+        let unknown = || format!("{} is no {noun}; {}", quoted(&word), choice(&word, &names));
+        names.iter().position(|name| *name == word).ok_or_else(|| Error::plain(unknown()))
     }
 
     /// The text of a run's error, with this model's names in place of indices.
@@ -265,9 +282,9 @@ impl Model {
             let name = self.states().nth(index).unwrap_or_default();
             format!("{}`{name}`", if is_slope { "the equation of " } else { "" })
         };
-        let event = |index: usize| match index < self.events() {
-            true => format!("global number {}", index + 1),
-            false => "a switch on a state".into(),
+        let event = |index: usize| match self.formulas().events.get(index) {
+            Some(event) => &event.name,
+            None => "a switch on a state",
         };
         smes_core::with_names(error, state, event).to_string()
     }
@@ -280,25 +297,21 @@ impl Model {
     /// The problem, with the file's span, output period and events. It is `Send` and `Clone`, until
     /// events of your own are added.
     pub fn problem(&self) -> ModelProblem {
-        let (compiled, dt) = (&self.compiled, self.definitions.options.dt.abs());
-        let (initial, equations, _) = self.initialise();
+        let (compiled, (mut initial, mut equations)) = (&self.compiled, self.before_events());
+        equations.fire_at_start(&mut initial);
+        let value = |&by: &Target| match by {
+            Target::State(index) => initial[index],
+            Target::Parameter(index) => self.parameters[index],
+        };
+        let values = Vec::from_iter(compiled.columns.by.iter().map(value));
         let problem = Problem::from_system(initial, self.span(), equations)
             .output(Output::Every(self.output_period()));
-        let events = compiled.events.iter().enumerate();
-        let crossings =
-            events.map(|(index, event)| (!self.is_idle(index)).then_some(event.crossing));
-        let by = &self.names.by;
-        let events = Globals::new(crossings, compiled.timing.watched.len(), !by.is_empty());
-        let mut problem = with_event_list(problem, events);
-        if !by.is_empty() {
-            let value = |(_, target): &(String, Target)| match *target {
-                Target::State(index) => problem.initial_state()[index],
-                Target::Parameter(index) => self.constants[index],
-            };
-            let values: Vec<_> = by.iter().map(value).collect();
+        let mut problem = with_event_list(problem, Globals::new(compiled));
+        if !values.is_empty() {
             problem = with_blocks(problem, values);
         }
-        if compiled.timing.needs_short_steps { problem.max_step(dt) } else { problem }
+        let resolution = compiled.formulas.schedule.resolution;
+        if compiled.timing.needs_short_steps { problem.max_step(resolution) } else { problem }
     }
 
     /// Starts a run that owns its equations and events, and can be sent to another thread. For other
@@ -325,49 +338,18 @@ impl Model {
     /// The `global 0` events that fire before a run starts, to give its initial state. No solution
     /// lists them.
     pub fn initial_events(&self) -> Vec<usize> {
-        self.initialise().2
+        let (mut x, mut equations) = self.before_events();
+        equations.fire_at_start(&mut x)
     }
 
-    /// The initial state and the equations, before any `global 0` has fired.
-    fn before_events(&self) -> Start {
-        let (compiled, options) = (&self.compiled, &self.definitions.options);
-        let mut equations = Equations::new(compiled.clone(), &self.constants, options.dt.abs());
-        equations.name_parameters(self.parameter_names.clone());
-        let in_file = equations.start_state().iter();
-        let x = in_file.zip(&self.initial).map(|(&in_file, set)| set.unwrap_or(in_file)).collect();
-        (x, equations)
-    }
-
-    /// The initial state, the equations, and the events that fired to give them.
-    fn initialise(&self) -> (Vec<f64>, Equations, Vec<usize>) {
-        let ((mut x, mut equations), options) = (self.before_events(), &self.definitions.options);
-        let mut fired = Vec::new();
-        if !self.names.by.is_empty() {
-            let targets: Vec<_> = self.names.by.iter().map(|by| by.1).collect();
-            equations.differentiate(&targets, &mut x, &self.initial);
-        }
-        for (event, global) in self.definitions.globals.iter().enumerate() {
-            if global.sign == 0 && equations.condition(event, options.start, &x) == 0.0 {
-                equations.fire(event, options.start, &mut x);
-                fired.push(event);
-            }
-        }
-        equations.start_from_here();
-        (x, equations, fired)
-    }
-
-    /// XPPAUT's `global 0` asks for an exact zero, which a state meets only at the start.
-    fn is_idle(&self, event: usize) -> bool {
-        self.definitions.globals[event].sign == 0 && self.compiled.events[event].depends_on_states
+    /// The initial state and the equations, before any event has fired at the start.
+    pub(crate) fn before_events(&self) -> (Vec<f64>, Equations) {
+        let mut equations = Equations::new(self.compiled.clone(), &self.parameters);
+        (equations.initial_state(&self.initial), equations)
     }
 }
 
-/// The place of the first of the `names` that matches, in any letter case.
-fn find(names: Vec<&str>, wanted: &str, noun: &str) -> Result<usize, Error> {
-    let wanted = wanted.trim().to_ascii_lowercase();
-    names.iter().position(|name| *name == wanted).ok_or_else(|| {
-        let known = format!("take one of {}", names[..names.len().min(12)].join(", "));
-        let remedy = suggestion(&wanted, names.iter().copied(), &known);
-        Error::plain(format!("`{wanted}` is no {noun}; {remedy}"))
-    })
+/// How a model writes a name that a user gave.
+pub fn spelling(model: &Model, name: &str) -> String {
+    model.formulas().spelling(name).into()
 }

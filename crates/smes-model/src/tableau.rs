@@ -14,8 +14,8 @@ use crate::load;
 ///
 /// If it cannot be read, or as [`parse_tableau`].
 pub fn read_tableau(path: impl AsRef<Path>) -> Result<Tableau, Error> {
-    let (source, name) =
-        (load::file(path.as_ref())?, path.as_ref().file_stem().unwrap_or_default());
+    let (path, name) = (path.as_ref(), path.as_ref().file_stem().unwrap_or_default());
+    let source = load::source(&path.display().to_string(), &load::file(path)?)?;
     Ok(tableau(&source.text)
         .map_err(|remark| remark.tie(&source))?
         .with_name(name.to_string_lossy()))
@@ -39,7 +39,7 @@ pub fn read_tableau(path: impl AsRef<Path>) -> Result<Tableau, Error> {
 ///
 /// If an entry is no number, or the tableau is not explicit or not consistent.
 pub fn parse_tableau(contents: impl AsRef<[u8]>) -> Result<Tableau, Error> {
-    let source = load::contents("tableau", contents.as_ref())?;
+    let source = load::source("tableau", contents.as_ref())?;
     tableau(&source.text).map_err(|remark| remark.tie(&source))
 }
 

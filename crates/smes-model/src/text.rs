@@ -1,6 +1,11 @@
-//! Turns a file's bytes, however they were saved, into plain text.
+//! Takes in a file, and turns its bytes into plain text.
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+/// What stands in a text for bytes that are no UTF-8, such as Latin-1's accents.
+pub(crate) const UNDECODED: char = char::REPLACEMENT_CHARACTER;
 
 /// A file's name and text, with LF line ends and plain blanks and minus signs.
 #[derive(Debug, PartialEq)]
@@ -10,35 +15,23 @@ pub(crate) struct Source {
 }
 
 impl Source {
+    /// The bytes are UTF-8, unless a byte-order mark says that they are UTF-16.
     pub fn new(name: &str, bytes: &[u8]) -> Self {
-        let text = decode(bytes).replace("\r\n", "\n").chars().filter_map(plain).collect();
-        Self { name: name.into(), text }
+        let text: String = encoding_rs::UTF_8.decode(bytes).0.chars().filter_map(plain).collect();
+        Self { name: name.into(), text: text.replace("\r\n", "\n").replace('\r', "\n") }
     }
 }
 
-fn decode(bytes: &[u8]) -> String {
-    let zeros =
-        |parity: usize| bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
-    let wide = [(UTF_16LE, 1), (UTF_16BE, 0)]
-        .into_iter()
-        .find(|&(_, parity)| 4 * zeros(parity) > bytes.len());
-    let marked = Encoding::for_bom(bytes)
-        .map(|(encoding, _)| encoding)
-        .filter(|encoding| !encoding.is_ascii_compatible());
-    if let Some(encoding) = marked.or(wide.map(|(encoding, _)| encoding)) {
-        return encoding.decode(bytes).0.into();
-    }
-    // Piece by piece, because one file can hold UTF-8 and Latin-1, as when a comment is pasted.
-    let pieces = bytes.utf8_chunks().flat_map(|chunk| {
-        [chunk.valid().into(), WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0]
-    });
-    pieces.collect()
+/// A file's bytes. Of a file with more than `most`, one more than that.
+pub(crate) fn read_bytes(path: &Path, most: usize) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(most as u64 + 1).read_to_end(&mut bytes).map(|_| bytes)
 }
 
 fn plain(letter: char) -> Option<char> {
     match letter {
         '\u{feff}' | '\u{200b}' | '\u{2060}' | '\u{1a}' | '\0' => None,
-        '\r' | '\n' => Some('\n'),
+        '\r' | '\n' => Some(letter),
         '−' | '–' | '‐' | '‑' => Some('-'),
         '’' | '′' => Some('\''),
         '“' | '”' => Some('"'),

@@ -75,7 +75,7 @@ impl<F: Family<N, P>, C: Scheme, const N: usize, const P: usize> Batch<'_, F, C,
                 from_fn(|index| from_fn(|lane| member(lane).0[index]).into());
             let parameters: [Lanes<L, I>; P] =
                 from_fn(|index| from_fn(|lane| member(lane).1[index]).into());
-            let is_trusted = run_in_lockstep(
+            let Ok(is_trusted) = run_in_lockstep(
                 scheme,
                 &span,
                 &mut x,
@@ -90,7 +90,10 @@ impl<F: Family<N, P>, C: Scheme, const N: usize, const P: usize> Batch<'_, F, C,
                     },
                 ),
                 #[inline(always)]
-                |t, x, dx| ensemble.family.derivative(t, x, &parameters, dx),
+                |t, x, dx| {
+                    ensemble.family.derivative(t, x, &parameters, dx);
+                    Ok::<_, core::convert::Infallible>(())
+                },
             );
             let Some(ends) = &mut ends else {
                 black_box(is_trusted);

@@ -3,7 +3,6 @@
 //! It follows the same [`Grid`] through the same functions as a scalar run. It fails no member, but
 //! marks each one on which a guard could fire; the scalar run then decides.
 
-use core::convert::Infallible;
 use core::ops::RangeInclusive;
 
 use super::instructions::Instructions;
@@ -39,15 +38,14 @@ struct LaneSlope<F, T> {
     poison: T,
 }
 
-impl<const L: usize, I: Instructions, X, F> Slope<X, Infallible> for LaneSlope<F, Lanes<L, I>>
+impl<const L: usize, I: Instructions, X, E, F> Slope<X, E> for LaneSlope<F, Lanes<L, I>>
 where
     X: State<Scalar = Lanes<L, I>>,
-    F: FnMut(f64, &X, &mut X),
+    F: FnMut(f64, &X, &mut X) -> Result<(), E>,
 {
     #[inline(always)]
-    fn whole(&mut self, s: f64, x: &X, dx: &mut X) -> Result<(), Infallible> {
-        (self.f)((self.start + s).min(self.end), x, dx);
-        Ok(())
+    fn whole(&mut self, s: f64, x: &X, dx: &mut X) -> Result<(), E> {
+        (self.f)((self.start + s).min(self.end), x, dx)
     }
 
     #[inline(always)]
@@ -59,15 +57,20 @@ where
 }
 
 /// Advances `x` over a span that [`suits_lanes`], past the `sampler`'s times. Returns which lanes can be
-/// trusted.
+/// trusted, or the error of `f`.
 #[inline(always)]
-pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar = Lanes<L, I>>>(
+pub(super) fn run_in_lockstep<
+    const L: usize,
+    I: Instructions,
+    X: State<Scalar = Lanes<L, I>>,
+    E,
+>(
     scheme: &impl Scheme,
     span: &RangeInclusive<f64>,
     x: &mut X,
     mut sampler: Sampler<impl FnMut(usize, usize, Lanes<L, I>)>,
-    f: impl FnMut(f64, &X, &mut X),
-) -> [bool; L] {
+    f: impl FnMut(f64, &X, &mut X) -> Result<(), E>,
+) -> Result<[bool; L], E> {
     let (start, end) = (*span.start(), *span.end());
     let (mut grid, mut work) = (Grid::new(scheme, end - start, false), Workspace::new(x));
     let f = &mut LaneSlope { f, start, end, poison: Lanes::from(0.0) };
@@ -83,13 +86,13 @@ pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar =
                 streak = (streak + 1.0) * suspect(scheme, ends);
                 doubts = streak.if_less(f64::from(GROWING_STEPS).into(), doubts, certain);
             } else {
-                let Ok(()) = first_stage(scheme, &mut work, step.damped, x, f);
+                first_stage(scheme, &mut work, step.damped, x, f)?;
             }
             copy(&mut from, x);
             copy(&mut leaving, &work.stages.slopes[0]);
             let (state, slope_step) = (size(x), size(&leaving) * scheme.step());
             doubts = (state * THROW).if_less(slope_step, doubts + 1.0, doubts);
-            let Ok(()) = large_step(scheme, &mut work, step.damped, step.large_step, x, f);
+            large_step(scheme, &mut work, step.damped, step.large_step, x, f)?;
             if can_throw(scheme) {
                 let moved = &mut work.stages.state;
                 combine(moved, x, &from, |_, after, before| after - before);
@@ -98,8 +101,8 @@ pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar =
         } else {
             copy(&mut from, x);
         }
-        let Ok(()) = small_steps(scheme, &mut work, grid.step.phase, recipe.small.clone(), x, f);
-        Ok(has_slope) = recipe.find_end_slope(scheme, &mut work, x, f);
+        small_steps(scheme, &mut work, grid.step.phase, recipe.small.clone(), x, f)?;
+        has_slope = recipe.find_end_slope(scheme, &mut work, x, f)?;
         let arriving = has_slope.then_some(&work.stages.slopes[0]);
         sampler.read(recipe.piece, [&from, x], [recipe.large.and(Some(&leaving)), arriving]);
         if recipe.piece.end >= end - start {
@@ -109,7 +112,7 @@ pub(super) fn run_in_lockstep<const L: usize, I: Instructions, X: State<Scalar =
     }
     let is_finite =
         |lane: usize| x.components().iter().chain([&f.poison]).all(|x| x.0[lane].is_finite());
-    core::array::from_fn(|lane| doubts.0[lane] < f64::from(GROWING_STEPS) && is_finite(lane))
+    Ok(core::array::from_fn(|lane| doubts.0[lane] < f64::from(GROWING_STEPS) && is_finite(lane)))
 }
 
 /// 1 in the lanes where `Runaway` could suspect some component of the step between two states with

@@ -1,6 +1,7 @@
 //! Solves several problems of one shape in lanes, where their options allow it.
 
 use core::array::from_fn;
+use core::ops::ControlFlow;
 use std::vec::Vec;
 
 use super::lanes::Lanes;
@@ -14,7 +15,8 @@ type Solved<S> = Result<Solution<Vec<f64>>, Failure<Vec<f64>, <S as System<Vec<f
 
 /// Solves up to L problems, each with the result of its own `solve_with`.
 ///
-/// `in_lanes` gives F for L systems at once, or `None` if they have jumps or differ in their code.
+/// `in_lanes` gives F for L systems at once, or `None` if they have jumps or differ in their code. If that
+/// F breaks off, each problem is solved alone.
 pub fn solve_in_lanes<'a, const L: usize, S, V, F>(
     problems: &mut [Problem<Vec<f64>, S, V>],
     scheme: &impl Scheme,
@@ -23,7 +25,7 @@ pub fn solve_in_lanes<'a, const L: usize, S, V, F>(
 where
     S: System<Vec<f64>>,
     V: MaybeEvents<'a, Vec<f64>, S>,
-    F: FnMut(f64, &[Lanes<L>], &mut [Lanes<L>]),
+    F: FnMut(f64, &[Lanes<L>], &mut [Lanes<L>]) -> ControlFlow<()>,
 {
     problems.iter_mut().for_each(|problem| problem.system.reset());
     let mut ends = in_lockstep(problems, scheme, in_lanes).into_iter().flatten();
@@ -42,7 +44,7 @@ fn in_lockstep<'a, const L: usize, S, V, F>(
 ) -> Option<Vec<Option<Solution<Vec<f64>>>>>
 where
     V: MaybeEvents<'a, Vec<f64>, S>,
-    F: FnMut(f64, &[Lanes<L>], &mut [Lanes<L>]),
+    F: FnMut(f64, &[Lanes<L>], &mut [Lanes<L>]) -> ControlFlow<()>,
 {
     let (span, states) = (problems.first()?.settings.span(), problems.first()?.initial.len());
     let output = &problems.first()?.settings.output;
@@ -63,7 +65,7 @@ where
     let mut f = in_lanes(from_fn(|index| &lane(index).system))?;
     let mut x: Vec<Lanes<L>> =
         (0..states).map(|state| from_fn(|index| lane(index).initial[state]).into()).collect();
-    let mut stats = count_steps(scheme, span.end() - span.start());
+    let mut evaluations = 0;
     let mut schedule = Recorder::new(&lane(0).settings, &lane(0).initial);
     let next = || {
         schedule.next_time().filter(|time| span.contains(time)).inspect(|_| schedule.skip_time())
@@ -71,9 +73,12 @@ where
     let (times, mut rows): (Vec<_>, _) = (core::iter::from_fn(next).collect(), Vec::new());
     let sampler = Sampler::new(&times, *span.start(), |_, _, value| rows.push(value));
     let is_trusted = run_in_lockstep(scheme, &span, &mut x, sampler, |t, x, dx| {
-        stats.evaluations += 1;
-        f(t, x, dx);
-    });
+        evaluations += 1;
+        f(t, x, dx).continue_value().ok_or(())
+    })
+    .ok()?;
+    let mut stats = count_steps(scheme, span.end() - span.start());
+    stats.evaluations = evaluations;
     let solution = |(lane, problem): (usize, &Problem<Vec<f64>, S, V>)| {
         let end: Vec<f64> = x.iter().map(|x| x.0[lane]).collect();
         let mut recorder = Recorder::new(&problem.settings, &end);

@@ -61,11 +61,6 @@ pub struct Switchboard {
 }
 
 impl Switchboard {
-    /// Whether any switch is held.
-    pub fn holds_any(&self) -> bool {
-        self.held.iter().any(Option::is_some)
-    }
-
     /// Takes the next switch, whose argument is a − b with the derivative da − db. If it is held
     /// elsewhere, returns the value that takes the place of a.
     pub fn pass(&mut self, kind: SwitchKind, [a, b]: [f64; 2], [da, db]: [f64; 2]) -> Option<f64> {

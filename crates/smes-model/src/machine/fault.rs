@@ -12,6 +12,8 @@ pub enum Fault {
     ShiftOutOfRange,
     /// Sums with moving bounds passed the limit on the work of one evaluation.
     TooMuchWork,
+    /// The command or the Python package was interrupted.
+    Interrupted,
 }
 
 impl Display for Fault {
@@ -25,6 +27,7 @@ impl Display for Fault {
                 "a sum passed the limit of {} operations; limit its bounds",
                 limits::OPERATIONS
             ),
+            Self::Interrupted => f.write_str("the work was interrupted"),
         }
     }
 }

@@ -2,9 +2,12 @@
 
 use std::array::from_fn;
 
+use smes_core::Switchboard;
+
 use super::fault::Fault;
+use super::instruction::{Instruction, Library, Loop, Register};
 use super::op::Op;
-use super::program::{Instruction, Library, Loop, Register};
+use super::switches::hold;
 use crate::limits;
 
 /// The registers of L evaluations in lockstep.
@@ -14,12 +17,14 @@ pub(crate) struct Machine<const L: usize> {
     /// Why a result may be NaN. Both branches of an `if` run, so this counts only if one is.
     pub fault: Option<Fault>,
     /// The operations that loops have taken in this evaluation.
-    pub(super) work: usize,
+    work: usize,
+    /// Where a probe's switches are listed and held.
+    pub board: Switchboard,
 }
 
 impl<const L: usize> Machine<L> {
     pub fn new(registers: Vec<[f64; L]>) -> Self {
-        Self { registers, fault: None, work: 0 }
+        Self { registers, ..Self::default() }
     }
 
     pub fn loop_work(&self) -> usize {
@@ -44,11 +49,23 @@ impl<const L: usize> Machine<L> {
     }
 
     #[inline(never)]
-    pub(super) fn other(&mut self, instruction: &Instruction, library: &Library) -> [f64; L] {
+    fn other(&mut self, instruction: &Instruction, library: &Library) -> [f64; L] {
         let [a, b, c] = instruction.operands.map(|register| register as usize);
         let first = self.registers[a];
         match instruction.op {
             Op::Table => first.map(|x| library.tables[b].read(x)),
+            Op::TableSlope => first.map(|x| library.tables[b].slope_of(library.tables[b].piece(x))),
+            Op::Hold => from_fn(|lane| {
+                let [da, second, db] =
+                    from_fn(|at| self.registers[library.lists[b][at] as usize][lane]);
+                hold(
+                    &mut self.board,
+                    &library.switches[c],
+                    library,
+                    [first[lane], second],
+                    [da, db],
+                )
+            }),
             Op::Sum => self.sum(&library.loops[c], (first, self.registers[b]), library),
             Op::Pick => from_fn(|lane| {
                 let register =
@@ -109,7 +126,7 @@ fn arithmetic<'c, const L: usize>(
                 }
             };
         }
-        registers[to as usize] = dispatch!(Add Sub Mul Div Neg MulAdd MulSub SubMul NegMulSub);
+        registers[to as usize] = dispatch!(Add Sub Mul Div Neg MulAdd MulSub SubMul);
         code = rest;
     }
     code

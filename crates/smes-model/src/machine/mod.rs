@@ -1,26 +1,22 @@
-//! Register bytecode, its interpreter and derivatives, and the searches for its jumps and peaks.
+//! Runs formulas: as bytecode at first, and as machine code once that pays.
 
-mod bounds;
-mod dual;
 mod fault;
+mod fuse;
+mod instruction;
 mod interpreter;
-mod interval;
-mod jacobian;
-mod landmarks;
+#[cfg(feature = "native")]
+mod native;
 mod op;
-mod partial;
 mod price;
 mod program;
-mod search;
+mod special;
 mod switches;
+mod table;
 
-pub(crate) use dual::{Changes, DualMachine, Tangents, WIDTH};
 pub use fault::Fault;
+pub(crate) use instruction::{Instruction, Library, Listing, Loop, Register, TIME};
 pub(crate) use interpreter::Machine;
-pub(crate) use jacobian::{Tape, prepare_tape};
-pub(crate) use landmarks::{Forcings, Scan, ScanBuffers};
-pub(crate) use op::Op;
-pub(crate) use price::price_of_slopes;
-pub(crate) use program::{Instruction, Library, Loop, Program, Register, Samples, TIME};
-pub(crate) use search::{Search, SearchBuffers};
-pub(crate) use switches::{Switches, argument, counts_periods, is_switch, jumps};
+pub(crate) use op::{NAMES, Op, power};
+pub(crate) use program::{Program, has_nan};
+pub(crate) use switches::{argument, counts_periods, is_switch, jumps};
+pub(crate) use table::{Ends, Table, corners};

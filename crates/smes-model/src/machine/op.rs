@@ -1,20 +1,14 @@
 //! The operations, and what each gives for one set of numbers.
 
-/// Bessel functions of higher order would take too long.
-const HIGHEST_BESSEL_ORDER: f64 = 1e4;
+use super::special::{HIGHEST_BESSEL_ORDER, bessel_i, digamma};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Op {
     Add,
     Sub,
     Mul,
     Div,
     Neg,
-    /// a·b + c, a·b − c, c − a·b and −c − a·b, rounded as if apart: one dispatch for them all.
-    MulAdd,
-    MulSub,
-    SubMul,
-    NegMulSub,
     Pow,
     Less,
     Greater,
@@ -64,17 +58,52 @@ pub(crate) enum Op {
     Sum,
     /// A register that is set from outside: a constant, the time, a state, a loop's index.
     Input,
+
+    // Only derivatives have these.
+    /// A product of the chain rule, in which 0 wins over infinity and NaN. So √x has the derivative 0 by
+    /// whatever leaves x = 0 alone, and a branch that is not taken spoils nothing.
+    Chain,
+    /// The derivative of aᵇ by a, where c is aᵇ.
+    PowSlope,
+    Digamma,
+    /// The slope of table b at a.
+    TableSlope,
+    /// a, or what a probe puts in its place to hold the switch c on one side. The list b has the tangent
+    /// of a, the switch's second argument, and the tangent of that.
+    Hold,
+
+    // Only bytecode has these: a·b + c, a·b − c and c − a·b, rounded as if apart, in one dispatch.
+    MulAdd,
+    MulSub,
+    SubMul,
 }
+
+/// The names by which other crates, and stored models, know the operations on values.
+#[rustfmt::skip]
+pub(crate) const NAMES: [(&str, Op); 44] = {
+    use Op::*;
+    [
+        ("*", Mul), ("+", Add), ("-", Sub), ("/", Div), ("neg", Neg), ("^", Pow), ("<", Less),
+        (">", Greater), ("<=", LessOrEqual), (">=", GreaterOrEqual), ("==", Equal), ("!=", NotEqual),
+        ("and", And), ("or", Or), ("not", Not), ("if", Select), ("sin", Sin), ("cos", Cos), ("tan", Tan),
+        ("asin", Asin), ("acos", Acos), ("atan", Atan), ("sinh", Sinh), ("cosh", Cosh), ("tanh", Tanh),
+        ("exp", Exp), ("ln", Ln), ("log10", Log10), ("sqrt", Sqrt), ("abs", Abs), ("sign", Sign),
+        ("heaviside", Heaviside), ("floor", Floor), ("trunc", Truncate), ("erf", Erf), ("erfc", Erfc),
+        ("lgamma", LnGamma), ("atan2", Atan2), ("max", Max), ("min", Min), ("mod", Mod),
+        ("besselj", BesselJ), ("bessely", BesselY), ("besseli", BesselI),
+    ]
+};
 
 impl Op {
     /// How many of a, b and c are registers.
+    #[inline(always)]
     pub fn operands(self) -> usize {
         use Op::*;
         match self {
             Input => 0,
             Add | Sub | Mul | Div | Pow | And | Or | Atan2 | Max | Min | Mod | BesselJ
-            | BesselY | BesselI | Sum => 2,
-            MulAdd | MulSub | SubMul | NegMulSub | Select => 3,
+            | BesselY | BesselI | Sum | Chain => 2,
+            MulAdd | MulSub | SubMul | Select | PowSlope => 3,
             _ if self.is_comparison() => 2,
             _ => 1,
         }
@@ -83,6 +112,12 @@ impl Op {
     pub fn is_comparison(self) -> bool {
         use Op::*;
         matches!(self, Less | Greater | LessOrEqual | GreaterOrEqual | Equal | NotEqual)
+    }
+
+    /// Whether [`apply`](Self::apply) gives its value. The others refer to a library, or are set from outside.
+    pub fn is_on_values(self) -> bool {
+        use Op::*;
+        !matches!(self, Table | TableSlope | Pick | Sum | Hold | Input)
     }
 
     /// NaN passes through switches and comparisons, so that it cannot turn into a plausible 0.
@@ -103,8 +138,13 @@ impl Op {
             MulAdd => a * b + c,
             MulSub => a * b - c,
             SubMul => c - a * b,
-            NegMulSub => -c - a * b,
-            Pow => a.powf(b),
+            Chain if (a * b).is_nan() && (a == 0.0 || b == 0.0) => 0.0,
+            Chain => a * b,
+            Pow => power(a, b),
+            PowSlope if b == 0.0 => 0.0,
+            // This saves a second power, unless the first is 0 or has left the range of numbers.
+            PowSlope if c.is_normal() => b * (c / a),
+            PowSlope => b * power(a, b - 1.0),
             Less => truth(a < b),
             Greater => truth(a > b),
             LessOrEqual => truth(a <= b),
@@ -140,40 +180,30 @@ impl Op {
             Erf => libm::erf(a),
             Erfc => libm::erfc(a),
             LnGamma => libm::lgamma(a),
+            Digamma => digamma(a),
             Atan2 => a.atan2(b),
-            Max => unless_nan(a.max(b)),
-            Min => unless_nan(a.min(b)),
+            Max => unless_nan(if a < b { b } else { a }),
+            Min => unless_nan(if b < a { b } else { a }),
             Mod if a % b < 0.0 => a % b + b,
             Mod => a % b,
             BesselJ => bessel(libm::jn),
             BesselY => bessel(libm::yn),
             BesselI => bessel(bessel_i),
-            Table | Pick | Sum | Input => f64::NAN,
+            Table | TableSlope | Pick | Sum | Hold | Input => f64::NAN,
         }
     }
 }
 
-/// The modified Bessel function Iₙ(x) = Σₖ (x/2)²ᵏ⁺ⁿ / (k! (k + n)!).
-///
-/// All terms have one sign, so the series loses no digits at any x. A power of two is kept apart,
-/// because at a high order the first term can underflow although the sum does not.
-fn bessel_i(order: i32, x: f64) -> f64 {
-    let (n, half) = (order.abs(), x / 2.0);
-    if x.is_nan() || half.abs() > HIGHEST_BESSEL_ORDER {
-        // Every order that is allowed has overflowed by here.
-        return x.signum().powi(n % 2) * x.abs() * f64::INFINITY;
+/// aᵇ. Exponents such as Hill's are often parameters with small whole values, and those take products.
+#[inline]
+pub(crate) fn power(a: f64, b: f64) -> f64 {
+    let square = a * a;
+    match b {
+        1.0 => a,
+        2.0 => square,
+        3.0 => square * a,
+        4.0 => square * square,
+        0.5 if a > 0.0 => a.sqrt(),
+        _ => a.powf(b),
     }
-    let (mut term, mut exponent) = (1.0, 0);
-    for factor in 1..=n {
-        let (fraction, power) = libm::frexp(term * half / f64::from(factor));
-        (term, exponent) = (fraction, exponent + power);
-    }
-    let (mut sum, mut k) = (term, 0.0);
-    while sum + term != sum {
-        k += 1.0;
-        term *= half / k * (half / (k + f64::from(n)));
-        let (fraction, power) = libm::frexp(sum + term);
-        (sum, term, exponent) = (fraction, libm::scalbn(term, -power), exponent + power);
-    }
-    libm::scalbn(sum, exponent)
 }

@@ -1,85 +1,56 @@
-//! How long bytecode takes, in native floating-point operations of 0.5 ns each.
+//! How long a program takes as machine code, in floating-point operations of 0.5 ns each.
 //!
-//! The prices were fitted once to release builds on x86-64. No clock is read, because the solver
-//! chooses its steps by them, and a run must repeat to the last bit.
+//! The prices were fitted once to release builds on x86-64. The solver chooses its steps by them, and a
+//! run must repeat to the last bit. So no clock is read, and they hold while the bytecode runs too.
 
+use super::instruction::{Instruction, Library};
 use super::op::Op;
-use super::program::{Instruction, Library, Program};
 use crate::limits;
 
-/// Entering and leaving F, whatever the model.
-const CALL: u64 = 6;
+/// Entering and leaving a program, and storing one of its results.
+const CALL: f64 = 6.0;
+const RESULT: f64 = 0.5;
 
-/// Loading a state, and storing its slope.
-const STATE: u64 = 1;
-
-/// An instruction of the interpreter's inner loop, which is mostly dispatch.
-const ARITHMETIC: u64 = 6;
-
-/// The processor learns the order of about so many instructions, and predicts their dispatch.
-const PREDICTED_INSTRUCTIONS: usize = 60;
-
-/// The surcharge on each further instruction, fitted to irregular code such as reactions.
-const MISPREDICTION: u64 = 4;
-
-/// A comparison, a root or the like: little work, but it leaves the inner loop.
-const SIMPLE: u64 = 16;
-
-/// A call of the maths library for exp, ln, sin or the like.
-const ELEMENTARY: u64 = 24;
-
-/// A power, which takes both a logarithm and an exponential, and functions that are as slow.
-const POWER: u64 = 50;
-
-/// A Bessel function of low order, which takes a recurrence or a series.
-const BESSEL: u64 = 200;
-
-/// A partial derivative of a quotient: one division, with no dispatch.
-const QUOTIENT_PARTIAL: u64 = 3;
+/// What the interpreter adds to each instruction, in programs that are never compiled.
+const DISPATCH: f64 = 6.0;
 
 /// A guess at the terms of a sum whose bounds are known only at run time.
-const LOOP_TERMS: u64 = 10;
+const LOOP_TERMS: f64 = 10.0;
 
-/// The price of one call of F, if this program gives its slopes.
-pub(crate) fn price_of_slopes(slopes: &Program, library: &Library) -> u64 {
-    let unpredicted = slopes.code.len().saturating_sub(PREDICTED_INSTRUCTIONS);
-    CALL + STATE * slopes.results.len() as u64
-        + MISPREDICTION * unpredicted as u64
-        + price_of_code(&slopes.code, library)
+/// Whether machine code can be made of it. Loops and lists are too rare to be worth that.
+pub(super) fn can_compile(code: &[Instruction]) -> bool {
+    !code.iter().any(|node| matches!(node.op, Op::Pick | Op::Sum | Op::Hold))
 }
 
-fn price_of_code(code: &[Instruction], library: &Library) -> u64 {
+/// The price of a program with so many `results`.
+pub(super) fn price(code: &[Instruction], results: usize, library: &Library) -> u64 {
+    let dispatch = if can_compile(code) { 0.0 } else { DISPATCH };
+    (CALL + RESULT * results as f64 + of_code(code, dispatch, library)) as u64
+}
+
+fn of_code(code: &[Instruction], dispatch: f64, library: &Library) -> f64 {
     let price = |instruction: &Instruction| match instruction.op {
         Op::Sum => {
             let body = &library.loops[instruction.operands[2] as usize].body;
             // The interpreter stops loops at this limit, however deep they nest.
-            let most = SIMPLE * limits::OPERATIONS as u64;
-            (SIMPLE + LOOP_TERMS * (SIMPLE + price_of_code(body, library))).min(most)
+            let most = DISPATCH * limits::OPERATIONS as f64;
+            (LOOP_TERMS * (DISPATCH + of_code(body, dispatch, library))).min(most)
         }
-        op => price_of_op(op),
+        op => dispatch + of_op(op),
     };
     code.iter().map(price).sum()
 }
 
-fn price_of_op(op: Op) -> u64 {
+fn of_op(op: Op) -> f64 {
     use Op::*;
     match op {
-        Add | Sub | Mul | Div | Neg | MulAdd | MulSub | SubMul | NegMulSub => ARITHMETIC,
-        Exp | Ln | Log10 | Sin | Cos | Asin | Acos | Atan | Erf | Erfc | Mod => ELEMENTARY,
-        Pow | Tan | Sinh | Cosh | Tanh | Atan2 | LnGamma => POWER,
-        BesselJ | BesselY | BesselI => BESSEL,
-        _ => SIMPLE,
-    }
-}
-
-/// The price of a partial derivative that takes a formula.
-pub(super) fn price_of_partial(op: Op, place: usize) -> u64 {
-    use Op::*;
-    match (op, place) {
-        (Div, _) => QUOTIENT_PARTIAL,
-        (Sin | Cos | Sinh | Cosh | Erf | Erfc | LnGamma | Atan2, _) | (Pow, 1) => price_of_op(op),
-        (BesselJ | BesselY | BesselI, _) => 2 * BESSEL,
-        // These follow from the operands and the value by arithmetic.
-        _ => SIMPLE,
+        Add | Sub | Mul | Chain | Neg | Abs => 0.5,
+        Div | Sqrt | Max | Min | Select | Heaviside => 2.5,
+        _ if op.is_comparison() => 2.5,
+        Exp | Ln | Log10 | Sin | Cos | Asin | Acos | Atan | Erf | Erfc | Mod | Pow => 20.0,
+        Tan | Sinh | Cosh | Tanh | Atan2 | LnGamma | Digamma => 50.0,
+        BesselJ | BesselY | BesselI => 200.0,
+        // A call with little work behind it.
+        _ => 8.0,
     }
 }

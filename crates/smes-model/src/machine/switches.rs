@@ -1,22 +1,10 @@
 //! Switches: the operations whose result jumps or has a kink, such as `heav`, `abs` and `mod`.
 
+use smes_core::{SwitchKind, Switchboard};
+
+use super::instruction::{Instruction, Library};
 use super::op::Op;
-use super::program::Instruction;
-
-/// The switches on t whose turns can be found ahead of the solver, by the form of their arguments.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Switches {
-    /// Computes the switches' arguments, which depend on no state that moves.
-    pub code: Vec<Instruction>,
-    pub linear: Vec<Instruction>,
-    pub nonlinear: Vec<Instruction>,
-}
-
-impl Switches {
-    pub fn is_empty(&self) -> bool {
-        self.linear.is_empty() && self.nonlinear.is_empty()
-    }
-}
+use super::table::Table;
 
 /// Whether an operation jumps, or has a kink.
 pub(crate) fn is_switch(op: Op) -> bool {
@@ -40,4 +28,47 @@ pub(crate) fn argument(switch: &Instruction, values: impl Fn(usize) -> f64) -> f
 /// Whether a switch turns at every whole value of its argument, and not only at zero.
 pub(crate) fn counts_periods(op: Op) -> bool {
     matches!(op, Op::Floor | Op::Truncate | Op::Mod)
+}
+
+/// Passes a switch with these arguments and their tangents through a board. Returns its first argument,
+/// or a value beside it that puts the switch where the board holds it.
+pub(super) fn hold(
+    board: &mut Switchboard,
+    switch: &Instruction,
+    library: &Library,
+    [a, b]: [f64; 2],
+    [da, db]: [f64; 2],
+) -> f64 {
+    let held = match switch.op {
+        Op::Table => hold_table(board, &library.tables[switch.operands[1] as usize], a, da),
+        Op::Mod => {
+            // From the remainder itself, whose jump the rounded quotient can miss.
+            let remainder = Op::Mod.apply(a, b, 0.0);
+            let whole = ((a - remainder) / b).round();
+            let quotient = (whole + remainder / b).min((whole + 1.0).next_down());
+            let tangents = [da / b, Op::Chain.apply(quotient / b, db, 0.0)];
+            board.pass(SwitchKind::Stairs, [quotient, 0.0], tangents).map(|held| b * held)
+        }
+        op if counts_periods(op) => board.pass(SwitchKind::Stairs, [a, b], [da, db]),
+        op if jumps(op) => board.pass(SwitchKind::Step, [a, b], [da, db]),
+        _ => board.pass(SwitchKind::Kink, [a, b], [da, db]),
+    };
+    held.unwrap_or(a)
+}
+
+/// A table's jumps are stairs in an argument that is 0 at the first, 1 at the second, and so on.
+fn hold_table(board: &mut Switchboard, table: &Table, x: f64, dx: f64) -> Option<f64> {
+    let (jumps, last) = (table.jumps(), table.jumps().len() - 1);
+    let at = |jump: usize| table.knots()[jumps[jump.min(last)] as usize];
+    let passed = jumps.partition_point(|&knot| table.knots()[knot as usize] <= x);
+    let (base, end) = (passed.saturating_sub(1), at(passed));
+    // Outside the jumps there is no further stair, so the argument stays within half of one.
+    let is_outside = passed == 0 || passed > last;
+    let width =
+        if is_outside { 2.0 * (at(base).abs() + (x - at(base)).abs()) } else { end - at(base) };
+    let width = width.max(f64::MIN_POSITIVE);
+    let stairs = (base as f64 + (x - at(base)) / width).min((passed as f64).next_down());
+    let held = board.pass(SwitchKind::Stairs, [stairs, 0.0], [dx / width, 0.0])?;
+    let edge = at(held.round() as usize);
+    Some(if held > stairs { edge } else { edge.next_down() })
 }

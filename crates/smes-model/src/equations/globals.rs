@@ -1,0 +1,69 @@
+//! A model's events, as a run asks for them.
+
+use std::sync::Arc;
+
+use smes_core::{Crossing, Effect, EventList, Events, Lens, MaybeEvents, boxed_events};
+
+use super::system::Equations;
+use crate::compiled::Compiled;
+
+/// The events of a [`Model::problem`](crate::Model::problem): the file's `global`s
+/// in their order, and then the switches that are located like events.
+#[derive(Debug, Clone)]
+pub struct Globals {
+    /// For each `global`, how it fires; `None` if it does so only at the start.
+    crossings: Arc<[Option<Crossing>]>,
+    switches: usize,
+    has_sensitivities: bool,
+}
+
+impl Globals {
+    pub(crate) fn new(compiled: &Compiled) -> Self {
+        Self {
+            crossings: compiled.formulas.events.iter().map(|event| event.crossing).collect(),
+            switches: compiled.timing.watched.len(),
+            has_sensitivities: compiled.sensitivities.is_some(),
+        }
+    }
+}
+
+impl EventList<Vec<f64>, Equations> for Globals {
+    fn event_count(&self) -> usize {
+        self.crossings.len() + self.switches
+    }
+
+    fn event_kind(&self, event: usize) -> (Crossing, Effect) {
+        match self.crossings.get(event) {
+            Some(crossing) => (crossing.unwrap_or(Crossing::Either), Effect::Change),
+            None => (Crossing::Either, Effect::Switch),
+        }
+    }
+
+    fn event_value(
+        &mut self,
+        event: usize,
+        t: f64,
+        x: &Vec<f64>,
+        equations: &mut Equations,
+    ) -> f64 {
+        match self.crossings.get(event) {
+            Some(Some(_)) => equations.condition(event, t, x),
+            Some(None) => 1.0,
+            None => equations.switch(event - self.crossings.len(), t, x),
+        }
+    }
+
+    fn event_action(&mut self, event: usize, t: f64, x: &mut Vec<f64>, equations: &mut Equations) {
+        equations.fire(event, (t, &[]), x);
+    }
+
+    fn lens(&self) -> Option<Lens<Equations>> {
+        self.has_sensitivities.then_some(|equations| equations)
+    }
+}
+
+impl<'a> MaybeEvents<'a, Vec<f64>, Equations> for Globals {
+    fn into_events(self) -> Events<'a, Vec<f64>, Equations> {
+        boxed_events(self)
+    }
+}

@@ -1,0 +1,27 @@
+//! A compiled model as the solvers see it.
+//!
+//! | file | its job |
+//! |---|---|
+//! | `evaluator` | holds a run's parameters, and calls programs with their sensitivities |
+//! | `jacobian` | calls the Jacobian's program |
+//! | `stop` | lets long work be interrupted |
+//! | `system` | `Equations`: those three as a `System` |
+//! | `actions`, `globals` | what events do; the list of them that a run watches |
+//! | `probes` | what a run asks to carry sensitivities across jumps |
+//! | `lanes` | several variants in lockstep |
+
+mod actions;
+mod evaluator;
+mod globals;
+mod jacobian;
+#[cfg(feature = "ensemble")]
+mod lanes;
+mod probes;
+mod stop;
+mod system;
+
+pub use globals::Globals;
+#[cfg(feature = "ensemble")]
+pub use lanes::{LANES, solve_in_lanes};
+pub use stop::Stop;
+pub use system::{Equations, stop_on};

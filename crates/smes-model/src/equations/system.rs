@@ -1,0 +1,167 @@
+//! A compiled model as a system of equations.
+
+use std::sync::Arc;
+
+use smes_core::System;
+
+use super::evaluator::{Evaluator, Parameters};
+use super::jacobian::JacobianEvaluator;
+use super::stop::{Counter, Stop};
+use crate::compiled::Compiled;
+use crate::error::{Error, quoted};
+use crate::graph::Target;
+use crate::machine::Fault;
+use crate::timing::Inputs;
+
+/// The [`System`] of a [`Model`](crate::Model)'s problem. It finds its own breakpoints, and
+/// differentiates its formulas for an exact Jacobian.
+#[derive(Debug, Clone)]
+pub struct Equations {
+    pub(super) compiled: Arc<Compiled>,
+    pub(super) evaluator: Evaluator,
+    pub(super) counter: Counter,
+    /// What a run starts from.
+    pub(super) at_start: Parameters,
+    jacobian: JacobianEvaluator,
+    inputs: Inputs,
+    /// For the results of outputs, actions and probes.
+    pub(super) scratch: Vec<f64>,
+}
+
+/// From now on F fails with [`Fault::Interrupted`] once `stop` is requested.
+pub fn stop_on(equations: &mut Equations, stop: Stop) {
+    equations.counter.stop_on(stop, equations.compiled.price());
+}
+
+impl Equations {
+    pub(crate) fn new(compiled: Arc<Compiled>, parameters: &[f64]) -> Self {
+        let at_start = Parameters::new(&compiled, parameters);
+        Self {
+            evaluator: Evaluator::new(&compiled, at_start.clone()),
+            counter: Counter::new(),
+            at_start,
+            jacobian: JacobianEvaluator::default(),
+            inputs: Inputs::new(compiled.formulas.schedule.resolution),
+            scratch: Vec::new(),
+            compiled,
+        }
+    }
+
+    /// The initial state with its sensitivities, if some values are `given` in place of their formulas.
+    pub(crate) fn initial_state(&mut self, given: &[Option<f64>]) -> Vec<f64> {
+        let Self { compiled, evaluator, .. } = self;
+        let mut x = vec![0.0; compiled.columns.states.len()];
+        evaluator.evaluate(compiled, &compiled.initial, (f64::NAN, &[]), &[], &mut x);
+        let mut blocks = x.chunks_mut(given.len());
+        for (value, given) in blocks.next().into_iter().flatten().zip(given) {
+            *value = given.unwrap_or(*value);
+        }
+        for (block, &by) in blocks.zip(&compiled.columns.by) {
+            for (state, (tangent, given)) in block.iter_mut().zip(given).enumerate() {
+                let of_formula = if given.is_some() { 0.0 } else { *tangent };
+                *tangent = if by == Target::State(state) { 1.0 } else { of_formula };
+            }
+        }
+        x
+    }
+
+    /// The `aux` quantities at a time and state, with the parameters as events have left them. Their
+    /// sensitivities follow, if the model has any.
+    pub fn outputs(&mut self, t: f64, x: &[f64]) -> impl Iterator<Item = f64> {
+        let Self { compiled, evaluator, scratch, .. } = self;
+        scratch.resize(compiled.columns.outputs.len(), 0.0);
+        if !scratch.is_empty() {
+            evaluator.evaluate(compiled, &compiled.outputs, (t, &[]), x, scratch);
+        }
+        scratch.iter().copied()
+    }
+
+    /// The calls of F so far, in all runs and analyses. An exact Jacobian counts as the calls that
+    /// would take as long.
+    pub fn evaluations(&self) -> u64 {
+        self.counter.calls
+    }
+
+    /// Sets a parameter in a run under way, through `Run::system_mut`. Whatever derives from it
+    /// follows, but for initial values.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such parameter or the value is not finite; or if the parameter shapes a sum, a
+    /// shift or a table, which only [`Model::set`](crate::Model::set) can follow.
+    pub fn set(&mut self, name: &str, value: f64) -> Result<(), Error> {
+        let formulas = &self.compiled.formulas;
+        let fault = match formulas.target(name, value)? {
+            Target::State(_) => "is no parameter; give the run a new state with `set_state`",
+            Target::Parameter(index) if formulas.parameters[index].is_structural => {
+                "cannot change, for it shapes a sum, a shift or a table; set it on the model"
+            }
+            Target::Parameter(index) => {
+                (self.at_start.values[index], self.evaluator.parameters.values[index]) =
+                    (value, value);
+                self.evaluator.renew(&self.compiled);
+                return Ok(());
+            }
+        };
+        Err(Error::plain(format!("{} {fault}", quoted(name))))
+    }
+
+    pub(crate) fn parameters(&self) -> &[f64] {
+        &self.evaluator.parameters.values
+    }
+
+    /// The states in `x`, without their sensitivities.
+    fn states<'x>(&self, x: &'x [f64]) -> &'x [f64] {
+        &x[..x.len().min(self.compiled.formulas.states.len())]
+    }
+}
+
+impl System<Vec<f64>> for Equations {
+    type Error = Fault;
+
+    #[inline]
+    fn derivative(&mut self, t: f64, x: &Vec<f64>, dx: &mut Vec<f64>) -> Result<(), Fault> {
+        let Self { compiled, evaluator, counter, .. } = self;
+        if !counter.allows_call() {
+            return Err(Fault::Interrupted);
+        }
+        evaluator.evaluate(compiled, &compiled.slopes, (t, &[]), x, dx);
+        evaluator.machine.fault.filter(|_| crate::machine::has_nan(dx)).map_or(Ok(()), Err)
+    }
+
+    fn reset(&mut self) {
+        if self.evaluator.parameters != self.at_start {
+            self.evaluator.parameters.clone_from(&self.at_start);
+            self.evaluator.renew(&self.compiled);
+        }
+    }
+
+    fn next_breakpoint(&mut self, t: f64, x: &Vec<f64>, end: f64) -> Option<f64> {
+        let (x, Compiled { timing, library, .. }) = (self.states(x), &*self.compiled);
+        self.inputs.next_turn(&mut self.evaluator.machine, (timing, library), (t, x), end)
+    }
+
+    fn next_landmark(&mut self, t: f64, x: &Vec<f64>, until: f64) -> Option<f64> {
+        let (x, Compiled { timing, library, sensitivities, .. }) =
+            (self.states(x), &*self.compiled);
+        // An input of height 0 does nothing to the states, but it does to their derivative by that height.
+        let (machine, all_matters) = (&mut self.evaluator.machine, sensitivities.is_some());
+        self.inputs.next_landmark(machine, (timing, library), (t, x), (until, all_matters))
+    }
+
+    fn jacobian_entries(
+        &mut self,
+        t: f64,
+        x: &Vec<f64>,
+        entries: &mut Vec<(usize, usize, f64)>,
+    ) -> Option<u64> {
+        let price = self.jacobian.append(&self.compiled, &self.evaluator, (t, x), entries)?;
+        let cost = price.div_ceil(self.compiled.price());
+        self.counter.calls += cost;
+        Some(cost)
+    }
+
+    fn operation_count(&self) -> Option<u64> {
+        Some(self.compiled.price())
+    }
+}

@@ -1,0 +1,136 @@
+//! A model's graph, with the names and the roles of its nodes.
+
+use std::borrow::Cow;
+use std::sync::OnceLock;
+
+use foldhash::HashMap;
+use smes_core::Crossing;
+
+use super::nodes::Graph;
+use crate::error::{Error, quoted, suggestion};
+use crate::machine::Register;
+
+/// Something that can be set, by its place among its kind.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Target {
+    State(usize),
+    Parameter(usize),
+}
+
+/// What a name stands for.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Named {
+    Target(Target),
+    Quantity(Register),
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct State {
+    pub name: String,
+    /// It depends on parameters alone.
+    pub initial: Register,
+    pub slope: Register,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Parameter {
+    pub name: String,
+    pub node: Register,
+    /// The graph was built for its present value, and holds for no other.
+    pub is_structural: bool,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Event {
+    /// What messages call it.
+    pub name: String,
+    pub condition: Register,
+    /// The crossings of zero at which it fires, if any do.
+    pub crossing: Option<Crossing>,
+    /// It fires before a run, if its condition is zero at the start.
+    pub fires_at_start: bool,
+    /// All the values are worked out before any is assigned.
+    pub assignments: Vec<(Target, Register)>,
+}
+
+/// The times of a model's runs, unless a run is given others.
+#[derive(Debug, Clone, Copy)]
+pub struct Schedule {
+    /// The start of the span.
+    pub start: f64,
+    /// Its end.
+    pub end: f64,
+    /// How narrow the pulses in the formulas can be.
+    pub resolution: f64,
+    /// The time between rows.
+    pub output_period: f64,
+    /// The command leaves out the rows that are nearer to 0 than this.
+    pub transient: f64,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Formulas {
+    pub graph: Graph,
+    pub states: Vec<State>,
+    pub parameters: Vec<Parameter>,
+    /// The formulas that have a name, and can be made outputs.
+    pub quantities: Vec<(String, Register)>,
+    pub outputs: Vec<(String, Register)>,
+    pub events: Vec<Event>,
+    pub schedule: Schedule,
+    /// The names are in lower case, and users may write them in any.
+    pub ignores_case: bool,
+    /// Made when a name is first looked up.
+    pub(super) names: OnceLock<HashMap<String, Named>>,
+}
+
+impl Formulas {
+    /// A user's word as the model would write it.
+    pub fn spelling<'n>(&self, name: &'n str) -> Cow<'n, str> {
+        if self.ignores_case { name.trim().to_ascii_lowercase().into() } else { name.into() }
+    }
+
+    /// What a name in the model's own spelling stands for.
+    pub fn find(&self, name: &str) -> Option<Named> {
+        let all = || {
+            let targets = self.targets().map(|(name, target)| (name.into(), Named::Target(target)));
+            let quantities = self.quantities.iter().cloned();
+            targets.chain(quantities.map(|(name, node)| (name, Named::Quantity(node)))).collect()
+        };
+        self.names.get_or_init(all).get(name).copied()
+    }
+
+    fn targets(&self) -> impl Iterator<Item = (&str, Target)> {
+        let states = self.states.iter().map(|state| &state.name[..]);
+        let parameters = self.parameters.iter().map(|parameter| &parameter.name[..]);
+        parameters.zip((0..).map(Target::Parameter)).chain(states.zip((0..).map(Target::State)))
+    }
+
+    /// The state or the parameter that a user means, who wants to give it a `value`.
+    pub fn target(&self, name: &str, value: f64) -> Result<Target, Error> {
+        let name = self.spelling(name);
+        let fault = match self.find(&name) {
+            Some(Named::Target(target)) if value.is_finite() => return Ok(target),
+            Some(Named::Target(_)) => format!("is set to {value}; give a finite number"),
+            Some(_) => "follows from its formula; set the parameters in that instead".into(),
+            None => {
+                let known: Vec<_> = self.targets().map(|(name, _)| name).collect();
+                format!("is no parameter and no state; {}", choice(&name, &known))
+            }
+        };
+        Err(Error::plain(format!("{} {fault}", quoted(&name))))
+    }
+
+    pub fn name_of(&self, target: Target) -> &str {
+        match target {
+            Target::State(index) => &self.states[index].name,
+            Target::Parameter(index) => &self.parameters[index].name,
+        }
+    }
+}
+
+/// The remedy for a `word` that is none of the `known` names.
+pub(crate) fn choice(word: &str, known: &[&str]) -> String {
+    let some = format!("take one of {}", known[..known.len().min(12)].join(", "));
+    suggestion(word, known.iter().copied(), &some)
+}

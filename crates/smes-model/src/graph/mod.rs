@@ -1,0 +1,12 @@
+//! A model as a graph of formulas, whatever it was written in.
+
+mod builder;
+mod formulas;
+mod nodes;
+mod sampling;
+
+pub(crate) use builder::TableError;
+pub use builder::{Builder, Node, TableId};
+pub use formulas::Schedule;
+pub(crate) use formulas::{Event, Formulas, Named, Target, choice};
+pub(crate) use nodes::{Graph, Grid, Inputs, inputs};
