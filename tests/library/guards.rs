@@ -37,13 +37,15 @@ fn a_large_state_hides_no_instability() {
 }
 
 #[test]
-fn lanes_fail_where_a_single_run_does() {
+fn lanes_give_no_result_where_a_single_run_fails() {
     let model = Model::parse("x'=-sqrt(x)\ninit x=1\n@ total=1.9").unwrap();
     let scheme = Plain::with_method(Tableau::named("bs3").unwrap(), 2.0).unwrap();
     let mut problem = model.sendable_problem().output(Output::End);
-    for end in solve_in_lanes(&mut [problem.clone(), problem.clone()], &scheme) {
-        assert!(matches!(cause(&end.unwrap_err()), Error::NotFinite { .. }));
-    }
+    assert!(
+        solve_in_lanes(&mut [problem.clone(), problem.clone()], &scheme)
+            .iter()
+            .all(Option::is_none)
+    );
     assert!(matches!(cause(&problem.solve_with(scheme).unwrap_err()), Error::NotFinite { .. }));
 }
 

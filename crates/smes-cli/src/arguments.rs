@@ -62,6 +62,12 @@ pub struct Accuracy {
     /// it has reached, and at most 1e-6]
     #[arg(long, value_name = "A|NAME=A,...", allow_hyphen_values = true)]
     pub atol: Option<Tolerances>,
+    /// The length of the first automatic step to try
+    #[arg(long, value_name = "H", value_parser = number, allow_hyphen_values = true)]
+    pub first_step: Option<f64>,
+    /// Times at which a step must end, beside those that smes finds in the model
+    #[arg(long, value_name = "T1,T2,...", value_delimiter = ',', value_parser = number, allow_hyphen_values = true)]
+    pub breakpoints: Vec<f64>,
     /// The longest automatic step
     #[arg(long, value_name = "H", value_parser = number, allow_hyphen_values = true)]
     pub max_step: Option<f64>,
@@ -286,7 +292,7 @@ pub struct Sweep {
 
 fn assignment(text: &str) -> Result<(String, f64), String> {
     let (name, value) = text.split_once('=').ok_or("write NAME=VALUE")?;
-    Ok((name.trim().to_ascii_lowercase(), number(value)?))
+    Ok((name.trim().into(), number(value)?))
 }
 
 fn eigenvalue(text: &str) -> Result<(f64, f64), String> {

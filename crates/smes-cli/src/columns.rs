@@ -1,6 +1,6 @@
 //! The columns of a model's rows: its states, its `aux` quantities, and their sensitivities.
 
-use smes::model::{Equations, Model};
+use smes::model::Model;
 
 use crate::exit::Exit;
 
@@ -18,10 +18,6 @@ impl<'m> Columns<'m> {
 
     pub fn name(&self, column: usize) -> &str {
         self.names[column]
-    }
-
-    pub fn is_state(&self, column: usize) -> bool {
-        column < self.states
     }
 
     /// Where a `column` with this name has moved to, after outputs were added.
@@ -54,11 +50,5 @@ impl<'m> Columns<'m> {
             .filter(|name| !name.eq_ignore_ascii_case("t"))
             .map(|name| self.find(name))
             .collect()
-    }
-
-    /// Writes every column's value.
-    pub fn read(values: &mut Vec<f64>, t: f64, x: &[f64], equations: &mut Equations) {
-        values.clear();
-        values.extend(x.iter().copied().chain(equations.outputs(t, x)));
     }
 }

@@ -2,6 +2,9 @@
 
 use std::str::FromStr;
 
+use smes::model::Model;
+use smes_model::spelling;
+
 use crate::exit::Exit;
 
 /// A plan or a check covers a grid of up to this many points whole, and a larger one by its corners.
@@ -39,7 +42,7 @@ impl FromStr for Range {
     fn from_str(text: &str) -> Result<Self, String> {
         const FORMS: &str = "write NAME=FROM:TO:COUNT, NAME=FROM:TO:COUNT:log or NAME=V1,V2,...";
         let (name, values) = text.split_once('=').ok_or(FORMS)?;
-        Ok(Self { name: name.trim().to_ascii_lowercase(), values: Values::parse(values, FORMS)? })
+        Ok(Self { name: name.trim().into(), values: Values::parse(values, FORMS)? })
     }
 }
 
@@ -127,23 +130,24 @@ impl Values {
 /// Every combination of the ranges' values. The last range varies fastest.
 pub struct Grid<'r> {
     pub ranges: &'r [Range],
+    /// The ranges' names, as the model writes them.
+    pub names: Vec<String>,
     pub points: u64,
 }
 
 impl<'r> Grid<'r> {
-    pub fn new(ranges: &'r [Range]) -> Result<Self, Exit> {
-        let is_repeated =
-            |at: &usize| ranges[..*at].iter().any(|other| other.name == ranges[*at].name);
-        if let Some(at) = (0..ranges.len()).find(is_repeated) {
+    pub fn new(ranges: &'r [Range], model: &Model) -> Result<Self, Exit> {
+        let names = Vec::from_iter(ranges.iter().map(|range| spelling(model, &range.name)));
+        if let Some(at) = (0..names.len()).find(|&at| names[..at].contains(&names[at])) {
             return Err(Exit::Refused(format!(
                 "`{}` is varied twice; give one range for it",
-                ranges[at].name
+                names[at]
             )));
         }
         let points =
             ranges.iter().try_fold(1_u64, |points, range| points.checked_mul(range.values.count()));
         points
-            .map(|points| Self { ranges, points })
+            .map(|points| Self { ranges, names, points })
             .ok_or(Exit::Refused("the grid has over 1e19 points; lower the counts".into()))
     }
 

@@ -1,23 +1,21 @@
 //! What Ctrl-C and SIGTERM do.
 //!
-//! A signal ends the command at once, without its unfinished files. From [`supervise`] on there are
+//! A signal ends the command at once, without its unfinished files. From [`keep_rows`] on there are
 //! rows to keep: the first signal is only recorded, and the command ends when they are written.
 
+use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
-use std::{panic, process, thread};
+#[cfg(unix)]
+use std::{process, thread, time::Duration};
 
-use smes_plot::WholeFile;
+use smes_study::Stop;
 
-use crate::exit::{self, Exit};
+use crate::exit::Exit;
 use crate::signal::Signal;
 
-/// Work gets this long to stop by itself: ample for a step, and hardly a wait for the user.
+/// A command that has opened its files gets this long to start its work.
+#[cfg(unix)]
 const GRACE: Duration = Duration::from_millis(200);
-
-/// The stack of a main thread on Linux; other threads get a quarter of it by default.
-const STACK_BYTES: usize = 8 << 20;
 
 static HAS_ROWS_TO_KEEP: AtomicBool = AtomicBool::new(false);
 
@@ -42,7 +40,7 @@ pub fn listen() -> Result<(), Exit> {
                 thread::sleep(GRACE);
             }
             if is_second || !has_rows() {
-                end(Ok(()));
+                end();
             }
         }
     };
@@ -54,39 +52,20 @@ pub fn listen() -> Result<(), Exit> {
     Ok(())
 }
 
-/// Does `work` on another thread, and hands its result to `conclude`.
-///
-/// After a signal, the work should stop by itself. Some cannot: a stability check, lanes, one huge
-/// step. Then `conclude` gets `None` while the work still runs, and the process ends after it.
-pub fn supervise<T: Send>(
-    work: impl FnOnce() -> T + Send,
-    conclude: impl FnOnce(Option<T>) -> Result<(), Exit>,
-) -> Result<(), Exit> {
+/// From now on a signal lets the command write what it has.
+pub fn keep_rows() {
     HAS_ROWS_TO_KEEP.store(true, Ordering::SeqCst);
-    thread::scope(|scope| {
-        let (alive, ended) = mpsc::channel::<()>();
-        let worker = thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || {
-            let _alive = alive;
-            work()
-        });
-        let worker =
-            worker.map_err(|error| Exit::Failed(format!("cannot start a thread: {error}")))?;
-        loop {
-            let is_last_wait = Signal::received().is_some();
-            if ended.recv_timeout(GRACE) != Err(RecvTimeoutError::Timeout) {
-                let result = worker.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
-                return conclude(Some(result));
-            }
-            if is_last_wait {
-                end(conclude(None));
-            }
-        }
-    })
+}
+
+/// Stops a study once there has been a signal.
+pub fn on_signal() -> Stop {
+    Stop::new(|| Signal::received().map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(())))
 }
 
 /// Ends the process, whatever its other threads are doing.
-fn end(outcome: Result<(), Exit>) -> ! {
-    WholeFile::discard_all();
+#[cfg(unix)]
+fn end() -> ! {
+    crate::files::WholeFile::discard_all();
     // Standard error may be a full pipe, which must not keep the process alive.
     if let Some(signal) = Signal::received() {
         let _ = thread::Builder::new().spawn(move || {
@@ -94,5 +73,5 @@ fn end(outcome: Result<(), Exit>) -> ! {
             process::exit(signal.status().into())
         });
     }
-    process::exit(exit::report(outcome).into())
+    process::exit(crate::exit::report(Ok(())).into())
 }

@@ -1,25 +1,21 @@
 //! The command `smes`: parses arguments, calls the library, and prints.
 
 mod arguments;
-mod check;
 mod columns;
 mod exit;
+mod files;
 mod grid;
 mod interrupt;
 mod look;
 mod model;
 mod output;
-mod paths;
 mod plan;
 mod region;
 mod rows;
 mod run;
 mod scheme;
-mod shared;
 mod signal;
 mod sketch;
-mod stepping;
-mod stream;
 mod sweep;
 mod table;
 mod targets;
@@ -35,7 +31,7 @@ use exit::Exit;
 
 fn main() -> ExitCode {
     let command = Command::parse();
-    stream::note_inherited();
+    files::note_inherited();
     let outcome = interrupt::listen().and_then(|()| execute(command));
     ExitCode::from(exit::report(outcome))
 }

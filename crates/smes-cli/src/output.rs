@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use smes::plot::Figure;
-use smes_plot::{Encoder, WholeFile, checked_encoder};
+use smes_plot::{Encoder, encoder};
 
 use crate::exit::Exit;
-use crate::stream::Stream;
+use crate::files::{Stream, WholeFile};
 
 pub fn for_shell(word: &str) -> String {
     let is_safe =
@@ -77,7 +77,7 @@ pub struct FigureFile(Encoder, Destination);
 impl FigureFile {
     pub fn optional(path: Option<&Path>) -> Result<Option<Self>, Exit> {
         let Some(path) = path else { return Ok(None) };
-        Ok(Some(Self(checked_encoder(path)?, Destination::new(Some(path))?)))
+        Ok(Some(Self(encoder(path)?, Destination::new(Some(path))?)))
     }
 
     pub fn finish_with(self, figure: &Figure) -> Result<(), Exit> {

@@ -12,10 +12,9 @@ use smes_core::{CsvWriter, exact};
 
 use crate::arguments::Region;
 use crate::exit::{Exit, first_failure};
-use crate::model::Setup;
+use crate::files::{STANDARD_OUTPUT, check_distinct};
 use crate::output::{Destination, FigureFile};
-use crate::paths::{STANDARD_OUTPUT, check_distinct};
-use crate::{check, scheme};
+use crate::{model, scheme};
 
 /// The text lists this many stable intervals.
 const MOST_INTERVALS: usize = 6;
@@ -24,8 +23,10 @@ pub fn region(arguments: &Region) -> Result<(), Exit> {
     let schemes: Vec<_> = arguments.scheme.all_fixed()?.iter().map(Stability::of).collect();
     let [out, plot, amplification] =
         [&arguments.out, &arguments.plot, &arguments.plot_amplification].map(Option::as_deref);
+    let load = |path| model::load(path, &arguments.changes, &arguments.scheme);
+    let (study, inputs) = arguments.model.as_deref().map(load).transpose()?.unzip();
     check_distinct(
-        &[arguments.model.as_deref(), arguments.scheme.tableau.as_deref()],
+        &inputs.unwrap_or_else(|| arguments.scheme.tableau.iter().cloned().collect()),
         &[Some(Path::new(STANDARD_OUTPUT)), out, plot, amplification],
     )?;
     let look = &arguments.look;
@@ -39,9 +40,12 @@ pub fn region(arguments: &Region) -> Result<(), Exit> {
     let out = Destination::optional(out)?;
     let mut eigenvalues: Vec<_> =
         arguments.eigenvalue.iter().map(|&(re, im)| Complex::new(re, im)).collect();
-    if let Some(path) = &arguments.model {
-        let setup = Setup::new(path, &arguments.changes, None)?;
-        eigenvalues.extend(check::spectrum(setup.problem(&setup.model)).0?.eigenvalues());
+    if let Some(study) = study {
+        let (spectrum, _) = study.spectrum(&study.model);
+        if study.stop.is_requested() {
+            return Ok(());
+        }
+        eigenvalues.extend(spectrum?.eigenvalues());
     }
     let verdict = |scheme: &Stability| {
         (!eigenvalues.is_empty()).then(|| scheme.verdict(&eigenvalues)).transpose()

@@ -2,22 +2,20 @@
 
 use std::ops::{ControlFlow, RangeInclusive};
 
-use smes::Stats;
+use smes::Occurrence;
 use smes::model::Equations;
+use smes_study::{AnyRun, Follower, StepReader, Study, read_columns};
 
 use crate::arguments::Run;
 use crate::columns::Columns;
 use crate::exit::{Exit, tell};
-use crate::model::Setup;
 use crate::output::{Destination, Progress};
-use crate::shared::Shared;
 use crate::signal::Signal;
 use crate::sketch::Sketch;
-use crate::stepping::{Follower, ModelRun, StepReader};
 use crate::table::Table;
 use crate::times::is_left_out;
 
-/// Steps without a row report their progress once in this many, so that it costs nothing.
+/// Steps report their progress once in this many, so that it costs nothing.
 const STEPS_PER_REPORT: u64 = 64;
 
 /// A sketch that follows the steps takes so many points of each, for a smooth curve.
@@ -35,32 +33,38 @@ pub struct Rows<'r> {
     /// The first `aux` quantity that was not finite, and when.
     not_finite: Option<(usize, f64)>,
     count: u64,
-    latest: (f64, Stats),
+    steps: u64,
+    /// Reads the steps, if the sketch is drawn from them.
+    reader: Option<StepReader>,
 }
 
 impl<'r> Rows<'r> {
     pub fn new(
         arguments: &Run,
-        setup: &'r Setup,
+        (study, equations): (&'r Study, &Equations),
         destination: Destination,
         chosen: Vec<usize>,
         sketch: Option<Sketch>,
     ) -> Self {
-        let (columns, progress) = (Columns::of(&setup.model), Progress::new(&destination));
+        let (columns, progress) = (Columns::of(&study.model), Progress::new(&destination));
         let header = ["t"].into_iter().chain(chosen.iter().map(|&column| columns.name(column)));
         let has_other_results = sketch.is_some() || arguments.files.stats.is_some();
         Self {
             table: Table::new(destination, header, has_other_results),
             columns,
             chosen,
+            reader: sketch
+                .iter()
+                .any(|sketch| sketch.follows_steps)
+                .then(|| StepReader::new(equations)),
             sketch,
-            span: setup.span.clone(),
-            transient: arguments.times.transient(setup),
+            span: study.span(),
+            transient: arguments.times.transient(study),
             progress,
             values: Vec::new(),
             not_finite: None,
             count: 0,
-            latest: (*setup.span.start(), Stats::default()),
+            steps: 0,
         }
     }
 
@@ -68,16 +72,11 @@ impl<'r> Rows<'r> {
         self.count
     }
 
-    /// The time and the cost that the run last reported.
-    pub fn latest(&self) -> (f64, Stats) {
-        self.latest.clone()
-    }
-
     fn add(&mut self, t: f64, x: &[f64], equations: &mut Equations) {
         if is_left_out(t, self.transient) {
             return;
         }
-        Columns::read(&mut self.values, t, x, equations);
+        read_columns(&mut self.values, t, x, equations);
         let (chosen, values) = (&self.chosen, &self.values);
         let not_finite = || chosen.iter().find(|&&column| !values[column].is_finite());
         self.not_finite = self.not_finite.or_else(|| not_finite().map(|&column| (column, t)));
@@ -110,58 +109,34 @@ impl<'r> Rows<'r> {
     }
 }
 
-/// Hands a run's points to rows that another thread may take away, after a signal.
-pub struct Feed<'f, 'r> {
-    rows: &'f Shared<Rows<'r>>,
-    steps: u64,
-    step_gave_row: bool,
-    /// Reads the steps, if the sketch is drawn from them.
-    reader: Option<StepReader>,
-}
-
-impl<'f, 'r> Feed<'f, 'r> {
-    pub fn new(rows: &'f Shared<Rows<'r>>, equations: &Equations) -> Self {
-        let follows_steps =
-            rows.with(|rows| rows.sketch.as_ref().is_some_and(|sketch| sketch.follows_steps));
-        let reader = (follows_steps == Some(true)).then(|| StepReader::new(equations));
-        Self { rows, steps: 0, step_gave_row: false, reader }
-    }
-}
-
-impl Follower for Feed<'_, '_> {
+impl Follower<Equations> for Rows<'_> {
     fn row(&mut self, t: f64, x: &[f64], equations: &mut Equations) -> ControlFlow<()> {
-        self.step_gave_row = true;
-        let wants_more = self.rows.with(|rows| {
-            rows.add(t, x, equations);
-            rows.table.wants_more() && Signal::received().is_none()
-        });
-        if wants_more == Some(true) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        self.add(t, x, equations);
+        // One step can have millions of rows.
+        let wants_more = self.table.wants_more() && Signal::received().is_none();
+        if wants_more { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }
 
-    fn after_step(&mut self, run: &mut ModelRun<impl smes::Solver>) {
+    fn after_step(
+        &mut self,
+        run: &dyn AnyRun<Equations>,
+        events: Vec<Occurrence<Vec<f64>>>,
+    ) -> bool {
+        if let Some((reader, sketch)) = self.reader.as_mut().zip(self.sketch.as_mut()) {
+            for part in 1..=POINTS_PER_STEP {
+                let point = reader.read(run, f64::from(part) / f64::from(POINTS_PER_STEP));
+                let point = point.filter(|(t, _)| !is_left_out(*t, self.transient));
+                point.into_iter().for_each(|(t, values)| sketch.add(t, values));
+            }
+            if !events.is_empty() {
+                *reader = StepReader::new(run.system());
+            }
+        }
         self.steps += 1;
-        if let Some(reader) = &mut self.reader {
-            self.rows.with(|rows| {
-                for part in 1..=POINTS_PER_STEP {
-                    let point = reader.read(run, f64::from(part) / f64::from(POINTS_PER_STEP));
-                    let point = point.filter(|(t, _)| !is_left_out(*t, rows.transient));
-                    rows.sketch
-                        .iter_mut()
-                        .zip(point)
-                        .for_each(|(sketch, (t, values))| sketch.add(t, values));
-                }
-            });
-            reader.take_events(run);
+        if self.steps.is_multiple_of(STEPS_PER_REPORT) {
+            self.progress
+                .set((run.time() - self.span.start()) / (self.span.end() - self.span.start()));
         }
-        let (t, is_due) = (run.time(), self.steps.is_multiple_of(STEPS_PER_REPORT));
-        if std::mem::take(&mut self.step_gave_row) || is_due {
-            self.rows.with(|rows| {
-                rows.latest = (t, run.stats().clone());
-                if is_due {
-                    rows.progress
-                        .set((t - rows.span.start()) / (rows.span.end() - rows.span.start()));
-                }
-            });
-        }
+        run.is_done()
     }
 }

@@ -1,22 +1,11 @@
 //! Turns the scheme's flags into schemes and solvers.
 
-use smes::{
-    AnyScheme, Automatic, ExplicitTableau, Multirate, Scheme as _, SchemeKind, Tableau, Target,
-};
+use smes::{AnyScheme, ExplicitTableau, Multirate, Scheme as _, SchemeKind, Tableau, Target};
+use smes_study::{Fixed, Solver, kind_name, method_named};
 
 use crate::arguments::{Kind, Scheme};
 use crate::exit::Exit;
 use crate::targets::Targets;
-
-pub type Fixed = AnyScheme<Tableau>;
-
-#[expect(clippy::large_enum_variant, reason = "a command makes one")]
-pub enum Solver {
-    /// With the built-in pair, whose stages are unrolled.
-    Default(Automatic),
-    Automatic(Automatic<Tableau>),
-    Fixed(Fixed),
-}
 
 fn refuse<T>(message: &str) -> Result<T, Exit> {
     Err(Exit::Refused(message.into()))
@@ -65,15 +54,7 @@ impl Scheme {
         } else {
             "rk4"
         });
-        let named = |name: &str| {
-            let known = || Tableau::names().collect::<Vec<_>>().join(", ").to_lowercase();
-            Tableau::named(name.trim()).ok_or_else(|| {
-                Exit::Refused(format!(
-                    "there is no method `{name}`; take one of {}, or --tableau",
-                    known()
-                ))
-            })
-        };
+        let named = |name| method_named(name).map_err(Exit::Refused);
         let names = self.method.iter().map(String::as_str).chain(default);
         own.map(Ok).into_iter().chain(names.map(named)).collect()
     }
@@ -153,9 +134,6 @@ impl Scheme {
 
     /// Fixed steps are explicit in any case.
     pub fn solver(&self, is_explicit: bool) -> Result<Solver, Exit> {
-        fn limit<M: ExplicitTableau>(automatic: Automatic<M>, is_explicit: bool) -> Automatic<M> {
-            if is_explicit { automatic.explicit() } else { automatic }
-        }
         let method = self.one_method()?;
         match self.step {
             Some(_) => self.fixed(method, self.small_steps.first().copied()).map(Solver::Fixed),
@@ -163,10 +141,10 @@ impl Scheme {
                 "a fixed-step scheme needs --step; `smes plan` chooses one, \
                  and without these flags steps are automatic",
             ),
-            None if self.method.is_empty() && self.tableau.is_none() => {
-                Ok(Solver::Default(limit(Automatic::default(), is_explicit)))
+            None => {
+                let is_given = !self.method.is_empty() || self.tableau.is_some();
+                Ok(Solver::automatic(is_given.then_some(method), is_explicit)?)
             }
-            None => Ok(Solver::Automatic(limit(Automatic::new(method)?, is_explicit))),
         }
     }
 
@@ -184,12 +162,8 @@ impl Scheme {
             SchemeKind::Multirate => format!(" --targets={}", Targets(scheme.targets().to_vec())),
             _ => format!(" --epsilon {epsilon} --small-steps {}", scheme.small_steps()),
         };
-        format!("--scheme {} {method} --step {step}{damping}", kind_name(scheme))
+        format!("--scheme {} {method} --step {step}{damping}", kind_name(scheme.kind()))
     }
-}
-
-fn kind_name(scheme: &Fixed) -> String {
-    format!("{:?}", scheme.kind()).to_lowercase()
 }
 
 fn method_name(scheme: &Fixed) -> String {
@@ -198,7 +172,7 @@ fn method_name(scheme: &Fixed) -> String {
 
 /// Adds the scheme to an object, under the keys that `run` takes as flags.
 pub fn add_to_json(object: &mut serde_json::Value, scheme: &Fixed) {
-    object["scheme"] = kind_name(scheme).into();
+    object["scheme"] = kind_name(scheme.kind()).into();
     object["method"] = method_name(scheme).into();
     object["step"] = scheme.step().into();
     object["epsilon"] = scheme.epsilon().into();

@@ -6,11 +6,9 @@ use smes_core::CsvWriter;
 
 use crate::exit::Exit;
 use crate::output::Destination;
-use crate::shared::Shared;
 
 pub struct Table {
-    writer: CsvWriter<Shared<Destination>>,
-    destination: Shared<Destination>,
+    writer: CsvWriter<Destination>,
     /// The first error. No row is written after it.
     written: io::Result<()>,
     has_other_results: bool,
@@ -23,17 +21,13 @@ impl Table {
         header: impl IntoIterator<Item = impl AsRef<str>>,
         has_other_results: bool,
     ) -> Self {
-        let destination = Shared::new(destination);
-        let writer = CsvWriter::new(destination.share());
-        let mut table = Self { writer, destination, written: Ok(()), has_other_results };
+        let writer = CsvWriter::new(destination);
+        let mut table = Self { writer, written: Ok(()), has_other_results };
         table.row(|cells| header.into_iter().try_for_each(|name| cells.text(name.as_ref())));
         table
     }
 
-    pub fn row(
-        &mut self,
-        fill: impl FnOnce(&mut CsvWriter<Shared<Destination>>) -> io::Result<()>,
-    ) {
+    pub fn row(&mut self, fill: impl FnOnce(&mut CsvWriter<Destination>) -> io::Result<()>) {
         if self.written.is_ok() {
             self.written = fill(&mut self.writer).and_then(|()| self.writer.end_row());
         }
@@ -56,10 +50,10 @@ impl Table {
     /// Fails if the work was not [wanted](Self::wants_more) to its end.
     pub fn finish(mut self) -> Result<(), Exit> {
         self.flush();
-        let destination = self.destination.take();
-        if !self.wants_more() {
-            self.written?;
+        if self.written.is_err() && self.wants_more() {
+            return Ok(());
         }
-        destination.map_or(Ok(()), Destination::finish)
+        self.written?;
+        self.writer.into_inner()?.finish()
     }
 }

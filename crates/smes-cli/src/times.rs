@@ -1,11 +1,11 @@
 //! The times that get a row.
 
 use smes::Output;
+use smes_study::Study;
 
 use crate::arguments::Times;
 use crate::exit::Exit;
 use crate::grid::Values;
-use crate::model::Setup;
 
 /// More rows than this are gigabytes, and nearly always a slip in `dt`. Listed times are all in memory.
 const MOST_ROWS: f64 = 1e8;
@@ -22,22 +22,23 @@ impl Times {
     }
 
     /// About how many there are.
-    pub fn count(&self, setup: &Setup) -> f64 {
+    fn count(&self, study: &Study) -> f64 {
         if !self.at.is_empty() {
             return self.at.iter().map(|values| values.count() as f64).sum();
         }
-        let period = self.every.unwrap_or(setup.model.output_period());
-        if period > 0.0 { (setup.span.end() - setup.span.start()).abs() / period } else { 0.0 }
+        let span = study.span();
+        let period = self.every.unwrap_or(study.model.output_period());
+        if period > 0.0 { (span.end() - span.start()).abs() / period } else { 0.0 }
     }
 
     /// Rows before this distance from 0 are left out, whichever way the run goes, as XPPAUT does.
-    pub fn transient(&self, setup: &Setup) -> f64 {
-        if self.at.is_empty() { setup.model.transient() } else { 0.0 }
+    pub fn transient(&self, study: &Study) -> f64 {
+        if self.at.is_empty() { study.model.transient() } else { 0.0 }
     }
 
-    pub fn output(&self, setup: &Setup) -> Result<Output, Exit> {
+    pub fn output(&self, study: &Study) -> Result<Output, Exit> {
         let (rows, most) =
-            (self.count(setup), if self.at.is_empty() { MOST_ROWS } else { MOST_LISTED });
+            (self.count(study), if self.at.is_empty() { MOST_ROWS } else { MOST_LISTED });
         if rows > most {
             return Err(Exit::Refused(format!(
                 "that would be {rows:.1e} rows, over the limit of {most:e}; give a longer --every, or fewer times with --at"
@@ -46,7 +47,7 @@ impl Times {
         let listed =
             self.at.iter().flat_map(|values| (0..values.count()).map(|index| values.value(index)));
         Ok(match self.at.is_empty() {
-            true => Output::Every(self.every.unwrap_or(setup.model.output_period())),
+            true => Output::Every(self.every.unwrap_or(study.model.output_period())),
             false => Output::At(listed.collect()),
         })
     }

@@ -19,11 +19,7 @@ impl FromStr for Tolerances {
         let mut tolerances = Self::default();
         for item in text.split(',') {
             if let Some((name, value)) = item.split_once('=') {
-                let name = name.trim().to_ascii_lowercase();
-                if tolerances.named.iter().any(|(other, _)| *other == name) {
-                    return Err(format!("`{name}` is named twice; give one tolerance for it"));
-                }
-                tolerances.named.push((name, number(value)?));
+                tolerances.named.push((name.trim().into(), number(value)?));
             } else if tolerances.rest.replace(number(item)?).is_some() {
                 return Err("a comma parts two bare numbers; give one, with a decimal point, \
                             and write the others as NAME=VALUE"

@@ -34,6 +34,6 @@ pub use equations::{LANES, solve_in_lanes};
 pub use error::{Error, Warning};
 pub use graph::{Builder, Node, Schedule, TableId};
 pub use machine::Fault;
-pub use model::{Model, ModelProblem, build, spelling};
+pub use model::{Model, ModelProblem, build, renamed, spelling};
 pub use ode::{TableFiles, parse_with_tables, read_with_tables};
 pub use tableau::{parse_tableau, read_tableau};

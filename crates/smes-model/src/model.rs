@@ -1,5 +1,6 @@
 //! A model, with the values set on it.
 
+use std::collections::HashMap;
 use std::fmt::{self, Debug, Formatter};
 use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -347,6 +348,26 @@ impl Model {
         let mut equations = Equations::new(self.compiled.clone(), &self.parameters);
         (equations.initial_state(&self.initial), equations)
     }
+}
+
+/// A model that has just been read, with another span and `new` names for some of its states and parameters.
+/// Python's pickles of version 1 hold those beside the text.
+///
+/// # Errors
+///
+/// As [`build`].
+pub fn renamed(
+    model: &Model,
+    new: &HashMap<String, String>,
+    span: (f64, f64),
+) -> Result<Model, Error> {
+    if new.is_empty() && model.span() == (span.0..=span.1) {
+        return Ok(model.clone());
+    }
+    let mut formulas = model.formulas().renamed(new);
+    (formulas.schedule.start, formulas.schedule.end) = span;
+    let compiled = compile(formulas, Vec::new(), Vec::new())?;
+    Ok(Model { compiled, choices: Arc::default(), rebuild: None, ..model.clone() })
 }
 
 /// How a model writes a name that a user gave.

@@ -1,6 +1,7 @@
 //! A figure: panels under one title, to save as SVG, PNG or PDF.
 
-use std::io::Write;
+use std::fs::{self, File};
+use std::io::{self, Write};
 use std::path::Path;
 
 use kuva::backend::png::PngBackend;
@@ -8,7 +9,7 @@ use kuva::backend::svg::SvgBackend;
 use kuva::render::render::Scene;
 
 use crate::render::{Look, scene};
-use crate::{Dash, Error, Marker, Panel, WholeFile};
+use crate::{Dash, Error, Marker, Panel};
 
 /// A figure's width and height lie in this range, in pixels.
 const SIZES: std::ops::RangeInclusive<f64> = 160.0..=5000.0;
@@ -164,31 +165,39 @@ impl Figure {
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let path = path.as_ref();
         let bytes = encoder(path)?(self)?;
-        let write = || {
-            let mut file = WholeFile::create(path)?;
-            file.write_all(&bytes)?;
-            file.finish()
-        };
-        write().map_err(|source| Error::Write { path: path.into(), source })
+        write_whole(path, &bytes).map_err(|source| Error::Write { path: path.into(), source })
     }
 }
 
 /// Turns a figure into the bytes of one file format.
 pub type Encoder = fn(&Figure) -> Result<Vec<u8>, Error>;
 
-/// The encoder for a figure at `path`. It checks now that the file can be written, so that a long
-/// run need not come first.
+/// Writes beside the target, and then renames. A link stays a link.
+fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let target = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+    let existing = fs::symlink_metadata(&target).ok();
+    // Renaming would replace a device, a pipe or a link that leads nowhere yet.
+    if existing.as_ref().is_some_and(|entry| !entry.is_file()) {
+        return fs::write(path, bytes);
+    }
+    // Made by `File`, so that it gets the user's usual permissions.
+    let folder = target.parent().unwrap_or(&target);
+    let mut file =
+        tempfile::Builder::new().prefix(".smes-").make_in(folder, |path| File::create_new(path))?;
+    if let Some(entry) = existing {
+        File::options().append(true).open(&target)?;
+        file.as_file().set_permissions(entry.permissions())?;
+    }
+    file.write_all(bytes)?;
+    file.persist(target).map(drop).map_err(|error| error.error)
+}
+
+/// The encoder for a figure at `path`.
 ///
 /// # Errors
 ///
-/// As [`Figure::save`].
-pub fn checked_encoder(path: &Path) -> Result<Encoder, Error> {
-    let encoder = encoder(path)?;
-    WholeFile::check(path).map_err(|source| Error::Write { path: path.into(), source })?;
-    Ok(encoder)
-}
-
-fn encoder(path: &Path) -> Result<Encoder, Error> {
+/// If the path's ending is no format's.
+pub fn encoder(path: &Path) -> Result<Encoder, Error> {
     match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
         Some("svg") => Ok(|figure| Ok(figure.to_svg().into_bytes())),
         Some("png") => Ok(Figure::to_png),

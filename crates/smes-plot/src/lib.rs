@@ -8,7 +8,6 @@ mod charts;
 mod dashes;
 mod error;
 mod figure;
-mod file;
 mod frame;
 mod heat;
 mod legend;
@@ -23,8 +22,7 @@ mod text;
 mod thin;
 
 pub use error::Error;
-pub use figure::{Encoder, Figure, checked_encoder};
-pub use file::WholeFile;
+pub use figure::{Encoder, Figure, encoder};
 pub use panel::Panel;
 pub use pens::{Dash, Marker};
 pub use series::{Layout, TimeSeries};

@@ -1,30 +1,19 @@
 //! A Python function as a system.
 
-use std::cell::Cell;
 use std::fmt::{self, Display, Formatter};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use numpy::{PyArray1, PyArrayMethods, PyUntypedArrayMethods};
-use pyo3::exceptions::PyRecursionError;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyFloat, PyList, PyTuple, PyType};
 use smes::{Problem, System};
 
 use crate::error::Error;
+use crate::interrupt::Raised;
 
 /// A call from Rust costs as much as this many operations, and so many more for each state.
 const OPERATIONS: (u64, u64) = (2000, 30);
-
-/// Solves may nest this deep. Each takes tens of kilobytes of stack, which Python's own limit on
-/// recursion does not allow for.
-const MOST_NESTED: u32 = 16;
-
-thread_local! {
-    /// How many calls into Python are under way on this thread.
-    static NESTED: Cell<u32> = const { Cell::new(0) };
-}
 
 /// `fun(t, y)`, and for a split system the function that gives the last states' slopes alone.
 #[pyclass(frozen, module = "smes._native")]
@@ -67,7 +56,7 @@ impl Function {
         Problem::from_system(
             initial,
             0.0..=1.0,
-            Callback { function: this, raised: Arc::default() },
+            Callback { function: this, raised: Raised::default() },
         )
     }
 
@@ -123,33 +112,9 @@ fn read(slopes: &Bound<'_, PyAny>, dx: &mut [f64]) -> Option<()> {
     Some(())
 }
 
-/// Holds the first exception of a run, so that it comes back as itself.
-#[derive(Default)]
-pub struct Raised(std::sync::Mutex<Option<PyErr>>);
-
-impl Raised {
-    /// Calls into Python, unless an earlier call has raised.
-    pub fn guard<T>(&self, call: impl FnOnce(Python<'_>) -> PyResult<T>) -> Option<T> {
-        self.0.lock().ok()?.is_none().then_some(())?;
-        let outer = NESTED.replace(NESTED.get() + 1);
-        let result = match outer < MOST_NESTED {
-            true => Python::attach(call),
-            false => Err(PyRecursionError::new_err(format!(
-                "solves are nested over {MOST_NESTED} deep; see that no function solves itself"
-            ))),
-        };
-        NESTED.set(outer);
-        result.map_err(|error| self.0.lock().map(|mut slot| *slot = Some(error)).ok()).ok()
-    }
-
-    pub fn check(&self) -> PyResult<()> {
-        self.0.lock().ok().and_then(|mut slot| slot.take()).map_or(Ok(()), Err)
-    }
-}
-
 pub struct Callback {
     function: Py<Function>,
-    pub raised: Arc<Raised>,
+    pub raised: Raised,
 }
 
 /// The exception is in [`Callback::raised`].

@@ -1,15 +1,14 @@
 //! Events as SciPy has them: Python functions, with a direction and a count that ends the run.
 
 use std::cell::Cell;
-use std::sync::Arc;
 
 use numpy::PyArray1;
 use pyo3::prelude::*;
-use smes::{Crossing, Events, Problem};
+use smes::Crossing;
+use smes_study::Problem;
 
-use crate::callback::{Raised, time};
-
-pub type WithEvents<'a, S> = Problem<Vec<f64>, S, Events<'a, Vec<f64>, S>>;
+use crate::callback::time;
+use crate::interrupt::Raised;
 
 #[derive(FromPyObject)]
 pub struct Event {
@@ -20,11 +19,7 @@ pub struct Event {
 }
 
 impl Event {
-    pub fn add_to<'a, S>(
-        &'a self,
-        problem: WithEvents<'a, S>,
-        raised: Arc<Raised>,
-    ) -> WithEvents<'a, S> {
+    pub fn add_to<'a, S>(&'a self, problem: Problem<'a, S>, raised: Raised) -> Problem<'a, S> {
         let start = *smes_core::settings_of(&problem).span().start();
         let before_start = self.direction * f64::MIN_POSITIVE;
         let latest = Cell::new(before_start);

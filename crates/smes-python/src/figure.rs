@@ -7,7 +7,6 @@ use smes::analysis::Stability;
 use smes::plot::Panel;
 
 use crate::error::Result;
-use crate::interrupt::on_worker;
 use crate::scheme::{Pair, Scheme, complex};
 
 #[pyclass(frozen, module = "smes._native")]
@@ -28,8 +27,7 @@ impl Figure {
         let schemes: Vec<_> =
             schemes.iter().map(|scheme| Stability::clone(&scheme.get().0)).collect();
         let eigenvalues: Vec<_> = eigenvalues.into_iter().map(complex).collect();
-        let figure =
-            on_worker(py, move |_| Ok(smes::plot::Figure::region(&schemes, &eigenvalues)?))?;
+        let figure = py.detach(|| smes::plot::Figure::region(&schemes, &eigenvalues))?;
         let figure = figure.map_panels(|index, panel| {
             let of_first = |limits: Option<Pair>| limits.filter(|_| index == 0).map(|(a, b)| a..=b);
             let panel = of_first(x_limits).into_iter().fold(panel, Panel::x_limits);

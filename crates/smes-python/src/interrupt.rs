@@ -1,69 +1,69 @@
-//! Lets Ctrl-C end work that runs without the GIL.
+//! Carries an exception out of work that runs without the GIL, and lets Ctrl-C end that work.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::cell::Cell;
+use std::ops::ControlFlow;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread;
 use std::time::{Duration, Instant};
 
-use pyo3::exceptions::PyKeyboardInterrupt;
+use pyo3::exceptions::PyRecursionError;
 use pyo3::prelude::*;
+use smes_study::Stop;
 
-use crate::error::{Error, Result};
-
-/// How long work goes on between two looks at Python's signals.
+/// How long work goes on between two looks at Python's signals, each of which takes the GIL.
 const PATIENCE: Duration = Duration::from_millis(50);
 
-/// As much as a main thread has.
-const STACK_BYTES: usize = 8 << 20;
+/// Solves may nest this deep. Each takes tens of kilobytes of stack, which Python's own limit on
+/// recursion does not allow for.
+const MOST_NESTED: u32 = 16;
 
-/// What work asks between its steps, to learn whether it is still wanted.
-#[derive(Clone)]
-pub enum Watch {
-    /// On the caller's thread, with the time of the latest look.
-    Signals(Instant),
-    /// On another, whose caller sets this when it leaves.
-    Abandoned(Arc<AtomicBool>),
+thread_local! {
+    /// How many calls into Python are under way on this thread.
+    static NESTED: Cell<u32> = const { Cell::new(0) };
+    /// When its work last looked at the signals.
+    static LATEST_LOOK: Cell<Instant> = Cell::new(Instant::now());
 }
 
-impl Watch {
-    pub fn signals() -> Self {
-        Self::Signals(Instant::now())
+/// Holds the first exception of some work, so that it comes back as itself. Clones share it.
+#[derive(Clone, Default)]
+pub struct Raised(Arc<Mutex<Option<PyErr>>>);
+
+impl Raised {
+    fn slot(&self) -> MutexGuard<'_, Option<PyErr>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn check(&mut self) -> PyResult<()> {
-        match self {
-            Self::Signals(latest) if latest.elapsed() > PATIENCE => {
-                *latest = Instant::now();
-                Python::attach(|py| py.check_signals())
-            }
-            Self::Abandoned(flag) if flag.load(Ordering::Relaxed) => {
-                Err(PyKeyboardInterrupt::new_err(()))
-            }
-            _ => Ok(()),
-        }
+    /// Calls into Python, unless an earlier call has raised.
+    pub fn guard<T>(&self, call: impl FnOnce(Python<'_>) -> PyResult<T>) -> Option<T> {
+        self.slot().is_none().then_some(())?;
+        let outer = NESTED.replace(NESTED.get() + 1);
+        let result = match outer < MOST_NESTED {
+            true => Python::attach(call),
+            false => Err(PyRecursionError::new_err(format!(
+                "solves are nested over {MOST_NESTED} deep; see that no function solves itself"
+            ))),
+        };
+        NESTED.set(outer);
+        result.map_err(|error| *self.slot() = Some(error)).ok()
     }
-}
 
-/// Does work whose steps may be long on a thread of its own. After Ctrl-C this returns at once, and
-/// leaves that thread to end by itself.
-pub fn on_worker<T: Send + 'static>(
-    py: Python<'_>,
-    work: impl FnOnce(Watch) -> Result<T> + Send + 'static,
-) -> Result<T> {
-    let ((sender, receiver), flag) = (channel(), Arc::new(AtomicBool::new(false)));
-    let watch = Watch::Abandoned(flag.clone());
-    let thread = std::thread::Builder::new().stack_size(STACK_BYTES);
-    thread.spawn(move || drop(sender.send(work(watch)))).map_err(PyErr::from)?;
-    py.detach(move || {
-        loop {
-            match receiver.recv_timeout(PATIENCE) {
-                Ok(result) => return result,
-                Err(RecvTimeoutError::Disconnected) => {
-                    return Err(Error::runtime("smes has panicked"));
-                }
-                Err(RecvTimeoutError::Timeout) => Python::attach(|py| py.check_signals())
-                    .inspect_err(|_| flag.store(true, Ordering::Relaxed))?,
+    /// The exception, if there has been one. It comes before any error that it caused.
+    pub fn check(&self) -> PyResult<()> {
+        self.slot().take().map_or(Ok(()), Err)
+    }
+
+    /// Stops work after an exception, such as the one that Ctrl-C raises. Only this thread can see that.
+    pub fn stop(&self) -> Stop {
+        let (raised, caller) = (self.clone(), thread::current().id());
+        Stop::new(move || {
+            if thread::current().id() != caller {
+                return ControlFlow::Continue(());
             }
-        }
-    })
+            if LATEST_LOOK.get().elapsed() > PATIENCE {
+                raised.guard(|py| py.check_signals());
+                LATEST_LOOK.set(Instant::now());
+            }
+            if raised.slot().is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        })
+    }
 }

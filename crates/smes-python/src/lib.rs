@@ -19,6 +19,7 @@ mod solve;
 mod stepping;
 mod sweep;
 mod tableau;
+mod tape;
 mod verify;
 
 #[pyo3::pymodule]
@@ -29,6 +30,7 @@ mod _native {
         dense::Dense,
         figure::Figure,
         model::Model,
+        options::check_times,
         plan::{eigenvalues, plan},
         scheme::Scheme,
         solve::{Outcome, solve_function, solve_model},

@@ -1,17 +1,50 @@
 //! A compiled model.
 
+use std::collections::HashMap;
+use std::path::PathBuf;
+
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+use smes_model::{TableFiles, parse_with_tables, renamed, spelling};
 
 use crate::error::Result;
+use crate::interrupt::Raised;
+use crate::options::Options;
+use crate::scheme::Scheme;
+use crate::tape::Tape;
+
+/// What is wrong with a scheme, and one that is stable or why none is.
+type Instability = (String, Option<Scheme>, String);
 
 #[pyclass(frozen, module = "smes._native")]
 pub struct Model(pub smes::model::Model);
 
 #[pymethods]
 impl Model {
-    #[new]
-    fn new(contents: &[u8]) -> Result<Self> {
-        Ok(Self(smes::model::Model::parse(contents)?))
+    /// The model of a file's contents, and its `tables` with those that it read from beside its `path`.
+    #[staticmethod]
+    fn parse(
+        py: Python<'_>,
+        contents: &[u8],
+        path: Option<PathBuf>,
+        tables: HashMap<String, PyBackedBytes>,
+    ) -> Result<(Self, TableFiles)> {
+        let mut tables = tables.into_iter().map(|(name, bytes)| (name, bytes.to_vec())).collect();
+        let model = py.detach(|| parse_with_tables(contents, path.as_deref(), &mut tables))?;
+        Ok((Self(model), tables))
+    }
+
+    #[staticmethod]
+    fn of_tape(tape: Tape<'_>) -> Result<Self> {
+        tape.model().map(Self)
+    }
+
+    fn renamed(&self, names: HashMap<String, String>, span: (f64, f64)) -> Result<Self> {
+        Ok(Self(renamed(&self.0, &names, span)?))
+    }
+
+    fn spelling(&self, name: &str) -> String {
+        spelling(&self.0, name)
     }
 
     fn with_values(&self, values: Vec<(String, f64)>) -> Result<Self> {
@@ -20,8 +53,29 @@ impl Model {
         Ok(Self(model))
     }
 
-    fn with_sensitivities(&self, names: Vec<String>) -> Result<Self> {
-        Ok(Self(self.0.clone().with_sensitivities(names)?))
+    fn with_columns(&self, sensitivities: Vec<String>, outputs: Vec<String>) -> Result<Self> {
+        let model = self.0.clone().with_sensitivities(sensitivities)?;
+        Ok(Self(outputs.iter().try_fold(model, |model, name| model.with_output(name))?))
+    }
+
+    /// Judges the options' scheme on the variants with these values. Gives the calls of F too.
+    fn check(
+        &self,
+        py: Python<'_>,
+        options: Options,
+        names: Vec<String>,
+        points: Vec<Vec<f64>>,
+    ) -> Result<(Option<Instability>, u64)> {
+        let raised = Raised::default();
+        let study = options.study(&self.0, raised.stop())?;
+        let mut variants = points.iter().filter_map(|point| study.variant(&names, point).ok());
+        let check = py.detach(|| study.check(&mut variants));
+        raised.check()?;
+        let instability = check.instability.map(|found| match found.advice {
+            Ok(scheme) => (found.finding, Some(Scheme::of(&scheme)), String::new()),
+            Err(error) => (found.finding, None, error.to_string()),
+        });
+        Ok((instability, check.evaluations))
     }
 
     #[getter]
@@ -58,7 +112,7 @@ impl Model {
     /// The numbers that a run gives the firings of the file's events.
     #[getter]
     fn events(&self) -> Vec<isize> {
-        let all = self.0.problem().next_event() as isize;
+        let all = if self.0.events() > 0 { self.0.problem().next_event() as isize } else { 0 };
         (-all..0).take(self.0.events()).collect()
     }
 

@@ -2,16 +2,16 @@
 
 use numpy::PyArray1;
 use pyo3::prelude::*;
-use smes::analysis::{Complex, Plan, Planner, Spectrum};
-use smes::model::ModelProblem;
+use pyo3::types::{IntoPyDict, PyDict};
+use smes::analysis::{self, Complex, Planner, Spectrum};
+use smes_study::{Demands, Problem, Study, kind_named, rates};
 
 use crate::callback::{Callback, Function};
-use crate::error::Result;
-use crate::events::WithEvents;
-use crate::interrupt::on_worker;
+use crate::error::{Error, Result};
+use crate::interrupt::Raised;
 use crate::model::Model;
 use crate::options::Options;
-use crate::scheme::{Pair, Scheme, complex, kind};
+use crate::scheme::{Pair, Scheme, complex};
 use crate::tableau::Tableau;
 
 #[derive(FromPyObject)]
@@ -27,8 +27,10 @@ pub struct Request {
     kind: Option<String>,
     error: f64,
     step: Option<f64>,
+    epsilon: Option<f64>,
     small_step: Option<f64>,
     small_steps: Option<usize>,
+    targets: Vec<Pair>,
     contraction: Option<f64>,
     margin: Option<f64>,
     ticks_only: bool,
@@ -36,90 +38,94 @@ pub struct Request {
 
 impl Request {
     fn planner(&self) -> Result<Planner<smes::Tableau>> {
-        let mut planner = Planner::new(self.method.get().0.clone()).error(self.error);
-        planner =
-            self.kind.as_deref().map(kind).transpose()?.into_iter().fold(planner, Planner::kind);
-        planner = self.step.into_iter().fold(planner, Planner::step);
-        planner = self.small_step.into_iter().fold(planner, Planner::small_step);
-        planner = self.small_steps.into_iter().fold(planner, Planner::small_steps);
-        planner = self.contraction.into_iter().fold(planner, Planner::contraction);
-        planner = self.margin.into_iter().fold(planner, Planner::margin);
-        Ok(if self.ticks_only { planner.ticks_only() } else { planner })
+        let &Self {
+            step, epsilon, small_step, small_steps, contraction, margin, ticks_only, ..
+        } = self;
+        let demands = Demands {
+            kind: self.kind.as_deref().map(kind_named).transpose().map_err(Error::value)?,
+            targets: self.targets.iter().map(|&target| target.into()).collect(),
+            error: Some(self.error),
+            step,
+            epsilon,
+            small_step,
+            small_steps,
+            contraction,
+            margin,
+            ticks_only,
+        };
+        Ok(demands.planner(self.method.get().0.clone()))
     }
 }
 
-/// The scheme, the eigenvalues, the error, the contraction, the cost, that of plain steps, the notes and
-/// the report.
-type Planned<'py> = (
-    Scheme,
-    Bound<'py, PyArray1<Complex>>,
-    Option<f64>,
-    Option<f64>,
-    f64,
-    f64,
-    Vec<String>,
-    String,
-);
+type Found<T> = std::result::Result<T, analysis::Error>;
 
-/// An exception in the function comes before the error that it caused.
 fn on_function<T>(
-    (function, options): (Py<Function>, Options),
-    work: impl FnOnce(&mut WithEvents<'static, Callback>) -> Result<T>,
+    function: Py<Function>,
+    options: &Options,
+    work: impl FnOnce(&mut Problem<'static, Callback>) -> Found<T>,
 ) -> Result<T> {
-    let mut problem = options.apply(Function::problem(function)).with_events();
-    let result = work(&mut problem);
+    let mut problem = options.shared()?.apply(Function::problem(function)).with_events();
+    let found = work(&mut problem);
     problem.system().raised.check()?;
-    result
+    Ok(found?)
 }
 
-fn problems(models: &[Py<Model>], options: &Options) -> Vec<ModelProblem> {
-    models.iter().map(|model| options.apply(model.get().0.problem())).collect()
+fn on_models<T: Send>(
+    py: Python<'_>,
+    models: &[Py<Model>],
+    options: &Options,
+    work: impl FnOnce(&Study, &[smes::model::Model]) -> Found<T> + Send,
+) -> Result<T> {
+    let (raised, models) =
+        (Raised::default(), Vec::from_iter(models.iter().map(|it| it.get().0.clone())));
+    let study =
+        options.study(models.first().ok_or(analysis::Error::EmptySpectrum)?, raised.stop())?;
+    let found = py.detach(|| work(&study, &models));
+    raised.check()?;
+    Ok(found?)
 }
 
+/// The plan's scheme, and its other fields by their names.
 #[pyfunction]
-pub fn plan(py: Python<'_>, subject: Subject, request: Request) -> Result<Planned<'_>> {
+pub fn plan(
+    py: Python<'_>,
+    subject: Subject,
+    request: Request,
+) -> Result<(Scheme, Bound<'_, PyDict>)> {
     let planner = request.planner()?;
-    let plan: Plan<_> = match subject {
+    let plan = match subject {
         Subject::Function(function, options) => {
-            on_function((function, options), |problem| Ok(planner.for_problem(problem)?))
+            on_function(function, &options, |it| planner.for_problem(it))?
         }
-        Subject::Models(models, options) => on_worker(py, move |mut watch| {
-            // A planner takes no word to stop, so an abandoned one is unwound.
-            let progress =
-                |_| watch.check().unwrap_or_else(|_| std::panic::resume_unwind(Box::new(())));
-            Ok(planner.with_progress(&mut problems(&models, &options), progress)?)
-        }),
-        Subject::Eigenvalues(values) => on_worker(py, move |_| {
-            Ok(planner.for_spectrum(&Spectrum::new(values.into_iter().map(complex))?)?)
-        }),
-    }?;
-    let (scheme, eigenvalues) =
-        (Scheme::of(&plan.scheme()), PyArray1::from_slice(py, plan.spectrum().eigenvalues()));
-    let notes = plan.notes().iter().map(ToString::to_string).collect();
-    Ok((
-        scheme,
-        eigenvalues,
-        plan.error(),
-        plan.contraction(),
-        plan.cost(),
-        plan.plain_cost(),
-        notes,
-        plan.to_string(),
-    ))
+        Subject::Models(models, options) => on_models(py, &models, &options, |study, models| {
+            study.plan(&planner, models, &mut drop)
+        })?,
+        Subject::Eigenvalues(values) => {
+            py.detach(|| planner.for_spectrum(&Spectrum::new(values.into_iter().map(complex))?))?
+        }
+    };
+    let fields = rates(&plan).into_py_dict(py)?;
+    fields.set_item("eigenvalues", PyArray1::from_slice(py, plan.spectrum().eigenvalues()))?;
+    fields.set_item("error", plan.error())?;
+    fields.set_item("contraction", plan.contraction())?;
+    fields.set_item("cost", plan.cost())?;
+    fields.set_item("plain_cost", plan.plain_cost())?;
+    fields.set_item("least_small_steps", plan.least_small_steps())?;
+    fields.set_item("notes", Vec::from_iter(plan.notes().iter().map(ToString::to_string)))?;
+    fields.set_item("report", plan.to_string())?;
+    Ok((Scheme::of(&plan.scheme()), fields))
 }
 
 #[pyfunction]
 pub fn eigenvalues(py: Python<'_>, subject: Subject) -> Result<Bound<'_, PyArray1<Complex>>> {
     let values: Vec<Complex> = match subject {
         Subject::Function(function, options) => {
-            on_function((function, options), |problem| Ok(Spectrum::along(problem)?))?
-                .eigenvalues()
-                .into()
+            on_function(function, &options, Spectrum::along)?.eigenvalues().into()
         }
-        Subject::Models(models, options) => on_worker(py, move |_| {
+        Subject::Models(models, options) => on_models(py, &models, &options, |study, models| {
             let mut all = Vec::new();
-            for problem in &mut problems(&models, &options) {
-                all.extend(Spectrum::along(problem)?.eigenvalues());
+            for model in models {
+                all.extend(Spectrum::along(&mut study.problem(model))?.eigenvalues());
             }
             Ok(all)
         })?,

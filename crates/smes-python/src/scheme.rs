@@ -1,22 +1,13 @@
 //! A fixed-step scheme, and its stability.
 
-use std::sync::Arc;
-
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use smes::analysis::{self, Complex, Proof, Stability, Status};
-use smes::{AnyScheme, Multirate, Scheme as _, SchemeKind, Target};
+use smes::{AnyScheme, Multirate, Scheme as _, Target};
+use smes_study::{kind_name, kind_named};
 
 use crate::error::{Error, Result};
-use crate::interrupt::on_worker;
 use crate::tableau::Tableau;
-
-const KINDS: [(&str, SchemeKind); 4] = [
-    ("plain", SchemeKind::Plain),
-    ("stabilized", SchemeKind::Stabilized),
-    ("projective", SchemeKind::Projective),
-    ("multirate", SchemeKind::Multirate),
-];
 
 /// So many factors are worked out between two looks at Python's signals.
 const FACTORS_AT_ONCE: usize = 1024;
@@ -34,32 +25,24 @@ pub fn complex((re, im): Pair) -> Complex {
     Complex::new(re, im)
 }
 
-pub fn kind(name: &str) -> Result<SchemeKind> {
-    let known = KINDS.map(|kind| kind.0).join(", ");
-    let unknown =
-        || Error::value(format!("there is no kind of scheme `{name}`; take one of {known}"));
-    KINDS.iter().find(|kind| kind.0 == name).map(|kind| kind.1).ok_or_else(unknown)
-}
-
 #[pyclass(frozen, module = "smes._native")]
-pub struct Scheme(pub Arc<Stability>);
+pub struct Scheme(pub Stability);
 
 impl Scheme {
     pub fn of(scheme: &impl smes::Scheme) -> Self {
-        Self(Arc::new(Stability::of(scheme)))
+        Self(Stability::of(scheme))
     }
 
     pub fn scheme(&self) -> &AnyScheme<smes::Tableau> {
         self.0.scheme()
     }
 
-    fn analyse<T: Send + 'static>(
+    fn analyse<T: Send>(
         &self,
         py: Python<'_>,
-        work: impl FnOnce(&Stability) -> std::result::Result<T, analysis::Error> + Send + 'static,
+        work: impl FnOnce(&Stability) -> std::result::Result<T, analysis::Error> + Send,
     ) -> Result<T> {
-        let stability = self.0.clone();
-        on_worker(py, move |_| Ok(work(&stability)?))
+        Ok(py.detach(|| work(&self.0))?)
     }
 }
 
@@ -81,7 +64,13 @@ impl Scheme {
         epsilon: f64,
         small_steps: usize,
     ) -> Result<Self> {
-        Ok(Self::of(&AnyScheme::new(kind(name)?, method.0.clone(), step, epsilon, small_steps)?))
+        Ok(Self::of(&AnyScheme::new(
+            kind_named(name).map_err(Error::value)?,
+            method.0.clone(),
+            step,
+            epsilon,
+            small_steps,
+        )?))
     }
 
     #[staticmethod]
@@ -100,16 +89,14 @@ impl Scheme {
         let segments: Vec<_> =
             segments.into_iter().map(|(from, to)| [from, to].map(Target::from)).collect();
         let method = method.0.clone();
-        on_worker(py, move |_| {
-            Ok(Self::of(&Multirate::for_segments(method, step, &segments, contraction)?))
-        })
+        Ok(Self::of(&py.detach(|| Multirate::for_segments(method, step, &segments, contraction))?))
     }
 
     /// The kind, the method, Δ, ε, N and the targets.
     #[getter]
     fn parameters(&self) -> (&'static str, Tableau, f64, f64, usize, Vec<Pair>) {
         let scheme = self.scheme();
-        let kind = KINDS.iter().find(|kind| kind.1 == scheme.kind()).map_or("", |kind| kind.0);
+        let kind = kind_name(scheme.kind());
         let targets = scheme.targets().iter().map(|target| (target.re(), target.im())).collect();
         (
             kind,

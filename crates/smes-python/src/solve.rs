@@ -1,31 +1,27 @@
 //! Steps a problem to its end, and gathers what Python's result is made of.
 
-use std::fmt::Display;
 use std::ops::ControlFlow;
-use std::sync::Arc;
 
 use numpy::PyArray1;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyTuple};
+use pyo3::types::{IntoPyDict, PyDict, PyTuple};
 use smes::model::Equations;
-use smes::{Events, Scheme, Solver, Stats, System};
+use smes::{Occurrence, Stats};
+use smes_study::{AnyRun, Ended, Follower, Problem, counts, follow};
 
-use crate::callback::{Callback, Function, Raised};
+use crate::callback::{Callback, Function};
 use crate::dense::{Dense, Piece, collect};
 use crate::error::Result;
-use crate::events::{Event, WithEvents};
-use crate::interrupt::{Watch, on_worker};
+use crate::events::Event;
+use crate::interrupt::Raised;
 use crate::model::Model;
 use crate::options::Options;
 
 /// From half this many states up to this many are kept along a run, to check a trace on.
 const SAMPLES: usize = 8;
 
-/// Beyond so many states, or operations in a fixed step, one step can outlast Ctrl-C's second.
-const MOST_IN_LINE: (usize, u64) = (1000, 100_000_000);
-
 /// A system that may have further columns beside its states.
-pub trait Columns: System<Vec<f64>, Error: Display> {
+trait Columns {
     fn add_outputs(&mut self, _t: f64, _x: &[f64], _row: &mut Vec<f64>) {}
 }
 
@@ -37,102 +33,30 @@ impl Columns for Equations {
     }
 }
 
-#[derive(Default)]
-pub struct Record {
+/// What is kept of a run as it goes.
+struct Record<'r> {
+    options: &'r Options,
+    /// The caller's events, the number of the first in the problem, and how often each has fired.
+    events: &'r [Event],
+    first_event: usize,
+    counts: Vec<usize>,
     times: Vec<f64>,
     /// The states and the outputs, time after time.
-    pub rows: Vec<f64>,
+    rows: Vec<f64>,
     /// Each firing's event, time and state. A model's own events have negative numbers.
-    events: Vec<(isize, f64, Vec<f64>)>,
-    dense: Option<Dense>,
+    firings: Vec<(isize, f64, Vec<f64>)>,
+    pieces: Vec<Piece>,
+    /// One state in every `stride` steps.
     samples: Vec<(f64, Vec<f64>)>,
-    pub stats: Stats,
+    stride: u64,
+    steps: u64,
     was_stopped: bool,
-    pub error: Option<smes::Error>,
 }
 
-/// What a run needs beside its problem.
-pub struct Job<'j> {
-    pub options: &'j Options,
-    pub events: &'j [Event],
-    pub raised: Arc<Raised>,
-    pub watch: Watch,
-}
-
-type Run<'p, 'j, S, C> = smes::Run<'p, Vec<f64>, S, Events<'j, Vec<f64>, S>, C>;
-
-impl<'j> Job<'j> {
-    pub fn solve<S: Columns>(mut self, problem: WithEvents<'j, S>) -> Result<Record> {
-        let (first_event, problem) = (problem.next_event(), self.options.apply(problem));
-        let add = |problem, event: &'j Event| event.add_to(problem, self.raised.clone());
-        let mut problem = self.events.iter().fold(problem, add);
-        match self.options.fixed() {
-            Some(scheme) => self.follow(problem.start_with(scheme.clone())?, first_event),
-            None => self.follow(problem.start_with(self.options.automatic())?, first_event),
-        }
-    }
-
-    fn follow<S: Columns>(
-        &mut self,
-        mut run: Run<'_, 'j, S, impl Solver>,
-        first_event: usize,
-    ) -> Result<Record> {
-        let Options { span: (start, _), is_endless, dense_output, .. } = *self.options;
-        let keeps_steps = self.options.times.is_none();
-        let (mut record, mut pieces) = (Record::default(), Vec::<Piece>::new());
-        let (mut counts, mut stride) = (vec![0; self.events.len()], 1);
-        for step in 0_u64.. {
-            let result = run.stream_step(|t, x, system| record.add_row(t, x, system, keeps_steps));
-            self.raised.check()?;
-            self.watch.check()?;
-            if let Some(latest) = run.interpolant().filter(|_| dense_output) {
-                collect(&mut pieces, &latest);
-            }
-            for fired in run.take_events() {
-                let number = fired.event() as isize - first_event as isize;
-                if let Ok(own) = usize::try_from(number) {
-                    counts[own] += 1;
-                    record.was_stopped |= counts[own] == self.events[own].terminal;
-                }
-                record.events.push((number, fired.time(), fired.state().clone()));
-            }
-            record.error = result.err().map(Into::into);
-            let is_at_end = run.is_done() && !run.was_stopped() && !is_endless;
-            if record.error.is_some() || record.was_stopped || is_at_end {
-                break;
-            }
-            if step.is_multiple_of(stride) {
-                record.samples.push((run.time(), run.state().clone()));
-                if record.samples.len() == SAMPLES {
-                    (record.samples, stride) =
-                        (record.samples.into_iter().step_by(2).collect(), 2 * stride);
-                }
-            }
-        }
-        let (end, x) = (run.time(), run.state().clone());
-        if keeps_steps {
-            let _ = record.add_row(end, &x, run.system_mut(), true);
-        }
-        if dense_output {
-            pieces.extend(pieces.is_empty().then(|| (start, 1.0, x.clone())));
-            record.dense = Some(Dense::new(x.len(), (start, end), pieces)?);
-        }
-        record.samples.push((end, x));
-        record.stats = run.finish().stats().clone();
-        Ok(record)
-    }
-}
-
-impl Record {
-    /// SciPy's times never repeat, so among steps a later point replaces one at the same time.
-    fn add_row(
-        &mut self,
-        t: f64,
-        x: &[f64],
-        system: &mut impl Columns,
-        is_step: bool,
-    ) -> ControlFlow<()> {
-        if is_step && self.times.last() == Some(&t) {
+impl<S: Columns> Follower<S> for Record<'_> {
+    fn row(&mut self, t: f64, x: &[f64], system: &mut S) -> ControlFlow<()> {
+        // SciPy's times never repeat, so among steps a later point replaces one at the same time.
+        if self.options.times.is_none() && self.times.last() == Some(&t) {
             self.rows.truncate(self.rows.len() - self.rows.len() / self.times.len());
             self.times.pop();
         }
@@ -142,18 +66,89 @@ impl Record {
         ControlFlow::Continue(())
     }
 
-    fn finish(self, py: Python<'_>, error: Option<String>) -> Result<Outcome> {
+    fn after_step(&mut self, run: &dyn AnyRun<S>, events: Vec<Occurrence<Vec<f64>>>) -> bool {
+        if let Some(latest) = self.options.dense_output.then(|| run.interpolant()).flatten() {
+            collect(&mut self.pieces, &latest);
+        }
+        for fired in events {
+            let number = fired.event() as isize - self.first_event as isize;
+            if let Ok(own) = usize::try_from(number) {
+                self.counts[own] += 1;
+                self.was_stopped |= self.counts[own] == self.events[own].terminal;
+            }
+            self.firings.push((number, fired.time(), fired.state().clone()));
+        }
+        let is_done =
+            self.was_stopped || run.is_done() && !run.was_stopped() && !self.options.is_endless;
+        if !is_done && self.steps.is_multiple_of(self.stride) {
+            self.samples.push((run.time(), run.state().into()));
+            if self.samples.len() == SAMPLES {
+                self.samples = self.samples.drain(..).step_by(2).collect();
+                self.stride *= 2;
+            }
+        }
+        self.steps += 1;
+        is_done
+    }
+}
+
+impl<'r> Record<'r> {
+    /// Adds the caller's events and output to a problem, and has `run` take that to its end.
+    fn of_run<S: Columns>(
+        problem: Problem<'r, S>,
+        (options, events, raised): (&'r Options, &'r [Event], &Raised),
+        run: impl FnOnce(&mut Problem<'r, S>, &mut Self) -> std::result::Result<Ended, smes::Error>,
+    ) -> Result<(Self, Ended)> {
+        let (first_event, rows) =
+            (problem.next_event(), options.times.as_ref().map_or(0, Vec::len));
+        let add = |problem, event: &'r Event| event.add_to(problem, raised.clone());
+        let mut problem = events.iter().fold(problem.output(options.output()), add);
+        let mut record = Self {
+            options,
+            events,
+            first_event,
+            counts: vec![0; events.len()],
+            times: Vec::with_capacity(rows),
+            rows: Vec::new(),
+            firings: Vec::new(),
+            pieces: Vec::new(),
+            samples: Vec::new(),
+            stride: 1,
+            steps: 0,
+            was_stopped: false,
+        };
+        // If there is no room for all the rows, the run may still end before it needs that.
+        let _ = record.rows.try_reserve(rows.saturating_mul(problem.initial_state().len()));
+        let ended = run(&mut problem, &mut record);
+        raised.check()?;
+        let ended = ended?;
+        let (end, x) = (ended.solution.end_time(), ended.solution.end_state());
+        if options.times.is_none() {
+            let _ = record.row(end, x, problem.system_mut());
+        }
+        record.samples.push((end, x.clone()));
+        Ok((record, ended))
+    }
+
+    fn finish(mut self, py: Python<'_>, ended: &Ended, error: Option<String>) -> Result<Outcome> {
+        let (start, end, x) =
+            (self.options.span.0, ended.solution.end_time(), ended.solution.end_state());
+        let mut dense = None;
+        if self.options.dense_output {
+            self.pieces.extend(self.pieces.is_empty().then(|| (start, 1.0, x.clone())));
+            dense = Some(Py::new(py, Dense::new(x.len(), (start, end), self.pieces)?)?);
+        }
         let [times, rows] =
             [self.times, self.rows].map(|numbers| PyArray1::from_vec(py, numbers).unbind());
         Ok(Outcome {
             times,
             rows,
-            firings: self.events,
-            dense: self.dense.map(|dense| Py::new(py, dense)).transpose()?,
+            firings: self.firings,
+            dense,
             samples: self.samples,
-            report: report(py, &self.stats)?.into_pyobject(py)?.unbind(),
+            report: report(py, ended.solution.stats())?.into_pyobject(py)?.unbind(),
             was_stopped: self.was_stopped,
-            met_nan: matches!(self.error, Some(smes::Error::NotFinite { .. })),
+            met_nan: matches!(ended.error, Some(smes::Error::NotFinite { .. })),
             error,
         })
     }
@@ -175,12 +170,9 @@ pub struct Outcome {
 
 /// A run's counts by name, and its notices.
 pub fn report<'py>(py: Python<'py>, stats: &Stats) -> PyResult<(Bound<'py, PyDict>, Vec<String>)> {
-    let counts = PyDict::new(py);
-    macro_rules! add {
-        ($($name:ident)*) => { $(counts.set_item(pyo3::intern!(py, stringify!($name)), stats.$name())?;)* };
-    }
-    add!(evaluations slow_evaluations steps plain_steps damped_steps chebyshev_steps implicit_steps
-        rejected_steps small_steps jacobians factorizations);
+    let counts = counts(stats).into_py_dict(py)?;
+    counts
+        .set_item("fast_rates", stats.fast_rates().map(|rates| (*rates.start(), *rates.end())))?;
     Ok((counts, stats.notices().iter().map(ToString::to_string).collect()))
 }
 
@@ -191,12 +183,14 @@ pub fn solve_function(
     options: Options,
     events: Vec<Event>,
 ) -> Result<Outcome> {
-    let problem = Function::problem(function);
+    let shared = options.shared()?;
+    let problem = shared.apply(Function::problem(function)).with_events();
     let raised = problem.system().raised.clone();
-    let job = Job { options: &options, events: &events, raised, watch: Watch::signals() };
-    let record = job.solve(problem.with_events())?;
-    let error = record.error.as_ref().map(ToString::to_string);
-    record.finish(py, error)
+    let (record, ended) =
+        Record::of_run(problem, (&options, &events, &raised), |problem, record| {
+            Ok(follow(shared.solver.start(problem)?, record, &raised.stop()))
+        })?;
+    record.finish(py, &ended, ended.error.as_ref().map(ToString::to_string))
 }
 
 #[pyfunction]
@@ -206,15 +200,11 @@ pub fn solve_model(
     options: Options,
     events: Vec<Event>,
 ) -> Result<Outcome> {
-    let problem = model.0.problem();
-    let calls = options.fixed().map_or(1, Scheme::evaluations_per_step);
-    let operations = calls.saturating_mul(problem.system().operation_count().unwrap_or(1));
-    let is_light = problem.initial_state().len() <= MOST_IN_LINE.0 && operations <= MOST_IN_LINE.1;
-    let work = move |watch| {
-        Job { options: &options, events: &events, raised: Arc::default(), watch }
-            .solve(problem.with_events())
-    };
-    let record = if is_light { py.detach(|| work(Watch::signals())) } else { on_worker(py, work) }?;
-    let error = record.error.as_ref().map(|error| model.0.explain(error));
-    record.finish(py, error)
+    let raised = Raised::default();
+    let study = options.study(&model.0, raised.stop())?;
+    let (record, ended) = py.detach(|| {
+        let given = (&options, &events[..], &raised);
+        Record::of_run(study.problem(&model.0), given, |problem, record| study.run(problem, record))
+    })?;
+    record.finish(py, &ended, ended.error.as_ref().map(|error| model.0.explain(error)))
 }

@@ -6,6 +6,7 @@ use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use smes::Output;
+use smes_study::Solver;
 
 use crate::callback::{Callback, Function};
 use crate::dense::{Dense, collect};
@@ -31,8 +32,12 @@ impl Run {
 impl Run {
     #[new]
     fn new(function: Py<Function>, options: Options) -> Result<Self> {
+        let options = options.shared()?;
+        let Solver::Default(automatic) = options.solver else {
+            return Err(Error::value("SciPy's loop takes only the built-in automatic steps"));
+        };
         let problem = options.apply(Function::problem(function)).output(Output::End);
-        Ok(Self(Mutex::new(smes::Run::new(problem, options.automatic())?)))
+        Ok(Self(Mutex::new(smes::Run::new(problem, automatic)?)))
     }
 
     fn step<'py>(&self, py: Python<'py>) -> Result<Step<'py>> {

@@ -24,10 +24,7 @@ impl Tableau {
 
     #[staticmethod]
     fn named(name: &str) -> Result<Self> {
-        let known = || Self::names().join(", ");
-        let unknown =
-            || Error::value(format!("there is no method `{name}`; take one of {}", known()));
-        smes::Tableau::named(name).map(Self).ok_or_else(unknown)
+        smes_study::method_named(name).map(Self).map_err(Error::value)
     }
 
     #[staticmethod]

@@ -75,3 +75,28 @@ def test_errors_name_what_is_wrong(root):
     ]:
         with pytest.raises(ValueError, match=text):
             work()
+
+
+def test_options_take_a_models_names():
+    model = smes.Model.parse("par a=3\nv'=0\nc'=1e-9*cos(t)\nk=a*c\n@ total=20")
+    result = model.solve(atol={"C": 1e-16}, columns=["k", "a"])
+    assert_allclose(result.columns["k"][-1], 3e-9 * np.sin(20), rtol=1e-4)
+    assert set(result.columns["a"]) == {3}
+    for state in "c", 1:
+        failed = model.solve(non_negative=[state], atol=1e-12)
+        assert not failed.success and "`c`" in failed.message
+        assert_allclose(failed.t[-1], np.pi, rtol=0.02)
+
+
+def test_a_sweep_reports_extremes_and_events():
+    model = smes.Model.parse("par a=1\nx'=a\naux y=-x\nglobal 1 x-1 {x=0}\n@ total=2.5")
+    columns = model.sweep({"a": [0.2, 1, 3]}, report=["min", "max", "events"]).columns
+    assert_allclose([columns["x_max"], columns["y_min"]], [[0.5, 1, 1], [-0.5, -1, -1]], rtol=1e-6)
+    assert_array_equal(columns["events_1"], [0, 2, 7])
+
+
+def test_automatic_steps_take_ones_own_pair():
+    heun_euler = smes.Tableau([[], [1]], [0.5, 0.5], embedded=[1, 0])
+    result = DECAY.solve(method=heun_euler)
+    assert_allclose(result.y[0, -1], 3 * np.exp(-2), rtol=1e-4)
+    assert result.stats["steps"] > 10 * DECAY.solve().stats["steps"]

@@ -49,8 +49,34 @@ def test_everything_pickles_and_names_no_private_module():
     check(pickle.loads(data))
 
 
-def test_version_1_opens():
-    check(pickle.loads((Path(__file__).parent / "version_1.pickle").read_bytes()))
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_version_opens(version):
+    stored = pickle.loads((Path(__file__).parent / f"version_{version}.pickle").read_bytes())
+    check(stored)
+    check(pickle.loads(pickle.dumps(stored)))
+
+
+def test_models_of_version_1_keep_their_names_tables_and_accents():
+    stored = (Path(__file__).parent / "version_1_models.pickle").read_bytes()
+    for traced, latin_1 in pickle.loads(stored), pickle.loads(pickle.dumps(pickle.loads(stored))):
+        assert (traced.states, traced.t_span) == (["T", "done"], (1, 3))
+        assert traced.parameters == {"K": 1, "k": 2, "λ": 5}
+        columns = traced.with_values(K=0.5).solve(sensitivities=["λ"]).columns
+        assert_allclose(columns["T"][-1], 3 * np.exp(-1), rtol=1e-5)
+        assert_allclose([columns["done"][-1], columns["ddone/dλ"][-1]], [9, 1], rtol=1e-5)
+        assert_allclose(latin_1.solve().y[0, -1], 4)
+
+
+def test_a_pickle_carries_its_tables(tmp_path):
+    (tmp_path / "m.ode").write_text("table u log.csv\nx'=u(t)\n@ total=3")
+    (tmp_path / "log.csv").write_text("0,0\n2,4\n")
+    traced = smes.Model.from_function(lambda t, y: [np.interp(t, [0, 2], [0, 4])], (0, 3), [0])
+    data = pickle.dumps([smes.Model.read(tmp_path / "m.ode"), traced])
+    (tmp_path / "log.csv").unlink()
+    for model in pickle.loads(data):
+        assert_allclose(model.solve().y[0, -1], 8)
+    with pytest.raises(ValueError, match="opens no other files"):
+        smes.Model.parse((tmp_path / "m.ode").read_text())
 
 
 def test_a_later_version_is_refused():

@@ -210,7 +210,7 @@ def test_a_pulse_in_a_measured_input_is_not_stepped_over(points):
     times, values = np.linspace(0, 10, points), np.zeros(points)
     values[50] = (points - 1) / 10
     result = smes.solve_ivp(lambda t, y: [np.interp(t, times, values)], (0, 10), [0])
-    assert result.traced == (points < 1000)
+    assert result.traced
     assert_allclose(result.y[0, -1], 1, rtol=1e-6)
 
 
@@ -220,3 +220,15 @@ def test_a_measured_input_may_jump():
 
     result = smes.Model.from_function(fun, (0, 10), [0]).solve()
     assert_allclose(result.y[0, -1], 4 + 1 - 2, rtol=1e-6)
+
+
+def test_a_long_measured_input_costs_what_its_kinks_do():
+    times = np.linspace(0, 10, 1_000_001)
+    step, ramp = np.where(times < 4, 0.0, 1.0), np.abs(times - 4)
+
+    def fun(t, y):
+        return [np.interp(t, times, step) - y[0], np.interp(t, times, ramp)]
+
+    result = smes.solve_ivp(fun, (0, 10), [0, 0])
+    assert result.traced and result.nfev < 500
+    assert_allclose(result.y[:, -1], [1 - np.exp(-6), 26], rtol=1e-5)

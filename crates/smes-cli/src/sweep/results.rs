@@ -1,116 +1,137 @@
 //! What a sweep writes: its rows in the grid's order, its plot, and its totals.
 
-use std::collections::BTreeMap;
-use std::mem::discriminant;
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 
 use serde_json::json;
 use smes::Notice;
 use smes_core::exact;
+use smes_study::{Found, Notices, Summary};
 
 use super::chart::Chart;
-use super::points::{Found, Job};
-use crate::arguments::Sweep;
+use crate::arguments::{Report, Sweep};
+use crate::columns::Columns;
 use crate::exit::{Exit, first_failure, tell};
 use crate::grid::Grid;
 use crate::output::{Destination, FigureFile, Progress};
 use crate::signal::Signal;
 use crate::table::Table;
+use crate::times::is_left_out;
 
 pub struct Results<'r> {
     grid: &'r Grid<'r>,
     table: Table,
-    /// The cells of a row after `status`, and whether the first is the time.
+    /// The cells of a row after `status`.
     width: usize,
-    has_times: bool,
+    /// What a point's one row holds. With none, it has a row for each time outside the `transient`.
+    reports: Vec<Report>,
+    transient: f64,
     stats: Option<Destination>,
     plot: Option<(Chart<'r>, FigureFile)>,
     progress: Progress,
     indices: Range<u64>,
-    /// Points that wait for an earlier one, by the index of the first.
-    waiting: BTreeMap<u64, Vec<Found>>,
     /// The next point has written some of its rows.
     has_begun_next: bool,
-    /// The first notice of each kind, its point, and how many points gave one.
-    notices: Vec<(Notice, Vec<f64>, u64)>,
+    notices: Notices,
     points: u64,
     failed: u64,
     evaluations: u64,
-    pub check_evaluations: u64,
+}
+
+/// The names of the cells after `status`.
+fn cell_names(sweep: &smes_study::Sweep, reports: &[Report]) -> Vec<String> {
+    let (model, columns) = (&sweep.study.model, Columns::of(&sweep.study.model));
+    let named = |suffix: &str| {
+        sweep.columns.iter().map(|&it| format!("{}{suffix}", columns.name(it))).collect()
+    };
+    let of_report = |report: &Report| -> Vec<String> {
+        match report {
+            Report::End => named(""),
+            Report::Min => named("_min"),
+            Report::Max => named("_max"),
+            Report::Events => (1..=model.events()).map(|event| format!("events_{event}")).collect(),
+        }
+    };
+    match reports {
+        [] => [vec!["t".into()], named("")].concat(),
+        _ => reports.iter().flat_map(of_report).collect(),
+    }
 }
 
 impl<'r> Results<'r> {
     pub fn new(
         arguments: &'r Sweep,
         grid: &'r Grid,
-        job: &Job,
+        sweep: &smes_study::Sweep,
         indices: Range<u64>,
     ) -> Result<Self, Exit> {
-        let cells = job.cell_names();
-        let chart = arguments.plot.as_ref().map(|_| Chart::new(arguments, grid, &cells, job.rows));
+        let mut reports = vec![Report::End, Report::Min, Report::Max, Report::Events];
+        reports.retain(|report| arguments.report.contains(report) && !arguments.times.are_given());
+        let cells = cell_names(sweep, &reports);
+        let chart =
+            arguments.plot.as_ref().map(|_| Chart::new(arguments, grid, &cells, sweep.rows()));
         let plot = chart.transpose()?.zip(FigureFile::optional(arguments.plot.as_deref())?);
         let stats = Destination::optional(arguments.files.stats.as_deref())?;
         let destination = Destination::new(arguments.files.out.as_deref())?;
-        let varied = grid.ranges.iter().map(|range| &range.name[..]);
+        let varied = grid.names.iter().map(String::as_str);
         let header = varied.chain(["status"]).chain(cells.iter().map(String::as_str));
         Ok(Self {
             grid,
             progress: Progress::new(&destination),
             table: Table::new(destination, header, stats.is_some() || plot.is_some()),
             width: cells.len(),
-            has_times: arguments.times.are_given(),
+            reports,
+            transient: arguments.times.transient(&sweep.study),
             stats,
             plot,
             indices,
-            waiting: BTreeMap::new(),
             has_begun_next: false,
-            notices: Vec::new(),
+            notices: Notices::default(),
             points: 0,
             failed: 0,
             evaluations: 0,
-            check_evaluations: 0,
         })
     }
 
-    /// Takes the points from the index `start` on.
-    pub fn add(&mut self, start: u64, points: Vec<Found>) {
-        self.waiting.insert(start, points);
-        while let Some(points) = self.waiting.remove(&self.next_index()) {
-            for Found { point, cells, failure, stats } in points {
-                if self.has_times {
-                    self.write_rows(&point, &cells);
-                }
-                match &failure {
-                    Some(failure) => self.write(&point, failure, &[]),
-                    None if !self.has_times => self.write(&point, "ok", &cells),
-                    None => {}
-                }
-                stats.notices().iter().for_each(|notice| self.note(*notice, &point));
-                (self.points, self.has_begun_next) = (self.points + 1, false);
-                self.failed += u64::from(failure.is_some());
-                self.evaluations += stats.evaluations();
+    /// Writes what the next points have found, and says whether more is wanted.
+    pub fn add(&mut self, found: Vec<Found>) -> ControlFlow<()> {
+        for Found { index, rows, summary } in found {
+            let (point, transient) = (self.grid.point(index), self.transient);
+            if self.reports.is_empty() {
+                let rows = rows.chunks(self.width).filter(|row| !is_left_out(row[0], transient));
+                rows.for_each(|row| self.write(&point, "ok", row));
             }
+            self.has_begun_next = summary.is_none();
+            let Some(summary) = summary else { continue };
+            match &summary.failure {
+                Some(failure) => self.write(&point, failure, &[]),
+                None if self.reports.is_empty() => {}
+                None => self.write(&point, "ok", &self.report(&rows, &summary)),
+            }
+            self.notices.add(index, &summary.stats);
+            self.points += 1;
+            self.failed += u64::from(summary.failure.is_some());
+            self.evaluations += summary.stats.evaluations();
         }
-    }
-
-    /// Writes rows of the unfinished point with this `index`, and says whether more are wanted. `None`
-    /// if an earlier point is unfinished too.
-    pub fn spill(&mut self, index: u64, point: &[f64], cells: &[f64]) -> Option<bool> {
-        if index == self.next_index() {
-            self.write_rows(point, cells);
-            self.has_begun_next = true;
-        }
-        (index == self.next_index() || !self.table.wants_more()).then(|| self.table.wants_more())
-    }
-
-    /// Shows the rows so far, and says whether more are wanted.
-    pub fn end_block(&mut self) -> bool {
         self.table.flush();
         self.progress.set(self.points as f64 / self.planned() as f64);
-        self.table.wants_more()
+        if self.table.wants_more() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }
 
-    pub fn finish(mut self) -> Result<(), Exit> {
+    /// The cells of a point's one row, from its `end` with the time in front.
+    fn report(&self, end: &[f64], Summary { extremes, events, .. }: &Summary) -> Vec<f64> {
+        let mut cells = Vec::new();
+        for report in &self.reports {
+            match report {
+                Report::End => cells.extend(end.iter().skip(1)),
+                Report::Min => cells.extend(extremes.iter().map(|extremes| extremes.0)),
+                Report::Max => cells.extend(extremes.iter().map(|extremes| extremes.1)),
+                Report::Events => cells.extend(events.iter().map(|&count| count as f64)),
+            }
+        }
+        cells
+    }
+
+    pub fn finish(mut self, check_evaluations: u64) -> Result<(), Exit> {
         let Self { points, failed, evaluations, .. } = self;
         let planned = self.planned();
         let outcome = match Signal::received() {
@@ -127,7 +148,7 @@ impl<'r> Results<'r> {
             ))),
             _ => Ok(()),
         };
-        let notices: Vec<_> = self.notices.iter().map(|notice| self.describe(notice)).collect();
+        let notices: Vec<_> = self.notices.0.iter().map(|notice| self.describe(notice)).collect();
         drop(self.progress);
         self.table.finish()?;
         tell(format_args!("{points} points, {evaluations} evaluations"));
@@ -137,7 +158,7 @@ impl<'r> Results<'r> {
             "points": points,
             "failed": failed,
             "evaluations": evaluations,
-            "check_evaluations": self.check_evaluations,
+            "check_evaluations": check_evaluations,
             "notices": notices,
         });
         let counted = self.stats.map_or(Ok(()), |file| file.finish_with(&json));
@@ -155,28 +176,12 @@ impl<'r> Results<'r> {
         self.indices.start + self.points
     }
 
-    fn note(&mut self, notice: Notice, point: &[f64]) {
-        match self.notices.iter_mut().find(|known| discriminant(&known.0) == discriminant(&notice))
-        {
-            Some(known) => known.2 += 1,
-            None => self.notices.push((notice, point.into(), 1)),
-        }
-    }
-
-    fn describe(&self, (notice, point, count): &(Notice, Vec<f64>, u64)) -> String {
-        let values = self
-            .grid
-            .ranges
-            .iter()
-            .zip(point)
-            .map(|(range, &value)| format!("{}={}", range.name, exact(value)));
+    fn describe(&self, (notice, index, count): &(Notice, u64, u64)) -> String {
+        let values = self.grid.names.iter().zip(self.grid.point(*index));
+        let values = values.map(|(name, value)| format!("{name}={}", exact(value)));
         let others =
             if *count > 1 { format!(", the first of {count} such points") } else { String::new() };
         format!("at {}{others}: {notice}", values.collect::<Vec<_>>().join(" "))
-    }
-
-    fn write_rows(&mut self, point: &[f64], cells: &[f64]) {
-        cells.chunks(self.width).for_each(|row| self.write(point, "ok", row));
     }
 
     /// Writes a row of the next point. Cells that it lacks stay empty.

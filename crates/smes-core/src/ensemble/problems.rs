@@ -9,35 +9,14 @@ use super::lockstep::{run_in_lockstep, suits_lanes};
 use super::sampler::Sampler;
 use crate::fixed::{count_large_step, grid::Grid};
 use crate::output::Recorder;
-use crate::{Failure, MaybeEvents, Output, Problem, Scheme, Solution, Stats, System};
+use crate::{MaybeEvents, Output, Problem, Scheme, Solution, Stats};
 
-type Solved<S> = Result<Solution<Vec<f64>>, Failure<Vec<f64>, <S as System<Vec<f64>>>::Error>>;
-
-/// Solves up to L problems, each with the result of its own `solve_with`.
+/// For each of up to L problems whose systems have been reset, the result of its own `solve_with`, unless
+/// that might be a failure. `None` if lanes do not suit them.
 ///
-/// `in_lanes` gives F for L systems at once, or `None` if they have jumps or differ in their code. If that
-/// F breaks off, each problem is solved alone.
+/// `in_lanes` gives F for L systems at once, or `None` if they have jumps or differ in their code. That F
+/// can break the work off.
 pub fn solve_in_lanes<'a, const L: usize, S, V, F>(
-    problems: &mut [Problem<Vec<f64>, S, V>],
-    scheme: &impl Scheme,
-    in_lanes: impl FnOnce([&S; L]) -> Option<F>,
-) -> Vec<Solved<S>>
-where
-    S: System<Vec<f64>>,
-    V: MaybeEvents<'a, Vec<f64>, S>,
-    F: FnMut(f64, &[Lanes<L>], &mut [Lanes<L>]) -> ControlFlow<()>,
-{
-    problems.iter_mut().for_each(|problem| problem.system.reset());
-    let mut ends = in_lockstep(problems, scheme, in_lanes).into_iter().flatten();
-    let solve = |problem: &mut Problem<Vec<f64>, S, V>| match ends.next().flatten() {
-        Some(solution) => Ok(solution),
-        None => problem.solve_with(scheme.clone()),
-    };
-    problems.iter_mut().map(solve).collect()
-}
-
-/// Each problem's solution, unless it has to run alone.
-fn in_lockstep<'a, const L: usize, S, V, F>(
     problems: &[Problem<Vec<f64>, S, V>],
     scheme: &impl Scheme,
     in_lanes: impl FnOnce([&S; L]) -> Option<F>,

@@ -116,6 +116,15 @@ impl<W: Write> CsvWriter<W> {
     pub fn flush(&mut self) -> io::Result<()> {
         self.writer.flush()
     }
+
+    /// The same, and gives the writer back.
+    ///
+    /// # Errors
+    ///
+    /// If the writer fails.
+    pub fn into_inner(self) -> io::Result<W> {
+        self.writer.into_inner().map_err(csv::IntoInnerError::into_error)
+    }
 }
 
 /// Keeps the kind of an I/O error, which csv's own conversion loses: a closed pipe is no fault.

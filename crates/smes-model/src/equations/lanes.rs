@@ -4,23 +4,21 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use smes_core::ensemble::{self, Lanes};
-use smes_core::{Failure, MaybeEvents, Problem, Scheme, Solution};
+use smes_core::{MaybeEvents, Problem, Scheme, Solution, System};
 
 use super::stop::Counter;
 use super::system::Equations;
 use crate::compiled::Compiled;
-use crate::machine::{Fault, Machine, TIME};
+use crate::machine::{Machine, TIME};
 
 /// With this many variants in lockstep, the bytecode's dispatch hardly counts.
 pub const LANES: usize = 16;
-
-type Solved = Result<Solution<Vec<f64>>, Failure<Vec<f64>, Fault>>;
 
 /// Solves variants of one model with fixed steps, 16 at a time in SIMD lanes (feature `ensemble`).
 /// Each result is that of the problem's own `solve_with`, to the last bit.
 ///
 /// Lanes serve problems that share their span and their output, do not keep every step, and have no events, jumps,
-/// sensitivities or non-negative states. Any others are solved one by one.
+/// sensitivities or non-negative states. Any other gets `None`, as does one that might fail.
 ///
 /// ```
 /// use smes::model::Model;
@@ -33,19 +31,22 @@ type Solved = Result<Solution<Vec<f64>>, Failure<Vec<f64>, Fault>>;
 ///     problems.push(model.problem().output(smes::Output::End));
 /// }
 /// let ends = solve_in_lanes(&mut problems, &smes::Plain::<smes::Rk4>::new(0.1)?);
-/// assert!(ends[50].as_ref().is_ok_and(|end| (end.end_state()[0] - 0.60653).abs() < 1e-5));
+/// assert!(ends[50].as_ref().is_some_and(|end| (end.end_state()[0] - 0.60653).abs() < 1e-5));
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn solve_in_lanes<'a, V: MaybeEvents<'a, Vec<f64>, Equations>>(
     problems: &mut [Problem<Vec<f64>, Equations, V>],
     scheme: &impl Scheme,
-) -> Vec<Solved> {
+) -> Vec<Option<Solution<Vec<f64>>>> {
     let in_lanes = |variants: [&Equations; LANES]| {
         let mut equations = LaneEquations::new(variants)?;
         Some(move |t, x: &[Lanes<LANES>], dx: &mut [Lanes<LANES>]| equations.derivative(t, x, dx))
     };
-    let groups = problems.chunks_mut(LANES);
-    groups.flat_map(|group| ensemble::solve_in_lanes(group, scheme, in_lanes)).collect()
+    problems.iter_mut().for_each(|problem| problem.system_mut().reset());
+    let solve = |group: &[_]| {
+        ensemble::solve_in_lanes(group, scheme, in_lanes).unwrap_or_else(|| vec![None; group.len()])
+    };
+    problems.chunks(LANES).flat_map(solve).collect()
 }
 
 /// The equations of L variants of one model, evaluated in lockstep.

@@ -121,6 +121,20 @@ impl Formulas {
         Err(Error::plain(format!("{} {fault}", quoted(&name))))
     }
 
+    /// The same with `new` names, whose letter case then counts.
+    pub fn renamed(&self, new: &std::collections::HashMap<String, String>) -> Self {
+        let mut formulas = Self {
+            ignores_case: self.ignores_case && new.is_empty(),
+            names: OnceLock::new(),
+            ..self.clone()
+        };
+        let states = formulas.states.iter_mut().map(|state| &mut state.name);
+        for name in states.chain(formulas.parameters.iter_mut().map(|it| &mut it.name)) {
+            new.get(name).into_iter().for_each(|new| name.clone_from(new));
+        }
+        formulas
+    }
+
     pub fn name_of(&self, target: Target) -> &str {
         match target {
             Target::State(index) => &self.states[index].name,

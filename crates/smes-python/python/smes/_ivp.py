@@ -36,6 +36,7 @@ def solve_ivp(
     max_step: float | None = None,
     max_evaluations: int | None = None,
     breakpoints: ArrayLike | None = None,
+    non_negative: Iterable[int] = (),
     explicit: bool = False,
     trace: bool = True,
     **options: Any,
@@ -50,7 +51,8 @@ def solve_ivp(
         fun: The slopes, or a `Split`.
         t_span: The start and the end. It may run backward, and with a terminal event to infinity.
         y0: The initial state, real or complex.
-        method: A scheme, for fixed steps. None and SciPy's methods mean automatic steps.
+        method: A scheme, for fixed steps. None and SciPy's methods mean automatic steps, and a
+            `Tableau` with embedded weights means automatic steps of that pair.
         t_eval: The times to give. By default, the ends of all steps.
         dense_output: Whether the result has `sol`.
         events: Functions of (t, y, *args) whose zeros are found. Their attribute `direction`
@@ -64,6 +66,7 @@ def solve_ivp(
         max_step: The longest step.
         max_evaluations: The run fails rather than evaluate more often.
         breakpoints: Times at which `fun` jumps, so that no step passes over them.
+        non_negative: The indices of the states that never fall below 0.
         explicit: Rules implicit steps out.
         trace: Whether to make a model of `fun` and run that. It is checked against real calls at
             the start and along the solution. Turn this off if `fun` must see every call.
@@ -90,8 +93,15 @@ def solve_ivp(
         max_step=max_step,
         max_evaluations=max_evaluations,
         breakpoints=breakpoints,
+        non_negative=non_negative,
         explicit=explicit,
     )
+    if settings.named_atol or settings.named_non_negative:
+        raise TypeError(
+            "a function's states have no names; give arrays and indices, or make a Model"
+        )
+    if settings.non_negative and system.is_complex:
+        raise ValueError("a complex state cannot be non-negative")
     settings.atol = for_parts(settings.atol, system)
     run = Run(settings, system.initial, events, system.with_arguments)
     traced = solve_traced(system, run) if trace else "tracing is turned off"
@@ -101,6 +111,7 @@ def solve_ivp(
     else:
         result = run.result(traced[1], size)
         result.trace_message = "the traced model agrees with real calls"
+        result.stats["check_evaluations"] = run.check(*traced)
     if system.native.has_changed_state:
         warn(
             "the function writes into y, which does not change the solution; to hold a state, "
@@ -130,8 +141,8 @@ def solve_traced(system: System, run: Run) -> tuple[_native.Model, _native.Outco
         model = trace_function(system.call, span, states, {})[1]
     except TraceError as error:
         # Steps must not pass over a pulse in a measured input.
-        if run.options.scheme is None:
-            run.options.breakpoints += [t for t in error._kinks if min(span) < t < max(span)]
+        for times in error._kinks if run.options.scheme is None else ():
+            run.options.breakpoints += times[(min(span) < times) & (times < max(span))].tolist()
         return str(error)
     try:
         for event in run.events:

@@ -1,7 +1,7 @@
 """Models: equations with named parameters, to solve, differentiate and sweep."""
 
+import codecs
 import math
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._events import Given
+from ._native import Model as NativeModel
 from ._options import Options, span
 from ._result import Result, SweepResult
-from ._run import Run
+from ._run import Run, check
 from ._stored import Stored
 from ._system import System
 from ._tape import TraceError
@@ -33,29 +34,26 @@ class Model(Stored):
     0.1353 -0.1353
     """
 
-    _source: bytes
-    # A function's names, where the model's text cannot have them.
-    _aliases: dict[str, str]
+    # What it is made of: the `tape` of a function, or a file's `source` and `tables`.
+    _recipe: dict[str, Any]
     _values: dict[str, float]
-    _span: Pair
-    _native: _native.Model
+    _native: NativeModel
 
     def __init__(self) -> None:
         raise TypeError("make a model with Model.read, Model.parse or Model.from_function")
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> "Model":
-        """Reads an XPPAUT `.ode` file. Raises OSError, or ValueError as `parse` does."""
-        return cls.parse(Path(path).read_bytes())
+        """Reads an XPPAUT `.ode` file, and its tables' files from beside it.
+
+        Raises OSError, or ValueError as `parse` does.
+        """
+        return cls._of_file(Path(path).read_bytes(), path)
 
     @classmethod
     def parse(cls, contents: str | bytes) -> "Model":
         """Reads the contents of an `.ode` file. Raises ValueError with the line that is wrong."""
-        source = contents.encode() if isinstance(contents, str) else contents
-        native = _native.Model(source)
-        for warning in native.warnings:
-            warn(warning)
-        return cls._of(native, source, {}, {}, native.span)
+        return cls._of_file(contents.encode() if isinstance(contents, str) else contents, None)
 
     @classmethod
     def from_function(
@@ -82,24 +80,22 @@ class Model(Stored):
             )
         # The function's own errors come first, and as themselves.
         system.native.slopes(ends[0], system.initial)
-        own = _own_names([*names, *values])
-        text, native = trace(
+        notes, native = trace(
             lambda t, y, *symbols: fun(t, y, **dict(zip(values, symbols, strict=True))),
             ends,
-            {own[name]: value for name, value in zip(names, system.initial, strict=True)},
-            {own[name]: value for name, value in values.items()},
+            dict(zip(names, system.initial, strict=True)),
+            values,
         )
         if _native.first_mismatch(native, system.native, [(ends[0], system.initial)]) is not None:
             raise TraceError(
                 "the trace differs from a real call, as if the function had hidden state"
             )
-        aliases = {name: alias for name, alias in own.items() if name != alias}
-        return cls._of(native, text.encode(), aliases, {}, ends)
+        return cls._of(native, {"tape": notes}, {})
 
     @property
     def states(self) -> list[str]:
         """The states' names, in the order of `y`."""
-        return self._named(self._native.states)
+        return self._native.states
 
     @property
     def outputs(self) -> list[str]:
@@ -109,8 +105,7 @@ class Model(Stored):
     @property
     def parameters(self) -> dict[str, float]:
         """The parameters, with their values."""
-        values = dict(self._native.parameters)
-        return dict(zip(self._named(values), values.values(), strict=True))
+        return dict(self._native.parameters)
 
     @property
     def y0(self) -> Array:
@@ -120,7 +115,7 @@ class Model(Stored):
     @property
     def t_span(self) -> Pair:
         """The span that a run takes by default."""
-        return self._span
+        return self._native.span
 
     def with_values(self, values: Mapping[str, float] | None = None, /, **more: float) -> "Model":
         """The model with other parameters, or initial values of states.
@@ -128,9 +123,9 @@ class Model(Stored):
         Raises ValueError for an unknown name, or a value that is not finite.
         """
         given = {**(values or {}), **more}
-        new = {self._own(name): real(value, name) for name, value in given.items()}
+        new = {self._native.spelling(name): real(value, name) for name, value in given.items()}
         native = self._native.with_values(list(new.items()))
-        return self._of(native, self._source, self._aliases, self._values | new, self._span)
+        return self._of(native, self._recipe, self._values | new)
 
     def solve(
         self,
@@ -138,6 +133,7 @@ class Model(Stored):
         *,
         t_eval: ArrayLike | None = None,
         sensitivities: Iterable[str] = (),
+        columns: Iterable[str] = (),
         events: Given = None,
         **options: Any,
     ) -> Result:
@@ -148,16 +144,19 @@ class Model(Stored):
             t_eval: The times to give. By default, the ends of all steps.
             sensitivities: The parameters to differentiate by. A state's name stands for its
                 initial value.
+            columns: Fixed quantities or parameters to add to the result's columns.
             events: As for `solve_ivp`. In `t_events` they follow the file's own.
             **options: `method`, `dense_output`, `rtol`, `atol`, `first_step`, `max_step`,
-                `max_evaluations`, `breakpoints` and `explicit`, as for `solve_ivp`.
+                `max_evaluations`, `breakpoints`, `non_negative` and `explicit`, as for `solve_ivp`.
+                `non_negative` may list names, and `atol` may map some names to their own values.
         """
-        study = _Study(self, t_span, sensitivities, t_eval=t_eval, **options)
+        study = _Study(self, t_span, sensitivities, columns, t_eval=t_eval, **options)
         native, size = study.native, study.size
         run = Run(study.options, native.initial, events, lambda g: lambda t, y: g(t, y[:size]))
         outcome = run.solve(native)
         result = run.result(outcome, size, own_events=native.events)
         _, result.columns, result.sensitivities = study.split(outcome.rows, (len(result.t),))
+        result.stats["check_evaluations"] = run.check(native, outcome)
         return result
 
     def sweep(
@@ -167,29 +166,39 @@ class Model(Stored):
         *,
         t_eval: ArrayLike | None = None,
         sensitivities: Iterable[str] = (),
+        columns: Iterable[str] = (),
+        report: Iterable[str] = (),
         threads: int | None = None,
         **options: Any,
     ) -> SweepResult:
         """Solves many variants, on all cores or so many `threads`, and without the GIL.
 
         `values` has an array for each parameter or initial value to vary. They broadcast against
-        each other: `{"a": a[:, None], "b": b}` is a grid. `t_eval` is the end alone by default. The
-        rest is as for `solve`. Variants that fail give a warning, and spoil no other.
+        each other: `{"a": a[:, None], "b": b}` is a grid. `t_eval` is the end alone by default.
+        With `report`, the columns gain each one's "min" or "max" over the run, or the counts of the
+        file's "events". The rest is as for `solve`. Variants that fail give a warning, and spoil no
+        other.
         """
         if not values or options.get("dense_output"):
             raise ValueError("a sweep needs a name to vary, and has no dense output")
         if threads is not None and threads < 1:
             raise ValueError(f"threads must be at least 1, not {threads}")
-        study = _Study(self, t_span, sensitivities, t_eval=t_eval, **options)
+        study = _Study(self, t_span, sensitivities, columns, t_eval=t_eval, **options)
         if study.options.is_endless:
             raise ValueError("t_span has no end; give it one")
         if t_eval is None:
-            study.options.times = [study.options.span[1]]
+            study.options.times = np.array(study.options.span[1:])
         points = np.stack(np.broadcast_arrays(*(reals(v, n) for n, v in values.items())), axis=-1)
-        names, shape = [self._own(name) for name in values], points.shape[:-1]
-        rows, failed, notices = _native.sweep(
-            study.native, names, points.ravel().tolist(), study.options, threads or 0
+        names, shape, flat = list(values), points.shape[:-1], points.reshape(-1, len(values))
+        if not np.isfinite(flat).all():
+            raise ValueError(f"the values must be finite, not {flat[~np.isfinite(flat)][0]}")
+        wanted = {report} if isinstance(report, str) else set(report)
+        if unknown := wanted - {"end", "min", "max", "events"}:
+            raise ValueError(f"there is no report {unknown.pop()!r}; take min, max or events")
+        (rows, summaries), failed, notices = _native.sweep(
+            study.native, names, flat.ravel(), study.options, bool(wanted & {"min", "max"}), threads
         )
+        check(study.native, study.options, names, _representatives(flat).tolist())
 
         def index(point: int) -> tuple[int, ...]:
             return tuple(map(int, np.unravel_index(point, shape)))
@@ -202,82 +211,107 @@ class Model(Stored):
             first, why = next(iter(failures.items()))
             warn(f"{len(failed)} of {success.size} variants failed; the first is {first}: {why}")
         times = np.array(study.options.times)
-        y, columns, derivatives = study.split(rows, (*shape, len(times)))
-        return SweepResult(times, y, success, failures, columns, derivatives)
+        y, named, derivatives = study.split(rows, (*shape, len(times)))
+        named |= study.reports(summaries, shape, wanted)
+        return SweepResult(times, y, success, failures, named, derivatives)
 
     def __repr__(self) -> str:
         return f"<smes.Model of {self.states!r:.200} with {self.parameters!r:.400}>"
 
-    def _own(self, name: str) -> str:
-        if not isinstance(name, str):
-            raise TypeError(f"a name must be a string, not {name!r:.80}")
-        # A function's names may differ by their case alone, so no other spelling will do.
-        if self._aliases and name not in (known := [*self.states, *self.parameters]):
-            raise ValueError(f"the model has no {name!r}; take one of {known!r:.400}")
-        return self._aliases.get(name, name.lower())
-
-    def _named(self, own: Iterable[str]) -> list[str]:
-        names = {alias: name for name, alias in self._aliases.items()}
-        return [names.get(name, name) for name in own]
+    @classmethod
+    def _of_file(cls, source: bytes, path: str | PathLike[str] | None) -> "Model":
+        native, tables = _native.Model.parse(source, path, {})
+        for warning in native.warnings:
+            warn(warning)
+        return cls._of(native, {"source": source, "tables": tables}, {})
 
     @classmethod
-    def _of(cls, *parts: Any) -> "Model":
+    def _of(cls, native: NativeModel, recipe: dict[str, Any], values: dict[str, float]) -> "Model":
         model = object.__new__(cls)
-        model._native, model._source, model._aliases, model._values, model._span = parts
+        model._native, model._recipe, model._values = native, recipe, values
         return model
 
     def _fields(self) -> dict[str, Any]:
-        parts = self._source, self._aliases, self._values, self._span
-        return dict(zip(("source", "aliases", "values", "span"), parts, strict=True))
+        return {"recipe": self._recipe, "values": self._values}
 
     def _restore(self, fields: dict[str, Any]) -> None:
-        self._source, self._aliases = fields["source"], fields["aliases"]
-        self._values, self._span = fields["values"], fields["span"]
-        self._native = _native.Model(self._source).with_values(list(self._values.items()))
+        recipe = self._recipe = fields["recipe"]
+        if "tape" in recipe:
+            native = _native.Model.of_tape(recipe["tape"])
+        else:
+            native = _native.Model.parse(recipe["source"], None, recipe["tables"])[0]
+        if "names" in recipe:
+            native = native.renamed(recipe["names"], recipe["span"])
+        self._values = fields["values"]
+        self._native = native.with_values(list(self._values.items()))
+
+    def _from_version_1(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """That version held a function as `.ode` text too, with aliases for some of its names."""
+        source, names = fields["source"], {alias: it for it, alias in fields["aliases"].items()}
+        if not source.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            # It read whatever was no UTF-8 as Windows-1252, and a pickle cannot be saved anew.
+            text = source.decode(errors="surrogateescape")
+            source = text.translate(_WINDOWS_1252).encode()
+        recipe = {"source": source, "tables": {}, "names": names, "span": fields["span"]}
+        values = {names.get(name, name): value for name, value in fields["values"].items()}
+        return {"recipe": recipe, "values": values}
+
+
+# From the escapes of the bytes that are no UTF-8.
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
+
+# A check covers this many variants whole, and more by the extremes of each name.
+FEW_VARIANTS = 27
+
+
+def _representatives(points: Array) -> Array:
+    if len(points) <= FEW_VARIANTS:
+        return points
+    chosen = {len(points) // 2, *points.argmin(axis=0), *points.argmax(axis=0)}
+    return points[sorted(chosen)]
 
 
 class _Study:
-    """A model with its sensitivities and options, and the layout of its rows."""
+    """A model with its sensitivities, columns and options, and the layout of its rows."""
 
-    def __init__(self, model: Model, t_span: ArrayLike | None, by: Iterable[str], **options: Any):
-        self._by = [by] if isinstance(by, str) else list(by)
-        self._states, self._outputs = model.states, model.outputs
-        self.size, self.native = len(self._states), model._native
-        if self._by:
-            self.native = self.native.with_sensitivities([model._own(name) for name in self._by])
+    def __init__(
+        self,
+        model: Model,
+        t_span: ArrayLike | None,
+        by: Iterable[str],
+        columns: Iterable[str],
+        **options: Any,
+    ):
+        self._by, shown = ([it] if isinstance(it, str) else list(it) for it in (by, columns))
+        self.native = (
+            model._native.with_columns(self._by, shown) if self._by or shown else model._native
+        )
+        states = self.native.states
+        self._names, self.size = states + self.native.outputs, len(states) // (1 + len(self._by))
         self.options = Options(model.t_span if t_span is None else t_span, self.size, **options)
 
     def split(
         self, rows: Array, shape: tuple[int, ...]
     ) -> tuple[Array, dict[str, Array], dict[str, Array]]:
         """The states, the columns and the sensitivities. `shape` ends with the times."""
-        names = []
-        for group in self._states, self._outputs:
-            names += group + [f"d{name}/d{by}" for by in self._by for name in group]
-        table, size = np.swapaxes(rows.reshape(*shape, len(names)), -1, -2), self.size
+        table, size = rows.reshape(*shape, len(self._names)).swapaxes(-1, -2), self.size
         blocks = [table[..., i * size : (i + 1) * size, :] for i in range(1 + len(self._by))]
         columns: dict[str, Array] = {}
-        for index, name in enumerate(names):
-            columns.setdefault(name, table[..., index, :])
+        for name, column in zip(
+            self._names, table.transpose(-2, *range(len(shape) - 1), -1), strict=True
+        ):
+            columns.setdefault(name, column)
         return blocks[0], columns, dict(zip(self._by, blocks[1:], strict=True))
 
-
-def _own_names(names: list[str]) -> dict[str, str]:
-    """For each name, one that a model's text can have: the same in lower case, if possible."""
-    own: dict[str, str] = {}
-    taken: set[str] = set()
-    for index, name in enumerate(names):
-        alias = name.lower()
-        own[name] = alias if alias not in taken and _is_free(alias) else f"q_name{index}"
-        taken.add(own[name])
-    return own
-
-
-def _is_free(name: str) -> bool:
-    """Whether the reader takes this name. The tracer keeps those that start with `q_`."""
-    if not re.fullmatch(r"(?!q_)[a-z][a-z0-9_]*", name):
-        return False
-    try:
-        return _native.Model(f"{name}'={name}".encode()).states == [name]
-    except ValueError:
-        return False
+    def reports(self, cells: Array, shape: tuple[int, ...], wanted: set[str]) -> dict[str, Array]:
+        """The `wanted` parts of a sweep's summaries, by the names that the command gives them."""
+        extremes = ("min", "max") if wanted & {"min", "max"} else ()
+        names = [(report, f"{name}_{report}") for report in extremes for name in self._names]
+        names += [("events", f"events_{1 + event}") for event in range(len(self.native.events))]
+        table = cells.reshape(*shape, len(names))
+        found = [
+            (name, table[..., at]) for at, (report, name) in enumerate(names) if report in wanted
+        ]
+        return dict(reversed(found))

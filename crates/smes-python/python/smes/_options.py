@@ -1,7 +1,9 @@
 """The options of a run, checked and in the form that the native code reads."""
 
 import math
+import operator
 import sys
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._schemes import Scheme
-from ._values import Pair, real, reals, warn
+from ._tableau import Tableau
+from ._values import Array, Pair, real, reals, warn
 
 # SciPy raises a smaller rtol to this, with a warning.
 LEAST_RTOL = 100 * sys.float_info.epsilon
@@ -27,29 +30,42 @@ class Options:
         t_eval: ArrayLike | None = None,
         dense_output: bool = False,
         rtol: ArrayLike | None = None,
-        atol: ArrayLike | None = None,
+        atol: ArrayLike | Mapping[str, float] | None = None,
         first_step: float | None = None,
         max_step: float | None = None,
         max_evaluations: int | None = None,
         breakpoints: ArrayLike | None = None,
+        non_negative: Iterable[int | str] = (),
         explicit: bool = False,
     ):
         start, end = span(t_span)
         self.times = None if t_eval is None else _times(t_eval, start, end)
         self.is_endless = math.isinf(end)
         if self.is_endless:
-            lengths = [1.0, abs(start), *(abs(t - start) for t in self.times or ())]
+            lengths = [
+                1.0,
+                abs(start),
+                *(abs(t - start) for t in (() if self.times is None else self.times)),
+            ]
             end = start + math.copysign(2 * max(lengths), end)
         self.span = start, end
-        self.scheme = _scheme(method)
+        self.pair = method._native if isinstance(method, Tableau) else None
+        self.scheme = None if self.pair else _scheme(method)
         self.dense_output, self.explicit = bool(dense_output), bool(explicit)
         self.rtol = None if rtol is None else min(_tolerances(rtol, states, "rtol"), default=None)
         if self.rtol is not None and 0 <= self.rtol < LEAST_RTOL:
             warn(f"rtol = {self.rtol} is lost in rounding, and is raised to {LEAST_RTOL:.3}")
             self.rtol = LEAST_RTOL
+        self.named_atol: list[tuple[str, float]] = []
+        if isinstance(atol, Mapping):
+            self.named_atol = [(name, real(value, "atol")) for name, value in atol.items()]
+            atol = None
         self.atol = [] if atol is None else _tolerances(atol, states, "atol")
+        given = [non_negative] if isinstance(non_negative, str) else list(non_negative)
+        self.named_non_negative = [state for state in given if isinstance(state, str)]
+        self.non_negative = [_index(state, states) for state in given if not isinstance(state, str)]
         self.first_step = None if first_step is None else real(first_step, "first_step")
-        self.max_step = math.inf if max_step is None else real(max_step, "max_step")
+        self.max_step = None if max_step is None else real(max_step, "max_step")
         self.max_evaluations = None if max_evaluations is None else _count(max_evaluations)
         self.breakpoints: list[float] = (
             [] if breakpoints is None else reals(breakpoints, "breakpoints").ravel().tolist()
@@ -63,16 +79,12 @@ def span(t_span: Any) -> Pair:
     return ends[0], ends[1]
 
 
-def _times(t_eval: ArrayLike, start: float, end: float) -> list[float]:
+def _times(t_eval: ArrayLike, start: float, end: float) -> Array:
     times = reals(t_eval, "t_eval")
     if times.ndim != 1:
         raise ValueError(f"`t_eval` must be 1-dimensional, not of the shape {times.shape}")
-    outside = times[~((min(start, end) <= times) & (times <= max(start, end)) & np.isfinite(times))]
-    if outside.size:
-        raise ValueError(f"Values in `t_eval` are not within `t_span`, such as {outside[0]}")
-    if (times[1:] <= times[:-1] if start <= end else times[1:] >= times[:-1]).any():
-        raise ValueError("Values in `t_eval` are not properly sorted along `t_span`, or repeat")
-    return list(times.tolist())
+    _native.check_times(times, start, end)
+    return times
 
 
 def _tolerances(values: ArrayLike, states: int, what: str) -> list[float]:
@@ -82,6 +94,14 @@ def _tolerances(values: ArrayLike, states: int, what: str) -> list[float]:
     if array.shape not in ((), (1,), (states,)):
         raise ValueError(f"`{what}` has wrong shape {array.shape}; give 1 value or {states}")
     return list(array.ravel().tolist())
+
+
+def _index(state: int, states: int) -> int:
+    if isinstance(state, bool | np.bool_) or not -states <= operator.index(state) < states:
+        raise ValueError(
+            f"`non_negative` takes the indices of some of the {states} states, not {state}"
+        )
+    return operator.index(state) % states
 
 
 def _count(value: float) -> int:
@@ -97,6 +117,6 @@ def _scheme(method: Any) -> _native.Scheme | None:
     if method is None or is_scipys or (isinstance(method, str) and method in SCIPY_METHODS):
         return None
     raise ValueError(
-        f"`method` must be None, one of {SCIPY_METHODS} or a scheme such as "
+        f"`method` must be None, one of {SCIPY_METHODS}, a Tableau or a scheme such as "
         f"smes.Plain('rk4', 0.01), not {method!r:.80}"
     )

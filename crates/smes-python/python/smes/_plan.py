@@ -16,7 +16,7 @@ from ._schemes import Scheme, scheme_of
 from ._stored import Stored
 from ._system import System
 from ._tableau import Tableau, native_tableau
-from ._values import Array, pairs
+from ._values import Array, Pair, pairs
 
 Subject: TypeAlias = Callable[..., Any] | Model | Sequence[Model] | ArrayLike
 
@@ -34,6 +34,10 @@ class Plan(Stored):
         plain_cost: Those of plain steps at the same error.
         notes: What deserves a look.
         report: All this in words.
+        slow_rates, fast_rates: The least and the greatest modulus among those eigenvalues.
+        tolerated_rates, stable_rates: The real fast rates that the scheme contracts as asked, and
+            those for which it is stable.
+        least_small_steps: The fewest small steps with which it would still be stable.
     """
 
     scheme: Scheme
@@ -44,6 +48,11 @@ class Plan(Stored):
     plain_cost: float
     notes: list[str]
     report: str = field(repr=False)
+    slow_rates: Pair | None = field(default=None, repr=False)
+    fast_rates: Pair | None = field(default=None, repr=False)
+    tolerated_rates: Pair | None = field(default=None, repr=False)
+    stable_rates: Pair | None = field(default=None, repr=False)
+    least_small_steps: int | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
         return self.report
@@ -59,8 +68,10 @@ def plan(
     kind: str | None = None,
     error: float = 1e-3,
     step: float | None = None,
+    epsilon: float | None = None,
     small_step: float | None = None,
     small_steps: int | None = None,
+    targets: ArrayLike = (),
     contraction: float | None = None,
     margin: float | None = None,
     ticks_only: bool = False,
@@ -76,7 +87,8 @@ def plan(
         method: The method of the large step.
         kind: "plain", "stabilized", "projective" or "multirate". By default one of the first three.
         error: The largest |y - exact| / (1 + |exact|) to allow.
-        step: Fixes the macro step. `small_step` and `small_steps` fix those likewise.
+        step: Fixes the macro step. `epsilon` or `small_step`, `small_steps` and a multirate
+            scheme's `targets` fix those likewise.
         contraction: The factor by which each macro step must shrink the fast modes. By default
             what the error needs, and at most 1e-3.
         margin: The share by which the fast rates may be higher or lower; 0.1 by default.
@@ -86,19 +98,23 @@ def plan(
         ValueError: For a bad demand.
         RuntimeError: If no scheme meets the demands, with the reason.
     """
+    if epsilon is not None and small_step is not None:
+        raise ValueError("give epsilon or small_step, not both")
     request = SimpleNamespace(
         method=native_tableau(method),
         kind=kind,
         error=error,
         step=step,
+        epsilon=epsilon,
+        targets=pairs(targets),
         small_step=small_step,
         small_steps=small_steps,
         contraction=contraction,
         margin=margin,
         ticks_only=bool(ticks_only),
     )
-    found = _native.plan(_subject(system, t_span, y0, args), request)
-    return Plan(scheme_of(found[0]), *found[1:])
+    scheme, fields = _native.plan(_subject(system, t_span, y0, args), request)
+    return Plan(scheme_of(scheme), **fields)
 
 
 def eigenvalues(

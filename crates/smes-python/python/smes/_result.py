@@ -71,7 +71,7 @@ class Result(Stored, Mapping[str, Any]):
         status: 0 at the end of the span, 1 at a terminal event, -1 after a failure.
         message: The same in words, with the cause and the remedy of a failure.
         success: Whether `status` is 0 or 1.
-        stats: The counts of steps of each kind, and of evaluations.
+        stats: The counts of steps of each kind and of evaluations, and the `fast_rates` met.
         traced: Whether the equations ran without Python.
         trace_message: Why, or why not.
         columns: For a model, each state and `aux` quantity over time by its name, and their
@@ -90,7 +90,7 @@ class Result(Stored, Mapping[str, Any]):
     status: int
     message: str
     success: bool
-    stats: dict[str, int]
+    stats: dict[str, Any]
     traced: bool = True
     trace_message: str = "a model needs no Python"
     columns: dict[str, Array] = field(default_factory=dict, repr=False)
@@ -124,6 +124,7 @@ class SweepResult(Stored):
         success: Whether each variant reached the end.
         failures: Why not, by the variant's index.
         columns: Each state, `aux` quantity and sensitivity by its name, with time as the last axis.
+            What `report` asked for has no such axis: "x_min", "x_max", and "events_1" and so on.
         sensitivities: The derivative of `y` by each name that was asked for.
     """
 

@@ -9,12 +9,26 @@ from . import _native
 from ._events import Event, Given, listed
 from ._options import Options
 from ._result import Interpolant, Result
+from ._schemes import scheme_of
 from ._values import Array, warn
 
 MESSAGES = (
     "The solver successfully reached the end of the integration interval.",
     "A termination event occurred.",
 )
+
+
+def check(
+    model: _native.Model, options: Options, names: list[str], points: list[list[float]]
+) -> int:
+    """Warns if a fixed-step scheme is unstable on these variants. Gives the evaluations it took."""
+    if options.scheme is None:
+        return 0
+    instability, evaluations = model.check(options, names, points)
+    if instability:
+        finding, stable, why_none = instability
+        warn(f"{finding}\n  {f'{scheme_of(stable)!r} is stable' if stable else why_none}")
+    return evaluations
 
 
 class Run:
@@ -33,7 +47,7 @@ class Run:
         self._stops_at_start = any(event.stops_at_start for event in self.events)
         if self._stops_at_start:
             options.span, options.is_endless = (start, start), False
-            options.times = options.times and [t for t in options.times if t == start]
+            options.times = None if options.times is None else options.times[options.times == start]
         if options.is_endless and not any(event.terminal for event in self.events):
             raise ValueError("t_span has no end; give it one, or add a terminal event")
 
@@ -41,6 +55,12 @@ class Run:
         if isinstance(subject, _native.Model):
             return _native.solve_model(subject, self.options, self.events)
         return _native.solve_function(subject, self.options, self.events)
+
+    def check(self, model: _native.Model, outcome: _native.Outcome) -> int:
+        """The same as `check`, for the part of the span that an event left of a run."""
+        if outcome.was_stopped:
+            self.options.span = self.options.span[0], outcome.samples[-1][0]
+        return check(model, self.options, [], [[]])
 
     def result(
         self,

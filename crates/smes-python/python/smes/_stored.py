@@ -2,7 +2,7 @@
 
 from typing import Any
 
-VERSION = 1
+VERSION = 2
 
 
 class Stored:
@@ -14,14 +14,18 @@ class Stored:
     def _restore(self, fields: dict[str, Any]) -> None:
         self.__dict__.update(fields)
 
+    def _from_version_1(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """The same fields as version 2 has them."""
+        return fields
+
     def __getstate__(self) -> tuple[int, dict[str, Any]]:
         return VERSION, self._fields()
 
     def __setstate__(self, state: tuple[int, dict[str, Any]]) -> None:
         version, fields = state
-        if version != VERSION:
+        if version not in (1, VERSION):
             raise ValueError(
-                f"this pickle has version {version}, and this smes reads version {VERSION}; "
+                f"this pickle has version {version}, and this smes reads up to version {VERSION}; "
                 "upgrade smes"
             )
-        self._restore(fields)
+        self._restore(self._from_version_1(fields) if version == 1 else fields)

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from . import _native
-from ._formulas import COMPOSED, NUMBERS, TRUTHS, polyline
-from ._tape import Tape, literal
+from ._formulas import COMPOSED, NUMBERS, TRUTHS
+from ._tape import TIME, Operand, Tape
 from ._values import Array
 
 # On arrays of objects these call Python's operators, with all their methods and options.
@@ -34,20 +34,20 @@ def _operator(ufunc: np.ufunc, is_reflected: bool = False) -> Callable[[Any, Any
 
 def _arithmetic(ufunc: np.ufunc, is_reflected: bool = False) -> Callable[[Any, Any], Any]:
     """The same, with a short way for plain operands. These are most of a trace's time."""
-    general, template = _operator(ufunc, is_reflected), NUMBERS[ufunc.__name__].format
+    general, name = _operator(ufunc, is_reflected), NUMBERS[ufunc.__name__]
 
     def method(self: Any, other: Any) -> Any:
         tape, kind = self.tape, type(other)
         if not tape.is_open:
             return general(self, other)
         if kind is Symbol and other.tape is tape:
-            text = other.text
+            node = other.node
         elif (kind is float or kind is int) and other != 0 and other != 1:
-            text = literal(float(other))
+            node = float(other)
         else:
             return general(self, other)
         return Symbol(
-            tape, tape.add(template(text, self.text) if is_reflected else template(self.text, text))
+            tape, tape.add((name, node, self.node) if is_reflected else (name, self.node, node))
         )
 
     return method
@@ -95,11 +95,11 @@ def _array_function(_: Any, /, func: Any, types: Any, args: Any, kwargs: Any) ->
 class Symbol:
     """A number that is known as a formula."""
 
-    __slots__ = ("tape", "text")
+    __slots__ = ("node", "tape")
     shape, ndim, size = (), 0, 1
 
-    def __init__(self, tape: Tape, text: str):
-        self.tape, self.text = tape, text
+    def __init__(self, tape: Tape, node: int):
+        self.tape, self.node = tape, node
 
     @property  # type: ignore[misc]
     def __class__(self) -> Any:
@@ -109,10 +109,10 @@ class Symbol:
     def value(self) -> float:
         """What it stood for in the traced call."""
         tape = self.tape
-        if self.text not in tape.values:
-            text = tape.text(["0"] * len(tape.states), tape.start) + f"aux q_={self.text}\n"
-            tape.values[self.text] = _native.Model(text.encode()).initial_outputs()[0]
-        return tape.values[self.text]
+        if self.node not in tape.values:
+            notes = tape.notes(tape.start, [0.0] * len(tape.states), [self.node])
+            tape.values[self.node] = _native.Model.of_tape(notes).initial_outputs()[0]
+        return tape.values[self.node]
 
     __add__, __radd__ = _arithmetic(np.add), _arithmetic(np.add, True)
     __sub__, __rsub__ = _arithmetic(np.subtract), _arithmetic(np.subtract, True)
@@ -171,7 +171,7 @@ class Truth(Symbol):
     __slots__ = ()
 
     def astype(self, dtype: Any) -> Symbol:
-        return self if np.dtype(dtype) == bool else Symbol(self.tape, self.text)
+        return self if np.dtype(dtype) == bool else Symbol(self.tape, self.node)
 
 
 class Symbols(np.ndarray[Any, Any]):
@@ -189,12 +189,12 @@ class Symbols(np.ndarray[Any, Any]):
 _SCALARS = (Symbol, float, int, np.floating, np.integer, np.bool_)
 
 
-def formula(value: Any, tape: Tape) -> str:
+def operand_of(value: Any, tape: Tape) -> Operand:
     if isinstance(value, Symbol) and value.tape is tape:
-        return value.text
+        return value.node
     if not isinstance(value, _SCALARS):
         tape.refuse(f"a {type(value).__name__} stands where a real number is needed")
-    return literal(float(value))
+    return float(value)
 
 
 def _apply(name: str, function: Callable[..., Any], *operands: Any) -> Any:
@@ -218,16 +218,19 @@ def _apply(name: str, function: Callable[..., Any], *operands: Any) -> Any:
             if name == "add":
                 tape.refuse("comparisons are added, which Python counts but NumPy takes as `or`")
             kind = Truth
-    elif name == "remainder" and not isinstance(operands[1], Symbol) and operands[1] > 0:
-        name = "modulo"
-    template = NUMBERS.get(name)
-    if template is None:
+    elif name == "remainder":
+        (x, y), modulo = operands, partial(_apply, "modulo", function)
+        if not isinstance(y, Symbol):
+            return modulo(x, y) if y > 0 else -modulo(-x, -y)
+        return _choose(y > 0, modulo(x, y), -modulo(-x, -y))
+    own = NUMBERS.get(name)
+    if own is None:
         if name in COMPOSED:
             return COMPOSED[name](*operands)
         if name not in TRUTHS:
             tape.refuse(f"a model has no function `{name}`")
-        kind, template = Truth, TRUTHS[name]
-    return kind(tape, tape.add(template.format(*[formula(x, tape) for x in operands])))
+        kind, own = Truth, TRUTHS[name]
+    return kind(tape, tape.add((own, *[operand_of(x, tape) for x in operands])))
 
 
 def _choose(condition: Any, if_true: Any, if_false: Any) -> Any:
@@ -236,10 +239,27 @@ def _choose(condition: Any, if_true: Any, if_false: Any) -> Any:
     return if_true if condition else if_false
 
 
-def _interpolate(x: Any, xp: Any, *more: Any, **options: Any) -> Any:
-    if isinstance(x, Symbol) and x.text == "t":
-        x.tape.kinks += np.asarray(xp, float).tolist()
-    return _marked(np.frompyfunc(polyline(xp, *more, **options), 1, 1)(_plain(x)))
+def _interpolate(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    """`np.interp`, as one table."""
+    points = np.column_stack([np.asarray(xp, float), np.asarray(fp, float)])
+    times = points[:, 0]
+    tables: dict[Tape, int] = {}
+    if points.shape[1] != 2 or not np.isfinite(times).all() or (times[1:] < times[:-1]).any():
+        raise ValueError("np.interp traces with finite points that do not fall")
+
+    def read(at: Any) -> Any:
+        if not (isinstance(at, Symbol) and at.tape.is_open):
+            return np.interp(float(at), xp, fp, left, right)
+        tape = at.tape
+        if tape not in tables:
+            tables[tape] = tape.table(points)
+        if at.node == TIME:
+            tape.kinks.append(times)
+        value = Symbol(tape, tape.add(("table", tables[tape], at.node)))
+        value = value if left is None else _choose(at < times[0], left, value)
+        return value if right is None else _choose(at > times[-1], right, value)
+
+    return _marked(np.frompyfunc(read, 1, 1)(_plain(x)))
 
 
 def _product(left: Any, right: Any) -> Any:
@@ -268,6 +288,6 @@ def _marked(value: Any) -> Any:
 def symbols(tape: Tape) -> Array:
     """The states."""
     array = np.empty(len(tape.states), object)
-    for index, name in enumerate(tape.states):
-        array[index] = Symbol(tape, name)
+    for index in range(len(array)):
+        array[index] = Symbol(tape, TIME + 1 + index)
     return array.view(Symbols)

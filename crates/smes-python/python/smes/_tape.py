@@ -1,34 +1,25 @@
-"""Collects what a traced function computes, as the text of a model file."""
+"""Notes what a traced function computes, as the operations that fill a model's builder."""
 
-import math
-from collections.abc import Iterable, Sequence
-from typing import NoReturn
+from collections.abc import Sequence
+from typing import Any, NoReturn, TypeAlias
 
-from ._values import caller
+from ._values import Array, caller
 
-# A longer formula gets a name. That keeps shared terms from being copied without bound, and
-# brackets within the reader's depth.
-LONGEST_FORMULA = 150
+# A number, or the place of a value among the time, the states, the parameters and the operations.
+Operand: TypeAlias = float | int
+
+TIME = 0
 
 # Tracing may take so many operations, and so many more for each state. Beyond that, as in a
 # product with a large dense matrix, NumPy is faster than a model.
 OPERATIONS = (20_000, 50)
-
-# A model sees pulses in t down to this share of its span.
-FINEST_PULSE = 1e-3
 
 
 class TraceError(TypeError):
     """A function does something that no model can hold. The text says what, and where."""
 
     # The times at which the function was seen to have a kink, before the trace failed.
-    _kinks: Sequence[float] = ()
-
-
-def literal(value: float) -> str:
-    if math.isfinite(value):
-        return repr(value) if value > 0 else f"({value!r})"
-    return "(0/0)" if math.isnan(value) else "(1/0)" if value > 0 else "(-1/0)"
+    _kinks: Sequence[Array] = ()
 
 
 class Tape:
@@ -38,36 +29,38 @@ class Tape:
         self.states, self.parameters, self.start = states, parameters, start
         self.is_open = True
         self.refusal: str | None = None
-        self.values: dict[str, float] = {}
-        self.kinks: list[float] = []
-        self._lines: list[str] = []
-        self._budget = OPERATIONS[0] + OPERATIONS[1] * len(states)
+        self.values: dict[int, float] = {}
+        self.kinks: list[Array] = []
+        self._operations: list[tuple[Any, ...]] = []
+        self._tables: dict[bytes, int] = {}
+        self._latest = len(states) + len(parameters)
+        self._last = self._latest + OPERATIONS[0] + OPERATIONS[1] * len(states)
 
     def refuse(self, reason: str) -> NoReturn:
         """The reason is kept, for the function may catch the exception and go another way."""
         self.refusal = self.refusal or f"{reason} ({caller()[1]})"
         raise TraceError(self.refusal)
 
-    def add(self, formula: str) -> str:
-        """Counts an operation. Gives its formula, or a name for that."""
-        self._budget -= 1
-        if self._budget < 0:
+    def add(self, operation: tuple[Any, ...]) -> int:
+        """Notes an operation's name and operands, and gives the place of its result."""
+        if self._latest == self._last:
             self.refuse("the function takes too many operations for each state")
-        if len(formula) <= LONGEST_FORMULA:
-            return formula
-        name = f"q_{len(self._lines)}"
-        self._lines.append(f"{name}={formula}\n")
-        return name
+        self._operations.append(operation)
+        self._latest += 1
+        return self._latest
 
-    def text(self, slopes: Iterable[str], end: float) -> str:
-        """The model file."""
-        length = end - self.start or 1.0
-        return "".join(
-            [
-                *(f"par {name}={value!r}\n" for name, value in self.parameters.items()),
-                *self._lines,
-                *(f"{name}'={slope}\n" for name, slope in zip(self.states, slopes, strict=True)),
-                *(f"init {name}={value!r}\n" for name, value in self.states.items() if value),
-                f"@ t0={self.start!r}, total={abs(length)!r}, dt={length * FINEST_PULSE!r}\n",
-            ]
-        )
+    def table(self, points: Array) -> int:
+        """Notes rows of x and y, and gives their number."""
+        return self._tables.setdefault(points.astype("<f8").tobytes(), len(self._tables))
+
+    def notes(self, end: float, slopes: list[Operand], outputs: list[Operand]) -> dict[str, Any]:
+        """The model in plain values, as the native code reads it and as pickles hold it."""
+        return {
+            "span": (self.start, end),
+            "states": list(self.states.items()),
+            "parameters": list(self.parameters.items()),
+            "tables": list(self._tables),
+            "operations": self._operations,
+            "slopes": slopes,
+            "outputs": outputs,
+        }

@@ -9,8 +9,8 @@ import numpy as np
 
 from . import _native
 from ._caught import describe, may_catch, watched
-from ._symbols import Symbol, formula, symbols
-from ._tape import Tape, TraceError
+from ._symbols import Symbol, operand_of, symbols
+from ._tape import TIME, Tape, TraceError
 from ._values import Pair
 
 
@@ -19,10 +19,10 @@ def trace(
     span: Pair,
     states: dict[str, float],
     parameters: dict[str, float],
-) -> tuple[str, _native.Model]:
-    """The text and the model of `function(t, y, *parameters)`, or a TraceError."""
+) -> tuple[dict[str, Any], _native.Model]:
+    """The notes and the model of `function(t, y, *parameters)`, or a TraceError."""
     tape = Tape(states, parameters, span[0])
-    text, refusal = _record(function, tape, span[1]), tape.refusal
+    notes, refusal = _record(function, tape, span[1]), tape.refusal
     survivor, kinks = weakref.ref(tape), tape.kinks
     del tape
     if refusal:
@@ -35,12 +35,12 @@ def trace(
     if survivor():
         raise TraceError("the function stores its arguments, so it must see every call")
     try:
-        return text, _native.Model(text.encode())
+        return notes, _native.Model.of_tape(notes)
     except ValueError as error:
         raise TraceError(f"the model is refused: {error}") from None
 
 
-def _record(function: Callable[..., Any], tape: Tape, end: float) -> str:
+def _record(function: Callable[..., Any], tape: Tape, end: float) -> dict[str, Any]:
     try:
         numbers = np.float64(tape.start), np.array([*tape.states.values()])
         call = (
@@ -48,14 +48,15 @@ def _record(function: Callable[..., Any], tape: Tape, end: float) -> str:
             if may_catch(function, *numbers, *tape.parameters.values())
             else function
         )
-        parameters = [Symbol(tape, name) for name in tape.parameters]
-        slopes = call(Symbol(tape, "t"), symbols(tape), *parameters)
+        first = TIME + 1 + len(tape.states)
+        parameters = [Symbol(tape, first + index) for index in range(len(tape.parameters))]
+        slopes = call(Symbol(tape, TIME), symbols(tape), *parameters)
         if type(slopes) is not list or set(map(type, slopes)) != {Symbol}:
             slopes = np.array(slopes, object).flat
-        return tape.text([formula(slope, tape) for slope in slopes], end)
+        return tape.notes(end, [operand_of(slope, tape) for slope in slopes], [])
     except Exception as error:
         # Whatever is the function's own fault will come up again when it is called with numbers.
         tape.refusal = tape.refusal or describe(error)
-        return ""
+        return {}
     finally:
         tape.is_open = False

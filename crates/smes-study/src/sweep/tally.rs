@@ -1,9 +1,10 @@
 //! What a point's run passes through on its way: extremes, and events.
 
-use smes::model::{Model, ModelProblem};
+use smes::Occurrence;
+use smes::model::{Equations, Model};
 
-use crate::columns::Columns;
-use crate::stepping::{Follower, ModelRun, StepReader};
+use crate::reader::StepReader;
+use crate::solver::{AnyRun, Problem};
 
 /// An `aux` quantity is sampled at least so often in a step, and twice for each of the model's rows up
 /// to the most, since its formula may vary with t on its own.
@@ -12,12 +13,12 @@ const SAMPLES: (f64, f64) = (16.0, 1e5);
 /// The rounds that narrow a peak down, each to 0.55 of its width.
 const NARROWINGS: usize = 30;
 
-pub struct Extreme {
+struct Extreme {
     column: usize,
     is_state: bool,
     /// NaN if the column ever was.
-    pub least: f64,
-    pub greatest: f64,
+    least: f64,
+    greatest: f64,
 }
 
 impl Extreme {
@@ -27,9 +28,9 @@ impl Extreme {
     }
 }
 
-pub struct Tally {
-    pub extremes: Vec<Extreme>,
-    pub events: Vec<f64>,
+pub(super) struct Tally {
+    extremes: Vec<Extreme>,
+    pub events: Vec<u64>,
     /// For the columns that are no states.
     reader: Option<StepReader>,
     period: f64,
@@ -37,27 +38,30 @@ pub struct Tally {
 
 impl Tally {
     /// Follows the extremes of the `watched` columns.
-    pub fn new(
-        model: &Model,
-        problem: &ModelProblem,
-        columns: &Columns,
-        watched: &[usize],
-    ) -> Self {
+    pub fn new(model: &Model, problem: &Problem<'_, Equations>, watched: &[usize]) -> Self {
         let (t, x) = (*smes_core::settings_of(problem).span().start(), problem.initial_state());
-        let has_outputs = watched.iter().any(|&column| !columns.is_state(column));
+        let has_outputs = watched.iter().any(|&column| column >= x.len());
         let mut reader = has_outputs.then(|| StepReader::new(problem.system()));
         let values = reader.as_mut().map_or(&x[..], |reader| reader.at(t, x));
         let extreme = |&column: &usize| Extreme {
             column,
-            is_state: columns.is_state(column),
+            is_state: column < x.len(),
             least: values[column],
             greatest: values[column],
         };
         let extremes = watched.iter().map(extreme).collect();
-        Self { extremes, events: vec![0.0; model.events()], reader, period: model.output_period() }
+        let mut events = vec![0; model.events()];
+        if !events.is_empty() {
+            model.initial_events().into_iter().for_each(|event| events[event] += 1);
+        }
+        Self { extremes, events, reader, period: model.output_period() }
     }
 
-    fn follow_outputs(&mut self, run: &ModelRun<impl smes::Solver>) -> Option<()> {
+    pub fn extremes(&self) -> Vec<(f64, f64)> {
+        self.extremes.iter().map(|extreme| (extreme.least, extreme.greatest)).collect()
+    }
+
+    fn follow_outputs(&mut self, run: &dyn AnyRun<Equations>) -> Option<()> {
         let (reader, (start, end)) =
             (self.reader.as_mut()?, run.interpolant()?.span().into_inner());
         let count = (2.0 * (end - start).abs() / self.period).clamp(SAMPLES.0, SAMPLES.1).ceil();
@@ -98,10 +102,8 @@ impl Tally {
         }
         Some(())
     }
-}
 
-impl Follower for Tally {
-    fn after_step(&mut self, run: &mut ModelRun<impl smes::Solver>) {
+    pub fn after_step(&mut self, run: &dyn AnyRun<Equations>, events: &[Occurrence<Vec<f64>>]) {
         for extreme in self.extremes.iter_mut().filter(|extreme| extreme.is_state) {
             let over_step = run.interpolant().and_then(|step| step.extremes(extreme.column).ok());
             over_step
@@ -110,19 +112,18 @@ impl Follower for Tally {
                 .for_each(|value| extreme.include(value));
         }
         self.follow_outputs(run);
-        let events = match &mut self.reader {
-            Some(reader) => reader.take_events(run),
-            None => run.take_events().map(|event| event.event()).collect(),
-        };
-        for event in events {
-            self.events.get_mut(event).into_iter().for_each(|count| *count += 1.0);
+        for fired in events {
+            self.events.get_mut(fired.event()).into_iter().for_each(|count| *count += 1);
+        }
+        if !events.is_empty() && self.reader.is_some() {
+            self.reader = Some(StepReader::new(run.system()));
         }
         // A state after an event's action is the start of the next step, unless the run has ended.
         if run.is_done() {
             let values = self
                 .reader
                 .as_mut()
-                .map_or(&run.state()[..], |reader| reader.at(run.time(), run.state()));
+                .map_or(run.state(), |reader| reader.at(run.time(), run.state()));
             self.extremes.iter_mut().for_each(|extreme| extreme.include(values[extreme.column]));
         }
     }

@@ -16,8 +16,8 @@ mod unix {
     use std::time::Duration;
 
     use filedescriptor::{FileDescriptor, POLLOUT, poll, pollfd};
-    use smes_plot::WholeFile;
 
+    use crate::files::links::descriptor;
     use crate::signal::Signal;
 
     /// After a signal, a reader that takes nothing for this long counts as gone.
@@ -51,7 +51,7 @@ mod unix {
 
         /// The stream at `path`; `None` if that is an ordinary file, or nothing yet.
         pub fn open(path: &Path) -> io::Result<Option<Self>> {
-            if let Some(number) = WholeFile::descriptor(path) {
+            if let Some(number) = descriptor(path) {
                 if !INHERITED.get().is_some_and(|open| open.contains(&number)) {
                     return Err(io::Error::other(format!("descriptor {number} is not open")));
                 }

@@ -1,0 +1,214 @@
+//! Runs the points of a sweep: one at a time, or several in lockstep.
+
+use std::mem::take;
+use std::ops::{ControlFlow, Range};
+
+use smes::model::{Equations, Model};
+use smes::{Occurrence, Output, Solution, Stats};
+use smes_model::solve_in_lanes;
+
+use super::tally::Tally;
+use crate::reader::read_columns;
+use crate::solver::{AnyRun, Fixed, Follower};
+use crate::study::Study;
+
+/// A point keeps at most so many cells before it hands them on, which bounds the memory.
+const MOST_CELLS: usize = 1 << 16;
+
+/// What to run, and what to keep of each point.
+#[derive(Clone)]
+#[expect(missing_debug_implementations, reason = "it holds a closure")]
+pub struct Sweep<'s> {
+    /// The model and its options.
+    pub study: Study,
+    /// The parameters and states that vary.
+    pub names: &'s [String],
+    /// Their values at the point with an index.
+    pub point: &'s (dyn Fn(u64) -> Vec<f64> + Sync),
+    /// The columns to keep, by their places among the states and outputs.
+    pub columns: Vec<usize>,
+    /// The times that get a row: `End`, `At` or `Every`.
+    pub output: Output,
+    /// Whether to follow the least and the greatest value of each column.
+    pub wants_extremes: bool,
+}
+
+/// Rows of a point. One with many comes in several parts.
+#[derive(Debug)]
+pub struct Found {
+    /// The point's index.
+    pub index: u64,
+    /// The time and the columns, row after row.
+    pub rows: Vec<f64>,
+    /// The last part has this.
+    pub summary: Option<Summary>,
+}
+
+/// What a point's run came to.
+#[derive(Debug, Default)]
+pub struct Summary {
+    /// Why it ended early, in the model's own names.
+    pub failure: Option<String>,
+    /// Its counts and notices.
+    pub stats: Stats,
+    /// The least and the greatest value of each column, if they are wanted. NaN if the column ever was.
+    pub extremes: Vec<(f64, f64)>,
+    /// How often each of the model's events fired.
+    pub events: Vec<u64>,
+}
+
+/// Takes what points have found, and says whether more is wanted.
+pub(super) type Sink<'s> = &'s mut dyn FnMut(Found) -> ControlFlow<()>;
+
+impl Sweep<'_> {
+    /// About how many rows a point has.
+    pub fn rows(&self) -> u64 {
+        let span = self.study.span();
+        match &self.output {
+            Output::At(times) => times.len() as u64,
+            Output::Every(period) => ((span.end() - span.start()).abs() / period) as u64 + 1,
+            _ => 1,
+        }
+    }
+
+    /// Refuses what is wrong for every point, which should not become a column of failures.
+    ///
+    /// # Errors
+    ///
+    /// If a name cannot be set, or an option is refused.
+    pub fn check(&self) -> Result<(), String> {
+        let study = &self.study;
+        // An error with a line comes from the values, which shape the model.
+        if let Err(error) = study.variant(self.names, &(self.point)(0))
+            && error.line().is_none()
+        {
+            return Err(error.to_string());
+        }
+        match study.check_start(&mut study.problem(&study.model).output(self.output.clone())) {
+            // Each point has an initial state of its own.
+            Ok(()) | Err(smes::Error::InitialState { .. }) => Ok(()),
+            Err(error) => Err(error.to_string()),
+        }
+    }
+
+    /// The scheme, if nothing is asked for that lanes could not give.
+    pub(super) fn scheme_for_lanes(&self) -> Option<&Fixed> {
+        let Study { model, options, .. } = &self.study;
+        let cells = self.rows().saturating_mul((model.states().len() + self.columns.len()) as u64);
+        let is_short = self.output == Output::End || cells <= MOST_CELLS as u64;
+        options.solver.fixed().filter(|_| !self.wants_extremes && model.events() == 0 && is_short)
+    }
+
+    /// Runs these points in their order. It breaks off after a stop, or once the sink has had enough.
+    pub(super) fn run_points(&self, indices: Range<u64>, sink: Sink) -> ControlFlow<()> {
+        let variant = |index| self.study.variant(self.names, &(self.point)(index));
+        let variants = Vec::from_iter(indices.clone().map(variant));
+        let mut in_lanes = self.in_lanes(variants.iter().flatten()).into_iter();
+        for (index, variant) in indices.zip(variants) {
+            let found = match variant.map(|model| (in_lanes.next().flatten(), model)) {
+                Ok((Some((rows, stats)), _)) => {
+                    Found { index, rows, summary: Some(Summary { stats, ..Summary::default() }) }
+                }
+                Ok((None, model)) => self.alone(index, &model, sink)?,
+                Err(error) => failed(index, error.message().into()),
+            };
+            sink(found)?;
+        }
+        ControlFlow::Continue(())
+    }
+
+    /// For each model the rows and the counts, if lanes can give them.
+    fn in_lanes<'m>(
+        &self,
+        models: impl Iterator<Item = &'m Model>,
+    ) -> Vec<Option<(Vec<f64>, Stats)>> {
+        let Some(scheme) = self.scheme_for_lanes() else { return Vec::new() };
+        let problem = |model| self.study.problem(model).output(self.output.clone());
+        let (mut problems, mut values) = (Vec::from_iter(models.map(problem)), Vec::new());
+        let solutions = solve_in_lanes(&mut problems, scheme).into_iter().zip(&mut problems);
+        let read = |(solution, problem): (Option<Solution<_>>, &mut crate::Problem<_>)| {
+            let (solution, mut rows) = (solution?, Vec::new());
+            for (&t, x) in solution.times().iter().zip::<&[Vec<f64>]>(solution.states()) {
+                self.add_row(&mut rows, &mut values, (t, x), problem.system_mut());
+            }
+            Some((rows, solution.stats().clone()))
+        };
+        solutions.map(read).collect()
+    }
+
+    /// Appends the time and the chosen columns. `values` is scratch.
+    fn add_row(
+        &self,
+        rows: &mut Vec<f64>,
+        values: &mut Vec<f64>,
+        (t, x): (f64, &[f64]),
+        equations: &mut Equations,
+    ) {
+        read_columns(values, t, x, equations);
+        rows.push(t);
+        rows.extend(self.columns.iter().map(|&column| values[column]));
+    }
+
+    fn alone(&self, index: u64, model: &Model, sink: Sink) -> ControlFlow<(), Found> {
+        let mut problem = self.study.problem(model).output(self.output.clone());
+        let watched = if self.wants_extremes { &self.columns[..] } else { &[] };
+        let tally = Tally::new(model, &problem, watched);
+        let (rows, values) = Default::default();
+        let mut point = Point { sweep: self, index, sink, tally, rows, values, is_wanted: true };
+        let ended = match self.study.run(&mut problem, &mut point) {
+            Ok(ended) if ended.is_interrupted || !point.is_wanted => return ControlFlow::Break(()),
+            Ok(ended) => ended,
+            Err(error) => return ControlFlow::Continue(failed(index, model.explain(&error))),
+        };
+        let Point { mut rows, mut values, tally, .. } = point;
+        if self.output == Output::End && ended.error.is_none() {
+            let end = (ended.solution.end_time(), &ended.solution.end_state()[..]);
+            self.add_row(&mut rows, &mut values, end, problem.system_mut());
+        }
+        let (failure, stats) =
+            (ended.error.map(|it| model.explain(&it)), ended.solution.stats().clone());
+        let summary = Summary { failure, stats, extremes: tally.extremes(), events: tally.events };
+        ControlFlow::Continue(Found { index, rows, summary: Some(summary) })
+    }
+}
+
+fn failed(index: u64, why: String) -> Found {
+    Found {
+        index,
+        rows: Vec::new(),
+        summary: Some(Summary { failure: Some(why), ..Summary::default() }),
+    }
+}
+
+/// Follows the run of one point.
+struct Point<'p, 's> {
+    sweep: &'p Sweep<'p>,
+    index: u64,
+    sink: Sink<'s>,
+    tally: Tally,
+    rows: Vec<f64>,
+    values: Vec<f64>,
+    is_wanted: bool,
+}
+
+impl Follower<Equations> for Point<'_, '_> {
+    fn row(&mut self, t: f64, x: &[f64], equations: &mut Equations) -> ControlFlow<()> {
+        if self.sweep.output != Output::End {
+            self.sweep.add_row(&mut self.rows, &mut self.values, (t, x), equations);
+        }
+        if self.rows.len() >= MOST_CELLS {
+            let part = Found { index: self.index, rows: take(&mut self.rows), summary: None };
+            self.is_wanted = (self.sink)(part).is_continue();
+        }
+        if self.is_wanted { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    }
+
+    fn after_step(
+        &mut self,
+        run: &dyn AnyRun<Equations>,
+        events: Vec<Occurrence<Vec<f64>>>,
+    ) -> bool {
+        self.tally.after_step(run, &events);
+        run.is_done()
+    }
+}
