@@ -39,6 +39,7 @@
 //! | `csv` | `Solution::write_csv` |
 //! | `nalgebra` | nalgebra's vectors as states |
 //! | `sparse` | faer's sparse LU, for implicit steps on large systems with no narrow band |
+//! | `native` | machine code for models, through Cranelift |
 //! | `pdf` | figures as PDF, beside SVG and PNG |
 //! | `analysis`, `plot`, `ensemble`, `model` | the modules of those names |
 

@@ -2,6 +2,7 @@
 
 mod actions;
 mod published;
+mod tables;
 
 use approx::assert_abs_diff_eq;
 use proptest::prelude::*;

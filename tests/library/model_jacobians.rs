@@ -163,3 +163,17 @@ fn the_price_of_f_grows_with_the_work_in_each_call() {
     assert!(rising.is_sorted_by(|cheaper, dearer| cheaper < dearer), "{rising:?}");
     assert_eq!(price("exp(a)*x"), price("a*x"));
 }
+
+#[test]
+fn a_run_repeats_to_the_bit_once_its_model_is_machine_code() {
+    let model = Model::read("tests/models/orego.ode").unwrap();
+    let first_state = model.states().next().unwrap().to_owned();
+    for model in [model.clone(), model.with_sensitivities([first_state]).unwrap()] {
+        let first = model.problem().solve().unwrap();
+        // That many Jacobians are far beyond what any program needs to be compiled.
+        for _ in 0..30_000 / first.stats().jacobians() {
+            let again = model.problem().solve().unwrap();
+            assert!(again.states() == first.states() && again.stats() == first.stats());
+        }
+    }
+}

@@ -7,7 +7,7 @@
 use alloc::boxed::Box;
 
 use crate::problem::Settings;
-use crate::state::{State, clear, first_block, is_single, largest, scalar, size, value};
+use crate::state::{State, first_block, greater, is_single, largest, lesser, scalar, size, value};
 use crate::tangent_weights::TangentWeights;
 
 /// A state of this size or more has the default atol. Models in ordinary units, whose states are
@@ -36,6 +36,8 @@ pub(crate) struct Scale<X> {
     pub inverse: X,
     /// Each state's atol; 0 for one that follows its size and has none yet.
     atol: X,
+    /// The most that it can rise to by following the size; 0 for a state that was given one.
+    ceilings: X,
     /// What stands in for that 0: the least atol of the others.
     stand_in: f64,
     /// Some atol is 0, or is still below the default and so may grow.
@@ -51,9 +53,14 @@ impl<X: State> Scale<X> {
         let (inverse, atol, block_length) = (x.clone(), x.clone(), settings.blocks.dimension);
         let sensitivities = x.components().len() - settings.dimension(x);
         let tangents = (sensitivities > 0).then(|| Box::new(TangentWeights::new(sensitivities)));
+        let (ceilings, stand_in, is_unsettled) = (x.clone(), 0.0, true);
         let mut scale =
-            Self { inverse, atol, stand_in: 0.0, is_unsettled: true, block_length, tangents };
-        clear(&mut scale.atol);
+            Self { inverse, atol, ceilings, stand_in, is_unsettled, block_length, tangents };
+        let limits = scale.atol.components_mut().iter_mut().zip(scale.ceilings.components_mut());
+        for (index, (atol, ceiling)) in limits.enumerate() {
+            let (given, default) = (settings.given_atol(index), settings.atol.common);
+            [*atol, *ceiling] = given.map_or([0.0, default], |given| [given, 0.0]).map(scalar);
+        }
         scale.set(settings, x);
         scale
     }
@@ -98,82 +105,73 @@ impl<X: State> Scale<X> {
 
     #[inline(never)]
     fn follow_sizes(&mut self, settings: &Settings, x: &X) {
-        let least_size = LEAST_SIZE * size(x).min(1.0);
-        (self.stand_in, self.is_unsettled) = (settings.atol.common, false);
-        let dimension = self.dimension();
-        for (index, (atol, &x)) in
-            self.atol.components_mut()[..dimension].iter_mut().zip(x.components()).enumerate()
-        {
+        let (least_size, dimension) = (LEAST_SIZE * size(x).min(1.0), self.dimension());
+        let (x, ceilings, atols) =
+            (x.components(), self.ceilings.components(), self.atol.components_mut());
+        for ((atol, &ceiling), &x) in atols.iter_mut().zip(ceilings).zip(x) {
             let size =
-                if value(x) == 0.0 { 0.0 } else { share_of_default(value(x)).max(least_size) };
-            let given = settings.given_atol(index);
-            let new = match given {
-                Some(given) if value(*atol) == 0.0 => given,
-                Some(_) => value(*atol),
-                None => value(*atol).max(settings.atol.common * size),
-            };
-            *atol = scalar(new);
-            self.is_unsettled |=
-                given.map_or(new < 0.99 * settings.atol.common, |given| given == 0.0);
-            self.stand_in = if new > 0.0 { self.stand_in.min(new) } else { self.stand_in };
+                if value(x) == 0.0 { 0.0 } else { greater(share_of_default(value(x)), least_size) };
+            *atol = scalar(greater(value(*atol), value(ceiling) * size));
         }
-        for (index, &x) in x.components()[..dimension].iter().enumerate() {
-            let weight = self.atol_of(settings, index) + settings.rtol * value(x).abs();
-            self.inverse.components_mut()[index] = invert(weight);
+        // A sensitivity follows its size no further down than its state's atol asks: many are 0 but for
+        // the states' errors.
+        let (of_states, of_sensitivities) = atols.split_at_mut(dimension);
+        let blocks =
+            of_sensitivities.chunks_mut(dimension).zip(ceilings[dimension..].chunks(dimension));
+        for ((atols, ceilings), factor) in blocks.zip(&settings.blocks.atol_factors) {
+            for ((atol, &ceiling), &of_state) in atols.iter_mut().zip(ceilings).zip(&*of_states) {
+                let least = if value(ceiling) > 0.0 { factor * value(of_state) } else { 0.0 };
+                *atol = scalar(greater(value(*atol), least));
+            }
         }
-        if self.has_sensitivities() {
-            self.weigh_sensitivities(settings, x, least_size);
+        let known = of_states.iter().map(|&atol| value(atol)).filter(|&atol| atol > 0.0);
+        self.stand_in = known.fold(settings.atol.common, f64::min);
+        self.is_unsettled = atols
+            .iter()
+            .zip(ceilings)
+            .fold(false, |any, (&atol, &ceiling)| any | (value(atol) <= 0.99 * value(ceiling)));
+        let (stand_in, rtol) = (self.stand_in, settings.rtol);
+        let weights = self.inverse.components_mut().iter_mut().zip(atols.iter().zip(ceilings));
+        weights.for_each(|(weight, (&atol, &ceiling))| {
+            *weight = scalar(or_stand_in(atol, ceiling, stand_in))
+        });
+        let (of_states, of_sensitivities) = self.inverse.components_mut().split_at_mut(dimension);
+        for (weight, &x) in of_states.iter_mut().zip(x) {
+            *weight = invert(value(*weight) + rtol * value(x).abs());
         }
-    }
-
-    /// A sensitivity with no atol follows its size too, but no further down than its state's atol asks:
-    /// many are 0 but for the states' errors.
-    fn weigh_sensitivities(&mut self, settings: &Settings, x: &X, least_size: f64) {
-        let (dimension, Some(tangents)) = (self.dimension(), &self.tangents) else { return };
-        let (atols, most) = (self.atol.components_mut(), settings.atol.common);
-        for (index, &s) in x.components().iter().enumerate().skip(dimension) {
-            let (s, given) = (value(s), settings.given_atol(index));
-            let new = given.unwrap_or_else(|| {
-                let (state, factor) = settings.blocks.state_and_factor(index);
-                let size = if s == 0.0 { 0.0 } else { share_of_default(s).max(least_size) };
-                value(atols[index]).max(most * size).max(factor * value(atols[state]))
-            });
-            atols[index] = scalar(new);
-            self.is_unsettled |= given.map_or(new < 0.99 * most, |given| given == 0.0);
-            let atol = if new > 0.0 || given.is_some() { new } else { self.stand_in };
-            let weight = atol + tangents.weight(index - dimension, s, settings.rtol);
-            self.inverse.components_mut()[index] = invert(weight);
+        if let Some(tangents) = &self.tangents {
+            let relative = tangents.weights(x[dimension..].iter().map(|&x| value(x)), rtol);
+            let terms = of_sensitivities.iter_mut().zip(relative);
+            terms.for_each(|(weight, relative)| *weight = invert(value(*weight) + relative));
         }
     }
 
     /// The absolute tolerance that now holds for a component.
-    pub fn atol_of(&self, settings: &Settings, component: usize) -> f64 {
-        match value(self.atol.components()[component]) {
-            0.0 if settings.given_atol(component).is_none() => self.stand_in,
-            atol => atol,
-        }
+    pub fn atol_of(&self, component: usize) -> f64 {
+        let [atol, ceiling] = [&self.atol, &self.ceilings].map(|all| all.components()[component]);
+        or_stand_in(atol, ceiling, self.stand_in)
     }
 
     /// Weighs the states that have no atol to speak of by the `end` of a step from `start`. The time
     /// run so far, or the longest step tried, is `shortness` times that step.
     #[inline(never)]
     pub fn weigh_end(&mut self, settings: &Settings, start: &X, end: &X, shortness: f64) {
-        let least_size = LEAST_SIZE * size(start).max(size(end)).clamp(LEAST_SIZE, 1.0);
-        for (index, (&start, &end)) in start.components().iter().zip(end.components()).enumerate() {
-            let (atol, end) = (value(self.atol.components()[index]), value(end).abs());
-            let relative = settings.rtol * end.max(value(start).abs());
-            let weight = match settings.given_atol(index) {
-                Some(0.0) => relative,
-                None if settings.atol.common * share_of_default(end) > LEAP * atol => {
-                    let share =
-                        (settings.atol.common / ORDINARY_SIZE * shortness.max(1.0)).min(LEAP_ERROR);
-                    relative
-                        + (share * end)
-                            .max(settings.atol.common * least_size)
-                            .min(settings.atol.common)
-                }
-                _ => continue,
-            };
+        let is_leaping = |((&atol, &ceiling), &end): ((&X::Scalar, &X::Scalar), &X::Scalar)| {
+            let (atol, ceiling) = (value(atol), value(ceiling));
+            (ceiling * share_of_default(value(end)) > LEAP * atol) | (atol + ceiling == 0.0)
+        };
+        let limits = self.atol.components().iter().zip(self.ceilings.components());
+        let leaps = limits.zip(end.components()).map(is_leaping);
+        if !leaps.clone().fold(false, |any, leaps| any | leaps) {
+            return;
+        }
+        let least =
+            settings.atol.common * LEAST_SIZE * size(start).max(size(end)).clamp(LEAST_SIZE, 1.0);
+        let share = (settings.atol.common / ORDINARY_SIZE * shortness.max(1.0)).min(LEAP_ERROR);
+        for (index, _) in leaps.enumerate().filter(|leaps| leaps.1) {
+            let [start, end, ceiling] =
+                [start, end, &self.ceilings].map(|all| value(all.components()[index]).abs());
+            let weight = settings.rtol * end.max(start) + (share * end).max(least).min(ceiling);
             self.inverse.components_mut()[index] = invert(weight);
         }
     }
@@ -199,11 +197,10 @@ impl<X: State> Scale<X> {
     }
 
     /// Raises the atol of a state that follows its size, within the default.
-    pub fn loosen(&mut self, settings: &Settings, component: usize, atol: f64) {
-        let present = &mut self.atol.components_mut()[component];
-        if settings.given_atol(component).is_none() {
-            *present = scalar(atol.min(settings.atol.common).max(value(*present)));
-        }
+    pub fn loosen(&mut self, component: usize, atol: f64) {
+        let (present, ceiling) =
+            (&mut self.atol.components_mut()[component], self.ceilings.components()[component]);
+        *present = scalar(atol.min(value(ceiling)).max(value(*present)));
     }
 
     /// Halves the atol of the states that were `raised` from `x`, so that such raises do not add up in what
@@ -256,7 +253,12 @@ impl<X: State> Scale<X> {
 
 /// The atol of a state that has reached `x`, over the default.
 fn share_of_default(x: f64) -> f64 {
-    (x.abs() / ORDINARY_SIZE).min(1.0)
+    lesser(x.abs() * (1.0 / ORDINARY_SIZE), 1.0)
+}
+
+/// A state's `atol`, unless it follows its size and has had none.
+fn or_stand_in<T: crate::Scalar>(atol: T, ceiling: T, stand_in: f64) -> f64 {
+    if value(atol) == 0.0 && value(ceiling) > 0.0 { stand_in } else { value(atol) }
 }
 
 /// With atol = 0 a weight can vanish; its inverse must stay finite in the scalar.

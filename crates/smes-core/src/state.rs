@@ -209,6 +209,19 @@ mod whole_runs {
         }
     }
 
+    /// `f64::min` without its care for NaN, which keeps loops from running on vectors, and would lie on the
+    /// path from one step to the next.
+    #[inline(always)]
+    pub(crate) fn lesser(a: f64, b: f64) -> f64 {
+        if b < a { b } else { a }
+    }
+
+    /// The same for `f64::max`.
+    #[inline(always)]
+    pub(crate) fn greater(a: f64, b: f64) -> f64 {
+        if b > a { b } else { a }
+    }
+
     /// The largest modulus. NaN is skipped: the evaluator has looked for it.
     #[inline(always)]
     pub(crate) fn largest<T: Scalar>(terms: impl Iterator<Item = T>) -> f64 {

@@ -10,6 +10,8 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use crate::state::{greater, lesser};
+
 /// A sensitivity above this many times its mean is in a spike. Growth like eᵏᵗ or tᵏ stays below that
 /// while kt, or k, does.
 const SPIKE_RATIO: f64 = 30.0;
@@ -36,12 +38,14 @@ impl TangentWeights {
 
     /// Records a step `h` that ended at these `values`.
     pub fn pass(&mut self, h: f64, values: impl Iterator<Item = f64>) {
-        (self.elapsed, self.is_in_spike) = (self.elapsed + h, false);
+        self.elapsed += h;
+        let (share, mut is_in_spike) = (h / self.elapsed, false);
         self.floors.iter_mut().for_each(|floor| *floor *= FADING);
         for (mean, value) in self.means.iter_mut().zip(values) {
-            *mean += (value.abs() - *mean) * (h / self.elapsed);
-            self.is_in_spike |= value.abs() > SPIKE_RATIO * *mean;
+            *mean += (value.abs() - *mean) * share;
+            is_in_spike |= value.abs() > SPIKE_RATIO * *mean;
         }
+        self.is_in_spike = is_in_spike;
     }
 
     /// A jump starts a transient with a history of its own, unless it falls into a spike.
@@ -57,9 +61,17 @@ impl TangentWeights {
         counts
     }
 
-    /// What a sensitivity's weight has beside its atol.
-    pub fn weight(&self, index: usize, value: f64, rtol: f64) -> f64 {
-        let most = if self.elapsed > 0.0 { SPIKE_RATIO * self.means[index] } else { f64::INFINITY };
-        (rtol * value.abs().min(most)).max(rtol.min(LEAST_SHARE) * value.abs()) + self.floors[index]
+    /// What the weights of sensitivities with these `values` have beside their atol.
+    pub fn weights(
+        &self,
+        values: impl Iterator<Item = f64>,
+        rtol: f64,
+    ) -> impl Iterator<Item = f64> {
+        let (is_new, least_share) = (self.elapsed == 0.0, rtol.min(LEAST_SHARE));
+        values.zip(self.means.iter().zip(&self.floors)).map(move |(value, (mean, floor))| {
+            let counted =
+                if is_new { value.abs() } else { lesser(value.abs(), SPIKE_RATIO * mean) };
+            greater(rtol * counted, least_share * value.abs()) + floor
+        })
     }
 }

@@ -3,7 +3,7 @@
 #![allow(unsafe_code)]
 
 use std::fmt::{self, Debug, Formatter};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_jit::{JITBuilder, JITModule};
@@ -14,14 +14,21 @@ use crate::translate::translate;
 
 type Entry = unsafe extern "C" fn(*mut f64, *mut f64, *const f64, *const f64);
 
-/// Compiled steps. Their memory is freed when this is dropped.
+/// Compiled steps. Clones share their memory, which is freed with the last.
+#[derive(Clone)]
 pub struct Code {
-    entries: Vec<Entry>,
+    /// The parts. Most code has only one, and then a call follows no pointer.
+    first: Entry,
+    others: Arc<[Entry]>,
     /// For each array, the length that the steps need.
     lengths: [usize; 4],
-    /// What the code calls, which has to outlive it.
+    _memory: Arc<Memory>,
+}
+
+/// What has to outlive all calls.
+struct Memory {
     callees: Vec<Callee>,
-    /// Holds the memory. The lock is never contended, and only lets threads share the code.
+    /// The lock is never contended, and only lets threads share the code.
     module: Mutex<Option<JITModule>>,
 }
 
@@ -29,8 +36,8 @@ impl Code {
     /// Compiles lists of steps that run one after another, and pass values on through the arrays. The time
     /// for one list grows faster than its length, so none should have more than a few thousand.
     ///
-    /// `None` if Cranelift has no back end for this processor, the system refuses executable memory, or a
-    /// step is invalid.
+    /// `None` if Cranelift has no back end for this processor, the system refuses executable memory, there
+    /// is no list, or a step is invalid.
     pub fn compile(parts: impl IntoIterator<Item = Vec<Step>>) -> Option<Self> {
         let mut flags = settings::builder();
         // The steps come without repeats, so optimising them gains nothing.
@@ -42,10 +49,9 @@ impl Code {
         flags.set("probestack_strategy", "inline").ok()?;
         let isa = cranelift_native::builder().ok()?.finish(settings::Flags::new(flags)).ok()?;
         let module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
-        let module = Mutex::new(Some(module));
-        let mut code = Self { entries: Vec::new(), lengths: [0; 4], callees: Vec::new(), module };
+        let mut memory = Memory { callees: Vec::new(), module: Mutex::new(Some(module)) };
 
-        let module = code.module.get_mut().ok()?.as_mut()?;
+        let (module, mut lengths) = (memory.module.get_mut().ok()?.as_mut()?, [0; 4]);
         let (mut context, mut functions) = (module.make_context(), Vec::new());
         for steps in parts {
             translate(&steps, module.isa(), &mut context.func)?;
@@ -55,20 +61,21 @@ impl Code {
             functions.push(function);
             for step in steps {
                 if let Step::Load(array, index) | Step::Store(array, index, _) = step {
-                    let length = &mut code.lengths[array as usize];
+                    let length = &mut lengths[array as usize];
                     *length = (*length).max(index as usize + 1);
                 } else if let Step::Call(callee, _) = step {
-                    code.callees.push(callee);
+                    memory.callees.push(callee);
                 }
             }
         }
         module.finalize_definitions().ok()?;
-        for function in functions {
+        let mut entries = functions.into_iter().map(|function| {
             let address = module.get_finalized_function(function);
             // SAFETY: `translate` gave the function four pointers, and this platform's C convention.
-            code.entries.push(unsafe { std::mem::transmute::<*const u8, Entry>(address) });
-        }
-        Some(code)
+            unsafe { std::mem::transmute::<*const u8, Entry>(address) }
+        });
+        let (first, others) = (entries.next()?, entries.collect());
+        Some(Self { first, others, lengths, _memory: Arc::new(memory) })
     }
 
     /// Runs the steps. False, with nothing done, if an array is too short for them.
@@ -79,26 +86,24 @@ impl Code {
         if registers.len() < a || results.len() < b || first.len() < c || second.len() < d {
             return false;
         }
-        for entry in &self.entries {
-            // SAFETY: the code and its callees live as long as `self`. It touches the arrays only at the
-            // indices just checked, and writes only to the two that are mutable.
-            unsafe {
-                entry(
-                    registers.as_mut_ptr(),
-                    results.as_mut_ptr(),
-                    first.as_ptr(),
-                    second.as_ptr(),
-                );
-            }
+        let (registers, results) = (registers.as_mut_ptr(), results.as_mut_ptr());
+        // SAFETY: the code and its callees live as long as `self`. It touches the arrays only at the
+        // indices just checked, and writes only to the two that are mutable.
+        let run =
+            |entry: Entry| unsafe { entry(registers, results, first.as_ptr(), second.as_ptr()) };
+        run(self.first);
+        if !self.others.is_empty() {
+            std::hint::cold_path();
+            self.others.iter().copied().for_each(run);
         }
         true
     }
 }
 
-impl Drop for Code {
+impl Drop for Memory {
     fn drop(&mut self) {
         if let Ok(Some(module)) = self.module.get_mut().map(Option::take) {
-            // SAFETY: only `self` has the entries, and no call is under way while it is dropped.
+            // SAFETY: whatever has the entries holds `self`, so no call is under way or can follow.
             unsafe { module.free_memory() }
         }
     }
@@ -112,8 +117,6 @@ impl Debug for Code {
 
 #[cfg(all(test, any(target_arch = "x86_64", target_arch = "aarch64")))]
 mod tests {
-    use std::sync::Arc;
-
     use super::*;
     use crate::step::Array::{First, Registers, Results, Second};
 

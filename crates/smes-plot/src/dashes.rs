@@ -1,6 +1,7 @@
 //! Cuts dashed lines into solid pieces, for PNG.
 //!
 //! kuva's rasteriser starts the pattern anew on every segment, so a finely sampled curve would come out solid.
+//! resvg dashes well, but would double the crates that a PNG needs, and cannot use kuva's font.
 
 use kuva::render::color::Color;
 use kuva::render::render::{Primitive, Scene};
@@ -18,12 +19,6 @@ pub(crate) fn cut(scene: &mut Scene) {
             } => {
                 add(scene, &points, &pattern, &stroke, stroke_width);
             }
-            Primitive::Path(path) if path.stroke_dasharray.is_some() => {
-                let pattern = path.stroke_dasharray.unwrap_or_default();
-                for polygon in polygons(&path.d) {
-                    add(scene, &polygon, &pattern, &path.stroke, path.stroke_width);
-                }
-            }
             solid => scene.elements.push(solid),
         }
     }
@@ -40,19 +35,6 @@ fn add(scene: &mut Scene, line: &[Point], pattern: &str, stroke: &Color, stroke_
         stroke_width,
         stroke_dasharray: None,
     }));
-}
-
-/// Reads what `marks::outline` wrote. Each polygon ends on its first point.
-fn polygons(data: &str) -> impl Iterator<Item = Vec<Point>> {
-    let point = |pair: &str| {
-        let (x, y) = pair.split_once(',')?;
-        Some((x.parse().ok()?, y.parse().ok()?))
-    };
-    data.split('Z').map(move |polygon| {
-        let mut points: Vec<Point> = polygon.split(['M', 'L']).filter_map(point).collect();
-        points.extend(points.first().copied());
-        points
-    })
 }
 
 /// The drawn parts of a line, where `lengths` are those of a dash and of a gap in turn.

@@ -71,30 +71,26 @@ pub(crate) fn draw(
 ) {
     match style {
         Style::Line | Style::Guide => {
-            for mut points in stretches(parts).map(thin::line) {
-                // kuva prints every digit.
-                points.iter_mut().for_each(|(x, y)| {
-                    (*x, *y) = ((*x * 4.0).round() / 4.0, (*y * 4.0).round() / 4.0)
-                });
+            for points in stretches(parts).map(thin::line) {
                 if let [alone] = points[..] {
                     scene.add(markers(&[alone], pen, 2.8));
                 }
-                let stroke_width = if style == Style::Guide { 0.8 } else { 1.8 };
-                let (stroke, stroke_dasharray) = (pen.colour.into(), pen.dash.pattern());
-                scene.add(Primitive::PolyLine { points, stroke, stroke_width, stroke_dasharray });
+                scene.add(line(points, pen, if style == Style::Guide { 0.8 } else { 1.8 }));
             }
             if pen.marks_lines {
                 scene.add(markers(&spaced(parts, width, pen.marker as usize), pen, 3.6));
             }
         }
-        Style::Band => scene.add(stroked(outline(stretches(parts).map(thin::line)), pen, 0.5)),
+        Style::Band => {
+            stretches(parts).for_each(|part| scene.add(edge(thin::line(part), pen, 0.5)))
+        }
         Style::Area => {
             let (dots, areas): (Vec<_>, Vec<_>) = stretches(parts).partition(is_dot);
             let areas: Vec<_> = areas.into_iter().map(thin::line).collect();
             if pen.marks_lines {
                 scene.add(markers(&spaced(&areas, width, pen.marker as usize), pen, 3.6));
             }
-            scene.add(stroked(outline(areas.into_iter()), pen, 1.5));
+            areas.into_iter().for_each(|area| scene.add(edge(area, pen, 1.5)));
             let centres = thin::markers(dots.iter().map(|dot| dot[0]), 2.0);
             let (marker, radius) =
                 if dots.len() > 40 { (Marker::Diamond, 1.0) } else { (pen.marker, 3.2) };
@@ -198,15 +194,29 @@ pub(crate) fn filled(d: String, colour: Color, opacity: f64) -> Primitive {
     Primitive::Path(Box::new(path))
 }
 
-fn stroked(d: String, pen: Pen, stroke_width: f64) -> Primitive {
+fn line(mut points: Vec<Point>, pen: Pen, stroke_width: f64) -> Primitive {
+    // kuva prints every digit.
+    let rounded = |value: f64| (4.0 * value).round() / 4.0;
+    points.iter_mut().for_each(|(x, y)| (*x, *y) = (rounded(*x), rounded(*y)));
     let (stroke, stroke_dasharray) = (pen.colour.into(), pen.dash.pattern());
+    Primitive::PolyLine { points, stroke, stroke_width, stroke_dasharray }
+}
+
+/// The line around a polygon.
+fn edge(mut polygon: Vec<Point>, pen: Pen, stroke_width: f64) -> Primitive {
+    polygon.extend(polygon.first().copied());
+    line(polygon, pen, stroke_width)
+}
+
+/// The outlines of markers, which are never dashed.
+fn stroked(d: String, pen: Pen, stroke_width: f64) -> Primitive {
     Primitive::Path(Box::new(PathData {
         d,
         fill: None,
-        stroke,
+        stroke: pen.colour.into(),
         stroke_width,
         opacity: None,
-        stroke_dasharray,
+        stroke_dasharray: None,
     }))
 }
 

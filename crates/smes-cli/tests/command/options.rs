@@ -48,3 +48,26 @@ fn explicit_rules_out_implicit_steps() {
     }
     folder.ok("sweep kaps.ode --vary eps=1 --explicit");
 }
+
+#[test]
+fn a_table_beside_the_model_serves_every_subcommand_and_is_never_overwritten() {
+    let folder = Folder::new("table u u.csv\npar a=1\nx'=a*z\nz'=(u(t)-z)/1e-6\n@ total=4");
+    let table = "t;u\n0;0\n1,5;3\n3;0\n";
+    std::fs::write(folder.0.path().join("u.csv"), table).unwrap();
+    let swept = rows(&folder.ok("sweep m.ode --vary a=1,2 --sensitivities a --columns x,dx/da"));
+    assert!((swept[1][2] - 9.0).abs() < 1e-4 && (swept[1][3] - 4.5).abs() < 1e-4, "{swept:?}");
+    assert!(folder.ok("plan m.ode").contains("smes run"));
+    assert_eq!(folder.smes("run m.ode --out u.csv").status, 2);
+    assert_eq!(folder.read("u.csv"), table);
+}
+
+#[test]
+fn breakpoints_and_the_first_step_end_steps() {
+    let folder = Folder::new("x'=1\n@ total=1");
+    let steps = |flags: &str| {
+        folder.ok(&format!("run m.ode --stats s.json {flags}"));
+        folder.json("s.json")["steps"].as_u64()
+    };
+    assert_eq!(steps("--first-step 1"), Some(1));
+    assert_eq!(steps("--first-step 1 --breakpoints 0.2,0.7"), Some(3));
+}

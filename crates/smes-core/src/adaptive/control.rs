@@ -1,5 +1,7 @@
 //! Picks the next length from a step's error. It never calls F.
 
+use crate::state::lesser;
+
 /// Steps aim at this share of the length that the estimate allows, to make rejections rare.
 const SAFETY: f64 = 0.9;
 
@@ -66,12 +68,6 @@ fn exp2(power: f64) -> f64 {
     let shifted = power + SHIFT;
     let fraction = power - (shifted - SHIFT);
     f64::from_bits(shifted.to_bits() << 52) * (1.0 + fraction * (0.7034 + 0.2398 * fraction))
-}
-
-/// `f64::min` without its care for NaN, which would lie on the path from one step to the next.
-#[inline]
-pub(crate) fn lesser(a: f64, b: f64) -> f64 {
-    if b < a { b } else { a }
 }
 
 #[cfg(test)]

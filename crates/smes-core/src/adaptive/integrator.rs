@@ -1,6 +1,6 @@
 //! The loop of error control: attempt a step, check it, and accept it or try a shorter one.
 
-use super::control::{Controller, lesser};
+use super::control::Controller;
 use super::method::{AdaptiveMethod, Estimate, Refusal, Rejection};
 use super::monitors::{Monitors, check_scalar};
 use super::step::{SlopeSource, Step};
@@ -9,7 +9,7 @@ use crate::curve::{Curve, MOST_TERMS};
 use crate::integrator::{Computed, Integrator, Piece};
 use crate::linearization::Mass;
 use crate::problem::{Evaluator, Halt, Settings, System};
-use crate::state::{State, copy, scalar, update, value};
+use crate::state::{State, copy, lesser, scalar, update, value};
 use crate::stats::{Notice, Stats};
 
 /// A stiff state wanders about the true solution by up to this many tolerances.

@@ -18,7 +18,7 @@ mod monitors;
 mod step;
 mod work;
 
-pub(crate) use control::{lesser, root};
+pub(crate) use control::root;
 pub(crate) use integrator::Adaptive;
 pub(crate) use method::{AdaptiveMethod, Estimate, Refusal, Rejection};
 pub(crate) use monitors::FAST;

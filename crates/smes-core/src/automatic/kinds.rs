@@ -4,11 +4,11 @@
 
 use super::candidate::{Candidate, Offer, Outlook};
 use super::dispatch::kinds;
-use crate::adaptive::{AdaptiveMethod, Refusal, Step, WITHIN_ERROR, lesser, root};
+use crate::adaptive::{AdaptiveMethod, Refusal, Step, WITHIN_ERROR, root};
 use crate::explicit::{ChebyshevSteps, DampedSteps, PlainSteps};
 use crate::implicit::Radau;
 use crate::problem::{AnyEvaluator, Evaluator, Halt, System};
-use crate::state::{State, is_plain_float};
+use crate::state::{State, is_plain_float, lesser};
 use crate::tableau::ExplicitTableau;
 
 // Each kind is told the least cost among those before it.

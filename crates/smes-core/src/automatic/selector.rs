@@ -4,12 +4,10 @@ use super::candidate::{Candidate, Offer, Outlook};
 use super::kinds::{FALLBACK, Kind, Kinds, with_kind};
 use super::policy::{Action, Attempt, LEAST_WORK, Policy};
 use super::slow_run::SlowRun;
-use crate::adaptive::{
-    AdaptiveMethod, Estimate, FAST, Refusal, Rejection, Step, WITHIN_ERROR, lesser,
-};
+use crate::adaptive::{AdaptiveMethod, Estimate, FAST, Refusal, Rejection, Step, WITHIN_ERROR};
 use crate::curve::Curve;
 use crate::problem::{Evaluator, Halt, Settings, System};
-use crate::state::State;
+use crate::state::{State, lesser};
 use crate::stats::Stats;
 use crate::tableau::ExplicitTableau;
 

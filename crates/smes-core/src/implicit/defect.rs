@@ -18,7 +18,7 @@ use super::stages::Collocation;
 use crate::adaptive::Step;
 use crate::linear::Reals;
 use crate::linearization::{Site, irregular};
-use crate::problem::{Evaluator, Halt, Settings, System, unless_outside_domain};
+use crate::problem::{Evaluator, Halt, System, unless_outside_domain};
 use crate::scale::Scale;
 use crate::state::{State, is_single, largest, rounding, scalar, value};
 
@@ -110,17 +110,13 @@ impl<X: State> DefectEstimator<X> {
     }
 
     /// Sets the tolerances of Newton's iteration, for a step whose end is roughly known.
-    pub fn set_newton_weights(
-        &mut self,
-        settings: &Settings,
-        Step { start, end, scale, .. }: &Step<X>,
-    ) {
+    pub fn set_newton_weights(&mut self, Step { start, end, scale, .. }: &Step<X>) {
         let (share, noise) = (self.probe_share(), 20.0 * rounding::<X::Scalar>());
         let terms =
             start.x.components().iter().zip(end.x.components()).zip(scale.inverse.components());
         for (i, ((&start, &end), &inverse)) in terms.enumerate() {
             let end = value(end).abs();
-            self.sizes[i] = end + scale.atol_of(settings, i) + 1e-280;
+            self.sizes[i] = end + scale.atol_of(i) + 1e-280;
             // F is linear in the sensitivities, so it cannot bend within their tolerance.
             let vouched = if i < scale.dimension() { share * self.sizes[i] } else { f64::INFINITY };
             let tolerance = (CONVERGED / value(inverse)).min(vouched);

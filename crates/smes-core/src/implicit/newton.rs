@@ -113,7 +113,7 @@ impl<X: State> Newton<X> {
             step.work.charge(cost::of_iteration(step) + cost::prices(step).solve);
             if previous_size.is_none() {
                 self.stages.write_end(f, step);
-                self.defects.set_newton_weights(f.settings, step);
+                self.defects.set_newton_weights(step);
             }
             let (of_states, of_sensitivities) =
                 self.defects.newton_weights.split_at(step.scale.dimension());

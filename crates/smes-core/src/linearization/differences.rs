@@ -37,7 +37,7 @@ impl<X: State> Site<'_, X> {
 
     /// The size of a state at which its two tolerances are equal.
     pub(super) fn typical_size(&self, settings: &Settings, state: usize) -> f64 {
-        settings.size_for(self.scale.atol_of(settings, state))
+        settings.size_for(self.scale.atol_of(state))
     }
 
     /// The same for a state that counts as having at least the size `floor`.

@@ -9,7 +9,7 @@ pub(crate) struct Blocks {
     /// the first.
     pub dimension: usize,
     /// For each parameter, the atol of its sensitivities over that of the states.
-    atol_factors: Vec<f64>,
+    pub atol_factors: Vec<f64>,
 }
 
 impl Blocks {

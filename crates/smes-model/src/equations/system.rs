@@ -10,7 +10,7 @@ use super::stop::{Counter, Stop};
 use crate::compiled::Compiled;
 use crate::error::{Error, quoted};
 use crate::graph::Target;
-use crate::machine::Fault;
+use crate::machine::{Fault, Shortcut, has_nan};
 use crate::timing::Inputs;
 
 /// The [`System`] of a [`Model`](crate::Model)'s problem. It finds its own breakpoints, and
@@ -20,6 +20,8 @@ pub struct Equations {
     pub(super) compiled: Arc<Compiled>,
     pub(super) evaluator: Evaluator,
     pub(super) counter: Counter,
+    /// To F, if that is a single program. Machine code has no faults.
+    shortcut: Shortcut,
     /// What a run starts from.
     pub(super) at_start: Parameters,
     jacobian: JacobianEvaluator,
@@ -39,6 +41,7 @@ impl Equations {
         Self {
             evaluator: Evaluator::new(&compiled, at_start.clone()),
             counter: Counter::new(),
+            shortcut: Shortcut::default(),
             at_start,
             jacobian: JacobianEvaluator::default(),
             inputs: Inputs::new(compiled.formulas.schedule.resolution),
@@ -110,6 +113,16 @@ impl Equations {
         &self.evaluator.parameters.values
     }
 
+    #[inline(never)]
+    fn evaluate(&mut self, t: f64, x: &[f64], dx: &mut [f64]) -> Result<(), Fault> {
+        let Self { compiled, evaluator, shortcut, .. } = self;
+        evaluator.evaluate(compiled, &compiled.slopes, (t, &[]), x, dx);
+        if compiled.slopes.tangents.is_none() {
+            shortcut.follow(&compiled.slopes.values);
+        }
+        evaluator.machine.fault.filter(|_| has_nan(dx)).map_or(Ok(()), Err)
+    }
+
     /// The states in `x`, without their sensitivities.
     fn states<'x>(&self, x: &'x [f64]) -> &'x [f64] {
         &x[..x.len().min(self.compiled.formulas.states.len())]
@@ -121,12 +134,13 @@ impl System<Vec<f64>> for Equations {
 
     #[inline]
     fn derivative(&mut self, t: f64, x: &Vec<f64>, dx: &mut Vec<f64>) -> Result<(), Fault> {
-        let Self { compiled, evaluator, counter, .. } = self;
-        if !counter.allows_call() {
-            return Err(Fault::Interrupted);
+        if !self.counter.allows_call() {
+            Err(Fault::Interrupted)
+        } else if self.shortcut.call(&mut self.evaluator.machine, [x, &[t]], dx) {
+            Ok(())
+        } else {
+            self.evaluate(t, x, dx)
         }
-        evaluator.evaluate(compiled, &compiled.slopes, (t, &[]), x, dx);
-        evaluator.machine.fault.filter(|_| crate::machine::has_nan(dx)).map_or(Ok(()), Err)
     }
 
     fn reset(&mut self) {

@@ -5,7 +5,7 @@ use std::array::from_fn;
 use smes_core::Switchboard;
 
 use super::fault::Fault;
-use super::instruction::{Instruction, Library, Loop, Register};
+use super::instruction::{Instruction, Library, Loop};
 use super::op::Op;
 use super::switches::hold;
 use crate::limits;
@@ -111,23 +111,25 @@ fn arithmetic<'c, const L: usize>(
     registers: &mut [[f64; L]],
     mut code: &'c [Instruction],
 ) -> &'c [Instruction] {
-    while let Some((&Instruction { op, to, operands: [a, b, c] }, rest)) = code.split_first() {
-        macro_rules! dispatch {
-            ($($op:ident)*) => {
-                match op {
-                    $(Op::$op => {
-                        let read = |register: Register, place: usize| {
-                            if place < Op::$op.operands() { registers[register as usize] } else { [0.0; L] }
+    // Fused code has long runs of one operation, and each gets a loop of its own.
+    macro_rules! dispatch {
+        ($($op:ident)*) => {
+            match code.first().map(|next| next.op) {
+                $(Some(Op::$op) => {
+                    while let [Instruction { op: Op::$op, to, operands }, rest @ ..] = code {
+                        let read = |place: usize| {
+                            if place < Op::$op.operands() { registers[operands[place] as usize] } else { [0.0; L] }
                         };
-                        let (a, b, c) = (read(a, 0), read(b, 1), read(c, 2));
-                        from_fn(|lane| Op::$op.apply(a[lane], b[lane], c[lane]))
-                    })*
-                    _ => break,
-                }
-            };
-        }
-        registers[to as usize] = dispatch!(Add Sub Mul Div Neg MulAdd MulSub SubMul);
-        code = rest;
+                        let (a, b, c) = (read(0), read(1), read(2));
+                        registers[*to as usize] = from_fn(|lane| Op::$op.apply(a[lane], b[lane], c[lane]));
+                        code = rest;
+                    }
+                })*
+                _ => return code,
+            }
+        };
     }
-    code
+    loop {
+        dispatch!(Add Sub Mul Div Neg MulAdd MulSub SubMul);
+    }
 }

@@ -17,6 +17,6 @@ pub use fault::Fault;
 pub(crate) use instruction::{Instruction, Library, Listing, Loop, Register, TIME};
 pub(crate) use interpreter::Machine;
 pub(crate) use op::{NAMES, Op, power};
-pub(crate) use program::{Program, has_nan};
+pub(crate) use program::{Program, Shortcut, has_nan};
 pub(crate) use switches::{argument, counts_periods, is_switch, jumps};
 pub(crate) use table::{Ends, Table, corners};

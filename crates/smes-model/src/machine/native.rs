@@ -12,7 +12,7 @@ use super::price::can_compile;
 
 /// Nanoseconds for a program and for each of its instructions and results: to compile them, and what
 /// the bytecode then no longer loses in a call.
-const COMPILING: (u64, u64) = (100_000, 2_000);
+const COMPILING: (u64, u64) = (150_000, 2_000);
 const INTERPRETING: (u64, u64) = (15, 2);
 
 /// A program is compiled once the bytecode has lost this many times what that takes. A run that ends

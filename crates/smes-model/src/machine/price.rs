@@ -1,18 +1,20 @@
-//! How long a program takes as machine code, in floating-point operations of 0.5 ns each.
+//! How long a program takes, in floating-point operations of 0.5 ns each.
 //!
 //! The prices were fitted once to release builds on x86-64. The solver chooses its steps by them, and a
-//! run must repeat to the last bit. So no clock is read, and they hold while the bytecode runs too.
+//! run must repeat to the last bit. So no clock is read, and one price holds before and after compiling.
 
 use super::instruction::{Instruction, Library};
 use super::op::Op;
 use crate::limits;
 
-/// Entering and leaving a program, and storing one of its results.
-const CALL: f64 = 6.0;
-const RESULT: f64 = 0.5;
+/// The way from a solver's stage into a program and back, and storing one of its results.
+const CALL: f64 = 30.0;
+const RESULT: f64 = 1.0;
 
-/// What the interpreter adds to each instruction, in programs that are never compiled.
+/// What the interpreter adds to each instruction. A program that can be compiled pays a share of that,
+/// since a model's first runs are interpreted.
 const DISPATCH: f64 = 6.0;
+const INTERPRETED_SHARE: f64 = 0.15;
 
 /// A guess at the terms of a sum whose bounds are known only at run time.
 const LOOP_TERMS: f64 = 10.0;
@@ -24,7 +26,7 @@ pub(super) fn can_compile(code: &[Instruction]) -> bool {
 
 /// The price of a program with so many `results`.
 pub(super) fn price(code: &[Instruction], results: usize, library: &Library) -> u64 {
-    let dispatch = if can_compile(code) { 0.0 } else { DISPATCH };
+    let dispatch = DISPATCH * if can_compile(code) { INTERPRETED_SHARE } else { 1.0 };
     (CALL + RESULT * results as f64 + of_code(code, dispatch, library)) as u64
 }
 

@@ -58,7 +58,7 @@ impl Domain {
 /// has come to 0 because it was below its atol.
 #[cold]
 fn blame_atol<X: State, E>(f: &mut AnyEvaluator<X, E>, step: &Step<X>) -> Option<Error> {
-    let (time, settings, x) = (f.clock.time(step.s), f.settings, &step.start.x);
+    let (time, x) = (f.clock.time(step.s), &step.start.x);
     let (mut moved, mut slope) = (x.clone(), x.clone());
     let mut slope_at = |component: usize, size: f64| {
         copy(&mut moved, x);
@@ -67,7 +67,7 @@ fn blame_atol<X: State, E>(f: &mut AnyEvaluator<X, E>, step: &Step<X>) -> Option
         Some(value(slope.components()[component]))
     };
     (0..x.components().len()).find_map(|component| {
-        let atol = step.scale.atol_of(settings, component);
+        let atol = step.scale.atol_of(component);
         let is_to_blame = value(x.components()[component]).abs() <= atol
             && (slope_at(component, atol).zip(slope_at(component, 2.0 * atol)))
                 .is_some_and(|(one, two)| one < 0.0 && two <= 1.9 * one)

@@ -76,7 +76,7 @@ impl<X: State> Tolerances<X> {
                     f.stats.notice(Notice::RoundingInSensitivities { time: f.clock.time(s) });
                 }
             } else if x.abs() <= noise * f.clock.elapsed(s) {
-                scale.loosen(f.settings, i, noise * f.settings.length());
+                scale.loosen(i, noise * f.settings.length());
             }
         }
         Ok(())
