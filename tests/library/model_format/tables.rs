@@ -55,6 +55,7 @@ fn a_fault_in_a_table_names_its_line() {
     for (table, line, expected) in [
         ("t,u\n0,0\n2,1\n1,1\n", 4, "sort"),
         ("t,u\n0,0\n\n1,n/a\n", 4, "n/a"),
+        ("0,0\n#0.5,2\n#DIV/0!,3\n1,1\n", 3, "#DIV/0!"),
         ("0,0\n1,nan\n", 2, "nan"),
         ("t,u\nO,1\n1,1\n2,1\n", 2, "`O`"),
         ("0,0\n1,\n2,1\n", 2, "fill both"),
@@ -83,6 +84,7 @@ fn only_a_model_that_is_read_from_a_file_opens_others() {
 fn xppauts_files_give_lines_steps_or_cubics() {
     let cubes = |kind: &str| format!("{kind}5\n0\n4\n0\n1\n8\n27\n64\n");
     assert_eq!(values(cubes(""), &[-1.0, 1.5, 5.0]), [-1.0, 4.5, 101.0]);
+    assert_eq!(values("2.0e+00\n0.0e+00\n1.0e+00\n3.0e+00\n5.0e+00\n", &[0.5]), [4.0]);
     assert_eq!(values(cubes("i"), &[0.5, 1.99, 2.0]), [0.0, 1.0, 8.0]);
     assert_relative_eq!(values(cubes("s"), &[1.5, 2.2])[..], [3.375, 10.648], epsilon = 1e-12);
 }

@@ -59,15 +59,18 @@ pub(super) fn read(text: &str) -> Result<Samples, Remark> {
             Remark::new(
                 line(),
                 format!(
-                    "{} is no number; write one such as -2.5e-3, or start the line with #",
+                    "{} is no number; write one such as -2.5e-3, or delete the row",
                     quoted(cell)
                 ),
             )
         };
         let (mut all, count) = (cells(&record), cells(&record).count());
-        let Some(first) = all.next().filter(|cell| !cell.starts_with('#')) else { continue };
+        let Some(first) = all.next() else { continue };
         let (second, time) = (all.next(), number(first));
         let value = second.and_then(number);
+        if first.starts_with('#') && !(count == 2 && value.is_some() && is_failed_formula(first)) {
+            continue;
+        }
         if points.is_empty() && (time.is_none() || is_title(&record, delimiter)) {
             // Right above the samples, a word beside a number may be the first of them, mistyped.
             suspect = (count == 2 && value.is_some()).then(|| no_number(first));
@@ -101,6 +104,12 @@ pub(super) fn read(text: &str) -> Result<Samples, Remark> {
         ));
     }
     Ok(Samples { points, ends: Ends::Held, is_cubic: false })
+}
+
+/// Whether a cell that starts as a comment does is a spreadsheet's error, such as `#N/A` or `#WERT!`.
+fn is_failed_formula(cell: &str) -> bool {
+    cell[1..].starts_with(|letter: char| letter.is_uppercase() || "#¡".contains(letter))
+        && !cell.contains(char::is_lowercase)
 }
 
 /// Whether a line that starts with a number is a title all the same, such as "2024 test series 3".

@@ -16,7 +16,9 @@ fn lines(text: &str) -> impl Iterator<Item = (&str, Option<&str>)> {
 }
 
 fn count(word: &str) -> Option<usize> {
-    word.strip_prefix(['i', 's']).unwrap_or(word).parse().ok()
+    // A program that writes all numbers alike writes it as 5.0e+00.
+    let number: f64 = word.strip_prefix(['i', 's']).unwrap_or(word).parse().ok()?;
+    (number.fract() == 0.0 && number >= 0.0).then_some(number as usize)
 }
 
 /// Whether it starts with a count and an end, which stand alone or before a comment.
