@@ -286,3 +286,11 @@ fn they_cost_little_beyond_their_steps() {
     let spikes = parsed("par a=1\nx'=v\nv'=((a-x^2)*v-x)/1e-8\ninit x=2", "a", 2.0);
     assert!(evaluations(spikes.rtol(1e-10).atol(1e-10)) < 115_000);
 }
+
+#[test]
+fn a_negative_modulus_moves_its_jumps_too() {
+    // x = 2 a²/2 + (t − 2a)²/2
+    let model = Model::parse("par a=1.3\nx'=mod(t,-a)\n@ total=2.9").unwrap();
+    let solution = model.with_sensitivities(["a"]).unwrap().problem().solve().unwrap();
+    assert!((solution.end_state()[1] - 2.0).abs() < 1e-6);
+}

@@ -17,6 +17,12 @@ pub(crate) struct Source {
 impl Source {
     /// The bytes are UTF-8, unless a byte-order mark says that they are UTF-16.
     pub fn new(name: &str, bytes: &[u8]) -> Self {
+        let Self { name, text } = Self::with_tabs(name, bytes);
+        Self { name, text: text.replace('\t', " ") }
+    }
+
+    /// The same for a file in which tabs part columns.
+    pub fn with_tabs(name: &str, bytes: &[u8]) -> Self {
         let text: String = encoding_rs::UTF_8.decode(bytes).0.chars().filter_map(plain).collect();
         Self { name: name.into(), text: text.replace("\r\n", "\n").replace('\r', "\n") }
     }
@@ -31,7 +37,7 @@ pub(crate) fn read_bytes(path: &Path, most: usize) -> io::Result<Vec<u8>> {
 fn plain(letter: char) -> Option<char> {
     match letter {
         '\u{feff}' | '\u{200b}' | '\u{2060}' | '\u{1a}' | '\0' => None,
-        '\r' | '\n' => Some(letter),
+        '\r' | '\n' | '\t' => Some(letter),
         '−' | '–' | '‐' | '‑' => Some('-'),
         '’' | '′' => Some('\''),
         '“' | '”' => Some('"'),

@@ -16,6 +16,7 @@ def test_columns_and_sensitivities_by_name():
     assert_allclose(result.sensitivities["k"], [-result.t * x], atol=1e-5)
     assert_allclose(result.columns["dtwice/dx"], 2 * x / 3, rtol=1e-5)
     assert_allclose(result.sol(result.t), [x], rtol=1e-5)
+    assert "dtwice/dK" in DECAY.solve(sensitivities=["K"]).columns
     assert (DECAY.parameters, DECAY.t_span, list(DECAY.y0)) == ({"k": 2}, (0, 1), [3])
 
 

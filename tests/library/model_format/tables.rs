@@ -59,6 +59,8 @@ fn a_fault_in_a_table_names_its_line() {
         ("0,0\n1,nan\n", 2, "nan"),
         ("t,u\nO,1\n1,1\n2,1\n", 2, "`O`"),
         ("0,0\n1,\n2,1\n", 2, "fill both"),
+        ("t,flow,temp\n0,1,\n1,,20\n2,5,\n", 3, "other columns"),
+        ("0\t1\t\n\t1.5\t20\n", 2, "other columns"),
         ("0,0,5\n1,1,5\n", 1, "two columns"),
         ("0;1.500\n1;2,5\n", 1, "thousands"),
         ("t,u\n2026-01-01,1\n2026-01-02,2\n", 3, "dates"),

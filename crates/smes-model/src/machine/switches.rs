@@ -42,6 +42,8 @@ pub(super) fn hold(
     let held = match switch.op {
         Op::Table => hold_table(board, &library.tables[switch.operands[1] as usize], a, da),
         Op::Mod => {
+            // The jumps lie at the same places whatever the sign of b.
+            let (b, db) = (b.abs(), db * b.signum());
             // From the remainder itself, whose jump the rounded quotient can miss.
             let remainder = Op::Mod.apply(a, b, 0.0);
             let whole = ((a - remainder) / b).round();

@@ -99,6 +99,10 @@ impl Table {
 
 /// The points without those that lie, up to rounding, on the line between the ones that are kept.
 pub(crate) fn corners(points: &[(f64, f64)]) -> Vec<(f64, f64)> {
+    let mut points = points.to_vec();
+    points.dedup();
+    // On a steep line, rounding in x would excuse any y. No point is moved by more than this.
+    let most = 1e-13 * points.iter().fold(0.0, |height, point| point.1.abs().max(height));
     let mut kept: Vec<_> = points.first().into_iter().copied().collect();
     // The slopes from the last point kept that pass close to all the points since.
     let any_slope = (f64::NEG_INFINITY, f64::INFINITY);
@@ -107,7 +111,7 @@ pub(crate) fn corners(points: &[(f64, f64)]) -> Vec<(f64, f64)> {
         let (from_x, from_y) = kept[kept.len() - 1];
         let (run, slope) = (x - from_x, (y - from_y) / (x - from_x));
         let size = y.abs().max(from_y.abs()) + slope.abs() * x.abs().max(from_x.abs());
-        let leeway = 2.0 * f64::EPSILON * size / run;
+        let leeway = (2.0 * f64::EPSILON * size).min(most) / run;
         slopes = (slopes.0.max(slope - leeway), slopes.1.min(slope + leeway));
         let reaches = |&(next_x, next_y): &(f64, f64)| {
             let through = (next_y - from_y) / (next_x - from_x);
@@ -157,6 +161,9 @@ mod tests {
         assert_eq!(knots(|t| if t < 50.0 { 0.3 } else { 1.7 }, Ends::Held), [49.99, 50.0]);
         assert_eq!(knots(|t| (0.1 * t - 3.0).abs(), Ends::Extended), [30.0]);
         assert_eq!(knots(|t| 7.0 * t, Ends::Held), [0.0, 119.99]);
+        let steep = [(0.0, 0.0), (0.3, 0.0), (0.1 + 0.2, 1.0), (2.0, 1.0)];
+        assert_eq!(corners(&steep), steep);
+        assert_eq!(corners(&[(0.0, 1.0), (1.0, 1.0), (1.0, 1.0), (2.0, 1.0)]).len(), 2);
         assert_eq!(knots(|t| 1.0 + 1e-9 * t * t, Ends::Held).len(), 12_000);
     }
 }

@@ -100,7 +100,7 @@ fn read_tables(
         }
         room = room.saturating_sub(files[name].len());
         let shown = path.map_or(name.clone(), |path| path.display().to_string());
-        let table = Arc::new(Source::new(&shown, &files[name]));
+        let table = Arc::new(Source::with_tabs(&shown, &files[name]));
         all.insert(name.clone(), samples(&table.text).map_err(|remark| remark.tie(&table))?);
     }
     Ok(all)

@@ -288,9 +288,14 @@ class _Study:
         self.native = (
             model._native.with_columns(self._by, shown) if self._by or shown else model._native
         )
-        states = self.native.states
-        self._names, self.size = states + self.native.outputs, len(states) // (1 + len(self._by))
+        states, outputs = map(self._as_asked, (self.native.states, self.native.outputs))
+        self._names, self.size = states + outputs, len(states) // (1 + len(self._by))
         self.options = Options(model.t_span if t_span is None else t_span, self.size, **options)
+
+    def _as_asked(self, names: list[str]) -> list[str]:
+        """The same names, with each sensitivity's parameter spelt as the caller did."""
+        own = names[: len(names) // (1 + len(self._by))]
+        return own + [f"d{name}/d{by}" for by in self._by for name in own]
 
     def split(
         self, rows: Array, shape: tuple[int, ...]

@@ -8,12 +8,18 @@ use super::reading::Samples;
 use crate::error::{Remark, quoted};
 use crate::machine::Ends;
 
-/// What can part the cells, in the order in which they are tried. Tabs have become blanks by now.
-const DELIMITERS: [u8; 3] = [b';', b',', b' '];
+/// What can part the cells, in the order in which they are tried.
+const DELIMITERS: [u8; 4] = [b';', b'\t', b',', b' '];
 
 /// A row's cells, without the empty ones.
 fn cells(record: &StringRecord) -> impl Iterator<Item = &str> {
     record.iter().filter(|cell| !cell.is_empty())
+}
+
+/// The columns of its first and its last cell.
+fn places(record: &StringRecord) -> [Option<usize>; 2] {
+    let filled = || (0..record.len()).filter(|&column| !record[column].is_empty());
+    [filled().next(), filled().next_back()]
 }
 
 fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
@@ -52,6 +58,7 @@ pub(super) fn read(text: &str) -> Result<Samples, Remark> {
     };
     let (mut rows, mut record) = (reader(text, delimiter), StringRecord::new());
     let (mut points, mut marks, mut suspect) = (Vec::<(f64, f64)>::new(), Marks::default(), None);
+    let mut first_places = None;
     // Reading from memory cannot fail, and the text is UTF-8.
     while rows.read_record(&mut record).unwrap_or(false) {
         let line = || line_at(text, record.position().map_or(0, |at| at.byte() as usize));
@@ -87,6 +94,12 @@ pub(super) fn read(text: &str) -> Result<Samples, Remark> {
             ));
         };
         let value = value.ok_or_else(|| no_number(second))?;
+        if delimiter != b' ' && *first_places.get_or_insert(places(&record)) != places(&record) {
+            return Err(Remark::new(
+                line(),
+                "this row fills other columns than the first does; keep two columns, and fill both",
+            ));
+        }
         if let Some(&(earlier, _)) = points.last().filter(|earlier| earlier.0 > time) {
             return Err(Remark::new(
                 line(),
