@@ -16,18 +16,18 @@ pub enum Exit {
     Refused(String),
     /// A run or a plan failed: status 1.
     Failed(String),
-    /// A signal cut a run short, and the message says what was kept: status 130 or 143.
+    /// A signal cut a run short, and the message says what was kept.
     Interrupted(Signal, String),
     /// The reader has what it wanted: status 0.
     ClosedPipe,
 }
 
-/// Tells why the command did not succeed, and gives its exit status.
+/// Tells why the command did not succeed, and gives its exit status. After a signal it dies by that.
 pub fn report(outcome: Result<(), Exit>) -> u8 {
     let status = match &outcome {
         Err(exit @ Exit::Interrupted(signal, _)) => {
             tell(format_args!("{exit}"));
-            return signal.status();
+            signal.die();
         }
         Ok(()) | Err(Exit::ClosedPipe) => 0,
         Err(exit) => {
@@ -37,7 +37,7 @@ pub fn report(outcome: Result<(), Exit>) -> u8 {
     };
     Signal::received().map_or(status, |signal| {
         tell(format_args!("{signal}"));
-        signal.status()
+        signal.die()
     })
 }
 

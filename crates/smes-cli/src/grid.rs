@@ -136,12 +136,19 @@ pub struct Grid<'r> {
 }
 
 impl<'r> Grid<'r> {
-    pub fn new(ranges: &'r [Range], model: &Model) -> Result<Self, Exit> {
+    pub fn new(ranges: &'r [Range], set: &[(String, f64)], model: &Model) -> Result<Self, Exit> {
         let names = Vec::from_iter(ranges.iter().map(|range| spelling(model, &range.name)));
         if let Some(at) = (0..names.len()).find(|&at| names[..at].contains(&names[at])) {
             return Err(Exit::Refused(format!(
                 "`{}` is varied twice; give one range for it",
                 names[at]
+            )));
+        }
+        if let Some(name) =
+            set.iter().map(|(name, _)| spelling(model, name)).find(|name| names.contains(name))
+        {
+            return Err(Exit::Refused(format!(
+                "`{name}` is in both --set and --vary; leave one of them out"
             )));
         }
         let points =

@@ -1,15 +1,16 @@
 //! The signal that asked the command to stop, if one did.
 
 use std::fmt::{self, Display, Formatter};
+use std::process;
 use std::sync::OnceLock;
 
 static RECEIVED: OnceLock<Signal> = OnceLock::new();
 
 #[derive(Debug, Clone, Copy)]
 #[cfg_attr(not(unix), expect(dead_code))]
-pub enum Signal {
-    Interrupt,
-    Terminate,
+pub struct Signal {
+    pub number: i32,
+    pub name: &'static str,
 }
 
 impl Signal {
@@ -23,20 +24,16 @@ impl Signal {
         RECEIVED.get_or_init(|| self);
     }
 
-    /// 128 and the signal's number, as shells report it.
-    pub fn status(self) -> u8 {
-        match self {
-            Self::Interrupt => 130,
-            Self::Terminate => 143,
-        }
+    /// Ends the process as the signal itself would have. A shell leaves its loop only if it sees that.
+    pub fn die(self) -> ! {
+        #[cfg(unix)]
+        let _ = signal_hook::low_level::emulate_default_handler(self.number);
+        process::exit(128 + self.number)
     }
 }
 
 impl Display for Signal {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Interrupt => "interrupted by SIGINT",
-            Self::Terminate => "interrupted by SIGTERM",
-        })
+        write!(f, "interrupted by {}", self.name)
     }
 }

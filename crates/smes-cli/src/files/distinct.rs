@@ -13,6 +13,9 @@ pub const STANDARD_OUTPUT: &str = "/dev/stdout";
 /// Refuses to write over an input, or one result over another.
 pub fn check_distinct(inputs: &[PathBuf], outputs: &[Option<&Path>]) -> Result<(), Exit> {
     let mut seen: Vec<_> = inputs.iter().map(|path| (&**path, Identity::of(path), false)).collect();
+    // Replacing the file behind standard error would lose the messages, and all that it held.
+    let messages = Path::new("/dev/stderr");
+    seen.push((messages, Identity::of(messages), true));
     for &path in outputs.iter().flatten() {
         // Descriptors are added to and not replaced, so they can share a file with each other.
         let (identity, is_added_to) = (Identity::of(path), descriptor(path).is_some());

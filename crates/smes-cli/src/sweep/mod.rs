@@ -24,7 +24,7 @@ pub fn sweep(arguments: &Sweep) -> Result<(), Exit> {
     let (mut study, inputs) = load(&arguments.model, &arguments.changes, scheme)?;
     study.options.solver = solver;
     configure(&mut study, files, &arguments.accuracy)?;
-    let grid = Grid::new(&arguments.vary, &study.model)?;
+    let grid = Grid::new(&arguments.vary, &arguments.changes.set, &study.model)?;
     let sweep = smes_study::Sweep {
         names: &grid.names,
         point: &|index| grid.point(index),

@@ -71,3 +71,9 @@ fn breakpoints_and_the_first_step_end_steps() {
     assert_eq!(steps("--first-step 1"), Some(1));
     assert_eq!(steps("--first-step 1 --breakpoints 0.2,0.7"), Some(3));
 }
+
+#[test]
+fn a_name_cannot_be_both_set_and_varied() {
+    let outcome = Folder::new("par a=1\nx'=a").smes("sweep m.ode --set A=2 --vary a=1:2:2");
+    assert!(outcome.status == 2 && outcome.err.contains("--set"), "{}", outcome.err);
+}

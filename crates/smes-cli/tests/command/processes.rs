@@ -1,5 +1,6 @@
 //! Shell scripts around the command, and signals to it.
 
+use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
@@ -53,8 +54,10 @@ impl Running {
     pub fn outcome(mut self) -> Outcome {
         let out = self.0.stdout.take().map(|out| std::io::read_to_string(out).unwrap());
         let err = std::io::read_to_string(self.0.stderr.take().unwrap()).unwrap();
+        let status = self.0.wait().unwrap();
         Outcome {
-            status: self.0.wait().unwrap().code().unwrap(),
+            // As a shell reports it.
+            status: status.code().unwrap_or_else(|| 128 + status.signal().unwrap()),
             out: out.unwrap_or_default(),
             err,
         }

@@ -1,6 +1,7 @@
-//! Ctrl-C and SIGTERM. The work here never ends by itself.
+//! Ctrl-C and other signals. The work here never ends by itself.
 
 use std::io::{BufRead, BufReader, Read};
+use std::os::unix::process::ExitStatusExt;
 
 use crate::processes::Running;
 use crate::support::*;
@@ -12,7 +13,8 @@ const ENDLESS: &str = "par w=1\nx'=1\ny'=w*z\nz'=-w*y\ninit y=1\n@ total=1";
 fn interrupt(folder: &Folder, running: Running, signal: &str) {
     running.signal(signal);
     let outcome = running.outcome();
-    assert_eq!(outcome.status, if signal == "INT" { 130 } else { 143 }, "{}", outcome.err);
+    let name = folder.sh(&format!("kill -l {}", outcome.status)).out;
+    assert_eq!(name.trim(), signal, "{}", outcome.err);
     assert!(outcome.err.contains(&format!("interrupted by SIG{signal}")), "{}", outcome.err);
     assert!(folder.temporaries().is_empty());
 }
@@ -24,7 +26,7 @@ fn assert_interrupted(folder: &Folder) {
 
 #[test]
 fn a_run_keeps_its_rows_its_stats_and_its_plot() {
-    for signal in ["INT", "TERM"] {
+    for signal in ["INT", "TERM", "HUP", "XCPU", "USR1"] {
         let folder = Folder::new(ENDLESS);
         let line =
             "run m.ode --set w=100 --until 1e7 --every 1 --out o.csv --stats s.json --plot p.svg";
@@ -109,4 +111,25 @@ fn a_reader_that_stalls_costs_no_stats_and_more_signals_leave_no_file() {
             assert_interrupted(&folder);
         }
     }
+}
+
+#[test]
+fn the_command_dies_by_the_signal_unless_that_is_ignored() {
+    let folder = Folder::new(ENDLESS);
+    let script = "trap '' HUP; exec smes run m.ode --set w=100 --until 1e7 --every 1 --out o.csv";
+    let mut running = Running::start(folder.shell(script));
+    running.wait_until(|| folder.temporaries().iter().any(|&size| size > 0));
+    running.signal("HUP");
+    let size = folder.temporaries()[0];
+    running.wait_until(|| folder.temporaries().iter().any(|&later| later > size + 20_000));
+    running.signal("TERM");
+    assert_eq!(running.0.wait().unwrap().signal(), Some(15));
+}
+
+#[test]
+fn a_log_is_not_replaced_by_the_rows() {
+    let folder = Folder::new(ENDLESS);
+    let outcome = folder.sh("echo earlier > log; smes run m.ode --out log 2>> log");
+    assert_eq!(outcome.status, 2);
+    assert!(folder.read("log").starts_with("earlier\nerror: "));
 }
