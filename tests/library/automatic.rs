@@ -238,15 +238,11 @@ fn no_step_is_longer_than_the_maximum() {
 }
 
 #[test]
-fn a_fast_mode_that_starts_to_grow_is_followed_and_reported() {
+fn a_fast_mode_that_starts_to_grow_is_followed() {
     let mut pitchfork = small([0.0], 2.0, |t, [z]| [((t - 1.0) * z - z * z * z + 1e-9) / 1e-3]);
     let solution = pitchfork.solve().unwrap();
     assert_abs_diff_eq!(solution.end_state()[0], 0.99975, epsilon = 1e-5);
-    let notices = solution.stats().notices();
-    assert!(
-        matches!(notices, [Notice::FastModeUnstable { time, .. }] if (0.9..1.3).contains(time)),
-        "{notices:?}"
-    );
+    assert_eq!(solution.stats().notices(), []);
 }
 
 #[test]

@@ -123,10 +123,10 @@ impl ToPrimitive for Dual {
 }
 
 #[test]
-fn a_dual_number_gets_a_notice_from_automatic_steps_alone() {
+fn a_dual_number_is_refused_by_automatic_steps_alone() {
     let slope = |_: f64, x: &[Dual; 1], dx: &mut [Dual; 1]| *dx = [Dual(-1.0, 1.0) * x[0]];
     let mut problem = Problem::from_fn([Dual(1.0, 0.0)], 0.0..=1.0, slope);
-    assert_eq!(problem.solve().unwrap().stats().notices(), [Notice::ScalarNotControlled]);
+    assert!(problem.solve().unwrap_err().to_string().contains("dual numbers"));
     let fixed = problem.solve_with(Plain::<Rk4>::new(0.01).unwrap()).unwrap();
     assert_eq!(fixed.stats().notices(), []);
     assert_relative_eq!(fixed.end_state()[0].1, (-1_f64).exp(), max_relative = 1e-8);
@@ -145,14 +145,16 @@ fn a_complex_state_is_refused_by_automatic_steps_alone() {
 }
 
 #[test]
-fn an_oscillation_that_explicit_steps_stop_damping_gets_a_notice() {
+fn an_oscillation_that_explicit_steps_stop_damping_ends_the_run_or_gets_a_notice() {
     // The rates 300 (u ± 5i) cross the axis at t = 1, and z stays fast throughout.
     let mut problem = Problem::new([0.0, 0.0, -1.0, 0.0], 0.0..=1.3, |_, &[x, y, u, z], dx| {
         let growth = u - (x - u).powi(2) - y * y;
         let turn = [growth * (x - u) - 5.0 * y, 5.0 * (x - u) + growth * y];
         *dx = [300.0 * turn[0], 300.0 * turn[1], 1.0, 1e7 * (x - z)];
     });
-    let solution = problem.solve_with(Automatic::default().explicit()).unwrap();
+    let failure = problem.solve_with(Automatic::default().explicit()).unwrap_err();
+    assert!(matches!(cause(&failure), Error::GrownFromErrors { .. }), "{failure}");
+    let solution = problem.atol(1e-6).solve_with(Automatic::default().explicit()).unwrap();
     let is_near = |notice: &Notice| matches!(notice, Notice::FastModeUnstable { time, .. } if (1.0..1.1).contains(time));
     assert!(solution.stats().notices().iter().any(is_near), "{}", solution.stats());
 }

@@ -6,6 +6,7 @@ mod between_steps;
 mod costs;
 mod crossings;
 mod default_atol;
+mod defaults;
 mod ensembles;
 mod events;
 mod extreme_numbers;

@@ -154,7 +154,7 @@ proptest! {
     #![proptest_config(seeded(300))]
 
     #[test]
-    fn a_smooth_pulse_a_few_dt_wide_is_found_anywhere(
+    fn a_smooth_pulse_is_found_anywhere(
         shape in 0..pulses().len(),
         (decades, width) in (1.5..6.0_f64, 0.02..0.3_f64),
         time in prop::sample::select(vec!["t", "c/rate"]),

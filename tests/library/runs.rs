@@ -241,8 +241,8 @@ fn a_users_own_state_and_system_can_be_split_and_name_a_narrow_pulse() {
             Ok(())
         }
 
-        fn next_landmark(&mut self, t: f64, _: &Pair, _: f64) -> Option<f64> {
-            (490..510).map(f64::from).find(|&landmark| landmark > t)
+        fn next_breakpoint(&mut self, t: f64, _: &Pair, _: f64) -> Option<f64> {
+            (490..510).map(f64::from).find(|&breakpoint| breakpoint > t)
         }
     }
 

@@ -15,6 +15,12 @@ fn parsed(text: &str, by: &str, end: f64) -> ModelProblem {
     problem(Model::parse(text).unwrap(), by, end)
 }
 
+/// Whether the run fails for want of a derivative by `a`.
+fn has_no_derivative(text: &str, end: f64) -> bool {
+    let outcome = parsed(text, "a", end).max_evaluations(200_000).solve();
+    outcome.is_err_and(|failure| matches!(cause(&failure), Error::Derivative { .. }))
+}
+
 fn sample(name: &str) -> Model {
     Model::read(format!("{}/examples/models/{name}.ode", env!("CARGO_MANIFEST_DIR"))).unwrap()
 }
@@ -99,11 +105,9 @@ fn they_follow_switches_and_events_that_move() {
 
 #[test]
 fn a_run_says_where_there_is_no_derivative() {
-    let notices = |text, end| parsed(text, "a", end).solve().unwrap().stats().notices().to_vec();
-    assert!(matches!(notices("par a=0\nx'=abs(a)", 1.0)[..], [Notice::OneSided { .. }]));
-    assert!(matches!(notices("par a=1\nx'=heav(a-1)", 1.0)[..], [Notice::OneSided { .. }]));
-    let together = "par a=1\nx'=heav(t-a)*heav(t-1)";
-    assert!(matches!(notices(together, 2.0)[..], [Notice::OneSided { .. }]));
+    for text in ["par a=0\nx'=abs(a)", "par a=1\nx'=heav(a-1)", "par a=1\nx'=heav(t-a)*heav(t-1)"] {
+        assert!(has_no_derivative(text, 2.0), "{text}");
+    }
 
     let failure = parsed("par a=1\nx'=a", "a", 2.0)
         .change_when(Crossing::Rising, |_, x| x[0] - 1.0, |_, x| x[0] = 0.0)
@@ -155,13 +159,11 @@ fn they_follow_steep_smooth_switches() {
     ];
     for (text, exact) in cases {
         for width in ["1e-4", "1e-6", "1e-8", "1e-10"] {
-            let solution = parsed(&text.replace('W', width), "a", 4.0).solve().unwrap();
-            let found = solution.end_state().last().unwrap();
-            let (miss, notices) = ((found / exact - 1.0).abs(), solution.stats().notices());
-            // Rounding blurs the narrowest flank by more than the tolerance, and a notice says so.
-            let is_blurred = matches!(notices, [smes::Notice::RoundingInSensitivities { .. }]);
-            assert!(miss < 1e-3, "{text}, {width}: {found}");
-            assert!(notices.is_empty() || is_blurred && width == "1e-10", "{text}, {width}");
+            let text = text.replace('W', width);
+            // Rounding may blur the narrowest flank by more than the tolerance.
+            if width != "1e-10" || !has_no_derivative(&text, 4.0) {
+                assert!((last_by_a(&text, 4.0).0 / exact - 1.0).abs() < 1e-3, "{text}");
+            }
         }
     }
 }
@@ -175,12 +177,8 @@ fn a_quotient_with_its_own_size_is_a_switch() {
 }
 
 #[test]
-fn a_jump_that_no_switch_accounts_for_gives_a_notice() {
-    for text in ["x'=-w*y\ny'=w*x\nz'=atan2(y,x)\ninit x=1", "z'=2*atan(tan(w*t/2))"] {
-        let solution = parsed(&format!("par w=2\n{text}"), "w", 2.0).solve().unwrap();
-        let notices = solution.stats().notices();
-        assert!(matches!(notices, [Notice::JumpNotLocated { .. }]), "{text}: {notices:?}");
-    }
+fn a_jump_that_no_switch_accounts_for_ends_the_run() {
+    assert!(has_no_derivative("par a=2\nz'=2*atan(tan(a*t/2))", 2.0));
 }
 
 #[test]
@@ -201,11 +199,11 @@ fn last_by_a(text: &str, end: f64) -> (f64, Vec<Notice>) {
 }
 
 #[test]
-fn a_jump_at_the_start_or_two_actions_at_one_time_have_one_sided_derivatives() {
+fn a_jump_at_the_start_or_two_actions_at_one_time_have_no_derivatives() {
     for text in
         ["par a=0\nx'=heav(t-a)", "par a=1\ny'=0\nglobal 1 t-a {y=y+1}\nglobal 1 t-1 {y=2*y}"]
     {
-        assert!(matches!(last_by_a(text, 2.0).1[..], [Notice::OneSided { .. }]), "{text}");
+        assert!(has_no_derivative(text, 2.0), "{text}");
     }
 }
 
@@ -237,12 +235,9 @@ fn rounding_is_no_cause_for_a_notice() {
 }
 
 #[test]
-fn a_switch_that_turns_unseen_gives_a_notice() {
+fn a_switch_that_turns_unseen_ends_the_run() {
     // The state slides along the switch, whose turns are soon no longer located.
-    let run = parsed("par a=1\nx'=1-2*heav(x-a)", "a", 1.01).solve();
-    let solution = run.unwrap_or_else(|failure| failure.into_parts().1);
-    let notices = solution.stats().notices();
-    assert!(notices.iter().any(|notice| matches!(notice, Notice::JumpNotLocated { .. })));
+    assert!(has_no_derivative("par a=1\nx'=1-2*heav(x-a)", 1.01));
 }
 
 /// In the limit of a relaxation oscillation, x is √a times a function of t/a. So by a, its derivative
@@ -263,9 +258,11 @@ fn they_are_right_again_after_the_spikes_of_a_relaxation_oscillation() {
 fn rounding_in_a_sensitivity_neither_stalls_the_run_nor_lingers() {
     // y = sin x − ε (sin x)′ + …, with x = 1 + sin t. Rounding leaves about 1e-14/ε open.
     let text = "par a=1e-12\nx'=cos(t)\ny'=(sin(x)-y)/a\ninit x=1";
-    let solution = parsed(text, "a", 20.0).rtol(1e-9).atol(1e-9).max_evaluations(100_000).solve();
+    let solve =
+        |text| parsed(text, "a", 20.0).rtol(1e-9).atol(1e-9).max_evaluations(100_000).solve();
+    assert!(matches!(cause(&solve(text).unwrap_err()), Error::Derivative { .. }));
     let exact = -(1.0 + 20_f64.sin()).cos() * 20_f64.cos();
-    assert!((solution.unwrap().end_state()[3] - exact).abs() < 1e-2);
+    assert!((solve(&text.replace("1e-12", "1e-7")).unwrap().end_state()[3] - exact).abs() < 1e-5);
 
     // Each of the 13 passages of sin t through a makes the sensitivity jump by −2/|cos t|.
     let (found, _) = last_by_a("par a=0.3\nx'=cos(t)\nz'=tanh((x-a)/1e-9)-z", 40.0);

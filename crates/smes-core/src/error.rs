@@ -63,6 +63,12 @@ pub enum Error {
         /// The growth rate, per unit of time.
         rate: f64,
     },
+    /// A fast mode had decayed to within the default tolerance and grew again, so errors decided when it showed.
+    #[non_exhaustive]
+    GrownFromErrors {
+        /// When it showed.
+        time: f64,
+    },
     /// The step needed is too short to change the time: a blow-up or a singularity.
     #[non_exhaustive]
     StepTooSmall {
@@ -87,8 +93,8 @@ pub enum Error {
         /// The value that it would take.
         value: f64,
     },
-    /// A component fell below its absolute tolerance, where its error may change its sign or make it
-    /// 0, and the equations could not bear that.
+    /// A component fell below its absolute tolerance, and the error that this allows came to matter: it
+    /// grew back, or the equations could not bear a change of its sign.
     #[non_exhaustive]
     BelowAtol {
         /// When the run ended.
@@ -128,6 +134,14 @@ pub enum Error {
         time: f64,
         /// The event's index.
         event: usize,
+    },
+    /// The solution has no derivative from some time on, or it cannot be computed.
+    #[non_exhaustive]
+    Derivative {
+        /// When.
+        time: f64,
+        /// Why, and what to try.
+        reason: &'static str,
     },
     /// Sensitivities cannot pass an event whose action is a closure on plain numbers.
     #[non_exhaustive]
@@ -298,6 +312,13 @@ impl Error {
                  swamp the solution; integrate forward, or use the reduced model",
                 exact(time)
             ),
+            Self::GrownFromErrors { time } => write!(
+                f,
+                "a fast mode turned unstable while it was smaller than the tolerance, so errors made it show at \
+                 t = {}; make the distance from the equilibrium the state, add the disturbance that really starts \
+                 it, or give an atol to go on regardless",
+                exact(time)
+            ),
             Self::StepTooSmall { time } => write!(
                 f,
                 "the step became too small to advance at t = {}: the solution blows up or F is \
@@ -319,7 +340,7 @@ impl Error {
             Self::BelowAtol { time, atol, .. } => write!(
                 f,
                 "{subject} fell below its atol of {atol:.1e}, and the error that this allows ended \
-                 the run at t = {}; set its atol below the least value that it takes",
+                 the run at t = {}; set its atol below the least value that it takes, or make its logarithm the state",
                 exact(time)
             ),
             Self::Chatter { time } => write!(
@@ -346,6 +367,9 @@ impl Error {
                  from there on; change its threshold, or end the span earlier",
                 exact(time)
             ),
+            Self::Derivative { time, reason } => {
+                write!(f, "there are no sound derivatives from t = {} on: {reason}", exact(time))
+            }
             Self::ActionNotDifferentiable { time, .. } => write!(
                 f,
                 "{subject} acts at t = {} through a closure that sensitivities cannot follow; \

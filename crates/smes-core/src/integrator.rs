@@ -1,5 +1,7 @@
 //! What a run asks of fixed and automatic steps alike.
 
+use alloc::vec::Vec;
+
 use crate::curve::Curve;
 use crate::problem::{Evaluator, Halt, Settings, System};
 use crate::state::State;
@@ -58,6 +60,10 @@ pub struct Computed<'i, X> {
     pub ends_step: bool,
 }
 
+/// Appends the values of the events' functions at a state, and then a model's outputs. Returns how many events
+/// there are.
+pub type Read<'r, X> = dyn FnMut(&X, &mut Vec<f64>) -> usize + 'r;
+
 /// Covers a segment piece by piece.
 pub trait Integrator<X: State> {
     /// Starts the evaluator's segment from `x`.
@@ -86,6 +92,20 @@ pub trait Integrator<X: State> {
 
     /// Writes by how much each component may wander about the true solution in the latest piece.
     fn noise(&self, settings: &Settings, noise: &mut X);
+
+    /// Sets its tolerances by the functions that `read` the end of the latest piece. True if it has taken that
+    /// piece back, as too coarse for them.
+    fn serve_readers(&mut self, _settings: &Settings, _read: &mut Read<X>) -> bool {
+        false
+    }
+
+    /// Hears that the run cannot go back further than to where it stands.
+    fn commit(&mut self) {}
+
+    /// After a failure: gets ready to go back there, if it has refined its tolerances so that this should help.
+    fn rewind(&mut self) -> bool {
+        false
+    }
 
     /// Adds to the report what only the run's last state `x` can tell.
     fn conclude(&mut self, _settings: &Settings, _x: &X, _stats: &mut Stats) {}

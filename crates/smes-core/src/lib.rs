@@ -55,11 +55,11 @@ macro_rules! with_alloc {
 
 with_alloc! {
     pub use automatic::Automatic;
-    pub use events::{Crossing, Effect, EventList, Events, MaybeEvents, boxed_events, with_event_list};
+    pub use events::{Crossing, Effect, EventList, Events, MaybeEvents, Outputs, boxed_events, with_event_list};
     pub use events::{Differentiable, Direction, Lens, Probe, SwitchKind, Switchboard};
     pub use integrator::Solver;
     pub use output::{Failure, Interpolant, Occurrence, Solution, interpolant_from_pieces, pieces_of};
-    pub use problem::{Controlled, Function, Output, Problem, Settings, Split, System, settings_of, with_blocks};
+    pub use problem::{Controlled, Function, Output, Problem, Settings, Split, System, TrialStep, settings_of, with_blocks};
     pub use run::{Run, start_trial};
     pub use linearization::{dense_jacobian, outer_eigenvalues};
     pub use spectrum::dense_eigenvalues;

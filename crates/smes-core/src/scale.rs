@@ -3,25 +3,35 @@
 //! Such a state's atol is in proportion to the largest size that it has had, and at most the default.
 //! So a nanomolar concentration is followed as closely as a voltage beside it. A state that has only
 //! been 0 has no size yet: it is weighed by the end of the step that moves it.
+//!
+//! A state whose small values turn out to matter is *followed*: its atol falls with it too, down to a floor.
 
 use alloc::boxed::Box;
+use alloc::vec::Vec;
 
+use crate::error::Error;
 use crate::problem::Settings;
-use crate::state::{State, first_block, greater, is_single, largest, lesser, scalar, size, value};
+use crate::state::{
+    State, first_block, greater, is_single, largest, lesser, scalar, size, update, value,
+};
 use crate::tangent_weights::TangentWeights;
+
+/// Errors of the steps can put a state this many tolerances from where it belongs, so a move of that
+/// size onto the slow manifold, or to 0, loses nothing. A larger one would skip real motion.
+pub(crate) const WITHIN_ERROR: f64 = 30.0;
 
 /// A state of this size or more has the default atol. Models in ordinary units, whose states are
 /// fractions of 1, need no finer one, and would pay up to half as much again for it.
-const ORDINARY_SIZE: f64 = 0.1;
+pub(crate) const ORDINARY_SIZE: f64 = 0.1;
 
 /// No state counts as smaller than this share of the largest. Below that lie the tails of fronts and
 /// of reaction chains, which would cost steps without end.
 const LEAST_SIZE: f64 = 1e-18;
 
-/// A step that multiplies a state's size by `LEAP` starts it from next to nothing, like a high power
-/// of t or at a jump, where no step is short enough for a small relative error. The shorter the step
-/// is against the time run, the less that error will matter, up to `LEAP_ERROR` of the state.
-const LEAP: f64 = 10.0;
+/// A state that grows by `LEAP` leaves its earlier size behind. One step that does so starts it from next to nothing, like a high power
+/// of t or at a jump, where no step is short enough for a small relative error. The further the state
+/// is about to go, the less that error will matter, up to `LEAP_ERROR` of the state.
+pub(crate) const LEAP: f64 = 10.0;
 const LEAP_ERROR: f64 = 0.1;
 
 /// A raise by this share of the atol that was asked for would need very many repeats to matter.
@@ -38,6 +48,12 @@ pub(crate) struct Scale<X> {
     atol: X,
     /// The most that it can rise to by following the size; 0 for a state that was given one.
     ceilings: X,
+    /// The least to which the atol falls with a state that is followed; infinite for the others.
+    floors: X,
+    /// Since the run last went back, some state has come to be followed.
+    pub was_refined: bool,
+    /// 1 over the limits that functions of the state set to the weights, by component.
+    limits: Vec<(usize, f64)>,
     /// What stands in for that 0: the least atol of the others.
     stand_in: f64,
     /// Some atol is 0, or is still below the default and so may grow.
@@ -53,9 +69,21 @@ impl<X: State> Scale<X> {
         let (inverse, atol, block_length) = (x.clone(), x.clone(), settings.blocks.dimension);
         let sensitivities = x.components().len() - settings.dimension(x);
         let tangents = (sensitivities > 0).then(|| Box::new(TangentWeights::new(sensitivities)));
-        let (ceilings, stand_in, is_unsettled) = (x.clone(), 0.0, true);
-        let mut scale =
-            Self { inverse, atol, ceilings, stand_in, is_unsettled, block_length, tangents };
+        let (ceilings, mut floors, limits) = (x.clone(), x.clone(), Vec::new());
+        floors.components_mut().fill(scalar(f64::INFINITY));
+        let (stand_in, is_unsettled, was_refined) = (0.0, true, false);
+        let mut scale = Self {
+            inverse,
+            atol,
+            ceilings,
+            floors,
+            was_refined,
+            limits,
+            stand_in,
+            is_unsettled,
+            block_length,
+            tangents,
+        };
         let limits = scale.atol.components_mut().iter_mut().zip(scale.ceilings.components_mut());
         for (index, (atol, ceiling)) in limits.enumerate() {
             let (given, default) = (settings.given_atol(index), settings.atol.common);
@@ -94,7 +122,7 @@ impl<X: State> Scale<X> {
     /// Weights for a step from `x`.
     #[inline(always)]
     pub fn set(&mut self, settings: &Settings, x: &X) {
-        if self.is_unsettled || self.has_sensitivities() {
+        if self.is_unsettled || self.has_sensitivities() || !self.limits.is_empty() {
             return self.follow_sizes(settings, x);
         }
         let terms = x.components().iter().zip(self.atol.components());
@@ -108,10 +136,12 @@ impl<X: State> Scale<X> {
         let (least_size, dimension) = (LEAST_SIZE * size(x).min(1.0), self.dimension());
         let (x, ceilings, atols) =
             (x.components(), self.ceilings.components(), self.atol.components_mut());
-        for ((atol, &ceiling), &x) in atols.iter_mut().zip(ceilings).zip(x) {
-            let size =
-                if value(x) == 0.0 { 0.0 } else { greater(share_of_default(value(x)), least_size) };
-            *atol = scalar(greater(value(*atol), value(ceiling) * size));
+        let terms = ceilings.iter().zip(self.floors.components()).zip(x);
+        for (atol, ((&ceiling, &floor), &x)) in atols.iter_mut().zip(terms) {
+            let (ceiling, floor) = (value(ceiling), value(floor));
+            let least = if value(x) == 0.0 { 0.0 } else { ceiling * least_size };
+            let kept = lesser(greater(value(*atol), least), floor);
+            *atol = scalar(greater(kept, ceiling * share_of_default(value(x))));
         }
         // A sensitivity follows its size no further down than its state's atol asks: many are 0 but for
         // the states' errors.
@@ -124,12 +154,14 @@ impl<X: State> Scale<X> {
                 *atol = scalar(greater(value(*atol), least));
             }
         }
-        let known = of_states.iter().map(|&atol| value(atol)).filter(|&atol| atol > 0.0);
-        self.stand_in = known.fold(settings.atol.common, f64::min);
-        self.is_unsettled = atols
-            .iter()
-            .zip(ceilings)
-            .fold(false, |any, (&atol, &ceiling)| any | (value(atol) <= 0.99 * value(ceiling)));
+        let known = of_states.iter().zip(self.floors.components());
+        let known = known.filter(|it| value(*it.0) > 0.0 && value(*it.1) == f64::INFINITY);
+        self.stand_in =
+            known.fold(settings.atol.common, |least, (&atol, _)| lesser(least, value(atol)));
+        let terms = atols.iter().zip(ceilings).zip(self.floors.components());
+        self.is_unsettled = terms.fold(false, |any, ((&atol, &ceiling), &floor)| {
+            any | (lesser(value(atol), value(floor)) <= 0.99 * value(ceiling))
+        });
         let (stand_in, rtol) = (self.stand_in, settings.rtol);
         let weights = self.inverse.components_mut().iter_mut().zip(atols.iter().zip(ceilings));
         weights.for_each(|(weight, (&atol, &ceiling))| {
@@ -144,6 +176,88 @@ impl<X: State> Scale<X> {
             let terms = of_sensitivities.iter_mut().zip(relative);
             terms.for_each(|(weight, relative)| *weight = invert(value(*weight) + relative));
         }
+        self.apply_limits();
+    }
+
+    fn apply_limits(&mut self) {
+        for &(component, least) in &self.limits {
+            let inverse = &mut self.inverse.components_mut()[component];
+            *inverse = scalar(greater(value(*inverse), least));
+        }
+    }
+
+    /// Keeps a component's weight below a `limit`, until the limits are lifted.
+    pub fn limit(&mut self, component: usize, limit: f64) {
+        self.limits.push((component, value(invert::<X::Scalar>(limit))));
+    }
+
+    pub fn lift_limits(&mut self) {
+        self.limits.clear();
+    }
+
+    /// Whether a state that was given no atol is so small at `x` that its atol allows a large relative error.
+    #[inline(always)]
+    pub fn is_sunken(&self, settings: &Settings, state: usize, x: f64) -> bool {
+        let [atol, ceiling, floor] =
+            [&self.atol, &self.ceilings, &self.floors].map(|all| value(all.components()[state]));
+        ceiling > 0.0
+            && lesser(atol, floor) + least_weight::<X::Scalar>()
+                > WITHIN_ERROR * settings.atol.common * x.abs()
+    }
+
+    /// The factor by which a sunken state may grow before its error matters, which is `usual` unless it
+    /// has sunk out of the range of numbers.
+    #[inline(always)]
+    pub fn room_to_grow(&self, settings: &Settings, state: usize, usual: f64) -> f64 {
+        if self.is_bottomless(state) {
+            settings.atol.common / least_weight::<X::Scalar>()
+        } else {
+            usual
+        }
+    }
+
+    /// Whether a state is followed with no floor.
+    #[inline(always)]
+    pub fn is_bottomless(&self, state: usize) -> bool {
+        value(self.floors.components()[state]) == 0.0
+    }
+
+    /// Has a state's atol fall with it from now on, and those of its sensitivities; unless it was given one.
+    /// A `floor` that is not far below the present one would be no progress, and counts as 0.
+    pub fn follow(&mut self, settings: &Settings, state: usize, floor: f64) {
+        if settings.given_atol(state).is_some() || self.is_bottomless(state) {
+            return;
+        }
+        (self.was_refined, self.is_unsettled) = (true, true);
+        let floor = if LEAP * floor < value(self.floors.components()[state]) { floor } else { 0.0 };
+        for component in (state..self.floors.components().len()).step_by(self.dimension()) {
+            if settings.given_atol(component).is_none() {
+                self.floors.components_mut()[component] =
+                    scalar(if component == state { floor } else { 0.0 });
+            }
+        }
+    }
+
+    /// Forgets the sizes that the states have had.
+    pub fn rewind(&mut self) {
+        update(&mut self.atol, &self.ceilings, |atol, ceiling| {
+            if value(ceiling) > 0.0 { scalar(0.0) } else { atol }
+        });
+        self.is_unsettled = true;
+        let sensitivities = self.atol.components().len() - self.dimension();
+        self.tangents
+            .iter_mut()
+            .for_each(|tangents| **tangents = TangentWeights::new(sensitivities));
+    }
+
+    /// The error for a state whose value below its atol has come to matter.
+    pub fn below_atol(&self, time: f64, component: usize) -> Error {
+        let atol = if self.is_bottomless(component) {
+            least_weight::<X::Scalar>()
+        } else {
+            self.atol_of(component)
+        };
+        Error::BelowAtol { time, component, atol }
     }
 
     /// The absolute tolerance that now holds for a component.
@@ -152,10 +266,16 @@ impl<X: State> Scale<X> {
         or_stand_in(atol, ceiling, self.stand_in)
     }
 
-    /// Weighs the states that have no atol to speak of by the `end` of a step from `start`. The time
-    /// run so far, or the longest step tried, is `shortness` times that step.
+    /// Weighs the states that have no atol to speak of by the `end` of a step from `start`, and by how far their
+    /// `slopes` there would take them in a longer `time`.
     #[inline(never)]
-    pub fn weigh_end(&mut self, settings: &Settings, start: &X, end: &X, shortness: f64) {
+    pub fn weigh_end(
+        &mut self,
+        settings: &Settings,
+        [start, end]: [&X; 2],
+        slopes: [&X; 2],
+        time: f64,
+    ) {
         let is_leaping = |((&atol, &ceiling), &end): ((&X::Scalar, &X::Scalar), &X::Scalar)| {
             let (atol, ceiling) = (value(atol), value(ceiling));
             (ceiling * share_of_default(value(end)) > LEAP * atol) | (atol + ceiling == 0.0)
@@ -167,13 +287,18 @@ impl<X: State> Scale<X> {
         }
         let least =
             settings.atol.common * LEAST_SIZE * size(start).max(size(end)).clamp(LEAST_SIZE, 1.0);
-        let share = (settings.atol.common / ORDINARY_SIZE * shortness.max(1.0)).min(LEAP_ERROR);
         for (index, _) in leaps.enumerate().filter(|leaps| leaps.1) {
-            let [start, end, ceiling] =
-                [start, end, &self.ceilings].map(|all| value(all.components()[index]).abs());
-            let weight = settings.rtol * end.max(start) + (share * end).max(least).min(ceiling);
+            let [start, end, leaving, arriving, ceiling] =
+                [start, end, slopes[0], slopes[1], &self.ceilings]
+                    .map(|all| value(all.components()[index]).abs());
+            // One that keeps about its slope needs no allowance: a shorter step would be exact.
+            let is_regular = (leaving / LEAP..LEAP * leaving).contains(&arriving);
+            let reach = if is_regular { end } else { end.max(arriving * time) };
+            let atol = (settings.atol.common / ORDINARY_SIZE * reach).min(LEAP_ERROR * end);
+            let weight = settings.rtol * end.max(start) + atol.max(least).min(ceiling);
             self.inverse.components_mut()[index] = invert(weight);
         }
+        self.apply_limits();
     }
 
     /// Whether a state that follows its size is so far below the others that it may be their rounding.
@@ -263,5 +388,9 @@ fn or_stand_in<T: crate::Scalar>(atol: T, ceiling: T, stand_in: f64) -> f64 {
 
 /// With atol = 0 a weight can vanish; its inverse must stay finite in the scalar.
 fn invert<T: crate::Scalar>(weight: f64) -> T {
-    scalar(1.0 / (weight + if is_single::<T>() { 1e-30 } else { 1e-290 }))
+    scalar(1.0 / (weight + least_weight::<T>()))
+}
+
+fn least_weight<T: crate::Scalar>() -> f64 {
+    if is_single::<T>() { 1e-30 } else { 1e-290 }
 }

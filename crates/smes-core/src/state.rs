@@ -168,10 +168,13 @@ mod whole_runs {
         if is_single::<T>() { f32::EPSILON.into() } else { f64::EPSILON }
     }
 
-    /// Whether a scalar holds more than its `f64` value tells, as a dual or a complex number does.
+    /// Whether a scalar holds more than a real number, as a dual or a complex one does. One that is wide for the
+    /// sake of further digits does not.
     #[inline(always)]
-    pub(crate) fn is_wider_than_its_value<T: Scalar>() -> bool {
-        size_of::<T>() > if is_single::<T>() { size_of::<f32>() } else { size_of::<f64>() }
+    pub(crate) fn holds_more_than_a_number<T: Scalar>() -> bool {
+        let (one, tiny) = (scalar::<T>(1.0), scalar::<T>(f64::EPSILON / 4.0));
+        let width = if is_single::<T>() { size_of::<f32>() } else { size_of::<f64>() };
+        size_of::<T>() > width && value(one + tiny - one) == 0.0
     }
 
     /// Whether a scalar is `f32` or `f64`, of which linear algebra in `f64` loses nothing. A `TypeId`

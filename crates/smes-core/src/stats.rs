@@ -186,8 +186,6 @@ pub enum Notice {
     },
     /// Every state stayed within about the absolute tolerance that was given.
     AtolSwampsStates,
-    /// The scalar holds more than its `f64` value, and automatic steps control the error of that alone.
-    ScalarNotControlled,
     /// The solution between the ends of a step could not be brought within the tolerance.
     #[non_exhaustive]
     InexactBetweenSteps {
@@ -201,29 +199,10 @@ pub enum Notice {
         /// The start of that step.
         time: f64,
     },
-    /// The solution may have no derivative: a switch sits exactly on its threshold, or jumps that move
-    /// differently fall together.
-    #[non_exhaustive]
-    OneSided {
-        /// From when on.
-        time: f64,
-    },
     /// A point of the output lies on a jump that moves, where the solution has no derivative.
     #[non_exhaustive]
     PointOnJump {
         /// When.
-        time: f64,
-    },
-    /// Rounding in the states, which some sensitivity magnifies, keeps that from its tolerance.
-    #[non_exhaustive]
-    RoundingInSensitivities {
-        /// When it was first seen.
-        time: f64,
-    },
-    /// F jumped somewhere inside a step, so the sensitivities took their own jump late, or not at all.
-    #[non_exhaustive]
-    JumpNotLocated {
-        /// The end of that step.
         time: f64,
     },
 }
@@ -258,31 +237,10 @@ impl Display for Notice {
                 "no state rose much above atol, so the result may have no correct digit; lower atol, \
                  or give none so that it follows each state's size",
             ),
-            Self::ScalarNotControlled => f.write_str(
-                "automatic steps control the error of a scalar's f64 value alone, so the rest, such \
-                 as a dual number's tangent, may be far off; take fixed steps",
-            ),
-            Self::OneSided { time } => write!(
-                f,
-                "from t = {time:.6} the solution may have no derivative, for a switch sits on its \
-                 threshold or two jumps fall together; the sensitivities hold on one side at most, \
-                 so move the parameter a little"
-            ),
             Self::PointOnJump { time } => write!(
                 f,
                 "the point at t = {time:.6} lies on a jump that moves, where the solution has no \
                  derivative; its sensitivities are those on one side, and points off the jump are right"
-            ),
-            Self::RoundingInSensitivities { time } => write!(
-                f,
-                "from t = {time:.6}, rounding keeps some sensitivities from the tolerance, as it \
-                 does those by a tiny parameter or through an extremely steep switch; check them at \
-                 another tolerance"
-            ),
-            Self::JumpNotLocated { time } => write!(
-                f,
-                "F jumped inside the step that ends at t = {time:.6}, so the sensitivities may be \
-                 wrong from there on; write the jump as a comparison, or set a short maximum step"
             ),
             Self::UnclearCrossing { time } => write!(
                 f,

@@ -28,7 +28,7 @@ mod tableau;
 mod text;
 mod timing;
 
-pub use equations::{Equations, Globals, Stop, stop_on};
+pub use equations::{Equations, Globals, Stop, resolve_outputs, stop_on};
 #[cfg(feature = "ensemble")]
 pub use equations::{LANES, solve_in_lanes};
 pub use error::{Error, Warning};

@@ -311,8 +311,7 @@ impl Model {
         if !values.is_empty() {
             problem = with_blocks(problem, values);
         }
-        let resolution = compiled.formulas.schedule.resolution;
-        if compiled.timing.needs_short_steps { problem.max_step(resolution) } else { problem }
+        problem
     }
 
     /// Starts a run that owns its equations and events, and can be sent to another thread. For other

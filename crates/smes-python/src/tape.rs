@@ -8,9 +8,6 @@ use smes_model::{Builder, Node, Schedule, build};
 
 use crate::error::{Error, Result};
 
-/// A model sees pulses in t down to this share of its span.
-const FINEST_PULSE: f64 = 1e-3;
-
 /// An operand is a float, or the number of an earlier value: the time, the states, the parameters, and then
 /// the results of the operations.
 #[derive(FromPyObject)]
@@ -30,9 +27,8 @@ pub struct Tape<'py> {
 impl Tape<'_> {
     pub fn model(self) -> Result<Model> {
         let (start, end) = self.span;
-        let resolution = FINEST_PULSE * if start == end { 1.0 } else { (end - start).abs() };
-        let schedule =
-            Schedule { start, end, resolution, output_period: resolution, transient: 0.0 };
+        // Python names the times of its rows, so the period is never used.
+        let schedule = Schedule { start, end, output_period: f64::MAX, transient: 0.0 };
         let (count, builder) = (self.states.len(), Builder::new(self.states, schedule));
         let mut replay = Replay {
             nodes: [builder.time()].into_iter().chain(builder.states()).collect(),

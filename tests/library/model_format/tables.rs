@@ -94,7 +94,7 @@ fn xppauts_files_give_lines_steps_or_cubics() {
 #[test]
 fn a_spike_between_two_samples_is_not_passed_over() {
     let table = "0,0\n20,0\n20.001,1000\n20.002,0\n50,0\n100,1\n";
-    for lines in ["x'=u(t)", "x'=u(100-t)"] {
+    for lines in ["x'=u(t)", "x'=u(100-t)", "x'=u(c)\nc'=1"] {
         let model = with_table(table, &format!("{lines}\n@ total=100")).unwrap();
         assert_relative_eq!(solve(&model).end_state()[0], 26.0, max_relative = 1e-6);
     }

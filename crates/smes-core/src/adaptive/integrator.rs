@@ -2,18 +2,19 @@
 
 use super::control::Controller;
 use super::method::{AdaptiveMethod, Estimate, Refusal, Rejection};
-use super::monitors::{Monitors, check_scalar};
-use super::step::{SlopeSource, Step};
+use super::monitors::Monitors;
+use super::readers::Readers;
+use super::step::{NOISE, SlopeSource, Step, WITHIN_ERROR};
 use super::work::Work;
 use crate::curve::{Curve, MOST_TERMS};
-use crate::integrator::{Computed, Integrator, Piece};
+use crate::error::Error;
+use crate::integrator::{Computed, Integrator, Piece, Read};
 use crate::linearization::Mass;
-use crate::problem::{Evaluator, Halt, Settings, System};
-use crate::state::{State, copy, lesser, scalar, update, value};
+use crate::problem::{
+    AnyEvaluator, Evaluator, Halt, SAME_TIME, Settings, System, TrialStep, unless_outside_domain,
+};
+use crate::state::{State, copy, holds_more_than_a_number, lesser, scalar, update, value};
 use crate::stats::{Notice, Stats};
-
-/// A stiff state wanders about the true solution by up to this many tolerances.
-const NOISE: f64 = 10.0;
 
 /// The integrator that takes steps of a `method` to the problem's tolerance.
 #[allow(missing_debug_implementations, reason = "users cannot name it")]
@@ -22,6 +23,8 @@ pub struct Adaptive<A, X> {
     step: Step<X>,
     controller: Controller,
     monitors: Monitors<X>,
+    /// Made when it is first needed.
+    readers: Option<Readers<X>>,
     /// The length to try next; 0 before the first step.
     h: f64,
     /// The local time at which the latest attempt ends, if it stands. The step moves on only at the
@@ -42,8 +45,20 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
         copy(&mut step.start.x, x);
         step.scale.restart();
         step.scale.set(f.settings, x);
+        let remedy = "automatic steps can measure the error of a real number alone: take fixed steps, \
+                      `Sensitivities` in place of dual numbers, or two states for a complex one";
+        let size = size_of::<X::Scalar>() as f64;
+        Error::check(
+            !holds_more_than_a_number::<X::Scalar>(),
+            "the scalar's size in bytes",
+            size,
+            remedy,
+        )?;
         f.erased().call_anywhere(0.0, x, &mut step.start.slope)?;
-        check_scalar(x, f.stats).and_then(|()| check_scalar(&step.start.slope, f.stats))?;
+        let resolution = SAME_TIME * f.clock.time(0.0).abs();
+        if resolution * step.scale.norm(&step.start.slope) > WITHIN_ERROR {
+            refuse_singular_start(&mut f.erased(), step, resolution)?;
+        }
         if self.h == 0.0 {
             step.work = Work::new(x.components().len(), f.system.operation_count());
             let cautious = step.likely_length(f.clock.remaining(0.0), method.error_power()) / 2.0;
@@ -76,13 +91,19 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
                 Ok(estimate @ Estimate { error: ..=1.0, .. }) => {
                     self.accept(f.stats, estimate);
                     self.accepted_end = Some(end);
+                    if !f.settings.atol.is_given {
+                        self.monitors.sunken.after_step(&mut f.erased(), &mut self.step)?;
+                    }
                     return Ok(Piece { start: self.step.s, end });
                 }
                 Ok(estimate) => {
                     let factor = self.controller.reject(estimate.steering_error, estimate.power);
                     (Rejection::ErrorTestFailed, factor)
                 }
-                Err(refusal) => (refusal.into_rejection()?, self.controller.refuse()),
+                Err(refusal) => match (refusal.into_rejection()?, self.controller.refuse()) {
+                    (reason @ Rejection::Unresolved(share), _) => (reason, share),
+                    other => other,
+                },
             };
             f.stats.rejected_steps += 1;
             (self.h, rejection) = (self.step.h.min(self.h) * factor, Some(reason));
@@ -113,6 +134,28 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
         update(noise, &self.step.scale.inverse, |_, inverse| scalar(NOISE / value(inverse)));
     }
 
+    fn serve_readers(&mut self, settings: &Settings, read: &mut Read<X>) -> bool {
+        let Step { scale, end, .. } = &mut self.step;
+        let readers = self.readers.get_or_insert_with(|| Readers::new(&end.x));
+        let is_taken_back = readers.limit(settings, scale, &end.x, read);
+        self.accepted_end.take_if(|_| is_taken_back);
+        is_taken_back
+    }
+
+    fn commit(&mut self) {
+        self.monitors.sunken.commit();
+    }
+
+    fn rewind(&mut self) -> bool {
+        let was_refined = core::mem::take(&mut self.step.scale.was_refined);
+        if was_refined {
+            self.step.scale.rewind();
+            self.monitors.sunken.rewind();
+            (self.h, self.readers) = (0.0, None);
+        }
+        was_refined
+    }
+
     fn conclude(&mut self, settings: &Settings, x: &X, stats: &mut Stats) {
         self.monitors.conclude(settings, x, stats);
     }
@@ -141,24 +184,21 @@ impl<A: AdaptiveMethod<X>, X: State> Adaptive<A, X> {
             step: Step::new(mass, settings, x),
             controller: Controller::default(),
             monitors: Monitors::new(settings, x),
+            readers: None,
             h: 0.0,
             accepted_end: None,
         }
     }
 
-    /// The local time at which the next attempt ends, within the limits of the method, the user, the
-    /// segment and the system's landmarks.
+    /// The local time at which the next attempt ends, within the limits of the method, the user and the
+    /// segment.
     #[inline(always)]
-    fn next_end<S: System<X>>(&mut self, f: &mut Evaluator<X, S>) -> f64 {
+    fn next_end<S>(&mut self, f: &Evaluator<X, S>) -> f64 {
         let longest = self.method.longest_step(&self.step);
         self.h = lesser(self.h, lesser(longest, f.settings.max_step.unwrap_or(f64::INFINITY)));
         let (s, segment) = (self.step.s, f.clock.length());
         // Rounding in the sum of equal steps must not leave a sliver.
-        let end = if segment - s <= self.h * (1.0 + 1e-9) { segment } else { s + self.h };
-        let now = f.clock.time(s);
-        let landmark = f.system.next_landmark(now, &self.step.start.x, f.clock.time(end));
-        let inside = landmark.filter(|&time| time != now).map(|time| f.clock.local_time(time));
-        inside.filter(|&at| s < at && at < end).unwrap_or(end)
+        if segment - s <= self.h * (1.0 + 1e-9) { segment } else { s + self.h }
     }
 
     /// One attempt of the method, with the checks that hold for any.
@@ -169,9 +209,21 @@ impl<A: AdaptiveMethod<X>, X: State> Adaptive<A, X> {
     ) -> Result<Estimate, Refusal<S::Error>> {
         let step = &mut self.step;
         let estimate = self.method.attempt(f, step)?;
-        if estimate.error <= 1.0
-            && let Some(raised) = self.monitors.check_end(f, step)?
-        {
+        if estimate.error > 1.0 {
+            return Ok(estimate);
+        }
+        let Step { s, h, start, end, scale, .. } = &*step;
+        let trial = TrialStep {
+            times: [*s, s + h].map(|s| f.clock.time_for_f(s)),
+            length: *h,
+            states: [&start.x, &end.x],
+            slopes: [&start.slope, &end.slope],
+            inverse_tolerances: &scale.inverse,
+        };
+        if let Some(share) = f.system.review_step(&trial) {
+            return Err(Refusal::Retry(Rejection::Unresolved(share)));
+        }
+        if let Some(raised) = self.monitors.check_end(f, step)? {
             step.scale.tighten_where_raised(f.settings, &step.end.x, raised);
             copy(&mut step.end.x, raised);
             // A smoothed slope does not feel so small a change; F may.
@@ -192,12 +244,43 @@ impl<A: AdaptiveMethod<X>, X: State> Adaptive<A, X> {
             self.method.expect_stiffness();
         }
         let next = h * self.controller.accept(h, steering_error, power);
-        // A step that a breakpoint or a landmark cut short says nothing against the longer one.
+        // A step that a breakpoint cut short says nothing against the longer one.
         if 2.0 * h < self.h && next >= h {
             core::hint::cold_path();
             self.h = self.h.max(next);
         } else {
             self.h = next;
         }
+    }
+}
+
+/// Ends the run if F changes so much within the `resolution` of the time that a good part of its integral lies there,
+/// as that of (t − t₀)⁻⁰ᐧ⁹ does.
+#[cold]
+fn refuse_singular_start<X: State, E>(
+    f: &mut AnyEvaluator<X, E>,
+    Step { start, end, scale, .. }: &mut Step<X>,
+    resolution: f64,
+) -> Result<(), Halt<E>> {
+    let mut later = end.slope.clone();
+    if 8.0 * resolution > f.clock.length()
+        || unless_outside_domain(f.call_anywhere(4.0 * resolution, &start.x, &mut later))?.is_none()
+    {
+        return Ok(());
+    }
+    let is_singular = |&i: &usize| {
+        let [x, now, later] =
+            [&start.x, &start.slope, &later].map(|all| value(all.components()[i]));
+        resolution * (now - later).abs()
+            > WITHIN_ERROR * (f.settings.atol_of(i) + f.settings.rtol * x.abs())
+    };
+    let (time, reason) = (
+        f.clock.time(0.0),
+        "the slope of one is singular there; smooth the onset, or leave out its time",
+    );
+    match (0..later.components().len()).find(is_singular) {
+        Some(i) if i < scale.dimension() => Err(Error::StepTooSmall { time }.into()),
+        Some(_) => Err(Error::Derivative { time, reason }.into()),
+        None => Ok(()),
     }
 }

@@ -107,6 +107,8 @@ pub(crate) enum Rejection {
     Negative(usize, f64),
     /// An iteration, such as Newton's or damping's small steps, does not converge.
     NoConvergence,
+    /// F may do something between the stages, beyond this share of the step.
+    Unresolved(f64),
     /// A fast transient is still alive, and would be passed over.
     Transient,
     /// A fast mode does not decay.

@@ -6,6 +6,7 @@
 //! | `step` | the two ends of the present step |
 //! | `control` | picks the next length from the error estimate |
 //! | `monitors/` | read each step, and end a run that cannot go on |
+//! | `readers` | tolerances for events' functions and outputs |
 //! | `work` | counts what the steps cost |
 //! | `integrator` | the loop that calls all of these |
 
@@ -15,6 +16,7 @@ pub(crate) mod fixture;
 mod integrator;
 mod method;
 mod monitors;
+mod readers;
 mod step;
 mod work;
 
@@ -22,5 +24,5 @@ pub(crate) use control::root;
 pub(crate) use integrator::Adaptive;
 pub(crate) use method::{AdaptiveMethod, Estimate, Refusal, Rejection};
 pub(crate) use monitors::FAST;
-pub(crate) use step::{SlopeSource, Step, WITHIN_ERROR};
+pub(crate) use step::{NOISE, SlopeSource, Step, WITHIN_ERROR};
 pub(crate) use work::Work;

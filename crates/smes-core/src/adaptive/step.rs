@@ -5,12 +5,12 @@ use super::work::Work;
 use crate::linearization::{Linearization, Mass, Site};
 use crate::problem::{AnyEvaluator, Clock, Halt, Settings};
 use crate::scale::Scale;
+pub(crate) use crate::scale::WITHIN_ERROR;
 use crate::spectrum::Spectrum;
 use crate::state::{State, copy};
 
-/// Errors of the steps can put a state this many tolerances from where it belongs, so a move of that
-/// size onto the slow manifold, or to 0, loses nothing. A larger one would skip real motion.
-pub(crate) const WITHIN_ERROR: f64 = 30.0;
+/// A stiff state wanders about the true solution, and a curve's slope about F, by up to this many error estimates.
+pub(crate) const NOISE: f64 = 10.0;
 
 /// Where a point's slope came from.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -117,8 +117,9 @@ impl<X: State> Step<X> {
     pub fn weigh_end(&mut self, settings: &Settings, clock: &Clock) {
         if self.scale.is_unsettled {
             self.longest_attempt = self.longest_attempt.max(self.h);
-            let shortness = self.longest_attempt.max(clock.elapsed(self.s)) / self.h;
-            self.scale.weigh_end(settings, &self.start.x, &self.end.x, shortness);
+            let time = self.longest_attempt.max(clock.elapsed(self.s));
+            let Self { start, end, scale, .. } = self;
+            scale.weigh_end(settings, [&start.x, &end.x], [&start.slope, &end.slope], time);
         }
     }
 }

@@ -40,6 +40,11 @@ pub(super) trait Candidate<X: State>: AdaptiveMethod<X> {
     fn can_go_on(&self, _step: &Step<X>, _h: f64) -> bool {
         true
     }
+
+    /// Whether something holds its steps below what accuracy allows, as stability does those of plain ones.
+    fn is_held_down(&self) -> bool {
+        false
+    }
 }
 
 /// What a kind is told when it is asked for an offer.

@@ -4,7 +4,7 @@
 
 use super::candidate::{Candidate, Offer, Outlook};
 use super::dispatch::kinds;
-use crate::adaptive::{AdaptiveMethod, Refusal, Step, WITHIN_ERROR, root};
+use crate::adaptive::{AdaptiveMethod, Refusal, Rejection, Step, WITHIN_ERROR, root};
 use crate::explicit::{ChebyshevSteps, DampedSteps, PlainSteps};
 use crate::implicit::Radau;
 use crate::problem::{AnyEvaluator, Evaluator, Halt, System};
@@ -54,10 +54,12 @@ impl<X: State> Candidate<X> for Radau<X> {
             return None;
         }
         let cost = self.cost(step);
-        Some(Offer {
-            setup: cost.setup,
-            ..Offer::new(cost.step, SURE_STEP_RATIO * outlook.accurate_step)
-        })
+        // Steps that nothing holds down are not given up for ones that Newton's iteration did, at about this length.
+        let is_relevant =
+            |&h: &f64| !outlook.is_stability_limited && outlook.accurate_step < 10.0 * h;
+        let longest = self.converging_step().filter(is_relevant);
+        let h = lesser(SURE_STEP_RATIO * outlook.accurate_step, longest.unwrap_or(f64::INFINITY));
+        Some(Offer { setup: cost.setup, ..Offer::new(cost.step, h) })
     }
 
     fn investigate<E>(
@@ -77,18 +79,23 @@ impl<X: State> Candidate<X> for Radau<X> {
         outlook: &Outlook,
         h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
-        if outlook.suspects_stiff_band {
-            self.start_in_stiff_band(f, step, h)
-        } else {
-            // A state that all but rests takes a long step at no risk.
-            let likely = step.likely_length(outlook.remaining, self.error_power());
-            let at_rest = (WITHIN_ERROR / step.scale.norm(&step.start.slope)).min(likely / 2.0);
-            self.start(f, step, h.max(at_rest))
+        if self.enter_stiff_band(&mut f.erased(), step)? {
+            return self.start(f, step, h);
+        } else if outlook.suspects_stiff_band {
+            return Err(Refusal::Retry(Rejection::ErrorTestFailed));
         }
+        // A state that all but rests takes a long step at no risk.
+        let likely = step.likely_length(outlook.remaining, self.error_power());
+        let at_rest = (WITHIN_ERROR / step.scale.norm(&step.start.slope)).min(likely / 2.0);
+        self.start(f, step, h.max(at_rest))
     }
 
     fn relative_step(&self, _: &Step<X>) -> f64 {
         RADAU_STEP_RATIO
+    }
+
+    fn is_held_down(&self) -> bool {
+        self.converging_step().is_some()
     }
 
     fn can_go_on(&self, _: &Step<X>, _: f64) -> bool {

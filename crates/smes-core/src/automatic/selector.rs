@@ -93,8 +93,9 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
             return Ok(None);
         }
         self.latest.work = 0.0;
-        let is_stability_limited =
-            is_accepted && lesser(h, 2.0 * step.h) * radius > self.limited_stiffness;
+        let is_stability_limited = is_accepted
+            && (lesser(h, 2.0 * step.h) * radius > self.limited_stiffness
+                || present!(self.is_held_down()));
         let mut attempt = Attempt { work, plain_work: None, is_stability_limited, can_go_on: true };
         if self.policy.present != FALLBACK {
             let next = lesser(h, present!(self.longest_step(step)));
@@ -230,7 +231,7 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
             let stiffness = usual * step.spectrum().radius();
             outlook.is_stability_limited = true;
             outlook.suspects_stiff_band = is_plain && stiffness < self.limited_stiffness / 2.0;
-            if is_plain || h > next {
+            if is_plain || h > next || present!(self.is_held_down()) {
                 let hoped =
                     (STEP_GUESS_FACTOR * self.policy.waited / work_rate).min(outlook.remaining);
                 let guess = outlook.accurate_step.max(self.likely_step(f, step)).max(hoped);

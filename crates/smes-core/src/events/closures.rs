@@ -4,7 +4,7 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::fmt::{self, Debug, Formatter};
 
-use super::list::{Crossing, Effect, EventList};
+use super::list::{Crossing, Effect, EventList, Outputs};
 use super::probe::Lens;
 use crate::problem::Problem;
 
@@ -15,12 +15,14 @@ struct Event<'a, X, S> {
     kind: (Crossing, Effect),
     watched: Watched<'a, X, S>,
     action: Option<Action<'a, X, S>>,
+    can_act_again: bool,
 }
 
 /// A problem's events, whose closures may borrow for `'a`.
 pub struct Events<'a, X, S> {
     list: Vec<Event<'a, X, S>>,
     lens: Option<Lens<S>>,
+    outputs: Option<Outputs<X, S>>,
 }
 
 impl<X, S> Debug for Events<'_, X, S> {
@@ -46,6 +48,14 @@ impl<X, S> EventList<X, S> for Events<'_, X, S> {
         self.list[event].action.iter_mut().for_each(|action| action(t, x, system));
     }
 
+    fn can_act_again(&self, event: usize) -> bool {
+        self.list[event].can_act_again
+    }
+
+    fn outputs(&self) -> Option<Outputs<X, S>> {
+        self.outputs
+    }
+
     fn lens(&self) -> Option<Lens<S>> {
         self.lens
     }
@@ -60,7 +70,7 @@ pub trait MaybeEvents<'a, X, S>: EventList<X, S> {
 
 impl<'a, X, S> MaybeEvents<'a, X, S> for () {
     fn into_events(self) -> Events<'a, X, S> {
-        Events { list: Vec::new(), lens: None }
+        Events { list: Vec::new(), lens: None, outputs: None }
     }
 }
 
@@ -76,11 +86,16 @@ pub fn boxed_events<'a, X, S>(list: impl EventList<X, S> + Clone + 'a) -> Events
         let (mut watched, mut acting) = (list.clone(), list.clone());
         Event {
             kind: list.event_kind(index),
+            can_act_again: list.can_act_again(index),
             watched: Box::new(move |t, x, system| watched.event_value(index, t, x, system)),
             action: Some(Box::new(move |t, x, system| acting.event_action(index, t, x, system))),
         }
     };
-    Events { list: (0..list.event_count()).map(event).collect(), lens: list.lens() }
+    Events {
+        list: (0..list.event_count()).map(event).collect(),
+        lens: list.lens(),
+        outputs: list.outputs(),
+    }
 }
 
 /// The problem, with a list of events of another crate's own.
@@ -93,7 +108,8 @@ pub fn with_event_list<X, S, V>(problem: Problem<X, S>, events: V) -> Problem<X,
 /// added, and those that fire at one time act in that order. A jump that one makes can fire another.
 /// Every firing is listed in [`Solution::events`](crate::Solution::events).
 impl<'a, X, S, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
-    /// Adds an event that is only recorded. It never changes automatic steps.
+    /// Adds an event that is only recorded. Automatic steps change only where its function needs
+    /// finer tolerances than the states do.
     pub fn record_when(
         self,
         crossing: Crossing,
@@ -160,7 +176,7 @@ impl<'a, X, S, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
         action: Option<Action<'a, X, S>>,
     ) -> Problem<X, S, Events<'a, X, S>> {
         let mut problem = self.with_events();
-        problem.events.list.push(Event { kind, watched, action });
+        problem.events.list.push(Event { kind, watched, action, can_act_again: false });
         problem
     }
 }

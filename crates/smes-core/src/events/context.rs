@@ -3,9 +3,8 @@
 use super::list::EventList;
 use super::locate::Point;
 use crate::curve::Curve;
-use crate::error::Error;
 use crate::integrator::{Integrator, Piece};
-use crate::problem::{Evaluator, Halt, System};
+use crate::problem::{Evaluator, System};
 use crate::state::{State, copy, scalar};
 
 /// Components are moved in at most so many groups to see whether a function is clear of zero. Moving
@@ -34,14 +33,12 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>>
     }
 
     /// An event's function at `theta`, on this segment's side of the jumps at its ends.
-    pub(super) fn value(&mut self, event: usize, theta: f64, x: &X) -> Result<f64, Halt<S::Error>> {
+    pub(super) fn value(&mut self, event: usize, theta: f64, x: &X) -> f64 {
         self.value_at(event, self.piece.at(theta), x)
     }
 
-    pub(super) fn value_at(&mut self, event: usize, s: f64, x: &X) -> Result<f64, Halt<S::Error>> {
-        let time = self.f.clock.time_for_events(s);
-        let value = self.events.event_value(event, time, x, self.f.system);
-        if value.is_nan() { Err(Error::EventNotFinite { time, event }.into()) } else { Ok(value) }
+    pub(super) fn value_at(&mut self, event: usize, s: f64, x: &X) -> f64 {
+        self.events.event_value(event, self.f.clock.time_for_events(s), x, self.f.system)
     }
 
     /// Whether an event's function keeps its sign at a point when the state is off by its `noise`.

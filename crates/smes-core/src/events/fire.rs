@@ -17,7 +17,8 @@ const LOOK_AHEAD: f64 = 1e-6;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Fired {
     Changed,
-    Stopped,
+    /// By the event with this index.
+    Stopped(usize),
 }
 
 /// An event whose action is to run.
@@ -70,11 +71,11 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
                         action(context, firing, &mut self.result)?;
                         self.check_result(context.f.settings, firing)?;
                     }
-                    Effect::Stop => fired = Fired::Stopped,
+                    Effect::Stop => fired = Fired::Stopped(event),
                     Effect::Record | Effect::Switch => {}
                 }
             }
-            self.update_sides(context)?;
+            self.update_sides(context);
             is_set_off = true;
         }
         let states = self.result.components().iter().zip(self.after.components());
@@ -87,7 +88,7 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
         // After a jump, untouched components take their values from just before the crossing, so that
         // a ball is never below its floor. If only the model changed they stay past it, where F's own
         // switches have turned.
-        if jumped || fired == Fired::Stopped {
+        if jumped || fired != Fired::Changed {
             combine(&mut self.result, &self.after, &self.before, |x, after, before| {
                 if value(x) == value(after) { before } else { x }
             });
@@ -112,14 +113,11 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
 
     /// Updates the functions that the latest actions moved, and makes those events due that they
     /// carried across zero. An event's own jump does not fire it again.
-    fn update_sides(
-        &mut self,
-        context: &mut EventContext<X, S, V, I>,
-    ) -> Result<(), Halt<S::Error>> {
+    fn update_sides(&mut self, context: &mut EventContext<X, S, V, I>) {
         for (event, watch) in self.watches.iter_mut().enumerate() {
-            let (value, side) = (context.value(event, self.cut, &self.result)?, watch.side.sign);
+            let (value, side) = (context.value(event, self.cut, &self.result), watch.side.sign);
             let has_just_acted = core::mem::take(&mut watch.has_just_acted);
-            if core::mem::replace(&mut watch.latest, value) == value {
+            if value.is_nan() || core::mem::replace(&mut watch.latest, value) == value {
                 continue;
             }
             let new = Side::of(value, watch.zero_band);
@@ -131,7 +129,6 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
                 (watch.side, watch.has_crossed) = (Side { was_turned: is_across, ..new }, false);
             }
         }
-        Ok(())
     }
 
     /// Moves the result a little along F, if F has a value there. Then gives its value to each function

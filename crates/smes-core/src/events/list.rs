@@ -1,6 +1,11 @@
 //! What a run asks of a problem's events, wherever they are kept.
 
+use alloc::vec::Vec;
+
 use super::probe::Lens;
+
+/// Appends a system's outputs at a time and state.
+pub type Outputs<X, S> = fn(&mut S, f64, &X, &mut Vec<f64>);
 
 /// The direction in which a function must cross zero, as the run goes on, to fire its event.
 ///
@@ -55,6 +60,17 @@ pub trait EventList<X, S> {
 
     /// The action of an event with [`Effect::Change`].
     fn event_action(&mut self, event: usize, t: f64, x: &mut X, system: &mut S);
+
+    /// Whether a run may start over once this event has acted: all that it changes is the state, and what
+    /// the system's `reset` restores.
+    fn can_act_again(&self, _event: usize) -> bool {
+        false
+    }
+
+    /// The system's outputs, if it has any, whose errors are controlled as those of the events' functions are.
+    fn outputs(&self) -> Option<Outputs<X, S>> {
+        None
+    }
 
     /// The way to the system's derivatives, if the state has sensitivities.
     fn lens(&self) -> Option<Lens<S>> {

@@ -30,19 +30,19 @@ pub(super) struct Bracket {
 }
 
 /// Lists the evenly spaced `samples` in `points`, with more where a crossing could hide.
-pub(super) fn gather<E>(
+pub(super) fn gather(
     samples: &[f64; INTERVALS + 1],
     starts_at_zero: bool,
     points: &mut Vec<Point>,
-    g: &mut impl FnMut(f64) -> Result<f64, E>,
-) -> Result<(), E> {
+    g: &mut impl FnMut(f64) -> f64,
+) {
     let theta = |index: usize| index as f64 / INTERVALS as f64;
     points.clear();
     points
         .extend((0..=INTERVALS).map(|index| Point { theta: theta(index), value: samples[index] }));
     for rung in (2..=LADDER).filter(|_| starts_at_zero) {
         let theta = 1.0 / 8_u64.pow(rung) as f64;
-        points.push(Point { theta, value: g(theta)? });
+        points.push(Point { theta, value: g(theta) });
     }
     for middle in 1..INTERVALS {
         let sign = samples[middle].signum();
@@ -56,32 +56,42 @@ pub(super) fn gather<E>(
             && vertex.abs() <= 1.0
             && lowest < curvature / 4.0
         {
-            points.extend(dip(theta(middle - 1), theta(middle + 1), sign, g)?);
+            points.extend(dip(theta(middle - 1), theta(middle + 1), sign, g));
         }
     }
     points.sort_unstable_by(|a, b| a.theta.total_cmp(&b.theta));
-    Ok(())
+}
+
+/// The last point at which g has a value, between one where it has and a share `outside` of its domain.
+pub(super) fn edge_of_domain(
+    mut inside: Point,
+    mut outside: f64,
+    g: &mut impl FnMut(f64) -> f64,
+) -> Point {
+    while outside - inside.theta > f64::EPSILON {
+        let theta = inside.theta.midpoint(outside);
+        match g(theta) {
+            value if value.is_nan() => outside = theta,
+            value => inside = Point { theta, value },
+        }
+    }
+    inside
 }
 
 /// Descends sign · g between two samples, until it is negative.
-fn dip<E>(
-    mut left: f64,
-    mut right: f64,
-    sign: f64,
-    g: &mut impl FnMut(f64) -> Result<f64, E>,
-) -> Result<Option<Point>, E> {
+fn dip(mut left: f64, mut right: f64, sign: f64, g: &mut impl FnMut(f64) -> f64) -> Option<Point> {
     // At a smooth minimum, 1e-6 of the step in θ is 1e-12 in g.
     while right - left > 1e-6 {
         let [a, b] = [0.45, 0.55].map(|share| left + share * (right - left));
-        let (at_a, at_b) = (g(a)?, g(b)?);
+        let (at_a, at_b) = (g(a), g(b));
         let (theta, value);
         (left, right, theta, value) =
             if sign * at_a < sign * at_b { (left, b, a, at_a) } else { (a, right, b, at_b) };
         if sign * value < 0.0 {
-            return Ok(Some(Point { theta, value }));
+            return Some(Point { theta, value });
         }
     }
-    Ok(None)
+    None
 }
 
 impl Bracket {
@@ -106,13 +116,9 @@ impl Bracket {
 
     /// Narrows the bracket to `resolution` plus rounding: secant steps, each followed by a
     /// bisection if it did not halve the bracket.
-    pub fn narrow<E>(
-        mut self,
-        resolution: f64,
-        g: &mut impl FnMut(f64) -> Result<f64, E>,
-    ) -> Result<Self, E> {
+    pub fn narrow(mut self, resolution: f64, g: &mut impl FnMut(f64) -> f64) -> Self {
         if self.after.value == 0.0 {
-            return Ok(Self { before: self.after, ..self });
+            return Self { before: self.after, ..self };
         }
         let spread = self.spread();
         let (mut older, mut newer, mut bisects) = (self.before, self.after, false);
@@ -120,7 +126,7 @@ impl Bracket {
             let (low, high) = (self.before.theta, self.after.theta);
             let least = resolution + f64::EPSILON * high + 1e-30;
             if high - low <= 2.0 * least {
-                return Ok(Self { is_jump: self.spread() > 1e-6 * spread, ..self });
+                return Self { is_jump: self.spread() > 1e-6 * spread, ..self };
             }
             let slope = (newer.value - older.value) / (newer.theta - older.theta);
             let secant = newer.theta - newer.value / slope;
@@ -129,7 +135,7 @@ impl Bracket {
             } else {
                 secant.clamp(low + least, (high - least).max(low + least))
             };
-            (older, newer) = (newer, Point { theta, value: g(theta)? });
+            (older, newer) = (newer, Point { theta, value: g(theta) });
             *(if self.side * newer.value < 0.0 { &mut self.after } else { &mut self.before }) =
                 newer;
             let converges = newer.value.abs() < older.value.abs() / 4.0;

@@ -18,7 +18,7 @@ mod watcher;
 pub use closures::{Events, MaybeEvents, boxed_events, with_event_list};
 pub(crate) use context::EventContext;
 pub(crate) use fire::{Fired, Firing};
-pub use list::{Crossing, Effect, EventList};
+pub use list::{Crossing, Effect, EventList, Outputs};
 pub use probe::{Differentiable, Direction, Lens, Probe};
 pub(crate) use switch::Switch;
 pub use switch::{SwitchKind, Switchboard};

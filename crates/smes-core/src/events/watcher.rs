@@ -6,17 +6,15 @@ use core::marker::PhantomData;
 
 use super::context::EventContext;
 use super::list::{Effect, EventList};
-use super::locate::{Bracket, INTERVALS, Point, gather};
+use super::locate::{Bracket, INTERVALS, Point, edge_of_domain, gather};
 use super::pile_up::PileUp;
 use super::side::Side;
 use crate::Notice;
+use crate::error::Error;
 use crate::integrator::Integrator;
 use crate::output::Recorder;
 use crate::problem::{Halt, System, raise_to_zero};
-use crate::state::{State, add_scaled, clear, copy};
-
-/// Crossings within this share of a step happen at one time.
-const SIMULTANEOUS: f64 = 1e-12;
+use crate::state::{SUMMED_ROUNDING, State, add_scaled, clear, copy};
 
 /// A step in which F jumps is taken again, up to this share of the way to the jump: its inner stages
 /// overshoot. That repeats until the jump lies within `NEAR_START` of a step's start, where the
@@ -34,6 +32,11 @@ pub(super) struct Watch {
     /// Where the run stands.
     pub side: Side,
     samples: [f64; INTERVALS + 1],
+    /// Where g is NaN it keeps the value that it had at the edge of its domain. This is that value, and the
+    /// share of the piece at which it got there, if it has in the latest piece.
+    at_edge: f64,
+    edge: Option<f64>,
+    has_ever_crossed: bool,
     pub pile_up: PileUp,
     /// The steps in a row in which it switched F.
     switching_steps: u32,
@@ -52,9 +55,13 @@ pub(super) struct Watch {
 }
 
 impl Watch {
+    pub fn or_at_edge(&self, value: f64) -> f64 {
+        if value.is_nan() { self.at_edge } else { value }
+    }
+
     fn change_side(&mut self, found: &SideChange) {
         if found.bracket.side != 0.0 {
-            self.was_clear = self.side.is_clear;
+            (self.was_clear, self.has_ever_crossed) = (self.side.is_clear, true);
         }
         self.side = found.then;
     }
@@ -90,7 +97,7 @@ impl SideChange {
     }
 
     fn is_with(&self, other: &Self) -> bool {
-        (self.theta() - other.theta()).abs() <= SIMULTANEOUS
+        (self.theta() - other.theta()).abs() <= SUMMED_ROUNDING
     }
 }
 
@@ -138,14 +145,10 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
     }
 
     /// Reads the functions at the start of a segment, where a new input may have moved them.
-    pub fn open(
-        &mut self,
-        context: &mut EventContext<X, S, V, I>,
-        x: &X,
-    ) -> Result<(), Halt<S::Error>> {
+    pub fn open(&mut self, context: &mut EventContext<X, S, V, I>, x: &X) {
         self.found.clear();
         for (event, watch) in self.watches.iter_mut().enumerate() {
-            let value = context.value_at(event, 0.0, x)?;
+            let value = watch.or_at_edge(context.value_at(event, 0.0, x));
             watch.samples[INTERVALS] = value;
             // A state set by hand is exact, so a change of sign is a true crossing.
             if self.was_set && watch.side.sign * value < -watch.zero_band {
@@ -153,18 +156,20 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
             }
         }
         self.was_set = false;
-        Ok(())
     }
 
-    /// Finds the crossings in the latest piece, and fires none. If F jumps inside the piece, it is
-    /// rejected: the run has to take it again, and stop at the time returned.
+    /// Finds the crossings in the latest piece, and fires none. If F jumps inside the piece, or a function
+    /// loses its value there, the piece is rejected: the run has to take it again, and stop at the time returned.
     pub fn scan(
         &mut self,
         context: &mut EventContext<X, S, V, I>,
     ) -> Result<Option<f64>, Halt<S::Error>> {
         context.integrator.noise(context.f.settings, &mut self.noise);
-        self.sample(context)?;
-        self.bracket(context)?;
+        self.sample(context);
+        self.bracket(context);
+        if let Some(time) = self.end_of_domain(context)? {
+            return Ok(Some(time));
+        }
         for index in 0..self.found.len() {
             self.found[index].bracket = self.locate(context, self.found[index])?;
         }
@@ -180,6 +185,28 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
             self.report_unclear(context);
         }
         Ok(stop.map(|times| times[1]))
+    }
+
+    /// The time at which a function turns NaN that has never crossed zero. The run goes up to there, since another
+    /// event may come first, and then fails.
+    fn end_of_domain(&self, context: &EventContext<X, S, V, I>) -> Result<Option<f64>, Error> {
+        let crosses = |event| {
+            self.found.iter().any(|found| found.event == event && found.bracket.side != 0.0)
+        };
+        let lost = self
+            .watches
+            .iter()
+            .enumerate()
+            .filter(|&(event, watch)| !watch.has_ever_crossed && !crosses(event));
+        let edges = lost.filter_map(|(event, watch)| Some((watch.edge?, event)));
+        let Some((theta, event)) = edges.min_by(|a, b| a.0.total_cmp(&b.0)) else {
+            return Ok(None);
+        };
+        let time = context.time(theta);
+        if theta < NEAR_START * NEAR_START || time == context.time(0.0) {
+            return Err(Error::EventNotFinite { time, event });
+        }
+        Ok(Some(time))
     }
 
     /// Tells of a function that lies past zero throughout a piece, with no crossing counted.
@@ -249,26 +276,37 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
         self.read_sides(context, bracket)?;
         copy(&mut self.result, &self.after);
         for (event, watch) in self.watches.iter_mut().enumerate() {
-            watch.latest = context.value(event, self.cut, &self.after)?;
+            watch.latest = watch.or_at_edge(context.value(event, self.cut, &self.after));
             watch.ahead = watch.latest;
         }
         Ok(Some(context.time(self.cut)))
     }
 
-    fn sample(&mut self, context: &mut EventContext<X, S, V, I>) -> Result<(), Halt<S::Error>> {
-        self.watches.iter_mut().for_each(|watch| watch.samples[0] = watch.samples[INTERVALS]);
+    fn sample(&mut self, context: &mut EventContext<X, S, V, I>) {
+        self.watches
+            .iter_mut()
+            .for_each(|watch| (watch.samples[0], watch.edge) = (watch.samples[INTERVALS], None));
+        let share = |sample: usize| sample as f64 / INTERVALS as f64;
         for sample in 1..=INTERVALS {
-            let theta = sample as f64 / INTERVALS as f64;
-            context.read(theta, &mut self.probe);
+            context.read(share(sample), &mut self.probe);
             for (event, watch) in self.watches.iter_mut().enumerate() {
-                watch.samples[sample] = context.value(event, theta, &self.probe)?;
+                let value = context.value(event, share(sample), &self.probe);
+                if value.is_nan() && watch.edge.is_none() {
+                    let inside =
+                        Point { theta: share(sample - 1), value: watch.samples[sample - 1] };
+                    let edge = edge_of_domain(inside, share(sample), &mut |theta| {
+                        context.read(theta, &mut self.shift);
+                        context.value(event, theta, &self.shift)
+                    });
+                    (watch.edge, watch.at_edge) = (Some(edge.theta), edge.value);
+                }
+                watch.samples[sample] = watch.or_at_edge(value);
             }
         }
-        Ok(())
     }
 
     /// Brackets every change of side.
-    fn bracket(&mut self, context: &mut EventContext<X, S, V, I>) -> Result<(), Halt<S::Error>> {
+    fn bracket(&mut self, context: &mut EventContext<X, S, V, I>) {
         self.found.clear();
         for (event, watch) in self.watches.iter().enumerate() {
             if watch.switching_steps >= TRAPPED {
@@ -277,10 +315,10 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
             let (crossing, effect) = context.events.event_kind(event);
             let mut g = |theta: f64| {
                 context.curve.read(theta, &mut self.probe);
-                context.value(event, theta, &self.probe)
+                watch.or_at_edge(context.value(event, theta, &self.probe))
             };
             let starts_at_zero = watch.side.sign == 0.0 || self.is_fresh && !watch.side.is_clear;
-            gather(&watch.samples, starts_at_zero, &mut self.points, &mut g)?;
+            gather(&watch.samples, starts_at_zero, &mut self.points, &mut g);
             let is_clear = |point| context.is_clear(event, point, &mut self.probe, &self.noise);
             watch.side.follow(&self.points, is_clear, |bracket, then| {
                 let effect = crossing.fires_from(bracket.side).then_some(effect);
@@ -288,7 +326,6 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
                 self.found.push(SideChange { event, rank, bracket, then, effect });
             });
         }
-        Ok(())
     }
 
     /// Finds the crossing on the curve. If it fires, finds it again on the curve moved onto the slow
@@ -304,17 +341,17 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
         let resolution = f64::EPSILON * context.piece.start / context.piece.length();
         clear(&mut self.shift);
         let on_curve =
-            wide.narrow(resolution, &mut |theta| self.shifted_value(context, event, theta))?;
+            wide.narrow(resolution, &mut |theta| self.shifted_value(context, event, theta));
         if effect.is_none() || !self.find_shift(context, on_curve.after.theta)? {
             return Ok(on_curve);
         }
         let mut g = |theta| self.shifted_value(context, event, theta);
-        let before = Point { value: g(wide.before.theta)?, ..wide.before };
-        let after = Point { value: g(wide.after.theta)?, ..wide.after };
+        let before = Point { value: g(wide.before.theta), ..wide.before };
+        let after = Point { value: g(wide.after.theta), ..wide.after };
         if wide.side * before.value < 0.0 || wide.side * after.value >= 0.0 {
             return Ok(on_curve);
         }
-        let projected = Bracket { before, after, ..wide }.narrow(resolution, &mut g)?;
+        let projected = Bracket { before, after, ..wide }.narrow(resolution, &mut g);
         Ok(Bracket { projected_at: Some(on_curve.after.theta), ..projected })
     }
 
@@ -337,10 +374,10 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
         context: &mut EventContext<X, S, V, I>,
         event: usize,
         theta: f64,
-    ) -> Result<f64, Halt<S::Error>> {
+    ) -> f64 {
         context.curve.read(theta, &mut self.probe);
         add_scaled(&mut self.probe, 1.0, &self.shift);
-        context.value(event, theta, &self.probe)
+        self.watches[event].or_at_edge(context.value(event, theta, &self.probe))
     }
 
     /// Sets the states on either side of a located crossing.

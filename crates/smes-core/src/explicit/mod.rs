@@ -9,6 +9,7 @@ mod dense;
 mod held_line;
 mod pair;
 mod plain;
+mod second_look;
 
 pub(crate) use chebyshev::ChebyshevSteps;
 pub(crate) use damped::DampedSteps;

@@ -3,10 +3,11 @@
 use super::dense::raise_order;
 use super::held_line::HeldLine;
 use super::pair::Pair;
+use super::second_look::SecondLook;
 use crate::adaptive::{AdaptiveMethod, Estimate, Refusal, SlopeSource, Step};
 use crate::curve::Curve;
 use crate::problem::{Evaluator, Halt, System, unless_outside_domain};
-use crate::state::{State, clear, combine, copy};
+use crate::state::{State, clear, combine, copy, greater, lesser};
 use crate::stats::Stats;
 use crate::tableau::ExplicitTableau;
 
@@ -17,13 +18,26 @@ pub(crate) struct PlainSteps<M: ExplicitTableau, X> {
     state_change: X,
     /// Made at a split system's first step.
     line: Option<HeldLine<X>>,
+    second_look: SecondLook<X>,
+    /// The rough spectral radius in the latest attempt, and in the step before it; 0 if no mode showed in the error.
+    radius: f64,
+    previous_radius: f64,
+    longest_step: f64,
 }
 
 impl<M: ExplicitTableau, X: State> PlainSteps<M, X> {
     #[inline(always)]
     pub fn new(method: &M, like: &X) -> Self {
         let pair = Pair::new(method.clone(), like);
-        Self { pair, state_change: like.clone(), line: None }
+        Self {
+            pair,
+            state_change: like.clone(),
+            line: None,
+            second_look: SecondLook::new(like),
+            radius: 0.0,
+            previous_radius: 0.0,
+            longest_step: f64::INFINITY,
+        }
     }
 
     /// The evaluations of one step.
@@ -62,8 +76,16 @@ impl<M: ExplicitTableau, X: State> PlainSteps<M, X> {
         }
         end.source = SlopeSource::Evaluated;
         step.weigh_end(f.settings, f.clock);
-        let error = step.scale.norm(&self.pair.error);
+        let mut error = step.scale.norm(&self.pair.error);
         let radius = self.rough_radius(step);
+        self.radius = if error > 0.01 { radius } else { 0.0 };
+        // A step that stability holds down is short beside the slow motion.
+        if !f.system.reviews_steps()
+            && !f.system.is_split()
+            && (error > 1.0 || step.h * radius < 1.5)
+        {
+            error = self.second_look.error(&mut f.erased(), (&self.pair, step), error)?;
+        }
         Ok(Estimate::new(error, self.pair.traits().estimate_power, radius))
     }
 
@@ -126,6 +148,10 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for PlainSteps<M, X> {
         self.pair.traits().estimate_power
     }
 
+    fn longest_step(&self, _: &Step<X>) -> f64 {
+        self.longest_step
+    }
+
     #[inline(always)]
     fn attempt<S: System<X>>(
         &mut self,
@@ -135,8 +161,16 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for PlainSteps<M, X> {
         if f.system.is_split() { self.split_step(f, step) } else { self.take_stages(f, step) }
     }
 
-    fn accept(&mut self, _: &mut Step<X>, stats: &mut Stats) {
+    #[inline(always)]
+    fn accept(&mut self, step: &mut Step<X>, stats: &mut Stats) {
         self.line.iter_mut().for_each(HeldLine::accept);
+        self.second_look.pass(step.h);
+        // At the very edge of stability a mode would never die, but hover about the tolerance. Neither limit is sure
+        // enough to shorten a step by much.
+        let is_steady = (self.radius - self.previous_radius).abs() < 0.01 * self.radius;
+        let stable = if is_steady { self.pair.stable_step(self.radius) } else { f64::INFINITY };
+        self.previous_radius = self.radius;
+        self.longest_step = greater(lesser(stable, self.second_look.longest_step()), 0.7 * step.h);
         stats.plain_steps += 1;
     }
 

@@ -112,13 +112,16 @@ impl<X: State> DefectEstimator<X> {
     /// Sets the tolerances of Newton's iteration, for a step whose end is roughly known.
     pub fn set_newton_weights(&mut self, Step { start, end, scale, .. }: &Step<X>) {
         let (share, noise) = (self.probe_share(), 20.0 * rounding::<X::Scalar>());
+        // The next step's guess magnifies what is left, and must still be where F is straight.
+        let margin = if self.fineness > 0 { 1e-3 } else { 1.0 };
         let terms =
             start.x.components().iter().zip(end.x.components()).zip(scale.inverse.components());
         for (i, ((&start, &end), &inverse)) in terms.enumerate() {
             let end = value(end).abs();
             self.sizes[i] = end + scale.atol_of(i) + 1e-280;
             // F is linear in the sensitivities, so it cannot bend within their tolerance.
-            let vouched = if i < scale.dimension() { share * self.sizes[i] } else { f64::INFINITY };
+            let vouched =
+                if i < scale.dimension() { share * margin * self.sizes[i] } else { f64::INFINITY };
             let tolerance = (CONVERGED / value(inverse)).min(vouched);
             self.newton_weights[i] = 1.0 / (tolerance + noise * (end + value(start).abs()));
         }

@@ -5,30 +5,30 @@
 //! of every mode that grows. The eigenvalues cost more than a step, and are computed only when the
 //! pivots hint at growth, or the Jacobian has changed enough to have moved one across the axis.
 
+#[cfg(not(feature = "std"))]
+use num_traits::Float;
+
 use super::coefficients::SHIFTS;
 use super::cost;
 use super::defect::Defect;
-use crate::adaptive::{FAST, Refusal, Rejection, Step};
+use crate::adaptive::{FAST, Refusal, Rejection, Step, WITHIN_ERROR};
+use crate::error::Error;
 use crate::linear::Pivots;
 use crate::linearization::Site;
 use crate::problem::AnyEvaluator;
 use crate::spectrum::Eigenvalue;
-use crate::state::{State, is_single};
+use crate::state::State;
 use crate::stats::Notice;
 
 /// Up to this h|λ| a step follows e^λt closely. One that reaches the method's pole, at the real shift,
 /// is taken back.
 const FOLLOWED: f64 = 0.6 * SHIFTS.real;
 
-/// A real part below this share of the spectral radius may be an error of the differences; in `f32`,
-/// a thousand times as much.
-const NOISE: f64 = 1e-7;
-
 /// The measured change of the Jacobian may fall short of an eigenvalue's by this factor.
 const CAUTION: f64 = 5.0;
 
 /// Eigenvalues that only such change calls for may cost this share of the work. While some oscillation
-/// has a damping ratio below `WEAK`, they may cost as much as the steps.
+/// has a damping ratio below `WEAK`, they may cost as much as the steps, and more as it falls.
 const ROUTINE_SHARE: f64 = 0.1;
 const WEAK: f64 = 0.9;
 
@@ -37,18 +37,20 @@ const WEAK: f64 = 0.9;
 struct Modes {
     /// The largest modulus among the modes that grow; 0 if none does.
     modulus: f64,
+    /// Their greatest real part.
+    rate: f64,
     /// The least damping ratio −Re λ / |λ| among those that do not.
     damping: f64,
 }
 
 impl Modes {
-    const NONE: Self = Self { modulus: 0.0, damping: 1.0 };
+    const NONE: Self = Self { modulus: 0.0, rate: 0.0, damping: 1.0 };
 
     /// Records one more eigenvalue of a Jacobian with this spectral `radius`.
     fn include<X: State>(&mut self, value: Eigenvalue, radius: f64) {
-        let noise = radius * if is_single::<X::Scalar>() { 1e3 * NOISE } else { NOISE };
+        let noise = Eigenvalue::noise::<X::Scalar>(radius);
         if value.re > noise {
-            self.modulus = self.modulus.max(value.modulus);
+            (self.modulus, self.rate) = (self.modulus.max(value.modulus), self.rate.max(value.re));
         } else if value.im > FAST * noise {
             self.damping = self.damping.min(-value.re / value.modulus);
         }
@@ -66,6 +68,9 @@ pub(super) struct GrowthLimit {
     absent: usize,
     /// The inner eigenvalues of a large system need its Jacobian, and so wait for the first step.
     lacks_inner: bool,
+    /// The e-folds by which a mode has grown unseen since all were stable, and the time that this took.
+    unseen_growth: f64,
+    unseen_time: f64,
 }
 
 impl GrowthLimit {
@@ -102,9 +107,8 @@ impl GrowthLimit {
         let end = Site { s: *s + *h, x: &end.x, slope: end_slope, scale };
         if is_due {
             (*modes, self.change, self.work) = (Modes::NONE, 0.0, 0.0);
-            if is_suspected {
-                modes.modulus = linearization.growth_near_shift(end);
-            }
+            linearization
+                .visit_near_shift(end, &mut |value, radius| modes.include::<X>(value, radius));
             if !linearization.update_jacobian(f, end)? {
                 return Err(Refusal::Retry(Rejection::NoConvergence));
             }
@@ -114,9 +118,23 @@ impl GrowthLimit {
             linearization.visit_blocks(end, &mut |value, radius| modes.include::<X>(value, radius));
         }
         self.lacks_inner = false;
-        // The mode set the length, and the error estimate hardly saw it.
-        if is_growth_limited && defect.error < 0.1 && modes.modulus * f.clock.elapsed(*s) > FAST {
-            f.stats.notice(Notice::FastModeUnstable { time: f.clock.time(*s) });
+        let time = f.clock.time(*s);
+        let (is_given, elapsed) = (f.settings.atol.is_given, f.clock.elapsed(*s));
+        if modes.modulus == 0.0 {
+            (self.unseen_growth, self.unseen_time) = (0.0, 0.0);
+        } else if defect.error < 0.1 && (is_growth_limited || *h * modes.modulus > FOLLOWED) {
+            // The mode sets the length, and the error estimate hardly sees it.
+            self.unseen_growth += (*h * modes.rate).min(FOLLOWED / 2.0);
+            self.unseen_time += h.min(FOLLOWED / modes.modulus);
+            if is_given && is_growth_limited && modes.modulus * elapsed > FAST {
+                f.stats.notice(Notice::FastModeUnstable { time });
+            }
+        } else if !is_given
+            && self.unseen_growth > WITHIN_ERROR.ln()
+            && 2.0 * self.unseen_time < elapsed
+        {
+            // One that has grown from the start is the user's own, and the steps have followed it.
+            return Err(Refusal::Halt(Error::GrownFromErrors { time }.into()));
         }
         if *h * modes.modulus > 0.9 * SHIFTS.real {
             return Err(Refusal::Retry(Rejection::Unstable));
@@ -127,7 +145,11 @@ impl GrowthLimit {
 
     /// Whether a mode may have begun to grow, and the steps since the latest eigenvalues pay for new ones.
     fn is_routine_due<X: State>(&self, step: &Step<X>) -> bool {
-        let share = if self.modes.damping < WEAK { 1.0 } else { ROUTINE_SHARE };
+        let share = if self.modes.damping < WEAK {
+            (WEAK / self.modes.damping).min(CAUTION)
+        } else {
+            ROUTINE_SHARE
+        };
         CAUTION * self.change > self.modes.damping && share * self.work >= step.eigenvalue_cost()
     }
 }

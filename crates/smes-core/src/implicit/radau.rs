@@ -6,13 +6,13 @@ use super::coefficients::STAGES;
 use super::cost::{self, Cost};
 use super::growth::GrowthLimit;
 use super::newton::Newton;
-use super::stiff_band::move_into_band;
+use super::stiff_band::{Band, move_into_band};
 use crate::adaptive::{AdaptiveMethod, Estimate, Refusal, Rejection, SlopeSource, Step};
 use crate::curve::Curve;
 use crate::linear::most_entries;
 use crate::linearization::Site;
-use crate::problem::{AnyEvaluator, Evaluator, Halt, System};
-use crate::state::State;
+use crate::problem::{AnyEvaluator, Evaluator, Halt, System, unless_outside_domain};
+use crate::state::{State, rounding};
 use crate::stats::Stats;
 
 /// Where factors are dear, a step keeps its length for their sake, as in RADAU5, unless its error is below
@@ -35,12 +35,17 @@ enum Size {
 pub(crate) struct Radau<X> {
     /// Made at the first start, so that a run without implicit steps takes no memory for them.
     newton: Option<Box<Newton<X>>>,
+    jump: Option<X>,
     growth: GrowthLimit,
     size: Size,
     /// The error of the latest attempt that converged was above the tolerance.
     was_inexact: bool,
     /// The length that suits the present factors, while they are worth keeping; else infinite.
     kept_step: f64,
+    /// The latest length at which Newton's iteration failed, and the share of recent attempts in which it did.
+    diverging_step: f64,
+    diverging_share: f64,
+    has_converged: bool,
 }
 
 impl<X: State> AdaptiveMethod<X> for Radau<X> {
@@ -57,7 +62,9 @@ impl<X: State> AdaptiveMethod<X> for Radau<X> {
         let newton = self.newton.get_or_insert_with(|| Box::new(Newton::new(step)));
         newton.restart(self.size == Size::EvaluatedAt(f.clock.elapsed(step.s)));
         self.growth.restart(step);
-        (self.was_inexact, self.kept_step) = (false, f64::INFINITY);
+        // An event may have changed their weights.
+        step.linearization.solver.set_totals(None);
+        (self.was_inexact, self.kept_step, self.diverging_share) = (false, f64::INFINITY, 0.0);
         Ok(h)
     }
 
@@ -75,9 +82,26 @@ impl<X: State> AdaptiveMethod<X> for Radau<X> {
             return Err(Refusal::Retry(Rejection::NoConvergence));
         };
         step.work.charge(cost::of_step(step));
+        // From here on, rounding in the fast terms can add a hundredth of the tolerance to a total in one step.
+        let drift = step.h * step.spectrum().radius() * rounding::<X::Scalar>();
+        if drift > 0.01 * f.settings.rtol
+            && step.linearization.solver.totals().is_none()
+            && !step.scale.has_sensitivities()
+        {
+            step.linearization.solver.set_totals(Some(f.system.conserved_totals(&step.start.x)));
+        }
         let outcome = newton.solve(f, step);
         if !newton.fits_in_memory {
             self.size = Size::TooLarge;
+        }
+        // A row of failures is one obstacle, and a band is none that another kind would pass.
+        let follows_success = core::mem::replace(&mut self.has_converged, outcome.is_ok());
+        let counts = outcome.is_err()
+            && follows_success
+            && step.linearization.jacobian.largest_moves.is_empty();
+        self.diverging_share += (f64::from(counts) - self.diverging_share) / 64.0;
+        if counts {
+            self.diverging_step = step.h;
         }
         let defect = outcome?;
         let was_inexact = core::mem::replace(&mut self.was_inexact, defect.error > 1.0);
@@ -117,11 +141,21 @@ impl<X: State> Radau<X> {
     pub fn new() -> Self {
         Self {
             newton: None,
+            jump: None,
             growth: GrowthLimit::default(),
             size: Size::Unknown,
             was_inexact: false,
             kept_step: f64::INFINITY,
+            diverging_step: 0.0,
+            diverging_share: 0.0,
+            has_converged: false,
         }
+    }
+
+    /// The length to which Newton's iteration has long been holding the steps down, if it has: as it does where
+    /// the fast direction turns.
+    pub fn converging_step(&self) -> Option<f64> {
+        (self.diverging_share > 0.2).then_some(self.diverging_step / 3.0)
     }
 
     /// False once the Jacobian or its factors have turned out too large.
@@ -168,18 +202,26 @@ impl<X: State> Radau<X> {
         Ok(true)
     }
 
-    /// Starts inside a narrow band of stiffness next to `step.start`, and refuses if there is none.
+    /// Moves `step.start` into a narrow band of stiffness next to it. False if there is none. It refuses at a cusp.
     #[cold]
-    pub fn start_in_stiff_band<S: System<X>>(
+    pub fn enter_stiff_band<E>(
         &mut self,
-        f: &mut Evaluator<X, S>,
+        f: &mut AnyEvaluator<X, E>,
         step: &mut Step<X>,
-        h: f64,
-    ) -> Result<f64, Refusal<S::Error>> {
-        let band = move_into_band(&mut f.erased(), step)?;
-        step.linearization.jacobian.largest_moves =
-            band.ok_or(Refusal::Retry(Rejection::ErrorTestFailed))?;
-        step.update_spectrum(&mut f.erased())?;
-        self.start(f, step, h)
+    ) -> Result<bool, Refusal<E>> {
+        if step.start.source != SlopeSource::Evaluated {
+            return Ok(false);
+        }
+        let jump = self.jump.get_or_insert_with(|| step.start.x.clone());
+        match unless_outside_domain(move_into_band(f, step, jump))? {
+            Some(Band::Entered(moves)) => step.linearization.jacobian.largest_moves = moves,
+            Some(Band::Cusp) => return Err(Refusal::Retry(Rejection::Transient)),
+            _ => return Ok(false),
+        }
+        if let Size::EvaluatedAt(time) = &mut self.size {
+            *time = f64::NEG_INFINITY;
+        }
+        step.update_spectrum(f)?;
+        Ok(true)
     }
 }

@@ -74,7 +74,7 @@ impl<X: State> Collocation<X> {
     }
 
     /// Guesses the stages of a step by continuing the previous step's polynomial.
-    pub fn guess(&mut self, &Step { s, h, .. }: &Step<X>) {
+    pub fn guess(&mut self, &Step { s, h, ref linearization, .. }: &Step<X>) {
         (self.s, self.h) = (s, h);
         let ratio = if self.previous_step > 0.0 { h / self.previous_step } else { 0.0 };
         let mut products = [[1.0; STAGES]; STAGES];
@@ -96,6 +96,14 @@ impl<X: State> Collocation<X> {
             }
             *z = times(&products, terms);
             *w = from_stages(*z);
+        }
+        // No correction changes a conserved total, so the guess must not either.
+        for total in linearization.solver.totals().unwrap_or_default().chunk_by(|a, b| a.0 == b.0) {
+            let others = total.iter().filter(|entry| entry.0 != entry.1);
+            let z = from_fn(|stage| {
+                -others.clone().map(|&(_, j, weight)| weight * self.z[j][stage]).sum::<f64>()
+            });
+            (self.z[total[0].0], self.w[total[0].0]) = (z, from_stages(z));
         }
     }
 

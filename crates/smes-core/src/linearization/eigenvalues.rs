@@ -9,15 +9,13 @@ use num_traits::Float;
 
 use super::differences::{Differences, Site};
 use super::mass::Mass;
+use super::oscillations::highest_frequency;
 use super::shifted::ShiftedSolver;
 use crate::linear::Reals;
 use crate::pattern::Entry;
 use crate::problem::{AnyEvaluator, Halt};
-use crate::spectrum::{Arnoldi, Blocks, Eigenvalue, MOST_EIGENVALUES};
+use crate::spectrum::{Arnoldi, BY_FORMULA, Blocks, Eigenvalue, MOST_EIGENVALUES, is_near};
 use crate::state::{State, value};
-
-/// Ritz values of σ / (σ − λ) are rough. One counts as growth if its modulus, and Re λ over σ, exceed this.
-const CLEAR_GROWTH: f64 = 0.2;
 
 /// Scratch. That for explicit steps is taken at once, so that they allocate nothing.
 #[derive(Debug, Default)]
@@ -34,7 +32,10 @@ impl Eigensolver {
     #[inline]
     pub fn new(dimension: usize) -> Self {
         if dimension <= MOST_EIGENVALUES {
-            return Self { blocks: Blocks::with_room(dimension), ..Self::default() };
+            return Self {
+                blocks: Blocks::with_room(if dimension > BY_FORMULA { dimension } else { 0 }),
+                ..Self::default()
+            };
         }
         let arnoldi = Some(Box::new(Arnoldi::new(dimension)));
         Self { arnoldi, units: Vec::with_capacity(dimension), ..Self::default() }
@@ -68,7 +69,8 @@ impl Eigensolver {
             entries.iter().for_each(|&entry| product[entry.0] += balanced(entry) * v[entry.1]);
             Ok::<(), Infallible>(())
         };
-        let Ok(norm) = arnoldi(&mut self.arnoldi, dimension).ritz_values(&mut multiply, found);
+        let Ok(norm) =
+            arnoldi(&mut self.arnoldi, dimension).ritz_values(&mut multiply, is_near, found);
         norm
     }
 
@@ -86,29 +88,42 @@ impl Eigensolver {
         self.units.extend((0..site.scale.dimension()).map(unit));
         let mut multiply =
             |v: &[f64], product: &mut [f64]| differences.multiply(f, site, &self.units, v, product);
-        arnoldi(&mut self.arnoldi, site.scale.dimension()).ritz_values(&mut multiply, found)
+        arnoldi(&mut self.arnoldi, site.scale.dimension()).ritz_values(
+            &mut multiply,
+            is_near,
+            found,
+        )
     }
 
-    /// Shows `visit` the exact eigenvalues of a large matrix's small blocks.
+    /// Shows `visit` the exact eigenvalues of a large matrix's small blocks. Returns the highest frequency that
+    /// may be among those of the others.
     pub fn visit_blocks<X: State>(
         &mut self,
         entries: &[Entry],
         site: Site<X>,
         visit: &mut dyn FnMut(Eigenvalue),
-    ) {
-        let balanced = |entry| balanced(entry, site, true);
-        self.blocks.eigenvalues(site.scale.dimension(), entries, balanced, &mut self.found);
+    ) -> f64 {
+        let (dimension, balanced) = (site.scale.dimension(), |entry| balanced(entry, site, true));
+        let mut are_left = Vec::new();
+        self.blocks.search(dimension, entries, balanced, &mut self.found, |block, values| {
+            if values.is_empty() {
+                are_left.resize(dimension, false);
+                block.iter().for_each(|&state| are_left[state] = true);
+            }
+        });
         self.found.drain(..).for_each(visit);
+        if are_left.is_empty() { 0.0 } else { highest_frequency(entries, &are_left, balanced) }
     }
 
-    /// The largest modulus among the growing eigenvalues λ near the solver's real shift σ. They are the outer
-    /// eigenvalues μ = σ / (σ − λ) of (σM − J)⁻¹σM, which Arnoldi's method finds.
-    pub fn growth_near_shift<X: State>(
+    /// Shows `visit` the eigenvalues λ near the solver's real shift σ. They are the outer eigenvalues
+    /// μ = σ / (σ − λ) of (σM − J)⁻¹σM, which so many `steps` of Arnoldi's method find.
+    pub fn visit_near_shift<X: State>(
         &mut self,
-        solver: &mut ShiftedSolver,
-        mass: &Mass,
+        (solver, mass): (&mut ShiftedSolver, &Mass),
         site: Site<X>,
-    ) -> f64 {
+        steps: usize,
+        visit: &mut dyn FnMut(Eigenvalue),
+    ) {
         let (shift, [rhs, solution]) = (solver.shift, &mut self.rhs);
         let inverse_unit = |state: usize| value(site.scale.inverse.components()[state]);
         let mut multiply = |v: &[f64], product: &mut [f64]| {
@@ -119,16 +134,12 @@ impl Eigensolver {
             Ok::<(), Infallible>(())
         };
         let arnoldi = arnoldi(&mut self.arnoldi, site.scale.dimension());
-        let Ok(norm) = arnoldi.ritz_values(&mut multiply, &mut self.found);
-        let clear = self.found.drain(..).filter(|mu| norm.is_some() && mu.modulus > CLEAR_GROWTH);
-        // λ / σ = 1 − 1/μ
-        let ratios = clear.map(|mu| {
-            Eigenvalue::new(1.0 - mu.re / mu.modulus.powi(2), mu.im / mu.modulus.powi(2))
-        });
-        shift
-            * ratios
-                .filter(|ratio| ratio.re > CLEAR_GROWTH)
-                .fold(0.0, |most, ratio| ratio.modulus.max(most))
+        let usual = arnoldi.steps();
+        arnoldi.set_steps(steps.max(usual));
+        let Ok(norm) = arnoldi.ritz_values(&mut multiply, unshift, &mut self.found);
+        arnoldi.set_steps(usual);
+        let found = self.found.drain(..).filter(|_| norm.is_some());
+        found.for_each(|ratio| visit(Eigenvalue::new(shift * ratio.re, shift * ratio.im)));
     }
 
     pub fn widen(&mut self) {
@@ -144,6 +155,17 @@ impl Eigensolver {
         self.blocks.price(entries)
             + self.arnoldi.as_ref().map_or(0.0, |arnoldi| arnoldi.price(entries))
     }
+}
+
+/// Turns a Ritz value μ into λ / σ = 1 − 1/μ, which grows only if its `residual` leaves no doubt. False if it is
+/// too rough, or too far from the shift to tell.
+fn unshift(mu: &mut Eigenvalue, residual: f64) -> bool {
+    // In a matrix that is far from normal, the error can be many times the residual.
+    let (square, error) = (mu.modulus.powi(2), 10.0 * residual + 1e-6);
+    let is_clear = mu.modulus > error.max(0.1);
+    let re = 1.0 - mu.re / square;
+    *mu = Eigenvalue::new(if re > error / square { re } else { re.min(0.0) }, mu.im / square);
+    is_clear
 }
 
 fn arnoldi(slot: &mut Option<Box<Arnoldi>>, dimension: usize) -> &mut Arnoldi {

@@ -7,6 +7,7 @@
 //! | `jacobian` | J as a list of entries: the system's, or from `differences` by `colours` |
 //! | `sparsity` | finds out which entries a closure's J has |
 //! | `eigenvalues` | all of them for a small system, the outer ones for a large one |
+//! | `oscillations` | how far from the origin a large one has to be searched for more |
 //! | `mass`, `shifted` | M, and the factors of σM − J |
 //! | `one_off` | the same for code that has no run of automatic steps |
 
@@ -16,6 +17,7 @@ mod eigenvalues;
 mod jacobian;
 mod mass;
 mod one_off;
+mod oscillations;
 mod shifted;
 mod sparsity;
 
@@ -41,6 +43,8 @@ pub(crate) struct Linearization<X> {
     /// The eigenvalues where they were last computed. Empty unless M is the identity.
     pub spectrum: Spectrum,
     eigensolver: Eigensolver,
+    /// The factorisations that the latest eigenvalues took.
+    shifts_tried: f64,
 }
 
 impl<X: State> Linearization<X> {
@@ -53,6 +57,7 @@ impl<X: State> Linearization<X> {
             solver: ShiftedSolver::new(dimension, like.components().len()),
             spectrum: Spectrum::new(dimension),
             eigensolver: Eigensolver::new(dimension),
+            shifts_tried: 0.0,
         }
     }
 
@@ -68,6 +73,16 @@ impl<X: State> Linearization<X> {
             self.eigensolver.make_room_for_solves(site.scale.dimension());
         }
         Ok(self.jacobian.update_sparse(f, site)? && self.solver.analyse(&self.mass, &self.jacobian))
+    }
+
+    /// The same without any solves in mind. False, with nothing done, if J would take a search for its pattern.
+    pub fn update_jacobian_if_cheap<E>(
+        &mut self,
+        f: &mut AnyEvaluator<X, E>,
+        site: Site<X>,
+    ) -> Result<bool, Halt<E>> {
+        Ok(self.jacobian.update_if_cheap(f, site)?
+            || self.solver.prices().is_some() && self.update_jacobian(f, site)?)
     }
 
     /// Factorises σM − J for each of the `shifts` σ. False if one of them is singular.
@@ -130,25 +145,36 @@ impl<X: State> Linearization<X> {
         self.visit_blocks(site, visit);
     }
 
-    /// The part of that which the spectrum of a large system lacks: the eigenvalues of J's small blocks.
+    /// The part of that which the spectrum of a large system lacks: the eigenvalues of J's small blocks, and those
+    /// of its large ones that oscillate too fast for the latest step to follow. It may change the factors.
     pub fn visit_blocks(&mut self, site: Site<X>, visit: &mut dyn FnMut(Eigenvalue, f64)) {
-        if site.scale.dimension() > MOST_EIGENVALUES && self.mass.entries().is_none() {
-            let visit = &mut |value| visit(value, self.spectrum.radius());
-            self.eigensolver.visit_blocks(self.jacobian.entries(), site, visit);
+        if site.scale.dimension() <= MOST_EIGENVALUES || self.mass.entries().is_some() {
+            return;
+        }
+        let Self { jacobian, eigensolver, spectrum, mass, solver, shifts_tried } = self;
+        let (visit, of_step) = (&mut |value| visit(value, spectrum.radius()), solver.shift);
+        let mut frequency = eigensolver.visit_blocks(jacobian.entries(), site, visit);
+        *shifts_tried = 0.0;
+        while frequency.is_finite() && frequency > of_step {
+            let mut shifts = PerShift::default();
+            shifts.add_real(frequency / 4.0);
+            if solver.factorize(shifts, mass, jacobian) {
+                eigensolver.visit_near_shift((solver, mass), site, MOST_EIGENVALUES / 2, visit);
+            }
+            (frequency, *shifts_tried) = (frequency / 20.0, *shifts_tried + 1.0);
         }
     }
 
-    /// The largest modulus among the growing eigenvalues that the latest factors reveal; 0 if none. That
-    /// covers what [`visit_eigenvalues`](Self::visit_eigenvalues) may miss in a large system, or one with an M.
-    pub fn growth_near_shift(&mut self, site: Site<X>) -> f64 {
+    /// Shows `visit` the eigenvalues that the latest factors reveal. That covers what
+    /// [`visit_eigenvalues`](Self::visit_eigenvalues) may miss in a large system, or one with an M.
+    pub fn visit_near_shift(&mut self, site: Site<X>, visit: &mut dyn FnMut(Eigenvalue, f64)) {
         // A negative determinant proves a real eigenvalue above the shift, however far.
         let is_proof = self.solver.pivots.is_determinant_negative && self.mass.entries().is_none();
+        let visit = &mut |value| visit(value, 0.0);
         if is_proof && !(0..site.scale.dimension()).any(|state| site.is_absent(state)) {
-            self.solver.shift
+            visit(Eigenvalue::real(self.solver.shift));
         } else if self.is_spectrum_partial(site) {
-            self.eigensolver.growth_near_shift(&mut self.solver, &self.mass, site)
-        } else {
-            0.0
+            self.eigensolver.visit_near_shift((&mut self.solver, &self.mass), site, 0, visit);
         }
     }
 
@@ -163,6 +189,9 @@ impl<X: State> Linearization<X> {
 
     /// What the latest eigenvalues took beside their Jacobian, in operations.
     pub fn eigenvalue_price(&self) -> f64 {
-        self.eigensolver.price(self.jacobian.entries().len())
+        let prices = self.solver.prices().unwrap_or_default();
+        let of_shift = prices.factorization + MOST_EIGENVALUES as f64 / 4.0 * prices.solve;
+        let of_products = self.eigensolver.price(self.jacobian.entries().len());
+        of_products + self.shifts_tried * (of_shift + of_products)
     }
 }

@@ -44,6 +44,11 @@ impl<X: State> Recorder<X> {
         Self { solution: Solution::new(settings, initial), schedule, direction, latest: None }
     }
 
+    /// One that wants no point but the last.
+    pub fn discarding(settings: &Settings, initial: &X) -> Self {
+        Self { schedule: Schedule::End, ..Self::new(settings, initial) }
+    }
+
     /// Whether the end of every step is a point.
     pub fn keeps_steps(&self) -> bool {
         matches!(self.schedule, Schedule::Steps)

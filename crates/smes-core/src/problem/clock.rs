@@ -6,7 +6,7 @@ use super::settings::Settings;
 use super::timetable::Segment;
 
 /// Times this many roundings apart count as one: sums of steps, and ticks worked out in two ways.
-pub(super) const SAME_TIME: f64 = 4.0 * f64::EPSILON;
+pub(crate) const SAME_TIME: f64 = 4.0 * f64::EPSILON;
 
 /// Converts between the problem's time and the local time of one segment.
 #[derive(Debug, Clone, Copy, Default)]
@@ -130,7 +130,7 @@ impl Clock {
 
     /// The problem's time at `s`, kept on this segment's side of the jumps at its ends.
     #[inline]
-    pub(super) fn time_for_f(&self, s: f64) -> f64 {
+    pub(crate) fn time_for_f(&self, s: f64) -> f64 {
         self.time(s).clamp(self.lowest, self.highest)
     }
 }

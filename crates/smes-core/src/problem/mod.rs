@@ -13,13 +13,13 @@ mod timetable;
 use alloc::vec::Vec;
 use core::ops::RangeInclusive;
 
-pub(crate) use clock::Clock;
+pub(crate) use clock::{Clock, SAME_TIME};
 pub(crate) use evaluator::{AnyEvaluator, Evaluator, RunState};
 pub(crate) use halt::{Halt, NotFinite, unless_outside_domain};
 pub(crate) use hold::Hold;
 pub(crate) use settings::raise_to_zero;
 pub use settings::{Output, Settings};
-pub use system::{Controlled, Function, Split, System};
+pub use system::{Controlled, Function, Split, System, TrialStep};
 pub(crate) use timetable::{SLIVER, Segment, Ticks, Timetable};
 
 use self::blocks::Blocks;

@@ -39,7 +39,8 @@ pub trait System<X> {
     /// An error ends the run. To have automatic steps retry with a shorter step, write NaN.
     fn derivative(&mut self, t: f64, x: &X, dx: &mut X) -> Result<(), Self::Error>;
 
-    /// Forgets what an earlier run changed. Called once, before each run.
+    /// Forgets what an earlier run changed. Called before each run, and before one starts over with
+    /// finer tolerances.
     fn reset(&mut self) {}
 
     /// Updates the held input. Called at the start, and then at each tick of the sample period.
@@ -61,12 +62,24 @@ pub trait System<X> {
         None
     }
 
-    /// A time between `t` and `until` that an automatic step from the state `x` at `t` must not pass
-    /// over, such as the crest of a narrow, smooth pulse. The step then ends there at the latest.
-    ///
-    /// Unlike a breakpoint, it starts no new segment, and fixed steps ignore it.
-    fn next_landmark(&mut self, _t: f64, _x: &X, _until: f64) -> Option<f64> {
+    /// Whether [`review_step`](Self::review_step) finds whatever is narrow.
+    #[doc(hidden)]
+    fn reviews_steps(&self) -> bool {
+        false
+    }
+
+    /// Looks at an automatic step that error control would accept. If F may do something between the stages
+    /// that they did not see, it returns the share of the step to take instead. Only a model can tell.
+    #[doc(hidden)]
+    fn review_step(&mut self, _step: &TrialStep<'_, X>) -> Option<f64> {
         None
+    }
+
+    /// The sums Σⱼ wⱼXⱼ that F keeps exactly, as `(i, j, wⱼ)`. A sum goes by the index i of its largest state at
+    /// `x`, which has the weight 1 and is in no other. Only a model can tell.
+    #[doc(hidden)]
+    fn conserved_totals(&mut self, _x: &X) -> Vec<(usize, usize, f64)> {
+        Vec::new()
     }
 
     /// Appends `(i, j, ∂Fᵢ/∂Xⱼ)` for every entry of the Jacobian that can be other than 0, and returns
@@ -104,6 +117,21 @@ pub trait System<X> {
     fn fast_derivative(&mut self, t: f64, x: &X, dx: &mut X) -> Result<(), Self::Error> {
         self.derivative(t, x, dx)
     }
+}
+
+/// The two ends of a step. The crate `smes` does not export this.
+#[derive(Debug)]
+pub struct TrialStep<'s, X> {
+    /// As F is given them.
+    pub times: [f64; 2],
+    /// It is positive in a backward run too, where the slopes are reversed.
+    pub length: f64,
+    /// At those times.
+    pub states: [&'s X; 2],
+    /// F there.
+    pub slopes: [&'s X; 2],
+    /// 1 over each component's tolerance.
+    pub inverse_tolerances: &'s X,
 }
 
 /// The [`System`] of [`Problem::new`](crate::Problem::new): a closure.

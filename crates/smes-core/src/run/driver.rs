@@ -4,16 +4,18 @@
 //! smooth. The integrator covers a segment *piece* by piece. The driver then walks through each
 //! piece, from one point of output or one event to the next, and can pause anywhere inside it.
 
+mod repeat;
 mod sensitivities;
 mod walk;
 
 use alloc::boxed::Box;
 
 use super::cursor::{Call, Cursor};
+use super::origin::Origin;
 use super::steps::Steps;
 use crate::error::Error;
-use crate::events::{EventList, Watcher};
-use crate::integrator::{Integrator, IntoIntegrator};
+use crate::events::{Effect, EventList, Watcher};
+use crate::integrator::{Integrator, IntoIntegrator, Piece};
 use crate::output::Curves;
 use crate::problem::{Halt, Output, Settings, System, Timetable};
 use crate::sensitivity::SensitivityJumps;
@@ -56,6 +58,9 @@ pub(super) struct Driver<X: State, S, V, I> {
     watcher: Option<Watcher<X, S, V, I>>,
     /// `None` unless the state has sensitivities.
     jumps: Option<Box<SensitivityJumps>>,
+    /// After an event has stopped the run: the state with the sensitivities at that fixed time, to go on from.
+    before_stop: Option<X>,
+    origin: Origin<X>,
 }
 
 impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, V, I> {
@@ -77,6 +82,8 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
             retake_until: None,
             watcher,
             jumps: None,
+            before_stop: None,
+            origin: Origin::new(settings.start, initial),
         }
     }
 
@@ -105,11 +112,13 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
             copy(&mut self.cursor.x, x);
         }
         self.watcher.iter_mut().for_each(|watcher| watcher.was_set = true);
+        self.before_stop = None;
     }
 
     /// Records a change by hand to the state or the system, which may have turned any switch.
     pub fn note_change(&mut self) {
         self.jumps.iter_mut().for_each(|jumps| jumps.knows_positions = false);
+        self.origin.note_jump(false);
         self.interrupt();
     }
 
@@ -125,12 +134,18 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
         if !self.has_begun() {
             self.begin(call)?;
         }
+        if let Some(x) = self.before_stop.take() {
+            self.cursor.jump_to(call, &x);
+        }
         let mut is_new_step = true;
         while !self.cursor.is_stopped {
             match self.place {
                 Place::BetweenSegments if self.cursor.time == goal.time => break,
                 Place::BetweenSegments => self.open_segment(call, goal)?,
-                Place::BetweenPieces => self.take_piece(call, goal)?,
+                Place::BetweenPieces => match self.take_piece(call, goal) {
+                    Err(_) if self.steps.integrator.rewind() => self.repeat(call)?,
+                    outcome => outcome?,
+                },
                 Place::InsidePiece(_) => {
                     self.keep_for_interpolant(call, is_new_step || !goal.is_one_step)?;
                     is_new_step = false;
@@ -159,6 +174,7 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
             self.steps.reserve_dense();
         }
         self.timetable = Some(Timetable::new(call.f.settings, period));
+        self.origin.note_jump(period.is_none());
         self.cursor.mark(call, true);
         Ok(())
     }
@@ -170,19 +186,21 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
             if timetable.is_sample_due(time) {
                 self.cursor.sample(call)?;
                 timetable.pass_sample(time);
+                self.origin.note_jump(false);
             }
             let of_system = (self.retake_until.take())
                 .or_else(|| call.f.system.next_breakpoint(time, &self.cursor.x, end));
             call.f.open(timetable.segment(time, end, of_system, goal.stop)?);
         }
+        self.update_origin();
         if V::POSSIBLE && call.events.lens().is_some() {
-            self.find_switches(call);
+            self.find_switches(call)?;
         }
         self.steps.integrator.restart(&mut call.f, &self.cursor.x)?;
         if V::POSSIBLE
             && let Some(watcher) = &mut self.watcher
         {
-            watcher.open(&mut self.steps.event_context(call), &self.cursor.x)?;
+            watcher.open(&mut self.steps.event_context(call), &self.cursor.x);
         }
         self.place = Place::BetweenPieces;
         Ok(())
@@ -200,8 +218,14 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
             call.f.begin_step();
             let piece = self.steps.integrator.advance(&mut call.f)?;
             if V::POSSIBLE
+                && !call.f.settings.atol.is_given
+                && self.is_too_coarse_to_read(call, piece)
+            {
+                continue;
+            }
+            if V::POSSIBLE
                 && self.jumps.is_some()
-                && let Some(time) = self.passed_flank(call, piece)
+                && let Some(time) = self.passed_flank(call, piece)?
             {
                 (self.place, self.retake_until) = (Place::BetweenSegments, Some(time));
                 return Ok(());
@@ -233,6 +257,30 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
         }
         self.place = Place::InsidePiece(0);
         Ok(())
+    }
+
+    /// Has the integrator set its tolerances by the events and the outputs. True if it takes the `piece` back.
+    #[inline(never)]
+    fn is_too_coarse_to_read(
+        &mut self,
+        Call { f, events, .. }: &mut Call<X, S, V>,
+        piece: Piece,
+    ) -> bool {
+        let (time, outputs) = (f.clock.time_for_events(piece.end), events.outputs());
+        let is_read = |events: &V, event: usize| events.event_kind(event).1 != Effect::Switch;
+        if outputs.is_none() && !(0..events.event_count()).any(|event| is_read(events, event)) {
+            return false;
+        }
+        self.steps.integrator.serve_readers(f.settings, &mut |x, values| {
+            for event in 0..events.event_count() {
+                values.extend(
+                    is_read(events, event).then(|| events.event_value(event, time, x, f.system)),
+                );
+            }
+            let count = values.len();
+            outputs.into_iter().for_each(|outputs| outputs(f.system, time, x, values));
+            count
+        })
     }
 
     fn wants_step_ends(&self) -> bool {

@@ -4,6 +4,7 @@
 mod by_hand;
 mod cursor;
 mod driver;
+mod origin;
 mod steps;
 mod whole;
 

@@ -15,6 +15,11 @@ use crate::stats::{Notice, Stats};
 /// for flanks in longer steps too would cost a third more.
 const SHORTENED: f64 = 0.25;
 
+const ONE_SIDED: &str = "a switch sits on its threshold, or two jumps fall together, so the solution has a \
+                         different derivative on each side, or none; move the parameter a little";
+const NOT_LOCATED: &str = "F jumped inside a step, at a time that a parameter moves; write the jump as a \
+                           comparison, or set a short maximum step";
+
 /// The latest jump.
 #[derive(Debug)]
 struct Jump {
@@ -39,7 +44,7 @@ struct Memory {
     latest: Option<Jump>,
     timings: Vec<Timing>,
     // The rest is still to be added to the report.
-    notices: Vec<Notice>,
+    failure: Option<Error>,
     /// The time of a jump in the sensitivities, and how close another has to be to count as the same.
     jumped: Option<(f64, f64)>,
 }
@@ -104,14 +109,18 @@ impl SensitivityJumps {
     }
 
     /// Adds to the report what the calls so far found. `points` are the nearest times of the output.
-    pub fn report(&mut self, stats: &mut Stats, mut points: impl Iterator<Item = f64>) {
+    pub fn report(
+        &mut self,
+        stats: &mut Stats,
+        mut points: impl Iterator<Item = f64>,
+    ) -> Result<(), Error> {
         stats.evaluations += core::mem::take(&mut self.buffers.evaluations);
-        self.memory.notices.drain(..).for_each(|notice| stats.notice(notice));
         if let Some((time, resolution)) = self.memory.jumped.take()
             && points.any(|point| (point - time).abs() <= resolution)
         {
             stats.notice(Notice::PointOnJump { time });
         }
+        self.memory.failure.take().map_or(Ok(()), Err)
     }
 
     /// Finds where the switches stand. `fires` tells whether an event does so if its function leaves
@@ -141,7 +150,7 @@ impl SensitivityJumps {
             if trial.jumped.is_some()
                 || rates.iter().zip(&trial.timings).enumerate().any(is_on_edge)
             {
-                memory.notices.push(Notice::OneSided { time: t });
+                memory.fail(t, ONE_SIDED);
             }
         }
         memory.positions = point.positions_beside(1.0);
@@ -173,7 +182,7 @@ impl SensitivityJumps {
         let chord = Chord { times, start: &start, change: &change, held: &memory.positions };
         match chord.flank(point, matters)? {
             Flank::Steep(time) => return Some(time),
-            Flank::Jump => memory.notices.push(Notice::JumpNotLocated { time: times.1 }),
+            Flank::Jump => memory.fail(times.1, NOT_LOCATED),
         }
         None
     }
@@ -195,7 +204,7 @@ impl SensitivityJumps {
             memory.pass_switches(point);
         }
         if has_tie && memory.has_lasting_tie(point) {
-            memory.notices.push(Notice::OneSided { time: t });
+            memory.fail(t, ONE_SIDED);
         }
     }
 
@@ -220,6 +229,16 @@ impl SensitivityJumps {
             memory.time_events(point);
         }
         memory.pass_switches(point);
+    }
+
+    /// The solution's slope at the latest crossing, and the delays of a jump there, if there was one.
+    pub fn motion_at(
+        &mut self,
+        system: &mut dyn Differentiable,
+        t: f64,
+    ) -> (Vec<f64>, Option<Vec<f64>>) {
+        let (point, memory) = &mut self.at(system, t);
+        (point.slope(&memory.positions), memory.latest_at(point).map(|jump| jump.delays.clone()))
     }
 
     /// Runs an event's action. If another's jump has set it off, its time moves with that of the other.
@@ -308,6 +327,10 @@ impl Turn {
 }
 
 impl Memory {
+    fn fail(&mut self, time: f64, reason: &'static str) {
+        self.failure.get_or_insert(Error::Derivative { time, reason });
+    }
+
     fn latest_at(&self, point: &SwitchPoint<'_>) -> Option<&Jump> {
         self.latest.as_ref().filter(|jump| (jump.time - point.t).abs() <= point.resolution())
     }
@@ -316,7 +339,7 @@ impl Memory {
     fn remember(&mut self, point: &SwitchPoint<'_>, jump: Jump) {
         let other = self.latest_at(point).filter(|other| other.has_effect && jump.has_effect);
         if other.is_some_and(|other| differ(&other.delays, &jump.delays)) {
-            self.notices.push(Notice::OneSided { time: point.t });
+            self.fail(point.t, ONE_SIDED);
         }
         self.latest = Some(jump);
     }
@@ -346,7 +369,7 @@ impl Memory {
             self.positions = point.positions_beside(1.0);
             let jumps = self.positions.iter().enumerate().filter(|(_, at)| at.is_some());
             if any_moves(point, &[], &jumps.map(|(index, _)| index).collect::<Vec<_>>()) {
-                self.notices.push(Notice::JumpNotLocated { time: point.t });
+                self.fail(point.t, NOT_LOCATED);
             }
             return;
         }
@@ -375,7 +398,7 @@ impl Memory {
             let slope = point.slope(&held);
             let has_effect = differ(&turn.motion.slope, &slope);
             if has_effect && any_moves(point, &turn.held, &late) {
-                self.notices.push(Notice::JumpNotLocated { time: point.t });
+                self.fail(point.t, NOT_LOCATED);
             }
             let delays = point.sensitivities().map(|index| self.cross(point, &turn, index, &slope));
             let jump = Jump { delays: delays.collect(), time: point.t, has_effect };
@@ -394,7 +417,7 @@ impl Memory {
     ) -> f64 {
         let (s, delays) = turn.clone().cross(point, sensitivity, 1.0, slope);
         if delays.len() > 1 && differ(&s, &turn.clone().cross(point, sensitivity, -1.0, slope).0) {
-            self.notices.push(Notice::OneSided { time: point.t });
+            self.fail(point.t, ONE_SIDED);
         }
         if differ(&s, point.block(sensitivity)) {
             self.jumped = Some((point.t, point.resolution()));

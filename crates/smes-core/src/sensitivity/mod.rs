@@ -6,7 +6,7 @@
 //! s′ = (∂F/∂x) s + ∂F/∂p
 //! ```
 //!
-//! The system works that out itself, with dual numbers. Every component has its error controlled. The
+//! The system works that out itself. Every component has its error controlled. The
 //! Jacobian of the whole is block triangular, with ∂F/∂x all along its diagonal, so eigenvalues and
 //! factors are those of the first block alone.
 //!
@@ -26,10 +26,12 @@
 //! Mathematics 31 (1999).
 //!
 //! `point` probes the system; `jumps` applies the formulas; `flank` finds the steep places in F that
-//! are no switch.
+//! are no switch; `stop` has the delay of an event that is a plain closure.
 
 mod flank;
 mod jumps;
 mod point;
+mod stop;
 
 pub(crate) use jumps::SensitivityJumps;
+pub(crate) use stop::delays_of_stop;

@@ -10,7 +10,7 @@ const ROUNDINGS: f64 = 64.0 * f64::EPSILON;
 /// A difference below this share of its terms is what rounding or the tolerance left of 0.
 pub(super) const CANCELLED: f64 = 1e-9;
 
-/// A difference below this is worth no notice, however small the numbers are.
+/// A difference below this counts for nothing, however small the numbers are.
 const NEGLIGIBLE: f64 = 1e-12;
 
 /// For each switch, the position at which it is held, if any.
@@ -131,7 +131,11 @@ impl SwitchPoint<'_> {
 
 /// Whether two lists differ by more than rounding.
 pub(super) fn differ(a: &[f64], b: &[f64]) -> bool {
-    a.iter().zip(b).any(|(a, b)| (a - b).abs() > CANCELLED * (a.abs() + b.abs()) + NEGLIGIBLE)
+    let differ = |(a, b): (&f64, &f64)| {
+        a.is_finite() != b.is_finite()
+            || (a - b).abs() > CANCELLED * (a.abs() + b.abs()) + NEGLIGIBLE
+    };
+    a.iter().zip(b).any(differ)
 }
 
 /// The derivative of the time at which a function is 0, from its `tangent` and its `rate` in time.

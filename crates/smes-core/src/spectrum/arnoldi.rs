@@ -61,11 +61,12 @@ impl Arnoldi {
         qr_price(self.steps) + (4 * self.steps * (self.steps * self.states + entries)) as f64
     }
 
-    /// Appends the Ritz values that are near an eigenvalue, and returns the projected matrix's norm.
-    /// That is `None` if QR fails.
+    /// Appends the Ritz values, as `judge` leaves them when it is shown each with its residual. Returns the
+    /// projected matrix's norm, which is `None` if QR fails.
     pub fn ritz_values<E>(
         &mut self,
         multiply: &mut Product<E>,
+        judge: fn(&mut Eigenvalue, f64) -> bool,
         values: &mut Vec<Eigenvalue>,
     ) -> Result<Option<f64>, E> {
         self.basis.resize(self.basis.len().max(self.states * (self.steps + 1)), 0.0);
@@ -100,9 +101,7 @@ impl Arnoldi {
         {
             return Ok(None);
         }
-        values.retain(|&value| {
-            remainder < value.modulus / 2.0 * self.eigenvector_length(value, size)
-        });
+        values.retain_mut(|value| judge(value, remainder / self.eigenvector_length(*value, size)));
         Ok(Some(squares.sqrt()))
     }
 
@@ -119,6 +118,11 @@ impl Arnoldi {
         // Overflow means that the last entry is nothing beside the others.
         (dot(&re, &re) + dot(&im, &im)).sqrt().min(f64::INFINITY)
     }
+}
+
+/// Whether a Ritz `value` with this `residual` is near an eigenvalue.
+pub(crate) fn is_near(value: &mut Eigenvalue, residual: f64) -> bool {
+    residual < value.modulus / 2.0
 }
 
 /// Sums in four lanes, which the compiler may not choose for itself.
@@ -152,7 +156,7 @@ mod tests {
             Ok::<(), ()>(())
         };
         let mut values = Vec::new();
-        Arnoldi::new(100).ritz_values(&mut multiply, &mut values).unwrap();
+        Arnoldi::new(100).ritz_values(&mut multiply, is_near, &mut values).unwrap();
         values.sort_by(|a, b| a.re.total_cmp(&b.re));
         assert!(
             (values[0].re / -1e8 - 1.0).abs() < 1e-9 && (values[1].re / -1e4 - 1.0).abs() < 1e-9

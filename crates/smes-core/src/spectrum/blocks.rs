@@ -14,7 +14,7 @@ use crate::pattern::{Entry, Lists};
 const LARGEST_BLOCK: usize = 64;
 
 /// Up to this many states there are formulas, which are quicker than a search.
-const BY_FORMULA: usize = 3;
+pub(crate) const BY_FORMULA: usize = 3;
 
 /// A state on the path of the depth-first search.
 #[derive(Debug, Clone, Copy)]
@@ -51,7 +51,7 @@ impl Blocks {
     /// With room for a full matrix of so many states.
     pub fn with_room(dimension: usize) -> Self {
         let mut blocks = Self::default();
-        if dimension > BY_FORMULA {
+        if dimension > 0 {
             blocks.prepare(dimension, core::iter::repeat_n(0, dimension * dimension));
         }
         blocks
@@ -72,18 +72,34 @@ impl Blocks {
             self.price = 0.0;
             return eigenvalues(square, found);
         }
-        self.prepare(dimension, entries.iter().map(|entry| entry.0));
         let mut is_complete = true;
+        self.search(dimension, entries, value, found, |_, values| {
+            is_complete &= !values.is_empty()
+        });
+        is_complete
+    }
+
+    /// The same, and it shows `visit` each block's states with their eigenvalues; none if those are missing.
+    pub fn search(
+        &mut self,
+        dimension: usize,
+        entries: &[Entry],
+        value: impl Fn(Entry) -> f64,
+        found: &mut Vec<Eigenvalue>,
+        mut visit: impl FnMut(&[usize], &[Eigenvalue]),
+    ) {
+        self.prepare(dimension, entries.iter().map(|entry| entry.0));
         for root in 0..dimension {
             if self.marks[root] == Mark::Unseen {
                 self.enter(root);
             }
             while let Some(first) = self.next_block(entries, &value) {
-                is_complete &= self.solve_block(first, entries, &value, found);
+                let known = found.len();
+                let is_solved = self.solve_block(first, entries, &value, found);
+                visit(&self.stack[first..], if is_solved { &found[known..] } else { &[] });
                 self.stack.drain(first..).for_each(|state| self.marks[state] = Mark::Done);
             }
         }
-        is_complete
     }
 
     /// The operations that the latest matrix took, if it had so many `entries`.

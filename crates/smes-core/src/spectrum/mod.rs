@@ -5,7 +5,7 @@ mod blocks;
 mod qr;
 mod values;
 
-pub(crate) use arnoldi::Arnoldi;
-pub(crate) use blocks::Blocks;
+pub(crate) use arnoldi::{Arnoldi, is_near};
+pub(crate) use blocks::{BY_FORMULA, Blocks};
 pub use qr::dense_eigenvalues;
 pub(crate) use values::{Eigenvalue, MOST_EIGENVALUES, SWAMPING_GROWTH, Spectrum};

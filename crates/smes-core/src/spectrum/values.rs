@@ -5,6 +5,8 @@ use alloc::vec::Vec;
 #[cfg(not(feature = "std"))]
 use num_traits::Float;
 
+use crate::state::{Scalar, is_single};
+
 /// Up to this many states the whole Jacobian is formed: Arnoldi's method alone misses eigenvalues of
 /// badly scaled models. Beyond, this is the most Arnoldi steps.
 pub(crate) const MOST_EIGENVALUES: usize = 32;
@@ -29,6 +31,11 @@ impl Eigenvalue {
         Self { re, im: 0.0, modulus: re.abs() }
     }
 
+    /// A real part below this may be an error of the differences, where the spectrum has this `radius`.
+    pub fn noise<T: Scalar>(radius: f64) -> f64 {
+        radius * if is_single::<T>() { 1e-4 } else { 1e-7 }
+    }
+
     /// 1, or 2 for a complex pair.
     pub fn count(self) -> usize {
         if self.im == 0.0 { 1 } else { 2 }
@@ -41,11 +48,17 @@ pub(crate) struct Spectrum {
     pub eigenvalues: Vec<Eigenvalue>,
     /// The Frobenius norm of the scaled Jacobian, which sets the rounding noise in F.
     pub norm: f64,
+    /// Until someone says that they have seen them.
+    pub is_new: bool,
 }
 
 impl Spectrum {
     pub fn new(states: usize) -> Self {
-        Self { eigenvalues: Vec::with_capacity(states.min(MOST_EIGENVALUES)), norm: 0.0 }
+        Self {
+            eigenvalues: Vec::with_capacity(states.min(MOST_EIGENVALUES)),
+            norm: 0.0,
+            is_new: false,
+        }
     }
 
     /// The modulus of the eigenvalue at `index`; 0 past the last.
@@ -74,6 +87,7 @@ impl Spectrum {
 
     /// Puts new eigenvalues in order. Without a `norm`, or with one that overflowed, there are none.
     pub fn complete(&mut self, norm: Option<f64>) {
+        self.is_new = true;
         let values = &mut self.eigenvalues;
         match norm.filter(|_| values.iter().all(|value| value.modulus.is_finite())) {
             Some(norm) => self.norm = norm,

@@ -30,9 +30,6 @@ macro_rules! methods {
     };
 }
 
-const SIXTH: f64 = 1. / 6.;
-const FIFTEENTH: f64 = 1. / 15.;
-
 const DP5_WEIGHTS: &[f64] =
     &[35. / 384., 0., 500. / 1113., 125. / 192., -2187. / 6784., 11. / 84., 0.];
 
@@ -196,18 +193,18 @@ methods! {
     Ssprk104, "SSPRK104", U10 = Butcher::new(
         &[
             &[],
-            &[SIXTH],
-            &[SIXTH, SIXTH],
-            &[SIXTH, SIXTH, SIXTH],
-            &[SIXTH, SIXTH, SIXTH, SIXTH],
-            &[FIFTEENTH, FIFTEENTH, FIFTEENTH, FIFTEENTH, FIFTEENTH],
-            &[FIFTEENTH, FIFTEENTH, FIFTEENTH, FIFTEENTH, FIFTEENTH, SIXTH],
-            &[FIFTEENTH, FIFTEENTH, FIFTEENTH, FIFTEENTH, FIFTEENTH, SIXTH, SIXTH],
-            &[FIFTEENTH, FIFTEENTH, FIFTEENTH, FIFTEENTH, FIFTEENTH, SIXTH, SIXTH, SIXTH],
-            &[FIFTEENTH, FIFTEENTH, FIFTEENTH, FIFTEENTH, FIFTEENTH, SIXTH, SIXTH, SIXTH, SIXTH],
+            &[1. / 6.],
+            &[1. / 6., 1. / 6.],
+            &[1. / 6., 1. / 6., 1. / 6.],
+            &[1. / 6., 1. / 6., 1. / 6., 1. / 6.],
+            &[1. / 15., 1. / 15., 1. / 15., 1. / 15., 1. / 15.],
+            &[1. / 15., 1. / 15., 1. / 15., 1. / 15., 1. / 15., 1. / 6.],
+            &[1. / 15., 1. / 15., 1. / 15., 1. / 15., 1. / 15., 1. / 6., 1. / 6.],
+            &[1. / 15., 1. / 15., 1. / 15., 1. / 15., 1. / 15., 1. / 6., 1. / 6., 1. / 6.],
+            &[1. / 15., 1. / 15., 1. / 15., 1. / 15., 1. / 15., 1. / 6., 1. / 6., 1. / 6., 1. / 6.],
         ],
         &[0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1],
-        &[0., SIXTH, 1. / 3., 0.5, 2. / 3., 1. / 3., 0.5, 2. / 3., 5. / 6., 1.],
+        &[0., 1. / 6., 1. / 3., 0.5, 2. / 3., 1. / 3., 0.5, 2. / 3., 5. / 6., 1.],
     );
 
     /// Prince and Dormand's pair RK8(7)13M: thirteen stages, order 8, embedded 7.

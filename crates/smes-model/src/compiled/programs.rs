@@ -48,11 +48,11 @@ impl Compiled {
             Named::Target(Target::Parameter(index)) => Some(parameters[index].node),
             Named::Target(Target::State(_)) => None,
         });
-        let outputs = outputs.iter().map(|output| output.1).chain(shown).collect();
+        let outputs = Vec::from_iter(outputs.iter().map(|output| output.1).chain(shown));
         let conditions = Vec::from_iter(events.iter().map(|event| event.condition));
         let actions = events.iter().map(|event| event.assignments.iter().map(|it| it.1).collect());
 
-        let timing = timing(&mut graph, &slopes, &conditions, !columns.by.is_empty());
+        let timing = timing(&mut graph, [&slopes, &conditions, &outputs], !columns.by.is_empty());
         graph.work = 0;
         let directions = Directions::new(&mut graph, &formulas, &columns.by);
         let probed = [&slopes[..], &conditions].concat();

@@ -78,6 +78,7 @@ fn of_one(g: &mut Graph, op: Op, a: Register, value: Register) -> Register {
         Op::Cosh => formula!(g, Sinh(a)),
         Op::Tanh => formula!(g, Mul(Sub(1.0, value), Add(1.0, value))),
         Op::Exp => value,
+        Op::ExpM1 => formula!(g, Exp(a)),
         Op::Ln => formula!(g, Div(1.0, a)),
         Op::Sqrt => formula!(g, Div(0.5, Abs(value))),
         Op::Abs => formula!(g, Sub(Mul(2.0, Heaviside(a)), 1.0)),

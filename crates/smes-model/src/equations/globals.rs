@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use smes_core::{Crossing, Effect, EventList, Events, Lens, MaybeEvents, boxed_events};
+use smes_core::{Crossing, Effect, EventList, Events, Lens, MaybeEvents, Outputs, boxed_events};
 
 use super::system::Equations;
 use crate::compiled::Compiled;
@@ -15,6 +15,7 @@ pub struct Globals {
     crossings: Arc<[Option<Crossing>]>,
     switches: usize,
     has_sensitivities: bool,
+    has_outputs: bool,
 }
 
 impl Globals {
@@ -23,6 +24,7 @@ impl Globals {
             crossings: compiled.formulas.events.iter().map(|event| event.crossing).collect(),
             switches: compiled.timing.watched.len(),
             has_sensitivities: compiled.sensitivities.is_some(),
+            has_outputs: !compiled.columns.outputs.is_empty(),
         }
     }
 }
@@ -55,6 +57,14 @@ impl EventList<Vec<f64>, Equations> for Globals {
 
     fn event_action(&mut self, event: usize, t: f64, x: &mut Vec<f64>, equations: &mut Equations) {
         equations.fire(event, (t, &[]), x);
+    }
+
+    fn can_act_again(&self, _: usize) -> bool {
+        true
+    }
+
+    fn outputs(&self) -> Option<Outputs<Vec<f64>, Equations>> {
+        self.has_outputs.then_some(|equations, t, x, values| equations.read_outputs(t, x, values))
     }
 
     fn lens(&self) -> Option<Lens<Equations>> {

@@ -11,6 +11,7 @@
 //! | `lanes` | several variants in lockstep |
 
 mod actions;
+mod conserved;
 mod evaluator;
 mod globals;
 mod jacobian;
@@ -24,4 +25,4 @@ pub use globals::Globals;
 #[cfg(feature = "ensemble")]
 pub use lanes::{LANES, solve_in_lanes};
 pub use stop::Stop;
-pub use system::{Equations, stop_on};
+pub use system::{Equations, resolve_outputs, stop_on};

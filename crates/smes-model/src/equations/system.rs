@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use smes_core::System;
+use smes_core::{System, TrialStep};
 
+use super::conserved::conserved_totals;
 use super::evaluator::{Evaluator, Parameters};
 use super::jacobian::JacobianEvaluator;
 use super::stop::{Counter, Stop};
@@ -11,7 +12,7 @@ use crate::compiled::Compiled;
 use crate::error::{Error, quoted};
 use crate::graph::Target;
 use crate::machine::{Fault, Shortcut, has_nan};
-use crate::timing::Inputs;
+use crate::timing::{Reviewer, Search, SearchBuffers};
 
 /// The [`System`] of a [`Model`](crate::Model)'s problem. It finds its own breakpoints, and
 /// differentiates its formulas for an exact Jacobian.
@@ -25,7 +26,10 @@ pub struct Equations {
     /// What a run starts from.
     pub(super) at_start: Parameters,
     jacobian: JacobianEvaluator,
-    inputs: Inputs,
+    search: SearchBuffers,
+    reviewer: Reviewer,
+    /// Steps must not pass over anything narrow in the outputs either.
+    resolves_outputs: bool,
     /// For the results of outputs, actions and probes.
     pub(super) scratch: Vec<f64>,
 }
@@ -33,6 +37,12 @@ pub struct Equations {
 /// From now on F fails with [`Fault::Interrupted`] once `stop` is requested.
 pub fn stop_on(equations: &mut Equations, stop: Stop) {
     equations.counter.stop_on(stop, equations.compiled.price());
+}
+
+/// From now on automatic steps resolve the outputs as they do F, so that a few samples of each step show
+/// their extremes.
+pub fn resolve_outputs(equations: &mut Equations) {
+    (equations.resolves_outputs, equations.reviewer) = (true, Reviewer::default());
 }
 
 impl Equations {
@@ -44,7 +54,9 @@ impl Equations {
             shortcut: Shortcut::default(),
             at_start,
             jacobian: JacobianEvaluator::default(),
-            inputs: Inputs::new(compiled.formulas.schedule.resolution),
+            search: SearchBuffers::default(),
+            reviewer: Reviewer::default(),
+            resolves_outputs: false,
             scratch: Vec::new(),
             compiled,
         }
@@ -77,6 +89,13 @@ impl Equations {
             evaluator.evaluate(compiled, &compiled.outputs, (t, &[]), x, scratch);
         }
         scratch.iter().copied()
+    }
+
+    /// Appends the outputs alone, without their sensitivities.
+    pub(super) fn read_outputs(&mut self, t: f64, x: &[f64], values: &mut Vec<f64>) {
+        let (Compiled { outputs, library, .. }, start) = (&*self.compiled, values.len());
+        values.resize(start + outputs.values.listing.results.len(), 0.0);
+        outputs.values.call(&mut self.evaluator.machine, library, [x, &[t]], &mut values[start..]);
     }
 
     /// The calls of F so far, in all runs and analyses. An exact Jacobian counts as the calls that
@@ -122,11 +141,6 @@ impl Equations {
         }
         evaluator.machine.fault.filter(|_| has_nan(dx)).map_or(Ok(()), Err)
     }
-
-    /// The states in `x`, without their sensitivities.
-    fn states<'x>(&self, x: &'x [f64]) -> &'x [f64] {
-        &x[..x.len().min(self.compiled.formulas.states.len())]
-    }
 }
 
 impl System<Vec<f64>> for Equations {
@@ -151,16 +165,36 @@ impl System<Vec<f64>> for Equations {
     }
 
     fn next_breakpoint(&mut self, t: f64, x: &Vec<f64>, end: f64) -> Option<f64> {
-        let (x, Compiled { timing, library, .. }) = (self.states(x), &*self.compiled);
-        self.inputs.next_turn(&mut self.evaluator.machine, (timing, library), (t, x), end)
+        let Compiled { timing, library, formulas, .. } = &*self.compiled;
+        if timing.switches.is_empty() {
+            return None;
+        }
+        // A state with the slope 0 can hold the time of a switch.
+        let machine = &mut self.evaluator.machine;
+        machine.registers[1..=formulas.states.len()]
+            .iter_mut()
+            .zip(x)
+            .for_each(|(state, &x)| *state = [x]);
+        Search { switches: &timing.switches, library, machine, buffers: &mut self.search }
+            .next_turn(t, end)
     }
 
-    fn next_landmark(&mut self, t: f64, x: &Vec<f64>, until: f64) -> Option<f64> {
-        let (x, Compiled { timing, library, sensitivities, .. }) =
-            (self.states(x), &*self.compiled);
-        // An input of height 0 does nothing to the states, but it does to their derivative by that height.
-        let (machine, all_matters) = (&mut self.evaluator.machine, sensitivities.is_some());
-        self.inputs.next_landmark(machine, (timing, library), (t, x), (until, all_matters))
+    fn reviews_steps(&self) -> bool {
+        true
+    }
+
+    fn review_step(&mut self, step: &TrialStep<'_, Vec<f64>>) -> Option<f64> {
+        let (Compiled { timing, library, formulas, .. }, evaluator) =
+            (&*self.compiled, &mut self.evaluator);
+        let with_outputs = timing.reviewed_with_outputs.as_ref().filter(|_| self.resolves_outputs);
+        let reviewed = with_outputs.or(timing.reviewed.as_ref())?;
+        (step.states[0].len() >= formulas.states.len()).then_some(())?;
+        self.reviewer.review((reviewed, library), (&mut evaluator.machine, evaluator.version), step)
+    }
+
+    fn conserved_totals(&mut self, x: &Vec<f64>) -> Vec<(usize, usize, f64)> {
+        let registers = &self.evaluator.machine.registers;
+        conserved_totals(&self.compiled.formulas, registers, x).unwrap_or_default()
     }
 
     fn jacobian_entries(

@@ -7,13 +7,14 @@
 use std::sync::OnceLock;
 
 use foldhash::HashSet;
+use smes_core::Crossing;
 
 use super::formulas::{Event, Formulas, Parameter, Schedule, State, Target};
 use super::nodes::inputs::{self, ASSIGNED, FIRST_INDEX, INDICES, PARAMETERS, STATES};
 use super::nodes::{Graph, Grid};
 use crate::error::Error;
 use crate::limits;
-use crate::machine::{Ends, NAMES, Op, Register, TIME, Table, corners};
+use crate::machine::{Ends, Instruction, NAMES, Op, Register, TIME, Table, corners, jumps};
 
 /// A value in one builder's graph.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -223,6 +224,41 @@ impl Builder {
     pub(crate) fn set_initial(&mut self, state: usize, value: Node) {
         debug_assert!(!self.varies(value));
         self.formulas.states[state].initial = value.0;
+    }
+
+    /// The function for an event to watch, and its direction. A `condition` that is true or false rises as it
+    /// turns true. The slopes must have been set.
+    pub(crate) fn crossing_of(&mut self, condition: Node, wanted: Crossing) -> (Node, Crossing) {
+        let Instruction { op, operands: [a, b, _], .. } =
+            self.formulas.graph.nodes[condition.0 as usize];
+        if !op.is_comparison() && !matches!(op, Op::Heaviside | Op::And | Op::Or | Op::Not) {
+            return (condition, wanted);
+        }
+        let (a, b) = (Node(a), if op.is_comparison() { Node(b) } else { self.number(0.0) });
+        let (above, below, holds_at_zero) = match op {
+            _ if !self.moves_smoothly(&[a.0, b.0]) => (condition, self.number(0.5), false),
+            Op::Equal => return (self.apply(Op::Sub, &[a, b]), Crossing::Either),
+            Op::Greater | Op::GreaterOrEqual | Op::Heaviside => (a, b, op != Op::Greater),
+            Op::Less | Op::LessOrEqual => (b, a, op != Op::Less),
+            _ => (condition, self.number(0.5), false),
+        };
+        // A tie belongs to one side.
+        let tie = self.number(if holds_at_zero { f64::MIN_POSITIVE } else { -f64::MIN_POSITIVE });
+        let difference = self.apply(Op::Sub, &[above, below]);
+        (self.apply(Op::Add, &[difference, tie]), wanted)
+    }
+
+    /// Whether some of these nodes change between events, and none jumps there.
+    fn moves_smoothly(&mut self, roots: &[Register]) -> bool {
+        let Formulas { graph, states, .. } = &mut self.formulas;
+        let nodes = graph.reach(roots, inputs::TIME);
+        let moves = |&node: &Register| {
+            node == TIME
+                || states
+                    .get(node as usize - 1)
+                    .is_some_and(|it| graph.as_number(it.slope) != Some(0.0))
+        };
+        nodes.iter().any(moves) && !nodes.iter().any(|&node| jumps(graph.nodes[node as usize].op))
     }
 
     /// Adds an event. It may assign states, and the parameters that were declared as assigned.

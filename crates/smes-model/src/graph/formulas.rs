@@ -60,8 +60,6 @@ pub struct Schedule {
     pub start: f64,
     /// Its end.
     pub end: f64,
-    /// How narrow the pulses in the formulas can be.
-    pub resolution: f64,
     /// The time between rows.
     pub output_period: f64,
     /// The command leaves out the rows that are nearer to 0 than this.

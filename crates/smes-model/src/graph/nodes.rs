@@ -123,6 +123,9 @@ impl Graph {
             Op::Mul | Op::Chain if self.as_number(a) == Some(1.0) => b,
             Op::Mul | Op::Chain | Op::Div | Op::Pow if self.as_number(b) == Some(1.0) => a,
             Op::Div if let Some(signed) = self.as_sign(a, b) => signed,
+            Op::Div if let Some(exact) = self.without_cancellation(b) => {
+                self.node(op, [a, exact, 0])
+            }
             Op::Pow if let Some(whole @ (2.0 | 3.0 | 4.0)) = self.as_number(b) => {
                 let square = self.node(Op::Mul, [a, a, 0]);
                 let factor = if whole == 3.0 { a } else { square };
@@ -141,6 +144,22 @@ impl Graph {
             _ => (b, *self.shared.get(&(Op::Abs, [b, 0, 0]))?),
         };
         self.with_sign_for(a, (factor, u), MOST_FACTORS)
+    }
+
+    /// A divisor ±(eᵘ − 1), as in the rates of ion channels, in a form that keeps its digits near u = 0.
+    fn without_cancellation(&mut self, divisor: Register) -> Option<Register> {
+        let Instruction { op, operands: [a, b, _], .. } = self.nodes[divisor as usize];
+        let (exponential, sign) = match (op, self.as_number(a), self.as_number(b)) {
+            (Op::Sub, _, Some(1.0)) | (Op::Add, _, Some(-1.0)) => (a, None),
+            (Op::Add, Some(-1.0), _) => (b, None),
+            (Op::Sub, Some(1.0), _) => (b, Some(Op::Neg)),
+            _ => return None,
+        };
+        let Instruction { op: Op::Exp, operands, .. } = self.nodes[exponential as usize] else {
+            return None;
+        };
+        let exact = self.node(Op::ExpM1, operands);
+        Some(sign.map_or(exact, |sign| self.node(sign, [exact, 0, 0])))
     }
 
     /// A product with `sign(u)` in the place of a `factor` that lies no deeper than `depth` in it.

@@ -31,6 +31,8 @@ pub(crate) enum Op {
     Cosh,
     Tanh,
     Exp,
+    /// eᵃ − 1
+    ExpM1,
     Ln,
     Log10,
     Sqrt,
@@ -80,14 +82,15 @@ pub(crate) enum Op {
 
 /// The names by which other crates, and stored models, know the operations on values.
 #[rustfmt::skip]
-pub(crate) const NAMES: [(&str, Op); 44] = {
+pub(crate) const NAMES: [(&str, Op); 45] = {
     use Op::*;
     [
         ("*", Mul), ("+", Add), ("-", Sub), ("/", Div), ("neg", Neg), ("^", Pow), ("<", Less),
         (">", Greater), ("<=", LessOrEqual), (">=", GreaterOrEqual), ("==", Equal), ("!=", NotEqual),
         ("and", And), ("or", Or), ("not", Not), ("if", Select), ("sin", Sin), ("cos", Cos), ("tan", Tan),
         ("asin", Asin), ("acos", Acos), ("atan", Atan), ("sinh", Sinh), ("cosh", Cosh), ("tanh", Tanh),
-        ("exp", Exp), ("ln", Ln), ("log10", Log10), ("sqrt", Sqrt), ("abs", Abs), ("sign", Sign),
+        ("exp", Exp), ("expm1", ExpM1),
+        ("ln", Ln), ("log10", Log10), ("sqrt", Sqrt), ("abs", Abs), ("sign", Sign),
         ("heaviside", Heaviside), ("floor", Floor), ("trunc", Truncate), ("erf", Erf), ("erfc", Erfc),
         ("lgamma", LnGamma), ("atan2", Atan2), ("max", Max), ("min", Min), ("mod", Mod),
         ("besselj", BesselJ), ("bessely", BesselY), ("besseli", BesselI),
@@ -169,6 +172,7 @@ impl Op {
             Cosh => a.cosh(),
             Tanh => a.tanh(),
             Exp => a.exp(),
+            ExpM1 => a.exp_m1(),
             Ln => a.ln(),
             Log10 => a.log10(),
             Sqrt => a.sqrt(),
@@ -204,6 +208,9 @@ pub(crate) fn power(a: f64, b: f64) -> f64 {
         3.0 => square * a,
         4.0 => square * square,
         0.5 if a > 0.0 => a.sqrt(),
+        5.0..=16.0 if b == f64::from(b as i32) => (0..b as i32 / 4)
+            .fold(power(a, f64::from(b as i32 % 4)), |product, _| product * (square * square)),
+        0.0 => 1.0,
         _ => a.powf(b),
     }
 }

@@ -49,7 +49,7 @@ fn of_op(op: Op) -> f64 {
         Add | Sub | Mul | Chain | Neg | Abs => 0.5,
         Div | Sqrt | Max | Min | Select | Heaviside => 2.5,
         _ if op.is_comparison() => 2.5,
-        Exp | Ln | Log10 | Sin | Cos | Asin | Acos | Atan | Erf | Erfc | Mod | Pow => 20.0,
+        Exp | ExpM1 | Ln | Log10 | Sin | Cos | Asin | Acos | Atan | Erf | Erfc | Mod | Pow => 20.0,
         Tan | Sinh | Cosh | Tanh | Atan2 | LnGamma | Digamma => 50.0,
         BesselJ | BesselY | BesselI => 200.0,
         // A call with little work behind it.

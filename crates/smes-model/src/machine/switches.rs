@@ -8,7 +8,7 @@ use super::table::Table;
 
 /// Whether an operation jumps, or has a kink.
 pub(crate) fn is_switch(op: Op) -> bool {
-    jumps(op) || matches!(op, Op::Abs | Op::Max | Op::Min | Op::Table)
+    jumps(op) || matches!(op, Op::Abs | Op::Max | Op::Min | Op::Table | Op::Atan2)
 }
 
 pub(crate) fn jumps(op: Op) -> bool {
@@ -20,7 +20,7 @@ pub(crate) fn argument(switch: &Instruction, values: impl Fn(usize) -> f64) -> f
     let [a, b, _] = switch.operands.map(|register| register as usize);
     match switch.op {
         Op::Mod => values(a) / values(b),
-        op if op.operands() == 2 => values(a) - values(b),
+        op if op.operands() == 2 && op != Op::Atan2 => values(a) - values(b),
         _ => values(a),
     }
 }
@@ -51,6 +51,8 @@ pub(super) fn hold(
             let tangents = [da / b, Op::Chain.apply(quotient / b, db, 0.0)];
             board.pass(SwitchKind::Stairs, [quotient, 0.0], tangents).map(|held| b * held)
         }
+        // It jumps where a changes its sign, if b is negative.
+        Op::Atan2 => board.pass(SwitchKind::Step, [a, 0.0], [da, 0.0]),
         op if counts_periods(op) => board.pass(SwitchKind::Stairs, [a, b], [da, db]),
         op if jumps(op) => board.pass(SwitchKind::Step, [a, b], [da, db]),
         _ => board.pass(SwitchKind::Kink, [a, b], [da, db]),

@@ -62,7 +62,6 @@ impl<'d> Lowering<'d> {
         let schedule = Schedule {
             start: options.start,
             end: options.start + options.total.copysign(options.dt),
-            resolution: options.dt.abs(),
             output_period: options.dt.abs() * options.steps_per_row,
             transient: options.transient,
         };
@@ -236,11 +235,14 @@ impl<'d> Lowering<'d> {
         parameters: &[usize],
     ) -> Result<bool, Remark> {
         let condition = self.formula(&global.condition)?;
-        let crossing = match global.sign {
+        let (condition, crossing) = match global.sign {
             // XPPAUT's `global 0` asks for an exact zero, which a state meets only at the start.
-            0 => (!self.builder.reads_states(condition)).then_some(Crossing::Either),
-            1 => Some(Crossing::Rising),
-            _ => Some(Crossing::Falling),
+            0 => (condition, (!self.builder.reads_states(condition)).then_some(Crossing::Either)),
+            sign => {
+                let wanted = if sign == 1 { Crossing::Rising } else { Crossing::Falling };
+                let (function, crossing) = self.builder.crossing_of(condition, wanted);
+                (function, Some(crossing))
+            }
         };
         // As in XPPAUT, a later assignment reads the new states, but the old parameters and fixed quantities.
         let (mut assignments, mut replaced) = (Vec::new(), Vec::new());

@@ -1,4 +1,4 @@
-//! Runs bytecode over a whole stretch of time at once, to bound each value and its slope.
+//! Runs formulas over a whole stretch of time at once, to bound each value and its slope.
 
 use std::f64::consts::{FRAC_2_SQRT_PI, LN_10, PI};
 
@@ -82,25 +82,55 @@ impl Bounds {
 
 /// Bounds each result of `code`. The registers that it only reads must have their bounds.
 pub(crate) fn bound(code: &[Instruction], library: &Library, registers: &mut [Bounds]) {
-    for &Instruction { op, to, operands } in code {
-        let read = |place: usize| match place < op.operands() {
-            true => registers[operands[place] as usize],
-            false => Bounds::constant(0.0),
+    for node in code {
+        let read = |place: usize| {
+            node.arguments().get(place).map_or(Bounds::constant(0.0), |&it| registers[it as usize])
         };
-        let (a, b, c) = (read(0), read(1), read(2));
-        registers[to as usize] = match op {
-            Op::Add => a.plus(b),
-            Op::Sub => a.minus(b),
-            Op::Neg => a.negated(),
-            // A square is never negative, which the product of two ranges cannot know.
-            Op::Mul if operands[0] == operands[1] => a.chain(a.value.square(), a.value + a.value),
-            Op::Mul => a.times(b),
-            Op::Table => table(&library.tables[operands[1] as usize], a),
-            Op::Pick | Op::Sum => Bounds::UNKNOWN,
-            _ => smooth(op, a, b)
-                .or_else(|| switch(op, a, b, c))
-                .unwrap_or_else(|| without_rule(op, [a, b, c])),
-        };
+        registers[node.to as usize] = bound_of(node, library, std::array::from_fn(read));
+    }
+}
+
+/// The bounds of one result, from those of its operands.
+pub(super) fn bound_of(node: &Instruction, library: &Library, [a, b, c]: [Bounds; 3]) -> Bounds {
+    let Instruction { op, operands, .. } = *node;
+    match op {
+        Op::Add => a.plus(b),
+        Op::Sub => a.minus(b),
+        Op::Neg => a.negated(),
+        // A square is never negative, which the product of two ranges cannot know.
+        Op::Mul if operands[0] == operands[1] => a.chain(a.value.square(), a.value + a.value),
+        Op::Mul => a.times(b),
+        Op::Table => table(&library.tables[operands[1] as usize], a),
+        Op::Pick | Op::Sum => Bounds::UNKNOWN,
+        _ => smooth(op, a, b)
+            .or_else(|| switch(op, a, b, c))
+            .unwrap_or_else(|| without_rule(op, [a, b, c])),
+    }
+}
+
+/// Its range alone, from the `ranges` of all registers.
+#[inline]
+pub(super) fn range_of(node: &Instruction, library: &Library, ranges: &[Interval]) -> Interval {
+    let range = |place: usize| ranges[node.operands[place] as usize];
+    match node.op {
+        Op::Add => range(0) + range(1),
+        Op::Sub => range(0) - range(1),
+        Op::Mul if node.operands[0] == node.operands[1] => range(0).square(),
+        Op::Mul => range(0) * range(1),
+        Op::Div => range(0) / range(1),
+        Op::Pow => range(0).pow(range(1)),
+        Op::Exp => range(0).map(f64::exp),
+        _ => {
+            let value = |place: usize| {
+                if place < node.op.operands() { range(place) } else { Interval::ZERO }
+            };
+            bound_of(
+                node,
+                library,
+                [0, 1, 2].map(|place| Bounds { value: value(place), slope: Interval::ZERO }),
+            )
+            .value
+        }
     }
 }
 
@@ -138,6 +168,13 @@ fn smooth(op: Op, a: Bounds, b: Bounds) -> Option<Bounds> {
             let value = monotone(x);
             a.chain(value, value)
         }
+        Op::ExpM1 => a.chain(monotone(x), monotone(x) + one),
+        Op::Atan2 if !(x.contains(0.0) && b.value.low <= 0.0) => {
+            let corners = [b.value.low, b.value.high].map(|along| x.map(|up| up.atan2(along)));
+            let slope = (b.value * a.slope - x * b.slope) / (x.square() + b.value.square());
+            Bounds { value: corners[0].hull(corners[1]), slope }
+        }
+        Op::Atan2 if !(x.is_point() && b.value.is_point()) => Bounds::steps(Interval::new(-PI, PI)),
         Op::Ln => a.chain(monotone(positive), one / positive),
         Op::Log10 => a.chain(monotone(positive), Interval::point(1.0 / LN_10) / positive),
         Op::Sqrt => a.chain(monotone(positive), Interval::point(0.5) / monotone(positive)),

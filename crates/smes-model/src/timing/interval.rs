@@ -47,15 +47,28 @@ impl Interval {
     }
 
     pub fn width(self) -> f64 {
-        self.high - self.low
+        if self.is_point() { 0.0 } else { self.high - self.low }
     }
 
     pub fn magnitude(self) -> f64 {
         self.low.abs().max(self.high.abs())
     }
 
+    /// The distance from 0.
+    pub fn least(self) -> f64 {
+        if self.low > 0.0 {
+            self.low
+        } else if self.high < 0.0 {
+            -self.high
+        } else {
+            0.0
+        }
+    }
+
     pub fn hull(self, other: Self) -> Self {
-        Self { low: self.low.min(other.low), high: self.high.max(other.high) }
+        // No end is NaN, and `f64::min` would pay for allowing that.
+        let low = if other.low < self.low { other.low } else { self.low };
+        Self { low, high: if other.high > self.high { other.high } else { self.high } }
     }
 
     /// The range of a function that only rises or only falls.
@@ -156,6 +169,9 @@ impl Neg for Interval {
 impl Mul for Interval {
     type Output = Self;
     fn mul(self, other: Self) -> Self {
+        if self.low > 0.0 && other.low > 0.0 {
+            return Self { low: self.low * other.low, high: self.high * other.high };
+        }
         self.corners(other, |a, b| a * b)
     }
 }
@@ -164,6 +180,9 @@ impl Div for Interval {
     type Output = Self;
     fn div(self, other: Self) -> Self {
         match other {
+            _ if self.low > 0.0 && other.low > 0.0 => {
+                Self::new(self.low / other.high, self.high / other.low)
+            }
             _ if self == Self::ZERO => self,
             // A divisor that only touches zero, as an underflowed one does, keeps its sign.
             Self { low: 0.0, high } if high > 0.0 => self.corners(other, |a, b| a / b.abs()),

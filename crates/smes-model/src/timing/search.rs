@@ -3,7 +3,7 @@
 //! Between two turns, each switch keeps its *position*: the sign of its argument, the quotient of a
 //! `mod`, the piece of a table. Where the argument is linear in t, its slope says when the
 //! position changes; any other argument is followed in stretches that interval arithmetic shows to
-//! hold at most one turn, or that are no longer than `dt`. Either way, bisection on the positions
+//! hold at most one turn. Either way, bisection on the positions
 //! then gives the very number at which F itself turns.
 
 use super::bounds::{Bounds, bound};
@@ -13,11 +13,11 @@ use crate::machine::{Instruction, Library, Machine, Op, TIME, argument, counts_p
 const PAST: f64 = 4.0 * f64::EPSILON;
 
 /// Where intervals never tighten, a search looks at this many stretches before it gives up the
-/// resolution of `dt`. That takes a few milliseconds, which a run pays again after each event.
+/// resolution of the time itself. That takes a few milliseconds, which a run pays again after each event.
 const FINE_LOOKS: u32 = 16_384;
 
 /// From then on its resolution halves after this many stretches, so that any span ends soon. The
-/// scan for landmarks still shows automatic steps the turns that this passes over.
+/// review of automatic steps still finds the turns that this passes over.
 const LOOKS_PER_HALVING: u32 = 64;
 
 /// The switches on t whose turns can be found ahead of the solver, by the form of their arguments.
@@ -55,7 +55,7 @@ pub(crate) struct Search<'s> {
 }
 
 impl Search<'_> {
-    pub fn next_turn(&mut self, t: f64, end: f64, dt: f64) -> Option<f64> {
+    pub fn next_turn(&mut self, t: f64, end: f64) -> Option<f64> {
         let direction = (end - t).signum();
         let start = t + direction * (PAST * t.abs() + f64::MIN_POSITIVE);
         self.go_to(start);
@@ -67,16 +67,18 @@ impl Search<'_> {
         let to_end = direction * (end - start);
         let to_turn = self.distance_to_linear_turn(direction);
         if !self.switches.nonlinear.is_empty()
-            && let Some(turn) = self.nonlinear_turn(start, direction, to_turn.min(to_end), dt)
+            && let Some(turn) = self.nonlinear_turn(start, direction, to_turn.min(to_end))
         {
             return Some(turn);
         }
+        // An argument that lies on its threshold leaves it once the time is no longer lost in its rounding.
+        let scale = if to_turn == 0.0 && start.abs() < 1e-6 * to_end { to_end } else { to_turn };
         (to_turn <= to_end * (1.0 + 1e-9) + PAST * end.abs())
-            .then(|| self.around(start, start + direction * to_turn, direction * dt))
+            .then(|| self.around(start, start + direction * to_turn, direction * scale))
     }
 
     /// The first turn within `length` of `start`.
-    fn nonlinear_turn(&mut self, start: f64, direction: f64, length: f64, dt: f64) -> Option<f64> {
+    fn nonlinear_turn(&mut self, start: f64, direction: f64, length: f64) -> Option<f64> {
         let Self { machine, buffers, switches, .. } = self;
         buffers.bounds.resize(machine.registers.len(), Bounds::UNKNOWN);
         for instruction in switches.code.iter().chain(&switches.nonlinear) {
@@ -85,7 +87,8 @@ impl Search<'_> {
                 buffers.bounds[register as usize] = Bounds::constant(value);
             }
         }
-        let (mut reached, mut width, mut finest, mut looks) = (0.0, dt, dt, 0);
+        let (mut reached, mut width, mut looks) = (0.0, length, 0);
+        let mut finest = PAST * (start.abs() + length);
         while reached < length {
             looks += 1;
             if looks > FINE_LOOKS && looks % LOOKS_PER_HALVING == 0 {
@@ -113,7 +116,7 @@ impl Search<'_> {
             let [a, b, _] = switch.operands.map(|register| register as usize);
             let Bounds { value, slope } = match switch.op {
                 Op::Mod => bounds[a].over(bounds[b]),
-                op if op.operands() == 2 => bounds[a].minus(bounds[b]),
+                op if op.operands() == 2 && op != Op::Atan2 => bounds[a].minus(bounds[b]),
                 _ => bounds[a],
             };
             let positions = value.map(|x| match switch.op {
@@ -125,17 +128,18 @@ impl Search<'_> {
         })
     }
 
-    /// The turn that rounding has moved a little away from `predicted`.
-    fn around(&mut self, start: f64, predicted: f64, dt: f64) -> f64 {
-        let mut offset = (f64::EPSILON * predicted.abs()).max(1e-30 * dt.abs()).copysign(dt);
+    /// The turn that rounding has moved a little away from `predicted`, which lies this signed `distance` ahead.
+    fn around(&mut self, start: f64, predicted: f64, distance: f64) -> f64 {
+        let size = predicted.abs() + distance.abs() + f64::MIN_POSITIVE / f64::EPSILON;
+        let mut offset = (f64::EPSILON * size).copysign(distance);
         while !self.has_turned(predicted + offset) {
-            if offset.abs() > 1e-8 * (predicted.abs() + dt.abs()) {
+            if offset.abs() > 1e-8 * size {
                 return predicted + offset;
             }
             offset *= 4.0;
         }
         let close = predicted - 4.0 * offset;
-        let is_before = (close - start) * dt > 0.0 && !self.has_turned(close);
+        let is_before = (close - start) * distance.signum() > 0.0 && !self.has_turned(close);
         self.bisect(if is_before { close } else { start }, predicted + offset)
     }
 

@@ -17,13 +17,9 @@ pub(super) struct Shapes(Vec<Shape>);
 
 impl Shapes {
     /// The shapes of the results of `code`, where only `inputs` vary.
-    pub fn new(
-        graph: &Graph,
-        code: &[Instruction],
-        inputs: impl IntoIterator<Item = Register>,
-    ) -> Self {
+    pub fn new(graph: &Graph, code: &[Instruction], inputs: &[Register]) -> Self {
         let mut shapes = Self(vec![Shape::Constant; graph.nodes.len()]);
-        inputs.into_iter().for_each(|input| shapes.0[input as usize] = Shape::Linear);
+        inputs.iter().for_each(|&input| shapes.0[input as usize] = Shape::Linear);
         for &node in code {
             shapes.0[node.to as usize] = match shapes.widest_source(graph, node) {
                 widest if widest <= Shape::Steps => widest,
@@ -64,21 +60,4 @@ impl Shapes {
 
 fn is_stepwise(op: Op) -> bool {
     op != Op::Mod && jumps(op) || matches!(op, Op::Not | Op::And | Op::Or)
-}
-
-/// For each node, whether it goes into one of `roots`, or into an instruction that `marks_sources`.
-pub(super) fn upstream(
-    graph: &Graph,
-    code: &[Instruction],
-    roots: &[Register],
-    marks_sources: impl Fn(Instruction) -> bool,
-) -> Vec<bool> {
-    let mut marked = vec![false; graph.nodes.len()];
-    roots.iter().for_each(|&root| marked[root as usize] = true);
-    for &node in code.iter().rev() {
-        if marked[node.to as usize] || marks_sources(node) {
-            graph.sources(node).for_each(|source| marked[source as usize] = true);
-        }
-    }
-    marked
 }

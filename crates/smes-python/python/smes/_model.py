@@ -284,11 +284,14 @@ class _Study:
         columns: Iterable[str],
         **options: Any,
     ):
-        self._by, shown = ([it] if isinstance(it, str) else list(it) for it in (by, columns))
+        self._by = [by] if isinstance(by, str) else list(by)
+        shown = [columns] if isinstance(columns, str) else list(columns)
         self.native = (
             model._native.with_columns(self._by, shown) if self._by or shown else model._native
         )
-        states, outputs = map(self._as_asked, (self.native.states, self.native.outputs))
+        states, outputs = self.native.states, self.native.outputs
+        if self._by:
+            states, outputs = self._as_asked(states), self._as_asked(outputs)
         self._names, self.size = states + outputs, len(states) // (1 + len(self._by))
         self.options = Options(model.t_span if t_span is None else t_span, self.size, **options)
 
@@ -302,13 +305,13 @@ class _Study:
     ) -> tuple[Array, dict[str, Array], dict[str, Array]]:
         """The states, the columns and the sensitivities. `shape` ends with the times."""
         table, size = rows.reshape(*shape, len(self._names)).swapaxes(-1, -2), self.size
-        blocks = [table[..., i * size : (i + 1) * size, :] for i in range(1 + len(self._by))]
-        columns: dict[str, Array] = {}
-        for name, column in zip(
-            self._names, table.transpose(-2, *range(len(shape) - 1), -1), strict=True
-        ):
-            columns.setdefault(name, column)
-        return blocks[0], columns, dict(zip(self._by, blocks[1:], strict=True))
+        by_name = table if len(shape) == 1 else np.moveaxis(table, -2, 0)
+        columns = dict(zip(self._names, by_name, strict=True))
+        if len(columns) < len(self._names):
+            # An output that is named like a state does not hide it.
+            columns.update(zip(self._names[:size], by_name, strict=False))
+        blocks = {by: table[..., i * size : (i + 1) * size, :] for i, by in enumerate(self._by, 1)}
+        return table[..., :size, :], columns, blocks
 
     def reports(self, cells: Array, shape: tuple[int, ...], wanted: set[str]) -> dict[str, Array]:
         """The `wanted` parts of a sweep's summaries, by the names that the command gives them."""

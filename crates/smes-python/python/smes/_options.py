@@ -57,7 +57,7 @@ class Options:
             warn(f"rtol = {self.rtol} is lost in rounding, and is raised to {LEAST_RTOL:.3}")
             self.rtol = LEAST_RTOL
         self.named_atol: list[tuple[str, float]] = []
-        if isinstance(atol, Mapping):
+        if not isinstance(atol, float) and isinstance(atol, Mapping):
             self.named_atol = [(name, real(value, "atol")) for name, value in atol.items()]
             atol = None
         self.atol = [] if atol is None else _tolerances(atol, states, "atol")

@@ -152,7 +152,7 @@ impl Sweep<'_> {
     fn alone(&self, index: u64, model: &Model, sink: Sink) -> ControlFlow<(), Found> {
         let mut problem = self.study.problem(model).output(self.output.clone());
         let watched = if self.wants_extremes { &self.columns[..] } else { &[] };
-        let tally = Tally::new(model, &problem, watched);
+        let tally = Tally::new(model, &mut problem, watched);
         let (rows, values) = Default::default();
         let mut point = Point { sweep: self, index, sink, tally, rows, values, is_wanted: true };
         let ended = match self.study.run(&mut problem, &mut point) {

@@ -6,9 +6,8 @@ use smes::model::{Equations, Model};
 use crate::reader::StepReader;
 use crate::solver::{AnyRun, Problem};
 
-/// An `aux` quantity is sampled at least so often in a step, and twice for each of the model's rows up
-/// to the most, since its formula may vary with t on its own.
-const SAMPLES: (f64, f64) = (16.0, 1e5);
+/// An `aux` quantity is sampled in so many parts of each step.
+const PARTS: f64 = 16.0;
 
 /// The rounds that narrow a peak down, each to 0.55 of its width.
 const NARROWINGS: usize = 30;
@@ -33,14 +32,16 @@ pub(super) struct Tally {
     pub events: Vec<u64>,
     /// For the columns that are no states.
     reader: Option<StepReader>,
-    period: f64,
 }
 
 impl Tally {
     /// Follows the extremes of the `watched` columns.
-    pub fn new(model: &Model, problem: &Problem<'_, Equations>, watched: &[usize]) -> Self {
+    pub fn new(model: &Model, problem: &mut Problem<'_, Equations>, watched: &[usize]) -> Self {
+        let has_outputs = watched.iter().any(|&column| column >= model.states().len());
+        if has_outputs {
+            smes_model::resolve_outputs(problem.system_mut());
+        }
         let (t, x) = (*smes_core::settings_of(problem).span().start(), problem.initial_state());
-        let has_outputs = watched.iter().any(|&column| column >= x.len());
         let mut reader = has_outputs.then(|| StepReader::new(problem.system()));
         let values = reader.as_mut().map_or(&x[..], |reader| reader.at(t, x));
         let extreme = |&column: &usize| Extreme {
@@ -54,7 +55,7 @@ impl Tally {
         if !events.is_empty() {
             model.initial_events().into_iter().for_each(|event| events[event] += 1);
         }
-        Self { extremes, events, reader, period: model.output_period() }
+        Self { extremes, events, reader }
     }
 
     pub fn extremes(&self) -> Vec<(f64, f64)> {
@@ -62,12 +63,10 @@ impl Tally {
     }
 
     fn follow_outputs(&mut self, run: &dyn AnyRun<Equations>) -> Option<()> {
-        let (reader, (start, end)) =
-            (self.reader.as_mut()?, run.interpolant()?.span().into_inner());
-        let count = (2.0 * (end - start).abs() / self.period).clamp(SAMPLES.0, SAMPLES.1).ceil();
+        let reader = self.reader.as_mut()?;
         // For each column and sign: the highest sample, and its share of the step.
         let mut peaks = vec![[(f64::NEG_INFINITY, 0.0); 2]; self.extremes.len()];
-        for share in (0..=count as u32).map(|sample| f64::from(sample) / count) {
+        for share in (0..=PARTS as u32).map(|sample| f64::from(sample) / PARTS) {
             let (_, values) = reader.read(run, share)?;
             for (extreme, peaks) in
                 self.extremes.iter_mut().zip(&mut peaks).filter(|(extreme, _)| !extreme.is_state)
@@ -88,7 +87,7 @@ impl Tally {
                 [(-1.0, low, -extreme.least), (1.0, high, extreme.greatest)]
             {
                 let (mut left, mut right) =
-                    ((share - 1.0 / count).max(0.0), (share + 1.0 / count).min(1.0));
+                    ((share - 1.0 / PARTS).max(0.0), (share + 1.0 / PARTS).min(1.0));
                 for _ in (0..NARROWINGS).take_while(|_| height + gain > best) {
                     let [a, b] = [0.45, 0.55].map(|part| left + part * (right - left));
                     let (at_a, at_b) = (

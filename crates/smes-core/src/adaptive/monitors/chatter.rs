@@ -5,8 +5,9 @@ use crate::error::Error;
 use crate::problem::{AnyEvaluator, Halt, unless_outside_domain};
 use crate::state::{State, add_scaled, copy};
 
-/// Attempts between two checks; a check of a smooth F costs two evaluations.
-const INTERVAL: u32 = 50;
+/// Attempts between two checks; a check of a smooth F costs two evaluations. It is a prime, so that
+/// steps that repeat a pattern are seen at each of its places.
+const INTERVAL: u32 = 47;
 
 /// Steps crawl once it would take more than this many of them to cover the time run so far.
 const CRAWL: f64 = 1e5;

@@ -24,7 +24,7 @@ impl Domain {
     pub fn check<X: State, E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
-        step: &Step<X>,
+        step: &mut Step<X>,
         rejection: Option<Rejection>,
     ) -> Result<(), Halt<E>> {
         if let Some(Rejection::NotFinite(place)) = rejection {
@@ -41,6 +41,9 @@ impl Domain {
             if let Some(error) =
                 (is_stuck || has_underflowed).then(|| blame_atol(f, step)).flatten()
             {
+                if let Error::BelowAtol { component, .. } = error {
+                    step.scale.follow(f.settings, component, 0.0);
+                }
                 return Err(error.into());
             } else if is_stuck {
                 return Err(Halt::NotFinite(place));

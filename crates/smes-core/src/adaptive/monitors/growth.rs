@@ -3,10 +3,10 @@
 //! A mode that grows from a size well above the tolerance, as at a fold or in a spike, is followed like
 //! any other motion, and is no cause for concern.
 
-use crate::adaptive::step::Step;
+use crate::adaptive::step::{Step, WITHIN_ERROR};
 use crate::error::Error;
 use crate::problem::{AnyEvaluator, Halt, Settings, unless_outside_domain};
-use crate::spectrum::SWAMPING_GROWTH;
+use crate::spectrum::{Eigenvalue, SWAMPING_GROWTH, Spectrum};
 use crate::state::{State, add_scaled, copy, value};
 use crate::stats::Notice;
 
@@ -18,9 +18,6 @@ const CHECKS: u32 = 6;
 /// A mode is fast if |λ| times the time run exceeds this.
 pub(crate) const FAST: f64 = 30.0;
 
-/// Errors have a say in a mode that is smaller than this many tolerances.
-const SMALL: f64 = 100.0;
-
 #[derive(Debug)]
 pub(in crate::adaptive) struct Growth<X> {
     checks_left: u32,
@@ -28,8 +25,11 @@ pub(in crate::adaptive) struct Growth<X> {
     /// The steps since a method refused a mode that does not decay. If that oscillates, no one step
     /// shows it grow, so the eigenvalues are computed whenever this count has doubled.
     since_refusal: Option<u32>,
-    /// In a backward run: the local time by which a small mode will have swamped the solution.
+    /// The local time at which to look again at a small mode that grows. By then one that has grown from the start
+    /// of a backward run will have swamped the solution.
     deadline: Option<f64>,
+    /// It was within the errors of the steps when it began to grow, later than at the start; and shows at this size.
+    shows_at: Option<f64>,
     /// A moved state, and F there.
     scratch: [X; 2],
 }
@@ -42,6 +42,7 @@ impl<X: State> Growth<X> {
             is_suspicious: settings.direction() < 0.0,
             since_refusal: None,
             deadline: None,
+            shows_at: None,
             scratch: [like.clone(), like.clone()],
         }
     }
@@ -68,40 +69,65 @@ impl<X: State> Growth<X> {
         }
     }
 
+    /// Looks at eigenvalues that were computed for another purpose.
+    pub fn see(&mut self, spectrum: &Spectrum) {
+        self.is_suspicious |= self.deadline.is_none() && spectrum.eigenvalues.iter().any(is_weak);
+    }
+
     pub fn is_due(&self, s: f64) -> bool {
         self.is_suspicious || self.deadline.is_some_and(|deadline| s >= deadline)
     }
 
-    /// Gives a notice if a small fast mode grows. One that has done so from the start of a backward run
-    /// ends it. The eigenvalues must be up to date.
+    /// Ends the run if a fast mode has grown out of errors, or gives a notice if the atol is the user's. The
+    /// eigenvalues must be up to date.
     #[cold]
     pub fn check<E>(&mut self, f: &mut AnyEvaluator<X, E>, step: &Step<X>) -> Result<(), Halt<E>> {
         self.is_suspicious = false;
         let (time, elapsed) = (f.clock.time(step.s), f.clock.elapsed(step.s));
         let is_late = self.deadline.take_if(|deadline| step.s >= *deadline).is_some();
-        let growing = step.spectrum().eigenvalues.iter().filter(|value| value.re > 0.0);
-        let Some(&mode) = growing.max_by(|a, b| a.re.total_cmp(&b.re)) else { return Ok(()) };
-        if is_late && mode.re * elapsed > SWAMPING_GROWTH / 2.0 {
+        let shows_at = self.shows_at.take();
+        let is_close =
+            |value: &&Eigenvalue| value.re > 0.0 || !f.settings.atol.is_given && is_weak(value);
+        let close = step.spectrum().eigenvalues.iter().filter(is_close);
+        let Some(&mode) = close.max_by(|a, b| a.re.total_cmp(&b.re)) else { return Ok(()) };
+        if is_late
+            && f.settings.direction() < 0.0
+            && shows_at.is_none()
+            && mode.re * elapsed > SWAMPING_GROWTH / 2.0
+        {
             return Err(Error::FastModesGrow { time, rate: mode.re }.into());
+        } else if elapsed > 0.0 && mode.modulus * elapsed <= FAST {
+            return Ok(());
         }
-        let is_fast = elapsed == 0.0 || mode.modulus * elapsed > FAST;
-        if is_fast && self.amplitude(f, step, mode.modulus)?.is_some_and(|size| size < SMALL) {
-            if elapsed == 0.0 {
-                self.deadline = Some(SWAMPING_GROWTH / mode.re);
-            } else {
-                f.stats.notice(Notice::FastModeUnstable { time });
-                self.checks_left = 0;
-            }
+        let Some(size) = self.amplitude(f, step, mode.modulus)? else { return Ok(()) };
+        let grows = mode.re > Eigenvalue::noise::<X::Scalar>(step.spectrum().radius());
+        if shows_at.is_some_and(|shows_at| size > shows_at) {
+            return if grows { Err(Error::GrownFromErrors { time }.into()) } else { Ok(()) };
+        } else if elapsed == 0.0 {
+            self.deadline = (grows && size < WITHIN_ERROR).then_some(SWAMPING_GROWTH / mode.re);
+        } else if f.settings.atol.is_given && size < WITHIN_ERROR {
+            f.stats.notice(Notice::FastModeUnstable { time });
+            self.checks_left = 0;
+        } else if !f.settings.atol.is_given {
+            // Explicit steps keep an oscillation that should have died at a few tolerances. And the size includes
+            // the slow motion's curvature, so a long step that was exact but for the growth says more.
+            let was_passed_over =
+                is_weak(&mode) && self.since_refusal.is_some_and(|steps| steps <= 4);
+            let is_from_errors = grows && size < WITHIN_ERROR || was_passed_over;
+            self.shows_at = shows_at.or(is_from_errors.then_some(WITHIN_ERROR * size.max(3.0)));
+            let wait = (elapsed / FAST).min(if grows { 1.0 / mode.re } else { elapsed });
+            self.deadline =
+                (size < WITHIN_ERROR || self.shows_at.is_some()).then_some(step.s + wait);
         }
         Ok(())
     }
 
-    /// The size ‖X″‖ / |λ|² of a fast mode with this `modulus`. The unit is the tolerance as it was given
-    /// or as it is at most, since a state that grows from nothing says nothing of its size to come.
+    /// The size ‖X″‖ / |λ|² of a fast mode with this `modulus`. The unit is the tolerance; at the start, that
+    /// which it is at most, since a state that grows from nothing says nothing of its size to come.
     fn amplitude<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
-        Step { s, start, .. }: &Step<X>,
+        Step { s, start, scale, .. }: &Step<X>,
         modulus: f64,
     ) -> Result<Option<f64>, Halt<E>> {
         let ([moved, slope], short) = (&mut self.scratch, 1e-3 / modulus);
@@ -111,11 +137,20 @@ impl<X: State> Growth<X> {
         let changes =
             slope.components().iter().zip(start.slope.components()).zip(start.x.components());
         let sizes = changes.enumerate().map(|(index, ((&after, &before), &x))| {
-            value(after - before).abs()
-                / (f.settings.atol_of(index) + f.settings.rtol * value(x).abs())
+            let atol = if f.clock.elapsed(*s) == 0.0 {
+                f.settings.atol_of(index)
+            } else {
+                scale.atol_of(index)
+            };
+            value(after - before).abs() / (atol + f.settings.rtol * value(x).abs())
         });
         Ok(called.map(|()| sizes.fold(0.0, f64::max) / (short * modulus * modulus)))
     }
+}
+
+/// Whether a mode oscillates, and grows or may soon.
+fn is_weak(value: &Eigenvalue) -> bool {
+    value.im > 2.0 * value.re.abs()
 }
 
 #[cfg(test)]
@@ -124,13 +159,14 @@ mod tests {
     use crate::adaptive::fixture::at_start;
 
     #[test]
-    fn only_a_fast_mode_that_grows_from_within_the_tolerance_gives_a_notice() {
+    fn only_a_fast_mode_that_grows_from_within_the_tolerance_is_watched() {
         let notices = |slope, x| {
             at_start(slope, x, |f, step| {
                 step.s = 0.5;
                 step.update_spectrum(&mut f.erased()).unwrap();
-                Growth::new(f.settings, &x).check(&mut f.erased(), step).unwrap();
-                f.stats.notices().len()
+                let mut growth = Growth::new(f.settings, &x);
+                growth.check(&mut f.erased(), step).unwrap();
+                f.stats.notices().len() + usize::from(growth.shows_at.is_some())
             })
         };
         assert_eq!(notices(|x| 1e3 * x, 1e-9), 1);

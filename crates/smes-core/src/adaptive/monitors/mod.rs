@@ -5,6 +5,7 @@
 //! |---|---|
 //! | `chatter` | does a jump of F hold the state, so that steps would crawl for ever? |
 //! | `growth` | does a fast mode grow from a size within the tolerance? |
+//! | `sunken`, `coupling` | does a state matter that has sunk below its atol? |
 //! | `signs`, `non_negative` | did the step take a state below 0 that cannot go there? |
 //! | `domain` | has the state left the region where F has a value? |
 //! | `tolerances` | is a tolerance below rounding, or above every state? |
@@ -14,10 +15,12 @@
 //! span is left.
 
 mod chatter;
+mod coupling;
 mod domain;
 mod growth;
 mod non_negative;
 mod signs;
+mod sunken;
 mod tolerances;
 
 use chatter::Chatter;
@@ -25,14 +28,15 @@ use domain::Domain;
 use growth::Growth;
 use non_negative::NonNegative;
 use signs::Signs;
+use sunken::Sunken;
 use tolerances::Tolerances;
 
 use super::method::{Refusal, Rejection};
-use super::step::Step;
+use super::step::{SlopeSource, Step};
 use crate::error::Error;
 use crate::problem::{AnyEvaluator, Evaluator, Halt, Settings, System};
-use crate::state::{State, is_wider_than_its_value};
-use crate::stats::{Notice, Stats};
+use crate::state::State;
+use crate::stats::Stats;
 
 pub(crate) use growth::FAST;
 
@@ -40,6 +44,7 @@ pub(crate) use growth::FAST;
 pub(super) struct Monitors<X> {
     pub chatter: Chatter<X>,
     pub growth: Growth<X>,
+    pub sunken: Sunken<X>,
     domain: Domain,
     non_negative: NonNegative<X>,
     signs: Signs<X>,
@@ -52,6 +57,7 @@ impl<X: State> Monitors<X> {
         Self {
             chatter: Chatter::new(like),
             growth: Growth::new(settings, like),
+            sunken: Sunken::new(settings, like),
             domain: Domain::default(),
             non_negative: NonNegative::new(like),
             signs: Signs::new(like),
@@ -68,6 +74,12 @@ impl<X: State> Monitors<X> {
         rejection: Option<Rejection>,
     ) -> Result<(), Halt<S::Error>> {
         self.chatter.count_attempt();
+        if core::mem::take(&mut step.linearization.spectrum.is_new)
+            && step.start.source == SlopeSource::Evaluated
+            && !f.settings.atol.is_given
+        {
+            self.growth.see(step.spectrum());
+        }
         if step.h <= 0.0
             || rejection.is_some()
             || f.has_margins()
@@ -107,6 +119,7 @@ impl<X: State> Monitors<X> {
         }
         if self.growth.is_due(step.s) {
             step.update_spectrum(f)?;
+            step.linearization.spectrum.is_new = false;
             self.growth.check(f, step)?;
         }
         if self.chatter.is_due() {
@@ -124,7 +137,6 @@ impl<X: State> Monitors<X> {
         step: &Step<X>,
     ) -> Result<Option<&X>, Refusal<S::Error>> {
         f.check_finite(step.end_time(), &step.end.x)?;
-        check_scalar(&step.end.x, f.stats).map_err(Halt::from)?;
         let mut raised = None;
         if !f.settings.non_negative.is_empty() {
             raised = self.non_negative.check(&mut f.erased(), step)?;
@@ -137,25 +149,4 @@ impl<X: State> Monitors<X> {
     pub fn conclude(&mut self, settings: &Settings, x: &X, stats: &mut Stats) {
         self.tolerances.conclude(settings, x, stats);
     }
-}
-
-/// Error control sees a scalar's `f64` value alone. Refuses a state that has none, and gives a notice
-/// for one that holds more.
-#[inline(always)]
-pub(super) fn check_scalar<X: State>(x: &X, stats: &mut Stats) -> Result<(), Error> {
-    use num_traits::ToPrimitive;
-    if !is_wider_than_its_value::<X::Scalar>() {
-        return Ok(());
-    }
-    if let Some(component) = x.components().iter().position(|x| x.to_f64().is_none()) {
-        let remedy = "automatic steps cannot measure its error: make its real and imaginary parts \
-                      two states, or take fixed steps";
-        return Err(Error::setting(
-            "the first component with no real value",
-            component as f64,
-            remedy,
-        ));
-    }
-    stats.notice(Notice::ScalarNotControlled);
-    Ok(())
 }

@@ -78,7 +78,8 @@ impl<X: State> Signs<X> {
         {
             let mut any_crosses = false;
             for i in states.clone() {
-                if is_suspect(raised, i) && at(slope, i) < 0.0 {
+                // Another state's error can tip a slope that should vanish.
+                if is_suspect(raised, i) && at(slope, i) < 1e-3 * at(&step.end.slope, i) {
                     (raised.components_mut()[i], any_crosses) = (end.components()[i], true);
                 }
             }

@@ -1,6 +1,7 @@
 //! Notices a tolerance that cannot work: one below the rounding in F, or one above every state.
 
 use crate::adaptive::step::Step;
+use crate::error::Error;
 use crate::problem::{AnyEvaluator, Halt, Settings, unless_outside_domain};
 use crate::state::{State, rounding, scalar, value};
 use crate::stats::{Notice, Stats};
@@ -72,8 +73,12 @@ impl<X: State> Tolerances<X> {
         for (i, (&a, &b)) in moved_slope.components().iter().zip(slope.components()).enumerate() {
             let (noise, x) = (NOISE_MARGIN * value(a - b).abs(), value(x.components()[i]));
             if i >= scale.dimension() {
-                if scale.allow_noise(f.settings, i, x, noise / rate) > NOISE_MARGIN {
-                    f.stats.notice(Notice::RoundingInSensitivities { time: f.clock.time(s) });
+                if scale.allow_noise(f.settings, i, x, noise / rate)
+                    > NOISE_MARGIN * NOISE_MARGIN * NOISE_MARGIN
+                {
+                    let reason = "rounding in the states swamps one, as it does those by a tiny parameter or through an \
+                        extremely steep switch; leave that one out, or loosen the tolerance";
+                    return Err(Error::Derivative { time: f.clock.time(s), reason }.into());
                 }
             } else if x.abs() <= noise * f.clock.elapsed(s) {
                 scale.loosen(i, noise * f.settings.length());

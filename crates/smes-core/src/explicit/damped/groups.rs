@@ -43,7 +43,10 @@ mod tests {
     use super::*;
 
     fn spectrum(values: &[f64]) -> Spectrum {
-        Spectrum { eigenvalues: values.iter().copied().map(Eigenvalue::real).collect(), norm: 0.0 }
+        Spectrum {
+            eigenvalues: values.iter().copied().map(Eigenvalue::real).collect(),
+            ..Spectrum::default()
+        }
     }
 
     #[test]

@@ -120,12 +120,16 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
         copy(&mut self.cursor.x, &watcher.before);
         self.interrupt();
         self.cursor.mark(call, false);
-        self.cursor.is_stopped |= self.fire(call)? == Fired::Stopped;
+        let fired = self.fire(call)?;
+        self.cursor.is_stopped |= fired != Fired::Changed;
         if let Some(watcher) = &self.watcher
             && distance(&self.cursor.x, &watcher.result) > 0.0
         {
             copy(&mut self.cursor.x, &watcher.result);
             self.cursor.mark(call, true);
+        }
+        if let Fired::Stopped(event) = fired {
+            self.move_with_stop(call, event)?;
         }
         Ok(true)
     }

@@ -1,0 +1,223 @@
+//! Notices when a state that has sunk below its tolerance turns out to matter.
+//!
+//! The default atol goes by the largest size that a state has had, and far below that the state has no
+//! correct digit. Mostly it stays there, and following it down would be a waste. But it may multiply itself
+//! again, as a population does after a trough, and its error with it; or F may read its logarithm. Such
+//! states are then *followed*, to relative accuracy, and the run goes over its way so far once more.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+#[cfg(not(feature = "std"))]
+use num_traits::Float;
+
+use super::coupling::{Coupling, Member};
+use crate::adaptive::step::{SlopeSource, Step, WITHIN_ERROR};
+use crate::linearization::Site;
+use crate::problem::{AnyEvaluator, Halt, Settings, unless_outside_domain};
+use crate::scale::LEAP;
+use crate::state::{State, copy, greater, value};
+
+/// What is known of one sunken state.
+#[derive(Debug, Clone, Copy, Default)]
+struct History {
+    is_sunken: bool,
+    /// Its least size since it last changed sign, or was last found to be harmless.
+    low: f64,
+    /// It has come near its atol, and F was then tested for reading it.
+    was_near_atol: bool,
+    /// The worst relative tolerance of a step that was too long to be exact anyway: so far, and before the
+    /// place that the run can go back to.
+    loss: f64,
+    lasting_loss: f64,
+    /// It has just grown as an exponential does, at this rate; else 0.
+    rate: f64,
+    /// The size from which it has.
+    trough: f64,
+    /// The e-folds by which the Jacobian says that it has lately grown.
+    growth: f64,
+}
+
+#[derive(Debug)]
+pub(in crate::adaptive) struct Sunken<X> {
+    /// Empty if the atol is given.
+    states: Vec<History>,
+    /// The time run and the work done at the latest look at the Jacobian.
+    looked_at: f64,
+    looked_after: f64,
+    is_postponed: bool,
+    /// How often states have been found to matter.
+    findings: u32,
+    coupling: Coupling,
+    slope: X,
+}
+
+impl<X: State> Sunken<X> {
+    #[inline]
+    pub fn new(settings: &Settings, like: &X) -> Self {
+        let dimension = if settings.atol.is_given { 0 } else { settings.dimension(like) };
+        let (states, coupling) = (vec![History::default(); dimension], Coupling::new(dimension));
+        Self {
+            states,
+            looked_at: 0.0,
+            looked_after: 0.0,
+            is_postponed: false,
+            findings: 0,
+            coupling,
+            slope: like.clone(),
+        }
+    }
+
+    /// Starts again from the place that the run can go back to.
+    pub fn rewind(&mut self) {
+        for state in &mut self.states {
+            *state = History {
+                loss: state.lasting_loss,
+                lasting_loss: state.lasting_loss,
+                ..History::default()
+            };
+        }
+        self.looked_at = 0.0;
+    }
+
+    /// The run cannot go back further than to here.
+    pub fn commit(&mut self) {
+        self.states.iter_mut().for_each(|state| state.lasting_loss = state.loss);
+    }
+
+    /// Records an accepted step. Gives `BelowAtol` if a sunken state matters; its tolerance is then
+    /// refined, unless going back would not help.
+    #[inline(never)]
+    pub fn after_step<E>(
+        &mut self,
+        f: &mut AnyEvaluator<X, E>,
+        step: &mut Step<X>,
+    ) -> Result<(), Halt<E>> {
+        let (mut is_due, mut has_zero, mut has_turned) = (self.is_postponed, false, false);
+        for (i, state) in self.states.iter_mut().enumerate() {
+            let [from, to] = [&step.start.x, &step.end.x].map(|x| value(x.components()[i]));
+            // One that is on its way up from 0 has no error to speak of.
+            let is_rising = to.abs() >= from.abs() && (step.s > 0.0 || from == 0.0);
+            if state.is_sunken || !is_rising && step.scale.is_sunken(f.settings, i, to) {
+                is_due |= state.record(f.settings, step, i);
+                has_zero |= !to.is_normal();
+                has_turned |= (from < 0.0) != (to < 0.0);
+            }
+        }
+        // Growth does not show in a state that is exactly 0, or only slowly in one that oscillates.
+        let (elapsed, work) = (f.clock.elapsed(step.end_time()), step.work.total(f.stats));
+        let is_affordable = work - self.looked_after > LEAP * (2.0 + step.eigenvalue_cost());
+        is_due |=
+            (has_zero || has_turned) && is_affordable || has_zero && elapsed > 2.0 * self.looked_at;
+        // A repeat that ended on an event might or might not fire it.
+        self.is_postponed =
+            is_due && step.s == 0.0 && !self.is_postponed && step.h < f.clock.remaining(0.0);
+        if is_due && !self.is_postponed {
+            self.look(f, step)?;
+            (self.looked_at, self.looked_after) = (elapsed, step.work.total(f.stats));
+        }
+        Ok(())
+    }
+
+    /// Finds the sunken states that matter, from the Jacobian at the step's end if one is at hand.
+    #[cold]
+    fn look<E>(&mut self, f: &mut AnyEvaluator<X, E>, step: &mut Step<X>) -> Result<(), Halt<E>> {
+        let (s, elapsed) = (step.end_time(), f.clock.elapsed(step.end_time()));
+        let (
+            Step { end, scale, linearization, .. },
+            Self { states, coupling, slope, findings, looked_at, .. },
+        ) = (step, self);
+        copy(slope, &end.slope);
+        let mut evaluate = || {
+            if end.source != SlopeSource::Evaluated {
+                f.call_anywhere(s, &end.x, slope)?;
+            }
+            linearization.update_jacobian_if_cheap(f, Site { s, x: &end.x, slope, scale })
+        };
+        let entries = (unless_outside_domain(evaluate())? == Some(true))
+            .then(|| linearization.jacobian.entries());
+        let (tolerance, interval) = (f.settings.atol.common, elapsed - *looked_at);
+        let terms = states.iter().zip(scale.inverse.components()).zip(end.x.components());
+        let weigh = |((state, &inverse), &x): ((&History, _), _)| {
+            Member::new(
+                state.is_sunken,
+                1.0 / value(inverse),
+                tolerance * value::<X::Scalar>(x).abs(),
+            )
+        };
+        coupling.find_growth(terms.map(weigh), entries);
+
+        for (i, (state, member)) in states.iter_mut().zip(&mut coupling.members).enumerate() {
+            // The first interval in which it grows may have begun with decay.
+            let share = if state.growth > 0.0 { 1.0 } else { f64::MIN_POSITIVE };
+            state.growth =
+                greater(0.0, state.growth + share * member.rate.unwrap_or(0.0) * interval);
+            let is_own_growth =
+                state.rate > 0.0 && 2.0 * member.rate.unwrap_or_else(|most| most) > state.rate;
+            if is_own_growth || state.growth > scale.room_to_grow(f.settings, i, LEAP).ln() {
+                if scale.is_bottomless(i) || state.lasting_loss > WITHIN_ERROR.powi(2) * tolerance {
+                    return Err(scale.below_atol(f.clock.time(s), i).into());
+                }
+                // Where the trough had no correct digit, nothing is known of its depth.
+                let is_known = is_own_growth && state.trough > LEAP * scale.atol_of(i);
+                member.choose(if is_known { tolerance * state.trough / LEAP } else { 0.0 });
+            }
+            state.rate = 0.0;
+        }
+        coupling.choose_those_read(entries.unwrap_or_default(), elapsed);
+        let members = &coupling.members;
+        let is_new = |&i: &usize| members[i].floor.is_some() && !scale.is_bottomless(i);
+        let Some(first) = (0..members.len()).find(is_new) else { return Ok(()) };
+        let error = scale.below_atol(f.clock.time(s), first);
+        // Each finding costs a repeat of the run, so in the end all that have sunk are followed.
+        *findings += 1;
+        for (i, member) in members.iter().enumerate() {
+            let floor = if *findings > 3 && member.is_sunken { Some(0.0) } else { member.floor };
+            floor.into_iter().for_each(|floor| scale.follow(f.settings, i, floor));
+        }
+        Err(error.into())
+    }
+}
+
+impl History {
+    /// Records the step of the state with this index. True if that calls for a look at the Jacobian.
+    #[inline(always)]
+    fn record<X: State>(
+        &mut self,
+        settings: &Settings,
+        Step { h, start, end, scale, .. }: &Step<X>,
+        i: usize,
+    ) -> bool {
+        let [from, to, leaving, arriving] =
+            [&start.x, &end.x, &start.slope, &end.slope].map(|all| value(all.components()[i]));
+        let (size, atol) = (to.abs(), scale.atol_of(i));
+        // That is |hλ| > 1/2, from where on a method's own relative error may be above the usual tolerance.
+        if 4.0 * h * (arriving - leaving).abs() > greater(from.abs(), size) {
+            self.loss = greater(self.loss, atol / size);
+        }
+        if !self.is_sunken || (from < 0.0) != (to < 0.0) || size < self.low || from == 0.0 {
+            (self.is_sunken, self.low) = (true, size);
+        } else if size > scale.room_to_grow(settings, i, LEAP) * self.low {
+            // What is fed from elsewhere rises ever more slowly for its size.
+            let rate = arriving / to;
+            self.trough = self.low;
+            (self.rate, self.low) = (
+                if scale.is_sunken(settings, i, self.low)
+                    && LEAP * rate > (LEAP - 2.0) * leaving / from
+                {
+                    rate.max(0.0)
+                } else {
+                    0.0
+                },
+                size,
+            );
+            if self.rate == 0.0 && !scale.is_sunken(settings, i, to) {
+                *self = Self::default();
+            }
+        }
+        let is_near_atol = self.is_sunken && size < WITHIN_ERROR * atol;
+        let has_just_come_near = is_near_atol && !self.was_near_atol;
+        self.was_near_atol |= is_near_atol;
+        self.rate > 0.0 || has_just_come_near
+    }
+}
