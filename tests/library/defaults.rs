@@ -93,6 +93,32 @@ proptest! {
     }
 
     #[test]
+    fn a_threshold_far_below_the_atol_is_reached(k in decades(-16.0, -7.0), power in 1..5) {
+        let hill = format!("(a/{k:e})^{power}/(1+(a/{k:e})^{power})");
+        for end in both_ends(&format!("a'=-a\nz'={hill}\ninit a=1"), 60.0) {
+            assert_relative_eq!(end[1], -k.ln(), max_relative = 2e-4);
+        }
+        assert_relative_eq!(end_of(&format!("a'=-a\naux o={hill}\ninit a=1"), -k.ln())[0], k, max_relative = 1e-3);
+    }
+
+    #[test]
+    fn a_tiny_state_seeds_one_that_grows(time in 12.0..40.0) {
+        let by_inflow = format!("x'=-x\ny'=x*heav(t-{time})+y*(1-y)\ninit x=1");
+        assert_abs_diff_eq!(end_of(&by_inflow, 2.0 * time)[1], 1.0 / 3.0, epsilon = 1e-3);
+        let by_action = format!("x'=-x\ny'=y*(1-y)\nglobal 1 t-{time} {{y=x}}\ninit x=1");
+        assert_abs_diff_eq!(end_of(&by_action, 2.0 * time)[1], 0.5, epsilon = 1e-3);
+        let by_gain = format!("x'=-x\nz'=x*exp({time})*heav(t-{time})\ninit x=1");
+        assert_abs_diff_eq!(end_of(&by_gain, time + 20.0)[1], 1.0, epsilon = 1e-3);
+    }
+
+    #[test]
+    fn a_hard_impact_has_the_derivatives_of_a_rigid_one(stiffness in decades(11.0, 14.0)) {
+        let ball = model(&format!("par p=1\nx'=v\nv'=-p+{stiffness:e}*max(-x,0)^1.5\ninit x=1"), 2.0);
+        let solution = ball.with_sensitivities(["p"]).unwrap().problem().solve().unwrap();
+        assert_abs_diff_eq!(solution.end_state()[3], 2_f64.sqrt() - 2.0, epsilon = 2e-3);
+    }
+
+    #[test]
     fn a_fraction_stops_at_its_notch(up in 1.0..3.0, down in 0.1..0.9, k in decades(-7.0, -2.0)) {
         let end = end_of(&format!("x'={up}*(1-x)/({k:e}+1-x)-{down}*x/({k:e}+x)\ninit x=0.1"), 30.0);
         // At rest, u = 1 − x solves (up − down) u² − (up − down + k (up + down)) u + k down = 0.
@@ -240,4 +266,11 @@ fn a_mode_that_only_errors_can_start_ends_the_run() {
         assert!(matches!(cause(&failure), Error::GrownFromErrors { .. }), "{failure}");
         assert!(model(text, end).problem().atol(1e-6).solve().is_ok());
     }
+}
+
+/// The values are from SciPy's LSODA, with an atol far below the trough.
+#[test]
+fn two_stages_breed_again_after_a_pause() {
+    let end = end_of("j'=3*a*heav(t-30)*(1-a)-j\na'=j-a\ninit j=1,a=0.1", 65.0);
+    assert_abs_diff_eq!(end[0], 0.259_849, epsilon = 2e-4);
 }

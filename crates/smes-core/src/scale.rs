@@ -26,7 +26,7 @@ pub(crate) const ORDINARY_SIZE: f64 = 0.1;
 
 /// No state counts as smaller than this share of the largest. Below that lie the tails of fronts and
 /// of reaction chains, which would cost steps without end.
-const LEAST_SIZE: f64 = 1e-18;
+pub(crate) const LEAST_SIZE: f64 = 1e-18;
 
 /// A state that grows by `LEAP` leaves its earlier size behind. One step that does so starts it from next to nothing, like a high power
 /// of t or at a jump, where no step is short enough for a small relative error. The further the state
@@ -115,8 +115,12 @@ impl<X: State> Scale<X> {
     }
 
     /// Records a jump.
-    pub fn restart(&mut self) {
-        self.tangents.iter_mut().for_each(|tangents| tangents.restart());
+    pub fn restart(&mut self, settings: &Settings) {
+        let atols = &self.atol.components()[self.dimension()..];
+        let least_size = |&atol| value::<X::Scalar>(atol) / (WITHIN_ERROR * settings.rtol);
+        self.tangents
+            .iter_mut()
+            .for_each(|tangents| tangents.restart(atols.iter().map(least_size)));
     }
 
     /// Weights for a step from `x`.
@@ -172,9 +176,11 @@ impl<X: State> Scale<X> {
             *weight = invert(value(*weight) + rtol * value(x).abs());
         }
         if let Some(tangents) = &self.tangents {
-            let relative = tangents.weights(x[dimension..].iter().map(|&x| value(x)), rtol);
-            let terms = of_sensitivities.iter_mut().zip(relative);
-            terms.for_each(|(weight, relative)| *weight = invert(value(*weight) + relative));
+            let terms = atols[dimension..].iter().zip(&ceilings[dimension..]).zip(&x[dimension..]);
+            let terms = terms
+                .map(|((&atol, &ceiling), &x)| (or_stand_in(atol, ceiling, stand_in), value(x)));
+            let weights = of_sensitivities.iter_mut().zip(tangents.weights(terms, rtol));
+            weights.for_each(|(inverse, weight)| *inverse = invert(weight));
         }
         self.apply_limits();
     }

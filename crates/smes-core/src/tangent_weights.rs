@@ -2,7 +2,8 @@
 //!
 //! **Spikes.** If a parameter shifts a fast transition in time, the sensitivity is that shift times F: huge during
 //! the transition, and ordinary again after it. An error in proportion to the huge value would stay, and
-//! swamp the ordinary one. So a sensitivity counts as at most a few times its mean size so far.
+//! swamp the ordinary one. So a sensitivity counts as at most a few times its mean size so far. The others
+//! feed the spike, as a position's does a speed's in an impact, so they are held as much more tightly.
 //!
 //! **Rounding.** A fast state's rounding δ moves its derivative by the time constant ε by δ/ε. No step can
 //! be held to less, so the weight has a floor where such noise has been measured.
@@ -25,32 +26,36 @@ const FADING: f64 = 0.95;
 #[derive(Debug)]
 pub(crate) struct TangentWeights {
     floors: Vec<f64>,
-    /// Each sensitivity's mean modulus, over the time `elapsed`.
-    means: Vec<f64>,
-    elapsed: f64,
-    is_in_spike: bool,
+    /// Each sensitivity's mean modulus, and the time over which that was taken.
+    means: Vec<(f64, f64)>,
+    /// The least share of a sensitivity that counts; below 1 in a spike.
+    share: f64,
 }
 
 impl TangentWeights {
     pub fn new(count: usize) -> Self {
-        Self { floors: vec![0.0; count], means: vec![0.0; count], elapsed: 0.0, is_in_spike: false }
+        Self { floors: vec![0.0; count], means: vec![(0.0, 0.0); count], share: 1.0 }
     }
 
     /// Records a step `h` that ended at these `values`.
     pub fn pass(&mut self, h: f64, values: impl Iterator<Item = f64>) {
-        self.elapsed += h;
-        let (share, mut is_in_spike) = (h / self.elapsed, false);
+        self.share = 1.0;
         self.floors.iter_mut().for_each(|floor| *floor *= FADING);
-        for (mean, value) in self.means.iter_mut().zip(values) {
-            *mean += (value.abs() - *mean) * share;
-            is_in_spike |= value.abs() > SPIKE_RATIO * *mean;
+        for ((mean, elapsed), value) in self.means.iter_mut().zip(values) {
+            *elapsed += h;
+            *mean += (value.abs() - *mean) * (h / *elapsed);
+            if self.share * value.abs() > SPIKE_RATIO * *mean {
+                self.share = SPIKE_RATIO * *mean / value.abs();
+            }
         }
-        self.is_in_spike = is_in_spike;
     }
 
-    /// A jump starts a transient with a history of its own, unless it falls into a spike.
-    pub fn restart(&mut self) {
-        self.elapsed = if self.is_in_spike { self.elapsed } else { 0.0 };
+    /// A jump starts a transient with a history of its own, unless it falls into a spike. A sensitivity keeps its
+    /// history if its mean is above its entry in `least_sizes`.
+    pub fn restart(&mut self, least_sizes: impl Iterator<Item = f64>) {
+        for ((mean, elapsed), least) in self.means.iter_mut().zip(least_sizes) {
+            *elapsed = if self.share < 1.0 || *mean > least { *elapsed } else { 0.0 };
+        }
     }
 
     /// Records the `noise` in the sensitivity with this `index` and `value`. False if that is no more than
@@ -61,17 +66,30 @@ impl TangentWeights {
         counts
     }
 
-    /// What the weights of sensitivities with these `values` have beside their atol.
+    /// The weights of sensitivities with these atols and values.
     pub fn weights(
         &self,
-        values: impl Iterator<Item = f64>,
+        terms: impl Iterator<Item = (f64, f64)>,
         rtol: f64,
     ) -> impl Iterator<Item = f64> {
-        let (is_new, least_share) = (self.elapsed == 0.0, rtol.min(LEAST_SHARE));
-        values.zip(self.means.iter().zip(&self.floors)).map(move |(value, (mean, floor))| {
-            let counted =
-                if is_new { value.abs() } else { lesser(value.abs(), SPIKE_RATIO * mean) };
-            greater(rtol * counted, least_share * value.abs()) + floor
-        })
+        let least_share = rtol.min(LEAST_SHARE);
+        terms.zip(self.means.iter().zip(&self.floors)).map(
+            move |((atol, value), (&(mean, elapsed), floor))| {
+                let counted = if elapsed == 0.0 {
+                    value.abs()
+                } else {
+                    lesser(value.abs(), SPIKE_RATIO * mean)
+                };
+                let usual = atol + greater(rtol * counted, least_share * value.abs());
+                // One that is only errors has no size to go by.
+                let size = if rtol * mean > atol / SPIKE_RATIO {
+                    greater(value.abs(), mean)
+                } else {
+                    f64::INFINITY
+                };
+                let share = greater(self.share * rtol, least_share);
+                (if self.share < 1.0 { lesser(usual, share * size) } else { usual }) + floor
+            },
+        )
     }
 }

@@ -43,7 +43,7 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
         let Self { method, step, .. } = self;
         (self.accepted_end, step.s, step.start.source) = (None, 0.0, SlopeSource::Evaluated);
         copy(&mut step.start.x, x);
-        step.scale.restart();
+        step.scale.restart(f.settings);
         step.scale.set(f.settings, x);
         let remedy = "automatic steps can measure the error of a real number alone: take fixed steps, \
                       `Sensitivities` in place of dual numbers, or two states for a complex one";

@@ -1,4 +1,4 @@
-//! Holds the functions that read the state, which are events' functions and a model's outputs, to a tolerance.
+//! Holds the functions that read the state, which are events' functions, and a model's actions and outputs, to a tolerance.
 //!
 //! The states' tolerances say nothing of a logarithm, of a tiny threshold, or of the difference of two close
 //! states. So after each step the states are moved by their tolerances. Where that moves such a function by more
@@ -10,7 +10,7 @@ use core::ops::Range;
 use crate::integrator::Read;
 use crate::linearization::irregular;
 use crate::problem::Settings;
-use crate::scale::{ORDINARY_SIZE, Scale};
+use crate::scale::{LEAST_SIZE, ORDINARY_SIZE, Scale};
 use crate::state::{State, copy, greater, rounding, scalar, value};
 
 /// An output's tolerance goes by the largest size that it has had, as a small state's does. An event's is this many
@@ -68,7 +68,54 @@ impl<X: State> Readers<X> {
         self.moves.extend(states.map(usual));
         copy(&mut self.moved, x);
         scale.lift_limits();
-        self.narrow(0..self.moves.len(), x, scale, read)
+        let is_too_coarse = self.narrow(0..self.moves.len(), x, scale, read);
+        self.follow_thresholds(0..self.moves.len(), settings, x, scale, read);
+        is_too_coarse
+    }
+
+    /// Holds those of these `states` to a relative tolerance that have sunk, and on whose way to 0 some function
+    /// bends by a good part of its size. No small move shows a threshold that lies far below.
+    fn follow_thresholds(
+        &mut self,
+        states: Range<usize>,
+        settings: &Settings,
+        x: &X,
+        scale: &mut Scale<X>,
+        read: &mut Read<X>,
+    ) {
+        let from = x.components();
+        let has_sunk =
+            |&i: &usize| value(from[i]) != 0.0 && scale.is_sunken(settings, i, value(from[i]));
+        if !states.clone().any(|i| has_sunk(&i)) {
+            return;
+        }
+        self.moved_values.clear();
+        for share in [0.5, LEAST_SIZE] {
+            states
+                .clone()
+                .filter(has_sunk)
+                .for_each(|i| self.moved.components_mut()[i] = from[i] * scalar(share));
+            read(&self.moved, &mut self.moved_values);
+        }
+        self.moved.components_mut()[states.clone()].copy_from_slice(&from[states.clone()]);
+        let (halfway, at_zero) = self.moved_values.split_at(self.values.len());
+        let bends = |k: usize| {
+            (self.values[k] - 2.0 * halfway[k] + at_zero[k]).abs() > self.sizes[k] / EVENT
+        };
+        if !(0..self.values.len()).any(bends) {
+            return;
+        }
+        if states.len() > 1 {
+            let middle = states.start.midpoint(states.end);
+            self.follow_thresholds(states.start..middle, settings, x, scale, read);
+            self.follow_thresholds(middle..states.end, settings, x, scale, read);
+        } else {
+            scale.limit(
+                states.start,
+                settings.rtol.max(settings.atol.common) / ORDINARY_SIZE
+                    * value(from[states.start]).abs(),
+            );
+        }
     }
 
     /// Limits those of these `states` that need it.

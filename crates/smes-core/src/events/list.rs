@@ -4,8 +4,9 @@ use alloc::vec::Vec;
 
 use super::probe::Lens;
 
-/// Appends a system's outputs at a time and state.
-pub type Outputs<X, S> = fn(&mut S, f64, &X, &mut Vec<f64>);
+/// Appends what a system's actions would assign at a time and state, and then its outputs. Returns the number of
+/// the former.
+pub type Outputs<X, S> = fn(&mut S, f64, &X, &mut Vec<f64>) -> usize;
 
 /// The direction in which a function must cross zero, as the run goes on, to fire its event.
 ///

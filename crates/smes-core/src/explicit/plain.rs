@@ -82,7 +82,7 @@ impl<M: ExplicitTableau, X: State> PlainSteps<M, X> {
         // A step that stability holds down is short beside the slow motion.
         if !f.system.reviews_steps()
             && !f.system.is_split()
-            && (error > 1.0 || step.h * radius < 1.5)
+            && (error > 1.0 || step.h * radius < 1.0)
         {
             error = self.second_look.error(&mut f.erased(), (&self.pair, step), error)?;
         }

@@ -12,7 +12,7 @@ use crate::state::{State, combine, greater, lesser, scalar, size};
 use crate::tableau::ExplicitTableau;
 
 /// A step is bold if it takes the state's size this share beyond those that it has had.
-const NEW_GROUND: f64 = 0.06;
+const NEW_GROUND: f64 = 0.08;
 
 /// After a surprise, a step spans at most this share of the time between two. It is bold from half of that.
 const OF_CALM: f64 = 0.25;
@@ -27,13 +27,15 @@ pub(super) struct SecondLook<X> {
     /// The state's size at the end of the latest attempt, and the least and the greatest that it has had.
     size: f64,
     sizes: Option<[f64; 2]>,
-    /// The step's curve, a state on it with its slope, and F there.
-    scratch: (Curve<X>, [X; 3]),
+    /// The step's curve, a state on it with its slope, and F there. A system of over a thousand states gets none, since its
+    /// size tells nothing of any one.
+    scratch: Option<(Curve<X>, [X; 3])>,
 }
 
 impl<X: State> SecondLook<X> {
     pub fn new(like: &X) -> Self {
-        let scratch = (Curve::new(like, 5), core::array::from_fn(|_| like.clone()));
+        let new = || (Curve::new(like, 5), core::array::from_fn(|_| like.clone()));
+        let scratch = (like.components().len() <= 1000).then(new);
         Self { calm: 0.0, longest_calm: 0.0, reach: 0.0, size: 0.0, sizes: None, scratch }
     }
 
@@ -85,7 +87,7 @@ impl<X: State> SecondLook<X> {
         pair: &Pair<M, X>,
         step: &Step<X>,
     ) -> Result<f64, Halt<E>> {
-        let (curve, [x, of_curve, slope]) = &mut self.scratch;
+        let Some((curve, [x, of_curve, slope])) = &mut self.scratch else { return Ok(0.0) };
         let nodes = pair.method.butcher().c();
         let after =
             |&node: &f64| (node, nodes.iter().copied().filter(|&it| it > node).fold(1.0, f64::min));

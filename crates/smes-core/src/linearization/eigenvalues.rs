@@ -9,7 +9,7 @@ use num_traits::Float;
 
 use super::differences::{Differences, Site};
 use super::mass::Mass;
-use super::oscillations::highest_frequency;
+use super::oscillations::Oscillations;
 use super::shifted::ShiftedSolver;
 use crate::linear::Reals;
 use crate::pattern::Entry;
@@ -21,6 +21,7 @@ use crate::state::{State, value};
 #[derive(Debug, Default)]
 pub(super) struct Eigensolver {
     blocks: Blocks,
+    oscillations: Oscillations,
     arnoldi: Option<Box<Arnoldi>>,
     /// The unit of each state.
     units: Vec<f64>,
@@ -104,7 +105,8 @@ impl Eigensolver {
         visit: &mut dyn FnMut(Eigenvalue),
     ) -> f64 {
         let (dimension, balanced) = (site.scale.dimension(), |entry| balanced(entry, site, true));
-        let mut are_left = Vec::new();
+        let are_left = &mut self.oscillations.are_in;
+        are_left.clear();
         self.blocks.search(dimension, entries, balanced, &mut self.found, |block, values| {
             if values.is_empty() {
                 are_left.resize(dimension, false);
@@ -112,7 +114,11 @@ impl Eigensolver {
             }
         });
         self.found.drain(..).for_each(visit);
-        if are_left.is_empty() { 0.0 } else { highest_frequency(entries, &are_left, balanced) }
+        if are_left.is_empty() {
+            0.0
+        } else {
+            self.oscillations.highest_frequency(entries, balanced)
+        }
     }
 
     /// Shows `visit` the eigenvalues λ near the solver's real shift σ. They are the outer eigenvalues

@@ -277,9 +277,7 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
                     is_read(events, event).then(|| events.event_value(event, time, x, f.system)),
                 );
             }
-            let count = values.len();
-            outputs.into_iter().for_each(|outputs| outputs(f.system, time, x, values));
-            count
+            values.len() + outputs.map_or(0, |outputs| outputs(f.system, time, x, values))
         })
     }
 

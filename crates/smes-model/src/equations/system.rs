@@ -91,11 +91,21 @@ impl Equations {
         scratch.iter().copied()
     }
 
-    /// Appends the outputs alone, without their sensitivities.
-    pub(super) fn read_outputs(&mut self, t: f64, x: &[f64], values: &mut Vec<f64>) {
-        let (Compiled { outputs, library, .. }, start) = (&*self.compiled, values.len());
-        values.resize(start + outputs.values.listing.results.len(), 0.0);
-        outputs.values.call(&mut self.evaluator.machine, library, [x, &[t]], &mut values[start..]);
+    /// As [`Outputs`](smes_core::Outputs), without sensitivities.
+    pub(super) fn read_outputs(&mut self, t: f64, x: &[f64], values: &mut Vec<f64>) -> usize {
+        let (Compiled { actions, outputs, library, .. }, first) = (&*self.compiled, values.len());
+        let mut start = first;
+        for routine in actions.iter().chain([outputs]) {
+            start = values.len();
+            values.resize(start + routine.values.listing.results.len(), 0.0);
+            routine.values.call(
+                &mut self.evaluator.machine,
+                library,
+                [x, &[t]],
+                &mut values[start..],
+            );
+        }
+        start - first
     }
 
     /// The calls of F so far, in all runs and analyses. An exact Jacobian counts as the calls that

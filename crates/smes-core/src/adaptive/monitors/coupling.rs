@@ -21,6 +21,10 @@ pub(super) struct Member {
     pub rate: Result<f64, f64>,
     /// If it matters: how far down its atol has to follow it.
     pub floor: Option<f64>,
+    /// If it is within its errors of 0: its slope over its size.
+    pub pace: Option<f64>,
+    /// By how much its slope changes if all such states vanish.
+    pub noise: f64,
     /// Its entry on the diagonal, and the sizes of the other sunken ones in its row and in its column.
     diagonal: f64,
     radii: [f64; 2],
@@ -29,7 +33,17 @@ pub(super) struct Member {
 impl Member {
     pub fn new(is_sunken: bool, weight: f64, finer_weight: f64) -> Self {
         let (rate, floor) = (Err(f64::INFINITY), None);
-        Self { is_sunken, weight, finer_weight, rate, floor, diagonal: 0.0, radii: [0.0; 2] }
+        Self {
+            is_sunken,
+            weight,
+            finer_weight,
+            rate,
+            floor,
+            pace: None,
+            noise: 0.0,
+            diagonal: 0.0,
+            radii: [0.0; 2],
+        }
     }
 
     pub fn choose(&mut self, floor: f64) {
@@ -50,22 +64,22 @@ impl Coupling {
     /// With room for so many states. The Jacobian of a large system takes its memory when it is first evaluated.
     #[inline]
     pub fn new(dimension: usize) -> Self {
-        let blocks = Blocks::with_room(if dimension <= MOST_EIGENVALUES { dimension } else { 0 });
+        let dimension = if dimension <= MOST_EIGENVALUES { dimension } else { 0 };
+        let blocks = Blocks::with_room(dimension);
         let (members, rates) = (Vec::with_capacity(dimension), Vec::with_capacity(dimension));
         Self { members, rates, blocks, found: Vec::with_capacity(dimension) }
     }
 
-    /// Starts with new `members`, and finds their rates if the Jacobian's `entries` are known.
+    /// Starts with new `members`, and finds their rates. It has none unless the Jacobian's `entries` are known.
     pub fn find_growth(
         &mut self,
         members: impl Iterator<Item = Member>,
         entries: Option<&[Entry]>,
     ) {
         self.members.clear();
+        let Some(entries) = entries else { return };
         self.members.extend(members);
-        let (Self { members, rates, blocks, found }, Some(entries)) = (self, entries) else {
-            return;
-        };
+        let Self { members, rates, blocks, found } = self;
         for &(row, column, entry) in entries {
             if row == column {
                 members[row].diagonal += entry;
@@ -111,12 +125,10 @@ impl Coupling {
                 if !read.is_sunken || read.floor.is_some() {
                     continue;
                 }
-                // A state that is merely smaller than what feeds it is as right as that.
-                let allowed = if reader.floor.is_some() {
-                    reader.weight
-                } else {
-                    reader.weight.max(read.weight)
-                };
+                // A state that is merely smaller than what feeds it is as right as that, unless it multiplies itself.
+                let is_delicate = reader.floor.is_some() || reader.diagonal * elapsed > 1.0;
+                let allowed =
+                    if is_delicate { reader.weight } else { reader.weight.max(read.weight) };
                 // An error lasts until the quicker of the two has forgotten it, or until they have swung.
                 let rate = 1.0 / elapsed + reader.diagonal.abs().max(read.diagonal.abs());
                 // Either may be off by as much as errors can account for, and no harm is done.
@@ -125,9 +137,16 @@ impl Coupling {
                     let back = entries.iter().filter(|it| (it.1, it.0) == (row, column));
                     (entry * back.map(|it| it.2).sum::<f64>()).abs().sqrt()
                 };
-                if allowed > 0.0 && push > allowed * rate && push > allowed * swing() {
+                let is_steep = push > allowed * rate && push > allowed * swing();
+                let lasting_noise = read.pace.map_or(0.0, |pace| reader.noise / (rate + pace));
+                if allowed > 0.0 && is_steep {
                     let floor = read.finer_weight.min(allowed * rate / entry.abs());
                     self.members[column].choose(floor);
+                    is_complete = false;
+                } else if allowed > 0.0
+                    && lasting_noise > WITHIN_ERROR.powi(2) * allowed.max(read.weight)
+                {
+                    self.members[column].choose(0.0);
                     is_complete = false;
                 }
             }

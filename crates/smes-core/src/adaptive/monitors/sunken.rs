@@ -15,8 +15,8 @@ use super::coupling::{Coupling, Member};
 use crate::adaptive::step::{SlopeSource, Step, WITHIN_ERROR};
 use crate::linearization::Site;
 use crate::problem::{AnyEvaluator, Halt, Settings, unless_outside_domain};
-use crate::scale::LEAP;
-use crate::state::{State, copy, greater, value};
+use crate::scale::{LEAP, LEAST_SIZE};
+use crate::state::{State, copy, greater, scalar, value};
 
 /// What is known of one sunken state.
 #[derive(Debug, Clone, Copy, Default)]
@@ -46,10 +46,13 @@ pub(in crate::adaptive) struct Sunken<X> {
     looked_at: f64,
     looked_after: f64,
     is_postponed: bool,
+    /// How many more jumps get a look before the steps have paid for one.
+    jump_looks: u32,
     /// How often states have been found to matter.
     findings: u32,
     coupling: Coupling,
-    slope: X,
+    /// F at the step's end; that state without those that are only errors, and F there.
+    scratch: [X; 3],
 }
 
 impl<X: State> Sunken<X> {
@@ -62,9 +65,10 @@ impl<X: State> Sunken<X> {
             looked_at: 0.0,
             looked_after: 0.0,
             is_postponed: false,
+            jump_looks: LEAP as u32,
             findings: 0,
             coupling,
-            slope: like.clone(),
+            scratch: core::array::from_fn(|_| like.clone()),
         }
     }
 
@@ -93,7 +97,8 @@ impl<X: State> Sunken<X> {
         f: &mut AnyEvaluator<X, E>,
         step: &mut Step<X>,
     ) -> Result<(), Halt<E>> {
-        let (mut is_due, mut has_zero, mut has_turned) = (self.is_postponed, false, false);
+        let (mut is_due, mut has_zero, mut has_turned, mut has_noise) =
+            (self.is_postponed, false, false, false);
         for (i, state) in self.states.iter_mut().enumerate() {
             let [from, to] = [&step.start.x, &step.end.x].map(|x| value(x.components()[i]));
             // One that is on its way up from 0 has no error to speak of.
@@ -101,14 +106,20 @@ impl<X: State> Sunken<X> {
             if state.is_sunken || !is_rising && step.scale.is_sunken(f.settings, i, to) {
                 is_due |= state.record(f.settings, step, i);
                 has_zero |= !to.is_normal();
+                has_noise |= state.was_near_atol;
                 has_turned |= (from < 0.0) != (to < 0.0);
             }
         }
         // Growth does not show in a state that is exactly 0, or only slowly in one that oscillates.
         let (elapsed, work) = (f.clock.elapsed(step.end_time()), step.work.total(f.stats));
-        let is_affordable = work - self.looked_after > LEAP * (2.0 + step.eigenvalue_cost());
-        is_due |=
-            (has_zero || has_turned) && is_affordable || has_zero && elapsed > 2.0 * self.looked_at;
+        let affordable = (work - self.looked_after) / (LEAP * (2.0 + step.eigenvalue_cost()));
+        is_due |= (has_zero || has_turned) && affordable > 1.0
+            || has_zero && elapsed > 2.0 * self.looked_at;
+        // F may come to read a state later, above all after a jump.
+        let is_after_jump = step.s == 0.0 && (affordable > 1.0 || self.jump_looks > 0);
+        self.jump_looks =
+            if affordable > 1.0 { LEAP as u32 } else { self.jump_looks - u32::from(is_after_jump) };
+        is_due |= has_noise && (is_after_jump || affordable > 3.0);
         // A repeat that ended on an event might or might not fire it.
         self.is_postponed =
             is_due && step.s == 0.0 && !self.is_postponed && step.h < f.clock.remaining(0.0);
@@ -125,7 +136,9 @@ impl<X: State> Sunken<X> {
         let (s, elapsed) = (step.end_time(), f.clock.elapsed(step.end_time()));
         let (
             Step { end, scale, linearization, .. },
-            Self { states, coupling, slope, findings, looked_at, .. },
+            Self {
+                states, coupling, scratch: [slope, bare, bare_slope], findings, looked_at, ..
+            },
         ) = (step, self);
         copy(slope, &end.slope);
         let mut evaluate = || {
@@ -147,32 +160,60 @@ impl<X: State> Sunken<X> {
         };
         coupling.find_growth(terms.map(weigh), entries);
 
-        for (i, (state, member)) in states.iter_mut().zip(&mut coupling.members).enumerate() {
+        let mut first = None;
+        for (i, state) in states.iter_mut().enumerate() {
+            let member = coupling.members.get_mut(i);
+            let rate = member.as_ref().map_or(Err(f64::INFINITY), |member| member.rate);
             // The first interval in which it grows may have begun with decay.
             let share = if state.growth > 0.0 { 1.0 } else { f64::MIN_POSITIVE };
-            state.growth =
-                greater(0.0, state.growth + share * member.rate.unwrap_or(0.0) * interval);
+            state.growth = greater(0.0, state.growth + share * rate.unwrap_or(0.0) * interval);
             let is_own_growth =
-                state.rate > 0.0 && 2.0 * member.rate.unwrap_or_else(|most| most) > state.rate;
+                state.rate > 0.0 && 2.0 * rate.unwrap_or_else(|most| most) > state.rate;
             if is_own_growth || state.growth > scale.room_to_grow(f.settings, i, LEAP).ln() {
+                let error = scale.below_atol(f.clock.time(s), i);
                 if scale.is_bottomless(i) || state.lasting_loss > WITHIN_ERROR.powi(2) * tolerance {
-                    return Err(scale.below_atol(f.clock.time(s), i).into());
+                    return Err(error.into());
                 }
                 // Where the trough had no correct digit, nothing is known of its depth.
                 let is_known = is_own_growth && state.trough > LEAP * scale.atol_of(i);
-                member.choose(if is_known { tolerance * state.trough / LEAP } else { 0.0 });
+                let floor = if is_known { tolerance * state.trough / LEAP } else { 0.0 };
+                match member {
+                    Some(member) => member.choose(floor),
+                    None => scale.follow(f.settings, i, floor),
+                }
+                first.get_or_insert(error);
             }
             state.rate = 0.0;
+        }
+        // A saturated rate is flat at a state's noise, and falls only far below that.
+        copy(bare, &end.x);
+        for (i, member) in coupling.members.iter_mut().enumerate() {
+            let [x, slope] = [&end.x, &*slope].map(|all| value(all.components()[i]));
+            if member.is_sunken && x != 0.0 && x.abs() < WITHIN_ERROR * scale.atol_of(i) {
+                (bare.components_mut()[i], member.pace) =
+                    (scalar(x.abs() * LEAST_SIZE), Some((slope / x).abs()));
+            }
+        }
+        if coupling.members.iter().any(|member| member.pace.is_some())
+            && unless_outside_domain(f.call_anywhere(s, bare, bare_slope))?.is_some()
+        {
+            let changes = slope.components().iter().zip(bare_slope.components());
+            coupling
+                .members
+                .iter_mut()
+                .zip(changes)
+                .for_each(|(it, (&a, &b))| it.noise = value(a - b).abs());
         }
         coupling.choose_those_read(entries.unwrap_or_default(), elapsed);
         let members = &coupling.members;
         let is_new = |&i: &usize| members[i].floor.is_some() && !scale.is_bottomless(i);
-        let Some(first) = (0..members.len()).find(is_new) else { return Ok(()) };
-        let error = scale.below_atol(f.clock.time(s), first);
+        let read = (0..members.len()).find(is_new).map(|i| scale.below_atol(f.clock.time(s), i));
+        let Some(error) = first.or(read) else { return Ok(()) };
         // Each finding costs a repeat of the run, so in the end all that have sunk are followed.
         *findings += 1;
-        for (i, member) in members.iter().enumerate() {
-            let floor = if *findings > 3 && member.is_sunken { Some(0.0) } else { member.floor };
+        for (i, state) in states.iter().enumerate() {
+            let floor = members.get(i).and_then(|member| member.floor);
+            let floor = if *findings > 3 && state.is_sunken { Some(0.0) } else { floor };
             floor.into_iter().for_each(|floor| scale.follow(f.settings, i, floor));
         }
         Err(error.into())
