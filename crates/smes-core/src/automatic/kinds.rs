@@ -79,7 +79,9 @@ impl<X: State> Candidate<X> for Radau<X> {
         outlook: &Outlook,
         h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
-        if self.enter_stiff_band(&mut f.erased(), step)? {
+        if (outlook.may_hop || outlook.suspects_stiff_band)
+            && self.enter_stiff_band(&mut f.erased(), step)?
+        {
             return self.start(f, step, h);
         } else if outlook.suspects_stiff_band {
             return Err(Refusal::Retry(Rejection::ErrorTestFailed));

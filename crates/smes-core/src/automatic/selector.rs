@@ -231,6 +231,7 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
             let stiffness = usual * step.spectrum().radius();
             outlook.is_stability_limited = true;
             outlook.suspects_stiff_band = is_plain && stiffness < self.limited_stiffness / 2.0;
+            outlook.may_hop = (step.spectrum().radius() / self.latest.radius - 1.0).abs() > 0.1;
             if is_plain || h > next || present!(self.is_held_down()) {
                 let hoped =
                     (STEP_GUESS_FACTOR * self.policy.waited / work_rate).min(outlook.remaining);
@@ -345,6 +346,7 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
             is_present: false,
             is_stability_limited: false,
             suspects_stiff_band: false,
+            may_hop: false,
             allows_matrices: self.allows_matrices,
             is_split: f.system.is_split(),
         }
