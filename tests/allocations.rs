@@ -138,7 +138,7 @@ fn ten_thousand_coupled_states_with_no_gap_get_no_matrix() {
         let stats = solution.stats();
         assert!(stats.chebyshev_steps() > 0 && stats.jacobians() == 0, "{stats}");
     });
-    assert!(memory.bytes_max < 10_000 * 8 * 100);
+    assert!(memory.bytes_max < 10_000 * 8 * 100, "{memory:?}");
 }
 
 #[test]

@@ -10,7 +10,7 @@ use smes::{Error, Output, Solution};
 use crate::support::{as_closure, cause, seeded};
 
 fn model(text: &str, end: f64) -> Model {
-    Model::parse(&format!("{text}\n@ total={end}")).unwrap()
+    Model::parse(format!("{text}\n@ total={end}")).unwrap()
 }
 
 fn solve(text: &str, end: f64) -> Solution<Vec<f64>> {

@@ -30,3 +30,4 @@ mod stability_properties;
 mod stepping;
 mod support;
 mod tableaus;
+mod trust;

@@ -12,13 +12,18 @@ use crate::support::*;
 #[test]
 fn the_contraction_follows_from_the_error_unless_it_is_given() {
     let (times, exact) = exact_solution("actuator", "");
-    let (planner, mut problem) =
-        (Planner::new(Rk4).error(1e-4), model("actuator", "").output(Output::At(times)));
+    let (planner, mut problem) = (
+        Planner::new(Rk4).kind(Projective).error(1e-4),
+        model("actuator", "").output(Output::At(times)),
+    );
     let plan = planner.for_problem(&mut problem).unwrap();
     assert!(plan.scheme().kind() == Projective && plan.contraction().unwrap() < 1e-4);
     assert!(error(&problem.solve_with(plan.scheme()).unwrap().states().concat(), &exact) < 1e-4);
-    let given = planner.contraction(1e-2).step(0.1).for_problem(&mut problem).unwrap();
-    assert!(given.contraction().unwrap() > 5e-3 && given.notes().contains(&Note::ErrorNotMet));
+    let given = planner.contraction(1e-2).step(0.1);
+    assert!(
+        given.for_problem(&mut problem).unwrap_err().to_string().contains("reaches an error of")
+    );
+    assert!(given.error(0.1).for_problem(&mut problem).unwrap().contraction().unwrap() > 5e-3);
 
     // A jump of 1e4 leaves that many times the contraction.
     let mut jump = small([1.0, 1e4], 1.0, |_, [y, z]| [-y, (y - z) / 1e-6]);
@@ -30,7 +35,7 @@ fn the_contraction_follows_from_the_error_unless_it_is_given() {
 }
 
 #[test]
-fn a_note_says_when_multirate_costs_under_half_and_it_does() {
+fn a_plan_is_multirate_where_that_is_cheaper() {
     for (name, set, budget) in
         [("actuator", "", 8000), ("actuator", "zeta=0.05", 10_000), ("three_scale", "", 25_000)]
     {
@@ -41,12 +46,9 @@ fn a_note_says_when_multirate_costs_under_half_and_it_does() {
         assert!(error(&solution.states().concat(), &exact) < 1e-4, "{plan}");
         assert!(solution.stats().evaluations() <= budget, "{plan}");
     }
-    let has_note = |name| {
-        let plan = Planner::new(Rk4).for_problem(&mut model(name, "")).unwrap();
-        assert_eq!(plan.scheme().kind(), Projective);
-        plan.notes().contains(&Note::MultirateIsCheaper)
-    };
-    assert!(has_note("actuator") && !has_note("adaptive_control"));
+    let plan = |planner: Planner<Rk4>| planner.for_problem(&mut model("actuator", "")).unwrap();
+    let (open, equal) = (plan(Planner::new(Rk4)), plan(Planner::new(Rk4).kind(Projective)));
+    assert!(open.scheme().kind() == Multirate && 2.0 * open.cost() < equal.cost());
 }
 
 #[test]
@@ -117,9 +119,10 @@ fn a_plan_too_long_to_try_whole_is_tried_through_its_layer() {
 fn plain_steps_are_called_cheaper_only_at_equal_error() {
     // Plain steps of 0.027 are stable, and cheaper than this. But they are far off in the layer.
     let mut problem = small([1.0, 0.0], 5.0, |_, [y, z]| [-y, 100.0 * (y - z)]);
-    let plan = Planner::new(Rk4).step(0.2).small_steps(8).for_problem(&mut problem).unwrap();
+    let planner = |step, error| Planner::new(Rk4).step(step).error(error);
+    let plan = planner(0.2, 0.19).small_steps(8).for_problem(&mut problem).unwrap();
     assert!(4.0 / 0.027 < plan.cost() && !plan.notes().contains(&Note::PlainIsCheaper), "{plan}");
-    let dear = Planner::new(Rk4).step(0.5).small_steps(400).for_problem(&mut problem).unwrap();
+    let dear = planner(0.5, 0.19).small_steps(400).for_problem(&mut problem).unwrap();
     assert!(
         dear.notes().contains(&Note::PlainIsCheaper) && dear.plain_cost() > 4.0 / 0.027,
         "{dear}"

@@ -37,7 +37,8 @@ fn a_plan_for_a_problem_runs_as_it_is_and_meets_its_error() {
             assert!(error(&solution.states().concat(), &exact) <= wanted, "{name}\n{plan}");
             if name != "robertson" {
                 assert!(
-                    plan.scheme().kind() == kind && plan.cost() < plan.plain_cost() / 20.0,
+                    [kind, smes::SchemeKind::Multirate].contains(&plan.scheme().kind())
+                        && plan.cost() < plan.plain_cost() / 20.0,
                     "{name}\n{plan}"
                 );
             }
@@ -58,6 +59,10 @@ fn the_plan_covers_a_rate_that_halves_along_the_trajectory() {
 #[test]
 fn what_is_given_is_kept_and_the_rest_is_the_cheapest() {
     let given = planner("euler").margin(0.0).step(0.2).epsilon(1e-6);
+    assert!(
+        given.for_spectrum(&two_scales()).unwrap_err().to_string().contains("reaches an error of")
+    );
+    let given = given.error(0.2);
     let plan = given.for_spectrum(&two_scales()).unwrap();
     // The least N with 2e5 · 0.8ᴺ ≤ 1e-3.
     assert_eq!(
@@ -65,12 +70,19 @@ fn what_is_given_is_kept_and_the_rest_is_the_cheapest() {
         (0.2, 1e-6, 86)
     );
     assert_eq!((plan.least_small_steps(), plan.paper_estimate().unwrap().ceil()), (Some(55), 55.0));
-    assert_eq!(plan.notes(), [Note::ErrorNotMet]);
+    assert_eq!(plan.notes(), []);
     assert!((plan.plain_cost() - 5e5).abs() < 1.0 && plan.cost() == 87.0 / 0.2);
 
     // With δ = 1e-6 the margin's ends shrink tenfold each step, from 2.2e5.
     let count = |planner: Planner<Tableau>| {
-        planner.step(0.2).for_spectrum(&two_scales()).unwrap().scheme().small_steps()
+        planner
+            .kind(Stabilized)
+            .step(0.2)
+            .error(0.2)
+            .for_spectrum(&two_scales())
+            .unwrap()
+            .scheme()
+            .small_steps()
     };
     assert_eq!(
         [
@@ -80,7 +92,7 @@ fn what_is_given_is_kept_and_the_rest_is_the_cheapest() {
         ],
         [9, 1, 30]
     );
-    let too_few = planner("euler").step(0.2).small_steps(3).for_spectrum(&two_scales());
+    let too_few = planner("euler").step(0.2).error(0.2).small_steps(3).for_spectrum(&two_scales());
     assert!(matches!(too_few, Err(Error::NoPlan { .. })));
 }
 

@@ -56,6 +56,18 @@ impl Stability {
         Ok(self.factor.log_modulus(eigenvalue) / LN_10)
     }
 
+    /// G(λ) itself. Its argument against Δ · Im λ is the error in a mode's phase. It can overflow or underflow.
+    ///
+    /// # Errors
+    ///
+    /// If the eigenvalue is not finite.
+    pub fn factor(&self, eigenvalue: impl Into<Complex>) -> Result<Complex, Error> {
+        let eigenvalue = eigenvalue.into();
+        check_eigenvalue(eigenvalue)?;
+        let factor = self.factor.logarithm(eigenvalue).value.exp();
+        Ok(if eigenvalue.im == 0.0 { factor.re.into() } else { factor })
+    }
+
     /// Judges each of a list of eigenvalues.
     ///
     /// # Errors

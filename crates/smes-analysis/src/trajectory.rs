@@ -129,19 +129,29 @@ pub(crate) fn sample_along<'a, X: State, S: System<X, Error: Display>, V: MaybeE
     if let Some(error) = fault.filter(|_| samples.is_empty()) {
         return Err(error);
     }
-    let eigenvalues = beyond_layer(samples).map(|value| direction * value).collect();
+    let eigenvalues = beyond_layer(&samples).map(|value| direction * value).collect();
     Ok((Samples { eigenvalues, span }, solution))
 }
 
-/// In an initial layer a fast eigenvalue may grow from nothing, which would fill the gap. Small
-/// steps cover that layer, so of its eigenvalues only those count that are faster than later ones.
-fn beyond_layer(samples: Vec<(bool, Vec<Complex>)>) -> impl Iterator<Item = Complex> {
+/// In an initial layer a fast eigenvalue may grow from nothing, which would fill the gap. Small steps cover that
+/// layer, so of its eigenvalues only those count that are faster than later ones, or that stay for a while: those
+/// belong to a branch of a switch, such as a saturated pole, which any later jump can reach again.
+fn beyond_layer(samples: &[(bool, Vec<Complex>)]) -> impl Iterator<Item = Complex> {
     let first_beyond = samples.iter().find(|(is_in_layer, _)| !is_in_layer);
     let fastest = first_beyond
         .iter()
         .flat_map(|(_, values)| values)
         .fold(0.0, |most: f64, value| most.max(value.norm()));
-    samples.into_iter().flat_map(move |(is_in_layer, values)| {
-        values.into_iter().filter(move |value| !is_in_layer || value.norm() >= fastest)
+    samples.iter().enumerate().flat_map(move |(index, (is_in_layer, values))| {
+        let stays = move |value: &Complex| {
+            let has_it = |sample: &(bool, Vec<Complex>)| {
+                sample.1.iter().any(|it| (it - value).norm() < LAYER * value.norm())
+            };
+            samples.get(index + 1..index + 3).is_some_and(|next| next.iter().all(has_it))
+        };
+        values
+            .iter()
+            .copied()
+            .filter(move |value| !is_in_layer || value.norm() >= fastest || stays(value))
     })
 }

@@ -21,7 +21,7 @@ pub enum Status {
     /// decay.
     Unstable,
     /// The mode is slow and does not decay in the model either: an integrator, a conservation law
-    /// or growth. It does not count against the scheme.
+    /// or growth. It is reported as *marginal*, and does not count against the scheme.
     NotDecaying,
 }
 
@@ -98,11 +98,18 @@ impl Verdict {
 
 impl Display for Verdict {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        f.write_str(if self.is_stable() { "stable" } else { "unstable" })?;
+        let lasting = self.modes.iter().find(|mode| mode.status == Status::NotDecaying);
+        match lasting.filter(|_| self.is_stable()) {
+            Some(mode) => {
+                write!(f, "marginal, since {} does not decay in the model", Short(mode.eigenvalue))?
+            }
+            None => f.write_str(if self.is_stable() { "stable" } else { "unstable" })?,
+        }
         let Some(worst) = self.worst() else {
-            return f.write_str(": no mode decays, so none is judged");
+            return Ok(());
         };
-        write!(f, ": the worst eigenvalue, {}, ", Short(worst.eigenvalue))?;
+        let which = if lasting.is_some() && self.is_stable() { "worst other" } else { "worst" };
+        write!(f, ": the {which} eigenvalue, {}, ", Short(worst.eigenvalue))?;
         if worst.status == Status::Unstable && worst.log10_amplification < 0.0 {
             return f
                 .write_str("hardly decays in the model, and is too fast for the step to follow");

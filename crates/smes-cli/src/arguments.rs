@@ -34,6 +34,11 @@ pub enum Command {
         after_help = "Example:\n  smes sweep examples/models/adaptive_control.ode --vary a=-1.5:-0.5:11 --report end,min,max"
     )]
     Sweep(Sweep),
+    /// Writes a model with a fixed-step scheme as C99, for a real-time target
+    #[command(
+        after_help = "Example:\n  smes export examples/models/motor.ode --step 0.001 --small-step 2e-6 --small-steps 4 --method heun --name plant --out plant"
+    )]
+    Export(Export),
     /// Prints a completion script for a shell
     #[command(
         after_help = "Example:\n  smes completions bash > ~/.local/share/bash-completion/completions/smes"
@@ -191,7 +196,7 @@ pub struct Plan {
     pub model: PathBuf,
     #[command(flatten)]
     pub changes: Changes,
-    /// Covers a range: NAME=FROM:TO:COUNT, NAME=FROM:TO:COUNT:log or NAME=V1,V2,...
+    /// Plans for samples of a range, and the rates between theirs: NAME=FROM:TO:COUNT, NAME=FROM:TO:COUNT:log or NAME=V1,V2,...
     #[arg(long, value_name = "RANGE")]
     pub vary: Vec<Range>,
     /// The largest |x − exact| / (1 + |exact|) to allow [default: 1e-3]
@@ -204,7 +209,7 @@ pub struct Plan {
     /// The share by which the fast rates may be higher or lower [default: 0.1]
     #[arg(long, value_name = "M", value_parser = number, allow_hyphen_values = true)]
     pub margin: Option<f64>,
-    /// Judges the error at the ends of the macro steps alone, and not between them
+    /// Plans for constant steps, as a Stepper and exported C take them, and judges the error at their ends alone
     #[arg(long)]
     pub ticks_only: bool,
     /// Prints JSON
@@ -240,6 +245,26 @@ pub struct Region {
     pub json: bool,
     #[command(flatten)]
     pub look: Look,
+    #[command(flatten)]
+    pub scheme: Scheme,
+}
+
+#[derive(Debug, Args)]
+pub struct Export {
+    /// The model, an XPPAUT .ode file
+    #[arg(value_name = "MODEL.ode")]
+    pub model: PathBuf,
+    #[command(flatten)]
+    pub changes: Changes,
+    /// The name of the two files, and the prefix of their functions [default: the model file's]
+    #[arg(long)]
+    pub name: Option<String>,
+    /// The folder to write them into
+    #[arg(long, value_name = "DIR", default_value = ".")]
+    pub out: PathBuf,
+    /// Computes in single precision
+    #[arg(long)]
+    pub float: bool,
     #[command(flatten)]
     pub scheme: Scheme,
 }

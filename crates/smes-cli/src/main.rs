@@ -3,6 +3,7 @@
 mod arguments;
 mod columns;
 mod exit;
+mod export;
 mod files;
 mod grid;
 mod interrupt;
@@ -41,6 +42,7 @@ fn execute(command: Command) -> Result<(), Exit> {
         Command::Run(arguments) => run::run(&arguments),
         Command::Plan(arguments) => plan::plan(&arguments),
         Command::Region(arguments) => region::region(&arguments),
+        Command::Export(arguments) => export::export(&arguments),
         Command::Sweep(arguments) => sweep::sweep(&arguments),
         Command::Completions { shell } => {
             // The generator panics on a closed pipe, so it writes to memory.

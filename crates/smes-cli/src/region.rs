@@ -146,7 +146,7 @@ fn to_json(schemes: &[Stability], verdicts: &[Option<Verdict>]) -> Value {
             "status": match mode.status() {
                 Status::Stable => "stable",
                 Status::Unstable => "unstable",
-                _ => "not_decaying",
+                _ => "marginal",
             },
         })
     };

@@ -116,6 +116,8 @@ pub mod ensemble;
 #[cfg(feature = "csv")]
 pub use output::csv::CsvWriter;
 
+pub use scheme::watch::{MISFIT, ROUNDINGS, watched_steps};
+
 mod sealed {
     pub trait Sealed {}
 }

@@ -92,6 +92,12 @@ pub(crate) const fn is_small<X>() -> bool {
     !core::mem::needs_drop::<X>() && size_of::<X>() <= 64
 }
 
+/// Whether a state is so long that a run takes no memory for what it may not need.
+#[cfg(feature = "alloc")]
+pub(crate) fn is_huge<X: State>(x: &X) -> bool {
+    x.components().len() > 1000
+}
+
 /// Lends `work` the scratch `buffers` for states X. If those are small it gets a copy, which can
 /// live in registers, so it must not leave its results there.
 #[inline(always)]
@@ -145,28 +151,50 @@ pub(crate) fn first_not_finite<X: State>(x: &X) -> Option<(usize, f64)> {
     values.find(|&(_, &x)| !finite(x)).map(|(index, &x)| (index, value(x)))
 }
 
+/// Whether the scalar has only the digits of `f32`.
+#[inline(always)]
+pub(crate) fn is_single<T: Scalar>() -> bool {
+    value(scalar::<T>(1.0 + 1e-10)) == 1.0
+}
+
+/// The spacing of the scalar's numbers near 1.
+#[inline(always)]
+pub(crate) fn rounding<T: Scalar>() -> f64 {
+    if is_single::<T>() { f32::EPSILON.into() } else { f64::EPSILON }
+}
+
+/// The largest modulus. NaN is skipped: the evaluator has looked for it.
+#[inline(always)]
+pub(crate) fn largest<T: Scalar>(terms: impl Iterator<Item = T>) -> f64 {
+    terms.fold(0.0, |most, term| {
+        let size = value(term).abs();
+        if size > most { size } else { most }
+    })
+}
+
+/// The maximum norm ‖x‖.
+#[inline(always)]
+pub(crate) fn size<X: State>(x: &X) -> f64 {
+    largest(x.components().iter().copied())
+}
+
+/// ‖x − y‖
+#[inline(always)]
+pub(crate) fn distance<X: State>(x: &X, y: &X) -> f64 {
+    let pairs = x.components().iter().zip(y.components());
+    largest(pairs.map(|(&x, &y)| x - y))
+}
+
 #[cfg(feature = "alloc")]
 pub(crate) use whole_runs::*;
 
 /// The loops that only whole runs need.
 #[cfg(feature = "alloc")]
 mod whole_runs {
-    use super::{Scalar, State, Zero, scalar, value};
+    use super::{Scalar, State, Zero, is_single, scalar, value};
 
     /// The share of a number that the rounding of many steps can add up to.
     pub(crate) const SUMMED_ROUNDING: f64 = 1e-12;
-
-    /// Whether the scalar has only the digits of `f32`.
-    #[inline(always)]
-    pub(crate) fn is_single<T: Scalar>() -> bool {
-        value(scalar::<T>(1.0 + 1e-10)) == 1.0
-    }
-
-    /// The spacing of the scalar's numbers near 1.
-    #[inline(always)]
-    pub(crate) fn rounding<T: Scalar>() -> f64 {
-        if is_single::<T>() { f32::EPSILON.into() } else { f64::EPSILON }
-    }
 
     /// Whether a scalar holds more than a real number, as a dual or a complex one does. One that is wide for the
     /// sake of further digits does not.
@@ -223,27 +251,5 @@ mod whole_runs {
     #[inline(always)]
     pub(crate) fn greater(a: f64, b: f64) -> f64 {
         if b > a { b } else { a }
-    }
-
-    /// The largest modulus. NaN is skipped: the evaluator has looked for it.
-    #[inline(always)]
-    pub(crate) fn largest<T: Scalar>(terms: impl Iterator<Item = T>) -> f64 {
-        terms.fold(0.0, |most, term| {
-            let size = value(term).abs();
-            if size > most { size } else { most }
-        })
-    }
-
-    /// The maximum norm ‖x‖.
-    #[inline(always)]
-    pub(crate) fn size<X: State>(x: &X) -> f64 {
-        largest(x.components().iter().copied())
-    }
-
-    /// ‖x − y‖
-    #[inline(always)]
-    pub(crate) fn distance<X: State>(x: &X, y: &X) -> f64 {
-        let pairs = x.components().iter().zip(y.components());
-        largest(pairs.map(|(&x, &y)| x - y))
     }
 }

@@ -12,12 +12,14 @@
 //! | `compiled` | the programs for F, its Jacobian, events, outputs and sensitivities |
 //! | `equations` | those programs as the solvers see them |
 //! | `model` | a graph with the values set on it |
+//! | `export` | a model with a fixed-step scheme as C |
 //! | `ode`, `tableau` | the readers of XPPAUT's format and of Butcher arrays; nothing above knows a format |
 
 mod compiled;
 mod derivative;
 mod equations;
 mod error;
+mod export;
 mod graph;
 mod limits;
 mod load;
@@ -32,6 +34,7 @@ pub use equations::{Equations, Globals, Stop, resolve_outputs, stop_on};
 #[cfg(feature = "ensemble")]
 pub use equations::{LANES, solve_in_lanes};
 pub use error::{Error, Warning};
+pub use export::{Export, export_c};
 pub use graph::{Builder, Node, Schedule, TableId};
 pub use machine::Fault;
 pub use model::{Model, ModelProblem, build, renamed, spelling};

@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use kuva::render::layout::TickFormat;
 
+use crate::text::LETTER;
+
 /// The share of the range left free at each end.
 const PADDING: f64 = 0.05;
 
@@ -131,6 +133,25 @@ impl Axis {
 }
 
 impl Frame {
+    /// The width of the longest number at a tick, in pixels.
+    pub fn widest_number(&self) -> f64 {
+        let ends =
+            [(self.range.0 / self.tick_step).ceil(), (self.range.1 / self.tick_step).floor()];
+        let letters = |tick: f64| self.format.format(tick * self.tick_step).chars().count();
+        letters(ends[0]).max(letters(ends[1])) as f64 * LETTER
+    }
+
+    /// With ticks so far apart that their numbers do not touch, along an axis of this `length`.
+    pub fn thinned(mut self, length: f64) -> Self {
+        let per_unit = length / (self.range.1 - self.range.0);
+        while self.tick_step * per_unit < self.widest_number() + LETTER
+            && self.tick_step * per_unit < length / 2.0
+        {
+            self.tick_step = round_step(1.5 * self.tick_step);
+        }
+        self
+    }
+
     pub fn show(&self, place: f64) -> f64 {
         (place - self.offset) / self.unit
     }

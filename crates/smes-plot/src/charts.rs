@@ -149,7 +149,7 @@ pub(crate) fn modes(
                 (Judgement::Mixed, format!("stable only for {}", others.join("; ")))
             }
             _ if statuses.contains(&Status::NotDecaying) => {
-                (Judgement::NotDecaying, "does not decay in the model".into())
+                (Judgement::NotDecaying, "marginal: does not decay".into())
             }
             _ => (Judgement::Stable, "stable eigenvalue".into()),
         }

@@ -1,6 +1,6 @@
 //! Draws one panel: its axes, and the marks within them.
 
-use kuva::render::axis::{add_axes_and_grid, add_labels_and_title};
+use kuva::render::axis::add_axes_and_grid;
 use kuva::render::layout::{ComputedLayout, Layout};
 use kuva::render::render::{Primitive, Scene, TextAnchor};
 
@@ -9,7 +9,7 @@ use crate::heat;
 use crate::legend::Legend;
 use crate::marks::{self, SHADE, rule};
 use crate::panel::{Panel, Point, Style};
-use crate::text::{LETTER, TEXT_SIZE, literal, shorten, text};
+use crate::text::{LETTER, TEXT_SIZE, shorten, styled, text};
 
 /// A decade needs so many pixels for ticks at 2 to 9.
 const ROOMY_DECADE: f64 = 24.0;
@@ -48,13 +48,25 @@ impl Cell {
             .with_y_tick_step(y.tick_step)
             .with_x_tick_format(x.format.clone())
             .with_y_tick_format(y.format.clone())
-            .with_y_label(literal(&shorten(&y.label, self.area.1 / LETTER + 8.0)))
             .with_box_axes();
         layout.suppress_x_ticks = self.hides_x;
-        if self.hides_x {
-            layout
-        } else {
-            layout.with_x_label(literal(&shorten(&x.label, self.area.0 / LETTER + 5.0)))
+        layout
+    }
+
+    /// Names the axes, each just beyond its numbers.
+    fn label(&self, scene: &mut Scene, x: &Frame, y: &Frame) {
+        let ([left, _, top, bottom], (width, height)) = (self.margins, self.area);
+        let (place, label) = (
+            ((left - 12.0 - y.widest_number()).max(14.0), top + height / 2.0),
+            shorten(&y.label, height / LETTER + 8.0),
+        );
+        scene.add(styled(place, &label, (TEXT_SIZE + 1, TextAnchor::Middle), (Some(-90.0), false)));
+        if !self.hides_x {
+            let (place, label) = (
+                (left + width / 2.0, top + height + (bottom - 6.0).min(40.0)),
+                shorten(&x.label, width / LETTER + 5.0),
+            );
+            scene.add(text(place, &label, TEXT_SIZE + 1, TextAnchor::Middle));
         }
     }
 }
@@ -69,8 +81,13 @@ fn ranges(panel: &Panel, cell: &Cell) -> [(f64, f64); 2] {
     if !panel.is_square() {
         return [x, y];
     }
-    let half = (x.1 - x.0).max(y.1 - y.0) / 2.0;
-    [x, y].map(|(low, high)| (low.midpoint(high) - half, low.midpoint(high) + half))
+    let per_pixel = ((x.1 - x.0) / cell.area.0).max((y.1 - y.0) / cell.area.1);
+    [(x, cell.area.0), (y, cell.area.1)].map(|((low, high), length)| {
+        (
+            low.midpoint(high) - per_pixel * length / 2.0,
+            low.midpoint(high) + per_pixel * length / 2.0,
+        )
+    })
 }
 
 /// The vertical axis, named after the series if they fit.
@@ -87,7 +104,7 @@ fn vertical_axis(panel: &Panel, cell: &Cell, legend: &Legend) -> Axis {
 pub(crate) fn draw(scene: &mut Scene, panel: &Panel, cell: &Cell, legend: &Legend) {
     let ([left, _, top, _], (width, height), ranges) =
         (cell.margins, cell.area, ranges(panel, cell));
-    let x = panel.x.frame(ranges[0], (width / 58.0).max(2.0));
+    let x = panel.x.frame(ranges[0], (width / 58.0).max(2.0)).thinned(width);
     let mut y = vertical_axis(panel, cell, legend).frame(ranges[1], (height / 34.0).max(3.0));
     if panel.heat.is_some() {
         y.label.clear();
@@ -100,15 +117,17 @@ pub(crate) fn draw(scene: &mut Scene, panel: &Panel, cell: &Cell, legend: &Legen
         heat::draw(scene, map, &panel.y, [left, top, width, height], across);
     }
     add_axes_and_grid(scene, &computed, &layout);
-    add_labels_and_title(scene, &computed, &layout);
+    cell.label(scene, &x, &y);
     for at in minor_ticks(&panel.x, &x, width).into_iter().map(|place| computed.map_x(place)) {
         scene.add(rule((at, top + height), (at, top + height + MINOR_TICK)));
     }
     for place in minor_ticks(&panel.y, &y, height).into_iter().filter(|_| panel.heat.is_none()) {
         scene.add(rule((left - MINOR_TICK, computed.map_y(place)), (left, computed.map_y(place))));
     }
-    let title = shorten(&panel.title, width / LETTER + 4.0);
-    scene.add(text((left + width / 2.0, top - 9.0), &title, TEXT_SIZE, TextAnchor::Middle));
+    let title = shorten(&panel.title, cell.size().0 / (0.9 * LETTER));
+    let middle =
+        (left + width / 2.0).min(cell.size().0 - 0.45 * LETTER * title.chars().count() as f64);
+    scene.add(text((middle, top - 9.0), &title, TEXT_SIZE, TextAnchor::Middle));
     if panel.heat.is_none() {
         start_clip(scene, [left, top, width, height]);
         let up = |value: f64| computed.map_y(y.show(panel.y.place(value)));

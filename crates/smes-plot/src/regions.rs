@@ -215,16 +215,17 @@ impl Drawing<'_> {
             .map(|(middle, half)| (middle - half, middle + half));
         (panel.x.range, panel.y.range, panel.equal_aspect) =
             (Some(ranges[0]), Some(ranges[1]), !is_flat);
+        // They reach past the ranges, which a panel that is no square widens.
         let axes = vec![
-            vec![(ranges[0].0, -origin.im), (ranges[0].1, -origin.im)],
-            vec![(-origin.re, ranges[1].0), (-origin.re, ranges[1].1)],
+            vec![(middle.re - 3.0 * half, -origin.im), (middle.re + 3.0 * half, -origin.im)],
+            vec![(-origin.re, middle.im - 3.0 * half), (-origin.re, middle.im + 3.0 * half)],
         ];
         panel = panel.mark("", Style::Guide, axes);
 
         for (name, islands) in self.names.iter().zip(self.islands) {
             let is_near = |island: &&Island| {
                 ((island.centre() - origin) - middle).norm()
-                    <= 1.5 * half + 10_f64.powf(island.log10_radius())
+                    <= 2.5 * half + 10_f64.powf(island.log10_radius())
             };
             let parts = islands
                 .iter()

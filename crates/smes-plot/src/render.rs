@@ -6,10 +6,13 @@ use crate::frame::{self, Cell};
 use crate::heat::BAR_ROOM;
 use crate::legend::{Choices, Legend};
 use crate::panel::Panel;
-use crate::text::{TEXT_SIZE, shorten, styled, text};
+use crate::text::{LETTER, TEXT_SIZE, shorten, styled, text};
 
 /// The room around a panel's axes: left, right, top and bottom.
 const MARGINS: [f64; 4] = [78.0, 18.0, 36.0, 54.0];
+
+/// The same where panels share the width of a small figure. Their numbers have at most five letters, as a rule.
+const TIGHT_MARGINS: [f64; 4] = [56.0, 10.0, 30.0, 42.0];
 
 /// In a stack, the room above and below axes that have no text there.
 const GAP: f64 = 8.0;
@@ -48,6 +51,7 @@ pub(crate) fn scene(look: &Look, panels: &[Panel]) -> Scene {
     let columns = match panels.len() {
         _ if look.is_stacked => 1,
         2 | 3 if size.is_some_and(|(width, height)| height > width) => 1,
+        3 if look.scale() < 1.0 => 2,
         4 => 2,
         count => count.min(if count > 6 { 4 } else { 3 }),
     };
@@ -63,7 +67,9 @@ pub(crate) fn scene(look: &Look, panels: &[Panel]) -> Scene {
         let mut area =
             ((cell.area.0 + spare.0).max(LEAST_AREA), (cell.area.1 + spare.1).max(LEAST_AREA));
         if panels.iter().any(Panel::is_square) {
-            area = (area.0.min(area.1), area.0.min(area.1));
+            // Several panels show more of their planes, rather than leave the page blank.
+            let stretch = if panels.len() > 1 { 2.0 } else { 1.0 };
+            area = (area.0.min(stretch * area.1), area.1.min(stretch * area.0));
         }
         cells.iter_mut().for_each(|cell| cell.area = area);
     }
@@ -72,10 +78,12 @@ pub(crate) fn scene(look: &Look, panels: &[Panel]) -> Scene {
     let mut scene =
         Scene::new(width, (height(&cells) + legend.height(width)).max(least_height).round());
     scene.font_family = Some("DejaVu Sans, Verdana, sans-serif".into());
+    let (size, letter_width) =
+        if look.title.chars().count() as f64 * 9.0 > width { (TEXT_SIZE, 7.2) } else { (16, 9.0) };
     scene.add(text(
         (width / 2.0, 24.0),
-        &shorten(&look.title, width / 9.0),
-        16,
+        &shorten(&look.title, width / letter_width),
+        size,
         TextAnchor::Middle,
     ));
     for (index, (panel, cell)) in panels.iter().zip(&cells).enumerate() {
@@ -86,7 +94,14 @@ pub(crate) fn scene(look: &Look, panels: &[Panel]) -> Scene {
         scene.add(Primitive::GroupStart { transform, title: None, extra_attrs: None });
         frame::draw(&mut scene, panel, cell, &legend);
         if look.is_lettered {
-            let place = (cell.margins[0], cell.margins[2] - 7.0);
+            // A long title takes the room above the axes.
+            let has_room = panel.title.chars().count() as f64 * LETTER + 56.0 < cell.area.0
+                || panel.title.is_empty();
+            let place = if has_room {
+                (cell.margins[0], cell.margins[2] - 7.0)
+            } else {
+                (0.0, cell.margins[2] + cell.area.1 + 34.0)
+            };
             scene.add(styled(place, &letter(index), (14, TextAnchor::Start), (None, true)));
         }
         scene.add(Primitive::GroupEnd);
@@ -107,9 +122,10 @@ fn cells(look: &Look, panels: &[Panel]) -> Vec<Cell> {
     let shares_x = look.is_stacked && panels.iter().all(|panel| panel.x == panels[0].x);
     let drawn = panels.iter().filter(|panel| shares_x && panel.extent().next().is_some());
     let shared_x = drawn.map(Panel::x_range).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+    let is_tight = look.scale() < 1.0 && panels.len() > 1 && panels.iter().any(Panel::is_square);
     let cell = |(index, panel): (usize, &Panel)| {
         let ([left, mut right, mut top, mut bottom], hides_x) =
-            (MARGINS, shares_x && index + 1 < panels.len());
+            (if is_tight { TIGHT_MARGINS } else { MARGINS }, shares_x && index + 1 < panels.len());
         right += if panels.iter().any(|panel| panel.heat.is_some()) { BAR_ROOM } else { 0.0 };
         if look.is_stacked && index > 0 {
             top = if look.is_lettered || !panel.title.is_empty() { 3.0 * GAP } else { GAP };

@@ -52,12 +52,13 @@ impl Function {
 
 impl Function {
     pub fn problem(this: Py<Self>) -> Problem<Vec<f64>, Callback> {
-        let initial = this.get().initial.clone();
-        Problem::from_system(
-            initial,
-            0.0..=1.0,
-            Callback { function: this, raised: Raised::default() },
-        )
+        let (initial, callback) = Self::parts(this);
+        Problem::from_system(initial, 0.0..=1.0, callback)
+    }
+
+    /// The initial state, and the system.
+    pub fn parts(this: Py<Self>) -> (Vec<f64>, Callback) {
+        (this.get().initial.clone(), Callback { function: this, raised: Raised::default() })
     }
 
     fn evaluate(&self, py: Python<'_>, t: f64, x: &[f64], dx: &mut [f64]) -> PyResult<()> {

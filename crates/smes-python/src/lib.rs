@@ -5,6 +5,7 @@
 #![cfg(feature = "python")]
 #![expect(missing_debug_implementations, reason = "no Rust code can use this crate")]
 
+mod by_hand;
 mod callback;
 mod dense;
 mod error;
@@ -26,6 +27,7 @@ mod verify;
 mod _native {
     #[pymodule_export]
     use crate::{
+        by_hand::{OpenRun, Stepper},
         callback::Function,
         dense::Dense,
         figure::Figure,

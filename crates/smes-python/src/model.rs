@@ -78,6 +78,16 @@ impl Model {
         Ok((instability, check.evaluations))
     }
 
+    /// The names and the texts of the C files.
+    fn export(
+        &self,
+        scheme: &Scheme,
+        name: &str,
+        is_single: bool,
+    ) -> Result<[(String, String); 2]> {
+        Ok(smes_study::export(&self.0, scheme.scheme(), name, is_single)?)
+    }
+
     #[getter]
     fn states(&self) -> Vec<&str> {
         self.0.states().collect()

@@ -127,12 +127,28 @@ impl Scheme {
         Ok(PyArray1::from_vec(py, factors))
     }
 
+    fn factor<'py>(
+        &self,
+        eigenvalues: PyReadonlyArray1<'py, Complex>,
+    ) -> Result<Bound<'py, PyArray1<Complex>>> {
+        let (py, values) = (eigenvalues.py(), eigenvalues.as_slice().map_err(Error::value)?);
+        let factor = |&value| {
+            py.check_signals().map_err(Error::from).and_then(|()| Ok(self.0.factor(value)?))
+        };
+        Ok(PyArray1::from_vec(py, values.iter().map(factor).collect::<Result<_>>()?))
+    }
+
+    /// Rates −λ, with log₁₀ of the factor at each.
+    fn along_real_axis(&self, py: Python<'_>) -> Result<Vec<Pair>> {
+        self.analyse(py, Stability::along_real_axis)
+    }
+
     /// Whether it is stable, the margin, each mode's status, and the verdict in words.
     fn verdict(&self, eigenvalues: Vec<Pair>) -> Result<(bool, f64, Vec<&'static str>, String)> {
         let verdict = self.0.verdict(&Vec::from_iter(eigenvalues.into_iter().map(complex)))?;
         let statuses = verdict.modes().iter().map(|mode| match mode.status() {
             Status::Stable => "stable",
-            Status::NotDecaying => "not decaying",
+            Status::NotDecaying => "marginal",
             _ => "unstable",
         });
         Ok((verdict.is_stable(), verdict.margin(), statuses.collect(), verdict.to_string()))

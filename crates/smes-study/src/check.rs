@@ -92,7 +92,8 @@ fn instability(scheme: &Fixed, spectrum: &Spectrum, verdict: &Verdict) -> Instab
     if scheme.kind() == SchemeKind::Multirate {
         planner = planner.kind(SchemeKind::Multirate);
     }
-    let with_its_step = planner.clone().step(scheme.step()).for_spectrum(spectrum);
+    // The user chose the step, so only its stability is in question.
+    let with_its_step = planner.clone().step(scheme.step()).error(f64::MAX).for_spectrum(spectrum);
     let plan = with_its_step.or_else(|_| planner.for_spectrum(spectrum));
     Instability {
         finding: format!("on this model {scheme} is {verdict}"),

@@ -7,12 +7,14 @@
 //! | `study` | a model with its options, and its variants |
 //! | `reader` | a model's columns inside a step |
 //! | `plan`, `check` | chooses a fixed-step scheme; judges a given one |
+//! | `export` | writes a scheme and a model as C |
 //! | `sweep` | many variants, on threads and in lanes |
 //! | `report` | the names under which counts and schemes are shown |
 //!
 //! All of it ends soon after its [`Stop`] is requested, and leaves no thread behind.
 
 mod check;
+mod export;
 mod options;
 mod plan;
 mod reader;
@@ -22,6 +24,7 @@ mod study;
 mod sweep;
 
 pub use check::{Check, Instability};
+pub use export::export;
 pub use options::Options;
 pub use plan::{Demands, rates};
 pub use reader::{StepReader, read_columns};

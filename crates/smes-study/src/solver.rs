@@ -68,12 +68,31 @@ impl Solver {
             Self::Fixed(scheme) => Box::new(problem.start_with(scheme.clone())?),
         })
     }
+
+    /// The same for a run that owns its problem.
+    ///
+    /// # Errors
+    ///
+    /// As [`start`](Self::start).
+    pub fn start_owned<S: System<Vec<f64>, Error: Display> + 'static>(
+        &self,
+        problem: Problem<'static, S>,
+    ) -> Result<Box<dyn AnyRun<S>>, Error> {
+        Ok(match self {
+            Self::Default(automatic) => Box::new(Run::new(problem, *automatic)?),
+            Self::Automatic(automatic) => Box::new(Run::new(problem, automatic.clone())?),
+            Self::Fixed(scheme) => Box::new(Run::new(problem, scheme.clone())?),
+        })
+    }
 }
 
 /// A [`Run`], whatever its solver. The methods are that one's.
 #[expect(missing_docs, clippy::missing_errors_doc, reason = "see Run")]
 pub trait AnyRun<S> {
     fn step(&mut self, follower: &mut dyn Follower<S>) -> Result<(), Error>;
+    fn advance_to(&mut self, t: f64) -> Result<(), Error>;
+    fn set_state(&mut self, x: Vec<f64>) -> Result<(), Error>;
+    fn system_mut(&mut self) -> &mut S;
     fn time(&self) -> f64;
     fn state(&self) -> &[f64];
     fn system(&self) -> &S;
@@ -92,6 +111,18 @@ where
 {
     fn step(&mut self, follower: &mut dyn Follower<S>) -> Result<(), Error> {
         Ok(self.stream_step(|t, x, system| follower.row(t, x, system))?)
+    }
+
+    fn advance_to(&mut self, t: f64) -> Result<(), Error> {
+        Ok(self.advance_to(t)?)
+    }
+
+    fn set_state(&mut self, x: Vec<f64>) -> Result<(), Error> {
+        self.set_state(x)
+    }
+
+    fn system_mut(&mut self) -> &mut S {
+        self.system_mut()
     }
 
     fn time(&self) -> f64 {

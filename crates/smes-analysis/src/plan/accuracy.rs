@@ -9,6 +9,7 @@ use smes_core::{
 
 use super::request::Request;
 use crate::factor::Factor;
+use crate::polynomial::bisect;
 use crate::trajectory::{span_length, trial, trial_settings};
 use crate::{Complex, Spectrum};
 
@@ -27,7 +28,7 @@ const FEWEST_STEPS: f64 = 4.0;
 /// After this many of its time constants, a fast mode is below 1e-13 of its jump.
 const LAYER: f64 = 30.0;
 
-/// A step that a jump cuts below this share of Δ may lie wholly in such a layer.
+/// Only a layer below this share of Δ is left out of the error. A step that a jump cuts short may lie wholly in one.
 const SLIVER: f64 = 0.02;
 
 /// The error is measured at the ends of so many parts of each step.
@@ -41,15 +42,17 @@ pub(super) struct Trial {
     pub worst_at: f64,
     /// How far the trial went; infinite if it was whole.
     pub until: f64,
+    /// Its evaluations per unit of time, if jumps cost it further steps; else 0.
+    pub cost: f64,
 }
 
 impl Trial {
-    pub const EXACT: Self = Self { error: 0.0, worst_at: 0.0, until: f64::INFINITY };
+    pub const EXACT: Self = Self { error: 0.0, worst_at: 0.0, until: f64::INFINITY, cost: 0.0 };
 
     /// The worse of two in each respect.
     pub fn and(self, other: Self) -> Self {
         let worse = if other.error > self.error { other } else { self };
-        Self { until: self.until.min(other.until), ..worse }
+        Self { until: self.until.min(other.until), cost: self.cost.max(other.cost), ..worse }
     }
 }
 
@@ -76,6 +79,8 @@ pub(super) fn on_problem<'a, X: State, S: System<X, Error: Display>, V: MaybeEve
 ) -> Result<Trial, smes_core::Error> {
     // One type for every method, so that the run is compiled once.
     let (scheme, settings) = (AnyScheme::<Tableau>::from(scheme), trial_settings(problem, 1.0));
+    let has_ticks = request.ticks_only || settings.sample_period.is_some();
+    let settings = if has_ticks { settings.with_constant_steps() } else { settings };
     let states = problem.initial_state().components().len() as f64;
     let affordable = MOST_STEPS
         .min(MOST_EVALUATIONS / scheme.evaluations_per_step() as f64)
@@ -95,15 +100,18 @@ pub(super) fn on_problem<'a, X: State, S: System<X, Error: Display>, V: MaybeEve
         (true, period) => comparison.at(comparison.ticks(period)),
         (false, _) => comparison.at(comparison.throughout()),
     };
-    if !is_whole || compared.error > request.error && request.step.is_none() {
-        return Ok(Trial { until, ..compared });
+    let (length, stats) = (comparison.elapsed(run.end_time()), run.stats());
+    let has_more_steps = !has_ticks && stats.steps() as f64 > (length / scheme.step()).ceil() + 1.0;
+    let cost = if has_more_steps { stats.evaluations() as f64 / length } else { 0.0 };
+    if !is_whole || compared.error > request.error {
+        return Ok(Trial { until, cost, ..compared });
     }
     let halved = scheme.halved().and_then(|halved| trial(problem, halved, settings, until));
     let by_halving = halved.map_or(0.0, |halved| {
         distance(run.end_state(), halved.end_state()) / (1.0 - 0.5_f64.powi(request.order as i32))
     });
     let error = by_halving.max(distance(run.end_state(), reference.end_state()));
-    Ok(compared.and(Trial { error, worst_at: comparison.elapsed(run.end_time()), until }))
+    Ok(compared.and(Trial { error, worst_at: length, until, cost }))
 }
 
 /// A run beside its reference.
@@ -111,7 +119,7 @@ struct Comparison<'c, X: State> {
     run: &'c Solution<X>,
     reference: &'c Solution<X>,
     step: f64,
-    /// How long fast modes last after a jump. Small steps remove them, and do not follow them.
+    /// How long fast modes last after a jump, as far as that is left out. Small steps remove them, and do not follow them.
     layer: f64,
     /// When the events of the run, and of the reference, took place.
     events: [Vec<f64>; 2],
@@ -126,6 +134,7 @@ impl<'c, X: State> Comparison<'c, X> {
     ) -> Self {
         let (step, damping) = (scheme.step(), scheme.step() - scheme.large_step());
         let layer = fast.iter().fold(damping, |most, value| most.max(LAYER / value.re.abs()));
+        let layer = layer.min(SLIVER * step);
         let mut all = Self { run, reference, step, layer, events: Default::default() };
         all.events = [run, reference].map(|solution| {
             solution.events().iter().map(|event| all.elapsed(event.time())).collect()
@@ -165,13 +174,26 @@ impl<'c, X: State> Comparison<'c, X> {
             let even = even
                 .map(move |share| pair[0] + share * (pair[1] - pair[0]))
                 .filter(move |&t| self.elapsed(t) > clear);
-            even.chain(others[first.min(last)..last].iter().copied())
+            let zeros = self.zeros(pair[0], pair[1]).filter(move |&t| self.elapsed(t) > clear);
+            even.chain(others[first.min(last)..last].iter().copied()).chain(zeros)
         });
-        let is_in_layer =
-            |pair: &[f64]| (pair[1] - pair[0]).abs() < self.layer.min(SLIVER * self.step);
+        let is_in_layer = |pair: &[f64]| (pair[1] - pair[0]).abs() < self.layer;
         let ends =
             self.ends().skip(1).zip(times.windows(2)).filter(move |(_, pair)| !is_in_layer(pair));
         ends.map(|(end, _)| end).chain(within.filter_map(|t| Some((t, self.run.at(t).ok()?))))
+    }
+
+    /// Where large components pass through 0 between two times. Their errors count most there, and only briefly.
+    fn zeros(&self, from: f64, to: f64) -> impl Iterator<Item = f64> {
+        let at = |t: f64| self.run.at(t).ok();
+        let (ends, number) =
+            (at(from).zip(at(to)), |x: &X, i: usize| x.components()[i].to_f64().unwrap_or(0.0));
+        let count = ends.as_ref().map_or(0, |ends| ends.0.components().len());
+        (0..count).filter_map(move |i| {
+            let (before, after) = ends.as_ref().map(|(a, b)| (number(a, i), number(b, i)))?;
+            (before * after < 0.0 && (before - after).abs() > 1.0)
+                .then(|| bisect(from, to, |t| at(t).is_some_and(|x| number(&x, i) * before > 0.0)))
+        })
     }
 
     fn at(&self, points: impl Iterator<Item = (f64, X)>) -> Trial {

@@ -31,9 +31,9 @@ const MOST_DENSE: usize = 400;
 
 /// Finds the cheapest Δ, ε and N that contract the fast modes and reach an error.
 ///
-/// Whatever you set is kept, and the rest is chosen. The plan is [`Stabilized`] for a method of one
-/// stage, [`Projective`] for several, and plain steps where those are cheaper. It is
-/// [`Multirate`] if you ask for that [`kind`](Self::kind); a note says when that would pay.
+/// Whatever you set is kept, and the rest is chosen. The plan is the cheapest of plain steps, a [`Multirate`] scheme,
+/// and equal small steps: [`Stabilized`] for a method of one stage, and [`Projective`] for several. A plan that misses
+/// a demand is an error.
 ///
 /// ```
 /// use smes::{Problem, Rk4, analysis::Planner};
@@ -68,7 +68,7 @@ impl<M: ExplicitTableau> Planner<M> {
         Self { request: Request { kind: Some(kind), ..self.request } }
     }
 
-    /// Fixes the macro step Δ. The error is then reported, not aimed at.
+    /// Fixes the macro step Δ. The plan fails if that misses the [`error`](Self::error).
     pub fn step(self, step: f64) -> Self {
         Self { request: Request { step: Some(step), ..self.request } }
     }
@@ -116,6 +116,9 @@ impl<M: ExplicitTableau> Planner<M> {
 
     /// Judges the error at the ticks of the sample period alone, which is all that a sampled
     /// controller sees. Without a period, the ticks are the ends of the macro steps.
+    ///
+    /// With this or a sample period, the plan is for constant steps, as a `Stepper` takes them: they end at no
+    /// breakpoint and no switch.
     pub fn ticks_only(self) -> Self {
         Self { request: Request { ticks_only: true, ..self.request } }
     }

@@ -6,12 +6,11 @@ use std::ops::RangeInclusive;
 use smes_core::{AnyScheme, ExplicitTableau, Scheme, SchemeKind};
 
 use super::counts::least_small_steps;
-use super::design::cost;
 use super::request::Request;
-use super::rivals::{ASK_FOR_MULTIRATE, Rivals};
+use super::rivals::Rivals;
 use super::search::{Choice, Subject};
 use crate::factor::Factor;
-use crate::verdict::Short;
+use crate::verdict::{Short, decays, rounding};
 use crate::{Error, Spectrum};
 
 /// The contraction is read at this many points of each segment: several for each aimed small step.
@@ -31,6 +30,7 @@ pub struct Plan<M> {
     stable: Option<(f64, f64)>,
     least_small_steps: Option<usize>,
     paper_estimate: Option<f64>,
+    cost: f64,
     plain_cost: f64,
     notes: Vec<Note>,
 }
@@ -45,12 +45,10 @@ pub enum Note {
     NoGap,
     /// The scheme is `Stabilized` with several stages, and no run has confirmed it.
     FactorAloneDoesNotSettle,
-    /// The macro step was given, and its error is above the one asked for.
-    ErrorNotMet,
+    /// A slow mode does not decay in the model itself, so the scheme is only marginally stable on it.
+    Marginal,
     /// A run was too long to try whole, so the error is not known. Its start was tried.
     ErrorNotMeasured,
-    /// A [`Multirate`](smes_core::Multirate) scheme reaches the error for under half the cost.
-    MultirateIsCheaper,
     /// The macro step was given, and the sample period is no multiple of it. A whole solve cuts its
     /// steps at the ticks, but a [`Stepper`](smes_core::Stepper) does not.
     StepMissesTicks,
@@ -72,7 +70,9 @@ impl Display for Note {
                 "the factor alone does not settle Stabilized with several stages, whose inner \
                  stages can throw a nonlinear run; plan from the problem, or use Projective"
             }
-            Self::ErrorNotMet => "the given step does not reach the error asked for",
+            Self::Marginal => {
+                "a slow mode does not decay in the model, so it is marginal: errors in it last"
+            }
             Self::ErrorNotMeasured => {
                 "a run was too long to try beyond its start, so the error is not known"
             }
@@ -84,12 +84,6 @@ impl Display for Note {
                 "the small steps remove a fast mode that in truth outlasts a macro step, so the \
                  error is larger wherever a jump excites it; automatic steps follow it"
             }
-            Self::MultirateIsCheaper => {
-                return write!(
-                    f,
-                    "a multirate scheme costs under half as much: {ASK_FOR_MULTIRATE}"
-                );
-            }
         })
     }
 }
@@ -100,11 +94,12 @@ impl<M: ExplicitTableau> Plan<M> {
         Subject { spectrum, is_problem, period, .. }: Subject<'_>,
         (choice, rivals): (Choice<M>, Rivals),
     ) -> Result<Self, Error> {
-        let Choice { scheme, contraction, trial } = choice;
+        let (cost, Choice { scheme, contraction, trial }) = (choice.cost(), choice);
+        let noise = rounding(spectrum.eigenvalues());
         let error = trial.until.is_infinite().then_some(trial.error);
         let (factor, step, eigenvalues) =
             (Factor::of(&scheme), scheme.step(), spectrum.eigenvalues());
-        let cover = request.cover(eigenvalues, step).unwrap_or_default();
+        let cover = request.for_kind(scheme.kind()).cover(eigenvalues, step).unwrap_or_default();
         let stages = scheme.method().butcher().stages();
         let has_equal_steps = !matches!(scheme.kind(), SchemeKind::Plain | SchemeKind::Multirate);
         let prefers_plain = rivals.plain_is_cheaper && !request.allows_only_plain();
@@ -116,9 +111,8 @@ impl<M: ExplicitTableau> Plan<M> {
             (Note::PlainIsCheaper, prefers_plain && spectrum.gap().is_some()),
             (Note::NoGap, prefers_plain && spectrum.gap().is_none()),
             (Note::FactorAloneDoesNotSettle, can_throw && !(is_problem && error.is_some())),
-            (Note::ErrorNotMet, trial.error > request.error),
+            (Note::Marginal, cover.slow.iter().any(|&value| !decays(value, noise))),
             (Note::ErrorNotMeasured, error.is_none()),
-            (Note::MultirateIsCheaper, rivals.multirate_is_cheaper),
             (Note::StepMissesTicks, period.is_some_and(|period| !is_whole(period / step))),
             (Note::RingingIsRemoved, outlasts && scheme.kind() != SchemeKind::Plain),
         ];
@@ -139,6 +133,7 @@ impl<M: ExplicitTableau> Plan<M> {
             scheme,
             spectrum: spectrum.clone(),
             error,
+            cost,
             plain_cost: rivals.plain_cost,
         })
     }
@@ -155,7 +150,7 @@ impl<M: ExplicitTableau> Plan<M> {
 
     /// The estimated error: the largest |x − exact| / (1 + |exact|) of a problem's run, or the
     /// relative error of a bare spectrum's slow modes. It leaves out the instants after a jump in
-    /// which the fast modes die, and the time by which an event is early or late.
+    /// which the fast modes die, up to a fiftieth of the macro step, and the time by which an event is early or late.
     pub fn error(&self) -> Option<f64> {
         self.error
     }
@@ -186,9 +181,10 @@ impl<M: ExplicitTableau> Plan<M> {
         self.paper_estimate
     }
 
-    /// The evaluations of F per unit of time.
+    /// The evaluations of F per unit of time, in the run whose error is stated: with its further steps at jumps, if
+    /// it takes any.
     pub fn cost(&self) -> f64 {
-        cost(&self.scheme)
+        self.cost
     }
 
     /// The same for plain steps of the same method, at the same error. Where they cost more than the

@@ -25,6 +25,10 @@ const STRONGEST_CONTRACTION: f64 = 1e-16;
 /// A run that fails shows no progress, so it gets this many tighter tries.
 const TRIES_AFTER_FAILURE: usize = 2;
 
+/// Advice that holds for any missed error.
+const ON_TRANSIENTS: &str = ". If the error lies in a fast transient, judge it at the ticks only; if at a jump of an \
+    input, take a step that puts the jump on a tick";
+
 /// Tries a scheme.
 pub(super) type Measure<'m, M> =
     &'m mut dyn FnMut(&AnyScheme<M>) -> Result<Trial, smes_core::Error>;
@@ -45,6 +49,13 @@ pub(super) struct Choice<M> {
     pub scheme: AnyScheme<M>,
     pub contraction: f64,
     pub trial: Trial,
+}
+
+impl<M: ExplicitTableau> Choice<M> {
+    /// The evaluations per unit of time of the run whose error was measured.
+    pub fn cost(&self) -> f64 {
+        cost(&self.scheme).max(self.trial.cost)
+    }
 }
 
 /// What stood in the way of the macro steps tried so far.
@@ -170,14 +181,17 @@ impl<'s, M: ExplicitTableau> Search<'s, M> {
             return false;
         };
         let (trial, miss) = (choice.trial, &mut self.obstacles.nearest_miss);
-        if trial.error > request.error && request.step.is_none() {
+        if trial.error > request.error {
             *miss = miss.filter(|earlier| earlier.error <= trial.error).or(Some(trial));
+            return false;
+        }
+        if choice.cost() >= self.ceiling {
             return false;
         }
         // Where longer steps missed the error, a trial that ends before that says nothing.
         let is_telling = miss.is_none_or(|miss| miss.worst_at <= trial.until);
         if is_telling {
-            (self.ceiling, self.best) = (cost(&choice.scheme), Some(choice));
+            (self.ceiling, self.best) = (choice.cost(), Some(choice));
         } else {
             self.obstacles.untried.get_or_insert(step);
         }
@@ -236,10 +250,18 @@ impl<'s, M: ExplicitTableau> Search<'s, M> {
         let spectrum = self.subject.spectrum;
         match (self.obstacles.nearest_miss, &self.obstacles.failure, spectrum.gap()) {
             (Some(miss), ..) if let Some(step) = self.obstacles.untried => format!(
-                "longer steps miss the error {} after the start, and a step of {} is too short to \
-                 try that far; give the step yourself, plan for a shorter span, or use automatic steps",
+                "longer steps miss the error at a time {} into the run, and a step of {} is too short to \
+                 try that far; give the step yourself, plan for a shorter span, or use automatic steps{ON_TRANSIENTS}",
                 Short(miss.worst_at),
                 Short(step)
+            ),
+            (Some(miss), ..) if let Some(step) = self.request.step => format!(
+                "the step {} reaches an error of {} at a time {} into the run, and not {}; shorten it, take a higher \
+                 order, or allow that error{ON_TRANSIENTS}",
+                Short(step),
+                Short(miss.error),
+                Short(miss.worst_at),
+                Short(self.request.error)
             ),
             (Some(miss), ..) => format!(
                 "the least error reached is {}; ask for less, take a higher order, or use automatic steps",

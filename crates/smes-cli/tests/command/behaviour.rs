@@ -168,7 +168,7 @@ fn labels_stay_text_in_csv_and_svg() {
 fn a_plan_gives_a_command_that_reaches_its_error_over_the_range() {
     let folder = Folder::new("");
     let plan: Value = folder.ok("plan kaps.ode --vary eps=1e-6:2e-6:40 --error 1e-5 --contraction 1e-4 --margin 0.05 --json").parse().unwrap();
-    assert!(plan["scheme"] == "projective" && plan["method"] == "rk4");
+    assert!(plan["scheme"] == "multirate" && plan["method"] == "rk4");
     for eps in [1e-6, 1.5e-6, 2e-6] {
         let end = &rows(
             &folder
@@ -177,7 +177,7 @@ fn a_plan_gives_a_command_that_reaches_its_error_over_the_range() {
         assert!((end[2] - (-1.0_f64).exp()).abs() < 1.4e-5);
     }
     let kept =
-        folder.ok("plan adaptive_control.ode --method euler --step 0.2 --epsilon 1e-6 --margin 0");
+        folder.ok("plan adaptive_control.ode --method euler --step 0.2 --epsilon 1e-6 --margin 0 --error 0.2 --contraction 1e-3");
     assert!(
         kept.ends_with(
             "--scheme stabilized --method euler --step 0.2 --epsilon 1e-6 --small-steps 86\n"

@@ -6,6 +6,8 @@ mod cluster;
 #[cfg(target_os = "linux")]
 mod destinations;
 #[cfg(unix)]
+#[cfg(unix)]
+mod export;
 mod manual;
 mod options;
 #[cfg(unix)]

@@ -20,10 +20,11 @@ fn every_command_runs_without_a_warning() {
     let folder = Folder::new("");
     std::os::unix::fs::symlink(Path::new(ROOT).join("examples"), folder.0.path().join("examples"))
         .unwrap();
-    let helps = ["run", "plan", "region", "sweep"].map(|name| folder.ok(&format!("{name} --help")));
+    let helps = ["run", "plan", "region", "sweep", "export"]
+        .map(|name| folder.ok(&format!("{name} --help")));
     let text = pages().map(|page| page.1).chain(helps).collect::<String>();
     let is_command = |line: &&str| {
-        ["run", "plan", "region", "sweep", "completions"]
+        ["run", "plan", "region", "sweep", "export", "completions"]
             .iter()
             .any(|name| line.starts_with(&format!("smes {name} ")))
     };
@@ -79,7 +80,7 @@ fn every_link_has_its_file_and_heading() {
 #[test]
 fn help_has_an_example_and_every_flag_that_the_manual_shows() {
     let folder = Folder::new("");
-    let helps = ["run", "plan", "region", "sweep"].map(|name| {
+    let helps = ["run", "plan", "region", "sweep", "export"].map(|name| {
         let help = folder.ok(&format!("{name} --help"));
         assert!(
             help.contains(&format!("Example:\n  smes {name}")) && help.contains("not a parameter")

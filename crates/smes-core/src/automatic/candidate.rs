@@ -62,7 +62,8 @@ pub(super) struct Outlook {
     pub is_stability_limited: bool,
     /// The steps behave as if F were stiff, but its eigenvalues show no stiffness here.
     pub suspects_stiff_band: bool,
-    /// The steps felt another rate than the eigenvalues say, as they do when they hop across a steep law.
+    /// The steps felt another rate than the eigenvalues say, or this kind has failed. So they may be hopping
+    /// across a steep law.
     pub may_hop: bool,
     pub allows_matrices: bool,
     /// F has a fast part that can be called alone.

@@ -116,6 +116,10 @@ impl Policy {
         (self.waited, self.wait) = (0.0, BACK_OFF * (self.wait + work / 3.0));
     }
 
+    pub fn has_failed(&self, kind: Kind) -> bool {
+        self.failures[kind as usize] > 0
+    }
+
     pub fn count_failure(&mut self, kind: Kind) {
         self.failures[kind as usize] += 1;
     }

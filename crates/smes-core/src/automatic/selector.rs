@@ -274,7 +274,8 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
         // Plain steps come back only when the policy drops a kind, which is what gives that its trial.
         let mut is_out = Kind::ALL.map(|kind| kind == FALLBACK && !must_change);
         while let Some((kind, offer)) = self.cheapest(step, outlook, is_out) {
-            let outlook = Outlook { is_present: kind == self.policy.present, ..outlook };
+            let may_hop = outlook.may_hop || self.policy.has_failed(kind);
+            let outlook = Outlook { is_present: kind == self.policy.present, may_hop, ..outlook };
             let outcome = with_kind!(kind, &mut self.kinds, |method| {
                 match method.investigate(&mut f.erased(), step, &outlook) {
                     Ok(true) => continue,

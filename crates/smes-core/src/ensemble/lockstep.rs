@@ -9,9 +9,10 @@ use super::instructions::Instructions;
 use super::lanes::{Lanes, Real};
 use super::sampler::Sampler;
 use crate::fixed::grid::Grid;
-use crate::fixed::guard::{GROWING_STEPS, THROW, can_throw};
+use crate::fixed::guard::{GROWING_STEPS, STRANDED_SHARE, THROW, can_throw};
 use crate::problem::Settings;
-use crate::scheme::step::{Slope, Workspace, first_stage, large_step, small_steps};
+use crate::scheme::step::{Slope, Workspace, first_stage, large_step};
+use crate::scheme::watch::{MISFIT, ROUNDINGS, Samples, watched_steps};
 use crate::scheme::{Scheme, SchemeKind};
 use crate::state::{State, combine, copy};
 use crate::tableau::ExplicitTableau;
@@ -77,6 +78,7 @@ pub(super) fn run_in_lockstep<
     // The state and the slope at the start of the piece.
     let (mut from, mut leaving, mut has_slope) = (x.clone(), x.clone(), false);
     let (mut doubts, mut streak) = (Lanes::<L, I>::from(0.0), Lanes::<L, I>::from(0.0));
+    let mut samples = Samples::new(x);
     let certain = Lanes::from(f64::INFINITY);
     loop {
         let recipe = grid.next_piece(scheme);
@@ -92,6 +94,15 @@ pub(super) fn run_in_lockstep<
             copy(&mut leaving, &work.stages.slopes[0]);
             let (state, slope_step) = (size(x), size(&leaving) * scheme.step());
             doubts = (state * THROW).if_less(slope_step, doubts + 1.0, doubts);
+            if let Some([_, length]) = watched_steps(scheme) {
+                // As `Samples::is_suspect`.
+                let ([first, _, last], change) = (&samples.0, &mut work.stages.state);
+                combine(change, &leaving, last, |_, after, before| after - before);
+                let least = size(first) * (MISFIT * length / scheme.step());
+                let noise = state * (ROUNDINGS * f64::EPSILON / length);
+                doubts =
+                    least.if_less(noise, noise, least).if_less(size(change), doubts + 1.0, doubts);
+            }
             large_step(scheme, &mut work, step.damped, step.large_step, x, f)?;
             if can_throw(scheme) {
                 let moved = &mut work.stages.state;
@@ -101,7 +112,7 @@ pub(super) fn run_in_lockstep<
         } else {
             copy(&mut from, x);
         }
-        small_steps(scheme, &mut work, grid.step.phase, recipe.small.clone(), x, f)?;
+        samples.small_steps(scheme, &mut work, grid.step.phase, recipe.small.clone(), x, f)?;
         has_slope = recipe.find_end_slope(scheme, &mut work, x, f)?;
         let arriving = has_slope.then_some(&work.stages.slopes[0]);
         sampler.read(recipe.piece, [&from, x], [recipe.large.and(Some(&leaving)), arriving]);
@@ -115,23 +126,31 @@ pub(super) fn run_in_lockstep<
     Ok(core::array::from_fn(|lane| doubts.0[lane] < f64::from(GROWING_STEPS) && is_finite(lane)))
 }
 
-/// 1 in the lanes where `Runaway` could suspect some component of the step between two states with
-/// their slopes, and 0 in the others. It asks less than `Runaway` does, which saves operations.
+/// 1 in the lanes where `Runaway` or `Stranded` could suspect some component of the step between two states with
+/// their slopes, and 0 in the others. It asks less than they do, which saves operations.
 #[inline(always)]
 fn suspect<const L: usize, I: Instructions, X: State<Scalar = Lanes<L, I>>>(
     scheme: &impl Scheme,
     [(x0, k0), (x1, k1)]: [(&X, &X); 2],
 ) -> Lanes<L, I> {
     let (mut any, one) = (Lanes::from(0.0), Lanes::from(1.0));
+    let large = size(x0) * (STRANDED_SHARE / scheme.step());
     for (i, (&k0, &k1)) in k0.components().iter().zip(k1.components()).enumerate() {
-        any = if scheme.kind() == SchemeKind::Plain {
-            let moved = x1.components()[i] - x0.components()[i];
-            let defect = (moved - (k0 + k1) * (scheme.step() / 2.0)).abs();
-            let if_growing = k0.abs().if_less(k1.abs(), one, any);
-            (k1.abs() * (0.4 * scheme.step())).if_less(defect, if_growing, any)
+        let moved = x1.components()[i] - x0.components()[i];
+        let defect = (moved - (k0 + k1) * (scheme.step() / 2.0)).abs();
+        let least = if scheme.kind() == SchemeKind::Plain {
+            k0.abs().if_less(large, k0.abs(), large)
         } else {
-            (k0 * (k0 + k1)).if_less(0.0.into(), one, any)
+            large
         };
+        any = (k1.abs() * (0.4 * scheme.step())).if_less(
+            defect,
+            least.if_less(k1.abs(), one, any),
+            any,
+        );
+        if scheme.kind() != SchemeKind::Plain {
+            any = (k0 * (k0 + k1)).if_less(0.0.into(), one, any);
+        }
     }
     any
 }

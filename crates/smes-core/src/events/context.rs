@@ -1,6 +1,6 @@
 //! The parts of a run that its events read.
 
-use super::list::EventList;
+use super::list::{Effect, EventList};
 use super::locate::Point;
 use crate::curve::Curve;
 use crate::integrator::{Integrator, Piece};
@@ -38,6 +38,9 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>>
     }
 
     pub(super) fn value_at(&mut self, event: usize, s: f64, x: &X) -> f64 {
+        if self.f.settings.has_constant_steps && self.events.event_kind(event).1 == Effect::Switch {
+            return 1.0;
+        }
         self.events.event_value(event, self.f.clock.time_for_events(s), x, self.f.system)
     }
 

@@ -8,7 +8,7 @@ use super::pair::Pair;
 use crate::adaptive::{NOISE, Step, WITHIN_ERROR};
 use crate::curve::Curve;
 use crate::problem::{AnyEvaluator, Halt};
-use crate::state::{State, combine, greater, lesser, scalar, size};
+use crate::state::{State, combine, greater, is_huge, lesser, scalar, size};
 use crate::tableau::ExplicitTableau;
 
 /// A step is bold if it takes the state's size this share beyond those that it has had.
@@ -27,7 +27,7 @@ pub(super) struct SecondLook<X> {
     /// The state's size at the end of the latest attempt, and the least and the greatest that it has had.
     size: f64,
     sizes: Option<[f64; 2]>,
-    /// The step's curve, a state on it with its slope, and F there. A system of over a thousand states gets none, since its
+    /// The step's curve, a state on it with its slope, and F there. A huge system gets none, since its
     /// size tells nothing of any one.
     scratch: Option<(Curve<X>, [X; 3])>,
 }
@@ -35,7 +35,7 @@ pub(super) struct SecondLook<X> {
 impl<X: State> SecondLook<X> {
     pub fn new(like: &X) -> Self {
         let new = || (Curve::new(like, 5), core::array::from_fn(|_| like.clone()));
-        let scratch = (like.components().len() <= 1000).then(new);
+        let scratch = (!is_huge(like)).then(new);
         Self { calm: 0.0, longest_calm: 0.0, reach: 0.0, size: 0.0, sizes: None, scratch }
     }
 
@@ -66,7 +66,7 @@ impl<X: State> SecondLook<X> {
     ) -> Result<f64, Halt<E>> {
         self.size = size(&step.end.x);
         let [least, most] = *self.sizes.get_or_insert_with(|| [size(&step.start.x); 2]);
-        let is_bold = self.calm < self.reach
+        let is_bold = self.longest_calm > 0.0 && self.calm < self.reach
             || 2.0 * step.h > self.longest_step()
             || greater(least - self.size, self.size - most) > NEW_GROUND * most;
         if error <= 1.0 && is_bold && !pair.method.butcher().interpolant().is_empty() {

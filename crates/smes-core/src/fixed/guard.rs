@@ -1,5 +1,9 @@
 //! Tells from a fixed-step run's own states that it has gone wrong. Norms are maximum norms.
 
+#[cfg(not(feature = "std"))]
+use num_traits::Float;
+
+use crate::scheme::watch::Reading;
 use crate::scheme::{Scheme, SchemeKind};
 use crate::state::{SUMMED_ROUNDING, State, value};
 use crate::tableau::ExplicitTableau;
@@ -99,5 +103,65 @@ impl Runaway {
         self.steps > GROWING_STEPS
             && slope > RUNAWAY_GROWTH * self.first_slope
             && slope > SUMMED_ROUNDING * size
+    }
+}
+
+/// Adds up the factors that the small steps show. That finds a mode which a saturation keeps from growing for long.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Amplification {
+    /// The decades by which the mode has lately been amplified, at most one in a step; and its slope before that.
+    decades: f64,
+    first_slope: f64,
+}
+
+impl Amplification {
+    /// Records a macro step. The mode of a forcing that dies away has a factor too, but does not last.
+    pub fn is_unstable(&mut self, reading: Option<Reading>) -> bool {
+        match reading {
+            Some(Reading { factor, slope })
+                if factor > 1.0
+                    && (self.decades == 0.0 || RUNAWAY_GROWTH * slope > self.first_slope) =>
+            {
+                self.first_slope = if self.decades == 0.0 { slope } else { self.first_slope };
+                self.decades += factor.log10().min(1.0);
+            }
+            _ => self.decades = (self.decades - 0.25).max(0.0),
+        }
+        self.decades >= f64::from(GROWING_STEPS)
+    }
+}
+
+/// A slope that would move its component by this share of the state's size in one step, and does not, is no remnant of
+/// a decaying mode if it lasts for so many steps.
+pub(crate) const STRANDED_SHARE: f64 = 0.03;
+const STRANDED_STEPS: u32 = 16;
+
+/// Counts the steps in a row whose slopes do not describe the motion. Between two saturations, unstable steps
+/// settle on a cycle or a rest of their own, at whose points no mode grows.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Stranded {
+    steps: u32,
+}
+
+impl Stranded {
+    /// Records the states and slopes at both `ends` of a piece of length `h`, and the largest `size` so far.
+    pub fn is_unstable<X: State>(
+        &mut self,
+        scheme: &impl Scheme,
+        h: f64,
+        ends: [(&X, &X); 2],
+        size: f64,
+    ) -> bool {
+        // Plain steps across a relay chatter too. Where that is all the size there has been, it is tiny.
+        let most = if scheme.kind() == SchemeKind::Plain { size / 4.0 } else { f64::INFINITY };
+        let is_suspect = |i: usize| {
+            let [(x0, k0), (x1, k1)] =
+                ends.map(|(x, slope)| (value(x.components()[i]), h * value(slope.components()[i])));
+            (STRANDED_SHARE * size..most).contains(&k1.abs())
+                && (x1 - x0 - (k0 + k1) / 2.0).abs() > k1.abs() / 2.0
+        };
+        self.steps =
+            if (0..ends[0].0.components().len()).any(is_suspect) { self.steps + 1 } else { 0 };
+        self.steps >= STRANDED_STEPS
     }
 }

@@ -10,7 +10,7 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use grid::{Grid, MacroStep, Recipe, after_layer_piece};
-use guard::{Growth, Motion, Runaway, THROW, can_throw};
+use guard::{Amplification, Growth, Motion, Runaway, Stranded, THROW, can_throw};
 
 use crate::curve::Curve;
 use crate::error::Error;
@@ -18,6 +18,7 @@ use crate::integrator::{Computed, Integrator, IntoIntegrator, Piece};
 use crate::linearization::growth_rate_at_start;
 use crate::problem::{Evaluator, Halt, Output, Settings, System, raise_to_zero};
 use crate::scheme::step::{Phase, Workspace, first_stage, large_step, small_steps};
+use crate::scheme::watch::Samples;
 use crate::scheme::{Scheme, SchemeKind};
 use crate::spectrum::SWAMPING_GROWTH;
 use crate::stages::Stages;
@@ -56,6 +57,9 @@ impl<C: Scheme> IntoIntegrator for C {
             small_rows: (settings.output == Output::SmallSteps).then(Vec::new),
             growth: Growth::default(),
             runaway: Runaway::default(),
+            stranded: Stranded::default(),
+            samples: Samples::new(x),
+            amplification: Amplification::default(),
             is_mid_segment: false,
             largest_size: 0.0,
         }
@@ -94,6 +98,10 @@ pub struct Fixed<C: Scheme, X> {
     small_rows: Option<Vec<(f64, X)>>,
     growth: Growth,
     runaway: Runaway,
+    stranded: Stranded,
+    /// The slopes of the latest damping phase.
+    samples: Samples<X>,
+    amplification: Amplification,
     is_mid_segment: bool,
     largest_size: f64,
 }
@@ -108,7 +116,7 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
         clear(&mut self.first_move);
         // The run dropped the latest piece, which may have reached across a jump of F.
         if self.is_mid_segment {
-            self.runaway = Runaway::default();
+            (self.runaway, self.stranded) = Default::default();
         }
         self.end.has_slope = false;
         self.grid = Grid::new(&self.scheme, f.clock.length(), self.watches_events);
@@ -242,6 +250,14 @@ impl<C: Scheme, X: State> Fixed<C, X> {
             copy(&mut self.end.slope, &self.work.stages.slopes[0]);
             self.end.has_slope = true;
         }
+        let Self { scheme, samples, end, .. } = self;
+        let is_suspect = samples.is_suspect(scheme, &end.slope, &end.x);
+        if self
+            .amplification
+            .is_unstable(is_suspect.then(|| samples.read(scheme, &end.slope, &end.x)).flatten())
+        {
+            return Err(Error::Unstable { time: f.clock.time(step.phase.start) }.into());
+        }
         let (motion, piece) = (self.take_large_step(f, step)?, recipe.piece);
         if step.end < f.clock.length() {
             self.damp(f, recipe.small.clone())?;
@@ -263,7 +279,11 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         let is_unstable =
             self.growth.is_unstable(motion, trapezoid_defect) && self.amplifies(f, recipe, step);
         let ends = [(&self.end.x, &self.end.slope), (&self.trial, &self.work.stages.slopes[0])];
+        // The last piece of a segment ends undamped.
+        let is_damped = has_slope && self.is_mid_segment;
         if is_unstable
+            || is_damped
+                && self.stranded.is_unstable(&self.scheme, piece.length(), ends, self.largest_size)
             || has_slope
                 && self.runaway.is_unstable(&self.scheme, piece.length(), ends, motion.state)
         {
@@ -318,10 +338,24 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         let phase = self.grid.step.phase;
         f.stats.small_steps += indices.len() as u64;
         if self.small_rows.is_none() {
-            return small_steps(&self.scheme, &mut self.work, phase, indices, &mut self.trial, f);
+            return self.samples.small_steps(
+                &self.scheme,
+                &mut self.work,
+                phase,
+                indices,
+                &mut self.trial,
+                f,
+            );
         }
         for index in indices {
-            small_steps(&self.scheme, &mut self.work, phase, index..index + 1, &mut self.trial, f)?;
+            self.samples.small_steps(
+                &self.scheme,
+                &mut self.work,
+                phase,
+                index..index + 1,
+                &mut self.trial,
+                f,
+            )?;
             let mut row = (self.grid.step.after_small(&self.scheme, index + 1), self.trial.clone());
             raise_to_zero(&mut row.1, &f.settings.non_negative);
             self.small_rows.get_or_insert_default().push(row);

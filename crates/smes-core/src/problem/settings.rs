@@ -52,6 +52,8 @@ pub struct Settings {
     pub(crate) breakpoint_period: Option<f64>,
     /// The period at which a held input is sampled, if one is set.
     pub sample_period: Option<f64>,
+    /// Steps end at no breakpoint and no switch, as a `Stepper`'s do not.
+    pub(crate) has_constant_steps: bool,
     pub(crate) non_negative: Vec<usize>,
     pub(crate) blocks: Blocks,
     /// The first thing that was refused while the problem was built. The run reports it, so that
@@ -116,6 +118,12 @@ impl Settings {
         self
     }
 
+    /// Has steps pass over the breakpoints and F's switches, as those of a `Stepper` do.
+    #[must_use]
+    pub fn with_constant_steps(self) -> Self {
+        Self { has_constant_steps: true, breakpoints: Vec::new(), breakpoint_period: None, ..self }
+    }
+
     pub(crate) fn new(start: f64, end: f64) -> Self {
         Self {
             start,
@@ -128,6 +136,7 @@ impl Settings {
             output: Output::Steps,
             breakpoints: Vec::new(),
             breakpoint_period: None,
+            has_constant_steps: false,
             sample_period: None,
             non_negative: Vec::new(),
             blocks: Blocks::NONE,

@@ -188,8 +188,10 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
                 timetable.pass_sample(time);
                 self.origin.note_jump(false);
             }
-            let of_system = (self.retake_until.take())
-                .or_else(|| call.f.system.next_breakpoint(time, &self.cursor.x, end));
+            let asks = !call.f.settings.has_constant_steps;
+            let of_system = (self.retake_until.take()).or_else(|| {
+                asks.then(|| call.f.system.next_breakpoint(time, &self.cursor.x, end))?
+            });
             call.f.open(timetable.segment(time, end, of_system, goal.stop)?);
         }
         self.update_origin();

@@ -4,6 +4,7 @@ mod cover;
 pub(crate) mod step;
 mod stepper;
 mod target;
+pub(crate) mod watch;
 
 use core::fmt::{self, Display, Formatter};
 

@@ -1,6 +1,9 @@
 //! The arithmetic of the fixed-step schemes: a damping phase, then a large step.
 //!
 //! The stepper, whole runs and ensembles all call these functions, so they agree to the last bit.
+//!
+//! A macro step reads F a few roundings inside its ends. If an input jumps on a tick, a last stage that saw the new
+//! value would take an undamped slope into the large step.
 
 use core::ops::Range;
 
@@ -85,20 +88,16 @@ impl Phase {
     }
 }
 
-/// One macro step from `t`.
+/// The time a few roundings after `t`, or with a `sign` of −1 before it.
 #[inline(always)]
-pub(crate) fn macro_step<C: Scheme, X: State, E>(
-    scheme: &C,
-    work: &mut Workspace<C::Method, X>,
-    t: f64,
-    x: &mut X,
-    f: &mut impl Slope<X, E>,
-) -> Result<(), E> {
-    let phase = Phase::new(scheme, t);
-    small_steps(scheme, work, phase, 0..phase.count, x, f)?;
-    let damped = t + phase.count as f64 * phase.small_step;
-    first_stage(scheme, work, damped, x, f)?;
-    large_step(scheme, work, damped, scheme.large_step(), x, f)
+fn beside(t: f64, sign: f64) -> f64 {
+    t + sign * 4.0 * f64::EPSILON * t.abs()
+}
+
+/// The time of the stage at this `node`, in a step `h` from `t`.
+#[inline(always)]
+fn stage_time(t: f64, node: f64, h: f64) -> f64 {
+    if node == 1.0 { beside(t + h, -1.0) } else { t + node * h }
 }
 
 /// The small steps with the given `indices`. Between two calls for one phase, the first stage's
@@ -112,6 +111,7 @@ pub(crate) fn small_steps<C: Scheme, X: State, E>(
     x: &mut X,
     f: &mut impl Slope<X, E>,
 ) -> Result<(), E> {
+    let phase = Phase { start: beside(phase.start, 1.0), ..phase };
     match scheme.kind() {
         SchemeKind::Stabilized => {
             for index in indices {
@@ -137,6 +137,7 @@ pub(crate) fn first_stage<C: Scheme, X: State, E>(
     x: &X,
     f: &mut impl Slope<X, E>,
 ) -> Result<(), E> {
+    let t = beside(t, 1.0);
     f.whole(t, x, &mut stages.slopes[0])?;
     if scheme.kind() == SchemeKind::Multirate && f.is_split() {
         copy(&mut stages.state, x);
@@ -168,7 +169,7 @@ pub(crate) fn large_step<C: Scheme, X: State, E>(
         h,
         #[inline(always)]
         |stage, y, previous, slope| {
-            let t = t + butcher.c()[stage] * h;
+            let t = stage_time(t, butcher.c()[stage], h);
             // Damping drifts along the slow manifold for τ, so it starts that much earlier.
             add_scaled(y, -tau, previous);
             let phase = Phase { start: t - tau, ..own };
@@ -204,7 +205,7 @@ fn method_step<M: ExplicitTableau, X: State, E>(
         x,
         h,
         #[inline(always)]
-        |stage, y, _, slope| f.whole(t + butcher.c()[stage] * h, y, slope),
+        |stage, y, _, slope| f.whole(stage_time(t, butcher.c()[stage], h), y, slope),
     )?;
     combine(method, stages, h, x, f);
     Ok(())

@@ -3,7 +3,8 @@
 use core::fmt::{self, Debug, Formatter};
 
 use super::Scheme;
-use super::step::{Slope, Workspace, macro_step};
+use super::step::{Phase, Slope, Workspace, first_stage, large_step};
+use super::watch::Samples;
 use crate::error::{Cause, Error, check_positive};
 use crate::outcome::Outcome;
 
@@ -12,8 +13,8 @@ use crate::state::{State, copy, first_not_finite, scalar, with_scratch};
 /// Advances a state by one macro step at each call, for a real-time loop.
 ///
 /// Every call does the same work, [`Scheme::evaluations_per_step`], and allocates nothing. No slope
-/// is carried over, so a new input acts at once. The stepper refuses NaN and infinity, but has none
-/// of a whole run's other guards: check the scheme's stability beforehand.
+/// is carried over, so a new input acts at once. The stepper refuses NaN and infinity, and reports each
+/// step's [`amplification`](Self::amplification). Take its scheme from a plan.
 ///
 /// ```
 /// use smes::{Projective, Rk4, Stepper};
@@ -34,17 +35,43 @@ pub struct Stepper<C: Scheme, X> {
     scheme: C,
     /// The stages, and the state until it is known to be good.
     scratch: (Workspace<C::Method, X>, X),
+    /// Of the latest step: the slopes of its first damping phase, and the slope and the state after that.
+    samples: Samples<X>,
+    damped: [X; 2],
 }
 
 impl<C: Scheme, X: State> Stepper<C, X> {
     /// A stepper for states of the same length as `like`.
     pub fn new(scheme: C, like: &X) -> Self {
-        Self { scheme, scratch: (Workspace::new(like), like.clone()) }
+        let (scratch, damped) =
+            ((Workspace::new(like), like.clone()), [like.clone(), like.clone()]);
+        Self { scheme, scratch, samples: Samples::new(like), damped }
     }
 
     /// The scheme that this stepper runs.
     pub fn scheme(&self) -> &C {
         &self.scheme
+    }
+
+    /// The factor by which the latest step multiplied the fastest mode. A loop in which it stays above 1 is unstable.
+    ///
+    /// It is read off the slopes of the small steps, and costs no call of F. It is `None` where those show no one real
+    /// mode; and always for fewer than two small steps, for [`Stabilized`](crate::Stabilized) with several stages, and
+    /// where the first target is a complex pair.
+    ///
+    /// ```
+    /// use smes::{Euler, Projective, Stepper};
+    ///
+    /// // The small steps aim at a rate of 5e5, and the mode has a fifth of that.
+    /// let mut x = 1.0;
+    /// let mut stepper = Stepper::new(Projective::<Euler>::from_small_step(1e-3, 2e-6, 3)?, &x);
+    /// stepper.step(0.0, &mut x, |_t, x, dx| *dx = -1e5 * x)?;
+    /// assert!(stepper.amplification().is_some_and(|factor| (factor - 50.38).abs() < 0.01));
+    /// # Ok::<(), smes::Error>(())
+    /// ```
+    pub fn amplification(&self) -> Option<f64> {
+        let [slope, x] = &self.damped;
+        self.samples.read(&self.scheme, slope, x).map(|reading| reading.factor)
     }
 
     /// Advances `x` from `t` to `t + Δ`. `f(t, x, dx)` writes every component of X′ into `dx`.
@@ -124,7 +151,15 @@ impl<C: Scheme, X: State> Stepper<C, X> {
             #[inline(always)]
             |(work, next)| {
                 copy(next, x);
-                macro_step(&self.scheme, work, t, next, f)?;
+                let (scheme, phase) = (&self.scheme, Phase::new(&self.scheme, t));
+                self.samples.small_steps(scheme, work, phase, 0..phase.count, next, f)?;
+                let damped = t + phase.count as f64 * phase.small_step;
+                first_stage(scheme, work, damped, next, f)?;
+                if phase.count > 1 {
+                    copy(&mut self.damped[0], &work.stages.slopes[0]);
+                    copy(&mut self.damped[1], next);
+                }
+                large_step(scheme, work, damped, scheme.large_step(), next, f)?;
                 if let Some((component, value)) = first_not_finite(next) {
                     let remedy =
                         "check F, and take the scheme from a plan (Projective, for several stages)";
@@ -135,6 +170,15 @@ impl<C: Scheme, X: State> Stepper<C, X> {
                 Ok(())
             },
         )
+        .map_err(|cause| match cause {
+            Cause::System { time, error } => {
+                // At the step's ends, F is read a few roundings inside.
+                let is_meant = |end: &f64| (time - end).abs() <= 8.0 * f64::EPSILON * end.abs();
+                let time = [t, t + self.scheme.step()].into_iter().find(is_meant).unwrap_or(time);
+                Cause::System { time, error }
+            }
+            cause => cause,
+        })
     }
 }
 

@@ -138,6 +138,11 @@ impl Equations {
         Err(Error::plain(format!("{} {fault}", quoted(name))))
     }
 
+    /// They hold what depends on parameters alone.
+    pub(crate) fn registers(&self) -> &[[f64; 1]] {
+        &self.evaluator.machine.registers
+    }
+
     pub(crate) fn parameters(&self) -> &[f64] {
         &self.evaluator.parameters.values
     }

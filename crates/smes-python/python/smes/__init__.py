@@ -2,17 +2,19 @@
 
 `solve_ivp` takes the place of SciPy's. A `Model` has named parameters, sensitivities and sweeps.
 `Stabilized`, `Projective` and `Multirate` make a fixed-step scheme of any `Tableau`; `plan` chooses
-one, and `Region` draws where it is stable. With SciPy installed, `Automatic` is one of its solvers.
+one, and `Region` draws where it is stable. A `Stepper` or a `Run` goes into a loop of your own,
+and `Model.export` writes C. With SciPy installed, `Automatic` is one of its solvers.
 """
 
 from typing import TYPE_CHECKING, Any
 
+from ._by_hand import Run, Stepper
+from ._figures import Amplification, Region, StableMap
 from ._findings import Island, Proof, Verdict
 from ._ivp import solve_ivp
 from ._model import Model
 from ._native import VERSION as __version__
 from ._plan import Plan, eigenvalues, plan
-from ._region import Region
 from ._result import Interpolant, Result, SweepResult
 from ._schemes import Multirate, Plain, Projective, Scheme, Stabilized
 from ._system import Split
@@ -21,6 +23,7 @@ from ._tape import TraceError
 from ._values import Notice
 
 __all__ = [
+    "Amplification",
     "Interpolant",
     "Island",
     "Model",
@@ -32,9 +35,12 @@ __all__ = [
     "Proof",
     "Region",
     "Result",
+    "Run",
     "Scheme",
     "Split",
     "Stabilized",
+    "StableMap",
+    "Stepper",
     "SweepResult",
     "Tableau",
     "TraceError",

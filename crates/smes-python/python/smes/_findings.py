@@ -13,7 +13,8 @@ class Verdict(Stored):
     Attributes:
         is_stable: Whether every mode that decays in the model decays under the scheme.
         margin: One less the largest amplification among those modes.
-        statuses: For each eigenvalue, "stable", "unstable" or "not decaying".
+        statuses: For each eigenvalue, "stable", "unstable" or "marginal": a slow mode that
+            does not decay in the model.
         summary: The verdict in words.
     """
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ._native import Model as NativeModel
 from ._options import Options, span
 from ._result import Result, SweepResult
 from ._run import Run, check
+from ._schemes import Scheme
 from ._stored import Stored
 from ._system import System
 from ._tape import TraceError
@@ -158,6 +160,24 @@ class Model(Stored):
         _, result.columns, result.sensitivities = study.split(outcome.rows, (len(result.t),))
         result.stats["check_evaluations"] = run.check(native, outcome)
         return result
+
+    def export(
+        self, folder: str | PathLike[str], scheme: Scheme, name: str = "model", single: bool = False
+    ) -> list[Path]:
+        """Writes the model with a fixed-step scheme as C99, and returns the two files' paths.
+
+        They are `name`.h and `name`.c. With `single`, they compute in `float`. Raises ValueError
+        for what has no constant cost, such as an event.
+        """
+        if not isinstance(scheme, Scheme):
+            raise TypeError(f"C takes a fixed-step scheme, not {scheme!r:.80}")
+        files = self._native.export(scheme._native, name, bool(single))
+        check(self._native, Options(self.t_span, 0, method=scheme), [], [[]])
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(dir=folder) as draft:
+            for file, text in files:
+                Path(draft, file).write_text(text, encoding="ascii")
+            return [Path(draft, file).replace(Path(folder, file)) for file, _ in files]
 
     def sweep(
         self,

@@ -85,14 +85,15 @@ def plan(
         system: A function with `t_span`, `y0` and `args`; a model; several variants of one, which
             the plan all covers; or a list of eigenvalues.
         method: The method of the large step.
-        kind: "plain", "stabilized", "projective" or "multirate". By default one of the first three.
+        kind: "plain", "stabilized", "projective" or "multirate". By default the cheapest.
         error: The largest |y - exact| / (1 + |exact|) to allow.
         step: Fixes the macro step. `epsilon` or `small_step`, `small_steps` and a multirate
             scheme's `targets` fix those likewise.
         contraction: The factor by which each macro step must shrink the fast modes. By default
             what the error needs, and at most 1e-3.
         margin: The share by which the fast rates may be higher or lower; 0.1 by default.
-        ticks_only: Judges the error at the ends of the macro steps alone.
+        ticks_only: Plans for constant steps, as a `Stepper` and exported C take them, and judges
+            the error at their ends alone.
 
     Raises:
         ValueError: For a bad demand.

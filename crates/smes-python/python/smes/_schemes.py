@@ -61,6 +61,11 @@ class Scheme(Stored):
         with np.errstate(over="ignore", under="ignore"):
             return 10.0 ** self.log10_amplification(eigenvalues)
 
+    def factor(self, eigenvalues: ArrayLike) -> Array:
+        """The complex G at each eigenvalue. Its angle against Δ · Im λ is the phase error."""
+        array = numbers(eigenvalues, "eigenvalues")
+        return self._native.factor(array.astype(complex).ravel()).reshape(array.shape)[()]
+
     def verdict(self, eigenvalues: ArrayLike) -> Verdict:
         """Judges a list of eigenvalues."""
         return Verdict(*self._native.verdict(pairs(eigenvalues)))

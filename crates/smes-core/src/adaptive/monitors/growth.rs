@@ -69,9 +69,10 @@ impl<X: State> Growth<X> {
         }
     }
 
-    /// Looks at eigenvalues that were computed for another purpose.
-    pub fn see(&mut self, spectrum: &Spectrum) {
-        self.is_suspicious |= self.deadline.is_none() && spectrum.eigenvalues.iter().any(is_weak);
+    /// Looks at eigenvalues that were computed for another purpose, when the run has lasted the time `elapsed`.
+    pub fn see(&mut self, spectrum: &Spectrum, elapsed: f64) {
+        let matters = |value: &Eigenvalue| is_weak(value) && value.modulus * elapsed > FAST;
+        self.is_suspicious |= self.deadline.is_none() && spectrum.eigenvalues.iter().any(matters);
     }
 
     pub fn is_due(&self, s: f64) -> bool {

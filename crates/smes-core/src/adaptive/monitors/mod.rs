@@ -78,7 +78,7 @@ impl<X: State> Monitors<X> {
             && step.start.source == SlopeSource::Evaluated
             && !f.settings.atol.is_given
         {
-            self.growth.see(step.spectrum());
+            self.growth.see(step.spectrum(), f.clock.elapsed(step.s));
         }
         if step.h <= 0.0
             || rejection.is_some()

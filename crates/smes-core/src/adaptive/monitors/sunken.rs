@@ -16,7 +16,7 @@ use crate::adaptive::step::{SlopeSource, Step, WITHIN_ERROR};
 use crate::linearization::Site;
 use crate::problem::{AnyEvaluator, Halt, Settings, unless_outside_domain};
 use crate::scale::{LEAP, LEAST_SIZE};
-use crate::state::{State, copy, greater, scalar, value};
+use crate::state::{State, copy, greater, is_huge, scalar, value};
 
 /// What is known of one sunken state.
 #[derive(Debug, Clone, Copy, Default)]
@@ -40,7 +40,7 @@ struct History {
 
 #[derive(Debug)]
 pub(in crate::adaptive) struct Sunken<X> {
-    /// Empty if the atol is given.
+    /// Empty if the atol is given; and in a huge system, until a state sinks.
     states: Vec<History>,
     /// The time run and the work done at the latest look at the Jacobian.
     looked_at: f64,
@@ -52,13 +52,14 @@ pub(in crate::adaptive) struct Sunken<X> {
     findings: u32,
     coupling: Coupling,
     /// F at the step's end; that state without those that are only errors, and F there.
-    scratch: [X; 3],
+    scratch: Option<[X; 3]>,
 }
 
 impl<X: State> Sunken<X> {
     #[inline]
     pub fn new(settings: &Settings, like: &X) -> Self {
-        let dimension = if settings.atol.is_given { 0 } else { settings.dimension(like) };
+        let dimension =
+            if settings.atol.is_given || is_huge(like) { 0 } else { settings.dimension(like) };
         let (states, coupling) = (vec![History::default(); dimension], Coupling::new(dimension));
         Self {
             states,
@@ -68,7 +69,7 @@ impl<X: State> Sunken<X> {
             jump_looks: LEAP as u32,
             findings: 0,
             coupling,
-            scratch: core::array::from_fn(|_| like.clone()),
+            scratch: (dimension > 0).then(|| core::array::from_fn(|_| like.clone())),
         }
     }
 
@@ -97,6 +98,11 @@ impl<X: State> Sunken<X> {
         f: &mut AnyEvaluator<X, E>,
         step: &mut Step<X>,
     ) -> Result<(), Halt<E>> {
+        let has_sunk =
+            |i: usize| step.scale.is_sunken(f.settings, i, value(step.end.x.components()[i]));
+        if self.states.is_empty() && (0..step.scale.dimension()).any(has_sunk) {
+            self.states = vec![History::default(); step.scale.dimension()];
+        }
         let (mut is_due, mut has_zero, mut has_turned, mut has_noise) =
             (self.is_postponed, false, false, false);
         for (i, state) in self.states.iter_mut().enumerate() {
@@ -136,10 +142,10 @@ impl<X: State> Sunken<X> {
         let (s, elapsed) = (step.end_time(), f.clock.elapsed(step.end_time()));
         let (
             Step { end, scale, linearization, .. },
-            Self {
-                states, coupling, scratch: [slope, bare, bare_slope], findings, looked_at, ..
-            },
+            Self { states, coupling, scratch, findings, looked_at, .. },
         ) = (step, self);
+        let [slope, bare, bare_slope] =
+            scratch.get_or_insert_with(|| core::array::from_fn(|_| end.x.clone()));
         copy(slope, &end.slope);
         let mut evaluate = || {
             if end.source != SlopeSource::Evaluated {

@@ -1,0 +1,167 @@
+//! A stepper and a run whose loop is Python's, so that it can change their input.
+
+use numpy::PyArray1;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use smes::model::Equations;
+use smes::{Output, System};
+use smes_study::{AnyRun, Fixed};
+
+use crate::callback::{Callback, Function};
+use crate::error::{Error, Result};
+use crate::interrupt::Raised;
+use crate::model::Model;
+use crate::options::Options;
+use crate::scheme::Scheme;
+use crate::solve::report;
+
+#[derive(FromPyObject)]
+pub enum Subject {
+    Model(Py<Model>),
+    Function(Py<Function>),
+}
+
+/// Something for a model, or the like for a function.
+enum Either<M, F> {
+    Model(M),
+    Function(F),
+}
+
+fn set_all(equations: &mut Equations, values: &[(String, f64)]) -> Result<()> {
+    Ok(values.iter().try_for_each(|(name, value)| equations.set(name, *value))?)
+}
+
+#[pyclass(unsendable, module = "smes._native")]
+pub struct Stepper {
+    stepper: smes::Stepper<Fixed, Vec<f64>>,
+    system: Either<Box<Equations>, Callback>,
+}
+
+#[pymethods]
+impl Stepper {
+    #[new]
+    fn new(scheme: &Scheme, subject: Subject) -> Result<Self> {
+        let (like, system) = match subject {
+            Subject::Model(model)
+                if model.get().0.events() > model.get().0.initial_events().len() =>
+            {
+                return Err(Error::value(
+                    "a stepper locates no events; do them in your loop, or take a Run",
+                ));
+            }
+            Subject::Model(model) => {
+                let problem = model.get().0.problem();
+                (problem.initial_state().clone(), Either::Model(Box::new(problem.system().clone())))
+            }
+            Subject::Function(function) => {
+                let (like, callback) = Function::parts(function);
+                (like, Either::Function(callback))
+            }
+        };
+        Ok(Self { stepper: smes::Stepper::new(scheme.scheme().clone(), &like), system })
+    }
+
+    /// The state a macro step after `x`, with these `values` for a model's parameters from now on.
+    fn step<'py>(
+        &mut self,
+        py: Python<'py>,
+        t: f64,
+        mut x: Vec<f64>,
+        values: Vec<(String, f64)>,
+    ) -> Result<Bound<'py, PyArray1<f64>>> {
+        match &mut self.system {
+            Either::Model(equations) => {
+                set_all(equations, &values)?;
+                self.stepper
+                    .step(t, &mut x, |t, x, dx| equations.derivative(t, x, dx))
+                    .map_err(smes::Error::from)?;
+            }
+            Either::Function(callback) => {
+                let outcome =
+                    self.stepper.step(t, &mut x, |t, x, dx| callback.derivative(t, x, dx));
+                callback.raised.check()?;
+                outcome.map_err(smes::Error::from)?;
+            }
+        }
+        Ok(PyArray1::from_vec(py, x))
+    }
+
+    #[getter]
+    fn amplification(&self) -> Option<f64> {
+        self.stepper.amplification()
+    }
+}
+
+#[pyclass(unsendable, module = "smes._native")]
+pub struct OpenRun(Either<(Owned<Equations>, Raised), Owned<Callback>>);
+
+type Owned<S> = Box<dyn AnyRun<S>>;
+
+/// Calls a method of the run, whatever its system.
+macro_rules! of_run {
+    ($this:expr, $run:ident => $call:expr) => {
+        match $this {
+            Either::Model(($run, _)) => $call,
+            Either::Function($run) => $call,
+        }
+    };
+}
+
+#[pymethods]
+impl OpenRun {
+    #[new]
+    fn new(subject: Subject, options: Options) -> Result<Self> {
+        Ok(Self(match subject {
+            Subject::Model(model) => {
+                let raised = Raised::default();
+                let study = options.study(&model.get().0, raised.stop())?;
+                let problem = study.problem(&study.model).output(Output::End);
+                Either::Model((study.options.solver.start_owned(problem)?, raised))
+            }
+            Subject::Function(function) => {
+                let options = options.shared()?;
+                let problem =
+                    options.apply(Function::problem(function)).output(Output::End).with_events();
+                Either::Function(options.solver.start_owned(problem)?)
+            }
+        }))
+    }
+
+    fn advance_to(&mut self, t: f64) -> Result<()> {
+        let outcome = of_run!(&mut self.0, run => run.advance_to(t));
+        match &self.0 {
+            Either::Model((_, raised)) => raised.check()?,
+            Either::Function(run) => run.system().raised.check()?,
+        }
+        Ok(outcome?)
+    }
+
+    fn set(&mut self, values: Vec<(String, f64)>) -> Result<()> {
+        match &mut self.0 {
+            Either::Model((run, _)) => set_all(run.system_mut(), &values),
+            Either::Function(run) => {
+                // That tells the run that F may have changed.
+                run.system_mut();
+                Ok(())
+            }
+        }
+    }
+
+    fn set_state(&mut self, x: Vec<f64>) -> Result<()> {
+        Ok(of_run!(&mut self.0, run => run.set_state(x))?)
+    }
+
+    #[getter]
+    fn time(&self) -> f64 {
+        of_run!(&self.0, run => run.time())
+    }
+
+    #[getter]
+    fn state<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        PyArray1::from_slice(py, of_run!(&self.0, run => run.state()))
+    }
+
+    fn report<'py>(&self, py: Python<'py>) -> Result<(Bound<'py, PyDict>, Vec<String>)> {
+        Ok(report(py, of_run!(&self.0, run => run.stats()))?)
+    }
+}
