@@ -25,7 +25,7 @@ const PROVEN: f64 = 10.0;
 
 /// No change pays with fewer evaluations than this left in the segment. Until some kind has proved itself,
 /// each offer is charged this much for the changes to and fro, and its trial too.
-pub(super) const LEAST_WORK: f64 = 100.0;
+const LEAST_WORK: f64 = 100.0;
 
 /// An attempt, whether it stands or not. Work is in evaluations of F.
 #[derive(Debug, Clone, Copy)]
@@ -104,6 +104,13 @@ impl Policy {
             if self.is_stiffness_proven { 0.0 } else { LEAST_WORK + TRIAL * offer.work_per_step };
         (offer.work_rate() + (offer.setup + trial) / remaining)
             * f64::from(1 + self.failures[kind as usize])
+    }
+
+    /// Whether any offer could pay, where the present kind needs this `work` for the rest of the segment. Its trial
+    /// and one more step are taken to cost no less than the present kind's `work_per_step`.
+    pub fn may_pay(&self, work: f64, work_per_step: f64) -> bool {
+        let unproven = GAIN * (LEAST_WORK + (TRIAL + 1.0) * work_per_step);
+        work >= if self.is_stiffness_proven { LEAST_WORK } else { unproven }
     }
 
     /// What an offer has to beat to replace steps that cost this `work_rate`.

@@ -2,7 +2,7 @@
 
 use super::candidate::{Candidate, Offer, Outlook};
 use super::kinds::{FALLBACK, Kind, Kinds, with_kind};
-use super::policy::{Action, Attempt, LEAST_WORK, Policy};
+use super::policy::{Action, Attempt, Policy};
 use super::slow_run::SlowRun;
 use crate::adaptive::{AdaptiveMethod, Estimate, FAST, Refusal, Rejection, Step, WITHIN_ERROR};
 use crate::curve::Curve;
@@ -220,7 +220,7 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
         let (work_rate, is_plain) = (attempt.work / usual, self.policy.present == FALLBACK);
         let mut outlook = self.outlook(f, step, h);
         let expects_stiffness = core::mem::take(&mut self.expects_stiffness) && is_plain;
-        if work_rate * outlook.remaining < LEAST_WORK {
+        if !self.policy.may_pay(work_rate * outlook.remaining, attempt.work) {
             // The comparison stays due for a longer segment, whose first step may be all that it has.
             self.expects_stiffness = is_plain;
             return Ok(None);

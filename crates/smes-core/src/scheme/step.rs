@@ -102,7 +102,9 @@ fn stage_time(t: f64, node: f64, h: f64) -> f64 {
 
 /// The small steps with the given `indices`. Between two calls for one phase, the first stage's
 /// buffer holds the slow part of a split F.
-#[inline(always)]
+// Without optimisation each inlined copy has its own stack space, which for wide lanes adds up to megabytes.
+#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(debug_assertions, inline)]
 pub(crate) fn small_steps<C: Scheme, X: State, E>(
     scheme: &C,
     Workspace { stages, inner }: &mut Workspace<C::Method, X>,
