@@ -115,6 +115,9 @@ pub fn model(name: &str, set: &str) -> Sample {
             let bind = 100.0 * d * r - c;
             [0.25 * p - 0.3 * d - bind, 0.2 * d - 0.25 * p, 5.0 - r - bind, bind - 2.0 * c]
         }),
+        "motor" => small([0.0, 0.0], 1.0, |_, [w, i]| {
+            [(0.05 * i - 1e-4 * w) / 2e-4, (12.0 - 2.0 * i - 0.05 * w) / 4e-6]
+        }),
         "hires" => small([1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0057], 321.8122, hires),
         _ => panic!("no model {name}"),
     }
