@@ -24,6 +24,8 @@
 //! | step from a real-time loop | [`Stepper`] |
 //! | use your own Runge-Kutta method | [`ExplicitTableau`], [`Tableau`] |
 //! | add switches, resets and controllers | [`Problem::change_when`], [`Problem::with_input`] |
+//! | add constraints, or drop the fast states | [`Problem::mass`], [`Problem::quasi_steady`] |
+//! | find where it comes to rest | [`Problem::steady_state`] |
 //! | prove stability and choose parameters | the module `analysis` |
 //! | draw regions and trajectories | the module `plot` |
 //! | run thousands of variants, or differentiate by parameters | the module `ensemble` |
@@ -56,7 +58,8 @@ pub use smes_core::{
 #[cfg(feature = "alloc")]
 pub use smes_core::{
     Automatic, Controlled, Crossing, Events, Failure, Function, Interpolant, MaybeEvents, Notice,
-    Occurrence, Output, Problem, Run, Solution, Solver, Split, Stats, System, Tableau,
+    Occurrence, Output, Problem, Run, Solution, Solver, Split, Stats, Steady, Switched, System,
+    Tableau,
 };
 
 // The manual's programs are compiled and run as doctests.
@@ -64,6 +67,9 @@ pub use smes_core::{
 #[doc = include_str!("../../README.md")]
 #[doc = include_str!("../../docs/automatic.md")]
 #[doc = include_str!("../../docs/implicit.md")]
+#[doc = include_str!("../../docs/constraints.md")]
+#[doc = include_str!("../../docs/reduction.md")]
+#[doc = include_str!("../../docs/steady.md")]
 #[doc = include_str!("../../docs/ensembles.md")]
 #[doc = include_str!("../../docs/events.md")]
 #[doc = include_str!("../../docs/figures.md")]
@@ -93,7 +99,7 @@ pub mod stages {
 pub mod analysis {
     pub use smes_analysis::{
         Complex, Error, Island, LinearSystem, Method, Mode, Note, Plan, Planner, Progress, Proof,
-        Spectrum, Stability, StableMap, Status, Verdict, least_small_steps,
+        Reduction, Spectrum, Stability, StableMap, Status, Verdict, least_small_steps,
     };
 }
 

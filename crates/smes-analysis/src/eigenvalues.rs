@@ -2,7 +2,10 @@
 
 use nalgebra::DMatrix;
 use nalgebra::linalg::balancing::balance_parlett_reinsch;
-use smes_core::{State, System, dense_eigenvalues, dense_jacobian, outer_eigenvalues};
+use smes_core::{
+    Settings, State, System, dense_eigenvalues, dense_jacobian, outer_eigenvalues,
+    without_constraints,
+};
 
 use crate::{Complex, Error};
 
@@ -61,14 +64,32 @@ fn with_conjugates(upper: Vec<(f64, f64)>) -> impl Iterator<Item = Complex> {
 /// `floors` has the size below which each component counts as zero.
 pub(crate) fn of_system<X: State, S: System<X>>(
     system: &mut S,
+    settings: &Settings,
     (t, x): (f64, &X),
     floors: &[f64],
     most_dense: usize,
 ) -> Result<Vec<Complex>, Error> {
-    let states = x.components().len();
-    if states > most_dense {
+    if x.components().len() > most_dense && settings.mass.is_identity() {
         return Ok(with_conjugates(outer_eigenvalues(system, t, x)).collect());
     }
-    let entries = dense_jacobian(system, t, x, floors);
-    of_matrix("F's Jacobian", &DMatrix::from_row_slice(states, states, &entries))
+    match jacobian(system, settings, (t, x), floors)? {
+        // Constraints alone have no dynamics.
+        (_, states) if states.is_empty() => Ok(vec![Complex::default()]),
+        (matrix, _) => of_matrix("F's Jacobian", &matrix),
+    }
+}
+
+/// F's Jacobian among the states that no constraint determines, and those states.
+pub(crate) fn jacobian<X: State, S: System<X>>(
+    system: &mut S,
+    settings: &Settings,
+    (t, x): (f64, &X),
+    floors: &[f64],
+) -> Result<(DMatrix<f64>, Vec<usize>), Error> {
+    let fault = "has singular constraints or over 500 states; give the eigenvalues as a list";
+    let whole = (floors.len() <= 500).then(|| dense_jacobian(system, t, x, floors));
+    let (entries, states) = whole
+        .and_then(|it| without_constraints(settings, it))
+        .ok_or(Error::Matrix { name: "F's Jacobian", fault: fault.into() })?;
+    Ok((DMatrix::from_row_slice(states.len(), states.len(), &entries), states))
 }

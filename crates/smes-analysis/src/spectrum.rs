@@ -11,7 +11,7 @@ use crate::verdict::{Short, decays, rounding};
 use crate::{Complex, Error, eigenvalues};
 
 /// Moduli must differ by this factor to have a gap between them.
-const LEAST_GAP: f64 = 10.0;
+pub(crate) const LEAST_GAP: f64 = 10.0;
 
 /// Eigenvalues, split into slow and fast ones at the widest gap in their moduli. A gap beyond which
 /// every mode decays comes first, so an undamped oscillation below it is slow.

@@ -70,7 +70,7 @@ pub(crate) fn span_length(settings: &Settings) -> f64 {
 }
 
 /// For each component, the size below which it counts as zero.
-fn floors<X: State, S, V>(problem: &Problem<X, S, V>) -> Result<Vec<f64>, Error> {
+pub(crate) fn floors<X: State, S, V>(problem: &Problem<X, S, V>) -> Result<Vec<f64>, Error> {
     problem.check()?;
     let components = 0..problem.initial_state().components().len();
     Ok(components.map(|index| 1e-3 * settings_of(problem).typical_size(index)).collect())
@@ -91,7 +91,8 @@ pub(crate) fn sample_at<X: State, S: System<X>, V>(
         length as f64,
         "give the problem's",
     )?;
-    let eigenvalues = of_system(problem.system_mut(), (t, x), &floors, MOST_DENSE)?;
+    let settings = settings_of(problem).clone();
+    let eigenvalues = of_system(problem.system_mut(), &settings, (t, x), &floors, MOST_DENSE)?;
     Ok(Samples { eigenvalues, span: span_length(settings_of(problem)) })
 }
 
@@ -114,7 +115,7 @@ pub(crate) fn sample_along<'a, X: State, S: System<X, Error: Display>, V: MaybeE
     let mut sample = |t: f64, x: &X, system: &mut S| {
         if row % stride == 0 || row + 1 == rows {
             progress(Progress::Eigenvalues { time: t });
-            match of_system(system, (t, x), &floors, most_dense) {
+            match of_system(system, &settings, (t, x), &floors, most_dense) {
                 Ok(values) => samples.push(((t - start).abs() < LAYER * span, values)),
                 Err(error) => fault = Some(error),
             }
@@ -122,7 +123,7 @@ pub(crate) fn sample_along<'a, X: State, S: System<X, Error: Display>, V: MaybeE
         row += 1;
         ControlFlow::Continue(())
     };
-    let mut run = start_trial(problem, Automatic::default(), settings)?;
+    let mut run = start_trial(problem, Automatic::default(), settings.clone())?;
     while !run.is_done() {
         run.stream_step(&mut sample).map_err(smes_core::Error::from)?;
     }

@@ -19,6 +19,14 @@ pub enum Command {
         after_help = "Example:\n  smes run examples/models/van_der_pol.ode --set eps=1e-4 --until 4 --plot vdp.svg"
     )]
     Run(Run),
+    /// Finds where a model comes to rest, and prints that as one row of CSV
+    #[command(after_help = "Example:\n  smes steady examples/models/motor.ode --sensitivities u")]
+    Steady(Steady),
+    /// Finds a model's fast states, and the error of making them infinitely fast
+    #[command(
+        after_help = "Example:\n  smes reduce examples/models/adaptive_control.ode --set eps=0.01 --plot reduced.svg"
+    )]
+    Reduce(Reduce),
     /// Chooses fixed-step parameters that are stable and accurate on a model
     #[command(
         after_help = "Example:\n  smes plan examples/models/adaptive_control.ode --vary a=-1.5:-0.5:3 --error 1e-4"
@@ -46,11 +54,14 @@ pub enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
-#[derive(Debug, Args)]
+#[derive(Debug, Clone, Args)]
 pub struct Changes {
     /// Sets a parameter, or a state's initial value
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     pub set: Vec<(String, f64)>,
+    /// Makes these states infinitely fast, so that each is at a root of its slope
+    #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
+    pub quasi_steady: Vec<String>,
     /// The end time [default: the model's t0 + total]
     #[arg(long, value_name = "T", value_parser = number, allow_hyphen_values = true)]
     pub until: Option<f64>,
@@ -95,7 +106,7 @@ pub enum Kind {
     Multirate,
 }
 
-#[derive(Debug, Args)]
+#[derive(Debug, Default, Args)]
 #[command(next_help_heading = "Scheme")]
 pub struct Scheme {
     /// [default: multirate with targets; plain without small steps; else stabilized for one stage, projective for several]
@@ -125,6 +136,9 @@ pub struct Scheme {
     /// -5e5+9e5i for a complex pair
     #[arg(long, value_name = "θ1,θ2,...", allow_hyphen_values = true)]
     pub targets: Option<Targets>,
+    /// The number of Newton's steps that bring constraints to their roots before each stage [default: 4]
+    #[arg(long, value_name = "N")]
+    pub newton_steps: Option<usize>,
 }
 
 #[derive(Debug, Args)]
@@ -161,6 +175,9 @@ pub struct Run {
     pub model: PathBuf,
     #[command(flatten)]
     pub changes: Changes,
+    /// Starts from the steady state that the model has with these values, or with its own
+    #[arg(long, value_name = "NAME=VALUE,...", value_delimiter = ',', value_parser = assignment, num_args = 0..=1)]
+    pub from_steady: Option<Vec<(String, f64)>>,
     #[command(flatten)]
     pub times: Times,
     #[command(flatten)]
@@ -180,6 +197,41 @@ pub struct Run {
     pub accuracy: Accuracy,
     #[command(flatten)]
     pub scheme: Scheme,
+}
+
+#[derive(Debug, Args)]
+#[command(mut_arg("explicit", |flag| flag.hide(true)), mut_arg("until", |flag| flag.hide(true)))]
+pub struct Steady {
+    /// The model, an XPPAUT .ode file
+    #[arg(value_name = "MODEL.ode")]
+    pub model: PathBuf,
+    #[command(flatten)]
+    pub changes: Changes,
+    #[command(flatten)]
+    pub files: Files,
+    #[command(flatten)]
+    pub accuracy: Accuracy,
+}
+
+#[derive(Debug, Args)]
+#[command(mut_arg("quasi_steady", |flag| flag.help("Tries these states, in place of those that are found to be fast")))]
+pub struct Reduce {
+    /// The model, an XPPAUT .ode file
+    #[arg(value_name = "MODEL.ode")]
+    pub model: PathBuf,
+    #[command(flatten)]
+    pub changes: Changes,
+    /// Prints JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Draws both models, as .svg, .png or .pdf
+    #[arg(long, value_name = "FILE")]
+    pub plot: Option<PathBuf>,
+    /// Draws one state against another, with the slow manifold
+    #[arg(long, value_name = "X,Z", value_delimiter = ',', requires = "plot")]
+    pub phase: Vec<String>,
+    #[command(flatten)]
+    pub look: Look,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, ValueEnum)]
@@ -221,7 +273,7 @@ pub struct Plan {
 
 #[derive(Debug, Args)]
 #[command(mut_arg("log_x", |flag| flag.hide(true)), mut_arg("log_y", |flag| flag.hide(true)))]
-#[command(mut_arg("set", |set| set.requires("model")), mut_arg("until", |until| until.requires("model")))]
+#[command(mut_arg("set", |set| set.requires("model")), mut_arg("until", |until| until.requires("model")), mut_arg("quasi_steady", |flag| flag.requires("model")))]
 pub struct Region {
     /// Marks the eigenvalues along this model's trajectory
     #[arg(long, value_name = "MODEL.ode")]
@@ -275,6 +327,7 @@ pub enum Report {
     Min,
     Max,
     Events,
+    Steady,
 }
 
 #[derive(Debug, Args)]
@@ -303,6 +356,9 @@ pub struct Sweep {
     /// Runs only the I-th of N equal parts of the grid, counting from 0
     #[arg(long, value_name = "I/N", default_value = "0/1")]
     pub shard: Shard,
+    /// Starts from the steady state that the model has with these values, or with its own
+    #[arg(long, value_name = "NAME=VALUE,...", value_delimiter = ',', value_parser = assignment, num_args = 0..=1)]
+    pub from_steady: Option<Vec<(String, f64)>>,
     #[command(flatten)]
     pub changes: Changes,
     #[command(flatten)]

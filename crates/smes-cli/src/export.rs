@@ -21,7 +21,7 @@ pub fn export(arguments: &Export) -> Result<(), Exit> {
     let stem =
         || model.file_stem().unwrap_or_default().to_string_lossy().replace(['-', '.', ' '], "_");
     let name = arguments.name.clone().unwrap_or_else(stem);
-    let files = smes_study::export(&study.model, &scheme, &name, arguments.float)?;
+    let files = study.export(&scheme, &name, arguments.float).map_err(Exit::Refused)?;
     let paths = files.each_ref().map(|(name, _)| out.join(name));
     check_distinct(&inputs, &paths.each_ref().map(|path| Some(path.as_path())))?;
     study.options.solver = Solver::Fixed(scheme);

@@ -11,12 +11,14 @@ mod look;
 mod model;
 mod output;
 mod plan;
+mod reduce;
 mod region;
 mod rows;
 mod run;
 mod scheme;
 mod signal;
 mod sketch;
+mod steady;
 mod sweep;
 mod table;
 mod targets;
@@ -41,6 +43,8 @@ fn execute(command: Command) -> Result<(), Exit> {
     match command {
         Command::Run(arguments) => run::run(&arguments),
         Command::Plan(arguments) => plan::plan(&arguments),
+        Command::Steady(arguments) => steady::steady(&arguments),
+        Command::Reduce(arguments) => reduce::reduce(&arguments),
         Command::Region(arguments) => region::region(&arguments),
         Command::Export(arguments) => export::export(&arguments),
         Command::Sweep(arguments) => sweep::sweep(&arguments),

@@ -3,13 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use smes::Error;
-use smes::model::Model;
+use smes::model::{Equations, Model};
+use smes_core::exact;
 use smes_model::{TableFiles, read_with_tables};
-use smes_study::{Options, Study};
+use smes_study::{Options, Problem, Study};
 
 use crate::arguments::{Accuracy, Changes, Files, Scheme};
 use crate::exit::{Exit, tell};
 use crate::interrupt::on_signal;
+use crate::output::for_shell;
 
 /// The study of a model file with default options, and the files that were read for it and for the `scheme`.
 pub fn load(
@@ -21,13 +23,48 @@ pub fn load(
     let mut model = read_with_tables(path, &mut tables)?;
     model.warnings().iter().for_each(|warning| tell(format_args!("warning: {warning}")));
     changes.set.iter().try_for_each(|(name, value)| model.set(name, *value))?;
+    let model = model.with_quasi_steady(&changes.quasi_steady)?;
     let span = changes.until.map(|end| *model.span().start()..=end);
     let tables = tables.keys().map(|name| path.with_file_name(name));
     let inputs = [path.into()].into_iter().chain(tables).chain(scheme.tableau.clone()).collect();
     Ok((
-        Study { model, options: Options { span, ..Options::default() }, stop: on_signal() },
+        Study {
+            model,
+            options: Options { span, newton_steps: scheme.newton_steps, ..Options::default() },
+            stop: on_signal(),
+        },
         inputs,
     ))
+}
+
+impl Changes {
+    /// The command that runs a `model` with them.
+    pub fn command(&self, model: &Path) -> String {
+        let mut words = vec!["smes run".into(), for_shell(&model.to_string_lossy())];
+        let set = |(name, value): &(String, f64)| {
+            format!("--set {}", for_shell(&format!("{name}={}", exact(*value))))
+        };
+        words.extend(self.set.iter().map(set));
+        words.extend(
+            self.quasi_steady
+                .first()
+                .map(|_| format!("--quasi-steady {}", for_shell(&self.quasi_steady.join(",")))),
+        );
+        words.extend(self.until.map(|until| format!("--until {}", exact(until))));
+        words.join(" ")
+    }
+}
+
+/// The problem of a run, and the evaluations that its start took.
+pub fn problem_of_run(study: &Study) -> Result<(Problem<'static, Equations>, u64), Exit> {
+    let mut before = study.model.clone();
+    study
+        .options
+        .from_steady
+        .iter()
+        .flatten()
+        .try_for_each(|(name, value)| before.set(name, *value))?;
+    study.problem_of_run(&study.model).map_err(|error| Exit::Failed(error.to_string()))
 }
 
 /// Adds the columns and the options of `run` and `sweep`.

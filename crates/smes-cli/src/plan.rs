@@ -4,13 +4,12 @@ use std::io::Write;
 use std::time::{Duration, Instant};
 
 use serde_json::json;
-use smes_core::exact;
 use smes_study::{Demands, Fixed, rates};
 
 use crate::arguments::Plan;
 use crate::exit::{Exit, tell};
 use crate::grid::Grid;
-use crate::output::{Destination, for_shell};
+use crate::output::Destination;
 use crate::{model, scheme};
 
 /// Progress is shown after this long without a line.
@@ -73,13 +72,9 @@ fn demands(arguments: &Plan) -> Demands {
 
 /// The command that runs the plan.
 fn command(arguments: &Plan, scheme: &Fixed) -> String {
-    let mut words = vec!["smes run".into(), for_shell(&arguments.model.to_string_lossy())];
-    words.extend(
-        arguments.changes.set.iter().map(|(name, value)| {
-            format!("--set {}", for_shell(&format!("{name}={}", exact(*value))))
-        }),
-    );
-    words.extend(arguments.changes.until.map(|until| format!("--until {}", exact(until))));
-    words.push(arguments.scheme.flags(scheme));
-    words.join(" ")
+    let newton_steps =
+        arguments.scheme.newton_steps.map(|steps| format!(" --newton-steps {steps}"));
+    let (start, flags) =
+        (arguments.changes.command(&arguments.model), arguments.scheme.flags(scheme));
+    format!("{start} {flags}{}", newton_steps.unwrap_or_default())
 }

@@ -12,7 +12,7 @@ use crate::columns::Columns;
 use crate::exit::{Exit, first_failure, tell};
 use crate::files::{STANDARD_OUTPUT, check_distinct};
 use crate::interrupt::keep_rows;
-use crate::model::{configure, explain, load, warn_if_unstable, with_columns};
+use crate::model::{configure, explain, load, problem_of_run, warn_if_unstable, with_columns};
 use crate::output::{Destination, FigureFile};
 use crate::rows::Rows;
 use crate::signal::Signal;
@@ -22,7 +22,7 @@ pub fn run(arguments: &Run) -> Result<(), Exit> {
     let (files, solver) = (&arguments.files, arguments.scheme.solver(arguments.accuracy.explicit)?);
     arguments.look.check(arguments.plot.is_some(), Sketch::has_log_times(arguments))?;
     let (mut study, inputs) = load(&arguments.model, &arguments.changes, &arguments.scheme)?;
-    study.options.solver = solver;
+    (study.options.solver, study.options.from_steady) = (solver, arguments.from_steady.clone());
     configure(&mut study, files, &arguments.accuracy)?;
     // A quantity that only the phase plane asks for gets no place in the rows.
     let columns = Columns::of(&study.model);
@@ -37,7 +37,9 @@ pub fn run(arguments: &Run) -> Result<(), Exit> {
         printed.iter().map(|(column, name)| columns.moved(*column, name)).collect(),
         Sketch::new(arguments, &columns)?,
     );
-    let mut problem = study.problem(&study.model).output(arguments.times.output(&study)?);
+    let (output, (problem, start_evaluations)) =
+        (arguments.times.output(&study)?, problem_of_run(&study)?);
+    let mut problem = problem.output(output);
     study.check_start(&mut problem).map_err(|error| explain(&study, &error))?;
     let out = files.out.as_deref().unwrap_or(Path::new(STANDARD_OUTPUT));
     check_distinct(&inputs, &[Some(out), files.stats.as_deref(), arguments.plot.as_deref()])?;
@@ -54,7 +56,7 @@ pub fn run(arguments: &Run) -> Result<(), Exit> {
     let check_evaluations =
         warn_if_unstable(&study, &arguments.scheme, [study.model.clone()].into_iter());
     let ended = study.run(&mut problem, &mut rows)?;
-    results.write(rows, ended, check_evaluations)
+    results.write(rows, ended, [check_evaluations, start_evaluations])
 }
 
 /// What a run writes when it has ended.
@@ -66,7 +68,12 @@ struct Results<'r> {
 }
 
 impl Results<'_> {
-    fn write(self, rows: Rows, ended: Ended, check_evaluations: u64) -> Result<(), Exit> {
+    fn write(
+        self,
+        rows: Rows,
+        ended: Ended,
+        [check_evaluations, of_start]: [u64; 2],
+    ) -> Result<(), Exit> {
         let (end_time, stats) = (ended.solution.end_time(), ended.solution.stats());
         let interruption = Signal::received().map(|signal| {
             let kept =
@@ -80,7 +87,10 @@ impl Results<'_> {
         let sketch = rows.finish()?;
         tell(format_args!("{stats}"));
 
-        let json = to_json(end_time, stats, check_evaluations, failure.as_ref());
+        let mut json = to_json(end_time, stats, check_evaluations, failure.as_ref());
+        if self.arguments.from_steady.is_some() {
+            json["steady_evaluations"] = of_start.into();
+        }
         let counted = self.stats.map_or(Ok(()), |file| file.finish_with(&json));
         let drawn = self.plot.zip(sketch).map_or(Ok(()), |(file, mut sketch)| {
             if sketch.is_empty() && matches!(failure, Some(Exit::Interrupted(..))) {

@@ -110,6 +110,41 @@ pub enum Error {
         /// When it was first seen.
         time: f64,
     },
+    /// Some constraints do not determine their unknowns: the index is above 1.
+    #[cfg(feature = "alloc")]
+    #[non_exhaustive]
+    HigherIndex {
+        /// When.
+        time: f64,
+        /// The components whose equations are concerned.
+        equations: alloc::vec::Vec<usize>,
+    },
+    /// Some constraints have turned singular, or have no root nearby.
+    #[cfg(feature = "alloc")]
+    #[non_exhaustive]
+    Singular {
+        /// When.
+        time: f64,
+        /// The components whose equations are concerned.
+        equations: alloc::vec::Vec<usize>,
+    },
+    /// Quasi-steady states have no single stable root, so the limit ε = 0 is no reduced model.
+    #[cfg(feature = "alloc")]
+    #[non_exhaustive]
+    NoLimit {
+        /// When.
+        time: f64,
+        /// The components whose equations are concerned.
+        equations: alloc::vec::Vec<usize>,
+    },
+    /// The system does not come to rest.
+    #[non_exhaustive]
+    NoSteadyState {
+        /// How far it was followed.
+        time: f64,
+        /// What it does instead.
+        reason: &'static str,
+    },
     /// An event recurs ever faster, without end.
     #[non_exhaustive]
     EventsPileUp {
@@ -251,6 +286,27 @@ pub fn with_names<C: Display, E: Display>(
         | Error::EventNotFinite { event: index, .. }
         | Error::NoDerivative { event: index, .. }
         | Error::ActionNotDifferentiable { event: index, .. } => error.describe(&event(index), f),
+        #[cfg(feature = "alloc")]
+        Error::HigherIndex { ref equations, .. }
+        | Error::Singular { ref equations, .. }
+        | Error::NoLimit { ref equations, .. } => {
+            let list = fmt::from_fn(|f| {
+                f.write_str(if equations.len() > 1 {
+                    "the equations of "
+                } else {
+                    "the equation of "
+                })?;
+                for (place, &index) in equations.iter().take(5).enumerate() {
+                    write!(f, "{}{}", if place > 0 { ", " } else { "" }, component(index))?;
+                }
+                if equations.len() > 5 {
+                    write!(f, " and {} more", equations.len() - 5)
+                } else {
+                    Ok(())
+                }
+            });
+            error.describe(&list, f)
+        }
         _ => error.describe(&"", f),
     })
 }
@@ -346,8 +402,35 @@ impl Error {
             Self::Chatter { time } => write!(
                 f,
                 "F switches back and forth without end from t = {} (chatter); \
-                 smooth the switch, or give it hysteresis with events",
+                 if the state slides along the switch, declare that with Problem::with_switches; \
+                 else smooth it, or give it hysteresis with events",
                 exact(time)
+            ),
+            #[cfg(feature = "alloc")]
+            Self::HigherIndex { time, .. } => write!(
+                f,
+                "at t = {} the index is above 1: no unknown can be solved for from {subject}; \
+                 differentiate the constraint by t until an unknown appears in it",
+                exact(time)
+            ),
+            #[cfg(feature = "alloc")]
+            Self::Singular { time, .. } => write!(
+                f,
+                "at t = {} the constraints are singular, or have no root nearby, in {subject}; end the span \
+                 earlier, give a better guess or a shorter fixed step, or write ε z′ = g for 0 = g",
+                exact(time)
+            ),
+            #[cfg(feature = "alloc")]
+            Self::NoLimit { time, .. } => write!(
+                f,
+                "at t = {} the limit ε = 0 is no reduced model: there is no single stable root of {subject}, as \
+                 with a fast oscillation, a total that the fast terms conserve, or an index above 1; \
+                 keep ε above 0, or take other states as fast",
+                exact(time)
+            ),
+            Self::NoSteadyState { time, reason } => write!(
+                f,
+                "the system does not settle: at t = {time:.6e} {reason}; run it over a span to see what it does"
             ),
             Self::EventsPileUp { time, .. } => write!(
                 f,

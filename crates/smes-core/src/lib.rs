@@ -12,6 +12,7 @@
 //! | `scheme` | `Plain`, `Stabilized`, `Projective`, `Multirate`, and the stepper |
 //! | `pattern`, `linear` | sparse matrices; their LU factors |
 //! | `spectrum` | the eigenvalues of a matrix |
+//! | `switch`, `constraint` | the switches inside F, and sliding along them; a mass matrix, and the roots of constraints |
 //! | `problem` | F, the span and the options; the `Evaluator`, which calls and counts F for a run |
 //! | `tangent_weights`, `scale` | sizes in units of the tolerance |
 //! | `linearization` | F's Jacobian, its eigenvalues, and solves with σM − J |
@@ -20,9 +21,10 @@
 //! | `fixed`, `adaptive` | the two integrators: fixed steps, and error control for any method |
 //! | `explicit`, `implicit` | its methods: plain, damped and Chebyshev steps; Radau IIA |
 //! | `automatic` | the method that selects among those |
-//! | `output`, `events` | points and solutions; events, and the switches inside F |
+//! | `output`, `events` | points and solutions; events |
 //! | `sensitivity` | carries derivatives by parameters across jumps |
 //! | `run` | the one loop, and the value `Run` |
+//! | `steady` | steady states, and the limit ε = 0 |
 //! | `ensemble` | many members, on SIMD lanes and threads |
 
 #![cfg_attr(not(test), no_std)]
@@ -56,12 +58,15 @@ macro_rules! with_alloc {
 with_alloc! {
     pub use automatic::Automatic;
     pub use events::{Crossing, Effect, EventList, Events, MaybeEvents, Outputs, boxed_events, with_event_list};
-    pub use events::{Differentiable, Direction, Lens, Probe, SwitchKind, Switchboard};
+    pub use constraint::{Mass, newton_tolerance};
+    pub use events::Switched;
+    pub use steady::{Steady, with_quasi_steady};
+    pub use switch::{Differentiable, Direction, Lens, Probe, Sliding, SwitchKind, Switchboard, Switches};
     pub use integrator::Solver;
     pub use output::{Failure, Interpolant, Occurrence, Solution, interpolant_from_pieces, pieces_of};
-    pub use problem::{Controlled, Function, Output, Problem, Settings, Split, System, TrialStep, settings_of, with_blocks};
+    pub use problem::{Controlled, Function, Output, Problem, Settings, Split, System, TrialStep, NEWTON_STEPS, settings_of, with_blocks, with_initial, with_mass};
     pub use run::{Run, start_trial};
-    pub use linearization::{dense_jacobian, outer_eigenvalues};
+    pub use linearization::{dense_jacobian, outer_eigenvalues, without_constraints};
     pub use spectrum::dense_eigenvalues;
     pub use stats::{Notice, Stats};
     pub use tableau::Tableau;
@@ -71,6 +76,8 @@ with_alloc! {
 mod adaptive;
 #[cfg(feature = "alloc")]
 mod automatic;
+#[cfg(feature = "alloc")]
+mod constraint;
 #[cfg(feature = "alloc")]
 mod curve;
 #[cfg(feature = "alloc")]
@@ -107,6 +114,10 @@ mod sensitivity;
 mod spectrum;
 #[cfg(feature = "alloc")]
 mod stats;
+#[cfg(feature = "alloc")]
+mod steady;
+#[cfg(feature = "alloc")]
+mod switch;
 #[cfg(feature = "alloc")]
 mod tangent_weights;
 

@@ -7,7 +7,7 @@ use alloc::vec::Vec;
 pub(crate) type Entry = (usize, usize, f64);
 
 /// A list of numbers for each index, all in one vector.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Lists {
     starts: Vec<usize>,
     items: Vec<usize>,
@@ -44,6 +44,56 @@ impl Lists {
     pub fn of(&self, index: usize) -> &[usize] {
         &self.items[self.starts[index]..self.starts[index + 1]]
     }
+}
+
+/// A sparse matrix that can be read row by row.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Matrix {
+    entries: Vec<Entry>,
+    rows: Lists,
+}
+
+impl Matrix {
+    pub fn new(rows: usize, entries: Vec<Entry>) -> Self {
+        let mut matrix = Self::default();
+        matrix.refill(rows, |own| *own = entries);
+        matrix
+    }
+
+    /// Has `fill` append new entries in place of the old ones.
+    pub fn refill(&mut self, rows: usize, fill: impl FnOnce(&mut Vec<Entry>)) {
+        self.entries.clear();
+        fill(&mut self.entries);
+        self.rows.refill(rows, self.entries.iter().map(|entry| entry.0).zip(0..));
+    }
+
+    pub fn transposed(&self, columns: usize) -> Self {
+        Self::new(
+            columns,
+            self.entries.iter().map(|&(row, column, entry)| (column, row, entry)).collect(),
+        )
+    }
+
+    pub fn rows(&self) -> usize {
+        self.rows.count()
+    }
+
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// The columns and the values of a row's entries.
+    #[inline]
+    pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
+        self.rows.of(row).iter().map(|&index| (self.entries[index].1, self.entries[index].2))
+    }
+}
+
+/// A number from 0.5 to 1 that differs from index to index, so that no symmetry of a model cancels a
+/// move of several states. It is the same in every run.
+pub(crate) fn irregular(index: usize) -> f64 {
+    let bits = (index as u32).wrapping_add(1).wrapping_mul(0x9E37_79B9);
+    0.5 + f64::from(bits.wrapping_mul(bits | 1)) / (1_u64 << 33) as f64
 }
 
 /// For each index, its place in a permutation.

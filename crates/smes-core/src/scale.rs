@@ -11,14 +11,11 @@ use alloc::vec::Vec;
 
 use crate::error::Error;
 use crate::problem::Settings;
+pub(crate) use crate::problem::WITHIN_ERROR;
 use crate::state::{
     State, first_block, greater, is_single, largest, lesser, scalar, size, update, value,
 };
 use crate::tangent_weights::TangentWeights;
-
-/// Errors of the steps can put a state this many tolerances from where it belongs, so a move of that
-/// size onto the slow manifold, or to 0, loses nothing. A larger one would skip real motion.
-pub(crate) const WITHIN_ERROR: f64 = 30.0;
 
 /// A state of this size or more has the default atol. Models in ordinary units, whose states are
 /// fractions of 1, need no finer one, and would pay up to half as much again for it.
@@ -54,6 +51,8 @@ pub(crate) struct Scale<X> {
     pub was_refined: bool,
     /// 1 over the limits that functions of the state set to the weights, by component.
     limits: Vec<(usize, f64)>,
+    /// By how much rounding in the constraints can move each state; empty if there are none.
+    pub roundings: Vec<f64>,
     /// What stands in for that 0: the least atol of the others.
     stand_in: f64,
     /// Some atol is 0, or is still below the default and so may grow.
@@ -79,6 +78,7 @@ impl<X: State> Scale<X> {
             floors,
             was_refined,
             limits,
+            roundings: Vec::new(),
             stand_in,
             is_unsettled,
             block_length,
@@ -126,7 +126,11 @@ impl<X: State> Scale<X> {
     /// Weights for a step from `x`.
     #[inline(always)]
     pub fn set(&mut self, settings: &Settings, x: &X) {
-        if self.is_unsettled || self.has_sensitivities() || !self.limits.is_empty() {
+        if self.is_unsettled
+            || self.has_sensitivities()
+            || !self.limits.is_empty()
+            || !self.roundings.is_empty()
+        {
             return self.follow_sizes(settings, x);
         }
         let terms = x.components().iter().zip(self.atol.components());
@@ -190,6 +194,16 @@ impl<X: State> Scale<X> {
             let inverse = &mut self.inverse.components_mut()[component];
             *inverse = scalar(greater(value(*inverse), least));
         }
+        for (inverse, rounding) in self.inverse.components_mut().iter_mut().zip(&self.roundings) {
+            *inverse =
+                scalar(lesser(value(*inverse), 1.0 / (WITHIN_ERROR * WITHIN_ERROR * rounding)));
+        }
+    }
+
+    /// By how much rounding in the constraints can move a component.
+    #[inline(always)]
+    pub fn rounding_of(&self, component: usize) -> f64 {
+        self.roundings.get(component).map_or(0.0, |&it| it)
     }
 
     /// Keeps a component's weight below a `limit`, until the limits are lifted.

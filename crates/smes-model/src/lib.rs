@@ -37,6 +37,6 @@ pub use error::{Error, Warning};
 pub use export::{Export, export_c};
 pub use graph::{Builder, Node, Schedule, TableId};
 pub use machine::Fault;
-pub use model::{Model, ModelProblem, build, renamed, spelling};
+pub use model::{Model, ModelProblem, build, from_steady, renamed, spelling};
 pub use ode::{TableFiles, parse_with_tables, read_with_tables};
 pub use tableau::{parse_tableau, read_tableau};

@@ -5,12 +5,12 @@ use std::fmt::{self, Debug, Formatter};
 use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use smes_core::{Output, Problem, Run, with_blocks, with_event_list};
+use smes_core::{Output, Problem, Run, with_blocks, with_event_list, with_initial, with_mass};
 
 use crate::compiled::{Columns, Compiled};
 use crate::equations::{Equations, Globals};
 use crate::error::{Error, Warning, quoted};
-use crate::graph::{Builder, Formulas, Named, Target, choice};
+use crate::graph::{Builder, Formulas, Named, Role, Target, choice};
 use crate::limits;
 
 /// A model keeps its programs for this many choices of outputs and sensitivities. A fit asks for the
@@ -35,6 +35,9 @@ pub type ModelProblem = Problem<Vec<f64>, Equations, Globals>;
 #[derive(Debug, Clone)]
 pub struct Model {
     pub(crate) compiled: Arc<Compiled>,
+    /// The formulas before any limit is taken, and the states that were named as quasi-steady.
+    written: Arc<Formulas>,
+    quasi_steady: Vec<usize>,
     /// The programs for the latest choices of columns, the latest last.
     choices: Arc<Mutex<Vec<Arc<Compiled>>>>,
     parameters: Vec<f64>,
@@ -66,20 +69,57 @@ pub fn build(builder: Builder) -> Result<Model, Error> {
     if formulas.states.is_empty() {
         return Err(Error::plain("the model has no state; give it one".into()));
     }
-    let parameters = formulas.parameters.iter().map(|it| formulas.graph.value(it.node)).collect();
+    let parameters =
+        Vec::from_iter(formulas.parameters.iter().map(|it| formulas.graph.value(it.node)));
     let initial = vec![None; formulas.states.len()];
-    let compiled = compile(formulas, Vec::new(), Vec::new())?;
-    let (choices, rebuild, warnings) = Default::default();
-    Ok(Model { compiled, choices, parameters, initial, rebuild, warnings })
+    let written = Arc::new(formulas);
+    let compiled = compile(in_limit(&written, &parameters, &[])?, Vec::new(), Vec::new())?;
+    let (choices, rebuild, warnings, quasi_steady) = Default::default();
+    Ok(Model { compiled, written, quasi_steady, choices, parameters, initial, rebuild, warnings })
+}
+
+/// The formulas in the limit of those `parameters` that divide and are 0, and with these states `quasi_steady`.
+fn in_limit(
+    written: &Arc<Formulas>,
+    parameters: &[f64],
+    quasi_steady: &[usize],
+) -> Result<Arc<Formulas>, Error> {
+    let mut formulas = written.clone();
+    for index in
+        (0..parameters.len()).filter(|&it| parameters[it] == 0.0 && written.parameters[it].divides)
+    {
+        if formulas.graph.work > limits::COMPILE_WORK {
+            break;
+        }
+        Arc::make_mut(&mut formulas).take_limit(index)?;
+    }
+    for &state in
+        quasi_steady.iter().filter(|&&state| written.states[state].role == Role::Differential)
+    {
+        Arc::make_mut(&mut formulas).states[state].role = Role::QuasiSteady;
+    }
+    Ok(formulas)
+}
+
+/// Refuses to differentiate `by` a parameter whose limit has been taken.
+fn check_vanished(formulas: &Formulas, by: &[Target]) -> Result<(), Error> {
+    let has_vanished = |by: &&Target| matches!(**by, Target::Parameter(index) if formulas.parameters[index].has_vanished);
+    by.iter().find(has_vanished).map_or(Ok(()), |&by| {
+        let name = quoted(formulas.name_of(by));
+        Err(Error::plain(format!(
+            "the limit at 0 has no sensitivity by {name}; set it a little above 0, or leave it out"
+        )))
+    })
 }
 
 fn compile(
-    formulas: Formulas,
+    formulas: Arc<Formulas>,
     shown: Vec<String>,
     by: Vec<Target>,
 ) -> Result<Arc<Compiled>, Error> {
+    check_vanished(&formulas, &by)?;
     let (count, columns) = (by.len(), Columns::new(&formulas, shown, by));
-    let compiled = Compiled::new(formulas.into(), columns, Arc::default());
+    let compiled = Compiled::new(formulas, columns, Arc::default());
     compiled.map(Arc::new).ok_or_else(|| too_many(count))
 }
 
@@ -92,6 +132,9 @@ fn too_many(count: usize) -> Error {
 impl Model {
     /// Sets a parameter, or a state's initial value. Whatever derives from it follows.
     ///
+    /// A parameter that divides whole slopes, such as a mass or a time constant, may be 0. Those states are then
+    /// [quasi-steady](Self::with_quasi_steady).
+    ///
     /// # Errors
     ///
     /// If there is no such name, the value is not finite, or it makes a sum or a shift invalid.
@@ -100,19 +143,50 @@ impl Model {
         match self.formulas().target(name, value)? {
             Target::State(index) => self.initial[index] = Some(value),
             Target::Parameter(index) => {
-                let is_structural = self.formulas().parameters[index].is_structural;
-                if let Some(rebuild) = self.rebuild.as_ref().filter(|_| is_structural) {
-                    let (mut parameters, columns) =
-                        (self.parameters.clone(), &self.compiled.columns);
-                    parameters[index] = value;
-                    let formulas = rebuild.0(&parameters)?.finish();
-                    self.compiled = compile(formulas, columns.shown.clone(), columns.by.clone())?;
-                    self.choices = Arc::default();
+                let (parameter, old) = (&self.written.parameters[index], self.parameters[index]);
+                let rebuild = self.rebuild.as_ref().filter(|_| parameter.is_structural);
+                if rebuild.is_some() || parameter.divides && (value == 0.0) != (old == 0.0) {
+                    let mut model = self.clone();
+                    model.parameters[index] = value;
+                    if let Some(rebuild) = rebuild {
+                        model.written = rebuild.0(&model.parameters)?.finish().into();
+                    }
+                    *self = model.recompiled()?;
                 }
                 self.parameters[index] = value;
             }
         }
         Ok(())
+    }
+
+    /// The reduced model, in which these states are infinitely fast too. See
+    /// [`Problem::quasi_steady`](smes_core::Problem::quasi_steady).
+    ///
+    /// # Errors
+    ///
+    /// If a name is no state's.
+    pub fn with_quasi_steady(
+        mut self,
+        names: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Result<Self, Error> {
+        let (known, states) = (self.quasi_steady.len(), self.written.states.len());
+        for name in names {
+            self.quasi_steady.push(self.place_of(
+                name.as_ref(),
+                self.states().take(states).collect(),
+                "state",
+            )?);
+        }
+        if self.quasi_steady.len() > known { self.recompiled() } else { Ok(self) }
+    }
+
+    fn recompiled(self) -> Result<Self, Error> {
+        let (formulas, columns) = (
+            in_limit(&self.written, &self.parameters, &self.quasi_steady)?,
+            &self.compiled.columns,
+        );
+        let compiled = compile(formulas, columns.shown.clone(), columns.by.clone())?;
+        Ok(Self { compiled, choices: Arc::default(), ..self })
     }
 
     /// The model with the derivatives of its solution by these parameters and initial values, in place
@@ -152,6 +226,7 @@ impl Model {
                 return Err(too_many(by.len()));
             }
         }
+        check_vanished(formulas, &by)?;
         self.with_columns(shown, by)
     }
 
@@ -311,7 +386,34 @@ impl Model {
         if !values.is_empty() {
             problem = with_blocks(problem, values);
         }
-        problem
+        with_mass(problem, compiled.mass.clone())
+            .quasi_steady(self.formulas().states_with(Role::QuasiSteady))
+    }
+
+    /// The same, but from the steady state that the model has with these `values`, as before an experiment. Its
+    /// sensitivities carry over, but for those by the parameters that are given here.
+    ///
+    /// ```
+    /// let model = smes::model::Model::parse("par dose=5, k=2\nx'=dose-k*x\n@ total=1")?;
+    /// let problem = model.with_sensitivities(["k"])?.problem_from_steady([("dose", 1.0)])?;
+    /// let [x, by_k] = problem.initial_state()[..] else { unreachable!() };
+    /// assert!((x - 0.5).abs() < 1e-9 && (by_k + 0.25).abs() < 1e-9);
+    /// # Ok::<(), smes::model::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As [`set`](Self::set), and if there is no steady state.
+    pub fn problem_from_steady(
+        &self,
+        values: impl IntoIterator<Item = (impl AsRef<str>, f64)>,
+    ) -> Result<ModelProblem, Error> {
+        let values =
+            Vec::from_iter(values.into_iter().map(|(name, value)| (name.as_ref().into(), value)));
+        let initial = from_steady(self, &values, &mut |before| {
+            Ok(before.problem().steady_state()?.state().clone())
+        })?;
+        Ok(with_initial(self.problem(), initial))
     }
 
     /// Starts a run that owns its equations and events, and can be sent to another thread. For other
@@ -349,6 +451,33 @@ impl Model {
     }
 }
 
+/// The initial state of [`Model::problem_from_steady`], with a way to `find` a steady state.
+///
+/// # Errors
+///
+/// As that.
+pub fn from_steady(
+    model: &Model,
+    values: &[(String, f64)],
+    find: &mut dyn FnMut(&Model) -> Result<Vec<f64>, smes_core::Error>,
+) -> Result<Vec<f64>, Error> {
+    let mut before = model.clone();
+    values.iter().try_for_each(|(name, value)| before.set(name, *value))?;
+    let failed = |error| {
+        Error::plain(format!("there is no steady state to start from: {}", model.explain(&error)))
+    };
+    let mut x = find(&before).map_err(failed)?;
+    for (block, &by) in
+        x.chunks_mut(model.written.states.len()).skip(1).zip(&model.compiled.columns.by)
+    {
+        let is_given = |(name, _): &(String, f64)| model.formulas().target(name, 0.0) == Ok(by);
+        if matches!(by, Target::Parameter(_)) && values.iter().any(is_given) {
+            block.fill(0.0);
+        }
+    }
+    Ok(x)
+}
+
 /// A model that has just been read, with another span and `new` names for some of its states and parameters.
 /// Python's pickles of version 1 hold those beside the text.
 ///
@@ -363,10 +492,9 @@ pub fn renamed(
     if new.is_empty() && model.span() == (span.0..=span.1) {
         return Ok(model.clone());
     }
-    let mut formulas = model.formulas().renamed(new);
+    let mut formulas = model.written.renamed(new);
     (formulas.schedule.start, formulas.schedule.end) = span;
-    let compiled = compile(formulas, Vec::new(), Vec::new())?;
-    Ok(Model { compiled, choices: Arc::default(), rebuild: None, ..model.clone() })
+    Model { written: formulas.into(), rebuild: None, ..model.clone() }.recompiled()
 }
 
 /// How a model writes a name that a user gave.

@@ -1,6 +1,7 @@
 //! Trajectories and phase planes.
 
 use num_traits::ToPrimitive;
+use smes_analysis::Reduction;
 use smes_core::{Solution, State};
 
 use crate::{Error, Figure, Panel, TimeSeries};
@@ -23,6 +24,9 @@ impl TimeSeries {
         })
     }
 }
+
+/// A reduction is drawn with at most so many states.
+const MOST_PANELS: usize = 6;
 
 impl Figure {
     /// Components of a solution over time, each given by its index and a name, in the default layout
@@ -52,6 +56,45 @@ impl Figure {
         let points: Vec<_> = pairs.map(|(x, y)| (x.1, y.1)).collect();
         let start = points.first().copied();
         Self::new([Panel::new(x.1, y.1).line("trajectory", points).points("start", start)])
+    }
+
+    /// A model beside its reduction, whose states have these `names`: over time, a few slow states and a few fast
+    /// ones; or in the `phase` plane of two states, where the reduced model moves on the slow manifold.
+    ///
+    /// # Errors
+    ///
+    /// If a state does not exist, or there is nothing to draw.
+    pub fn reduction<X: State>(
+        reduction: &Reduction<X>,
+        names: &[&str],
+        phase: Option<[usize; 2]>,
+    ) -> Result<Self, Error> {
+        let name = |state: usize| names.get(state).copied().unwrap_or_default();
+        let of_reduced = if phase.is_some() { "reduced, on the slow manifold" } else { "reduced" };
+        let solutions =
+            [Some(("full", reduction.full())), reduction.reduced().map(|it| (of_reduced, it))];
+        let mut solutions = solutions.into_iter().flatten();
+        if let Some([x, y]) = phase {
+            let first =
+                |state: usize| Ok::<_, Error>(reduction.full().column(state)?.first().copied());
+            let panel =
+                solutions.try_fold(Panel::new(name(x), name(y)), |panel, (label, solution)| {
+                    let pairs = series(solution, x)?.into_iter().zip(series(solution, y)?);
+                    Ok::<_, Error>(panel.line(label, pairs.map(|(x, y)| (x.1, y.1))))
+                })?;
+            return Self::new([panel.points("start", first(x)?.zip(first(y)?))]);
+        }
+        let (fast, slow) = (reduction.fast_states(), reduction.slow_states());
+        let slow = slow.iter().take(MOST_PANELS - fast.len().min(MOST_PANELS / 2));
+        let panel = |&state: &usize| {
+            solutions.clone().try_fold(Panel::new("t", name(state)), |panel, (label, it)| {
+                Ok(panel.line(label, series(it, state)?))
+            })
+        };
+        Ok(Self::new(
+            slow.chain(fast).take(MOST_PANELS).map(panel).collect::<Result<Vec<_>, Error>>()?,
+        )?
+        .stacked())
     }
 }
 

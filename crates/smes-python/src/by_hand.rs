@@ -31,6 +31,15 @@ fn set_all(equations: &mut Equations, values: &[(String, f64)]) -> Result<()> {
     Ok(values.iter().try_for_each(|(name, value)| equations.set(name, *value))?)
 }
 
+fn start_of<S, V>(problem: &smes::Problem<Vec<f64>, S, V>) -> Result<Vec<f64>> {
+    match smes_core::settings_of(problem).mass.is_identity() {
+        true => Ok(problem.initial_state().clone()),
+        false => Err(Error::value(
+            "a stepper solves no constraints; take a Run with the scheme as its method",
+        )),
+    }
+}
+
 #[pyclass(unsendable, module = "smes._native")]
 pub struct Stepper {
     stepper: smes::Stepper<Fixed, Vec<f64>>,
@@ -40,7 +49,7 @@ pub struct Stepper {
 #[pymethods]
 impl Stepper {
     #[new]
-    fn new(scheme: &Scheme, subject: Subject) -> Result<Self> {
+    fn new(py: Python<'_>, scheme: &Scheme, subject: Subject) -> Result<Self> {
         let (like, system) = match subject {
             Subject::Model(model)
                 if model.get().0.events() > model.get().0.initial_events().len() =>
@@ -51,11 +60,11 @@ impl Stepper {
             }
             Subject::Model(model) => {
                 let problem = model.get().0.problem();
-                (problem.initial_state().clone(), Either::Model(Box::new(problem.system().clone())))
+                (start_of(&problem)?, Either::Model(Box::new(problem.system().clone())))
             }
             Subject::Function(function) => {
-                let (like, callback) = Function::parts(function);
-                (like, Either::Function(callback))
+                let problem = Function::problem(function.clone_ref(py));
+                (start_of(&problem)?, Either::Function(Function::callback(function)))
             }
         };
         Ok(Self { stepper: smes::Stepper::new(scheme.scheme().clone(), &like), system })
@@ -115,7 +124,11 @@ impl OpenRun {
             Subject::Model(model) => {
                 let raised = Raised::default();
                 let study = options.study(&model.get().0, raised.stop())?;
-                let problem = study.problem(&study.model).output(Output::End);
+                let problem = study
+                    .problem_of_run(&study.model)
+                    .map_err(Error::runtime)?
+                    .0
+                    .output(Output::End);
                 Either::Model((study.options.solver.start_owned(problem)?, raised))
             }
             Subject::Function(function) => {

@@ -20,6 +20,8 @@ const OPERATIONS: (u64, u64) = (2000, 30);
 pub struct Function {
     whole: Py<PyAny>,
     fast: Option<(Py<PyAny>, usize)>,
+    /// Those last states are quasi-steady.
+    is_limit: bool,
     /// Turns whatever a function returned into an array of a given length, or raises.
     convert: Py<PyAny>,
     initial: Vec<f64>,
@@ -32,10 +34,11 @@ impl Function {
     fn new(
         whole: Py<PyAny>,
         fast: Option<(Py<PyAny>, usize)>,
+        is_limit: bool,
         convert: Py<PyAny>,
         initial: Vec<f64>,
     ) -> Self {
-        Self { whole, fast, convert, initial, has_changed_state: AtomicBool::new(false) }
+        Self { whole, fast, is_limit, convert, initial, has_changed_state: AtomicBool::new(false) }
     }
 
     /// Whether a call has written into its `y`.
@@ -52,13 +55,15 @@ impl Function {
 
 impl Function {
     pub fn problem(this: Py<Self>) -> Problem<Vec<f64>, Callback> {
-        let (initial, callback) = Self::parts(this);
-        Problem::from_system(initial, 0.0..=1.0, callback)
+        let Self { initial, fast, is_limit, .. } = this.get();
+        let (initial, first) =
+            (initial.clone(), fast.as_ref().filter(|_| *is_limit).map(|fast| fast.1));
+        let quasi_steady = first.unwrap_or(initial.len())..initial.len();
+        Problem::from_system(initial, 0.0..=1.0, Self::callback(this)).quasi_steady(quasi_steady)
     }
 
-    /// The initial state, and the system.
-    pub fn parts(this: Py<Self>) -> (Vec<f64>, Callback) {
-        (this.get().initial.clone(), Callback { function: this, raised: Raised::default() })
+    pub fn callback(this: Py<Self>) -> Callback {
+        Callback { function: this, raised: Raised::default() }
     }
 
     fn evaluate(&self, py: Python<'_>, t: f64, x: &[f64], dx: &mut [f64]) -> PyResult<()> {
@@ -140,7 +145,7 @@ impl System<Vec<f64>> for Callback {
     }
 
     fn is_split(&self) -> bool {
-        self.function.get().fast.is_some()
+        self.function.get().fast.is_some() && !self.function.get().is_limit
     }
 
     #[inline(never)]

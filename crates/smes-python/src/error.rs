@@ -13,6 +13,15 @@ impl Error {
         Self(PyValueError::new_err(message.to_string()))
     }
 
+    /// A run's error, in a model's own names.
+    pub fn of_model(model: &model::Model, error: &smes::Error) -> Self {
+        if error.is_refusal() {
+            Self::value(model.explain(error))
+        } else {
+            Self::runtime(model.explain(error))
+        }
+    }
+
     pub fn runtime(message: impl ToString) -> Self {
         Self(PyRuntimeError::new_err(message.to_string()))
     }

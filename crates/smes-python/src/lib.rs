@@ -17,6 +17,7 @@ mod options;
 mod plan;
 mod scheme;
 mod solve;
+mod steady;
 mod stepping;
 mod sweep;
 mod tableau;
@@ -36,6 +37,7 @@ mod _native {
         plan::{eigenvalues, plan},
         scheme::Scheme,
         solve::{Outcome, solve_function, solve_model},
+        steady::{reduce, steady},
         stepping::Run,
         sweep::sweep,
         tableau::Tableau,

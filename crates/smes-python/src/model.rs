@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use smes_model::{TableFiles, parse_with_tables, renamed, spelling};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::interrupt::Raised;
 use crate::options::Options;
 use crate::scheme::Scheme;
@@ -53,6 +53,10 @@ impl Model {
         Ok(Self(model))
     }
 
+    fn with_quasi_steady(&self, names: Vec<String>) -> Result<Self> {
+        Ok(Self(self.0.clone().with_quasi_steady(names)?))
+    }
+
     fn with_columns(&self, sensitivities: Vec<String>, outputs: Vec<String>) -> Result<Self> {
         let model = self.0.clone().with_sensitivities(sensitivities)?;
         Ok(Self(outputs.iter().try_fold(model, |model, name| model.with_output(name))?))
@@ -81,11 +85,15 @@ impl Model {
     /// The names and the texts of the C files.
     fn export(
         &self,
+        options: Options,
         scheme: &Scheme,
         name: &str,
         is_single: bool,
     ) -> Result<[(String, String); 2]> {
-        Ok(smes_study::export(&self.0, scheme.scheme(), name, is_single)?)
+        options
+            .study(&self.0, Raised::default().stop())?
+            .export(scheme.scheme(), name, is_single)
+            .map_err(Error::value)
     }
 
     #[getter]

@@ -30,6 +30,9 @@ pub struct Options {
     breakpoints: Vec<f64>,
     non_negative: Vec<usize>,
     named_non_negative: Vec<String>,
+    mass: Option<Vec<(usize, usize, f64)>>,
+    newton_steps: Option<usize>,
+    from_steady: Option<Vec<(String, f64)>>,
 }
 
 fn times(times: &Bound<'_, PyAny>) -> PyResult<Option<Vec<f64>>> {
@@ -76,6 +79,9 @@ impl Options {
             max_evaluations: self.max_evaluations,
             breakpoints: self.breakpoints.clone(),
             non_negative: self.non_negative.clone(),
+            mass: self.mass.clone(),
+            newton_steps: self.newton_steps,
+            from_steady: self.from_steady.clone(),
         })
     }
 
@@ -84,6 +90,8 @@ impl Options {
         options
             .add_named(model, &self.named_atol, &self.named_non_negative)
             .map_err(Error::value)?;
+        let mut before = model.clone();
+        self.from_steady.iter().flatten().try_for_each(|(name, value)| before.set(name, *value))?;
         Ok(Study { model: model.clone(), options, stop })
     }
 }

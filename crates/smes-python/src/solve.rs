@@ -11,7 +11,7 @@ use smes_study::{AnyRun, Ended, Follower, Problem, counts, follow};
 
 use crate::callback::{Callback, Function};
 use crate::dense::{Dense, Piece, collect};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::events::Event;
 use crate::interrupt::Raised;
 use crate::model::Model;
@@ -204,7 +204,11 @@ pub fn solve_model(
     let study = options.study(&model.0, raised.stop())?;
     let (record, ended) = py.detach(|| {
         let given = (&options, &events[..], &raised);
-        Record::of_run(study.problem(&model.0), given, |problem, record| study.run(problem, record))
+        let started = study.problem_of_run(&model.0);
+        raised.check()?;
+        Record::of_run(started.map_err(Error::runtime)?.0, given, |problem, record| {
+            study.run(problem, record)
+        })
     })?;
     record.finish(py, &ended, ended.error.as_ref().map(|error| model.0.explain(error)))
 }

@@ -34,6 +34,7 @@ pub fn sweep<'py>(
     values: PyReadonlyArray1<'py, f64>,
     options: Options,
     wants_extremes: bool,
+    is_steady: bool,
     threads: Option<usize>,
 ) -> Result<Swept<'py>> {
     let (py, values, model) = (values.py(), values.as_array().to_vec(), &model.0);
@@ -53,6 +54,7 @@ pub fn sweep<'py>(
         columns: (0..columns).collect(),
         output: options.output(),
         wants_extremes,
+        is_steady,
     };
     sweep.check().map_err(Error::value)?;
     let summary_width = if wants_extremes { 2 * columns } else { 0 } + model.events();

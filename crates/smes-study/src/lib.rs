@@ -7,6 +7,7 @@
 //! | `study` | a model with its options, and its variants |
 //! | `reader` | a model's columns inside a step |
 //! | `plan`, `check` | chooses a fixed-step scheme; judges a given one |
+//! | `steady` | steady states, runs that start from one, and reduced models |
 //! | `export` | writes a scheme and a model as C |
 //! | `sweep` | many variants, on threads and in lanes |
 //! | `report` | the names under which counts and schemes are shown |
@@ -20,16 +21,17 @@ mod plan;
 mod reader;
 mod report;
 mod solver;
+mod steady;
 mod study;
 mod sweep;
 
 pub use check::{Check, Instability};
-pub use export::export;
 pub use options::Options;
 pub use plan::{Demands, rates};
 pub use reader::{StepReader, read_columns};
 pub use report::{counts, kind_name, kind_named, method_named};
 pub use smes_model::Stop;
 pub use solver::{AnyRun, Ended, Fixed, Follower, Problem, Solver, follow};
+pub use steady::Rest;
 pub use study::Study;
 pub use sweep::{Found, Notices, Summary, Sweep};

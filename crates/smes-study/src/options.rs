@@ -23,6 +23,10 @@ pub struct Options {
     pub max_evaluations: Option<u64>,
     pub breakpoints: Vec<f64>,
     pub non_negative: Vec<usize>,
+    pub mass: Option<Vec<(usize, usize, f64)>>,
+    pub newton_steps: Option<usize>,
+    /// A model's runs start from its steady state at these values.
+    pub from_steady: Option<Vec<(String, f64)>>,
 }
 
 impl Options {
@@ -64,6 +68,8 @@ impl Options {
         problem = self.rtol.into_iter().fold(problem, Problem::rtol);
         problem = self.first_step.into_iter().fold(problem, Problem::first_step);
         problem = self.max_evaluations.into_iter().fold(problem, Problem::max_evaluations);
+        problem = self.mass.clone().into_iter().fold(problem, Problem::mass);
+        problem = self.newton_steps.into_iter().fold(problem, Problem::newton_steps);
         problem = match self.atol[..] {
             [] => problem,
             [atol] => problem.atol(atol),

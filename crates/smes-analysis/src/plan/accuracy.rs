@@ -42,7 +42,7 @@ pub(super) struct Trial {
     pub worst_at: f64,
     /// How far the trial went; infinite if it was whole.
     pub until: f64,
-    /// Its evaluations per unit of time, if jumps cost it further steps; else 0.
+    /// Its evaluations per unit of time, if jumps or constraints cost it more; else 0.
     pub cost: f64,
 }
 
@@ -102,7 +102,11 @@ pub(super) fn on_problem<'a, X: State, S: System<X, Error: Display>, V: MaybeEve
     };
     let (length, stats) = (comparison.elapsed(run.end_time()), run.stats());
     let has_more_steps = !has_ticks && stats.steps() as f64 > (length / scheme.step()).ceil() + 1.0;
-    let cost = if has_more_steps { stats.evaluations() as f64 / length } else { 0.0 };
+    let cost = if has_more_steps || !settings.mass.is_identity() {
+        stats.evaluations() as f64 / length
+    } else {
+        0.0
+    };
     if !is_whole || compared.error > request.error {
         return Ok(Trial { until, cost, ..compared });
     }

@@ -22,15 +22,23 @@ pub fn sweep(arguments: &Sweep) -> Result<(), Exit> {
     let solver = scheme.solver(arguments.accuracy.explicit)?;
     arguments.look.check(arguments.plot.is_some(), Chart::is_log_x(arguments))?;
     let (mut study, inputs) = load(&arguments.model, &arguments.changes, scheme)?;
-    study.options.solver = solver;
+    (study.options.solver, study.options.from_steady) = (solver, arguments.from_steady.clone());
+    let is_steady = report.contains(&Report::Steady);
+    if is_steady && (report.len() > 1 || scheme.step.is_some() || arguments.from_steady.is_some()) {
+        return Err(Exit::Refused(
+            "--report steady goes with no other report, no --step and no --from-steady".into(),
+        ));
+    }
     configure(&mut study, files, &arguments.accuracy)?;
     let grid = Grid::new(&arguments.vary, &arguments.changes.set, &study.model)?;
     let sweep = smes_study::Sweep {
         names: &grid.names,
         point: &|index| grid.point(index),
-        columns: Columns::of(&study.model).choose(&files.columns, times.are_given())?,
+        columns: Columns::of(&study.model)
+            .choose(&files.columns, times.are_given() || is_steady)?,
         output: if times.are_given() { times.output(&study)? } else { Output::End },
         wants_extremes: report.contains(&Report::Min) || report.contains(&Report::Max),
+        is_steady,
         study,
     };
     sweep.check().map_err(Exit::Refused)?;

@@ -45,7 +45,7 @@ fn cell_names(sweep: &smes_study::Sweep, reports: &[Report]) -> Vec<String> {
     };
     let of_report = |report: &Report| -> Vec<String> {
         match report {
-            Report::End => named(""),
+            Report::End | Report::Steady => named(""),
             Report::Min => named("_min"),
             Report::Max => named("_max"),
             Report::Events => (1..=model.events()).map(|event| format!("events_{event}")).collect(),
@@ -64,7 +64,8 @@ impl<'r> Results<'r> {
         sweep: &smes_study::Sweep,
         indices: Range<u64>,
     ) -> Result<Self, Exit> {
-        let mut reports = vec![Report::End, Report::Min, Report::Max, Report::Events];
+        let mut reports =
+            vec![Report::End, Report::Min, Report::Max, Report::Events, Report::Steady];
         reports.retain(|report| arguments.report.contains(report) && !arguments.times.are_given());
         let cells = cell_names(sweep, &reports);
         let chart =
@@ -122,7 +123,7 @@ impl<'r> Results<'r> {
         let mut cells = Vec::new();
         for report in &self.reports {
             match report {
-                Report::End => cells.extend(end.iter().skip(1)),
+                Report::End | Report::Steady => cells.extend(end.iter().skip(1)),
                 Report::Min => cells.extend(extremes.iter().map(|extremes| extremes.0)),
                 Report::Max => cells.extend(extremes.iter().map(|extremes| extremes.1)),
                 Report::Events => cells.extend(events.iter().map(|&count| count as f64)),

@@ -3,7 +3,6 @@
 use core::convert::Infallible;
 
 use super::step::Step;
-use crate::linearization::Mass;
 use crate::problem::{Evaluator, Problem, RunState, Segment, System};
 
 pub(crate) struct Equation(fn(f64) -> f64);
@@ -24,8 +23,7 @@ pub(crate) fn at_start<T>(
     test: impl FnOnce(&mut Evaluator<f64, Equation>, &mut Step<f64>) -> T,
 ) -> T {
     let settings = Problem::from_system(x, 0.0..=1.0, Equation(slope)).atol(1e-6).settings;
-    let (mut step, mut run_state) =
-        (Step::new(Mass::default(), &settings, &x), RunState::new(settings, &x));
+    let (mut step, mut run_state) = (Step::new(&settings, &x), RunState::new(settings, &x));
     step.start.slope = slope(x);
     let mut equation = Equation(slope);
     let mut f = run_state.evaluator(&mut equation);

@@ -1,5 +1,8 @@
 //! The loop of error control: attempt a step, check it, and accept it or try a shorter one.
 
+use alloc::boxed::Box;
+
+use super::constraints::Constraints;
 use super::control::Controller;
 use super::method::{AdaptiveMethod, Estimate, Refusal, Rejection};
 use super::monitors::Monitors;
@@ -9,7 +12,6 @@ use super::work::Work;
 use crate::curve::{Curve, MOST_TERMS};
 use crate::error::Error;
 use crate::integrator::{Computed, Integrator, Piece, Read};
-use crate::linearization::Mass;
 use crate::problem::{
     AnyEvaluator, Evaluator, Halt, SAME_TIME, Settings, System, TrialStep, unless_outside_domain,
 };
@@ -23,7 +25,8 @@ pub struct Adaptive<A, X> {
     step: Step<X>,
     controller: Controller,
     monitors: Monitors<X>,
-    /// Made when it is first needed.
+    /// Both are made when they are first needed.
+    constraints: Option<Box<Constraints<X>>>,
     readers: Option<Readers<X>>,
     /// The length to try next; 0 before the first step.
     h: f64,
@@ -40,7 +43,7 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
     ) -> Result<(), Halt<S::Error>> {
         // An input often turns at the very end of the span, which must not cost steps or accuracy.
         f.clock.stay_short_of_end();
-        let Self { method, step, .. } = self;
+        let step = &mut self.step;
         (self.accepted_end, step.s, step.start.source) = (None, 0.0, SlopeSource::Evaluated);
         copy(&mut step.start.x, x);
         step.scale.restart(f.settings);
@@ -54,22 +57,24 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
             size,
             remedy,
         )?;
-        f.erased().call_anywhere(0.0, x, &mut step.start.slope)?;
+        let (has_mass, has_switches) =
+            (!f.settings.mass.is_identity(), f.system.switches().is_some());
+        if has_mass || has_switches {
+            let constraints = self
+                .constraints
+                .get_or_insert_with(|| Box::new(Constraints::new(has_mass, has_switches, x)));
+            constraints.has_leapt = false;
+            constraints.update_surfaces(&mut f.erased(), step)?;
+        }
+        f.erased().call_anywhere(0.0, &step.start.x, &mut step.start.slope)?;
         let resolution = SAME_TIME * f.clock.time(0.0).abs();
         if resolution * step.scale.norm(&step.start.slope) > WITHIN_ERROR {
             refuse_singular_start(&mut f.erased(), step, resolution)?;
         }
         if self.h == 0.0 {
             step.work = Work::new(x.components().len(), f.system.operation_count());
-            let cautious = step.likely_length(f.clock.remaining(0.0), method.error_power()) / 2.0;
-            self.h = f.settings.first_step.unwrap_or(cautious);
         }
-        self.controller = Controller::default();
-        match method.start(f, step, self.h) {
-            Ok(h) => self.h = h,
-            Err(refusal) => drop(refusal.into_rejection()?),
-        }
-        Ok(())
+        self.start_method(f)
     }
 
     #[inline(always)]
@@ -80,12 +85,21 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
         let mut rejection = None;
         loop {
             self.step.scale.set(f.settings, &self.step.start.x);
+            if self.constraints.is_some() {
+                self.follow_constraints(f, rejection.is_some())?;
+            }
             if let Some(h) = self.method.prepare(f, &mut self.step, self.h)? {
                 (self.h, self.controller) = (h, Controller::default());
                 self.monitors.growth.watch();
             }
             let end = self.next_end(f);
             self.step.h = end - self.step.s;
+            if let Some(constraints) = &mut self.constraints
+                && let Some(piece) = constraints.leap(&mut f.erased(), &mut self.step)?
+            {
+                self.accepted_end = Some(piece.end);
+                return Ok(piece);
+            }
             self.monitors.before_attempt(f, &mut self.step, rejection)?;
             let (reason, factor) = match self.attempt(f) {
                 Ok(estimate @ Estimate { error: ..=1.0, .. }) => {
@@ -120,7 +134,9 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
         piece: Piece,
         curve: &mut Curve<X>,
     ) -> Result<(), Halt<S::Error>> {
-        if !self.method.interpolate(f, &self.step, curve)? {
+        if self.constraints.as_ref().is_some_and(|it| it.has_leapt) {
+            curve.line(&self.step.start.x, &self.step.end.x);
+        } else if !self.method.interpolate(f, &self.step, curve)? {
             f.stats.notice(Notice::InexactBetweenSteps { time: f.clock.time(piece.start) });
         }
         Ok(())
@@ -176,18 +192,66 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
 
 #[expect(private_bounds, reason = "users cannot name the type")]
 impl<A: AdaptiveMethod<X>, X: State> Adaptive<A, X> {
-    /// For M X′ = F from `x`, where M is the `mass` matrix.
+    /// For a run from `x`.
     #[inline(always)]
-    pub(crate) fn new(method: A, mass: Mass, settings: &Settings, x: &X) -> Self {
+    pub(crate) fn new(method: A, settings: &Settings, x: &X) -> Self {
         Self {
             method,
-            step: Step::new(mass, settings, x),
+            step: Step::new(settings, x),
             controller: Controller::default(),
             monitors: Monitors::new(settings, x),
+            constraints: None,
             readers: None,
             h: 0.0,
             accepted_end: None,
         }
+    }
+
+    /// Starts the method anew, if a leap or a change of the surfaces calls for that. The latest attempt `was_rejected`,
+    /// or not: a surface that the state has come to shows in that first.
+    #[inline(never)]
+    fn follow_constraints<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        was_rejected: bool,
+    ) -> Result<(), Halt<S::Error>> {
+        let Some(constraints) = &mut self.constraints else { return Ok(()) };
+        let has_leapt = core::mem::take(&mut constraints.has_leapt);
+        let is_due = has_leapt || was_rejected || f.is_sliding();
+        if is_due && constraints.update_surfaces(&mut f.erased(), &mut self.step)? || has_leapt {
+            self.h = if has_leapt { 0.0 } else { self.h };
+            self.step.start.source = SlopeSource::Evaluated;
+            f.erased().call_anywhere(
+                self.step.s,
+                &self.step.start.x,
+                &mut self.step.start.slope,
+            )?;
+            self.start_method(f)?;
+        }
+        Ok(())
+    }
+
+    /// Starts the method from `step.start`, whose slope is F.
+    fn start_method<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+    ) -> Result<(), Halt<S::Error>> {
+        let Self { method, step, constraints, .. } = self;
+        if let Some(constraints) = constraints {
+            let h = if self.h > 0.0 { self.h } else { f.clock.remaining(step.s) };
+            constraints.restart(&mut f.erased(), step, h)?;
+        }
+        if self.h == 0.0 {
+            let cautious =
+                step.likely_length(f.clock.remaining(step.s), method.error_power()) / 2.0;
+            self.h = f.settings.first_step.unwrap_or(cautious);
+        }
+        self.controller = Controller::default();
+        match method.start(f, step, self.h) {
+            Ok(h) => self.h = h,
+            Err(refusal) => drop(refusal.into_rejection()?),
+        }
+        Ok(())
     }
 
     /// The local time at which the next attempt ends, within the limits of the method, the user and the
@@ -222,6 +286,9 @@ impl<A: AdaptiveMethod<X>, X: State> Adaptive<A, X> {
         };
         if let Some(share) = f.system.review_step(&trial) {
             return Err(Refusal::Retry(Rejection::Unresolved(share)));
+        }
+        if let Some(constraints) = &mut self.constraints {
+            constraints.check_end(&mut f.erased(), step)?;
         }
         if let Some(raised) = self.monitors.check_end(f, step)? {
             step.scale.tighten_where_raised(f.settings, &step.end.x, raised);

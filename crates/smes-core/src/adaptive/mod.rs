@@ -7,9 +7,11 @@
 //! | `control` | picks the next length from the error estimate |
 //! | `monitors/` | read each step, and end a run that cannot go on |
 //! | `readers` | tolerances for events' functions and outputs |
+//! | `constraints` | the loop's part in constraints and sliding |
 //! | `work` | counts what the steps cost |
 //! | `integrator` | the loop that calls all of these |
 
+mod constraints;
 mod control;
 #[cfg(test)]
 pub(crate) mod fixture;

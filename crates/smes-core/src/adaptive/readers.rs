@@ -8,7 +8,7 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use crate::integrator::Read;
-use crate::linearization::irregular;
+use crate::pattern::irregular;
 use crate::problem::Settings;
 use crate::scale::{LEAST_SIZE, ORDINARY_SIZE, Scale};
 use crate::state::{State, copy, greater, rounding, scalar, value};

@@ -2,7 +2,7 @@
 
 use super::control::root;
 use super::work::Work;
-use crate::linearization::{Linearization, Mass, Site};
+use crate::linearization::{Linearization, Site};
 use crate::problem::{AnyEvaluator, Clock, Halt, Settings};
 use crate::scale::Scale;
 pub(crate) use crate::scale::WITHIN_ERROR;
@@ -17,7 +17,8 @@ pub(crate) const NOISE: f64 = 10.0;
 pub(crate) enum SlopeSource {
     /// It is F at the point.
     Evaluated,
-    /// A stiff method left the fast modes out of it. F itself would magnify the point's errors.
+    /// A stiff method left the fast modes out of it. F itself would magnify the point's errors. With a mass matrix
+    /// it is always this, since F is no slope.
     Smoothed,
 }
 
@@ -45,7 +46,7 @@ pub(crate) struct Step<X> {
 
 impl<X: State> Step<X> {
     #[inline(always)]
-    pub fn new(mass: Mass, settings: &Settings, x: &X) -> Self {
+    pub fn new(settings: &Settings, x: &X) -> Self {
         let point = || Point { x: x.clone(), slope: x.clone(), source: SlopeSource::Evaluated };
         Self {
             s: 0.0,
@@ -53,7 +54,7 @@ impl<X: State> Step<X> {
             start: point(),
             end: point(),
             scale: Scale::new(settings, x),
-            linearization: Linearization::new(mass, x, settings.dimension(x)),
+            linearization: Linearization::new(settings.mass.clone(), x, settings.dimension(x)),
             work: Work::new(x.components().len(), None),
             longest_attempt: 0.0,
         }

@@ -23,6 +23,9 @@ kinds! {
 /// The kind that always works.
 pub(super) const FALLBACK: Kind = Kind::Plain;
 
+/// The only kind that takes a mass matrix.
+pub(super) const WITH_MASS: Kind = Kind::Implicit;
+
 /// At one tolerance, Radau's steps are usually `RADAU_STEP_RATIO` times as long as plain ones. Its offer counts only
 /// on `SURE_STEP_RATIO`.
 const RADAU_STEP_RATIO: f64 = 3.0;

@@ -20,7 +20,6 @@ use selector::Selector;
 use crate::adaptive::Adaptive;
 use crate::error::Error;
 use crate::integrator::IntoIntegrator;
-use crate::linearization::Mass;
 use crate::problem::Settings;
 use crate::state::State;
 use crate::tableau::methods::Tsit5;
@@ -88,7 +87,7 @@ impl<M: ExplicitTableau> IntoIntegrator for Automatic<M> {
     #[inline(always)]
     fn into_integrator<X: State>(self, settings: &Settings, x: &X, _: bool) -> Self::Integrator<X> {
         let selector = Selector::new(&self.method, !self.is_explicit, settings, x);
-        Adaptive::new(selector, Mass::default(), settings, x)
+        Adaptive::new(selector, settings, x)
     }
 
     fn fixed_step(&self) -> Option<f64> {

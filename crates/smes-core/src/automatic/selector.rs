@@ -1,11 +1,12 @@
 //! The method that takes each step with one of the kinds, and changes between them as the policy says.
 
 use super::candidate::{Candidate, Offer, Outlook};
-use super::kinds::{FALLBACK, Kind, Kinds, with_kind};
+use super::kinds::{FALLBACK, Kind, Kinds, WITH_MASS, with_kind};
 use super::policy::{Action, Attempt, Policy};
 use super::slow_run::SlowRun;
 use crate::adaptive::{AdaptiveMethod, Estimate, FAST, Refusal, Rejection, Step, WITHIN_ERROR};
 use crate::curve::Curve;
+use crate::error::Error;
 use crate::problem::{Evaluator, Halt, Settings, System};
 use crate::state::{State, lesser};
 use crate::stats::Stats;
@@ -62,12 +63,26 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
         step: &mut Step<X>,
         h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
-        if self.slow_run.count_segment() == 1 {
+        if !f.settings.mass.is_identity() {
+            let (name, remedy) = (
+                "the number of constraints",
+                "a mass matrix needs implicit steps or fixed ones, so do not ask for explicit ones",
+            );
+            Error::check(
+                self.allows_matrices,
+                name,
+                f.settings.mass.unknowns().len() as f64,
+                remedy,
+            )
+            .map_err(Halt::from)?;
+            self.policy.present = WITH_MASS;
+            return present!(&mut self.start(f, step, h));
+        } else if self.slow_run.count_segment() == 1 {
             return Ok(self.begin(f, step, h)?);
         } else if self.policy.present == FALLBACK {
             return Ok(h);
         }
-        let (radius, room) = (step.spectrum().radius(), f.clock.length() / 2.0);
+        let (radius, room) = (step.spectrum().radius(), (f.clock.length() - step.s) / 2.0);
         let transient = step.scale.distance(&step.start.slope, &step.end.slope) / radius;
         if transient <= WITHIN_ERROR && room * radius >= 1.0 && present!(self.can_go_on(step, room))
         {
@@ -90,6 +105,15 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
     ) -> Result<Option<f64>, Halt<S::Error>> {
         let Latest { work, radius, is_accepted } = self.latest;
         if work == 0.0 {
+            return Ok(None);
+        } else if !f.settings.mass.is_identity() {
+            let remedy = "with a mass matrix, the Jacobian's factors have to fit into memory; make it sparser";
+            Error::check(
+                present!(self.can_go_on(step, h)),
+                "the number of states",
+                step.scale.dimension() as f64,
+                remedy,
+            )?;
             return Ok(None);
         }
         self.latest.work = 0.0;

@@ -7,7 +7,7 @@ use core::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAss
 use num_traits::Zero;
 
 use super::lanes::{Real, conversions};
-use crate::events::{SwitchKind, Switchboard};
+use crate::switch::{SwitchKind, Switchboard};
 
 /// The derivatives that one evaluation carries. More sensitivities take several.
 pub(super) const WIDTH: usize = 4;

@@ -28,6 +28,7 @@ pub(super) fn suits_lanes(scheme: &impl Scheme, settings: &Settings) -> bool {
         && settings.breakpoints.is_empty()
         && settings.breakpoint_period.or(settings.sample_period).is_none()
         && settings.non_negative.is_empty()
+        && settings.mass.is_identity()
 }
 
 /// F in the run's local time.

@@ -9,7 +9,7 @@ use std::vec::Vec;
 
 use super::dual::{Dual, WIDTH, with_board};
 use super::family::Family;
-use crate::events::{Differentiable, Direction, Lens, Probe, SwitchKind, Switchboard};
+use crate::switch::{Differentiable, Direction, Lens, Probe, SwitchKind, Switchboard, Switches};
 use crate::{Crossing, Effect, EventList, System};
 
 /// F takes t as a plain number, so a switch's rate in t comes from central differences. Their width
@@ -172,7 +172,7 @@ impl<F: Family<N, P>, const N: usize, const P: usize> System<Vec<f64>> for Sensi
     }
 }
 
-impl<F: Family<N, P>, const N: usize, const P: usize> Differentiable for Sensitive<'_, F, N, P> {
+impl<F: Family<N, P>, const N: usize, const P: usize> Switches for Sensitive<'_, F, N, P> {
     fn probe(&mut self, t: f64, x: &[f64], direction: Direction<'_>, probe: &mut Probe) {
         self.evaluate(t, x, direction, probe);
         if direction.time != 0.0 && !probe.board.passed.is_empty() {
@@ -181,7 +181,9 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Differentiable for Sensiti
             switches.for_each(|(switch, rate)| switch.tangent += direction.time * rate);
         }
     }
+}
 
+impl<F: Family<N, P>, const N: usize, const P: usize> Differentiable for Sensitive<'_, F, N, P> {
     /// A family's t is a plain number, so an `if` on it is the usual way to write an input.
     fn has_parameters_in_time(&self) -> bool {
         false

@@ -5,8 +5,8 @@ use alloc::vec::Vec;
 use core::fmt::{self, Debug, Formatter};
 
 use super::list::{Crossing, Effect, EventList, Outputs};
-use super::probe::Lens;
 use crate::problem::Problem;
+use crate::switch::Lens;
 
 type Watched<'a, X, S> = Box<dyn FnMut(f64, &X, &mut S) -> f64 + 'a>;
 type Action<'a, X, S> = Box<dyn FnMut(f64, &mut X, &mut S) + 'a>;
@@ -156,6 +156,14 @@ impl<'a, X, S, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
         action: impl FnMut(f64, &mut X, &mut S) + 'a,
     ) -> Problem<X, S, Events<'a, X, S>> {
         self.add((crossing, Effect::Change), Box::new(watched), Some(Box::new(action)))
+    }
+
+    /// Adds an event for a jump of F.
+    pub(super) fn switch_when(
+        self,
+        watched: impl FnMut(f64, &X, &mut S) -> f64 + 'a,
+    ) -> Problem<X, S, Events<'a, X, S>> {
+        self.add((Crossing::Either, Effect::Switch), Box::new(watched), None)
     }
 
     /// The number that the next event will get. A model's problem has events for its switches too.

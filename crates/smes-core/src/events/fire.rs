@@ -139,7 +139,7 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
         take: impl Fn(&mut Watch, f64),
     ) -> Result<(), Halt<S::Error>> {
         let (s, h) = (piece.at(self.cut), LOOK_AHEAD * piece.length());
-        let called = f.erased().call_anywhere(s, &self.result, &mut self.probe);
+        let called = f.erased().write_slope(s, piece.length(), &self.result, &mut self.probe);
         if unless_outside_domain(called)?.is_some() {
             update(&mut self.probe, &self.result, |slope, x| x + scalar(h * value(slope)));
             let time = f.clock.time(s) + f.settings.direction() * h;

@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use super::probe::Lens;
+use crate::switch::Lens;
 
 /// Appends what a system's actions would assign at a time and state, and then its outputs. Returns the number of
 /// the former.

@@ -112,6 +112,9 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
         f: &mut Evaluator<X, S>,
         x: &X,
     ) -> Result<(), Halt<S::Error>> {
+        if !f.settings.mass.is_identity() {
+            f.hide_constraints();
+        }
         copy(&mut self.end.x, x);
         clear(&mut self.first_move);
         // The run dropped the latest piece, which may have reached across a jump of F.
@@ -160,12 +163,20 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
 
     fn interpolate<S: System<X>>(
         &mut self,
-        _: &mut Evaluator<X, S>,
+        f: &mut Evaluator<X, S>,
         piece: Piece,
         curve: &mut Curve<X>,
     ) -> Result<(), Halt<S::Error>> {
         curve.line(&self.start.x, &self.end.x);
-        if self.start.has_slope {
+        if self.start.has_slope && !f.settings.mass.is_identity() {
+            // The steps' own slopes leave out how the unknowns move.
+            f.erased().write_slope(piece.start, piece.length(), &self.start.x, &mut self.trial)?;
+            curve.leave_with(piece.length(), &self.trial);
+            if self.end.has_slope && (self.is_mid_segment || self.scheme.small_steps() == 0) {
+                f.erased().write_slope(piece.end, piece.length(), &self.end.x, &mut self.trial)?;
+                curve.arrive_with(piece.length(), &self.trial);
+            }
+        } else if self.start.has_slope {
             curve.leave_with(piece.length(), &self.start.slope);
             if self.end.has_slope {
                 curve.arrive_with(piece.length(), &self.end.slope);
@@ -399,13 +410,16 @@ impl<C: Scheme, X: State> Fixed<C, X> {
         Ok(())
     }
 
-    /// Refuses a trial state that is not finite, or negative against its declaration.
+    /// Brings the trial state to its constraints. Refuses one that is not finite, or negative against its declaration.
     fn check_trial<S: System<X>>(
         &mut self,
         f: &mut Evaluator<X, S>,
         s: f64,
     ) -> Result<(), Halt<S::Error>> {
         f.check_finite(s, &self.trial)?;
+        if !f.settings.mass.is_identity() && self.step_end.0 != Some(s) {
+            f.erased().follow_roots(s, &mut self.trial)?;
+        }
         if let Some((component, value)) = f.settings.first_negative(&self.trial) {
             return Err(Error::Negative { time: f.clock.time(s), component, value }.into());
         }

@@ -17,7 +17,8 @@ use super::cost;
 use super::stages::Collocation;
 use crate::adaptive::Step;
 use crate::linear::Reals;
-use crate::linearization::{Site, irregular};
+use crate::linearization::Site;
+use crate::pattern::irregular;
 use crate::problem::{Evaluator, Halt, System, unless_outside_domain};
 use crate::scale::Scale;
 use crate::state::{State, is_single, largest, rounding, scalar, value};
@@ -118,12 +119,17 @@ impl<X: State> DefectEstimator<X> {
             start.x.components().iter().zip(end.x.components()).zip(scale.inverse.components());
         for (i, ((&start, &end), &inverse)) in terms.enumerate() {
             let end = value(end).abs();
-            self.sizes[i] = end + scale.atol_of(i) + 1e-280;
+            // A probe has to stand out from the rounding in the constraints.
+            self.sizes[i] = end
+                + scale.atol_of(i)
+                + scale.rounding_of(i) / (PROBE_SHARES[0] * PROBE_SHARES[0])
+                + 1e-280;
             // F is linear in the sensitivities, so it cannot bend within their tolerance.
             let vouched =
                 if i < scale.dimension() { share * margin * self.sizes[i] } else { f64::INFINITY };
             let tolerance = (CONVERGED / value(inverse)).min(vouched);
-            self.newton_weights[i] = 1.0 / (tolerance + noise * (end + value(start).abs()));
+            self.newton_weights[i] = 1.0
+                / (tolerance + noise * (end + value(start).abs()) + 20.0 * scale.rounding_of(i));
         }
     }
 
@@ -183,7 +189,9 @@ impl<X: State> DefectEstimator<X> {
         let slopes =
             [&start.slope, &self.slope, &self.end_slope].map(|slope| &slope.components()[..length]);
         for (i, side) in self.rhs[..length].iter_mut().enumerate() {
-            for place in [Column::Start, Column::Inside, Column::End].map(|place| place as usize) {
+            let at_start = |j: usize| value(slopes[0][j]) - dot(&SLOPES[0], &stages.z[j]) * inverse;
+            side[Column::Start as usize] = linearization.mass.times(i, at_start);
+            for place in [Column::Inside, Column::End].map(|place| place as usize) {
                 let of_curve = linearization.mass.times(i, |j| dot(&SLOPES[place], &stages.z[j]));
                 side[place] = value(slopes[place][i]) - of_curve * inverse;
             }

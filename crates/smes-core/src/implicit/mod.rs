@@ -30,7 +30,5 @@ mod newton;
 mod radau;
 mod stages;
 mod stiff_band;
-#[cfg(test)]
-mod tests;
 
 pub(crate) use radau::Radau;

@@ -87,6 +87,7 @@ impl<X: State> AdaptiveMethod<X> for Radau<X> {
         if drift > 0.01 * f.settings.rtol
             && step.linearization.solver.totals().is_none()
             && !step.scale.has_sensitivities()
+            && f.settings.mass.is_identity()
         {
             step.linearization.solver.set_totals(Some(f.system.conserved_totals(&step.start.x)));
         }

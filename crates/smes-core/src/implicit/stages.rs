@@ -134,7 +134,7 @@ impl<X: State> Collocation<X> {
         let (dimension, shifts) = (self.states[0].components().len(), SHIFTS * (1.0 / self.h));
         let slopes = self.slopes.each_ref().map(|slope| &slope.components()[..dimension]);
         let (mass, mut mass_times_w) = (&linearization.mass, &self.w);
-        if mass.entries().is_some() {
+        if !mass.is_identity() {
             (0..dimension).for_each(|i| self.corrections[i] = mass.times(i, |j| self.w[j]));
             mass_times_w = &self.corrections;
         }
@@ -166,15 +166,15 @@ impl<X: State> Collocation<X> {
         }
     }
 
-    /// Writes the end of the `step`, with Mu′ there.
+    /// Writes the end of the `step`, with u′ there.
     pub fn write_end<S>(&self, f: &Evaluator<X, S>, step: &mut Step<X>) {
-        let (x, end, mass) = (&step.start.x, &mut step.end, &step.linearization.mass);
+        let (x, end) = (&step.start.x, &mut step.end);
         let outputs = end.x.components_mut().iter_mut().zip(end.slope.components_mut());
         let (inverse, of_curve) =
             (1.0 / self.h, |j: usize| dot(&const { weights(1.0)[1] }, &self.z[j]));
         for (i, ((end, slope), &x)) in outputs.zip(x.components()).enumerate() {
             *end = x + scalar(self.z[i][STAGES - 1]);
-            *slope = scalar(mass.times(i, of_curve) * inverse);
+            *slope = scalar(of_curve(i) * inverse);
         }
         step.end.source = SlopeSource::Smoothed;
         step.weigh_end(f.settings, f.clock);

@@ -32,7 +32,8 @@ impl<X: State> Site<'_, X> {
     /// How far to move one state for a derivative: its size times the square root of the unit
     /// roundoff, which balances rounding against F's curvature.
     pub(super) fn increment(&self, settings: &Settings, state: usize) -> f64 {
-        self.increment_above(LEAST_SIZE * self.typical_size(settings, state), state)
+        let usual = self.increment_above(LEAST_SIZE * self.typical_size(settings, state), state);
+        usual + self.scale.rounding_of(state) / (LEAST_SIZE * LEAST_SIZE)
     }
 
     /// The size of a state at which its two tolerances are equal.
@@ -112,11 +113,4 @@ impl<X: State> Differences<X> {
             outcome => outcome,
         }
     }
-}
-
-/// A number from 0.5 to 1 that differs from index to index, so that no symmetry of a model cancels a
-/// move of several states. It is the same in every run.
-pub(crate) fn irregular(index: usize) -> f64 {
-    let bits = (index as u32).wrapping_add(1).wrapping_mul(0x9E37_79B9);
-    0.5 + f64::from(bits.wrapping_mul(bits | 1)) / (1_u64 << 33) as f64
 }

@@ -8,9 +8,9 @@ use core::convert::Infallible;
 use num_traits::Float;
 
 use super::differences::{Differences, Site};
-use super::mass::Mass;
 use super::oscillations::Oscillations;
 use super::shifted::ShiftedSolver;
+use crate::constraint::Mass;
 use crate::linear::Reals;
 use crate::pattern::Entry;
 use crate::problem::{AnyEvaluator, Halt};

@@ -39,7 +39,7 @@ pub(crate) struct Jacobian<X> {
     /// These count the changes of the entries' places and of their values, so that factors can tell
     /// whether they still fit.
     pub(super) pattern_version: u64,
-    pub(super) version: u64,
+    pub version: u64,
     /// The calls of F that the latest update cost.
     pub cost: f64,
     /// How far each state may be moved, if F is known to bend sooner than usual; else empty.
@@ -77,6 +77,18 @@ impl<X: State> Jacobian<X> {
         if let Pattern::Probed { is_in_doubt } = &mut self.pattern {
             *is_in_doubt = true;
         }
+    }
+
+    /// Whether the latest entries are the system's own.
+    pub fn is_given(&self) -> bool {
+        self.pattern == Pattern::Given
+    }
+
+    /// Hears that F has changed its form, and may have entries anywhere.
+    pub fn forget_pattern(&mut self) {
+        self.entries.clear();
+        (self.pattern, self.colours) = (Pattern::Unknown, None);
+        self.pattern_version += 1;
     }
 
     /// About how many entries a column has, from a few calls of F at `site`. `None` where the whole

@@ -8,29 +8,31 @@
 //! | `sparsity` | finds out which entries a closure's J has |
 //! | `eigenvalues` | all of them for a small system, the outer ones for a large one |
 //! | `oscillations` | how far from the origin a large one has to be searched for more |
-//! | `mass`, `shifted` | M, and the factors of σM − J |
+//! | `shifted` | the factors of σM − J |
 //! | `one_off` | the same for code that has no run of automatic steps |
 
 mod colours;
 mod differences;
 mod eigenvalues;
 mod jacobian;
-mod mass;
 mod one_off;
 mod oscillations;
 mod shifted;
 mod sparsity;
 
-pub(crate) use differences::{Site, irregular};
-pub(crate) use mass::Mass;
+pub(crate) use differences::Site;
 pub(crate) use one_off::growth_rate_at_start;
-pub use one_off::{dense_jacobian, outer_eigenvalues};
+pub use one_off::{dense_jacobian, outer_eigenvalues, without_constraints};
 
 use eigenvalues::Eigensolver;
 use jacobian::Jacobian;
 use shifted::ShiftedSolver;
 
+use alloc::borrow::Cow;
+
+use crate::constraint::{Mass, reduced_jacobian};
 use crate::linear::PerShift;
+use crate::pattern::Entry;
 use crate::problem::{AnyEvaluator, Halt, unless_outside_domain};
 use crate::spectrum::{Eigenvalue, MOST_EIGENVALUES, Spectrum};
 use crate::state::State;
@@ -40,7 +42,7 @@ pub(crate) struct Linearization<X> {
     pub mass: Mass,
     pub jacobian: Jacobian<X>,
     pub solver: ShiftedSolver,
-    /// The eigenvalues where they were last computed. Empty unless M is the identity.
+    /// The eigenvalues where they were last computed. With an M, only a small system has any.
     pub spectrum: Spectrum,
     eigensolver: Eigensolver,
     /// The factorisations that the latest eigenvalues took.
@@ -85,6 +87,11 @@ impl<X: State> Linearization<X> {
             || self.solver.prices().is_some() && self.update_jacobian(f, site)?)
     }
 
+    /// The Jacobian of the slopes: the latest J, or with an M that of the reduced equations, if there is one.
+    pub fn slope_jacobian(&self) -> Option<Cow<'_, [Entry]>> {
+        slope_jacobian(&self.mass, &self.jacobian)
+    }
+
     /// Factorises σM − J for each of the `shifts` σ. False if one of them is singular.
     pub fn factorize(&mut self, shifts: PerShift) -> bool {
         self.solver.factorize(shifts, &self.mass, &self.jacobian)
@@ -117,12 +124,13 @@ impl<X: State> Linearization<X> {
     ) -> Result<(), Halt<E>> {
         let Self { jacobian, eigensolver, mass, .. } = self;
         spectrum.eigenvalues.clear();
-        if mass.entries().is_some() {
+        if !mass.is_identity() && site.scale.dimension() > MOST_EIGENVALUES {
             return Ok(());
         }
         let found = &mut spectrum.eigenvalues;
         let norm = match jacobian.update_if_cheap(f, site) {
-            Ok(true) => Ok(eigensolver.of_entries(jacobian.entries(), site, false, found)),
+            Ok(true) => Ok(slope_jacobian(mass, jacobian)
+                .and_then(|it| eigensolver.of_entries(&it, site, false, found))),
             Ok(false) => eigensolver.of_differences(f, site, &mut jacobian.differences, found),
             Err(halt) => Err(halt),
         };
@@ -134,12 +142,14 @@ impl<X: State> Linearization<X> {
     /// been taken at `site`, with the spectral radius. Absent states are left out, since steps keep them at exactly 0.
     pub fn visit_eigenvalues(&mut self, site: Site<X>, visit: &mut dyn FnMut(Eigenvalue, f64)) {
         let Self { jacobian, eigensolver, spectrum, mass, .. } = self;
-        if mass.entries().is_some() {
+        let is_small = site.scale.dimension() <= MOST_EIGENVALUES;
+        let Some(entries) =
+            (is_small || mass.is_identity()).then(|| slope_jacobian(mass, jacobian)).flatten()
+        else {
             return;
-        }
+        };
         spectrum.eigenvalues.clear();
-        let norm =
-            eigensolver.of_entries(jacobian.entries(), site, true, &mut spectrum.eigenvalues);
+        let norm = eigensolver.of_entries(&entries, site, true, &mut spectrum.eigenvalues);
         spectrum.complete(norm);
         spectrum.reliable(site.scale.dimension()).for_each(|value| visit(value, spectrum.radius()));
         self.visit_blocks(site, visit);
@@ -148,7 +158,7 @@ impl<X: State> Linearization<X> {
     /// The part of that which the spectrum of a large system lacks: the eigenvalues of J's small blocks, and those
     /// of its large ones that oscillate too fast for the latest step to follow. It may change the factors.
     pub fn visit_blocks(&mut self, site: Site<X>, visit: &mut dyn FnMut(Eigenvalue, f64)) {
-        if site.scale.dimension() <= MOST_EIGENVALUES || self.mass.entries().is_some() {
+        if site.scale.dimension() <= MOST_EIGENVALUES || !self.mass.is_identity() {
             return;
         }
         let Self { jacobian, eigensolver, spectrum, mass, solver, shifts_tried } = self;
@@ -166,10 +176,10 @@ impl<X: State> Linearization<X> {
     }
 
     /// Shows `visit` the eigenvalues that the latest factors reveal. That covers what
-    /// [`visit_eigenvalues`](Self::visit_eigenvalues) may miss in a large system, or one with an M.
+    /// [`visit_eigenvalues`](Self::visit_eigenvalues) may miss in a large system.
     pub fn visit_near_shift(&mut self, site: Site<X>, visit: &mut dyn FnMut(Eigenvalue, f64)) {
         // A negative determinant proves a real eigenvalue above the shift, however far.
-        let is_proof = self.solver.pivots.is_determinant_negative && self.mass.entries().is_none();
+        let is_proof = self.solver.pivots.is_determinant_negative && self.mass.is_identity();
         let visit = &mut |value| visit(value, 0.0);
         if is_proof && !(0..site.scale.dimension()).any(|state| site.is_absent(state)) {
             visit(Eigenvalue::real(self.solver.shift));
@@ -179,7 +189,7 @@ impl<X: State> Linearization<X> {
     }
 
     fn is_spectrum_partial(&self, site: Site<X>) -> bool {
-        site.scale.dimension() > MOST_EIGENVALUES || self.mass.entries().is_some()
+        site.scale.dimension() > MOST_EIGENVALUES
     }
 
     /// Looks for more eigenvalues from now on, since some may have been missed.
@@ -193,5 +203,15 @@ impl<X: State> Linearization<X> {
         let of_shift = prices.factorization + MOST_EIGENVALUES as f64 / 4.0 * prices.solve;
         let of_products = self.eigensolver.price(self.jacobian.entries().len());
         of_products + self.shifts_tried * (of_shift + of_products)
+    }
+}
+
+fn slope_jacobian<'j, X: State>(
+    mass: &Mass,
+    jacobian: &'j Jacobian<X>,
+) -> Option<Cow<'j, [Entry]>> {
+    match mass.structure() {
+        Some(mass) => reduced_jacobian(mass, jacobian.entries()).map(Cow::from),
+        None => Some(jacobian.entries().into()),
     }
 }

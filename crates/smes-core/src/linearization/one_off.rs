@@ -3,11 +3,12 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::Linearization;
 use super::differences::{Differences, Site};
-use super::{Linearization, Mass};
+use crate::constraint::{Mass, reduced_jacobian};
 use crate::problem::{AnyEvaluator, Evaluator, Halt, RunState, Segment, Settings, System};
 use crate::scale::Scale;
-use crate::spectrum::{Eigenvalue, MOST_EIGENVALUES, Spectrum};
+use crate::spectrum::{Eigenvalue, MOST_EIGENVALUES, Spectrum, dense_among};
 use crate::state::{State, is_single, value};
 
 /// The greatest real part among the eigenvalues at the start of a segment.
@@ -55,6 +56,26 @@ pub fn dense_jacobian<X: State, S: System<X>>(
         matrix.fill(f64::NAN);
     }
     matrix
+}
+
+/// The same for the ordinary equations that a problem's `settings` leave of a `jacobian`, whose states are those that no
+/// constraint determines. `None` if the constraints are singular, or there are over 500 states.
+pub fn without_constraints(
+    settings: &Settings,
+    jacobian: Vec<f64>,
+) -> Option<(Vec<f64>, Vec<usize>)> {
+    let length = jacobian.len().isqrt();
+    let Some(mass) = settings.mass.structure() else {
+        return Some((jacobian, (0..length).collect()));
+    };
+    let (all, dimension) = (0..mass.dimension(), mass.dimension());
+    let entries = all
+        .clone()
+        .flat_map(|i| (0..dimension).map(move |j| (i, j)))
+        .map(|(i, j)| (i, j, jacobian[i * length + j]));
+    let reduced = reduced_jacobian(mass, &Vec::from_iter(entries.filter(|entry| entry.2 != 0.0)))?;
+    let states = Vec::from_iter(all.filter(|state| !mass.unknowns.contains(state)));
+    Some((dense_among(&states, dimension, &reduced), states))
 }
 
 /// Adds the mean of the upward and the downward quotient, or at the edge of F's domain the one that exists.

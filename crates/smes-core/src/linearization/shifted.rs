@@ -8,7 +8,7 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use super::jacobian::Jacobian;
-use super::mass::Mass;
+use crate::constraint::Mass;
 use crate::linear::{Choice, Factors, PerShift, Pivots, Prices, Reals};
 use crate::pattern::Entry;
 use crate::state::State;

@@ -6,8 +6,9 @@
 
 use alloc::vec::Vec;
 
-use super::differences::{Differences, Site, irregular};
+use super::differences::{Differences, Site};
 use crate::linear::most_entries;
+use crate::pattern::irregular;
 use crate::pattern::{Entry, Lists};
 use crate::problem::{AnyEvaluator, Halt, unless_outside_domain};
 use crate::state::{State, is_single, value};

@@ -84,9 +84,9 @@ impl Clock {
         self.before + s
     }
 
-    /// Sends every call of F in this segment the slow way, which can try again.
-    pub(super) fn close_interior(&mut self) {
-        self.interior.0 = f64::INFINITY;
+    /// Unless it `is_open`, every call of F in this segment goes the slow way, which can do more than call it.
+    pub(super) fn set_interior(&mut self, is_open: bool) {
+        self.interior.0 = if is_open { 2.0 * (self.lowest - self.origin) } else { f64::INFINITY };
     }
 
     /// The problem's time at local time `s`.

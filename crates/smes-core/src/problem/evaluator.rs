@@ -4,24 +4,19 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use super::below_zero::BelowZero;
-use super::clock::Clock;
-use super::halt::{Halt, NotFinite};
+use super::call::{Part, call_at, check_finite, spend};
+use super::clock::{Clock, SAME_TIME};
+use super::constrained::Constrained;
+use super::halt::Halt;
 use super::hold::Hold;
+use super::on_numbers::Caller;
 use super::settings::Settings;
 use super::system::System;
 use super::timetable::Segment;
-use crate::error::Error;
 use crate::pattern::Entry;
 use crate::scheme::step::Slope;
-use crate::state::{State, add_scaled, copy, distance, first_not_finite, is_small, scalar, update};
+use crate::state::{State, add_scaled, copy, distance, is_small, scalar, update};
 use crate::stats::Stats;
-
-/// Which part of F a call writes.
-#[derive(Debug, Clone, Copy, PartialEq)]
-enum Part {
-    Whole,
-    Fast,
-}
 
 /// What a run keeps between calls, so that it can lend an [`Evaluator`] to each.
 #[derive(Debug)]
@@ -39,6 +34,15 @@ struct Extension<X> {
     /// F just inside a segment, from which it is continued past the end.
     inner_slope: X,
     below_zero: BelowZero<X>,
+    /// Made when a run first needs it.
+    constrained: Option<Box<Constrained<X>>>,
+}
+
+impl<X: State> Extension<X> {
+    fn constrained(&mut self, settings: &Settings) -> &mut Constrained<X> {
+        self.constrained
+            .get_or_insert_with(|| Box::new(Constrained::new(settings, &self.inner_slope)))
+    }
 }
 
 impl<X: State> RunState<X> {
@@ -48,7 +52,11 @@ impl<X: State> RunState<X> {
             settings,
             stats: Stats::default(),
             clock: Clock::default(),
-            extension: Extension { inner_slope: like.clone(), below_zero: BelowZero::new(like) },
+            extension: Extension {
+                inner_slope: like.clone(),
+                below_zero: BelowZero::new(like),
+                constrained: None,
+            },
             hold: None,
         }
     }
@@ -136,9 +144,35 @@ impl<X: State, S: System<X> + ?Sized> Evaluator<'_, X, S> {
     /// Starts local time anew.
     pub(crate) fn open(&mut self, segment: Segment) {
         *self.clock = Clock::new(segment, self.settings);
-        if self.has_margins() {
-            self.clock.close_interior();
-        }
+        self.choose_way();
+    }
+
+    /// Sends all calls of F the slow way, if they need more than F.
+    fn choose_way(&mut self) {
+        let is_replaced = self.extension.constrained.as_ref().is_some_and(|it| it.replaces_f());
+        self.clock.set_interior(!self.has_margins() && !is_replaced);
+    }
+
+    /// What keeps the state on its constraints.
+    pub(crate) fn constrained(&mut self) -> &mut Constrained<X> {
+        self.extension.constrained(self.settings)
+    }
+
+    /// From now on each call brings the unknowns to their roots, and gives the slope of the other states.
+    pub(crate) fn hide_constraints(&mut self) {
+        self.constrained().is_half_explicit = true;
+        self.choose_way();
+    }
+
+    /// Whether F is that along some switching surfaces.
+    #[inline]
+    pub(crate) fn is_sliding(&self) -> bool {
+        self.extension.constrained.as_ref().is_some_and(|it| it.sliding.is_active())
+    }
+
+    /// Forgets the surfaces, for a run that goes back.
+    pub(crate) fn stop_sliding(&mut self) {
+        self.extension.constrained.iter_mut().for_each(|it| it.sliding.release());
     }
 
     /// Forgets what output's calls found out about F, so that output cannot change the steps.
@@ -149,7 +183,7 @@ impl<X: State, S: System<X> + ?Sized> Evaluator<'_, X, S> {
     /// From now on, where F is NaN, it is tried again with those components at 0 that are below it by
     /// no more than the margins, which the caller writes.
     pub(crate) fn margins_below_zero(&mut self) -> &mut X {
-        self.clock.close_interior();
+        self.clock.set_interior(false);
         self.extension.below_zero.margins()
     }
 
@@ -195,14 +229,24 @@ impl<X: State, E> AnyEvaluator<'_, X, E> {
         if let Some(time) = clock.interior_time(s) {
             return call_at(*system, stats, settings, time, part, x, dx);
         }
-        let Extension { inner_slope, below_zero } = &mut **extension;
+        let Extension { inner_slope, below_zero, constrained } = &mut **extension;
         let mut call = |s: f64, dx: &mut X| {
             let time = clock.time_for_f(s);
             // A slow part that stays in `dx` is reversed twice.
             if part == Part::Fast {
                 reverse_if_backward(settings, dx);
             }
-            below_zero.retrying(x, |x| call_at(*system, stats, settings, time, part, x, dx))?;
+            below_zero.retrying(x, |x| {
+                match constrained.as_mut().filter(|it| it.replaces_f()) {
+                    Some(constrained) => constrained.write_f(
+                        Caller { system: *system, stats, settings },
+                        time,
+                        x,
+                        dx,
+                    ),
+                    None => call_at(*system, stats, settings, time, part, x, dx),
+                }
+            })?;
             reverse_if_backward(settings, dx);
             Ok::<(), Halt<E>>(())
         };
@@ -230,16 +274,13 @@ impl<X: State, E> AnyEvaluator<'_, X, E> {
         x: &X,
         entries: &mut Vec<Entry>,
     ) -> Result<Option<u64>, Halt<E>> {
-        // It is that of all of F, and not of the fast part alone.
-        if self.active_hold().is_some() {
+        // It is that of all of F, and not of the fast part alone or of the slope along a surface.
+        if self.active_hold().is_some() || self.is_sliding() {
             return Ok(None);
         }
         let time = self.clock.time_for_f(s);
         let Some(cost) = self.system.jacobian_entries(time, x, entries) else { return Ok(None) };
-        if self.stats.evaluations.saturating_add(cost) > self.settings.max_evaluations {
-            return Err(Halt::Solver(over_budget(time, self.settings)));
-        }
-        self.stats.evaluations = self.stats.evaluations.saturating_add(cost);
+        spend(self.stats, self.settings, time, cost)?;
         if self.settings.direction() < 0.0 {
             entries.iter_mut().for_each(|entry| entry.2 = -entry.2);
         }
@@ -247,55 +288,67 @@ impl<X: State, E> AnyEvaluator<'_, X, E> {
     }
 }
 
+/// Constraints and sliding.
+impl<X: State, E> AnyEvaluator<'_, X, E> {
+    fn with_caller(&mut self) -> (&mut Constrained<X>, Caller<'_, X, E>) {
+        let Self { system, settings, stats, extension, .. } = self;
+        (extension.constrained(settings), Caller { system: *system, stats, settings })
+    }
+
+    /// Makes `x` consistent at the local time `s`. True if that is a jump.
+    #[cold]
+    pub(crate) fn settle(&mut self, s: f64, x: &mut X) -> Result<bool, Halt<E>> {
+        let (time, (constrained, caller)) = (self.clock.time_for_f(s), self.with_caller());
+        constrained.settle(caller, time, x, false)
+    }
+
+    /// The same at a constant cost, for an `x` that is near its root.
+    #[cold]
+    pub(crate) fn follow_roots(&mut self, s: f64, x: &mut X) -> Result<(), Halt<E>> {
+        let (time, (constrained, caller)) = (self.clock.time_for_f(s), self.with_caller());
+        constrained.settle(caller, time, x, true).map(drop)
+    }
+
+    /// Writes X′, which with a mass matrix is not F. `h` is about the length of a step; if it is 0, the unknowns
+    /// stand still.
+    pub(crate) fn write_slope(&mut self, s: f64, h: f64, x: &X, dx: &mut X) -> Result<(), Halt<E>> {
+        if self.settings.mass.is_identity() {
+            return self.call_anywhere(s, x, dx);
+        }
+        let (time, length) = (self.clock.time_for_f(s), self.clock.length());
+        let short = num_traits::Float::sqrt(crate::state::rounding::<X::Scalar>()) * h.min(length);
+        let short = if h > 0.0 { short.max(4.0 * SAME_TIME * time.abs()) } else { 0.0 };
+        // Inward, since F may jump at the segment's ends.
+        let ahead =
+            self.settings.direction() * if s + 2.0 * short < length { short } else { -short };
+        let (constrained, caller) = self.with_caller();
+        constrained.write_slope(caller, (time, ahead), x, dx)?;
+        reverse_if_backward(self.settings, dx);
+        Ok(())
+    }
+
+    /// As [`Sliding::update`](crate::switch::Sliding::update), at the local time `s`.
+    pub(crate) fn update_surfaces(
+        &mut self,
+        s: f64,
+        h: f64,
+        x: &mut [f64],
+        tolerances: &[f64],
+    ) -> Result<bool, Halt<E>> {
+        let (time, (Constrained { sliding, .. }, caller)) =
+            (self.clock.time_for_f(s), self.with_caller());
+        let has_changed = caller
+            .system
+            .switches()
+            .is_some_and(|system| sliding.update(system, (time, h), x, tolerances));
+        spend(caller.stats, caller.settings, time, core::mem::take(&mut sliding.calls))?;
+        self.choose_way();
+        Ok(has_changed)
+    }
+}
+
 fn reverse_if_backward<X: State>(settings: &Settings, dx: &mut X) {
     if settings.direction() < 0.0 {
         dx.components_mut().iter_mut().for_each(|dx| *dx = scalar::<X::Scalar>(-1.0) * *dx);
     }
-}
-
-#[inline(always)]
-fn call_at<X: State, S: System<X> + ?Sized>(
-    system: &mut S,
-    stats: &mut Stats,
-    settings: &Settings,
-    time: f64,
-    part: Part,
-    x: &X,
-    dx: &mut X,
-) -> Result<(), Halt<S::Error>> {
-    if stats.evaluations >= settings.max_evaluations {
-        return Err(Halt::Solver(over_budget(time, settings)));
-    }
-    stats.evaluations += 1;
-    let outcome = match part {
-        Part::Whole => system.derivative(time, x, dx),
-        Part::Fast => {
-            stats.fast_only += 1;
-            system.fast_derivative(time, x, dx)
-        }
-    };
-    outcome.map_err(|error| Halt::System(time, error))?;
-    if dx.components().len() != x.components().len() {
-        return Err(Halt::Solver(wrong_length(dx.components().len())));
-    }
-    check_finite(time, dx)
-}
-
-#[inline(always)]
-fn check_finite<X: State, E>(time: f64, x: &X) -> Result<(), Halt<E>> {
-    match first_not_finite(x) {
-        None => Ok(()),
-        Some((component, value)) => Err(Halt::NotFinite(NotFinite { time, component, value })),
-    }
-}
-
-#[cold]
-fn over_budget(time: f64, settings: &Settings) -> Box<Error> {
-    Error::Budget { time, evaluations: settings.max_evaluations }.into()
-}
-
-#[cold]
-fn wrong_length(length: usize) -> Box<Error> {
-    Error::setting("the length of F's result", length as f64, "write one slope for each state")
-        .into()
 }

@@ -2,10 +2,13 @@
 
 mod below_zero;
 mod blocks;
+mod call;
 mod clock;
+mod constrained;
 mod evaluator;
 mod halt;
 mod hold;
+mod on_numbers;
 mod settings;
 mod system;
 mod timetable;
@@ -17,13 +20,15 @@ pub(crate) use clock::{Clock, SAME_TIME};
 pub(crate) use evaluator::{AnyEvaluator, Evaluator, RunState};
 pub(crate) use halt::{Halt, NotFinite, unless_outside_domain};
 pub(crate) use hold::Hold;
-pub(crate) use settings::raise_to_zero;
-pub use settings::{Output, Settings};
+pub(crate) use on_numbers::{load, store};
+pub use settings::{NEWTON_STEPS, Output, Settings};
+pub(crate) use settings::{WITHIN_ERROR, raise_to_zero};
 pub use system::{Controlled, Function, Split, System, TrialStep};
 pub(crate) use timetable::{SLIVER, Segment, Ticks, Timetable};
 
 use self::blocks::Blocks;
-use crate::error::{Error, check_positive};
+use crate::constraint::Mass;
+use crate::error::Error;
 use crate::outcome::Outcome;
 use crate::state::State;
 
@@ -112,38 +117,6 @@ impl<X: State<Scalar = f64>, C, F, U: State<Scalar = f64>> Problem<X, Controlled
         F: FnMut(f64, &X, &U, &mut X) -> R,
     {
         Self::from_system(initial, span, Controlled::new(controller, plant))
-    }
-}
-
-impl<F, G> Problem<Vec<f64>, Split<F, G>> {
-    /// The split form x′ = f(t, x, z), ε z′ = g(t, x, z). The state is x followed by z.
-    ///
-    /// ```
-    /// let mut problem = smes::Problem::split(
-    ///     (&[1.0], &[0.0]),
-    ///     1e-6,
-    ///     0.0..=1.0,
-    ///     |_t, _x, z, dx| dx[0] = -z[0],
-    ///     |_t, x, z, dz| dz[0] = x[0] - z[0],
-    /// );
-    /// assert!((problem.solve()?.end_state()[1] - 0.36788).abs() < 1e-5);
-    /// # Ok::<(), smes::Error>(())
-    /// ```
-    pub fn split<R: Outcome>(
-        (x, z): (&[f64], &[f64]),
-        epsilon: f64,
-        span: RangeInclusive<f64>,
-        f: F,
-        g: G,
-    ) -> Self
-    where
-        F: FnMut(f64, &[f64], &[f64], &mut [f64]) -> R,
-        G: FnMut(f64, &[f64], &[f64], &mut [f64]) -> R,
-    {
-        let system = Split { slow_states: x.len(), epsilon, slow: f, fast: g };
-        let mut problem = Self::from_system([x, z].concat(), span, system);
-        problem.settings.accepts(check_positive("the model's epsilon", epsilon));
-        problem
     }
 }
 
@@ -246,6 +219,46 @@ impl<X: State, S, V> Problem<X, S, V> {
         self
     }
 
+    /// Makes the equations M X′ = F, for the constant matrix M with these `(row, column, value)`. Entries at the same
+    /// place add up.
+    ///
+    /// M may be singular: a row with no entry is the constraint 0 = Fᵢ. The constraints must have the index 1, that is,
+    /// determine the states that M leaves free. The initial values of those are only guesses.
+    ///
+    /// ```
+    /// // x′ = −z, 0 = z + z³ − x
+    /// let problem = smes::Problem::new([2.0, 0.0], 0.0..=1.0, |_t, &[x, z], f| *f = [-z, z + z * z * z - x]);
+    /// let solution = problem.mass([(0, 0, 1.0)]).solve()?;
+    /// assert!((solution.states()[0][1] - 1.0).abs() < 1e-12);
+    /// # Ok::<(), smes::Error>(())
+    /// ```
+    pub fn mass(mut self, entries: impl IntoIterator<Item = (usize, usize, f64)>) -> Self {
+        let (dimension, settings) = (self.settings.dimension(&self.initial), &mut self.settings);
+        let is_valid = |&(row, column, entry): &(usize, usize, f64)| {
+            let is_finite = Error::check(
+                entry.is_finite(),
+                "an entry of the mass matrix",
+                entry,
+                "give finite ones",
+            );
+            settings.accepts(
+                Error::check_index("an index in the mass matrix", row.max(column), dimension)
+                    .and(is_finite),
+            )
+        };
+        let entries = entries.into_iter().filter(is_valid).collect();
+        settings.mass = Mass::new(dimension, entries, settings.mass.quasi_steady());
+        self
+    }
+
+    /// Sets how many of Newton's steps bring constraints to their roots before each stage of a fixed step; 4 by default.
+    pub fn newton_steps(mut self, steps: usize) -> Self {
+        let (name, remedy) = ("the number of Newton's steps", "give from 1 to 100");
+        self.settings.accepts(Error::check((1..=100).contains(&steps), name, steps as f64, remedy));
+        self.settings.newton_steps = steps;
+        self
+    }
+
     /// Replaces the span. Every run starts from the initial state; to go on from where one ended,
     /// step a [`Run`](crate::Run) past the end.
     pub fn span(mut self, span: RangeInclusive<f64>) -> Self {
@@ -281,6 +294,17 @@ impl<X: State, S, V> Problem<X, S, V> {
 /// A problem's span and options.
 pub fn settings_of<X, S, V>(problem: &Problem<X, S, V>) -> &Settings {
     &problem.settings
+}
+
+/// The problem with a `mass` matrix that has been worked out before.
+pub fn with_mass<X, S, V>(mut problem: Problem<X, S, V>, mass: Mass) -> Problem<X, S, V> {
+    problem.settings.mass = mass;
+    problem
+}
+
+/// The problem from another `initial` state of the same length.
+pub fn with_initial<X, S, V>(problem: Problem<X, S, V>, initial: X) -> Problem<X, S, V> {
+    Problem { initial, ..problem }
 }
 
 /// Declares that a problem's state is followed by its sensitivities to quantities with these `values`.

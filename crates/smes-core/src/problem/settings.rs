@@ -4,11 +4,23 @@ use alloc::vec::Vec;
 use core::ops::RangeInclusive;
 
 use super::blocks::Blocks;
+use crate::constraint::{Equations, Mass, Structure};
 use crate::error::{Error, check_positive};
 use crate::state::{State, first_block, first_not_finite, rounding, value};
 
 /// The default of both tolerances.
 const TOLERANCE: f64 = 1e-6;
+
+/// Errors of the steps can put a state this many tolerances from where it belongs, so a move of that
+/// size onto the slow manifold, or to 0, loses nothing. A larger one would skip real motion.
+pub(crate) const WITHIN_ERROR: f64 = 30.0;
+
+/// Before each stage, fixed steps take so many of Newton's steps by default. From a guess that is 20 % off they
+/// reach rounding.
+pub const NEWTON_STEPS: usize = 4;
+
+/// Moves the unknowns of some equations, at a time and a state, to where z′ = g comes to rest. False if it does not.
+pub(crate) type Relax = fn(&mut dyn Equations, &Structure, f64, &mut [f64]) -> bool;
 
 /// A tolerance must span this many roundings: below that, rounding decides the error estimate.
 const LEAST_ROUNDINGS: f64 = 4.0;
@@ -56,6 +68,11 @@ pub struct Settings {
     pub(crate) has_constant_steps: bool,
     pub(crate) non_negative: Vec<usize>,
     pub(crate) blocks: Blocks,
+    /// M in M X′ = F.
+    pub mass: Mass,
+    /// That takes a solver of its own, which only a problem with quasi-steady states has to carry.
+    pub(crate) relax: Option<Relax>,
+    pub(crate) newton_steps: usize,
     /// The first thing that was refused while the problem was built. The run reports it, so that
     /// building never fails.
     refusal: Option<Error>,
@@ -140,6 +157,9 @@ impl Settings {
             sample_period: None,
             non_negative: Vec::new(),
             blocks: Blocks::NONE,
+            mass: Mass::default(),
+            relax: None,
+            newton_steps: NEWTON_STEPS,
             refusal: None,
         }
     }
@@ -160,6 +180,11 @@ impl Settings {
         let (mut times, direction) = (times.to_vec(), self.direction());
         times.sort_by(|a, b| (direction * b).total_cmp(&(direction * a)));
         times
+    }
+
+    /// The relative error that steps can leave in the unknowns of constraints.
+    pub(crate) fn error_of_unknowns(&self) -> f64 {
+        WITHIN_ERROR * self.rtol.max(self.atol.common)
     }
 
     pub(crate) fn length(&self) -> f64 {

@@ -5,6 +5,7 @@ use core::fmt::{self, Debug, Formatter};
 
 use crate::outcome::Outcome;
 use crate::state::State;
+use crate::switch::Switches;
 
 /// The equations X′ = F(t, X), as a type. Only [`derivative`](Self::derivative) is required.
 ///
@@ -80,6 +81,18 @@ pub trait System<X> {
     #[doc(hidden)]
     fn conserved_totals(&mut self, _x: &X) -> Vec<(usize, usize, f64)> {
         Vec::new()
+    }
+
+    /// The way to read and hold the switches on the states, if F has any and can tell.
+    #[doc(hidden)]
+    fn switches(&mut self) -> Option<&mut dyn Switches> {
+        None
+    }
+
+    /// Whether F or an event depends on the time. Only a model can tell.
+    #[doc(hidden)]
+    fn reads_time(&self) -> Option<bool> {
+        None
     }
 
     /// Appends `(i, j, ∂Fᵢ/∂Xⱼ)` for every entry of the Jacobian that can be other than 0, and returns
@@ -197,10 +210,16 @@ where
 /// The [`System`] of [`Problem::split`](crate::Problem::split): x′ = f, ε z′ = g.
 #[derive(Clone)]
 pub struct Split<F, G> {
-    pub(super) slow_states: usize,
-    pub(super) epsilon: f64,
-    pub(super) slow: F,
-    pub(super) fast: G,
+    slow_states: usize,
+    epsilon: f64,
+    slow: F,
+    fast: G,
+}
+
+impl<F, G> Split<F, G> {
+    pub(crate) fn new(slow_states: usize, epsilon: f64, slow: F, fast: G) -> Self {
+        Self { slow_states, epsilon, slow, fast }
+    }
 }
 
 impl<X, R, F, G> System<X> for Split<F, G>
@@ -222,7 +241,7 @@ where
 
     #[inline(always)]
     fn is_split(&self) -> bool {
-        true
+        self.epsilon > 0.0
     }
 
     #[inline(always)]
@@ -231,7 +250,8 @@ where
         let (x, z) = state.components().split_at(slow_states);
         let dz = &mut slope.components_mut()[slow_states..];
         (self.fast)(t, x, z, dz).into_result()?;
-        dz.iter_mut().for_each(|dz| *dz /= self.epsilon);
+        let divisor = if self.epsilon > 0.0 { self.epsilon } else { 1.0 };
+        dz.iter_mut().for_each(|dz| *dz /= divisor);
         Ok(())
     }
 }

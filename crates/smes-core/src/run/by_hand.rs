@@ -4,7 +4,7 @@ use alloc::borrow::Cow;
 use alloc::boxed::Box;
 use core::borrow::Borrow;
 use core::fmt::{self, Debug, Formatter};
-use core::ops::ControlFlow;
+use core::ops::{ControlFlow, RangeInclusive};
 
 use super::cursor::Call;
 use super::driver::{Driver, Goal, LatestStep};
@@ -13,7 +13,7 @@ use crate::error::{Cause, Error};
 use crate::events::MaybeEvents;
 use crate::integrator::{Integrator, Solver};
 use crate::output::{Callback, Interpolant, Occurrence, Solution};
-use crate::problem::{Halt, Problem, RunState, Settings, System};
+use crate::problem::{AnyEvaluator, Halt, Problem, RunState, Settings, System};
 use crate::state::{State, value};
 use crate::stats::Stats;
 
@@ -307,7 +307,7 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
     }
 
     /// Makes the span reach `time`. It at least doubles, so that its end seldom cuts a step short.
-    fn extend_span(&mut self, time: f64) -> Result<(), Error> {
+    pub(crate) fn extend_span(&mut self, time: f64) -> Result<(), Error> {
         let mut longer = self.run_state.settings.clone();
         let doubled = longer.end + longer.direction() * longer.length();
         longer.end = if longer.direction() * (doubled - time) > 0.0 { doubled } else { time };
@@ -315,6 +315,20 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
         longer.check_step(self.driver.fixed_step)?;
         self.run_state.settings = longer;
         Ok(())
+    }
+
+    /// The span as far as it has grown.
+    pub(crate) fn span(&self) -> RangeInclusive<f64> {
+        self.run_state.settings.span()
+    }
+
+    /// Lends `work` the run's F, its time and its state.
+    pub(crate) fn with_evaluator<R>(
+        &mut self,
+        work: impl FnOnce(&mut AnyEvaluator<X, S::Error>, f64, &X) -> Result<R, Halt<S::Error>>,
+    ) -> Result<R, Cause<S::Error>> {
+        let (driver, call) = &mut self.lend(None);
+        Ok(work(&mut call.f.erased(), driver.cursor.time, &driver.cursor.x)?)
     }
 
     fn note_change(&mut self) {

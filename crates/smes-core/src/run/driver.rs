@@ -17,7 +17,7 @@ use crate::error::Error;
 use crate::events::{Effect, EventList, Watcher};
 use crate::integrator::{Integrator, IntoIntegrator, Piece};
 use crate::output::Curves;
-use crate::problem::{Halt, Output, Settings, System, Timetable};
+use crate::problem::{Halt, Output, Segment, Settings, System, Timetable};
 use crate::sensitivity::SensitivityJumps;
 use crate::state::{State, copy};
 
@@ -162,6 +162,11 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
 
     /// Samples the input for the first time, and gives the first point.
     fn begin(&mut self, call: &mut Call<X, S, V>) -> Result<(), Halt<S::Error>> {
+        if !call.f.settings.mass.is_identity() {
+            let (start, end) = (self.cursor.time, call.f.settings.end);
+            call.f.open(Segment { start, end, jumps_at_start: false, jumps_at_end: false });
+            call.f.erased().settle(0.0, &mut self.cursor.x)?;
+        }
         self.cursor.sample(call)?;
         let mut period = call.f.settings.sample_period;
         if period.is_none() && !call.f.system.input().is_empty() {
@@ -194,6 +199,9 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
             });
             call.f.open(timetable.segment(time, end, of_system, goal.stop)?);
         }
+        if !call.f.settings.mass.is_identity() {
+            self.settle(call)?;
+        }
         self.update_origin();
         if V::POSSIBLE && call.events.lens().is_some() {
             self.find_switches(call)?;
@@ -205,6 +213,17 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
             watcher.open(&mut self.steps.event_context(call), &self.cursor.x);
         }
         self.place = Place::BetweenPieces;
+        Ok(())
+    }
+
+    /// Makes the state consistent at the start of a segment.
+    #[cold]
+    fn settle(&mut self, call: &mut Call<X, S, V>) -> Result<(), Halt<S::Error>> {
+        let mut x = self.cursor.x.clone();
+        if call.f.erased().settle(0.0, &mut x)? {
+            self.cursor.jump_to(call, &x);
+        }
+        self.cursor.x = x;
         Ok(())
     }
 

@@ -11,7 +11,7 @@ use alloc::vec::Vec;
 use num_traits::Float;
 
 use super::point::{Held, SwitchPoint};
-use crate::events::Direction;
+use crate::switch::Direction;
 
 /// A flank has at least this share of the change that a component of F makes over the step.
 const HEIGHT: f64 = 0.25;

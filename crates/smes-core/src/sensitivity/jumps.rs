@@ -6,10 +6,11 @@ use alloc::vec::Vec;
 use super::flank::{Chord, Flank};
 use super::point::{Buffers, CANCELLED, Held, Motion, SwitchPoint, delay, differ};
 use crate::error::Error;
-use crate::events::{Differentiable, Firing, Probe, SwitchKind};
+use crate::events::Firing;
 use crate::problem::Settings;
 use crate::state::{State, scalar, value};
 use crate::stats::{Notice, Stats};
+use crate::switch::{Differentiable, Probe, SwitchKind};
 
 /// The error control shortens a step across a flank to less than this share of the longest. Looking
 /// for flanks in longer steps too would cost a third more.
@@ -70,7 +71,7 @@ impl SensitivityJumps {
             dimension: settings.blocks.dimension,
             start: settings.start,
             direction: settings.direction(),
-            buffers: Buffers::default(),
+            buffers: Buffers::new(settings),
             memory: Memory::default(),
             has_begun: false,
             longest_step: 0.0,

@@ -2,7 +2,9 @@
 
 use alloc::vec::Vec;
 
-use crate::events::{Differentiable, Direction, Probe, Switch, SwitchKind};
+use crate::constraint::{Mass, Roots};
+use crate::problem::Settings;
+use crate::switch::{Differentiable, Direction, Probe, Switch, SwitchKind};
 
 /// A switch is at its threshold within this many roundings of the time, or of its argument's terms.
 const ROUNDINGS: f64 = 64.0 * f64::EPSILON;
@@ -34,6 +36,15 @@ pub(super) struct Buffers {
     pub correction: Vec<f64>,
     pub evaluations: u64,
     probe: Probe,
+    /// For constraints: M with the relative error of the unknowns, and the means to find their roots.
+    mass: (Mass, f64),
+    roots: Roots,
+}
+
+impl Buffers {
+    pub fn new(settings: &Settings) -> Self {
+        Self { mass: (settings.mass.clone(), settings.error_of_unknowns()), ..Self::default() }
+    }
 }
 
 /// A time and a state at which switches may turn.
@@ -64,11 +75,16 @@ impl SwitchPoint<'_> {
     }
 
     pub fn probe(&mut self, held: &Held, direction: Direction<'_>) -> &Probe {
-        let Buffers { x, evaluations, probe, .. } = self.buffers;
+        let Buffers { x, evaluations, probe, mass, roots, .. } = self.buffers;
         probe.clear();
         probe.board.held.extend(held);
-        self.system.probe(self.t, &x[..self.dimension], direction, probe);
-        *evaluations += 1;
+        *evaluations += roots.probe(
+            self.system,
+            (&mass.0, mass.1),
+            (self.t, &x[..self.dimension]),
+            direction,
+            probe,
+        );
         probe
     }
 

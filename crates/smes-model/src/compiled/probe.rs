@@ -1,4 +1,5 @@
-//! The program with which a run looks at a model's switches, to carry sensitivities across their jumps.
+//! The program with which a run looks at a model's switches, to slide along them and to carry sensitivities
+//! across their jumps.
 
 use super::routine::Directions;
 use crate::graph::inputs::{FIRST_INDEX, TIME};

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use smes_core::Mass;
+
 use super::columns::Columns;
 use super::jacobian::LazyJacobian;
 use super::probe::probe;
 use super::routine::{Directions, Routine, routines};
-use crate::graph::{Formulas, Named, Target};
-use crate::machine::{Instruction, Library, Program};
+use crate::graph::{Formulas, Named, Role, Target, inputs};
+use crate::machine::{Instruction, Library, Program, jumps};
 use crate::timing::{Timing, timing};
 
 #[derive(Debug)]
@@ -30,6 +32,11 @@ pub(crate) struct Compiled {
     pub jacobian: Arc<LazyJacobian>,
     /// For sensitivities: the probe of the slopes and the conditions, and their inputs.
     pub sensitivities: Option<(Program, Directions)>,
+    /// Without them, for sliding: the probe of the slopes, and of the outputs if those jump with the states.
+    pub switches: Option<(Program, Directions)>,
+    pub mass: Mass,
+    /// The slopes or the events' conditions do.
+    pub reads_time: bool,
 }
 
 impl Compiled {
@@ -54,8 +61,20 @@ impl Compiled {
 
         let timing = timing(&mut graph, [&slopes, &conditions, &outputs], !columns.by.is_empty());
         graph.work = 0;
-        let directions = Directions::new(&mut graph, &formulas, &columns.by);
+        let directions =
+            columns.by.first().map(|_| Directions::new(&mut graph, &formulas, &columns.by));
         let probed = [&slopes[..], &conditions].concat();
+        let reads_time = probed.iter().any(|&node| graph.inputs_of(node) & inputs::TIME != 0);
+        let switches = (directions.is_none() && !timing.watched.is_empty()).then(|| {
+            let code = graph.code(&outputs, inputs::STATES..inputs::FIRST_INDEX);
+            let roots =
+                [&slopes[..], if code.iter().any(|node| jumps(node.op)) { &outputs } else { &[] }]
+                    .concat();
+            let directions = Directions::new(&mut graph, &formulas, &[]);
+            Some((probe(&mut graph, &roots, &directions)?, directions))
+        });
+        let ones = formulas.states_with(Role::Differential).map(|state| (state, state, 1.0));
+        let mass = Mass::new(states.len(), ones.collect(), &[]);
         let mut routines = |lists, moves_time| {
             let directions = directions.as_ref().map(|it| (it, it.forward(moves_time)));
             routines(&mut graph, states.len(), lists, directions)
@@ -72,6 +91,9 @@ impl Compiled {
         };
         Some(Self {
             sensitivities,
+            switches: switches.flatten(),
+            mass,
+            reads_time,
             setup: graph.setup(0),
             registers: graph.machine.registers,
             library: graph.library,

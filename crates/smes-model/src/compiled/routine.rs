@@ -33,9 +33,8 @@ pub(crate) struct Directions {
 }
 
 impl Directions {
-    /// Adds those inputs to a graph, unless there is nothing to differentiate `by`.
-    pub fn new(graph: &mut Graph, formulas: &Formulas, by: &[Target]) -> Option<Self> {
-        by.first()?;
+    /// Adds those inputs to a graph.
+    pub fn new(graph: &mut Graph, formulas: &Formulas, by: &[Target]) -> Self {
         let node = |index: usize| formulas.parameters[index].node;
         let all = 0..formulas.parameters.len();
         let assigned =
@@ -48,7 +47,7 @@ impl Directions {
                 Target::State(_) => None,
             });
         let assigned_nodes = assigned.iter().copied().map(node).collect();
-        Some(Self { choices: choices.collect(), states, rest, assigned, assigned_nodes })
+        Self { choices: choices.collect(), states, rest, assigned, assigned_nodes }
     }
 
     /// A differentiation that starts from these inputs. The time has a tangent only where an event moves.

@@ -7,7 +7,7 @@
 //! | `stop` | lets long work be interrupted |
 //! | `system` | `Equations`: those three as a `System` |
 //! | `actions`, `globals` | what events do; the list of them that a run watches |
-//! | `probes` | what a run asks to carry sensitivities across jumps |
+//! | `probes` | what a run asks of the switches |
 //! | `lanes` | several variants in lockstep |
 
 mod actions;

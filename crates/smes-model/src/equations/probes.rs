@@ -1,15 +1,38 @@
-//! What a run asks of a model to carry its sensitivities across jumps.
+//! What a run asks of a model's switches, to slide along them and to carry sensitivities across their jumps.
 
 use std::iter::repeat;
 
-use smes_core::{Differentiable, Direction, Probe};
+use smes_core::{Differentiable, Direction, Probe, Sliding, Switches};
 
 use super::system::Equations;
 
-impl Differentiable for Equations {
+/// A state this near to a switching surface, for its size, lies on it.
+const ON_SURFACE: f64 = 1e-5;
+
+impl Equations {
+    /// Gives the `outputs` their mean values, if `x` slides along a switch that they jump at.
+    pub(super) fn average_outputs(&mut self, t: f64, x: &[f64], outputs: &mut [f64]) {
+        let compiled = &self.compiled;
+        if compiled.switches.as_ref().is_none_or(|it| it.0.listing.results.len() <= 2 * x.len()) {
+            return;
+        }
+        let (mut sliding, mut x) =
+            (Sliding::new(compiled.mass.clone(), ON_SURFACE, 1.0), x.to_vec());
+        let tolerances = Vec::from_iter(x.iter().map(|x| ON_SURFACE * x.abs() + f64::EPSILON));
+        if sliding.update(self, (t, 1.0), &mut x, &tolerances) {
+            sliding.write_last(self, t, &x, outputs);
+        }
+    }
+}
+
+impl Switches for Equations {
     fn probe(&mut self, t: f64, x: &[f64], direction: Direction<'_>, probe: &mut Probe) {
         let Self { compiled, evaluator, scratch, counter, .. } = self;
-        let Some((program, directions)) = &compiled.sensitivities else { return };
+        let Some((program, directions)) =
+            compiled.sensitivities.as_ref().or(compiled.switches.as_ref())
+        else {
+            return;
+        };
         counter.calls += 1;
         let (states, all) = (directions.states.len(), &evaluator.parameters.tangents);
         let choices = (0..all.len()).map(|index| f64::from(direction.sensitivity == Some(index)));
@@ -34,7 +57,9 @@ impl Differentiable for Equations {
         probe.slopes.extend(pairs.by_ref().take(states));
         probe.events.extend(pairs);
     }
+}
 
+impl Differentiable for Equations {
     fn has_parameters_in_time(&self) -> bool {
         true
     }

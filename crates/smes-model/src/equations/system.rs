@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use smes_core::{System, TrialStep};
+use smes_core::{Switches, System, TrialStep};
 
 use super::conserved::conserved_totals;
 use super::evaluator::{Evaluator, Parameters};
@@ -81,14 +81,17 @@ impl Equations {
     }
 
     /// The `aux` quantities at a time and state, with the parameters as events have left them. Their
-    /// sensitivities follow, if the model has any.
+    /// sensitivities follow, if the model has any. Where the state slides along a switch, they have their means.
     pub fn outputs(&mut self, t: f64, x: &[f64]) -> impl Iterator<Item = f64> {
         let Self { compiled, evaluator, scratch, .. } = self;
         scratch.resize(compiled.columns.outputs.len(), 0.0);
         if !scratch.is_empty() {
             evaluator.evaluate(compiled, &compiled.outputs, (t, &[]), x, scratch);
         }
-        scratch.iter().copied()
+        let mut values = std::mem::take(scratch);
+        self.average_outputs(t, x, &mut values);
+        self.scratch = values;
+        self.scratch.iter().copied()
     }
 
     /// As [`Outputs`](smes_core::Outputs), without sensitivities.
@@ -127,6 +130,9 @@ impl Equations {
             Target::State(_) => "is no parameter; give the run a new state with `set_state`",
             Target::Parameter(index) if formulas.parameters[index].is_structural => {
                 "cannot change, for it shapes a sum, a shift or a table; set it on the model"
+            }
+            Target::Parameter(index) if formulas.parameters[index].has_vanished => {
+                "cannot change, for the model is its limit at 0; set it on the model"
             }
             Target::Parameter(index) => {
                 (self.at_start.values[index], self.evaluator.parameters.values[index]) =
@@ -210,6 +216,16 @@ impl System<Vec<f64>> for Equations {
     fn conserved_totals(&mut self, x: &Vec<f64>) -> Vec<(usize, usize, f64)> {
         let registers = &self.evaluator.machine.registers;
         conserved_totals(&self.compiled.formulas, registers, x).unwrap_or_default()
+    }
+
+    fn switches(&mut self) -> Option<&mut dyn Switches> {
+        let Compiled { timing, sensitivities, switches, .. } = &*self.compiled;
+        (!timing.watched.is_empty() && (sensitivities.is_some() || switches.is_some()))
+            .then_some(self)
+    }
+
+    fn reads_time(&self) -> Option<bool> {
+        Some(self.compiled.reads_time)
     }
 
     fn jacobian_entries(

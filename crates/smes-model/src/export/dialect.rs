@@ -15,6 +15,10 @@ pub struct Export<'e> {
     pub is_single: bool,
     /// The intervals of real eigenvalues on which the scheme is stable, for the header's comment.
     pub stable: &'e [(f64, f64)],
+    /// The initial state, which has to satisfy the constraints.
+    pub initial: &'e [f64],
+    /// How many of Newton's steps bring those to their roots before each stage.
+    pub newton_steps: usize,
 }
 
 /// Texts are written with `$real` for the type of numbers, `$f` for the suffix of its functions, and `$name` and

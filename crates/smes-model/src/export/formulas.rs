@@ -5,9 +5,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
-use super::dialect::Dialect;
+use super::dialect::{Dialect, Export};
+use super::roots;
+use crate::derivative::Forward;
 use crate::error::Error;
 use crate::graph::{Formulas, Graph, Inputs, inputs};
+use crate::limits;
 use crate::machine::{Instruction, NAMES, Op, Register, TIME};
 use crate::model::Model;
 
@@ -23,12 +26,27 @@ struct Writer<'w> {
     tables: BTreeSet<Register>,
 }
 
-pub(super) fn write(model: &Model, dialect: Dialect<'_>) -> Result<String, Error> {
+pub(super) fn write(
+    model: &Model,
+    export: Export<'_>,
+    dialect: Dialect<'_>,
+) -> Result<String, Error> {
     let (formulas, (mut initial, mut equations)) =
         (&*model.compiled.formulas, model.before_events());
     equations.fire_at_start(&mut initial);
-    let (graph, registers) = (&formulas.graph, equations.registers());
-    let free = formulas.parameters.iter().enumerate().filter(|it| !it.1.is_structural);
+    let (mut graph, unknowns) = (formulas.graph.clone(), model.compiled.mass.unknowns());
+    graph
+        .machine
+        .registers
+        .iter_mut()
+        .zip(equations.registers())
+        .for_each(|(own, value)| *own = *value);
+    let matrix = constraint_matrix(&mut graph, formulas, unknowns)?;
+    let free = formulas
+        .parameters
+        .iter()
+        .enumerate()
+        .filter(|it| !it.1.is_structural && !it.1.has_vanished);
     let parameters = BTreeMap::from_iter(free.map(|(index, parameter)| (parameter.node, index)));
     let mut constants: Vec<Option<f64>> = Vec::new();
     for &node in &graph.nodes {
@@ -36,22 +54,37 @@ pub(super) fn write(model: &Model, dialect: Dialect<'_>) -> Result<String, Error
         let is_constant = graph.inputs_of(node.to) < inputs::TIME
             && !parameters.contains_key(&node.to)
             && graph.sources(node).all(is_fixed);
-        constants.push(is_constant.then(|| registers[node.to as usize][0]));
+        constants.push(is_constant.then(|| graph.value(node.to)));
     }
     let (derived, tables) = Default::default();
-    let mut writer =
-        Writer { dialect, formulas, graph: graph.clone(), constants, parameters, derived, tables };
+    let mut writer = Writer { dialect, formulas, graph, constants, parameters, derived, tables };
 
     let slopes = Vec::from_iter(formulas.states.iter().map(|state| state.slope));
     let outputs = Vec::from_iter(formulas.outputs.iter().map(|output| output.1));
     let mut derive = String::new();
-    for node in writer.code(&[&slopes[..], &outputs].concat(), inputs::PARAMETERS..inputs::TIME) {
+    for node in writer.code(
+        &[slopes.clone(), outputs.clone(), matrix.iter().map(|it| it.1).collect()].concat(),
+        inputs::PARAMETERS..inputs::TIME,
+    ) {
         let _ = writeln!(derive, "    d[{}] = {};", writer.derived.len(), writer.expression(node)?);
         writer.derived.insert(node.to, writer.derived.len());
     }
+    let [slopes, outputs] =
+        [slopes, outputs].map(|nodes| Vec::from_iter(nodes.into_iter().enumerate()));
     let (slopes, outputs) = (writer.body(&slopes, "k")?, writer.body(&outputs, "y")?);
+    let (of_f, constraints) = match unknowns {
+        [] => ("slope", String::new()),
+        _ => ("equations", format!(
+            "/* The entries of the constraints' derivative by their unknowns that can be other than 0, row after row. */
+static inline void $name_matrix($real t, const $real *x, const $real *p, const $real *d, $real *a)
+{{\n    (void)t, (void)x, (void)p, (void)d, (void)a;\n{}}}\n\n{}",
+            writer.body(&matrix, "a")?,
+            roots::write(unknowns, export.newton_steps, dialect)?
+        )),
+    };
     let mut init = String::new();
-    for (array, values) in [("x", &initial[..formulas.states.len()]), ("p", equations.parameters())]
+    for (array, values) in
+        [("x", &export.initial[..formulas.states.len()]), ("p", equations.parameters())]
     {
         for (index, &value) in values.iter().enumerate() {
             let _ = writeln!(init, "    {array}[{index}] = {};", dialect.number(value)?);
@@ -66,12 +99,12 @@ static void $name_derive(const $real *p, $real *d)
 {derive}}}
 
 /* F: the slopes k at the time t and the state x. */
-static inline void $name_slope($real t, const $real *x, const $real *p, const $real *d, $real *k)
+static inline void $name_{of_f}($real t, const $real *x, const $real *p, const $real *d, $real *k)
 {{
     (void)t, (void)x, (void)p, (void)d;
 {slopes}}}
 
-void $name_outputs($real t, const $real *x, const $real *p, $real *y)
+{constraints}void $name_outputs($real t, const $real *x, const $real *p, $real *y)
 {{
     $real d[$name_derived_count] = {{0}};
     (void)t, (void)x, (void)y;
@@ -91,6 +124,29 @@ void $name_init($real *x, $real *p)
     Ok(tables + &text)
 }
 
+/// The derivatives of the constraints by their `unknowns`, with their places in a dense matrix.
+fn constraint_matrix(
+    graph: &mut Graph,
+    formulas: &Formulas,
+    unknowns: &[usize],
+) -> Result<Vec<(usize, Register)>, Error> {
+    let (mut forward, one) = (Forward::default(), graph.number(1.0));
+    (0..)
+        .zip(unknowns)
+        .for_each(|(column, &state)| forward.seed(TIME + 1 + state as Register, (column, one)));
+    let constraints = Vec::from_iter(unknowns.iter().map(|&state| formulas.states[state].slope));
+    let too_large =
+        || Error::plain("the constraints are too large to differentiate; eliminate some".into());
+    forward.differentiate(graph, &constraints, limits::COMPILE_WORK).ok_or_else(too_large)?;
+    let row = |(row, &node): (usize, &Register)| {
+        forward
+            .of(node)
+            .iter()
+            .map(move |&(column, it)| (row * unknowns.len() + column as usize, it))
+    };
+    Ok(constraints.iter().enumerate().flat_map(row).collect())
+}
+
 impl Writer<'_> {
     /// The instructions that the `roots` need, among those with these inputs. What only constants read is left out.
     fn code(&mut self, roots: &[Register], wanted: std::ops::Range<Inputs>) -> Vec<Instruction> {
@@ -99,13 +155,15 @@ impl Writer<'_> {
         code
     }
 
-    /// The statements that write these `results` into an `array`.
-    fn body(&mut self, results: &[Register], array: &str) -> Result<String, Error> {
+    /// The statements that write these `results` into their places in an `array`.
+    fn body(&mut self, results: &[(usize, Register)], array: &str) -> Result<String, Error> {
         let mut lines = String::new();
-        for node in self.code(results, inputs::TIME..inputs::FIRST_INDEX) {
+        for node in self
+            .code(&Vec::from_iter(results.iter().map(|it| it.1)), inputs::TIME..inputs::FIRST_INDEX)
+        {
             let _ = writeln!(lines, "    const $real v{} = {};", node.to, self.expression(node)?);
         }
-        for (index, &result) in results.iter().enumerate() {
+        for &(index, result) in results {
             let _ = writeln!(lines, "    {array}[{index}] = {};", self.operand(result)?);
         }
         Ok(lines)
@@ -159,9 +217,12 @@ impl Writer<'_> {
             Atan2 => format!("atan2$f({a}, {b})"),
             Ln => format!("log$f({a})"),
             Abs => format!("fabs$f({a})"),
-            Table => {
+            Chain => format!("{a} == 0 || {b} == 0 ? 0 : {a} * {b}"),
+            PowSlope => format!("{b} == 0 ? 0 : {b} * pow$f({a}, {b} - 1)"),
+            Digamma => return refuse("lgamma of an unknown, whose derivative C99 lacks"),
+            Table | TableSlope => {
                 self.tables.insert(node.operands[1]);
-                format!("$name_table{}({a})", node.operands[1])
+                format!("$name_table{}({a}, {})", node.operands[1], u8::from(node.op == TableSlope))
             }
             Sum | Pick => {
                 return refuse(
@@ -189,12 +250,13 @@ impl Writer<'_> {
 static const $real $name_values{number}[] = {{\n    {values}\n}};
 static const $real $name_slopes{number}[] = {{\n    {slopes}\n}};
 
-static $real $name_table{number}($real u)
+static $real $name_table{number}($real u, int wants_slope)
 {{
     long piece = 0;
     for (long stride = {stride}; stride > 0; stride /= 2) {{
         if (piece + stride < {pieces} && $name_starts{number}[piece + stride] <= u) piece += stride;
     }}
+    if (wants_slope) return $name_slopes{number}[piece];
     if ($name_slopes{number}[piece] == 0 && !isnan(u)) return $name_values{number}[piece];
     return $name_values{number}[piece] + $name_slopes{number}[piece] * (u - $name_starts{number}[piece]);
 }}

@@ -38,14 +38,19 @@ pub(super) fn write(model: &Model, export: Export<'_>) -> String {
         indices("the states, in x", formulas.states.iter().map(|it| (&*it.name, "")).collect()),
         indices(
             "the parameters, in p",
-            formulas.parameters.iter().map(|it| (&*it.name, remark(it.is_structural))).collect(),
+            formulas
+                .parameters
+                .iter()
+                .map(|it| (&*it.name, remark(it.is_structural || it.has_vanished)))
+                .collect(),
         ),
         indices("the outputs, in y", formulas.outputs.iter().map(|it| (&*it.0, "")).collect()),
     ]
     .concat();
     let (states, parameters, outputs) =
         (formulas.states.len(), formulas.parameters.len(), formulas.outputs.len());
-    let (about, tick) = (describe(export), export.scheme.step());
+    let (about, tick) =
+        (describe(export, model.compiled.mass.unknowns().len()), export.scheme.step());
     format!(
         "/* A model with a fixed-step scheme, written by smes. It needs no heap and keeps no state of its own.
  *
@@ -90,7 +95,7 @@ void $name_outputs($real t, const $real *x, const $real *p, $real *y);
 }
 
 /// The scheme, its cost and where it is stable, as lines of a comment.
-fn describe(Export { scheme, stable, .. }: Export<'_>) -> String {
+fn describe(Export { scheme, stable, newton_steps, .. }: Export<'_>, unknowns: usize) -> String {
     let (kind, method) = (scheme.kind(), identifier(scheme.method().butcher().name()));
     let mut lines =
         format!(" * Scheme: {kind:?}<{method}>, with a macro step of {:?}", scheme.step());
@@ -105,6 +110,13 @@ fn describe(Export { scheme, stable, .. }: Export<'_>) -> String {
         ),
     };
     let _ = writeln!(lines, " * Calls of F in a tick: {}", scheme.evaluations_per_step());
+    if unknowns > 0 {
+        let _ = writeln!(
+            lines,
+            " * Each of those, and the tick's end, takes {newton_steps} Newton steps for {unknowns} unknowns. Where they find no root, as\n \
+             * at a fold, the step returns $NAME_ERROR_NOT_FINITE."
+        );
+    }
     for (low, high) in stable {
         let _ = writeln!(
             lines,

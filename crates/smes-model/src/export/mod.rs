@@ -1,10 +1,12 @@
 //! Writes a model with a fixed-step scheme as C99.
 //!
-//! `header` has the interface, `formulas` the model's own functions, and `tick` the scheme's arithmetic.
+//! `header` has the interface, `formulas` the model's own functions, `roots` Newton's steps for its constraints, and
+//! `tick` the scheme's arithmetic.
 
 mod dialect;
 mod formulas;
 mod header;
+mod roots;
 mod tick;
 
 use dialect::Dialect;
@@ -46,11 +48,11 @@ pub fn export_c(model: &Model, export: Export<'_>) -> Result<[String; 2], Error>
         )));
     }
     let dialect = Dialect { name, is_single: export.is_single };
-    let functions = formulas::write(model, dialect)?;
+    let functions = formulas::write(model, export, dialect)?;
     let source = format!(
         "/* Written by smes. See {name}.h. */\n\n#include \"{name}.h\"\n\n#include <math.h>\n\n{}{}",
         functions,
-        tick::write(export.scheme, dialect)?
+        tick::write(export.scheme, !model.compiled.mass.is_identity(), dialect)?
     );
     Ok([header::write(model, export), source].map(|text| dialect.fill_in(&text)))
 }

@@ -22,7 +22,11 @@ struct Writer<'w> {
     dialect: Dialect<'w>,
 }
 
-pub(super) fn write(scheme: &AnyScheme<Tableau>, dialect: Dialect<'_>) -> Result<String, Error> {
+pub(super) fn write(
+    scheme: &AnyScheme<Tableau>,
+    has_constraints: bool,
+    dialect: Dialect<'_>,
+) -> Result<String, Error> {
     if scheme.small_steps() > MOST_SMALL_STEPS {
         return Err(Error::plain(format!(
             "{} small steps are too many for C; take a plan's",
@@ -39,7 +43,7 @@ static inline $real $name_beside($real t, $real sign)\n{{\n    return t + sign *
     if let Some(lengths) = watched_steps(scheme) {
         text += &writer.watch(lengths)?;
     }
-    Ok(text + &writer.tick()?)
+    Ok(text + &writer.tick(has_constraints)?)
 }
 
 impl Writer<'_> {
@@ -218,7 +222,7 @@ static inline int $name_is_unstable(const $real *first, const $real *second, con
         ))
     }
 
-    fn tick(&self) -> Result<String, Error> {
+    fn tick(&self, has_constraints: bool) -> Result<String, Error> {
         let (count, [damping, large]) = (self.scheme.small_steps(), self.lengths()?);
         let (small_steps, verdict) = match count {
             0 => (String::new(), "0"),
@@ -239,6 +243,13 @@ static inline int $name_is_unstable(const $real *first, const $real *second, con
                 "$name_is_unstable(first, second, last, k, y) ? $NAME_ERROR_UNSTABLE : 0",
             ),
         };
+        let settle = match has_constraints {
+            true => format!(
+                "    $name_settle($name_beside(t + {}, -1), y, p, d, k);\n",
+                self.dialect.number(self.scheme.step())?
+            ),
+            false => String::new(),
+        };
         Ok(format!(
             "int $name_step($real t, $real *x, const $real *p)
 {{
@@ -248,7 +259,7 @@ static inline int $name_is_unstable(const $real *first, const $real *second, con
 {small_steps}    $name_slope($name_beside(t + {damping}, 1), y, p, d, k);
     const int verdict = {verdict};
     $name_method(t + {damping}, {large}, y, p, d, k);
-    for (long i = 0; i < $NAME_STATES; i++) {{
+{settle}    for (long i = 0; i < $NAME_STATES; i++) {{
         if (!isfinite(y[i])) return $NAME_ERROR_NOT_FINITE;
     }}
     for (long i = 0; i < $NAME_STATES; i++) x[i] = y[i];

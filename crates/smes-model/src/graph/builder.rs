@@ -9,7 +9,7 @@ use std::sync::OnceLock;
 use foldhash::HashSet;
 use smes_core::Crossing;
 
-use super::formulas::{Event, Formulas, Parameter, Schedule, State, Target};
+use super::formulas::{Event, Formulas, Parameter, Role, Schedule, State, Target};
 use super::nodes::inputs::{self, ASSIGNED, FIRST_INDEX, INDICES, PARAMETERS, STATES};
 use super::nodes::{Graph, Grid};
 use crate::error::Error;
@@ -49,7 +49,12 @@ impl Builder {
         graph.input(inputs::TIME, 0.0);
         graph.inputs(STATES, states.len());
         let slope = graph.number(0.0);
-        let state = |(name, value)| State { name, initial: graph.number(value), slope };
+        let state = |(name, value)| State {
+            name,
+            initial: graph.number(value),
+            slope,
+            role: Role::Differential,
+        };
         let formulas = Formulas {
             states: states.into_iter().map(state).collect(),
             graph,
@@ -81,7 +86,13 @@ impl Builder {
     /// Adds a parameter. They are numbered as they come. One that events assign is never a constant.
     pub fn parameter(&mut self, name: String, value: f64, is_assigned: bool) -> Node {
         let node = self.graph().input(if is_assigned { ASSIGNED } else { PARAMETERS }, value);
-        self.formulas.parameters.push(Parameter { name, node, is_structural: false });
+        self.formulas.parameters.push(Parameter {
+            name,
+            node,
+            is_structural: false,
+            divides: false,
+            has_vanished: false,
+        });
         Node(node)
     }
 
@@ -210,6 +221,11 @@ impl Builder {
             .for_each(|(state, slope)| state.slope = slope.0);
     }
 
+    /// Makes a state's slope a constraint, which is 0.
+    pub(crate) fn set_unknown(&mut self, state: usize) {
+        self.formulas.states[state].role = Role::Unknown;
+    }
+
     /// Adds a column beside the states.
     pub fn add_output(&mut self, name: String, output: Node) {
         self.formulas.outputs.push((name, output.0));
@@ -282,7 +298,10 @@ impl Builder {
     }
 
     pub(crate) fn finish(mut self) -> Formulas {
+        let (graph, divides) = (&self.formulas.graph, self.formulas.graph.divisors());
         for parameter in &mut self.formulas.parameters {
+            parameter.divides =
+                divides[parameter.node as usize] && graph.inputs_of(parameter.node) == PARAMETERS;
             parameter.is_structural = self.structural.contains(&parameter.node);
         }
         self.formulas.graph.work = 0;

@@ -24,12 +24,23 @@ pub(crate) enum Named {
     Quantity(Register),
 }
 
+/// What determines a state.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Role {
+    Differential,
+    /// Its `slope` is a constraint, 0 = g, and its initial value a guess.
+    Unknown,
+    /// The same in the limit of ε z′ = g.
+    QuasiSteady,
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct State {
     pub name: String,
     /// It depends on parameters alone.
     pub initial: Register,
     pub slope: Register,
+    pub role: Role,
 }
 
 #[derive(Debug, Clone)]
@@ -38,6 +49,9 @@ pub(crate) struct Parameter {
     pub node: Register,
     /// The graph was built for its present value, and holds for no other.
     pub is_structural: bool,
+    /// It is a factor of some divisor, so a value of 0 means a limit; and that limit has been taken.
+    pub divides: bool,
+    pub has_vanished: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -131,6 +145,11 @@ impl Formulas {
             new.get(name).into_iter().for_each(|new| name.clone_from(new));
         }
         formulas
+    }
+
+    /// The states that have a `role`.
+    pub fn states_with(&self, role: Role) -> impl Iterator<Item = usize> {
+        (0..self.states.len()).filter(move |&state| self.states[state].role == role)
     }
 
     pub fn name_of(&self, target: Target) -> &str {

@@ -2,11 +2,12 @@
 
 mod builder;
 mod formulas;
+mod limit;
 mod nodes;
 mod sampling;
 
 pub(crate) use builder::TableError;
 pub use builder::{Builder, Node, TableId};
 pub use formulas::Schedule;
-pub(crate) use formulas::{Event, Formulas, Named, Target, choice};
+pub(crate) use formulas::{Event, Formulas, Named, Role, Target, choice};
 pub(crate) use nodes::{Graph, Grid, Inputs, inputs};

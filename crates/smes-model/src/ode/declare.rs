@@ -14,6 +14,8 @@ use crate::text::UNDECODED;
 /// A statement, with its formulas still as text.
 pub(super) enum Pending<'l> {
     State(Part<'l>, Part<'l>),
+    /// A state that the constraints determine, with its guess.
+    Unknown(Part<'l>, Option<Part<'l>>),
     Fixed(Part<'l>, Part<'l>),
     Parameter(Part<'l>, f64),
     Derived(Part<'l>, Part<'l>),
@@ -35,6 +37,8 @@ pub(super) enum Pending<'l> {
 pub(super) struct Declarations<'l> {
     pub names: Names,
     pub pending: Vec<Pending<'l>>,
+    /// The right sides of `0=F`.
+    pub constraints: Vec<Part<'l>>,
     pub options: Options,
     pub warnings: Vec<Remark>,
     /// States, fixed quantities, constants, functions and tables so far.
@@ -62,6 +66,10 @@ impl<'l> Declarations<'l> {
             Kind::Initial => entries(rest).try_for_each(|entry| {
                 let (name, value) = entry?;
                 self.add(Pending::Initial(name, value))
+            }),
+            Kind::Unknown => self.add(match rest.split_once('=') {
+                Some((name, guess)) => Pending::Unknown(name, Some(guess)),
+                None => Pending::Unknown(rest, None),
             }),
             Kind::Global => self.add(global(rest)?),
             Kind::Table => self.add(table(rest)?),
@@ -96,6 +104,10 @@ impl<'l> Declarations<'l> {
         }
         self.add(match head {
             Head::State(name) => Pending::State(name, formula),
+            Head::Constraint => {
+                self.constraints.push(formula);
+                return Ok(());
+            }
             Head::Fixed(name) => Pending::Fixed(name, formula),
             Head::Function(name, arguments) => Pending::Function(name, arguments, formula),
             Head::Initial(name) if line.is_repeated => Pending::InitialFormula(name, formula),
@@ -109,7 +121,9 @@ impl<'l> Declarations<'l> {
             self.counts[kind] - 1
         };
         let declared = match &statement {
-            Pending::State(name, _) => Some((name, Symbol::Quantity(Quantity::State(next(0))))),
+            Pending::State(name, _) | Pending::Unknown(name, _) => {
+                Some((name, Symbol::Quantity(Quantity::State(next(0)))))
+            }
             Pending::Fixed(name, _) => Some((name, Symbol::Quantity(Quantity::Fixed(next(1))))),
             Pending::Parameter(name, _) | Pending::Derived(name, _) => {
                 Some((name, Symbol::Quantity(Quantity::Constant(next(2)))))

@@ -47,6 +47,8 @@ pub(crate) struct Definitions {
     pub names: Names,
     pub states: Vec<(String, Formula)>,
     pub initial: Vec<Value>,
+    /// The states whose formulas are constraints.
+    pub unknowns: Vec<usize>,
     pub fixed: Vec<(String, Formula)>,
     pub constants: Vec<(String, Value)>,
     pub functions: Vec<(String, Formula)>,

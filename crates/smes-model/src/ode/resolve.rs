@@ -25,10 +25,12 @@ pub(crate) fn definitions(text: &str) -> Result<Definitions, Remark> {
     }
     let mut declarations = Declarations::default();
     lines.iter().try_for_each(|line| declarations.read(line))?;
-    let Declarations { names, pending, options, mut warnings, .. } = declarations;
+    let Declarations { names, pending, constraints, options, mut warnings, .. } = declarations;
     options.check()?;
     warnings.extend(options.ignored_range.clone());
 
+    check_constraints(&pending, &constraints)?;
+    let (mut constraints, no_labels) = (constraints.into_iter(), HashSet::default());
     let mut model = Definitions { names, options, warnings, ..Definitions::default() };
     // These refer to states, constants and outputs that may be declared below them.
     let refers = |statement: &Pending| {
@@ -40,9 +42,20 @@ pub(crate) fn definitions(text: &str) -> Result<Definitions, Remark> {
     let (mut later, first): (Vec<_>, Vec<_>) = pending.into_iter().partition(refers);
     // As in XPPAUT, an array's formula wins over a plain initial value, wherever that stands.
     later.sort_by_key(|statement| !matches!(statement, Pending::Initial(..)));
-    first
-        .into_iter()
-        .try_for_each(|statement| model.define(statement, text, &HashSet::default()))?;
+    for statement in first {
+        // The constraints determine the unknowns together, so any of them can stand for any.
+        if let Pending::Unknown(name, guess) = statement
+            && let Some(constraint) = constraints.next()
+        {
+            model.unknowns.push(model.states.len());
+            model.define(Pending::State(name, constraint), text, &no_labels)?;
+            guess.into_iter().try_for_each(|guess| {
+                model.define(Pending::InitialFormula(name, guess), text, &no_labels)
+            })?;
+        } else {
+            model.define(statement, text, &no_labels)?;
+        }
+    }
     let labels = model.outputs.iter().map(|(label, _)| label.clone()).collect();
     later.into_iter().try_for_each(|statement| model.define(statement, text, &labels))?;
     if model.states.is_empty() {
@@ -53,6 +66,24 @@ pub(crate) fn definitions(text: &str) -> Result<Definitions, Remark> {
     model.warnings.dedup_by_key(|warning| warning.range.start);
     model.warnings.truncate(limits::WARNINGS);
     Ok(model)
+}
+
+/// Refuses constraints that are not as many as their unknowns.
+fn check_constraints(pending: &[Pending<'_>], constraints: &[Part<'_>]) -> Result<(), Remark> {
+    let unknowns = Vec::from_iter(
+        pending
+            .iter()
+            .filter_map(|it| if let Pending::Unknown(name, _) = it { Some(name) } else { None }),
+    );
+    let counts =
+        format!("there are {} `0=` lines and {} `solv` lines", constraints.len(), unknowns.len());
+    match constraints.get(unknowns.len()).or(unknowns.get(constraints.len()).copied()) {
+        Some(spare) => {
+            Err(spare
+                .remark(format!("{counts}; give each constraint 0=F one unknown, as in solv y=1")))
+        }
+        None => Ok(()),
+    }
 }
 
 impl Definitions {
@@ -70,6 +101,7 @@ impl Definitions {
                 self.states.push((name.text.into(), parse(text, &[])?));
                 self.initial.push(Value::default());
             }
+            Pending::Unknown(..) => unreachable!("it is defined as a state, with its constraint"),
             Pending::Fixed(name, text) => self.fixed.push((name.text.into(), parse(text, &[])?)),
             Pending::Parameter(name, number) => {
                 self.constants.push((name.text.into(), Value { number, formula: None }))

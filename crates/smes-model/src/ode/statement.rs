@@ -11,6 +11,8 @@ pub(super) enum Kind {
     Parameters,
     Initial,
     Aux,
+    /// `solv y=GUESS`
+    Unknown,
     Global,
     Table,
     Options,
@@ -49,7 +51,7 @@ const KEYWORDS: &[(&str, Kind)] = &[
     ("ma", Kind::Refused("noise terms (markov)")),
     ("vec", Kind::Refused("networks and vectors (vector)")),
     ("v", Kind::Refused("integral equations (volterra)")),
-    ("so", Kind::Refused("algebraic equations, or DAEs (solve)")),
+    ("so", Kind::Unknown),
     ("spe", Kind::Refused("networks and vectors (special)")),
     ("ex", Kind::Refused("compiled code and DLLs (export)")),
     ("d", Kind::ProseWithD),
@@ -128,6 +130,7 @@ pub(super) fn entries(
 pub(super) enum Head<'l> {
     State(Part<'l>),
     Fixed(Part<'l>),
+    Constraint,
     Initial(Part<'l>),
     Function(Part<'l>, Vec<Part<'l>>),
 }
@@ -140,9 +143,7 @@ pub(super) fn definition(line: Part<'_>) -> Result<(Head<'_>, Part<'_>), Remark>
     let (left, formula) = line.split_once('=').ok_or_else(|| unreadable(line))?;
     let (name, rest) = left.word();
     let head = match &rest.text.replace(' ', "")[..] {
-        "" if name.text == "0" => {
-            return Err(Remark::out_of_scope(line.range(), "algebraic equations, or DAEs (0=)"));
-        }
+        "" if name.text == "0" => Head::Constraint,
         "" => Head::Fixed(name),
         "'" => Head::State(name),
         "/dt" if name.text.starts_with('d') => Head::State(name.skip(1)),

@@ -38,13 +38,19 @@ pub(super) fn translate(
     let slopes = model.states.iter().map(|(_, formula)| lowering.formula(formula));
     let slopes = slopes.collect::<Result<Vec<_>, _>>()?;
     lowering.builder.set_slopes(slopes);
+    model.unknowns.iter().for_each(|&state| lowering.builder.set_unknown(state));
     for (label, formula) in &model.outputs {
         let output = lowering.formula(formula)?;
         lowering.builder.add_output(label.clone(), output);
     }
     for (state, value) in model.initial.iter().enumerate() {
         if let Some(formula) = &value.formula {
-            let value = lowering.constant(formula, "an initial value")?;
+            let value = match lowering.constant(formula, "an initial value") {
+                Err(_) if model.unknowns.binary_search(&state).is_ok() => {
+                    lowering.guess(formula)?
+                }
+                value => value?,
+            };
             lowering.builder.set_initial(state, value);
         }
     }
@@ -200,6 +206,29 @@ impl<'d> Lowering<'d> {
             ));
         }
         Ok(node)
+    }
+
+    /// The first guess at an unknown, in which the time and the states have the numbers that the file starts them with.
+    fn guess(&mut self, formula: &Formula) -> Result<Node, Remark> {
+        let (model, mut replaced) = (self.definitions, Vec::new());
+        for (quantity, value) in (0..).map(Quantity::State).zip(&model.initial) {
+            replaced.extend(
+                self.quantities
+                    .insert(quantity, self.builder.number(value.number))
+                    .map(|old| (quantity, old)),
+            );
+        }
+        self.builder.charge(replaced.len());
+        let start = self.builder.number(model.options.start);
+        let guess = self.formula_at(formula, start);
+        self.quantities.extend(replaced);
+        let varies = || {
+            Remark::new(
+                formula.range.clone(),
+                "a guess may use no fixed quantity that changes; write it out",
+            )
+        };
+        guess.and_then(|guess| if self.builder.varies(guess) { Err(varies()) } else { Ok(guess) })
     }
 
     /// Samples a table, unless it needs other definitions first.

@@ -15,7 +15,7 @@ from ._ivp import solve_ivp
 from ._model import Model
 from ._native import VERSION as __version__
 from ._plan import Plan, eigenvalues, plan
-from ._result import Interpolant, Result, SweepResult
+from ._result import Interpolant, Reduction, Result, SteadyState, SweepResult
 from ._schemes import Multirate, Plain, Projective, Scheme, Stabilized
 from ._system import Split
 from ._tableau import Tableau
@@ -33,6 +33,7 @@ __all__ = [
     "Plan",
     "Projective",
     "Proof",
+    "Reduction",
     "Region",
     "Result",
     "Run",
@@ -40,6 +41,7 @@ __all__ = [
     "Split",
     "Stabilized",
     "StableMap",
+    "SteadyState",
     "Stepper",
     "SweepResult",
     "Tableau",

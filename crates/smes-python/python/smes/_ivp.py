@@ -38,6 +38,8 @@ def solve_ivp(
     breakpoints: ArrayLike | None = None,
     non_negative: Iterable[int] = (),
     explicit: bool = False,
+    mass: Any = None,
+    newton_steps: int | None = None,
     trace: bool = True,
     **options: Any,
 ) -> Result:
@@ -68,6 +70,9 @@ def solve_ivp(
         breakpoints: Times at which `fun` jumps, so that no step passes over them.
         non_negative: The indices of the states that never fall below 0.
         explicit: Rules implicit steps out.
+        mass: A constant matrix M, dense, sparse or as its diagonal, for M y' = fun. It may be
+            singular, with constraints of index 1; `y0` then has guesses for their unknowns.
+        newton_steps: How many Newton steps a scheme takes for those before each stage; 4 by default.
         trace: Whether to make a model of `fun` and run that. It is checked against real calls at
             the start and along the solution. Turn this off if `fun` must see every call.
         **options: SciPy's `jac`, `jac_sparsity`, `lband`, `uband` and `min_step` are ignored.
@@ -95,13 +100,15 @@ def solve_ivp(
         breakpoints=breakpoints,
         non_negative=non_negative,
         explicit=explicit,
+        mass=mass,
+        newton_steps=newton_steps,
     )
     if settings.named_atol or settings.named_non_negative:
         raise TypeError(
             "a function's states have no names; give arrays and indices, or make a Model"
         )
-    if settings.non_negative and system.is_complex:
-        raise ValueError("a complex state cannot be non-negative")
+    if (settings.non_negative or mass is not None) and system.is_complex:
+        raise ValueError("a complex state can have neither `non_negative` nor `mass`")
     settings.atol = for_parts(settings.atol, system)
     run = Run(settings, system.initial, events, system.with_arguments)
     traced = solve_traced(system, run) if trace else "tracing is turned off"

@@ -15,7 +15,7 @@ from . import _native
 from ._events import Given
 from ._native import Model as NativeModel
 from ._options import Options, span
-from ._result import Result, SweepResult
+from ._result import Reduction, Result, SteadyState, SweepResult
 from ._run import Run, check
 from ._schemes import Scheme
 from ._stored import Stored
@@ -122,12 +122,55 @@ class Model(Stored):
     def with_values(self, values: Mapping[str, float] | None = None, /, **more: float) -> "Model":
         """The model with other parameters, or initial values of states.
 
+        A parameter that divides whole slopes may be 0, which makes those states quasi-steady.
         Raises ValueError for an unknown name, or a value that is not finite.
         """
         given = {**(values or {}), **more}
         new = {self._native.spelling(name): real(value, name) for name, value in given.items()}
         native = self._native.with_values(list(new.items()))
         return self._of(native, self._recipe, self._values | new)
+
+    def with_quasi_steady(self, *states: str) -> "Model":
+        """The reduced model, in which these states are infinitely fast."""
+        names = [*self._recipe.get("quasi_steady", ()), *states]
+        native = self._native.with_quasi_steady(list(states))
+        return self._of(native, self._recipe | {"quasi_steady": names}, self._values)
+
+    def steady(
+        self, *, sensitivities: Iterable[str] = (), columns: Iterable[str] = (), **options: Any
+    ) -> SteadyState:
+        """Finds where the model comes to rest from its initial state.
+
+        The arguments are those of `solve`. Raises RuntimeError if it does not settle.
+
+        >>> Model.parse("par k=2\\nx'=1-k*x").steady().y
+        array([0.5])
+        """
+        study = _Study(self, None, sensitivities, columns, **options)
+        values, rate, stats = _native.steady(study.native, study.options)
+        y, named, derivatives = study.split(np.array(values), (1,))
+        numbers = {name: float(column[0]) for name, column in named.items()}
+        by_name = {name: block[:, 0] for name, block in derivatives.items()}
+        return SteadyState(y[:, 0], rate, stats, numbers, by_name)
+
+    def reduce(
+        self,
+        t_span: ArrayLike | None = None,
+        *,
+        fast: Sequence[str] = (),
+        plot: str | PathLike[str] | None = None,
+        phase: tuple[str, str] | None = None,
+    ) -> Reduction:
+        """Finds the fast states along the trajectory, and the error of making them quasi-steady.
+
+        With `fast`, it tries those states. `plot` is a file for a figure of both models: over
+        time, or in the `phase` plane of two states.
+        """
+        options = Options(self.t_span if t_span is None else t_span, len(self.states))
+        given = [fast] if isinstance(fast, str) else list(fast)
+        found = _native.reduce(self._native, options, given, plot, phase)
+        fast_states, slow_states = ([self.states[i] for i in indices] for indices in found[:2])
+        return Reduction(fast_states, slow_states, *found[2:])
 
     def solve(
         self,
@@ -149,8 +192,11 @@ class Model(Stored):
             columns: Fixed quantities or parameters to add to the result's columns.
             events: As for `solve_ivp`. In `t_events` they follow the file's own.
             **options: `method`, `dense_output`, `rtol`, `atol`, `first_step`, `max_step`,
-                `max_evaluations`, `breakpoints`, `non_negative` and `explicit`, as for `solve_ivp`.
+                `max_evaluations`, `breakpoints`, `non_negative`, `explicit`, `mass` and
+                `newton_steps`, as for `solve_ivp`.
                 `non_negative` may list names, and `atol` may map some names to their own values.
+                `from_steady` starts from the steady state at some values by name, or with True at
+                the model's own.
         """
         study = _Study(self, t_span, sensitivities, columns, t_eval=t_eval, **options)
         native, size = study.native, study.size
@@ -162,7 +208,7 @@ class Model(Stored):
         return result
 
     def export(
-        self, folder: str | PathLike[str], scheme: Scheme, name: str = "model", single: bool = False
+        self, folder: str | PathLike[str], scheme: Scheme, name: str = "model", single: bool = False, newton_steps: int | None = None
     ) -> list[Path]:
         """Writes the model with a fixed-step scheme as C99, and returns the two files' paths.
 
@@ -171,8 +217,9 @@ class Model(Stored):
         """
         if not isinstance(scheme, Scheme):
             raise TypeError(f"C takes a fixed-step scheme, not {scheme!r:.80}")
-        files = self._native.export(scheme._native, name, bool(single))
-        check(self._native, Options(self.t_span, 0, method=scheme), [], [[]])
+        options = Options(self.t_span, 0, method=scheme, newton_steps=newton_steps)
+        files = self._native.export(options, scheme._native, name, bool(single))
+        check(self._native, options, [], [[]])
         Path(folder).mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(dir=folder) as draft:
             for file, text in files:
@@ -196,7 +243,8 @@ class Model(Stored):
         `values` has an array for each parameter or initial value to vary. They broadcast against
         each other: `{"a": a[:, None], "b": b}` is a grid. `t_eval` is the end alone by default.
         With `report`, the columns gain each one's "min" or "max" over the run, or the counts of the
-        file's "events". The rest is as for `solve`. Variants that fail give a warning, and spoil no
+        file's "events". "steady" gives each variant's steady state, at the one time `inf`.
+        The rest is as for `solve`. Variants that fail give a warning, and spoil no
         other.
         """
         if not values or options.get("dense_output"):
@@ -213,10 +261,13 @@ class Model(Stored):
         if not np.isfinite(flat).all():
             raise ValueError(f"the values must be finite, not {flat[~np.isfinite(flat)][0]}")
         wanted = {report} if isinstance(report, str) else set(report)
-        if unknown := wanted - {"end", "min", "max", "events"}:
-            raise ValueError(f"there is no report {unknown.pop()!r}; take min, max or events")
+        if unknown := wanted - {"end", "min", "max", "events", "steady"}:
+            raise ValueError(f"there is no report {unknown.pop()!r}; take min, max, events or steady")
+        is_steady = "steady" in wanted
+        if is_steady and (len(wanted) > 1 or t_eval is not None or study.options.scheme or study.options.from_steady is not None):
+            raise ValueError("the report 'steady' goes with no other, no times, no scheme and no from_steady")
         (rows, summaries), failed, notices = _native.sweep(
-            study.native, names, flat.ravel(), study.options, bool(wanted & {"min", "max"}), threads
+            study.native, names, flat.ravel(), study.options, bool(wanted & {"min", "max"}), is_steady, threads
         )
         check(study.native, study.options, names, _representatives(flat).tolist())
 
@@ -230,7 +281,7 @@ class Model(Stored):
         if failed:
             first, why = next(iter(failures.items()))
             warn(f"{len(failed)} of {success.size} variants failed; the first is {first}: {why}")
-        times = np.array(study.options.times)
+        times = np.array([np.inf] if is_steady else study.options.times)
         y, named, derivatives = study.split(rows, (*shape, len(times)))
         named |= study.reports(summaries, shape, wanted)
         return SweepResult(times, y, success, failures, named, derivatives)
@@ -263,7 +314,8 @@ class Model(Stored):
         if "names" in recipe:
             native = native.renamed(recipe["names"], recipe["span"])
         self._values = fields["values"]
-        self._native = native.with_values(list(self._values.items()))
+        native = native.with_values(list(self._values.items()))
+        self._native = native.with_quasi_steady(recipe.get("quasi_steady", []))
 
     def _from_version_1(self, fields: dict[str, Any]) -> dict[str, Any]:
         """That version held a function as `.ode` text too, with aliases for some of its names."""

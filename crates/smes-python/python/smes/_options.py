@@ -37,6 +37,9 @@ class Options:
         breakpoints: ArrayLike | None = None,
         non_negative: Iterable[int | str] = (),
         explicit: bool = False,
+        mass: Any = None,
+        newton_steps: int | None = None,
+        from_steady: Mapping[str, float] | bool = False,
     ):
         start, end = span(t_span)
         self.times = None if t_eval is None else _times(t_eval, start, end)
@@ -67,6 +70,13 @@ class Options:
         self.first_step = None if first_step is None else real(first_step, "first_step")
         self.max_step = None if max_step is None else real(max_step, "max_step")
         self.max_evaluations = None if max_evaluations is None else _count(max_evaluations)
+        self.mass = None if mass is None else _entries(mass, states)
+        self.newton_steps = None if newton_steps is None else max(0, operator.index(newton_steps))
+        self.from_steady: list[tuple[str, float]] | None = [] if from_steady is True else None
+        if isinstance(from_steady, Mapping):
+            self.from_steady = [(name, real(value, name)) for name, value in from_steady.items()]
+        elif not isinstance(from_steady, bool):
+            raise TypeError(f"from_steady takes values by name, or True, not {from_steady!r:.80}")
         self.breakpoints: list[float] = (
             [] if breakpoints is None else reals(breakpoints, "breakpoints").ravel().tolist()
         )
@@ -85,6 +95,21 @@ def _times(t_eval: ArrayLike, start: float, end: float) -> Array:
         raise ValueError(f"`t_eval` must be 1-dimensional, not of the shape {times.shape}")
     _native.check_times(times, start, end)
     return times
+
+
+def _entries(mass: Any, states: int) -> list[tuple[int, int, float]]:
+    """Those of a dense or a sparse matrix, or of a diagonal one."""
+    if callable(mass):
+        raise TypeError("`mass` must be a constant matrix, not a function")
+    matrix = mass.tocoo() if hasattr(mass, "tocoo") else reals(mass, "mass")
+    if matrix.shape not in ((states, states), (states,)):
+        raise ValueError(f"`mass` must be {states} by {states}, not of the shape {matrix.shape}")
+    if isinstance(matrix, np.ndarray):
+        places = np.nonzero(matrix)
+        rows, columns, values = places[0], places[-1], matrix[places]
+    else:
+        rows, columns, values = matrix.row, matrix.col, reals(matrix.data, "mass")
+    return list(zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True))
 
 
 def _tolerances(values: ArrayLike, states: int, what: str) -> list[float]:

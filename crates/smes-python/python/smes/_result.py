@@ -134,3 +134,44 @@ class SweepResult(Stored):
     failures: dict[tuple[int, ...], str]
     columns: dict[str, Array] = field(repr=False)
     sensitivities: dict[str, Array] = field(repr=False)
+
+
+@dataclass(eq=False)
+class SteadyState(Stored):
+    """Where a model comes to rest.
+
+    Attributes:
+        y: The states.
+        slowest_rate: The least rate at which a disturbance dies away, if there is one.
+        stats: The counts of the search, as in a result.
+        columns: Each state, `aux` quantity and sensitivity by its name.
+        sensitivities: The derivative of `y` by each name that was asked for.
+    """
+
+    y: Array
+    slowest_rate: float | None
+    stats: dict[str, Any] = field(repr=False)
+    columns: dict[str, float] = field(repr=False)
+    sensitivities: dict[str, Array] = field(repr=False)
+
+
+@dataclass
+class Reduction(Stored):
+    """What is fast in a model, and what is lost by making that infinitely fast.
+
+    Attributes:
+        fast_states: The names to give to `with_quasi_steady`; none if there is no gap.
+        slow_states: The other states.
+        ratio: The slow time scale over the fast one.
+        error: The largest |x - reduced| / (1 + |x|) over the slow states. None if there is no gap,
+            or the reduced model fails.
+        is_good: Whether that is at most 1 %.
+        message: The same in words.
+    """
+
+    fast_states: list[str]
+    slow_states: list[str]
+    ratio: float
+    error: float | None
+    is_good: bool
+    message: str

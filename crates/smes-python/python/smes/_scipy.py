@@ -41,6 +41,7 @@ class Automatic(OdeSolver):  # type: ignore[misc]
         vectorized: bool = False,
         first_step: float | None = None,
         explicit: bool = False,
+        mass: Any = None,
         **options: Any,
     ):
         check_unknown(options)
@@ -54,7 +55,10 @@ class Automatic(OdeSolver):  # type: ignore[misc]
             first_step=first_step,
             max_step=max_step,
             explicit=explicit,
+            mass=mass,
         )
+        if mass is not None and self._system.is_complex:
+            raise ValueError("a complex state cannot have `mass`")
         settings.atol = for_parts(settings.atol, self._system)
         # SciPy ends a run with no states before its first step.
         if self.n:

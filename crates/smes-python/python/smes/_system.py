@@ -31,7 +31,8 @@ class Split:
     """The system x' = slow(t, x, z), epsilon z' = fast(t, x, z), to give in place of a function.
 
     Its state is x, the first `slow_states` components, followed by z. Small steps then call only
-    `fast`, which pays where `slow` is dear. Any `args` go to both.
+    `fast`, which pays where `slow` is dear. Any `args` go to both. With `epsilon=0` it is the
+    reduced model: z is at the root that z' = fast leads to.
     """
 
     slow: Callable[..., ArrayLike]
@@ -40,17 +41,17 @@ class Split:
     epsilon: float = 1.0
 
     def __post_init__(self) -> None:
-        if not 0 < self.epsilon < np.inf:
-            raise ValueError(f"epsilon must be positive and finite, not {self.epsilon}")
+        if not 0 <= self.epsilon < np.inf:
+            raise ValueError(f"epsilon must be finite, and 0 or above, not {self.epsilon}")
 
     def __call__(self, t: float, y: Array, *args: Any) -> Array:
-        """The slopes of all states."""
+        """The slopes of all states; with epsilon = 0, `fast` itself in place of those of z."""
         x, z = y[: self.slow_states], y[self.slow_states :]
         return np.concatenate([slopes(self.slow(t, x, z, *args), len(x)), self._dz(t, y, *args)])
 
     def _dz(self, t: float, y: Array, *args: Any) -> Array:
         x, z = y[: self.slow_states], y[self.slow_states :]
-        return slopes(self.fast(t, x, z, *args), len(z)) / self.epsilon
+        return slopes(self.fast(t, x, z, *args), len(z)) / (self.epsilon or 1.0)
 
 
 class System:
@@ -88,7 +89,10 @@ class System:
                 )
             fast = self.with_arguments(function._dz), function.slow_states
             self.obstacle = "the parts of a split system are called apart"
-        self.native = _native.Function(self.call, fast, _real_slopes, self.initial)
+        is_limit = isinstance(function, Split) and function.epsilon == 0
+        if is_limit and self.is_complex:
+            raise TypeError("with epsilon = 0 the states must be real")
+        self.native = _native.Function(self.call, fast, is_limit, _real_slopes, self.initial)
 
     def with_arguments(self, function: Callable[..., Any]) -> Callable[[Any, Any], Any]:
         """A function of the user's state and arguments, as one of the real state alone."""

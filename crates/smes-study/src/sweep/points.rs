@@ -10,6 +10,7 @@ use smes_model::solve_in_lanes;
 use super::tally::Tally;
 use crate::reader::read_columns;
 use crate::solver::{AnyRun, Fixed, Follower};
+use crate::steady::Rest;
 use crate::study::Study;
 
 /// A point keeps at most so many cells before it hands them on, which bounds the memory.
@@ -31,6 +32,8 @@ pub struct Sweep<'s> {
     pub output: Output,
     /// Whether to follow the least and the greatest value of each column.
     pub wants_extremes: bool,
+    /// Whether a point's one row is its steady state, in place of all that.
+    pub is_steady: bool,
 }
 
 /// Rows of a point. One with many comes in several parts.
@@ -84,6 +87,11 @@ impl Sweep<'_> {
         {
             return Err(error.to_string());
         }
+        let mut before = study.model.clone();
+        let mut values = study.options.from_steady.iter().flatten();
+        values
+            .try_for_each(|(name, value)| before.set(name, *value))
+            .map_err(|error| error.to_string())?;
         match study.check_start(&mut study.problem(&study.model).output(self.output.clone())) {
             // Each point has an initial state of its own.
             Ok(()) | Err(smes::Error::InitialState { .. }) => Ok(()),
@@ -96,7 +104,8 @@ impl Sweep<'_> {
         let Study { model, options, .. } = &self.study;
         let cells = self.rows().saturating_mul((model.states().len() + self.columns.len()) as u64);
         let is_short = self.output == Output::End || cells <= MOST_CELLS as u64;
-        options.solver.fixed().filter(|_| !self.wants_extremes && model.events() == 0 && is_short)
+        let is_plain = !self.wants_extremes && !self.is_steady && options.from_steady.is_none();
+        options.solver.fixed().filter(|_| is_plain && model.events() == 0 && is_short)
     }
 
     /// Runs these points in their order. It breaks off after a stop, or once the sink has had enough.
@@ -109,6 +118,7 @@ impl Sweep<'_> {
                 Ok((Some((rows, stats)), _)) => {
                     Found { index, rows, summary: Some(Summary { stats, ..Summary::default() }) }
                 }
+                Ok((None, model)) if self.is_steady => self.at_rest(index, &model)?,
                 Ok((None, model)) => self.alone(index, &model, sink)?,
                 Err(error) => failed(index, error.message().into()),
             };
@@ -149,8 +159,33 @@ impl Sweep<'_> {
         rows.extend(self.columns.iter().map(|&column| values[column]));
     }
 
+    fn at_rest(&self, index: u64, model: &Model) -> ControlFlow<(), Found> {
+        let Rest { outcome, stats } = self.study.steady(model);
+        if self.study.stop.is_requested() {
+            return ControlFlow::Break(());
+        }
+        let row = |(values, _): &(Vec<f64>, _)| {
+            Vec::from_iter(
+                [f64::INFINITY].into_iter().chain(self.columns.iter().map(|&it| values[it])),
+            )
+        };
+        let (rows, failure) = (
+            outcome.as_ref().map(row).unwrap_or_default(),
+            outcome.err().map(|error| model.explain(&error)),
+        );
+        ControlFlow::Continue(Found {
+            index,
+            rows,
+            summary: Some(Summary { failure, stats, ..Summary::default() }),
+        })
+    }
+
     fn alone(&self, index: u64, model: &Model, sink: Sink) -> ControlFlow<(), Found> {
-        let mut problem = self.study.problem(model).output(self.output.clone());
+        let mut problem = match self.study.problem_of_run(model) {
+            Ok((problem, _)) => problem.output(self.output.clone()),
+            Err(_) if self.study.stop.is_requested() => return ControlFlow::Break(()),
+            Err(error) => return ControlFlow::Continue(failed(index, error.to_string())),
+        };
         let watched = if self.wants_extremes { &self.columns[..] } else { &[] };
         let tally = Tally::new(model, &mut problem, watched);
         let (rows, values) = Default::default();

@@ -39,7 +39,7 @@ impl<X: State> Growth<X> {
         Self {
             checks_left: 0,
             // Backward, every mode grows that decays forward.
-            is_suspicious: settings.direction() < 0.0,
+            is_suspicious: settings.direction() < 0.0 && settings.mass.is_identity(),
             since_refusal: None,
             deadline: None,
             shows_at: None,

@@ -3,7 +3,9 @@
 //!
 //! | monitor | its question |
 //! |---|---|
-//! | `chatter` | does a jump of F hold the state, so that steps would crawl for ever? |
+//! | `chatter` | does a jump of F that is not known hold the state, so that steps would crawl for ever? |
+//! | `surfaces` | does the state slide along a switch that is known? |
+//! | `singularity` | does the root of the constraints go on? |
 //! | `growth` | does a fast mode grow from a size within the tolerance? |
 //! | `sunken`, `coupling` | does a state matter that has sunk below its atol? |
 //! | `signs`, `non_negative` | did the step take a state below 0 that cannot go there? |
@@ -20,7 +22,9 @@ mod domain;
 mod growth;
 mod non_negative;
 mod signs;
+mod singularity;
 mod sunken;
+mod surfaces;
 mod tolerances;
 
 use chatter::Chatter;
@@ -28,7 +32,9 @@ use domain::Domain;
 use growth::Growth;
 use non_negative::NonNegative;
 use signs::Signs;
+pub(super) use singularity::Singularity;
 use sunken::Sunken;
+pub(super) use surfaces::Surfaces;
 use tolerances::Tolerances;
 
 use super::method::{Refusal, Rejection};
@@ -114,7 +120,7 @@ impl<X: State> Monitors<X> {
         if rejection.is_some() && step.scale.may_follow_noise() {
             self.tolerances.raise_above_rounding(f, step)?;
         }
-        if rejection == Some(Rejection::Unstable) {
+        if rejection == Some(Rejection::Unstable) && f.settings.mass.is_identity() {
             self.growth.suspect_oscillation();
         }
         if self.growth.is_due(step.s) {

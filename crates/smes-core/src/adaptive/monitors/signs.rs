@@ -68,7 +68,11 @@ impl<X: State> Signs<X> {
         copy(raised, end);
         for i in states.clone() {
             let is_far_below = step.scale.depth(end, i) > WITHIN_ERROR;
-            if at(&step.start.x, i) > 0.0 && is_far_below && at(&step.end.slope, i) < 0.0 {
+            if at(&step.start.x, i) > 0.0
+                && is_far_below
+                && at(&step.end.slope, i) < 0.0
+                && f.settings.mass.has_own_slope(i)
+            {
                 raised.components_mut()[i] = scalar(0.0);
             }
         }
@@ -141,12 +145,16 @@ impl<X: State> Signs<X> {
         Ok(states.clone().any(|i| must_raise(dipped, i)).then_some(raised))
     }
 
-    fn mark_dips(&mut self, Step { start, scale, .. }: &Step<X>, end: &X) {
+    fn mark_dips(&mut self, Step { start, scale, linearization, .. }: &Step<X>, end: &X) {
         self.any_dipped = false;
         for (i, mark) in self.dipped.components_mut()[..scale.dimension()].iter_mut().enumerate() {
             let [from, to] = [scale.depth(&start.x, i), scale.depth(end, i)];
-            let is_dip =
-                to > 0.0 && if from > 0.0 { value(*mark) > 0.0 } else { to <= WITHIN_ERROR };
+            let is_dip = to > 0.0
+                && if from > 0.0 {
+                    value(*mark) > 0.0
+                } else {
+                    to <= WITHIN_ERROR && linearization.mass.has_own_slope(i)
+                };
             *mark = scalar(f64::from(is_dip));
             self.any_dipped |= is_dip;
         }

@@ -109,7 +109,11 @@ impl<X: State> Sunken<X> {
             let [from, to] = [&step.start.x, &step.end.x].map(|x| value(x.components()[i]));
             // One that is on its way up from 0 has no error to speak of.
             let is_rising = to.abs() >= from.abs() && (step.s > 0.0 || from == 0.0);
-            if state.is_sunken || !is_rising && step.scale.is_sunken(f.settings, i, to) {
+            if state.is_sunken
+                || !is_rising
+                    && step.scale.is_sunken(f.settings, i, to)
+                    && f.settings.mass.has_own_slope(i)
+            {
                 is_due |= state.record(f.settings, step, i);
                 has_zero |= !to.is_normal();
                 has_noise |= state.was_near_atol;
@@ -154,7 +158,9 @@ impl<X: State> Sunken<X> {
             linearization.update_jacobian_if_cheap(f, Site { s, x: &end.x, slope, scale })
         };
         let entries = (unless_outside_domain(evaluate())? == Some(true))
-            .then(|| linearization.jacobian.entries());
+            .then(|| linearization.slope_jacobian())
+            .flatten();
+        let entries = entries.as_deref();
         let (tolerance, interval) = (f.settings.atol.common, elapsed - *looked_at);
         let terms = states.iter().zip(scale.inverse.components()).zip(end.x.components());
         let weigh = |((state, &inverse), &x): ((&History, _), _)| {

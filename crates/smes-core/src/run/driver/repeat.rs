@@ -24,6 +24,7 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
     pub(super) fn repeat(&mut self, call: &mut Call<X, S, V>) -> Result<(), Halt<S::Error>> {
         let (settings, from, is_start) = (call.f.settings, self.origin.time, self.origin.is_start);
         let (time, x) = (self.cursor.time, self.cursor.x.clone());
+        call.f.stop_sliding();
         let mut timetable = Timetable::new(settings, None);
         // Any other origin has no jump after it, so there is nothing to watch for.
         let mut watcher = self.watcher.take();

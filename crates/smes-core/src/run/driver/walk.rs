@@ -121,6 +121,13 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
         self.interrupt();
         self.cursor.mark(call, false);
         let fired = self.fire(call)?;
+        if let Some(watcher) = self.watcher.as_mut().filter(|_| !call.f.settings.mass.is_identity())
+        {
+            let mut x = watcher.result.clone();
+            if call.f.erased().settle(self.steps.piece.at(watcher.cut), &mut x)? {
+                watcher.result = x;
+            }
+        }
         self.cursor.is_stopped |= fired != Fired::Changed;
         if let Some(watcher) = &self.watcher
             && distance(&self.cursor.x, &watcher.result) > 0.0

@@ -1,8 +1,8 @@
-//! What a system that can differentiate itself tells a run about its switches and events.
+//! What a system tells a run about its switches and events.
 
 use alloc::vec::Vec;
 
-use super::switch::Switchboard;
+use super::board::Switchboard;
 
 /// A direction in which to differentiate.
 #[derive(Debug, Clone, Copy)]
@@ -25,7 +25,7 @@ impl Direction<'_> {
 pub struct Probe {
     /// F, without the sensitivities.
     pub slopes: Vec<(f64, f64)>,
-    /// The functions of the system's own events, which are the problem's first.
+    /// The functions of the system's own events, which are the problem's first; and any further numbers that it wants.
     pub events: Vec<(f64, f64)>,
     /// The switches in all of those.
     pub board: Switchboard,
@@ -34,19 +34,27 @@ pub struct Probe {
 impl Probe {
     /// Makes it ready for the next evaluation, with no switch held.
     pub(crate) fn clear(&mut self) {
+        self.clear_results();
+        self.board.held.clear();
+    }
+
+    /// The same with the switches held as they are.
+    pub(crate) fn clear_results(&mut self) {
         self.slopes.clear();
         self.events.clear();
         self.board.passed.clear();
-        self.board.held.clear();
     }
 }
 
-/// A system whose state has sensitivities. The crate `smes` does not export this.
-pub trait Differentiable {
+/// A system whose switches can be read and held. The crate `smes` does not export this.
+pub trait Switches {
     /// Appends F and the events' functions at `t` and the states `x` to an empty probe, and passes
     /// their switches through its board. The slopes' derivative by the time may be left out.
     fn probe(&mut self, t: f64, x: &[f64], direction: Direction<'_>, probe: &mut Probe);
+}
 
+/// Such a system whose state has sensitivities.
+pub trait Differentiable: Switches {
     /// Whether a parameter can move a jump that F makes in t alone.
     fn has_parameters_in_time(&self) -> bool;
 

@@ -37,10 +37,14 @@ impl Switch {
         }
     }
 
-    /// From the argument to the nearest threshold.
+    /// The nearest argument at which it turns.
+    pub fn threshold(&self) -> f64 {
+        if self.kind == SwitchKind::Stairs { self.argument.round() } else { 0.0 }
+    }
+
+    /// From the argument to that threshold.
     pub fn distance(&self) -> f64 {
-        let threshold = if self.kind == SwitchKind::Stairs { self.argument.round() } else { 0.0 };
-        (self.argument - threshold).abs()
+        (self.argument - self.threshold()).abs()
     }
 
     /// The position above that threshold if `side` is positive, and else below it.
@@ -61,6 +65,12 @@ pub struct Switchboard {
 }
 
 impl Switchboard {
+    /// Holds the switch with this `index` at a `position`.
+    pub(crate) fn hold(&mut self, index: usize, position: f64) {
+        self.held.resize(self.held.len().max(index + 1), None);
+        self.held[index] = Some(position);
+    }
+
     /// Takes the next switch, whose argument is a − b with the derivative da − db. If it is held
     /// elsewhere, returns the value that takes the place of a.
     pub fn pass(&mut self, kind: SwitchKind, [a, b]: [f64; 2], [da, db]: [f64; 2]) -> Option<f64> {
