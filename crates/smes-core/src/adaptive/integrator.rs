@@ -273,6 +273,9 @@ impl<A: AdaptiveMethod<X>, X: State> Adaptive<A, X> {
     ) -> Result<Estimate, Refusal<S::Error>> {
         let step = &mut self.step;
         let estimate = self.method.attempt(f, step)?;
+        if let Some(constraints) = &mut self.constraints {
+            constraints.check_end(&mut f.erased(), step, estimate.error <= 1.0)?;
+        }
         if estimate.error > 1.0 {
             return Ok(estimate);
         }
@@ -286,9 +289,6 @@ impl<A: AdaptiveMethod<X>, X: State> Adaptive<A, X> {
         };
         if let Some(share) = f.system.review_step(&trial) {
             return Err(Refusal::Retry(Rejection::Unresolved(share)));
-        }
-        if let Some(constraints) = &mut self.constraints {
-            constraints.check_end(&mut f.erased(), step)?;
         }
         if let Some(raised) = self.monitors.check_end(f, step)? {
             step.scale.tighten_where_raised(f.settings, &step.end.x, raised);

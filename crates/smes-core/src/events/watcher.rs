@@ -319,8 +319,12 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
             };
             let starts_at_zero = watch.side.sign == 0.0 || self.is_fresh && !watch.side.is_clear;
             gather(&watch.samples, starts_at_zero, &mut self.points, &mut g);
-            let is_clear = |point| context.is_clear(event, point, &mut self.probe, &self.noise);
-            watch.side.follow(&self.points, is_clear, |bracket, then| {
+            let may_be_held = effect == Effect::Switch && context.f.is_sliding();
+            let mut is_clear = |point| context.is_clear(event, point, &mut self.probe, &self.noise);
+            // On a surface that holds the state, g is noise. It has to get clear of zero again.
+            let is_held = may_be_held && !is_clear(self.points[0]);
+            let side = if is_held { Side::of(watch.side.sign, 0.0) } else { watch.side };
+            side.follow(&self.points, is_clear, |bracket, then| {
                 let effect = crossing.fires_from(bracket.side).then_some(effect);
                 let rank = self.found.len();
                 self.found.push(SideChange { event, rank, bracket, then, effect });

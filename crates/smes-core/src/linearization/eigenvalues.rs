@@ -57,8 +57,8 @@ impl Eigensolver {
         skips_absent: bool,
         found: &mut Vec<Eigenvalue>,
     ) -> Option<f64> {
-        let (dimension, balanced) =
-            (site.scale.dimension(), |entry| balanced(entry, site, skips_absent));
+        let (dimension, units) = (site.scale.dimension(), Units::new(site, entries));
+        let balanced = |entry| units.entry(entry, skips_absent);
         if dimension <= MOST_EIGENVALUES {
             let squares: f64 = entries.iter().map(|&entry| balanced(entry).powi(2)).sum();
             let is_found =
@@ -104,7 +104,8 @@ impl Eigensolver {
         site: Site<X>,
         visit: &mut dyn FnMut(Eigenvalue),
     ) -> f64 {
-        let (dimension, balanced) = (site.scale.dimension(), |entry| balanced(entry, site, true));
+        let (dimension, units) = (site.scale.dimension(), Units::new(site, entries));
+        let balanced = |entry| units.entry(entry, true);
         let are_left = &mut self.oscillations.are_in;
         are_left.clear();
         self.blocks.search(dimension, entries, balanced, &mut self.found, |block, values| {
@@ -125,13 +126,14 @@ impl Eigensolver {
     /// μ = σ / (σ − λ) of (σM − J)⁻¹σM, which so many `steps` of Arnoldi's method find.
     pub fn visit_near_shift<X: State>(
         &mut self,
-        (solver, mass): (&mut ShiftedSolver, &Mass),
+        (solver, mass, entries): (&mut ShiftedSolver, &Mass, &[Entry]),
         site: Site<X>,
         steps: usize,
         visit: &mut dyn FnMut(Eigenvalue),
     ) {
         let (shift, [rhs, solution]) = (solver.shift, &mut self.rhs);
-        let inverse_unit = |state: usize| value(site.scale.inverse.components()[state]);
+        let units = Units::new(site, entries);
+        let inverse_unit = |state: usize| units.inverse(state);
         let mut multiply = |v: &[f64], product: &mut [f64]| {
             let scaled = |i: usize| if site.is_absent(i) { 0.0 } else { v[i] / inverse_unit(i) };
             (0..v.len()).for_each(|i| rhs[i] = [shift * mass.times(i, scaled); _]);
@@ -178,13 +180,31 @@ fn arnoldi(slot: &mut Option<Box<Arnoldi>>, dimension: usize) -> &mut Arnoldi {
     slot.get_or_insert_with(|| Box::new(Arnoldi::new(dimension)))
 }
 
-/// An entry in units of the tolerance, Jᵢⱼ wⱼ / wᵢ, in which the matrix is well balanced. It is 0 in the
-/// row of a state that is absent, if it `skips_absent`.
-#[inline(always)]
-fn balanced<X: State>((row, column, entry): Entry, site: Site<X>, skips_absent: bool) -> f64 {
-    if skips_absent && site.is_absent(row) {
-        return 0.0;
+/// The units in which the states are measured, for a matrix that is well balanced.
+struct Units<'u, X> {
+    site: Site<'u, X>,
+    /// They are the tolerances, and not the model's own.
+    are_tolerances: bool,
+}
+
+impl<'u, X: State> Units<'u, X> {
+    /// The tolerances, unless those of tiny states make a large matrix with these `entries` far from normal. Arnoldi's
+    /// method would then find modes that are not there. The eigenvalues are the same in any units, so the norm tells.
+    #[inline(always)]
+    fn new(site: Site<'u, X>, entries: &[Entry]) -> Units<'u, X> {
+        let squares = |are_tolerances| entries.iter().map(|&it| Units { site, are_tolerances }.entry(it, false).powi(2)).sum::<f64>();
+        let are_tolerances = site.scale.dimension() <= MOST_EIGENVALUES || squares(true) <= 100.0 * squares(false);
+        Units { site, are_tolerances }
     }
-    let inverses = site.scale.inverse.components();
-    entry * (value(inverses[row]) / value(inverses[column]))
+
+    #[inline(always)]
+    fn inverse(&self, state: usize) -> f64 {
+        if self.are_tolerances { value(self.site.scale.inverse.components()[state]) } else { 1.0 }
+    }
+
+    /// An entry in these units, Jᵢⱼ wⱼ / wᵢ. It is 0 in the row of a state that is absent, if it `skips_absent`.
+    #[inline(always)]
+    fn entry(&self, (row, column, entry): Entry, skips_absent: bool) -> f64 {
+        if skips_absent && self.site.is_absent(row) { 0.0 } else { entry * (self.inverse(row) / self.inverse(column)) }
+    }
 }

@@ -219,9 +219,15 @@ impl Branch {
             states.for_each(|(it, &state)| {
                 *it &= x[state] == 0.0 && self.roots.f.get(state) == Some(&0.0)
             });
-            if (distance > WITHIN_ERROR || self.sign_if_stable(mass).is_none())
-                && !relax(f, mass, t, x)
+            // A root that is near and attracts is the one. Just past a fold, there only seems to be one.
+            let mut root = x.to_vec();
+            if distance <= WITHIN_ERROR
+                && self.roots.find(f, mass, t, &mut root).is_ok()
+                && self.sign_if_stable(mass).is_some()
+                && (0..x.len()).all(|i| (root[i] - x[i]).abs() <= 2.0 * WITHIN_ERROR * f.tolerance(i, x[i].abs()))
             {
+                x.copy_from_slice(&root);
+            } else if !relax(f, mass, t, x) {
                 return Err(self.error(mass, t, Obstacle::Singular));
             }
         }

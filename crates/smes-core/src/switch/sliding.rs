@@ -196,7 +196,16 @@ impl Sliding {
     ) -> bool {
         self.surfaces = alloc::vec![surface.clone()];
         let stays = |offset: f64| offset.abs() <= CAUTION * surface.band;
-        self.solve(system, t, x) && stays(self.offsets[0]) && !self.convex.demands[0].is_nan()
+        let pushes = |demand: f64| demand > 0.0 && demand < 1.0;
+        if !self.solve(system, t, x) || !stays(self.offsets[0]) || self.convex.demands[0].is_nan() {
+            return false;
+        } else if !pushes(self.convex.demands[0]) {
+            return true;
+        }
+        // sign(x)·√|x| only seems to jump: on the surface itself, the two sides agree.
+        let (gain, mut onto) = (self.convex.value(0, Some(0)), x.to_vec());
+        self.convex.project(&self.offsets, &mut onto);
+        self.solve(system, t, &onto) && self.convex.value(0, Some(0)) < gain / 2.0
     }
 
     /// Finds the shares at `x`. False if there are none.

@@ -42,6 +42,11 @@ impl Trace {
         Self { samples, range: cubic.range(), remainder: 0.0, noise }.tightened()
     }
 
+    fn raised_to_zero(&self) -> Self {
+        let raised = |x: f64| x.max(0.0);
+        Self { samples: self.samples.map(raised), range: self.range.map(raised), ..*self }
+    }
+
     fn hull_of_samples(&self) -> Interval {
         let points = self.samples.into_iter().map(Interval::point);
         points.reduce(Interval::hull).unwrap_or(Interval::ALL)
@@ -127,6 +132,11 @@ pub(super) fn trace(
     operands: [&Trace; 3],
     context: &mut impl Context,
 ) -> Trace {
+    // F had a value at the step's ends, so a root of a negative number is one of an error, which F took for 0.
+    let [base, exponent, other] = operands;
+    let is_root = node.op == Op::Sqrt || node.op == Op::Pow && exponent.samples[0].fract() != 0.0;
+    let raised = (is_root && base.range.low < 0.0).then(|| base.raised_to_zero());
+    let operands = [raised.as_ref().unwrap_or(base), exponent, other];
     let (mut trace, [a, b, _]) = (smooth_part(node, operands, context), operands);
     if !is_bend {
         return trace.tightened();

@@ -2,6 +2,9 @@
 
 use alloc::vec::Vec;
 
+#[cfg(not(feature = "std"))]
+use num_traits::Float;
+
 use crate::adaptive::method::{Refusal, Rejection};
 use crate::adaptive::step::Step;
 use crate::curve::hermite;
@@ -12,14 +15,17 @@ use crate::state::{State, largest, value};
 /// The shares of a step at which the surfaces' demands are read. They are uneven, so that no period hides from them.
 const SAMPLES: [f64; 4] = [0.0, 0.31, 0.68, 1.0];
 
-/// A step that is cut keeps at least and at most these shares of its length.
-const CUT: [f64; 2] = [0.1, 0.7];
+/// Inside a step, a demand may bend by this share of its distance from letting go.
+const BEND: f64 = 0.1;
+
+/// A step is cut where a surface lets go, unless that is within this share of one of its ends.
+const NEAR_END: f64 = 1e-3;
 
 #[derive(Debug)]
 pub(in crate::adaptive) struct Surfaces<X> {
-    /// The state and its tolerances as numbers, and the least and the greatest demand of each surface.
+    /// The state and its tolerances as numbers, and the demands of each surface at the `SAMPLES`.
     numbers: [Vec<f64>; 2],
-    ranges: Vec<[f64; 2]>,
+    demands: Vec<[f64; SAMPLES.len()]>,
     /// A state inside the step, and F there.
     scratch: [X; 2],
 }
@@ -28,7 +34,7 @@ impl<X: State> Surfaces<X> {
     pub fn new(like: &X) -> Self {
         Self {
             numbers: Default::default(),
-            ranges: Vec::new(),
+            demands: Vec::new(),
             scratch: [like.clone(), like.clone()],
         }
     }
@@ -58,44 +64,47 @@ impl<X: State> Surfaces<X> {
         Ok(has_changed)
     }
 
-    /// Cuts an accurate step over which a surface's demand changes by more than its distance from letting go. While a
-    /// body sticks, F is 0 and no error estimate sees the force on it.
-    pub fn check_end<E>(
-        &mut self,
-        f: &mut AnyEvaluator<X, E>,
-        step: &Step<X>,
-    ) -> Result<(), Refusal<E>> {
+    /// Cuts a step where a surface lets go, and one that does not resolve a surface's demand. While a body sticks, F is 0
+    /// and no error estimate sees the force on it.
+    pub fn check_end<E>(&mut self, f: &mut AnyEvaluator<X, E>, step: &Step<X>) -> Result<(), Refusal<E>> {
         let (Step { s, h, start, end, scale, .. }, [x, slope]) = (step, &mut self.scratch);
-        self.ranges.clear();
-        for theta in SAMPLES {
+        self.demands.resize(f.constrained().sliding.demands().count(), Default::default());
+        for (sample, theta) in SAMPLES.into_iter().enumerate() {
             for (i, x) in x.components_mut().iter_mut().enumerate() {
                 let slopes = [start, end].map(|point| Some(point.slope.components()[i]));
                 *x = hermite(theta, *h, [start, end].map(|point| point.x.components()[i]), slopes);
             }
             f.call_anywhere(s + theta * h, x, slope)?;
-            for (surface, (demand, _)) in f.constrained().sliding.demands().enumerate() {
-                self.ranges.resize(self.ranges.len().max(surface + 1), [demand; 2]);
-                let [least, most] = &mut self.ranges[surface];
-                (*least, *most) = (least.min(demand), most.max(demand));
-            }
+            let own = self.demands.iter_mut().zip(f.constrained().sliding.demands());
+            own.for_each(|(all, (demand, _))| all[sample] = demand);
         }
-        let (sliding, mut share) = (&f.constrained().sliding, 1.0_f64);
-        for (surface, ((_, is_astray), &[least, most])) in
-            sliding.demands().zip(&self.ranges).enumerate()
-        {
-            let room = |bound: f64| (least - bound).max(bound - most);
-            let jump = largest(
-                (0..scale.dimension())
-                    .map(|i| sliding.jump(surface, i) * value(scale.inverse.components()[i])),
-            );
+        let (settings, mut share) = (f.settings, 1.0_f64);
+        let sliding = &f.constrained().sliding;
+        for (surface, ((_, is_astray), demands)) in sliding.demands().zip(&self.demands).enumerate() {
+            let weight = |i: usize| value(scale.inverse.components()[i]).min(1.0 / (settings.atol_of(i) * NEAR_END));
             // A change of the share that moves no state by its tolerance does not matter.
-            let allowed = room(0.0).min(room(1.0)).max(1.0 / (h * jump));
-            share = share.min(if is_astray { CUT[1] } else { allowed / (most - least) });
+            let least = 1.0 / (h * largest((0..scale.dimension()).map(|i| sliding.jump(surface, i) * weight(i))));
+            share = share.min(if is_astray { 0.5 } else { resolved_share(demands, least) });
         }
-        if share < 1.0 {
-            Err(Refusal::Retry(Rejection::Unresolved((CUT[1] * share).max(CUT[0]))))
-        } else {
-            Ok(())
+        if share < 1.0 { Err(Refusal::Retry(Rejection::Unresolved(share))) } else { Ok(()) }
+    }
+}
+
+/// The share of a step to keep, from a surface's `demands` in it. Changes below the `least` do not count.
+fn resolved_share(demands: &[f64; SAMPLES.len()], least: f64) -> f64 {
+    let [first, .., last] = *demands;
+    let points = || SAMPLES.into_iter().zip(demands);
+    for ((from, &before), (to, &after)) in points().zip(points().skip(1)) {
+        let bound = f64::from(before + after > 1.0);
+        let theta = from + (to - from) * (bound - before) / (after - before);
+        if (before - bound) * (after - bound) < 0.0 && (NEAR_END..1.0 - NEAR_END).contains(&theta) && (last - bound).abs().max((after - bound).abs()) > least {
+            return theta;
         }
     }
+    let excess = largest(points().map(|(theta, demand)| {
+        let room = demand.abs().min((1.0 - demand).abs());
+        (demand - (first + theta * (last - first))) / (BEND * room).max(least).max(f64::EPSILON)
+    }));
+    // The bend goes with the square of the length.
+    if excess > 1.0 { (0.5 / excess).sqrt().max(BEND) } else { 1.0 }
 }
