@@ -1,5 +1,6 @@
 //! Measures smes beside implicit solvers, at equal error.
 
+mod constraints;
 mod deadline;
 mod ensemble;
 mod exact;
@@ -47,7 +48,7 @@ struct Arguments {
 }
 
 fn problem_names() -> Vec<&'static str> {
-    [&SMALL[..], &KINETICS, &LARGE, &["sensitivities"]].concat()
+    [&SMALL[..], &KINETICS, &LARGE, &constraints::NAMES, &["sensitivities"]].concat()
 }
 
 fn main() -> ExitCode {
@@ -82,6 +83,7 @@ fn run(arguments: Arguments) -> Result<(), Box<dyn Error>> {
     }
     if !others.is_empty() {
         report::print_ratios(&others);
+        constraints::print(&others);
         sensitivities::print(&others);
         report::draw(&others)?;
     }
@@ -119,7 +121,8 @@ fn rows(name: &str, solvers: &Choice) -> Vec<Row> {
         "bodies_spread" => split::rows(name, 9.0, solvers),
         "ensemble" => ensemble::rows(name, 0.0, solvers),
         "ensemble_spread" => ensemble::rows(name, 9.0, solvers),
-        _ => sensitivities::rows(solvers),
+        "sensitivities" => sensitivities::rows(solvers),
+        _ => constraints::rows(name, solvers),
     }
 }
 

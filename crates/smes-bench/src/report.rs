@@ -11,7 +11,7 @@ use crate::problems::{KINETICS, LARGE, SMALL};
 
 const RUST_PEERS: [&str; 3] = ["numeris", "differential-equations", "diffsol"];
 
-const ERRORS: [f64; 3] = [1e-3, 1e-6, 1e-9];
+pub const ERRORS: [f64; 3] = [1e-3, 1e-6, 1e-9];
 
 const FIGURES: &str = "target/figures";
 
@@ -49,7 +49,7 @@ pub fn read_csv(path: &Path) -> csv::Result<Vec<Row>> {
 }
 
 /// The time of the fastest run of any of the `solvers` that reaches the error.
-fn time(rows: &[Row], problem: &str, solvers: &[&str], error: f64) -> Option<f64> {
+pub fn time(rows: &[Row], problem: &str, solvers: &[&str], error: f64) -> Option<f64> {
     let reaching = rows.iter().filter(|row| {
         row.problem == problem && solvers.contains(&&row.solver[..]) && row.error <= error
     });
@@ -71,7 +71,7 @@ pub fn digits(value: Option<f64>) -> String {
     })
 }
 
-fn ratio(rows: &[Row], problem: &str, rivals: &[&str], error: f64) -> Option<f64> {
+pub fn ratio(rows: &[Row], problem: &str, rivals: &[&str], error: f64) -> Option<f64> {
     Some(time(rows, problem, rivals, error)? / time(rows, problem, &["smes"], error)?)
 }
 

@@ -20,7 +20,7 @@ pub type Solve<E, const N: usize> = fn(&Case<E, N>, f64, &mut [f64]) -> Option<u
 type AnySlope<'f> = &'f dyn Fn(f64, &Vec<f64>, &mut Vec<f64>);
 
 /// Every solver of any problem.
-pub const NAMES: [&str; 12] = [
+pub const NAMES: [&str; 13] = [
     "smes",
     "smes 20 times",
     "smes margin 0",
@@ -33,6 +33,7 @@ pub const NAMES: [&str; 12] = [
     "cvode",
     "cvode preconditioned",
     "mristep",
+    "ida",
 ];
 
 /// On small problems this budget, a few seconds' worth, ends a run of smes that hangs. Its F is

@@ -173,6 +173,25 @@ fn a_step_says_when_it_is_unstable_or_not_finite() {
 }
 
 #[test]
+fn constraints_take_the_steps_of_a_run_and_a_fold_is_an_error() {
+    let flags = "--step 0.1 --method rk4";
+    for text in [
+        "x'=-z\n0=w+z+z^3-x\n0=z-2*w+sin(t)\nsolv z=0\nsolv w=0\ninit x=2",
+        "par eps=0\nx'=-z\nz'=(x-z-z^3)/eps\ninit x=2",
+    ] {
+        let folder = Folder::new(text);
+        let run = rows(&folder.ok(&format!("run m.ode {flags} --at 2")));
+        let last = ticks(&folder, flags).pop().unwrap();
+        assert!(
+            last[0] == 0.0 && (1..last.len()).all(|i| (last[i] - run[0][i]).abs() < 1e-10),
+            "{last:?}"
+        );
+    }
+    let codes = ticks(&Folder::new("x'=-1\n0=z^2-x\nsolv z=1\ninit x=1.05"), flags);
+    assert_eq!([codes[8][0], codes[10][0]], [0.0, 1.0]);
+}
+
+#[test]
 fn a_plans_command_exports_the_motor_for_its_loop() {
     let folder = Folder::new("");
     let plan = folder.ok("plan motor.ode --ticks-only --step 0.001 --method heun");

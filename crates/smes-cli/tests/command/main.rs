@@ -8,6 +8,7 @@ mod destinations;
 #[cfg(unix)]
 #[cfg(unix)]
 mod export;
+mod limits;
 mod manual;
 mod options;
 #[cfg(unix)]

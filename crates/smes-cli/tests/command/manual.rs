@@ -6,6 +6,8 @@ use std::process::Command;
 
 use crate::support::*;
 
+const SUBCOMMANDS: [&str; 7] = ["run", "plan", "region", "sweep", "export", "steady", "reduce"];
+
 fn pages() -> impl Iterator<Item = (PathBuf, String)> {
     let docs =
         fs::read_dir(Path::new(ROOT).join("docs")).unwrap().map(|entry| entry.unwrap().path());
@@ -20,12 +22,12 @@ fn every_command_runs_without_a_warning() {
     let folder = Folder::new("");
     std::os::unix::fs::symlink(Path::new(ROOT).join("examples"), folder.0.path().join("examples"))
         .unwrap();
-    let helps = ["run", "plan", "region", "sweep", "export"]
-        .map(|name| folder.ok(&format!("{name} --help")));
+    let helps = SUBCOMMANDS.map(|name| folder.ok(&format!("{name} --help")));
     let text = pages().map(|page| page.1).chain(helps).collect::<String>();
     let is_command = |line: &&str| {
-        ["run", "plan", "region", "sweep", "export", "completions"]
+        SUBCOMMANDS
             .iter()
+            .chain(&["completions"])
             .any(|name| line.starts_with(&format!("smes {name} ")))
     };
     let lines: Vec<_> = text.lines().map(str::trim).filter(is_command).collect();
@@ -80,7 +82,7 @@ fn every_link_has_its_file_and_heading() {
 #[test]
 fn help_has_an_example_and_every_flag_that_the_manual_shows() {
     let folder = Folder::new("");
-    let helps = ["run", "plan", "region", "sweep", "export"].map(|name| {
+    let helps = SUBCOMMANDS.map(|name| {
         let help = folder.ok(&format!("{name} --help"));
         assert!(
             help.contains(&format!("Example:\n  smes {name}")) && help.contains("not a parameter")

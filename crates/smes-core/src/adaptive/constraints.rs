@@ -53,12 +53,20 @@ impl<X: State> Constraints<X> {
 
     /// Checks the end of an attempt, which `is_accurate` or not.
     #[inline(never)]
-    pub fn check_end<E>(&mut self, f: &mut AnyEvaluator<X, E>, step: &mut Step<X>, is_accurate: bool) -> Result<(), Refusal<E>> {
+    pub fn check_end<E>(
+        &mut self,
+        f: &mut AnyEvaluator<X, E>,
+        step: &mut Step<X>,
+        is_accurate: bool,
+    ) -> Result<(), Refusal<E>> {
         // Where a surface lets go says more of the right length than an error does.
         if let Some(surfaces) = self.surfaces.as_mut().filter(|_| f.is_sliding()) {
             surfaces.check_end(f, step)?;
         }
-        self.singularity.as_mut().filter(|_| is_accurate).map_or(Ok(()), |singularity| singularity.check_end(f, step))
+        self.singularity
+            .as_mut()
+            .filter(|_| is_accurate)
+            .map_or(Ok(()), |singularity| singularity.check_end(f, step))
     }
 
     /// If the steps have stalled where the unknowns can jump, writes the end of a piece across that place.

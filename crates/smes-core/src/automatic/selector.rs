@@ -63,7 +63,7 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
         step: &mut Step<X>,
         h: f64,
     ) -> Result<f64, Refusal<S::Error>> {
-        if !f.settings.mass.is_identity() {
+        if f.settings.needs_implicit_steps() {
             let (name, remedy) = (
                 "the number of constraints",
                 "a mass matrix needs implicit steps or fixed ones, so do not ask for explicit ones",
@@ -106,7 +106,7 @@ impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
         let Latest { work, radius, is_accepted } = self.latest;
         if work == 0.0 {
             return Ok(None);
-        } else if !f.settings.mass.is_identity() {
+        } else if f.settings.needs_implicit_steps() {
             let remedy = "with a mass matrix, the Jacobian's factors have to fit into memory; make it sparser";
             Error::check(
                 present!(self.can_go_on(step, h)),

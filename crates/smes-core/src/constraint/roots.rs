@@ -20,6 +20,9 @@ const MOST_REFINEMENTS: u32 = 30;
 /// Where F has no value at the guess, or g_z is singular, the guess is moved by these shares in turn.
 const NUDGES: [f64; 3] = [1e-3, 0.1, 1.0];
 
+/// A damped step keeps at least this share of Newton's.
+const LEAST_SHARE: f64 = 1e-12;
+
 /// An unknown at 0 counts as having this share of the state's size.
 const LEAST_SIZE: f64 = 1e-3;
 
@@ -208,6 +211,11 @@ impl Roots {
     ) -> bool {
         self.step.clone_from(&self.correction);
         let (mut trial, mut share) = (core::mem::take(&mut self.moved), 1.0);
+        if let Some(to_zero) = self.root_before_zero(f, mass, t, x, &mut trial) {
+            mass.shift(x, -0.9 * to_zero, &self.step);
+            self.moved = trial;
+            return self.evaluate(f, mass, t, x);
+        }
         let is_taken = loop {
             x.clone_into(&mut trial);
             mass.shift(&mut trial, -share, &self.step);
@@ -216,12 +224,32 @@ impl Roots {
                 break true;
             }
             share /= 2.0;
-            if share * size <= 1.0 || !size.is_finite() {
+            if share < LEAST_SHARE || !size.is_finite() {
                 break false;
             }
         };
         self.moved = trial;
         is_taken
+    }
+
+    /// The share of the step at which it takes an unknown across 0, if a root lies before that. A concentration's law
+    /// often has a pole at 0, and a root of no use beyond it.
+    fn root_before_zero(
+        &mut self,
+        f: &mut dyn Equations,
+        mass: &Structure,
+        t: f64,
+        x: &[f64],
+        trial: &mut Vec<f64>,
+    ) -> Option<f64> {
+        let shares =
+            mass.unknowns.iter().zip(&self.step).map(|(&state, step)| x[state] / step).enumerate();
+        let (first, share) =
+            shares.filter(|it| it.1 > 0.0 && it.1 < 0.9).min_by(|a, b| a.1.total_cmp(&b.1))?;
+        x.clone_into(trial);
+        mass.shift(trial, -share * (1.0 - LEAST_SHARE), &self.step);
+        let has_value = self.evaluate(f, mass, t, trial) && self.correct().is_finite();
+        (has_value && self.correction[first] * self.step[first] < 0.0).then_some(share)
     }
 
     /// Moves `x` to the root beside it by a fixed number of `steps`, and leaves F there in `f`. The determinant of g_z

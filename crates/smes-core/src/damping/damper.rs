@@ -45,6 +45,8 @@ pub(crate) struct Damper<X> {
     pub acceleration: X,
     /// The rounding noise ν in the latest slope.
     pub noise: f64,
+    /// By how many tolerances the latest damping moved its state.
+    pub moved: f64,
     /// K and X̃ from the latest damping. The state is written for every goal but a stage.
     pub slope: X,
     pub state: X,
@@ -70,6 +72,7 @@ impl<X: State> Damper<X> {
             plan,
             acceleration: like.clone(),
             noise: 0.0,
+            moved: 0.0,
             slope: like.clone(),
             state: like.clone(),
             buffers,
@@ -119,7 +122,7 @@ impl<X: State> Damper<X> {
         from: Site<X>,
         goal: Goal,
     ) -> Result<bool, Halt<S::Error>> {
-        let Self { plan, acceleration, noise, slope, state, buffers, last } = self;
+        let Self { plan, acceleration, noise, moved, slope, state, buffers, last } = self;
         let wants_state = goal != Goal::Stage;
         let degree = if ONE_REAL { DEGREE } else { plan.degree(!wants_state) };
         with_scratch::<X, _, _>(
@@ -137,7 +140,7 @@ impl<X: State> Damper<X> {
                 let Some(Converged { cycle_length, slope_noise }) = converged else {
                     return Ok(false);
                 };
-                *noise = slope_noise;
+                (*noise, *moved) = (slope_noise, from.scale.distance(from.x, &position.x));
                 copy(slope, &slopes.value);
                 if wants_state {
                     copy(state, &states.value);

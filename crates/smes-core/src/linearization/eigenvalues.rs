@@ -192,8 +192,14 @@ impl<'u, X: State> Units<'u, X> {
     /// method would then find modes that are not there. The eigenvalues are the same in any units, so the norm tells.
     #[inline(always)]
     fn new(site: Site<'u, X>, entries: &[Entry]) -> Units<'u, X> {
-        let squares = |are_tolerances| entries.iter().map(|&it| Units { site, are_tolerances }.entry(it, false).powi(2)).sum::<f64>();
-        let are_tolerances = site.scale.dimension() <= MOST_EIGENVALUES || squares(true) <= 100.0 * squares(false);
+        let squares = |are_tolerances| {
+            entries
+                .iter()
+                .map(|&it| Units { site, are_tolerances }.entry(it, false).powi(2))
+                .sum::<f64>()
+        };
+        let are_tolerances =
+            site.scale.dimension() <= MOST_EIGENVALUES || squares(true) <= 100.0 * squares(false);
         Units { site, are_tolerances }
     }
 
@@ -205,6 +211,10 @@ impl<'u, X: State> Units<'u, X> {
     /// An entry in these units, Jᵢⱼ wⱼ / wᵢ. It is 0 in the row of a state that is absent, if it `skips_absent`.
     #[inline(always)]
     fn entry(&self, (row, column, entry): Entry, skips_absent: bool) -> f64 {
-        if skips_absent && self.site.is_absent(row) { 0.0 } else { entry * (self.inverse(row) / self.inverse(column)) }
+        if skips_absent && self.site.is_absent(row) {
+            0.0
+        } else {
+            entry * (self.inverse(row) / self.inverse(column))
+        }
     }
 }

@@ -169,7 +169,12 @@ impl<X: State> Linearization<X> {
             let mut shifts = PerShift::default();
             shifts.add_real(frequency / 4.0);
             if solver.factorize(shifts, mass, jacobian) {
-                eigensolver.visit_near_shift((solver, mass, jacobian.entries()), site, MOST_EIGENVALUES / 2, visit);
+                eigensolver.visit_near_shift(
+                    (solver, mass, jacobian.entries()),
+                    site,
+                    MOST_EIGENVALUES / 2,
+                    visit,
+                );
             }
             (frequency, *shifts_tried) = (frequency / 20.0, *shifts_tried + 1.0);
         }
@@ -184,7 +189,12 @@ impl<X: State> Linearization<X> {
         if is_proof && !(0..site.scale.dimension()).any(|state| site.is_absent(state)) {
             visit(Eigenvalue::real(self.solver.shift));
         } else if self.is_spectrum_partial(site) {
-            self.eigensolver.visit_near_shift((&mut self.solver, &self.mass, self.jacobian.entries()), site, 0, visit);
+            self.eigensolver.visit_near_shift(
+                (&mut self.solver, &self.mass, self.jacobian.entries()),
+                site,
+                0,
+                visit,
+            );
         }
     }
 

@@ -224,7 +224,9 @@ impl Branch {
             if distance <= WITHIN_ERROR
                 && self.roots.find(f, mass, t, &mut root).is_ok()
                 && self.sign_if_stable(mass).is_some()
-                && (0..x.len()).all(|i| (root[i] - x[i]).abs() <= 2.0 * WITHIN_ERROR * f.tolerance(i, x[i].abs()))
+                && (0..x.len()).all(|i| {
+                    (root[i] - x[i]).abs() <= 2.0 * WITHIN_ERROR * f.tolerance(i, x[i].abs())
+                })
             {
                 x.copy_from_slice(&root);
             } else if !relax(f, mass, t, x) {

@@ -56,6 +56,8 @@ pub struct Settings {
     pub(crate) first_step: Option<f64>,
     /// The longest automatic step, if there is a limit.
     pub max_step: Option<f64>,
+    /// Automatic steps are all implicit, even with no mass matrix.
+    pub(crate) is_implicit: bool,
     /// The budget of evaluations; `u64::MAX` for none.
     pub max_evaluations: u64,
     /// The points that are recorded or streamed.
@@ -149,6 +151,7 @@ impl Settings {
             atol: Atol { common: TOLERANCE, is_given: false, own: Vec::new() },
             first_step: None,
             max_step: None,
+            is_implicit: false,
             max_evaluations: u64::MAX,
             output: Output::Steps,
             breakpoints: Vec::new(),
@@ -193,6 +196,10 @@ impl Settings {
 
     pub(crate) fn size_for(&self, atol: f64) -> f64 {
         (atol / self.rtol).min((1e6 * atol).max(1.0))
+    }
+
+    pub(crate) fn needs_implicit_steps(&self) -> bool {
+        self.is_implicit || !self.mass.is_identity()
     }
 
     /// A component's atol; or the most that it can be, if it follows the component's size.

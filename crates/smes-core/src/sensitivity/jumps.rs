@@ -177,7 +177,8 @@ impl SensitivityJumps {
         // A change in F matters if it moves a state by its tolerance over the longest step.
         let longest = self.longest_step;
         let matters = |index: usize, change: f64| {
-            change * longest > settings.atol.common + settings.rtol * start[index].abs()
+            let tolerance = settings.atol.common + settings.rtol * start[index].abs();
+            change * longest > tolerance && settings.mass.has_own_slope(index)
         };
         let (point, memory) = &mut self.at(system, times.1);
         let chord = Chord { times, start: &start, change: &change, held: &memory.positions };

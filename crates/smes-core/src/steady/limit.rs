@@ -121,6 +121,11 @@ fn relax(f: &mut dyn Equations, mass: &Structure, t: f64, x: &mut [f64]) -> bool
     let layer = Layer { f, mass, t, scratch: [x.to_vec(), Vec::new()], x };
     let mut problem =
         Problem::from_system(z, 0.0..=0.0, layer).mass((0..mass.quasi_steady).map(|k| (k, k, 1.0)));
-    let steady = problem.steady_state();
+    let mut steady = problem.steady_state().map_err(Error::from);
+    // Just past a fold the motion starts within the tolerance, but where it leads is in no doubt.
+    if let Err(Error::GrownFromErrors { .. }) = steady {
+        problem.settings.atol.is_given = true;
+        steady = problem.steady_state().map_err(Error::from);
+    }
     steady.map(|steady| problem.system_mut().move_to(steady.state())).is_ok()
 }

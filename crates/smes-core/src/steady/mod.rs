@@ -80,27 +80,32 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
             (Output::End, settings.end + f64::from(settings.length() == 0.0));
         let least = self.settings.length()
             * self.system.reads_time().map_or(1.0, |it| if it { SPANS } else { 0.0 });
-        let (mut rest, empty) =
-            (Rest::new(&settings, &self.initial, least), Solution::new(&settings, &self.initial));
-        let mut run = start_trial(self, Automatic::default(), settings)
-            .map_err(|error| Failure::new(Cause::Solver(error), empty))?;
-        let outcome = run_to_rest(&mut run, &mut rest);
-        let solution = run.finish();
-        match outcome {
-            Ok(slowest_rate) => {
-                let (state, stats) = (solution.end_state().clone(), solution.stats().clone());
-                Ok(Steady { state, time: solution.end_time(), slowest_rate, stats })
+        loop {
+            let (mut rest, empty) = (
+                Rest::new(&settings, &self.initial, least),
+                Solution::new(&settings, &self.initial),
+            );
+            let mut run = start_trial(self, Automatic::default(), settings.clone())
+                .map_err(|error| Failure::new(Cause::Solver(error), empty))?;
+            let outcome = run_to_rest(&mut run, &mut rest);
+            let solution = run.finish();
+            match outcome {
+                Ok(Verdict::Rests { slowest_rate }) => {
+                    let (state, stats) = (solution.end_state().clone(), solution.stats().clone());
+                    return Ok(Steady { state, time: solution.end_time(), slowest_rate, stats });
+                }
+                Ok(_) => settings.is_implicit = true,
+                Err(cause) => return Err(Failure::new(cause, solution)),
             }
-            Err(cause) => Err(Failure::new(cause, solution)),
         }
     }
 }
 
-/// Returns the slowest rate.
+/// Runs until the system rests, or rings.
 fn run_to_rest<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>>(
     run: &mut Run<'_, X, S, V>,
     rest: &mut Rest<X>,
-) -> Result<Option<f64>, Cause<S::Error>> {
+) -> Result<Verdict, Cause<S::Error>> {
     let restless = |time, reason| Cause::Solver(Error::NoSteadyState { time, reason });
     loop {
         let (start, end) = run.span().into_inner();
@@ -118,8 +123,8 @@ fn run_to_rest<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>>(
         let has_fired = run.take_events().count() > 0;
         match run.with_evaluator(|f, time, x| rest.after_step(f, time, x, has_fired))? {
             Verdict::Moves => {}
-            Verdict::Rests { slowest_rate } => return Ok(slowest_rate),
             Verdict::Restless(reason) => return Err(restless(run.time(), reason)),
+            verdict => return Ok(verdict),
         }
     }
 }

@@ -22,6 +22,9 @@ const UNEXCITED: f64 = 750.0;
 const PATIENCE: u64 = 20_000;
 const SLACKENED: f64 = 0.99;
 
+/// An oscillation below this share of the states' sizes may be the errors of explicit steps.
+const RINGING: f64 = 0.01;
+
 /// No search takes more steps in one window, or goes on to a larger time or state.
 const MOST_STEPS: u64 = 2_000_000;
 const FARTHEST: f64 = 1e60;
@@ -29,7 +32,11 @@ const FARTHEST: f64 = 1e60;
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Verdict {
     Moves,
-    Rests { slowest_rate: Option<f64> },
+    Rests {
+        slowest_rate: Option<f64>,
+    },
+    /// Explicit steps may be keeping an oscillation alive that has died.
+    Rings,
     Restless(&'static str),
 }
 
@@ -108,10 +115,15 @@ impl<X: State> Rest<X> {
         }
         let has_slackened =
             motion < SLACKENED * core::mem::replace(&mut self.previous_motion, motion);
-        if self.steps >= MOST_STEPS || self.steps > PATIENCE && !has_slackened {
-            return Ok(Verdict::Restless("it still oscillates"));
-        }
         let was_still = self.moved_at <= self.since && elapsed >= self.least;
+        if self.steps >= MOST_STEPS || self.steps > PATIENCE && !has_slackened {
+            let may_ring = motion < RINGING && !f.settings.needs_implicit_steps();
+            return Ok(if may_ring {
+                Verdict::Rings
+            } else {
+                Verdict::Restless("it still oscillates")
+            });
+        }
         (self.since, self.steps) = (elapsed, 0);
         self.ranges.iter_mut().zip(x.components()).for_each(|(range, &x)| *range = [value(x); 2]);
         if was_still { self.examine(f, time, x) } else { Ok(Verdict::Moves) }
@@ -157,7 +169,7 @@ impl<X: State> Rest<X> {
         let slowest_rate =
             modes.iter().map(|mode| -mode.re).filter(|&rate| rate > 0.0).reduce(f64::min);
         let lags = self.scale.has_sensitivities()
-            && slowest_rate.is_some_and(|rate| rate * self.since < WITHIN_ERROR);
+            && slowest_rate.is_some_and(|rate| rate * self.since < 1.0);
         let may_grow = growth > 0.0 && growth * still < UNEXCITED;
         Ok(if !is_exact && (may_grow || lags) {
             Verdict::Moves

@@ -103,7 +103,7 @@ impl Convex {
             .map(|(term, it)| weight(term) * it);
         let (sum, size) =
             parts.fold((0.0, 0.0), |(sum, size), part| (sum + part, size + part.abs()));
-        if sum.abs() <= 16.0 * f64::EPSILON * size { 0.0 } else { sum }
+        unless_cancelled(sum, size)
     }
 
     /// Finds the shares. A surface that does not attract takes the side of its offset. False if they do not converge.
@@ -164,9 +164,15 @@ impl Convex {
     pub fn project(&mut self, offsets: &[f64], x: &mut [f64]) {
         self.cancel(|_, surface| offsets[surface]);
         for (&surface, time) in self.inner.iter().zip(&self.moves) {
-            (offsets.len()..)
-                .zip(&mut *x)
-                .for_each(|(number, x)| *x += time * self.value(number, Some(surface)));
+            (offsets.len()..).zip(&mut *x).for_each(|(number, x)| {
+                let moved = *x + time * self.value(number, Some(surface));
+                *x = unless_cancelled(moved, x.abs());
+            });
         }
     }
+}
+
+/// A `sum` of terms of some `size`, or 0 if it is only their rounding.
+fn unless_cancelled(sum: f64, size: f64) -> f64 {
+    if sum.abs() <= 16.0 * f64::EPSILON * size { 0.0 } else { sum }
 }

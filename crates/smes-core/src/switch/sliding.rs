@@ -78,7 +78,7 @@ impl Sliding {
     }
 
     /// Takes up and gives up surfaces at the state `x`, which has these `tolerances`, and moves it onto those that hold
-    /// it. `h` is a step's length. True if the surfaces have changed.
+    /// it. `h` is a step's length. True if that has changed F.
     pub fn update(
         &mut self,
         system: &mut dyn Switches,
@@ -90,6 +90,7 @@ impl Sliding {
         let mut near = self.surfaces_near(system, (t, h), x, tolerances, &old);
         near.retain(|surface| !surface.is_new || self.attracts(system, t, x, surface));
         self.surfaces = near;
+        let mut has_landed = false;
         if self.is_active() && self.solve(system, t, x) {
             self.convex.project(&self.offsets, x);
             let mut demands = self.convex.demands.iter();
@@ -98,10 +99,16 @@ impl Sliding {
             };
             self.surfaces
                 .retain(|surface| demands.next().is_some_and(|&demand| holds(surface, demand)));
+            let mut held = core::mem::take(&mut self.surfaces);
+            let count = held.len();
+            held.retain(|surface| !self.has_own_law(system, t, x, surface));
+            has_landed = held.len() < count;
+            self.surfaces = held;
         } else {
             self.surfaces.clear();
         }
-        !self.surfaces.iter().map(|it| &it.switches).eq(old.iter().map(|it| &it.switches))
+        has_landed
+            || !self.surfaces.iter().map(|it| &it.switches).eq(old.iter().map(|it| &it.switches))
     }
 
     /// The surfaces that pass within the `tolerances` of `x`.
@@ -206,6 +213,23 @@ impl Sliding {
         let (gain, mut onto) = (self.convex.value(0, Some(0)), x.to_vec());
         self.convex.project(&self.offsets, &mut onto);
         self.solve(system, t, &onto) && self.convex.value(0, Some(0)) < gain / 2.0
+    }
+
+    /// Whether `x` lies exactly on a `surface` for which F has a branch of its own that keeps it there, as static
+    /// friction does under `if v == 0`.
+    fn has_own_law(
+        &mut self,
+        system: &mut dyn Switches,
+        t: f64,
+        x: &[f64],
+        surface: &Surface,
+    ) -> bool {
+        if surface.switches.len() == 1 {
+            return false;
+        }
+        let switches = surface.switches.iter().map(|it| (it.0, [0.0; 2])).collect();
+        self.surfaces = alloc::vec![Surface { switches, ..*surface }];
+        self.solve(system, t, x) && self.offsets[0] == 0.0 && self.convex.value(0, None) == 0.0
     }
 
     /// Finds the shares at `x`. False if there are none.

@@ -33,7 +33,9 @@ impl Switches for Equations {
         else {
             return;
         };
-        counter.calls += 1;
+        // A probe cannot fail, so an interruption leaves F with no value.
+        let t = if counter.allows_call() { t } else { f64::NAN };
+        let x = if t.is_nan() { &[] } else { x };
         let (states, all) = (directions.states.len(), &evaluator.parameters.tangents);
         let choices = (0..all.len()).map(|index| f64::from(direction.sensitivity == Some(index)));
         let assigned = direction.sensitivity.map_or(&[][..], |index| &all[index]);

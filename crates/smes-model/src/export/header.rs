@@ -113,7 +113,7 @@ fn describe(Export { scheme, stable, newton_steps, .. }: Export<'_>, unknowns: u
     if unknowns > 0 {
         let _ = writeln!(
             lines,
-            " * Each of those, and the tick's end, takes {newton_steps} Newton steps for {unknowns} unknowns. Where they find no root, as\n \
+            " * Each of those, and the tick's end, takes {newton_steps} Newton steps on a matrix of order {unknowns}. Where they find no root, as\n \
              * at a fold, the step returns $NAME_ERROR_NOT_FINITE."
         );
     }

@@ -12,7 +12,7 @@ use crate::problem::{AnyEvaluator, Halt};
 use crate::state::{State, value};
 
 /// Steps have stalled below this share of the time run.
-const STALLED: f64 = 1e-12;
+pub(super) const STALLED: f64 = 1e-12;
 
 /// A leap covers this share of the time run. While they follow each other, each is ten times as long, up to the last.
 const FIRST_LEAP: f64 = 1e-10;

@@ -203,10 +203,12 @@ impl<X: State> Sunken<X> {
             let [x, slope] = [&end.x, &*slope].map(|all| value(all.components()[i]));
             if member.is_sunken && x != 0.0 && x.abs() < WITHIN_ERROR * scale.atol_of(i) {
                 (bare.components_mut()[i], member.pace) =
-                    (scalar(x.abs() * LEAST_SIZE), Some((slope / x).abs()));
+                    (scalar(x * LEAST_SIZE), Some((slope / x).abs()));
             }
         }
+        // On a switch that holds the state, F reads the side that it is on, and no size.
         if coupling.members.iter().any(|member| member.pace.is_some())
+            && !f.is_sliding()
             && unless_outside_domain(f.call_anywhere(s, bare, bare_slope))?.is_some()
         {
             let changes = slope.components().iter().zip(bare_slope.components());

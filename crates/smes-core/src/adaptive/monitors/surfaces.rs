@@ -5,8 +5,9 @@ use alloc::vec::Vec;
 #[cfg(not(feature = "std"))]
 use num_traits::Float;
 
+use super::singularity::STALLED;
 use crate::adaptive::method::{Refusal, Rejection};
-use crate::adaptive::step::Step;
+use crate::adaptive::step::{NOISE, Step};
 use crate::curve::hermite;
 use crate::error::Error;
 use crate::problem::{AnyEvaluator, Halt, load, store};
@@ -48,17 +49,19 @@ impl<X: State> Surfaces<X> {
         let ([x, tolerances], dimension) = (&mut self.numbers, step.scale.dimension());
         load(x, &step.start.x);
         tolerances.clear();
-        tolerances.extend(
-            step.scale.inverse.components()[..dimension]
-                .iter()
-                .map(|&inverse| 1.0 / value(inverse)),
-        );
+        // Steps that hop about a surface stay some tolerances away. And a relative one never reaches a surface at 0.
+        let instant = STALLED * f.clock.elapsed(step.s);
+        let terms = step.scale.inverse.components().iter().zip(step.start.slope.components());
+        let reach = |(&inverse, &slope)| {
+            (NOISE / value(inverse)).max(instant * value::<X::Scalar>(slope).abs())
+        };
+        tolerances.extend(terms.take(dimension).map(reach));
         let has_changed = f.update_surfaces(step.s, step.h, &mut x[..dimension], tolerances)?;
         if f.is_sliding() && step.scale.has_sensitivities() {
             let reason =
                 "the state slides along a switch there; smooth the switch, or end the span earlier";
             return Err(Error::Derivative { time: f.clock.time(step.s), reason }.into());
-        } else if f.is_sliding() {
+        } else if f.is_sliding() || has_changed {
             store(&mut step.start.x, x);
         }
         Ok(has_changed)
@@ -66,7 +69,11 @@ impl<X: State> Surfaces<X> {
 
     /// Cuts a step where a surface lets go, and one that does not resolve a surface's demand. While a body sticks, F is 0
     /// and no error estimate sees the force on it.
-    pub fn check_end<E>(&mut self, f: &mut AnyEvaluator<X, E>, step: &Step<X>) -> Result<(), Refusal<E>> {
+    pub fn check_end<E>(
+        &mut self,
+        f: &mut AnyEvaluator<X, E>,
+        step: &Step<X>,
+    ) -> Result<(), Refusal<E>> {
         let (Step { s, h, start, end, scale, .. }, [x, slope]) = (step, &mut self.scratch);
         self.demands.resize(f.constrained().sliding.demands().count(), Default::default());
         for (sample, theta) in SAMPLES.into_iter().enumerate() {
@@ -80,10 +87,16 @@ impl<X: State> Surfaces<X> {
         }
         let (settings, mut share) = (f.settings, 1.0_f64);
         let sliding = &f.constrained().sliding;
-        for (surface, ((_, is_astray), demands)) in sliding.demands().zip(&self.demands).enumerate() {
-            let weight = |i: usize| value(scale.inverse.components()[i]).min(1.0 / (settings.atol_of(i) * NEAR_END));
+        for (surface, ((_, is_astray), demands)) in sliding.demands().zip(&self.demands).enumerate()
+        {
+            let weight = |i: usize| {
+                value(scale.inverse.components()[i]).min(1.0 / (settings.atol_of(i) * NEAR_END))
+            };
             // A change of the share that moves no state by its tolerance does not matter.
-            let least = 1.0 / (h * largest((0..scale.dimension()).map(|i| sliding.jump(surface, i) * weight(i))));
+            let least = 1.0
+                / (h * largest(
+                    (0..scale.dimension()).map(|i| sliding.jump(surface, i) * weight(i)),
+                ));
             share = share.min(if is_astray { 0.5 } else { resolved_share(demands, least) });
         }
         if share < 1.0 { Err(Refusal::Retry(Rejection::Unresolved(share))) } else { Ok(()) }
@@ -97,7 +110,10 @@ fn resolved_share(demands: &[f64; SAMPLES.len()], least: f64) -> f64 {
     for ((from, &before), (to, &after)) in points().zip(points().skip(1)) {
         let bound = f64::from(before + after > 1.0);
         let theta = from + (to - from) * (bound - before) / (after - before);
-        if (before - bound) * (after - bound) < 0.0 && (NEAR_END..1.0 - NEAR_END).contains(&theta) && (last - bound).abs().max((after - bound).abs()) > least {
+        if (before - bound) * (after - bound) < 0.0
+            && (NEAR_END..1.0 - NEAR_END).contains(&theta)
+            && (last - bound).abs().max((after - bound).abs()) > least
+        {
             return theta;
         }
     }

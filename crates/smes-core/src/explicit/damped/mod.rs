@@ -271,6 +271,7 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         let (butcher, ends_on_last_stage) =
             (pair.method.butcher(), pair.traits().ends_on_last_stage);
         copy(&mut pair.stages.slopes[0], &start.slope);
+        let reach = 1.0 + step.h * scale.norm(&start.slope);
         pair.stages.run(
             &pair.method,
             &start.x,
@@ -284,6 +285,11 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
                 let is_end = ends_on_last_stage && stage + 1 == butcher.stages();
                 converged(damper.damp(f, from, if is_end { Goal::End } else { Goal::Stage }))?;
                 copy(slope, &damper.inner.slope);
+                // A move far beyond the step's own has led to another branch, as when a trigger flips.
+                let excess = damper.inner.moved / WITHIN_ERROR - reach;
+                if excess > 0.0 && excess > step.h * (scale.norm(slope) + damper.inner.noise) {
+                    return Err(Refusal::Retry(Rejection::Transient));
+                }
                 Ok::<(), Refusal<S::Error>>(())
             },
         )?;
