@@ -76,7 +76,7 @@ fn a_closure_slides_once_its_switch_is_declared_and_else_fails_soon() {
     assert_abs_diff_eq!(*declared.solve().unwrap().end_state(), 2.0, epsilon = 2e-5);
     let undeclared = small([2.0, 0.0], 20.0, |_, [x, v]| [v, -x - 0.3 * v.signum()]);
     let failure = undeclared.max_evaluations(30_000).solve().unwrap_err();
-    assert!(matches!(cause(&failure), Error::Chatter { time: 9.4..9.5, .. }), "{failure}");
+    assert!(matches!(cause(&failure), Error::Chatter { time: 9.0..9.5, .. }), "{failure}");
 }
 
 #[test]

@@ -118,9 +118,18 @@ pub fn model(name: &str, set: &str) -> Sample {
         "motor" => small([0.0, 0.0], 1.0, |_, [w, i]| {
             [(0.05 * i - 1e-4 * w) / 2e-4, (12.0 - 2.0 * i - 0.05 * w) / 4e-6]
         }),
+        "akzo_nobel" => small([0.444, 0.00123, 0.0, 0.007, 0.0, 0.0], 180.0, akzo_nobel)
+            .mass((0..5).map(|i| (i, i, 1.0))),
         "hires" => small([1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0057], 321.8122, hires),
         _ => panic!("no model {name}"),
     }
+}
+
+fn akzo_nobel(_: f64, [a, b, c, d, e, f]: [f64; 6]) -> [f64; 6] {
+    let (r1, r2, r3) = (18.7 * a.powi(4) * b.sqrt(), 0.58 * c * d, 0.58 / 34.4 * a * e);
+    let (r4, r5) = (0.09 * a * d * d, 0.42 * f * f * b.sqrt());
+    let gas = -0.5 * r1 - r4 - 0.5 * r5 + 3.3 * (0.9 / 737.0 - b);
+    [-2.0 * r1 + r2 - r3 - r4, gas, r1 - r2 + r3, -r2 + r3 - 2.0 * r4, r2 - r3 + r5, 115.83 * a * d - f]
 }
 
 fn hires(_: f64, [a, b, c, d, e, f, g, h]: [f64; 8]) -> [f64; 8] {

@@ -64,7 +64,7 @@ with_alloc! {
     pub use switch::{Differentiable, Direction, Lens, Probe, Sliding, SwitchKind, Switchboard, Switches};
     pub use integrator::Solver;
     pub use output::{Failure, Interpolant, Occurrence, Solution, interpolant_from_pieces, pieces_of};
-    pub use problem::{Controlled, Function, Output, Problem, Settings, Split, System, TrialStep, NEWTON_STEPS, settings_of, with_blocks, with_initial, with_mass};
+    pub use problem::{Controlled, Function, Output, Problem, Settings, Split, System, TrialStep, NEWTON_STEPS, settings_of, with_blocks, with_default_atol, with_initial, with_mass};
     pub use run::{Run, start_trial};
     pub use linearization::{dense_jacobian, outer_eigenvalues, without_constraints};
     pub use spectrum::dense_eigenvalues;

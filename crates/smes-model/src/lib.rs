@@ -30,13 +30,13 @@ mod tableau;
 mod text;
 mod timing;
 
-pub use equations::{Equations, Globals, Stop, resolve_outputs, stop_on};
+pub use equations::{Equations, Globals, Stop, condition, resolve_outputs, stop_on};
 #[cfg(feature = "ensemble")]
 pub use equations::{LANES, solve_in_lanes};
 pub use error::{Error, Warning};
 pub use export::{Export, export_c};
-pub use graph::{Builder, Node, Schedule, TableId};
+pub use graph::{Builder, Node, Schedule, TableId, value_of};
 pub use machine::Fault;
-pub use model::{Model, ModelProblem, build, from_steady, renamed, spelling};
+pub use model::{Model, ModelProblem, build, from_steady, renamed, spelling, with_numbers};
 pub use ode::{TableFiles, parse_with_tables, read_with_tables};
 pub use tableau::{parse_tableau, read_tableau};

@@ -497,6 +497,12 @@ pub fn renamed(
     Model { written: formulas.into(), rebuild: None, ..model.clone() }.recompiled()
 }
 
+/// The model with other values of all its `parameters` and states. No parameter may shape its graph, or be 0.
+pub fn with_numbers(model: &Model, parameters: Vec<f64>, initial: &[f64]) -> Model {
+    debug_assert!(parameters.len() == model.parameters.len() && !parameters.contains(&0.0));
+    Model { parameters, initial: initial.iter().copied().map(Some).collect(), ..model.clone() }
+}
+
 /// How a model writes a name that a user gave.
 pub fn spelling(model: &Model, name: &str) -> String {
     model.formulas().spelling(name).into()

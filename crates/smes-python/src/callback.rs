@@ -20,6 +20,9 @@ const OPERATIONS: (u64, u64) = (2000, 30);
 pub struct Function {
     whole: Py<PyAny>,
     fast: Option<(Py<PyAny>, usize)>,
+    /// Further arguments of both. As `odeint` calls, the time is Python's float, and comes first or not.
+    args: Py<PyTuple>,
+    time_first: Option<bool>,
     /// Those last states are quasi-steady.
     is_limit: bool,
     /// Turns whatever a function returned into an array of a given length, or raises.
@@ -34,11 +37,13 @@ impl Function {
     fn new(
         whole: Py<PyAny>,
         fast: Option<(Py<PyAny>, usize)>,
+        args: Py<PyTuple>,
+        time_first: Option<bool>,
         is_limit: bool,
         convert: Py<PyAny>,
         initial: Vec<f64>,
     ) -> Self {
-        Self { whole, fast, is_limit, convert, initial, has_changed_state: AtomicBool::new(false) }
+        Self { whole, fast, args, time_first, is_limit, convert, initial, has_changed_state: AtomicBool::new(false) }
     }
 
     /// Whether a call has written into its `y`.
@@ -75,9 +80,16 @@ impl Function {
         py.check_signals()?;
         // A new array each time, since the function may keep it.
         let state = PyArray1::from_slice(py, x);
-        let slopes = function.call1((time(py, t)?, &state))?;
-        let differs = |now: &[f64]| now.iter().zip(x).any(|(a, b)| a.to_bits() != b.to_bits());
-        if state.try_readonly().is_ok_and(|now| now.as_slice().is_ok_and(differs)) {
+        let first = match self.time_first {
+            None => [time(py, t)?, state.clone().into_any()],
+            Some(true) => [PyFloat::new(py, t).into_any(), state.clone().into_any()],
+            Some(false) => [state.clone().into_any(), PyFloat::new(py, t).into_any()],
+        };
+        let (args, count) = (self.args.bind(py), self.args.bind(py).len());
+        let mut all = first.into_iter().chain(args);
+        let slopes = function.call1(PyTuple::new(py, (0..2 + count).map(|_| all.next()))?)?;
+        let differs = |now: Vec<f64>| now.iter().zip(x).any(|(a, b)| a.to_bits() != b.to_bits());
+        if state.len() == x.len() && state.to_vec().is_ok_and(differs) {
             self.has_changed_state.store(true, Ordering::Relaxed);
         }
         if read(&slopes, dx).is_none() {

@@ -2,11 +2,12 @@
 
 use std::cell::Cell;
 use std::ops::ControlFlow;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::thread;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
-use pyo3::exceptions::PyRecursionError;
+use pyo3::exceptions::{PyRecursionError, PySystemExit};
 use pyo3::prelude::*;
 use smes_study::Stop;
 
@@ -16,6 +17,24 @@ const PATIENCE: Duration = Duration::from_millis(50);
 /// Solves may nest this deep. Each takes tens of kilobytes of stack, which Python's own limit on
 /// recursion does not allow for.
 const MOST_NESTED: u32 = 16;
+
+/// At exit, a call into Python is given this long to return.
+const GRACE: Duration = Duration::from_secs(1);
+
+/// How many calls into Python are under way, and the thread that is ending the program.
+static CALLS: AtomicUsize = AtomicUsize::new(0);
+static EXITING: OnceLock<ThreadId> = OnceLock::new();
+
+/// Ends the solves of daemon threads. Before 3.14, Python kills such a thread wherever it is, and Rust's frames below
+/// that would abort the process.
+#[pyfunction]
+pub fn prepare_exit(py: Python<'_>) {
+    EXITING.get_or_init(|| thread::current().id());
+    let deadline = Instant::now() + GRACE;
+    while CALLS.load(Ordering::Relaxed) > 0 && Instant::now() < deadline {
+        py.detach(|| thread::sleep(Duration::from_millis(1)));
+    }
+}
 
 thread_local! {
     /// How many calls into Python are under way on this thread.
@@ -37,12 +56,15 @@ impl Raised {
     pub fn guard<T>(&self, call: impl FnOnce(Python<'_>) -> PyResult<T>) -> Option<T> {
         self.slot().is_none().then_some(())?;
         let outer = NESTED.replace(NESTED.get() + 1);
+        CALLS.fetch_add(1, Ordering::Relaxed);
         let result = match outer < MOST_NESTED {
+            _ if EXITING.get().is_some_and(|&it| it != thread::current().id()) => Err(PySystemExit::new_err(())),
             true => Python::attach(call),
             false => Err(PyRecursionError::new_err(format!(
                 "solves are nested over {MOST_NESTED} deep; see that no function solves itself"
             ))),
         };
+        CALLS.fetch_sub(1, Ordering::Relaxed);
         NESTED.set(outer);
         result.map_err(|error| *self.slot() = Some(error)).ok()
     }

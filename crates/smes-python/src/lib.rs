@@ -13,6 +13,7 @@ mod events;
 mod figure;
 mod interrupt;
 mod model;
+mod notes;
 mod options;
 mod plan;
 mod scheme;
@@ -21,7 +22,7 @@ mod steady;
 mod stepping;
 mod sweep;
 mod tableau;
-mod tape;
+mod trace;
 mod verify;
 
 #[pyo3::pymodule]
@@ -32,6 +33,7 @@ mod _native {
         callback::Function,
         dense::Dense,
         figure::Figure,
+        interrupt::prepare_exit,
         model::Model,
         options::check_times,
         plan::{eigenvalues, plan},
@@ -41,6 +43,7 @@ mod _native {
         stepping::Run,
         sweep::sweep,
         tableau::Tableau,
+        trace::{Symbol, Tape, TraceError, call, kinds},
         verify::first_mismatch,
     };
 

@@ -5,13 +5,13 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use smes_model::{TableFiles, parse_with_tables, renamed, spelling};
+use smes_model::{TableFiles, parse_with_tables, renamed, spelling, with_numbers};
 
 use crate::error::{Error, Result};
 use crate::interrupt::Raised;
+use crate::notes::Notes;
 use crate::options::Options;
 use crate::scheme::Scheme;
-use crate::tape::Tape;
 
 /// What is wrong with a scheme, and one that is stable or why none is.
 type Instability = (String, Option<Scheme>, String);
@@ -35,8 +35,13 @@ impl Model {
     }
 
     #[staticmethod]
-    fn of_tape(tape: Tape<'_>) -> Result<Self> {
-        tape.model().map(Self)
+    fn of_notes(notes: Notes<'_>) -> Result<Self> {
+        notes.model().map(Self)
+    }
+
+    /// For a model whose parameters are a trace's lifted numbers.
+    fn with_numbers(&self, parameters: Vec<f64>, initial: Vec<f64>) -> Self {
+        Self(with_numbers(&self.0, parameters, &initial))
     }
 
     fn renamed(&self, names: HashMap<String, String>, span: (f64, f64)) -> Result<Self> {
@@ -119,12 +124,6 @@ impl Model {
     #[getter]
     fn span(&self) -> (f64, f64) {
         self.0.span().into_inner()
-    }
-
-    fn initial_outputs(&self) -> Vec<f64> {
-        let mut problem = self.0.problem();
-        let x = problem.initial_state().clone();
-        problem.system_mut().outputs(*self.0.span().start(), &x).collect()
     }
 
     /// The numbers that a run gives the firings of the file's events.

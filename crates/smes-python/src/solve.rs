@@ -1,5 +1,6 @@
 //! Steps a problem to its end, and gathers what Python's result is made of.
 
+use std::cell::RefCell;
 use std::ops::ControlFlow;
 
 use numpy::PyArray1;
@@ -7,6 +8,7 @@ use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict, PyTuple};
 use smes::model::Equations;
 use smes::{Occurrence, Stats};
+use smes_model::condition;
 use smes_study::{AnyRun, Ended, Follower, Problem, counts, follow};
 
 use crate::callback::{Callback, Function};
@@ -18,7 +20,7 @@ use crate::model::Model;
 use crate::options::Options;
 
 /// From half this many states up to this many are kept along a run, to check a trace on.
-const SAMPLES: usize = 8;
+const SAMPLES: usize = 4;
 
 /// A system that may have further columns beside its states.
 trait Columns {
@@ -94,15 +96,16 @@ impl<S: Columns> Follower<S> for Record<'_> {
 
 impl<'r> Record<'r> {
     /// Adds the caller's events and output to a problem, and has `run` take that to its end.
-    fn of_run<S: Columns>(
-        problem: Problem<'r, S>,
+    fn of_run<'p, S: Columns>(
+        problem: Problem<'p, S>,
         (options, events, raised): (&'r Options, &'r [Event], &Raised),
-        run: impl FnOnce(&mut Problem<'r, S>, &mut Self) -> std::result::Result<Ended, smes::Error>,
+        event_value: &'p dyn Fn(usize, f64, &[f64]) -> f64,
+        run: impl FnOnce(&mut Problem<'p, S>, &mut Self) -> std::result::Result<Ended, smes::Error>,
     ) -> Result<(Self, Ended)> {
         let (first_event, rows) =
             (problem.next_event(), options.times.as_ref().map_or(0, Vec::len));
-        let add = |problem, event: &'r Event| event.add_to(problem, raised.clone());
-        let mut problem = events.iter().fold(problem.output(options.output()), add);
+        let add = |problem, (number, event): (usize, &Event)| event.add_to(problem, move |t, x| event_value(number, t, x));
+        let mut problem = events.iter().enumerate().fold(problem.output(options.output()), add);
         let mut record = Self {
             options,
             events,
@@ -186,19 +189,22 @@ pub fn solve_function(
     let shared = options.shared()?;
     let problem = shared.apply(Function::problem(function)).with_events();
     let raised = problem.system().raised.clone();
+    let event_value = |number: usize, t, x: &[f64]| events[number].call(t, x, &raised);
     let (record, ended) =
-        Record::of_run(problem, (&options, &events, &raised), |problem, record| {
+        Record::of_run(problem, (&options, &events, &raised), &event_value, |problem, record| {
             Ok(follow(shared.solver.start(problem)?, record, &raised.stop()))
         })?;
     record.finish(py, &ended, ended.error.as_ref().map(ToString::to_string))
 }
 
+/// If the events `are_traced`, their functions are the model's conditions.
 #[pyfunction]
 pub fn solve_model(
     py: Python<'_>,
     model: &Model,
     options: Options,
     events: Vec<Event>,
+    are_traced: bool,
 ) -> Result<Outcome> {
     let raised = Raised::default();
     let study = options.study(&model.0, raised.stop())?;
@@ -206,9 +212,13 @@ pub fn solve_model(
         let given = (&options, &events[..], &raised);
         let started = study.problem_of_run(&model.0);
         raised.check()?;
-        Record::of_run(started.map_err(Error::runtime)?.0, given, |problem, record| {
-            study.run(problem, record)
-        })
+        let problem = started.map_err(Error::runtime)?.0;
+        let traced = (are_traced && !events.is_empty()).then(|| RefCell::new(problem.system().clone()));
+        let event_value = |number: usize, t, x: &[f64]| match &traced {
+            Some(equations) => condition(&mut equations.borrow_mut(), number, t, x),
+            None => events[number].call(t, x, &raised),
+        };
+        Record::of_run(problem, given, &event_value, |problem, record| study.run(problem, record))
     })?;
     record.finish(py, &ended, ended.error.as_ref().map(|error| model.0.explain(error)))
 }

@@ -21,7 +21,6 @@ GOOD = dict(fun=lambda t, y: -y, t_span=(0, 1), y0=[1.0, 2.0])
         (TypeError, dict(fun=lambda t, y: None)),
         (TypeError, dict(fun=lambda t, y: [1.0, None])),
         (TypeError, dict(fun=lambda t, y: ["1", "2"])),
-        (TypeError, dict(fun=lambda t, y: 1j * y)),
         (ValueError, dict(fun=lambda t, y: [1.0])),
         (ValueError, dict(fun=lambda t, y: [y, y])),
         (IndexError, dict(fun=lambda t, y: y[[0, 2]])),
@@ -91,6 +90,17 @@ def test_a_function_may_solve_but_not_without_end():
     with pytest.raises(RecursionError):
         endless_event(0, [1.0])
     assert smes.solve_ivp(inner, (0, 1), [0]).success
+
+
+def test_a_daemon_thread_in_a_solve_lets_the_program_end():
+    script = """
+import threading, time, smes
+spring = lambda t, y: time.sleep(1e-4) or [y[1], -y[0]]
+threading.Thread(target=smes.solve_ivp, args=(spring, (0, 1e12), [0, 1]), daemon=True).start()
+time.sleep(0.1)
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
+    assert (ended.returncode, ended.stderr) == (0, b"")
 
 
 ENDLESS = [

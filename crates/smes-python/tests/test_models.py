@@ -101,3 +101,16 @@ def test_automatic_steps_take_ones_own_pair():
     result = DECAY.solve(method=heun_euler)
     assert_allclose(result.y[0, -1], 3 * np.exp(-2), rtol=1e-4)
     assert result.stats["steps"] > 10 * DECAY.solve().stats["steps"]
+
+
+@pytest.mark.parametrize(
+    ("fun", "parameters"),
+    [
+        (lambda t, y, p: p[1] - p[0] * y, np.array([2, 3])),
+        (lambda t, y, k, u: u - k * y, [2, 3]),
+        (lambda t, y, p: p["p1"] - p["p0"] * y, {"p0": 2, "p1": 3}),
+    ],
+)
+def test_parameters_come_as_an_array_or_a_dictionary(fun, parameters):
+    steady = smes.Model.from_function(fun, (0, 1), [0], parameters).steady(sensitivities=["p0"])
+    assert_allclose([steady.y[0], steady.sensitivities["p0"][0]], [1.5, -0.75])

@@ -62,7 +62,7 @@ def test_dense_output_is_right_on_a_stiff_problem(trace):
 def test_the_result_has_scipys_fields():
     theirs = scipy.integrate.solve_ivp(decay, (0, 1), [1])
     ours = smes.solve_ivp(decay, (0, 1), [1], "Radau", jac=[[-1]])
-    assert set(theirs) <= set(ours)
+    assert set(theirs) <= set(ours) and isinstance(ours, dict) and isinstance(ours, smes.Result)
     assert ours["message"] == theirs.message
 
 
@@ -116,7 +116,7 @@ def test_step_options_hold_and_the_function_stays_in_the_span():
     assert 1 <= min(seen) <= max(seen) <= 2
 
 
-@pytest.mark.parametrize("options", [{"atol": 0}, {"atol": [1e-9, 0]}, {"rtol": [1e-6, 1e-8]}])
+@pytest.mark.parametrize("options", [{"atol": 0}, {"atol": [1e-9, 0]}, {"rtol": [1e-6, 1e-8]}, {"atol": [1e-9, np.inf]}])
 def test_scipys_odd_tolerances_work(options, trace):
     result = smes.solve_ivp(decay, (0, 1), [1, 2], trace=trace, **options)
     assert_allclose(result.y[:, -1], np.exp(-1) * np.array([1, 2]), rtol=1e-5)
@@ -181,3 +181,54 @@ def test_writing_into_y_gives_a_warning(trace):
 
     with pytest.warns(smes.Notice, match="writes into y"):
         smes.solve_ivp(clamped, (0, 1), [0, 0], trace=trace)
+
+
+def test_odd_states_and_slopes_are_taken_as_by_scipy(trace):
+    empty = smes.solve_ivp(decay, (0, 1), [], t_eval=[0, 1], dense_output=True, trace=trace)
+    assert empty.success and empty.y.shape == (0, 2) and empty.sol([0.1, 0.2, 0.3]).shape == (0, 3)
+    assert_allclose(smes.solve_ivp(lambda t, y: 2, (0, 1), [0, 1], trace=trace).y[:, -1], [2, 3])
+    with pytest.warns(np.exceptions.ComplexWarning):
+        result = smes.solve_ivp(lambda t, y: (1j - 1) * y, (0, 1), [1], trace=trace)
+    assert_allclose(result.y[0, -1], np.exp(-1), rtol=1e-5)
+    loose = smes.solve_ivp(decay, (0, 1), [1], rtol=1, max_step=0.01, trace=trace)
+    assert_allclose(loose.y[0, -1], np.exp(-1), rtol=1e-5)
+
+
+@pytest.mark.parametrize("end", [1e20, 1e300, np.inf])
+def test_a_far_end_goes_with_a_longest_step(end, trace):
+    half = event(lambda t, y: y[0] - 0.5, terminal=True)
+    for solve in smes.solve_ivp, scipy.integrate.solve_ivp:
+        options = dict(trace=trace) if solve is smes.solve_ivp else dict(method=smes.Automatic)
+        result = solve(lambda t, y: -y / 10, (0, end), [1], events=half, max_step=0.1, **options)
+        assert_allclose(result.t[-1], 10 * np.log(2), rtol=1e-5)
+
+
+def test_scipys_solver_follows_its_limits_as_they_change():
+    solver = smes.Automatic(decay, 0, [1.0], 1)
+    solver.step()
+    solver.t_bound, solver.max_step = 3, 0.01
+    while solver.status == "running":
+        solver.step()
+        assert solver.step_size <= 0.01 + 1e-12
+    assert solver.t == 3
+    assert_allclose(solver.y, np.exp(-3), rtol=1e-5)
+
+
+@pytest.mark.parametrize("times", [[0, 1, 1, 2], [2, 1, 0], [5]])
+def test_odeint_gives_scipys_rows(times, trace):
+    def fun(y, t, k):
+        return [y[1], -k * y[0] + (t > 0.5) + 0 * ((t > 1) + (t > 2))]
+
+    theirs = scipy.integrate.odeint(fun, [1, 0], times, args=(4,), rtol=1e-11, atol=1e-11)
+    assert_allclose(smes.odeint(fun, [1, 0], times, args=(4,), trace=trace), theirs, atol=1e-6)
+
+
+def test_odeint_takes_a_scalar_and_reports():
+    rows, report = smes.odeint(decay, 1.0, [0, 1, 2], tfirst=True, tcrit=[0.5], full_output=True)
+    assert_allclose(rows, np.exp([[0], [-1], [-2]]), rtol=1e-7)
+    assert report["message"] == "Integration successful." and report["nfe"][-1] > report["nst"][-1] > 0
+    with pytest.warns(smes.Notice, match="blows up"):
+        rows = smes.odeint(lambda y, t: y * y, 1, [0, 0.5, 2])
+    assert_allclose(rows[:, 0], [1, 2, np.nan], rtol=1e-6)
+    with pytest.raises(ValueError, match="rise or fall"):
+        smes.odeint(decay, 1, [0, 2, 1])

@@ -17,6 +17,8 @@ pub struct Options {
     /// None, one for all states, or one for each.
     pub atol: Vec<f64>,
     pub atol_for: Vec<(usize, f64)>,
+    /// The most that the atol can be where none is given.
+    pub default_atol: Option<f64>,
     pub first_step: Option<f64>,
     /// A problem's own stays if it is shorter.
     pub max_step: Option<f64>,
@@ -70,6 +72,7 @@ impl Options {
         problem = self.max_evaluations.into_iter().fold(problem, Problem::max_evaluations);
         problem = self.mass.clone().into_iter().fold(problem, Problem::mass);
         problem = self.newton_steps.into_iter().fold(problem, Problem::newton_steps);
+        problem = self.default_atol.into_iter().fold(problem, smes_core::with_default_atol);
         problem = match self.atol[..] {
             [] => problem,
             [atol] => problem.atol(atol),

@@ -84,9 +84,8 @@ fn help_has_an_example_and_every_flag_that_the_manual_shows() {
     let folder = Folder::new("");
     let helps = SUBCOMMANDS.map(|name| {
         let help = folder.ok(&format!("{name} --help"));
-        assert!(
-            help.contains(&format!("Example:\n  smes {name}")) && help.contains("not a parameter")
-        );
+        assert!(help.contains(&format!("Example:\n  smes {name}")));
+        assert_eq!(help.contains("--epsilon"), help.contains("not a parameter"));
         help
     });
     let page = fs::read_to_string(Path::new(ROOT).join("docs/command.md")).unwrap();

@@ -302,6 +302,12 @@ pub fn with_mass<X, S, V>(mut problem: Problem<X, S, V>, mass: Mass) -> Problem<
     problem
 }
 
+/// The problem whose default atol, which follows each state's size, is at most `atol`.
+pub fn with_default_atol<X, S, V>(mut problem: Problem<X, S, V>, atol: f64) -> Problem<X, S, V> {
+    problem.settings.atol.common = atol;
+    problem
+}
+
 /// The problem from another `initial` state of the same length.
 pub fn with_initial<X, S, V>(problem: Problem<X, S, V>, initial: X) -> Problem<X, S, V> {
     Problem { initial, ..problem }

@@ -66,7 +66,7 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
     /// // Newton's method would find the unstable root at 0.3.
     /// let mut problem = smes::Problem::new(0.32, 0.0..=1.0, |_t, x, dx| *dx = x * (x - 0.3) * (1.0 - x));
     /// let steady = problem.steady_state()?;
-    /// assert!((steady.state() - 1.0).abs() < 1e-10);
+    /// assert!(f64::abs(steady.state() - 1.0) < 1e-10);
     /// assert!(steady.slowest_rate().is_some_and(|rate| (rate - 0.7).abs() < 1e-6));
     /// # Ok::<(), smes::Error>(())
     /// ```

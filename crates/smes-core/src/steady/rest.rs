@@ -116,6 +116,8 @@ impl<X: State> Rest<X> {
         let has_slackened =
             motion < SLACKENED * core::mem::replace(&mut self.previous_motion, motion);
         let was_still = self.moved_at <= self.since && elapsed >= self.least;
+        // Rounding can keep a weakly damped mode ringing, and the steps short, for ever.
+        let is_noise = self.steps as f64 > ROUNDINGS && motion < ROUNDINGS.powi(2) * rounding::<X::Scalar>();
         if self.steps >= MOST_STEPS || self.steps > PATIENCE && !has_slackened {
             let may_ring = motion < RINGING && !f.settings.needs_implicit_steps();
             return Ok(if may_ring {
@@ -126,16 +128,17 @@ impl<X: State> Rest<X> {
         }
         (self.since, self.steps) = (elapsed, 0);
         self.ranges.iter_mut().zip(x.components()).for_each(|(range, &x)| *range = [value(x); 2]);
-        if was_still { self.examine(f, time, x) } else { Ok(Verdict::Moves) }
+        if was_still { self.examine(f, time, x, is_noise) } else { Ok(Verdict::Moves) }
     }
 
     /// Whether a state that has hardly moved is a root of F, and no mode is about to grow from it. Slow motion looks
-    /// like rest in a short window, so F has to be as small as rounding allows.
+    /// like rest in a short window, so F has to be as small as rounding allows, unless the motion `is_noise` anyway.
     fn examine<E>(
         &mut self,
         f: &mut AnyEvaluator<X, E>,
         time: f64,
         x: &X,
+        is_noise: bool,
     ) -> Result<Verdict, Halt<E>> {
         let (s, dimension, still) =
             (f.clock.local_time(time), self.scale.dimension(), self.since - self.moved_at);
@@ -157,7 +160,7 @@ impl<X: State> Rest<X> {
         }
         let share = ROUNDINGS * rounding::<X::Scalar>();
         // Motion that takes this much longer than the fastest is lost in the rounding of that.
-        if still * fastest * share < 1.0
+        if !is_noise && still * fastest * share < 1.0
             && (0..dimension).any(|i| at(&self.f, i) > share * terms[i])
         {
             return Ok(Verdict::Moves);

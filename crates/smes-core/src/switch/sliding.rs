@@ -210,9 +210,9 @@ impl Sliding {
             return true;
         }
         // sign(x)·√|x| only seems to jump: on the surface itself, the two sides agree.
-        let (gain, mut onto) = (self.convex.value(0, Some(0)), x.to_vec());
+        let mut onto = x.to_vec();
         self.convex.project(&self.offsets, &mut onto);
-        self.solve(system, t, &onto) && self.convex.value(0, Some(0)) < gain / 2.0
+        self.solve(system, t, &onto) && (pushes(self.convex.demands[0]) || self.convex.value(0, None) == 0.0)
     }
 
     /// Whether `x` lies exactly on a `surface` for which F has a branch of its own that keeps it there, as static

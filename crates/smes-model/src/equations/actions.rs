@@ -3,6 +3,11 @@
 use super::system::Equations;
 use crate::graph::Target;
 
+/// The function of the `event` with this number.
+pub fn condition(equations: &mut Equations, event: usize, t: f64, x: &[f64]) -> f64 {
+    equations.condition(event, t, x)
+}
+
 impl Equations {
     pub(crate) fn condition(&mut self, event: usize, t: f64, x: &[f64]) -> f64 {
         self.evaluator.value(&self.compiled, &self.compiled.conditions[event], t, x)

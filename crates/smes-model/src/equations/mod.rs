@@ -21,6 +21,7 @@ mod probes;
 mod stop;
 mod system;
 
+pub use actions::condition;
 pub use globals::Globals;
 #[cfg(feature = "ensemble")]
 pub use lanes::{LANES, solve_in_lanes};

@@ -33,6 +33,11 @@ pub(crate) enum TableError {
     TooLarge,
 }
 
+/// The value of the operation that [`Builder::call`] has under this `name`, if there is one.
+pub fn value_of(name: &str, [a, b, c]: [f64; 3]) -> Option<f64> {
+    NAMES.iter().find(|known| known.0 == name).map(|known| known.1.apply(a, b, c))
+}
+
 /// A model under construction. [`build`](crate::build) makes the model.
 #[derive(Debug)]
 pub struct Builder {
@@ -290,6 +295,18 @@ impl Builder {
         let values = event.assignments.iter().map(|assignment| assignment.1);
         self.graph().reach(&Vec::from_iter(values.chain([event.condition])), inputs::TIME);
         self.formulas.events.push(event);
+    }
+
+    /// Adds a function whose zeros the caller finds, through [`condition`](crate::condition). No step hides one.
+    pub fn add_condition(&mut self, Node(condition): Node) {
+        let (name, assignments) = (String::new(), Vec::new());
+        self.add_event(Event {
+            name,
+            condition,
+            crossing: None,
+            fires_at_start: false,
+            assignments,
+        });
     }
 
     /// Lets users write the names, which must be in lower case, in any.

@@ -1,11 +1,13 @@
 """Simulation of systems with fast and slow time scales.
 
-`solve_ivp` takes the place of SciPy's. A `Model` has named parameters, sensitivities and sweeps.
+`solve_ivp` and `odeint` take the place of SciPy's.
+ A `Model` has named parameters, sensitivities and sweeps.
 `Stabilized`, `Projective` and `Multirate` make a fixed-step scheme of any `Tableau`; `plan` chooses
 one, and `Region` draws where it is stable. A `Stepper` or a `Run` goes into a loop of your own,
 and `Model.export` writes C. With SciPy installed, `Automatic` is one of its solvers.
 """
 
+import atexit
 from typing import TYPE_CHECKING, Any
 
 from ._by_hand import Run, Stepper
@@ -14,12 +16,13 @@ from ._findings import Island, Proof, Verdict
 from ._ivp import solve_ivp
 from ._model import Model
 from ._native import VERSION as __version__
+from ._native import TraceError, prepare_exit
+from ._odeint import odeint
 from ._plan import Plan, eigenvalues, plan
 from ._result import Interpolant, Reduction, Result, SteadyState, SweepResult
 from ._schemes import Multirate, Plain, Projective, Scheme, Stabilized
 from ._system import Split
 from ._tableau import Tableau
-from ._tape import TraceError
 from ._values import Notice
 
 __all__ = [
@@ -49,9 +52,12 @@ __all__ = [
     "Verdict",
     "__version__",
     "eigenvalues",
+    "odeint",
     "plan",
     "solve_ivp",
 ]
+
+atexit.register(prepare_exit)
 
 # Pickles then name no private module.
 for _name in __all__:

@@ -1,89 +1,126 @@
-"""NumPy's and SciPy's ufuncs by name, in the terms of a model's operations."""
+"""NumPy's and SciPy's ufuncs by name, in the terms of a model's operations.
 
+Those that can turn NaN into a number, such as `fmax` and `isnan`, are not here: in a model, NaN
+always stays.
+"""
+
+import math
+import operator
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
-import numpy as np
+from ._native import Symbol, TraceError, call, kinds
 
-_SAME = "sin cos tan sinh cosh tanh exp log10 sqrt sign floor erf erfc"
+Formula: TypeAlias = Callable[..., Any]
 
-NUMBERS = {
-    "add": "+",
-    "subtract": "-",
-    "multiply": "*",
-    "divide": "/",
-    "power": "^",
-    "float_power": "^",
-    "negative": "neg",
-    "absolute": "abs",
-    "fabs": "abs",
-    "arcsin": "asin",
-    "arccos": "acos",
-    "arctan": "atan",
-    "arctan2": "atan2",
-    "log": "ln",
-    "gammaln": "lgamma",
-    "maximum": "max",
-    "minimum": "min",
-    "where": "if",
-    # For a positive modulus, where the model's `mod` is NumPy's.
-    "modulo": "mod",
-    **{name: name for name in _SAME.split()},
-}
+# What NumPy's type of a symbol would be.
+TRUTH, WHOLE, REAL = 0, 1, 2
 
-TRUTHS = {
-    "less": "<",
-    "less_equal": "<=",
-    "greater": ">",
-    "greater_equal": ">=",
-    "equal": "==",
-    "not_equal": "!=",
-    "logical_and": "and",
-    "bitwise_and": "and",
-    "logical_or": "or",
-    "bitwise_or": "or",
-    "logical_not": "not",
-    "invert": "not",
-}
+where = partial(call, "if", None)
+maximum, minimum = partial(call, "max", None), partial(call, "min", None)
+absolute, floor, trunc = (partial(call, name, None) for name in ("abs", "floor", "trunc"))
+exp, log, sqrt = (partial(call, name, REAL) for name in ("exp", "ln", "sqrt"))
+as_real: Formula = lambda x: Symbol.of(x, REAL)  # noqa: E731
+
+# For a positive modulus.
+_modulo = partial(call, "mod", None)
 
 
-def _odd(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def remainder(x: Any, y: Any) -> Any:
+    return where(y > 0, _modulo(x, y), -_modulo(-x, -y))
+
+
+def floor_divide(x: Any, y: Any) -> Any:
+    """0.5 // 0.1 is 4, although 0.5 / 0.1 rounds to 5."""
+    return Symbol.of(floor((x - remainder(x, y)) / y + 0.5), max(WHOLE, kinds((x, y))[0]))
+
+
+def rint(x: Any) -> Any:
+    below = floor(x)
+    return below + ((x - below > 0.5) | ((x - below == 0.5) & (_modulo(below, 2) == 1)))
+
+
+def _log1p(x: Any) -> Any:
+    """Kahan's way to keep the digits near 0."""
+    return where((u := 1 + x) == 1, x, log(u) * x / (u - 1))
+
+
+def _odd(function: Formula) -> Formula:
     """An odd function, from its values at x ≥ 0."""
-    return lambda x: np.where(x < 0, -function(-x), function(x))
+    return lambda x: where(x < 0, -function(-x), function(x))
 
 
-# Those that are made of others.
-COMPOSED: dict[str, Callable[..., Any]] = {
-    "positive": lambda x: x * 1.0,
-    "conjugate": lambda x: x * 1.0,
+def _bitwise(logical: Formula) -> Formula:
+    def formula(*operands: Any) -> Any:
+        if kinds(operands)[0] != TRUTH:
+            raise TraceError("a model has no bitwise operations on integers")
+        return logical(*operands)
+
+    return formula
+
+
+_SAME = "sin cos tan sinh cosh tanh exp expm1 log10 sqrt erf erfc".split()
+_REAL = {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2", "log": "ln"}
+_REAL |= {"gammaln": "lgamma", "fabs": "abs", "float_power": "^"} | {name: name for name in _SAME}
+
+_COMPARISONS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">="}
+_COMPARISONS |= {"equal": "==", "not_equal": "!="}
+
+_LOGICAL: dict[str, Formula] = {
+    "and": partial(call, "and", TRUTH),
+    "or": partial(call, "or", TRUTH),
+    "not": partial(call, "not", TRUTH),
+    "xor": lambda x, y: (x != 0) != (y != 0),
+}
+
+# On arrays of objects NumPy calls these by itself.
+ARITHMETIC: dict[str, Formula] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "negative": operator.neg,
+    "power": operator.pow,
+}
+
+FORMULAS: dict[str, Formula] = {
+    **ARITHMETIC,
+    **{name: partial(call, own, REAL) for name, own in _REAL.items()},
+    **{name: partial(call, own, TRUTH) for name, own in _COMPARISONS.items()},
+    **{f"logical_{name}": formula for name, formula in _LOGICAL.items()},
+    **{f"bitwise_{name}": _bitwise(_LOGICAL[name]) for name in ("and", "or", "xor")},
+    "invert": _bitwise(_LOGICAL["not"]),
+    "absolute": absolute,
+    "maximum": maximum,
+    "minimum": minimum,
+    "sign": partial(call, "sign", None),
+    "floor": floor,
+    "trunc": trunc,
+    "ceil": lambda x: -floor(-x),
+    "rint": lambda x: rint(as_real(x)),
+    "remainder": remainder,
+    "floor_divide": floor_divide,
+    "fmod": lambda x, y: where(x < 0, -_modulo(-x, abs(y)), _modulo(x, abs(y))),
+    "positive": lambda x: x * 1,
+    "conjugate": lambda x: x * 1,
     "square": lambda x: x * x,
-    "reciprocal": lambda x: 1 / x,
-    "hypot": lambda x, y: np.sqrt(1.0 * x * x + 1.0 * y * y),
-    "exp2": lambda x: 2**x,
-    "log2": lambda x: np.log(x) / np.log(2),
-    "expit": lambda x: 1 / (1 + np.exp(-x)),
-    "ceil": lambda x: -np.floor(-x),
-    "clip": lambda x, low, high: np.minimum(np.maximum(x, low), high),
-    "heaviside": lambda x, middle: np.where(x > 0, 1.0, np.where(x < 0, 0.0, middle)),
-    # These two keep their digits near 0. The second is Kahan's.
-    "expm1": lambda x: np.tanh(x / 2) * (np.exp(x) + 1),
-    "log1p": lambda x: np.where((u := 1 + x) == 1, x, np.log(u) * x / (u - 1)),
-    "logical_xor": lambda x, y: (x != 0) != (y != 0),
-    "bitwise_xor": lambda x, y: (x != 0) != (y != 0),
+    "reciprocal": lambda x: Symbol.of(1 / x, x.kind),
+    "hypot": lambda x, y: sqrt(1.0 * x * x + 1.0 * y * y),
+    "exp2": lambda x: 2.0**x,
+    "log2": lambda x: log(x) / math.log(2),
+    "log1p": _log1p,
+    "expit": lambda x: 1 / (1 + exp(-x)),
+    "clip": lambda x, low, high: minimum(maximum(x, low), high),
+    "heaviside": lambda x, middle: where(x > 0, 1.0, where(x < 0, 0.0, middle)),
     "cbrt": _odd(lambda x: x ** (1 / 3)),
-    "trunc": _odd(np.floor),
-    "arcsinh": _odd(lambda x: np.log1p(x + x * x / (1 + np.sqrt(1 + x * x)))),
-    "arctanh": _odd(lambda x: np.log1p(2 * x / (1 - x)) / 2),
-    "arccosh": lambda x: np.log1p(x - 1 + np.sqrt((x - 1) * (x + 1))),
-    "deg2rad": lambda x: x * (np.pi / 180),
-    "radians": lambda x: x * (np.pi / 180),
-    "rad2deg": lambda x: x * (180 / np.pi),
-    "degrees": lambda x: x * (180 / np.pi),
-    "rint": lambda x: np.where(x % 2 == 0.5, x - 0.5, np.floor(x + 0.5)),
-    "copysign": lambda x, y: np.where(y < 0, -abs(x), abs(x)),
-    "logaddexp": lambda x, y: np.maximum(x, y) + np.log1p(np.exp(-abs(x - y))),
-    "floor_divide": lambda x, y: np.floor(x / y),
-    "fmod": lambda x, y: x - y * np.trunc(x / y),
-    "fmax": lambda x, y: np.maximum(x, y),
-    "fmin": lambda x, y: np.minimum(x, y),
+    "arcsinh": _odd(lambda x: _log1p(x + x * x / (1 + sqrt(1 + x * x)))),
+    "arctanh": _odd(lambda x: _log1p(2 * x / (1 - x)) / 2),
+    "arccosh": lambda x: _log1p(x - 1 + sqrt((x - 1) * (x + 1))),
+    "deg2rad": lambda x: x * (math.pi / 180),
+    "radians": lambda x: x * (math.pi / 180),
+    "rad2deg": lambda x: x * (180 / math.pi),
+    "degrees": lambda x: x * (180 / math.pi),
+    "copysign": lambda x, y: as_real(where(y < 0, -abs(x), abs(x))),
+    "logaddexp": lambda x, y: maximum(x, y) + _log1p(exp(-abs(1.0 * x - y))),
 }

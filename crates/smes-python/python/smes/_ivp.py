@@ -11,8 +11,7 @@ from ._options import Options
 from ._result import Result
 from ._run import Run
 from ._system import System
-from ._tape import TraceError
-from ._trace import trace as trace_function
+from ._trace import Trace
 from ._values import warn
 
 # SciPy's options for things that smes finds by itself.
@@ -73,8 +72,7 @@ def solve_ivp(
         mass: A constant matrix M, dense, sparse or as its diagonal, for M y' = fun. It may be
             singular, with constraints of index 1; `y0` then has guesses for their unknowns.
         newton_steps: How many Newton steps a scheme takes for those before each stage; 4 by default.
-        trace: Whether to make a model of `fun` and run that. It is checked against real calls at
-            the start and along the solution. Turn this off if `fun` must see every call.
+        trace: Whether to make a model of `fun` and the events, where they allow it, and run that.
         **options: SciPy's `jac`, `jac_sparsity`, `lband`, `uband` and `min_step` are ignored.
 
     Returns:
@@ -85,10 +83,9 @@ def solve_ivp(
     """
     check_unknown(options)
     system = System(fun, y0, args, vectorized)
-    size = len(system.initial)
     settings = Options(
         t_span,
-        size // (1 + system.is_complex),
+        system.size,
         method=method,
         t_eval=t_eval,
         dense_output=dense_output,
@@ -109,7 +106,11 @@ def solve_ivp(
         )
     if (settings.non_negative or mass is not None) and system.is_complex:
         raise ValueError("a complex state can have neither `non_negative` nor `mass`")
-    settings.atol = for_parts(settings.atol, system)
+    return solve(system, settings, events, trace)
+
+
+def solve(system: System, settings: Options, events: Given, trace: bool) -> Result:
+    settings.atol, size = for_parts(settings.atol, system), system.size * (1 + system.is_complex)
     run = Run(settings, system.initial, events, system.with_arguments)
     traced = solve_traced(system, run) if trace else "tracing is turned off"
     if isinstance(traced, str):
@@ -143,27 +144,25 @@ def solve_traced(system: System, run: Run) -> tuple[_native.Model, _native.Outco
     """The function's model and its run, if real calls confirm them; else why not."""
     if system.obstacle:
         return system.obstacle
-    span, states = run.options.span, {f"y{i}": value for i, value in enumerate(system.initial)}
-    try:
-        model = trace_function(system.call, span, states, {})[1]
-    except TraceError as error:
-        # Steps must not pass over a pulse in a measured input.
-        for times in error._kinks if run.options.scheme is None else ():
-            run.options.breakpoints += times[(min(span) < times) & (times < max(span))].tolist()
-        return str(error)
-    try:
-        for event in run.events:
-            trace_function(event.as_slopes, span, states, {})
-    except TraceError as error:
-        # Such an event may switch something that the function reads, and a second run would find
-        # it switched.
-        return f"an event does not trace: {error}"
-    time = _native.first_mismatch(model, system.native, [(span[0], system.initial)])
-    if time is None:
-        outcome = run.solve(model)
-        if outcome.met_nan:
-            return "the traced model gave NaN or infinity, where the function may not"
-        time = _native.first_mismatch(model, system.native, outcome.samples)
+    options = run.options
+    trace = Trace(system.call, [event.call for event in run.events], len(system.initial))
+    reason = trace.refusal
+    if reason is None:
+        model = trace.model(system.initial)
+        time = _native.first_mismatch(model, system.native, [(options.span[0], system.initial)])
         if time is None:
-            return model, outcome
-    return f"the trace differs from a real call at t = {time}, as if the function had hidden state"
+            outcome = run.solve(model, are_events_traced=True)
+            if not outcome.met_nan and not (trace.dead_end and outcome.error):
+                time = _native.first_mismatch(model, system.native, outcome.samples)
+                if time is None:
+                    return model, outcome
+        reason = trace.dead_end or (
+            "the traced model gave NaN or infinity, where the function may not"
+            if time is None
+            else f"the trace differs from a real call at t = {time}"
+        )
+    # Steps must not pass over a dose, or a pulse in a measured input.
+    if options.scheme is None:
+        start, end = sorted(options.span)
+        options.breakpoints += {time for time in trace.kinks() if start < time < end}
+    return reason

@@ -1,6 +1,7 @@
 """Models: equations with named parameters, to solve, differentiate and sweep."""
 
 import codecs
+import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
@@ -14,14 +15,14 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._events import Given
 from ._native import Model as NativeModel
+from ._native import TraceError
 from ._options import Options, span
 from ._result import Reduction, Result, SteadyState, SweepResult
 from ._run import Run, check
 from ._schemes import Scheme
 from ._stored import Stored
 from ._system import System
-from ._tape import TraceError
-from ._trace import trace
+from ._trace import Trace
 from ._values import Array, Pair, real, reals, warn
 
 
@@ -63,16 +64,19 @@ class Model(Stored):
         fun: Callable[..., Any],
         t_span: ArrayLike,
         y0: ArrayLike,
-        parameters: Mapping[str, float] | None = None,
+        parameters: Mapping[str, float] | ArrayLike | None = None,
         states: Sequence[str] | None = None,
     ) -> "Model":
-        """Traces `fun(t, y, **parameters)`. Whatever else it reads is fixed from now on.
+        """Traces `fun`. Whatever it reads beside its `parameters` is fixed from now on.
+
+        It takes those of a dictionary by their names, or as one dictionary. Those of an array are named
+        p0, p1, ..., and it takes them as one array, or one by one.
 
         The `states` are named y0, y1, ... by default. Raises TraceError if the function cannot be
         traced, or if the model differs from a real call at the start.
         """
-        values = {name: real(value, name) for name, value in (parameters or {}).items()}
-        ends, system = span(t_span), System(lambda t, y: fun(t, y, **values), reals(y0, "y0"))
+        values, call = _with_parameters(fun, {} if parameters is None else parameters)
+        ends, system = span(t_span), System(call, reals(y0, "y0"), values.values())
         names = [f"y{i}" for i in range(len(system.initial))] if states is None else list(states)
         if len(names) != len(system.initial) or len({*names, *values}) < len(names) + len(values):
             raise ValueError(f"give each state and parameter a name of its own, not {names}")
@@ -82,16 +86,13 @@ class Model(Stored):
             )
         # The function's own errors come first, and as themselves.
         system.native.slopes(ends[0], system.initial)
-        notes, native = trace(
-            lambda t, y, *symbols: fun(t, y, **dict(zip(values, symbols, strict=True))),
-            ends,
-            dict(zip(names, system.initial, strict=True)),
-            values,
-        )
+        trace = Trace(call, [], len(names), len(values))
+        if trace.refusal:
+            raise TraceError(trace.refusal)
+        notes = trace.notes(ends, dict(zip(names, system.initial, strict=True)), values)
+        native = NativeModel.of_notes(notes)
         if _native.first_mismatch(native, system.native, [(ends[0], system.initial)]) is not None:
-            raise TraceError(
-                "the trace differs from a real call, as if the function had hidden state"
-            )
+            raise TraceError(trace.dead_end or "the trace differs from a real call at the start")
         return cls._of(native, {"tape": notes}, {})
 
     @property
@@ -308,7 +309,7 @@ class Model(Stored):
     def _restore(self, fields: dict[str, Any]) -> None:
         recipe = self._recipe = fields["recipe"]
         if "tape" in recipe:
-            native = _native.Model.of_tape(recipe["tape"])
+            native = _native.Model.of_notes(recipe["tape"])
         else:
             native = _native.Model.parse(recipe["source"], None, recipe["tables"])[0]
         if "names" in recipe:
@@ -327,6 +328,28 @@ class Model(Stored):
         recipe = {"source": source, "tables": {}, "names": names, "span": fields["span"]}
         values = {names.get(name, name): value for name, value in fields["values"].items()}
         return {"recipe": recipe, "values": values}
+
+
+def _with_parameters(fun: Callable[..., Any], given: Any) -> tuple[dict[str, float], Callable[..., Any]]:
+    """The parameters by name, and the function as one of t, y and each of them."""
+
+    def takes(*args: Any, **named: Any) -> bool:
+        try:
+            inspect.signature(fun).bind(0.0, 0.0, *args, **named)
+        except TypeError:
+            return False
+        return True
+
+    if not isinstance(given, Mapping):
+        values = {f"p{index}": it for index, it in enumerate(reals(given, "parameters").ravel().tolist())}
+        if takes(*values) and (len(values) > 1 or not takes(values)):
+            return values, fun
+        return values, lambda t, y, *each: fun(t, y, np.array(each))
+    values = {name: real(value, name) for name, value in given.items()}
+    names = list(values)
+    if names and not takes(**values) and takes(values):
+        return values, lambda t, y, *each: fun(t, y, dict(zip(names, each, strict=True)))
+    return values, lambda t, y, *each: fun(t, y, **dict(zip(names, each, strict=True)))
 
 
 # From the escapes of the bytes that are no UTF-8.

@@ -17,6 +17,11 @@ from ._values import Array, Pair, real, reals, warn
 # SciPy raises a smaller rtol to this, with a warning.
 LEAST_RTOL = 100 * sys.float_info.epsilon
 
+# SciPy takes any rtol, which turns error control off. A tighter one does no harm.
+LOOSEST_RTOL = 0.1
+
+MOST_STEPS = 1e14
+
 SCIPY_METHODS = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
 
 
@@ -43,14 +48,17 @@ class Options:
     ):
         start, end = span(t_span)
         self.times = None if t_eval is None else _times(t_eval, start, end)
-        self.is_endless = math.isinf(end)
+        self.max_step = None if max_step is None else real(max_step, "max_step")
+        # No run gets to an end that is so many steps away.
+        is_far = self.max_step is not None and 0 < MOST_STEPS * self.max_step < abs(end - start)
+        self.is_endless = math.isinf(end) or is_far
         if self.is_endless:
             lengths = [
                 1.0,
                 abs(start),
                 *(abs(t - start) for t in (() if self.times is None else self.times)),
             ]
-            end = start + math.copysign(2 * max(lengths), end)
+            end = start + math.copysign(2 * max(lengths), end - start)
         self.span = start, end
         self.pair = method._native if isinstance(method, Tableau) else None
         self.scheme = None if self.pair else _scheme(method)
@@ -59,16 +67,22 @@ class Options:
         if self.rtol is not None and 0 <= self.rtol < LEAST_RTOL:
             warn(f"rtol = {self.rtol} is lost in rounding, and is raised to {LEAST_RTOL:.3}")
             self.rtol = LEAST_RTOL
+        elif self.rtol is not None and self.rtol >= 1:
+            self.rtol = LOOSEST_RTOL
         self.named_atol: list[tuple[str, float]] = []
         if not isinstance(atol, float) and isinstance(atol, Mapping):
             self.named_atol = [(name, real(value, "atol")) for name, value in atol.items()]
             atol = None
         self.atol = [] if atol is None else _tolerances(atol, states, "atol")
+        if math.inf in self.atol:
+            # A state's atol also sizes the differences for the Jacobian, so it has to be finite.
+            loosest = max(filter(math.isfinite, self.atol), default=1.0)
+            self.atol = [min(tolerance, loosest) for tolerance in self.atol]
+        self.default_atol: float | None = None
         given = [non_negative] if isinstance(non_negative, str) else list(non_negative)
         self.named_non_negative = [state for state in given if isinstance(state, str)]
         self.non_negative = [_index(state, states) for state in given if not isinstance(state, str)]
         self.first_step = None if first_step is None else real(first_step, "first_step")
-        self.max_step = None if max_step is None else real(max_step, "max_step")
         self.max_evaluations = None if max_evaluations is None else _count(max_evaluations)
         self.mass = None if mass is None else _entries(mass, states)
         self.newton_steps = None if newton_steps is None else max(0, operator.index(newton_steps))

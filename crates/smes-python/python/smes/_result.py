@@ -55,9 +55,8 @@ class Interpolant(Stored):
         Interpolant.__init__(self, native, fields["size"], fields["is_complex"])
 
 
-@dataclass(eq=False)
 class Result(Stored, Mapping[str, Any]):
-    """A solution, with the fields of SciPy's result. They can be read as keys too.
+    """A solution, with the fields of SciPy's result. It is a dictionary of them too.
 
     Attributes:
         t: The times. After a failure, those that were reached.
@@ -91,26 +90,50 @@ class Result(Stored, Mapping[str, Any]):
     message: str
     success: bool
     stats: dict[str, Any]
-    traced: bool = True
-    trace_message: str = "a model needs no Python"
-    columns: dict[str, Array] = field(default_factory=dict, repr=False)
-    sensitivities: dict[str, Array] = field(default_factory=dict, repr=False)
+    traced: bool
+    trace_message: str
+    columns: dict[str, Array]
+    sensitivities: dict[str, Array]
+
+    # This class cannot be the dictionary itself: results that were pickled with the protocols 0 and 1
+    # open as plain objects of it.
+    def __new__(cls, **_: Any) -> "Result":
+        return dict.__new__(_Dictionary)
 
     def __getitem__(self, key: str) -> Any:
         return self.__dict__[key]
-
-    def __setitem__(self, key: str, value: Any) -> None:
-        self.__dict__[key] = value
-
-    def copy(self) -> dict[str, Any]:
-        """The fields as a dictionary."""
-        return dict(self)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.__dict__)
 
     def __len__(self) -> int:
         return len(self.__dict__)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Result, (), self.__getstate__()
+
+    def _fields(self) -> dict[str, Any]:
+        return dict(self)
+
+    def _restore(self, fields: dict[str, Any]) -> None:
+        for name, value in fields.items():
+            setattr(self, name, value)
+
+
+class _Dictionary(dict[str, Any], Result):
+    __setattr__ = dict.__setitem__  # type: ignore[assignment]
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(f"a result has no field {name!r}")
+        return self[name]
+
+    def __dir__(self) -> list[str]:
+        return list(self)
+
+    def __repr__(self) -> str:
+        shown = (name for name in self if name not in ("columns", "sensitivities"))
+        return f"Result({', '.join(f'{name}={self[name]!r}' for name in shown)})"
 
 
 @dataclass(eq=False)

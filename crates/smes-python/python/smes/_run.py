@@ -49,11 +49,11 @@ class Run:
             options.span, options.is_endless = (start, start), False
             options.times = None if options.times is None else options.times[options.times == start]
         if options.is_endless and not any(event.terminal for event in self.events):
-            raise ValueError("t_span has no end; give it one, or add a terminal event")
+            raise ValueError("t_span has no end within reach; give it one, or add a terminal event")
 
-    def solve(self, subject: _native.Model | _native.Function) -> _native.Outcome:
+    def solve(self, subject: _native.Model | _native.Function, are_events_traced: bool = False) -> _native.Outcome:
         if isinstance(subject, _native.Model):
-            return _native.solve_model(subject, self.options, self.events)
+            return _native.solve_model(subject, self.options, self.events, are_events_traced)
         return _native.solve_function(subject, self.options, self.events)
 
     def check(self, model: _native.Model, outcome: _native.Outcome) -> int:
@@ -104,4 +104,8 @@ class Run:
             message=error or MESSAGES[status],
             success=not error,
             stats=stats,
+            traced=True,
+            trace_message="a model needs no Python",
+            columns={},
+            sensitivities={},
         )

@@ -1,8 +1,10 @@
 """Automatic steps as one of SciPy's solvers. Only this module needs SciPy."""
 
+import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import DenseOutput, OdeSolver
 
@@ -24,10 +26,13 @@ class Automatic(OdeSolver):  # type: ignore[misc]
     """The automatic solver, for `scipy.integrate.solve_ivp(..., method=smes.Automatic)`.
 
     The arguments are those of `smes.solve_ivp`, which is faster: this does not trace, and SciPy's
-    loop runs between the steps.
+    loop runs between the steps. `t_bound` and `max_step` may be changed between those.
     """
 
     __module__ = "smes"
+    nfev: int
+    njev: int
+    nlu: int
 
     def __init__(
         self,
@@ -46,29 +51,30 @@ class Automatic(OdeSolver):  # type: ignore[misc]
     ):
         check_unknown(options)
         super().__init__(fun, t0, y0, t_bound, vectorized, support_complex=True)
-        self._system, self._notices = System(fun, y0, None, vectorized), 0
-        settings = Options(
-            (t0, t_bound),
-            self.n,
-            rtol=rtol,
-            atol=atol,
-            first_step=first_step,
-            max_step=max_step,
-            explicit=explicit,
-            mass=mass,
-        )
-        if mass is not None and self._system.is_complex:
+        self._function, self._vectorized = fun, vectorized
+        self.max_step = np.inf if max_step is None else max_step
+        self._options = {"rtol": rtol, "atol": atol, "explicit": explicit, "mass": mass}
+        self._start(first_step)
+
+    def _start(self, first_step: float | None) -> None:
+        """Starts a run from where the solver stands, within its present limits."""
+        self._system, self._notices = System(self._function, self.y, None, self._vectorized), 0
+        self._limits, self._counts = (self.t_bound, self.max_step), (self.nfev, self.njev, self.nlu)
+        span, options = (self.t, self.t_bound), self._options
+        settings = Options(span, self.n, first_step=first_step, max_step=self.max_step, **options)
+        if settings.mass is not None and self._system.is_complex:
             raise ValueError("a complex state cannot have `mass`")
         settings.atol = for_parts(settings.atol, self._system)
-        # SciPy ends a run with no states before its first step.
-        if self.n:
-            self._run = _native.Run(self._system.native, settings)
+        self._end, self._run = settings.span[1], _native.Run(self._system.native, settings)
 
     def _step_impl(self) -> tuple[bool, str | None]:
+        # A span with no end goes on in parts.
+        if self._limits != (self.t_bound, self.max_step) or self.t == self._end:
+            self._start(None)
         t, y, error = self._run.step()
         stats, notices = self._run.report()
-        self.nfev, self.njev = stats["evaluations"], stats["jacobians"]
-        self.nlu = stats["factorizations"]
+        counts = stats["evaluations"], stats["jacobians"], stats["factorizations"]
+        self.nfev, self.njev, self.nlu = map(operator.add, self._counts, counts)
         for notice in notices[self._notices :]:
             warn(notice)
         self._notices = len(notices)

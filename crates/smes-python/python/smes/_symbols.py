@@ -1,293 +1,315 @@
-"""The values that a function is traced with: they note what is done to them.
+"""Symbols as NumPy sees them, and arrays of them.
 
-A symbol that outlives its trace, because the function stored it, acts as the number that it
-stood for.
+In such an array every element is a symbol, and all are of one kind, which stands for its dtype.
 """
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from . import _native
-from ._formulas import COMPOSED, NUMBERS, TRUTHS
-from ._tape import TIME, Operand, Tape
+from ._formulas import ARITHMETIC, FORMULAS, REAL, TRUTH, WHOLE, Formula, rint, where
+from ._native import Symbol, TraceError, kinds
 from ._values import Array
 
-# On arrays of objects these call Python's operators, with all their methods and options.
-_ARITHMETIC = {"add", "subtract", "multiply", "divide", "negative", "matmul"}
+DTYPES = (np.bool_, np.int64, np.float64)
+
+SCALARS = (Symbol, float, int, np.floating, np.integer, np.bool_)
+
+# Our own versions of NumPy's and SciPy's functions, by the package and the name.
+OWN: dict[tuple[str, str], Formula] = {}
+
+# A function may write symbols into what these make, up to this size.
+_MAKERS = {"zeros", "ones", "empty", "full", "eye", "identity", "array", "copy", "diag"}
+MOST_ELEMENTS = 200_000
+
+_WRITERS = {"copyto", "fill_diagonal", "put", "putmask", "place"}
+
+# These move elements about, or leave the work to ufuncs. Others may treat booleans as their own.
+_FIT_FOR_TRUTHS = set(
+    "all any sum mean cumsum prod max min amax amin concatenate stack hstack vstack column_stack "
+    "append roll flip reshape ravel squeeze transpose tile repeat take copy atleast_1d broadcast_to "
+    "shape ndim size array asarray asanyarray copyto".split()
+)
+
+_cast = np.frompyfunc(Symbol.of, 2, 1)
 
 
-def _operator(ufunc: np.ufunc, is_reflected: bool = False) -> Callable[[Any, Any], Any]:
+def kind_of(dtype: Any) -> int:
+    dtype = np.dtype(dtype)
+    if dtype == object:
+        return REAL
+    if dtype not in DTYPES:
+        raise TraceError(f"a model has no numbers of the type {dtype}")
+    return DTYPES.index(dtype)
+
+
+def plain(value: Any) -> Any:
+    """The same as an array that does not come back to this module."""
+    if type(value) is Symbol:
+        return np.array(value, object)
+    return value.view(np.ndarray) if isinstance(value, np.ndarray) else value
+
+
+def lifted(values: Any, kind: int) -> Any:
+    """Symbols of a kind, in a new array unless there is only one."""
+    symbols = _cast(plain(values), kind)
+    return symbols.view(Symbols) if isinstance(symbols, np.ndarray) else symbols
+
+
+def marked(value: Any, least: int = TRUTH) -> Any:
+    """What NumPy has made of symbols, as a proper array of them."""
+    if type(value) in (tuple, list):
+        return type(value)(map(marked, value))
+    if not isinstance(value, np.ndarray):
+        return value
+    if value.dtype != object:
+        return value.view(np.ndarray) if type(value) is Symbols else value
+    kind, is_uniform, _ = kinds(value.flat)
+    if is_uniform and kind >= least and value.ndim:
+        return value.view(Symbols)
+    return lifted(value, max(kind, least))
+
+
+def lowered(value: Any) -> Any:
+    """Numbers in place of the symbols that are known as such."""
+    if type(value) in (tuple, list):
+        return type(value)(map(lowered, value))
+    if type(value) is Symbol:
+        return value if value.number is None else DTYPES[value.kind](value.number)
+    if type(value) is not Symbols:
+        return value
+    are_known = kinds(value.flat)[2]
+    return plain(value).astype(float).astype(DTYPES[value.kind]) if are_known else value
+
+
+def symbols_in(values: Any) -> Iterator[Any]:
+    for value in values:
+        if type(value) in (tuple, list):
+            yield from symbols_in(value)
+        elif type(value) in (Symbol, Symbols):
+            yield value
+
+
+def elementwise(formula: Formula, *operands: Any) -> Any:
+    return marked(np.frompyfunc(formula, len(operands), 1)(*map(plain, operands)))
+
+
+def product(rows: Array, columns: Array, entries: Array, right: Any, count: int) -> Any:
+    """A matrix of numbers with these entries and `count` rows, times symbols."""
+    terms, sums = plain(right)[columns], np.full((count, *right.shape[1:]), 0.0, object)
+    np.add.at(sums, rows, (terms.T * entries.astype(float)).T)
+    return marked(sums)
+
+
+def _matmul(left: Any, right: Any) -> Any:
+    left = plain(lowered(left))
+    is_matrix = isinstance(left, np.ndarray) and left.ndim == 2 and left.dtype == float
+    if is_matrix and type(right) is Symbols and right.shape == left.shape[1:]:
+        places = np.nonzero(left)
+        return product(places[0], places[1], left[places], right, len(left))
+    return marked(np.matmul(np.asarray(left, object), np.asarray(plain(right), object)))
+
+
+@cache
+def _on_objects(ufunc: np.ufunc) -> Any:
     name = ufunc.__name__
-
-    def method(self: Any, other: Any) -> Any:
-        if not isinstance(other, _SCALARS):
-            return NotImplemented
-        return (
-            _apply(name, ufunc, other, self) if is_reflected else _apply(name, ufunc, self, other)
-        )
-
-    return method
-
-
-def _arithmetic(ufunc: np.ufunc, is_reflected: bool = False) -> Callable[[Any, Any], Any]:
-    """The same, with a short way for plain operands. These are most of a trace's time."""
-    general, name = _operator(ufunc, is_reflected), NUMBERS[ufunc.__name__]
-
-    def method(self: Any, other: Any) -> Any:
-        tape, kind = self.tape, type(other)
-        if not tape.is_open:
-            return general(self, other)
-        if kind is Symbol and other.tape is tape:
-            node = other.node
-        elif (kind is float or kind is int) and other != 0 and other != 1:
-            node = float(other)
-        else:
-            return general(self, other)
-        return Symbol(
-            tape, tape.add((name, node, self.node) if is_reflected else (name, self.node, node))
-        )
-
-    return method
-
-
-def _conversion(convert: Callable[..., Any], reason: str) -> Callable[..., Any]:
-    def method(self: "Symbol", *more: Any) -> Any:
-        if self.tape.is_open:
-            self.tape.refuse(reason)
-        return convert(self.value(), *more)
-
-    return method
+    if name in ARITHMETIC:
+        return ufunc
+    return np.frompyfunc(FORMULAS[name], ufunc.nin, 1, identity=None)
 
 
 def _array_ufunc(_: Any, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
     name = ufunc.__name__
-    if method == "__call__" and not options and all(isinstance(x, _SCALARS) for x in inputs):
-        return _apply(name, ufunc, *inputs)
-    outputs = options.get("out", inputs[:1] if method == "at" else ())
-    if any(output.dtype != object for output in outputs):
-        raise TypeError("a value is written into an array of floats; make it with np.zeros_like(y)")
-    if "out" in options:
-        options["out"] = tuple(map(_plain, outputs))
-    operands = [_plain(operand) for operand in inputs]
     if name == "matmul" and not options:
-        return _marked(_product(*operands))
-    if name not in _ARITHMETIC:
-        ufunc = np.frompyfunc(partial(_apply, name, ufunc), ufunc.nin, 1, identity=None)
-    result = getattr(ufunc, method)(*operands, **options)
-    return outputs[0] if "out" in options else _marked(result)
+        return _matmul(*inputs)
+    if name not in FORMULAS:
+        numbers = lowered(inputs)
+        if options or any(True for _ in symbols_in(numbers)):
+            raise TraceError(f"a model has no function `{name}`")
+        return getattr(ufunc, method)(*numbers)
+    if method == "__call__" and not options and all(isinstance(x, SCALARS) for x in inputs):
+        return FORMULAS[name](*(x if type(x) is Symbol else np.asarray(x).item() for x in inputs))
+    (target,) = inputs[:1] if method == "at" else options.pop("out", [None])
+    if target is not None and type(target) is not Symbols:
+        raise TraceError("a value is written into an array that the function did not make")
+    if method == "at":
+        kind = target.kind
+        _on_objects(ufunc).at(plain(target), lowered(inputs[1]), *map(plain, inputs[2:]))
+        target[...] = marked(target, kind)
+        return None
+    mask = options.pop("where", True) if method == "__call__" else True
+    if (dtype := options.pop("dtype", None)) is not None:
+        inputs = tuple(lifted(x, kind_of(dtype)) for x in inputs)
+    elif method not in ("__call__", "outer") and name in ARITHMETIC:
+        inputs = (marked(inputs[0], WHOLE), *lowered(inputs[1:]))
+    elif name == "add" and all(_is_truth(x) for x in inputs):
+        ufunc = np.logical_or
+    result = marked(getattr(_on_objects(ufunc), method)(*map(plain, inputs), **options))
+    if target is None:
+        return result if isinstance(result, Symbols | Symbol) else marked(np.array(result, object))
+    if kinds(np.ravel(plain(result)))[0] > target.kind:
+        raise TraceError("a result is written into an array of another type")
+    target[...] = result if mask is True else elementwise(where, mask, result, target)
+    return target
+
+
+def _is_truth(value: Any) -> bool:
+    is_symbolic = type(value) in (Symbol, Symbols)
+    return bool(value.kind == TRUTH if is_symbolic else np.asarray(value).dtype == bool)
 
 
 def _array_function(_: Any, /, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
-    if func is np.where and len(args) == 3:
-        return _marked(np.frompyfunc(_choose, 3, 1)(*map(_plain, args)))
-    if func is np.dot and not kwargs and all(1 <= np.ndim(_plain(x)) <= 2 for x in args):
-        return _marked(_product(*map(_plain, args)))
-    if func is np.interp:
-        return _interpolate(*args, **kwargs)
-    # Most functions only move elements about, or call ufuncs, which must come back here.
-    args = [_marked(_plain(x)) if isinstance(x, Symbol) else x for x in args]
-    return _marked(func._implementation(*args, **kwargs))
+    return call_library(func, *args, **kwargs)
 
 
-class Symbol:
-    """A number that is known as a formula."""
-
-    __slots__ = ("node", "tape")
-    shape, ndim, size = (), 0, 1
-
-    def __init__(self, tape: Tape, node: int):
-        self.tape, self.node = tape, node
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> Any:
-        """So that `isinstance` takes the branch that it takes with a number."""
-        return np.bool_ if type(self) is Truth else np.float64
-
-    def value(self) -> float:
-        """What it stood for in the traced call."""
-        tape = self.tape
-        if self.node not in tape.values:
-            notes = tape.notes(tape.start, [0.0] * len(tape.states), [self.node])
-            tape.values[self.node] = _native.Model.of_tape(notes).initial_outputs()[0]
-        return tape.values[self.node]
-
-    __add__, __radd__ = _arithmetic(np.add), _arithmetic(np.add, True)
-    __sub__, __rsub__ = _arithmetic(np.subtract), _arithmetic(np.subtract, True)
-    __mul__, __rmul__ = _arithmetic(np.multiply), _arithmetic(np.multiply, True)
-    __truediv__, __rtruediv__ = _arithmetic(np.divide), _arithmetic(np.divide, True)
-    __floordiv__, __rfloordiv__ = _operator(np.floor_divide), _operator(np.floor_divide, True)
-    __mod__, __rmod__ = _operator(np.remainder), _operator(np.remainder, True)
-    __pow__, __rpow__ = _arithmetic(np.power), _arithmetic(np.power, True)
-    __and__ = __rand__ = _operator(np.logical_and)
-    __or__ = __ror__ = _operator(np.logical_or)
-    __xor__ = __rxor__ = _operator(np.logical_xor)
-    __lt__, __le__ = _operator(np.less), _operator(np.less_equal)
-    __gt__, __ge__ = _operator(np.greater), _operator(np.greater_equal)
-    __eq__, __ne__ = _operator(np.equal), _operator(np.not_equal)
-
-    __bool__ = _conversion(bool, "a value decides an `if`, `min` or `max`; np.where would trace")
-    __float__ = _conversion(
-        float,
-        "a value is made a float, as by `math` or by writing it into an array of floats; "
-        "NumPy's functions and np.zeros_like(y) would trace",
-    )
-    __int__ = _conversion(int, "a value is made an integer")
-    __round__ = _conversion(round, "a value is rounded")
-    __hash__ = _conversion(hash, "a value is used as a key")
-    __repr__ = _conversion(repr, "a value is printed")
-    __format__ = _conversion(format, "a value is printed")
-    __reduce__ = _conversion(lambda value: (float, (value,)), "a value is pickled")
-
-    __array_ufunc__ = _array_ufunc
-    __array_function__ = _array_function
-
-    def __neg__(self) -> Any:
-        return _apply("negative", np.negative, self)
-
-    def __abs__(self) -> Any:
-        return _apply("absolute", np.absolute, self)
-
-    def __invert__(self) -> Any:
-        return _apply("invert", np.logical_not, self)
-
-    def __pos__(self, *_: Any) -> "Symbol":
-        return self
-
-    __copy__ = __deepcopy__ = copy = item = __pos__
-
-    def __getattr__(self, name: str) -> Any:
-        """On a plain array of objects, np.sin calls each element's method `sin`."""
-        if (name in NUMBERS or name in COMPOSED) and isinstance(getattr(np, name, None), np.ufunc):
-            return partial(getattr(np, name), self)
-        raise AttributeError(f"a traced value has no attribute {name!r}")
+def call_library(function: Any, /, *args: Any, **options: Any) -> Any:
+    """Calls one of NumPy's or SciPy's functions with symbols."""
+    package, name = function.__module__.partition(".")[0], function.__name__
+    if name.endswith("_like") and package == "numpy" and not any(True for _ in symbols_in(args[1:])):
+        return _like(function, *args, **options)
+    if name in _WRITERS or "out" in options:
+        return _write(function, *args, **options)
+    numbers, named = lowered(args), {key: lowered(value) for key, value in options.items()}
+    found = [symbol.kind for symbol in symbols_in((numbers, *named.values()))]
+    if not found:
+        result = function(*numbers, **named)
+        may_be_written = name in _MAKERS or (name.startswith("as") and type(args[0]) is Symbols)
+        return _writable(result) if may_be_written else result
+    if own := OWN.get((package, name)):
+        return own(*args, **options)
+    if package != "numpy" or name.startswith("nan"):
+        raise TraceError(f"a model has no function `{name}`")
+    if TRUTH in found and name not in _FIT_FOR_TRUTHS:
+        raise TraceError(f"`{name}` does not trace on booleans")
+    # Most functions only move elements about, or call ufuncs, which come back here.
+    function = getattr(function, "_implementation", function)
+    result = function(*map(_as_array, args), **options)
+    return marked(result)
 
 
-class Truth(Symbol):
-    """The result of a comparison, which counts as 0 or 1."""
+def _as_array(value: Any) -> Any:
+    if type(value) is Symbol:
+        return plain(value).view(Symbols)
+    is_row = type(value) in (tuple, list) and Symbol in map(type, value)
+    return marked(np.array(value, object)) if is_row and all(isinstance(x, SCALARS) for x in value) else value
 
-    __slots__ = ()
 
-    def astype(self, dtype: Any) -> Symbol:
-        return self if np.dtype(dtype) == bool else Symbol(self.tape, self.node)
+def _writable(array: Any) -> Any:
+    is_floats = isinstance(array, np.ndarray) and array.dtype in (float, object)
+    if not is_floats or not array.ndim or array.size > MOST_ELEMENTS:
+        return array
+    return lifted(np.full(array.shape, np.nan) if array.dtype == object and None in array else array, REAL)
+
+
+def _like(function: Any, model: Any, *args: Any, **options: Any) -> Any:
+    model = _as_array(model)
+    if type(model) is not Symbols:
+        return _writable(function(plain(model), *lowered(args), **options))
+    function = np.zeros_like if function is np.empty_like else function
+    array = function(np.zeros(model.shape, DTYPES[model.kind]), *args, **options)
+    return lifted(array, kind_of(array.dtype))
+
+
+def _write(function: Any, /, *args: Any, **options: Any) -> Any:
+    target = options.get("out", args[0])
+    if type(target) is not Symbols:
+        raise TraceError("a value is written into an array that the function did not make")
+    if "out" in options:
+        target[...] = call_library(function, *args, **{k: v for k, v in options.items() if k != "out"})
+        return target
+    kind, named = target.kind, {key: lowered(value) for key, value in options.items()}
+    function(plain(target), *map(plain, lowered(args[1:])), **named)
+    plain(target)[...] = plain(lifted(target, kind))
+    return None
+
+
+def _index(key: Any) -> Any:
+    """An index as numbers. Each comparison in it is an `if`."""
+    if type(key) is tuple:
+        return tuple(map(_index, key))
+    if type(key) in (Symbol, Symbols) and key.kind < REAL:
+        return plain(key).astype(DTYPES[key.kind])
+    return key
 
 
 class Symbols(np.ndarray[Any, Any]):
-    """An array of symbols, on which comparisons and all ufuncs work too."""
+    """An array of symbols."""
 
     __array_ufunc__ = _array_ufunc
     __array_function__ = _array_function
 
-    def astype(self, dtype: Any, *more: Any, **options: Any) -> Any:
-        if np.dtype(dtype) != float:
-            return super().astype(dtype, *more, **options)
-        return np.positive(self)
+    @property
+    def kind(self) -> int:
+        if not self.size:
+            return REAL
+        kind: int = self.item(0).kind
+        return kind
+
+    def __iter__(self) -> Any:
+        return iter(self.view(np.ndarray)) if self.ndim == 1 else super().__iter__()
+
+    def __getitem__(self, key: Any) -> Any:
+        if type(key) is Symbol and key.number is None:
+            return OWN["smes", "look_up"](lowered(self), key)
+        return np.ndarray.__getitem__(self, key if type(key) is int else _index(key))
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if type(key) is Symbols and key.kind == TRUTH and key.shape == self.shape and isinstance(value, SCALARS):
+            key, value = ..., elementwise(where, key, value, self)
+        kind = self.kind
+        new = Symbol.of(value, kind) if isinstance(value, SCALARS) else lifted(value, kind)
+        np.ndarray.__setitem__(self, key if type(key) is int else _index(key), new)
+
+    def fill(self, value: Any) -> None:
+        self[...] = value
+
+    def dot(self, other: Any) -> Any:  # type: ignore[override]
+        return np.dot(self, other)
+
+    def round(self, decimals: int = 0) -> Any:  # type: ignore[override]
+        return np.round(self, decimals)
+
+    def astype(self, dtype: Any, *, copy: bool = True) -> Any:  # type: ignore[override]
+        return self if not copy and kind_of(dtype) == self.kind else lifted(self, kind_of(dtype))
 
 
-_SCALARS = (Symbol, float, int, np.floating, np.integer, np.bool_)
+def rounded(x: Any, decimals: int | None = None) -> Any:
+    if decimals is None or (x.kind < REAL and decimals >= 0):
+        return Symbol.of(rint(x), WHOLE)
+    scale = 10.0 ** abs(decimals)
+    return Symbol.of(rint(x * scale) / scale if decimals >= 0 else rint(x / scale) * scale, x.kind)
 
 
-def operand_of(value: Any, tape: Tape) -> Operand:
-    if isinstance(value, Symbol) and value.tape is tape:
-        return value.node
-    if not isinstance(value, _SCALARS):
-        tape.refuse(f"a {type(value).__name__} stands where a real number is needed")
-    return float(value)
+def _method(formula: Formula, is_reflected: bool = False) -> Callable[..., Any]:
+    def method(*operands: Any) -> Any:
+        if not all(isinstance(operand, SCALARS) for operand in operands):
+            return NotImplemented
+        return formula(*(reversed(operands) if is_reflected else operands))
+
+    return method
 
 
-def _apply(name: str, function: Callable[..., Any], *operands: Any) -> Any:
-    """`function` is the ufunc of that name, for operands that are all numbers."""
-    for operand in operands:
-        if isinstance(operand, Symbol) and operand.tape.is_open:
-            tape = operand.tape
-            break
-    else:
-        return function(*(x.value() if isinstance(x, Symbol) else x for x in operands))
-    kind = Symbol
-    if name == "add" or name == "multiply":
-        other = operands[operands[0] is operand]
-        if not isinstance(other, Symbol):
-            # Zeros would hide that a matrix is sparse.
-            if name == "multiply" and other == 0:
-                return 0.0
-            if type(operand) is Symbol and other == (name == "multiply"):
-                return operand
-        elif type(operand) is type(other) is Truth:
-            if name == "add":
-                tape.refuse("comparisons are added, which Python counts but NumPy takes as `or`")
-            kind = Truth
-    elif name == "remainder":
-        (x, y), modulo = operands, partial(_apply, "modulo", function)
-        if not isinstance(y, Symbol):
-            return modulo(x, y) if y > 0 else -modulo(-x, -y)
-        return _choose(y > 0, modulo(x, y), -modulo(-x, -y))
-    own = NUMBERS.get(name)
-    if own is None:
-        if name in COMPOSED:
-            return COMPOSED[name](*operands)
-        if name not in TRUTHS:
-            tape.refuse(f"a model has no function `{name}`")
-        kind, own = Truth, TRUTHS[name]
-    return kind(tape, tape.add((own, *[operand_of(x, tape) for x in operands])))
+_OPERATORS = {"floordiv": "floor_divide", "mod": "remainder", "abs": "absolute", "pos": "positive"}
+_OPERATORS |= {"invert": "invert"} | {name: f"bitwise_{name}" for name in ("and", "or", "xor")}
 
-
-def _choose(condition: Any, if_true: Any, if_false: Any) -> Any:
-    if isinstance(condition, Symbol) and condition.tape.is_open:
-        return _apply("where", np.where, condition, if_true, if_false)
-    return if_true if condition else if_false
-
-
-def _interpolate(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
-    """`np.interp`, as one table."""
-    points = np.column_stack([np.asarray(xp, float), np.asarray(fp, float)])
-    times = points[:, 0]
-    tables: dict[Tape, int] = {}
-    if points.shape[1] != 2 or not np.isfinite(times).all() or (times[1:] < times[:-1]).any():
-        raise ValueError("np.interp traces with finite points that do not fall")
-
-    def read(at: Any) -> Any:
-        if not (isinstance(at, Symbol) and at.tape.is_open):
-            return np.interp(float(at), xp, fp, left, right)
-        tape = at.tape
-        if tape not in tables:
-            tables[tape] = tape.table(points)
-        if at.node == TIME:
-            tape.kinks.append(times)
-        value = Symbol(tape, tape.add(("table", tables[tape], at.node)))
-        value = value if left is None else _choose(at < times[0], left, value)
-        return value if right is None else _choose(at > times[-1], right, value)
-
-    return _marked(np.frompyfunc(read, 1, 1)(_plain(x)))
-
-
-def _product(left: Any, right: Any) -> Any:
-    """A matrix product. That of a matrix of numbers and a vector skips the zeros."""
-    left, right = np.asarray(left), np.asarray(right)
-    if left.ndim != 2 or left.dtype == object or right.shape != left.shape[1:]:
-        return np.matmul(left, right)
-    product = np.zeros(len(left), object)
-    for index, row in enumerate(left):
-        columns = np.flatnonzero(row)
-        product[index] = sum(map(np.multiply, row[columns].tolist(), right[columns]), 0.0)
-    return product
-
-
-def _plain(value: Any) -> Any:
-    """The same as an array that does not come back to this module."""
-    if isinstance(value, Symbol):
-        return np.array(value, object)
-    return value.view(np.ndarray) if isinstance(value, Symbols) else value
-
-
-def _marked(value: Any) -> Any:
-    return value.view(Symbols) if type(value) is np.ndarray and value.dtype == object else value
-
-
-def symbols(tape: Tape) -> Array:
-    """The states."""
-    array = np.empty(len(tape.states), object)
-    for index in range(len(array)):
-        array[index] = Symbol(tape, TIME + 1 + index)
-    return array.view(Symbols)
+_ATTRIBUTES = {
+    # On a plain array of objects, np.sin calls each element's method `sin`.
+    **{name: _method(formula) for name, formula in FORMULAS.items()},
+    **{f"__{short}__": _method(FORMULAS[name]) for short, name in _OPERATORS.items()},
+    **{f"__r{short}__": _method(FORMULAS[name], True) for short, name in _OPERATORS.items()},
+    **dict.fromkeys(["__copy__", "__deepcopy__", "copy", "item", "sum"], lambda x, *_: x),
+    "__divmod__": lambda x, y: (x // y, x % y),
+    "__round__": rounded,
+    "__format__": lambda *_: "a traced value",
+    "__array_ufunc__": _array_ufunc,
+    "__array_function__": _array_function,
+    "astype": lambda x, dtype: Symbol.of(x, kind_of(dtype)),
+    "real": property(lambda x: x),
+    "shape": (),
+    "ndim": 0,
+    "size": 1,
+}
+for _name, _attribute in _ATTRIBUTES.items():
+    setattr(Symbol, _name, _attribute)

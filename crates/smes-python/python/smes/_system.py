@@ -13,17 +13,19 @@ from ._values import Array, numbers
 
 def slopes(values: Any, size: int) -> Array:
     """What a function returned, as an array of that size."""
+    if isinstance(values, list | tuple) and any(isinstance(value, np.ndarray) for value in values):
+        values = [np.squeeze(value) for value in values]
     array = numbers(values, "the function's result")
+    if not array.ndim:
+        return np.full(size, array)
     if array.size != size or array.squeeze().ndim > 1:
         raise ValueError(f"the function must return {size} slopes, not the shape {array.shape}")
     return array.ravel()
 
 
 def _real_slopes(values: Any, size: int) -> Array:
-    array = slopes(values, size)
-    if array.dtype.kind == "c" and array.imag.any():
-        raise TypeError("the function returned complex slopes for real states; make y0 complex")
-    return np.array(array.real)
+    """As with SciPy, imaginary parts are dropped with NumPy's warning."""
+    return np.array(slopes(values, size), float)
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,10 @@ class Split:
 
 
 class System:
-    """`call(t, y)` and its native form. A complex state becomes its two parts, side by side."""
+    """`call(t, y)` and its native form. A complex state becomes its two parts, side by side.
+
+    With `time_first`, the function is called as by `odeint`.
+    """
 
     def __init__(
         self,
@@ -63,6 +68,7 @@ class System:
         y0: ArrayLike,
         args: Iterable[Any] | None = None,
         vectorized: bool = False,
+        time_first: bool | None = None,
     ):
         if not callable(function):
             raise TypeError(f"the function must be callable, not {function!r:.80}")
@@ -73,32 +79,39 @@ class System:
             self._args = () if args is None else tuple(args)
         except TypeError:
             raise TypeError(f"`args` must be a tuple; write args=({args!r:.80},)") from None
-        self.is_complex = initial.dtype.kind == "c"
+        self.size, self.is_complex = initial.size, initial.dtype.kind == "c"
         self.initial: list[float] = self.as_reals(initial).tolist()
-        self.call = self.with_arguments(_in_columns(function) if vectorized else function)
+        self._time_first = time_first
         self.obstacle: str | None = None
-        fast = None
-        if self.is_complex:
-            whole, size = self.call, initial.size
-            self.call = lambda t, y: self.as_reals(slopes(whole(t, y), size))
-            self.obstacle = "the states are complex"
+        function = _in_columns(function) if vectorized else function
+        self.call, whole, fast = self.with_arguments(function), function, None
+        is_limit = isinstance(function, Split) and function.epsilon == 0
+        if is_limit and self.is_complex:
+            raise TypeError("with epsilon = 0 the states must be real")
+        if not self.size:
+            self.initial, self.obstacle = [0.0], "there are no states"
+            whole = lambda *_: [0.0]  # noqa: E731
+        elif self.is_complex:
+            call, size, self.obstacle = self.call, self.size, "the states are complex"
+            whole = lambda t, y, *_: self.as_reals(slopes(call(t, y), size))  # noqa: E731
         elif isinstance(function, Split):
             if not 0 <= function.slow_states <= initial.size:
                 raise ValueError(
                     f"slow_states must be from 0 to {initial.size}, not {function.slow_states}"
                 )
-            fast = self.with_arguments(function._dz), function.slow_states
+            fast = function._dz, function.slow_states
             self.obstacle = "the parts of a split system are called apart"
-        is_limit = isinstance(function, Split) and function.epsilon == 0
-        if is_limit and self.is_complex:
-            raise TypeError("with epsilon = 0 the states must be real")
-        self.native = _native.Function(self.call, fast, is_limit, _real_slopes, self.initial)
+        self.native = _native.Function(whole, fast, self._args, time_first, is_limit, _real_slopes, self.initial)
 
     def with_arguments(self, function: Callable[..., Any]) -> Callable[[Any, Any], Any]:
         """A function of the user's state and arguments, as one of the real state alone."""
         args = self._args
+        if self._time_first is False:
+            return lambda t, y: function(y, t, *args)
         if self.is_complex:
             return lambda t, y: function(t, y.view(complex), *args)
+        if not self.size:
+            return lambda t, y: function(t, y[:0], *args)
         return (lambda t, y: function(t, y, *args)) if args else function
 
     def as_reals(self, values: Array) -> Array:

@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 /// the results of the operations.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
-pub struct Tape<'py> {
+pub struct Notes<'py> {
     span: (f64, f64),
     states: Vec<(String, f64)>,
     parameters: Vec<(String, f64)>,
@@ -21,10 +21,12 @@ pub struct Tape<'py> {
     /// The name of one of the builder's operations and its operands, or `table`, its number and an operand.
     operations: Vec<Bound<'py, PyTuple>>,
     slopes: Vec<Bound<'py, PyAny>>,
-    outputs: Vec<Bound<'py, PyAny>>,
+    /// The functions of the caller's events.
+    #[pyo3(default)]
+    conditions: Vec<Bound<'py, PyAny>>,
 }
 
-impl Tape<'_> {
+impl Notes<'_> {
     pub fn model(self) -> Result<Model> {
         let (start, end) = self.span;
         // Python names the times of its rows, so the period is never used.
@@ -71,9 +73,9 @@ impl Tape<'_> {
         let slopes =
             self.slopes.iter().map(|slope| replay.node(slope)).collect::<Result<Vec<_>>>()?;
         replay.builder.set_slopes(slopes);
-        for (number, output) in self.outputs.iter().enumerate() {
-            let node = replay.node(output)?;
-            replay.builder.add_output(format!("output {number}"), node);
+        for condition in &self.conditions {
+            let node = replay.node(condition)?;
+            replay.builder.add_condition(node);
         }
         Ok(build(replay.builder)?)
     }
