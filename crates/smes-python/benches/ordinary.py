@@ -32,14 +32,18 @@ def first_time(*args: Any, **options: Any) -> Any:
 
 
 def least_time(run: Callable[[float], Any], exact: Any) -> float:
-    accurate = (it for it in TOLERANCES[4:] if (abs(run(it) - exact) / (1 + abs(exact))).max() <= ERROR)
+    accurate = (
+        it for it in TOLERANCES[4:] if (abs(run(it) - exact) / (1 + abs(exact))).max() <= ERROR
+    )
     runs = [partial(run, it) for _, it in zip(range(CANDIDATES - 1), accurate, strict=False)]
     return min((min(timeit.repeat(run, number=1, repeat=7)) for run in runs), default=math.nan)
 
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    print("| function | traced | smes | odeint | first solve | untraced |\n|---|---|--:|--:|--:|--:|")
+    print(
+        "| function | traced | smes | odeint | first solve | untraced |\n|---|---|--:|--:|--:|--:|"
+    )
     table = []
     for tutorial in TUTORIALS:
         exact = solve(scipy.integrate.odeint, tutorial, 1e-12, hmax=tutorial.end / 1000)
@@ -47,11 +51,23 @@ def main() -> None:
         *ours, theirs = (least_time(partial(solve, it, tutorial), exact) for it in solvers)
         table.append([theirs / time for time in ours])
         is_traced = solve(smes.odeint, tutorial, ERROR, full_output=True)[1]["traced"]
-        cells = ["yes" if is_traced else "no", f"{digits(1e6 * ours[0])} µs", *map(digits, table[-1])]
+        cells = [
+            "yes" if is_traced else "no",
+            f"{digits(1e6 * ours[0])} µs",
+            *map(digits, table[-1]),
+        ]
         print(f"| {tutorial.fun.__name__} |", " | ".join(cells), "|")
     columns = [[it for it in column if not math.isnan(it)] for column in zip(*table, strict=True)]
-    print("| **geometric mean** | | |", " | ".join(digits(statistics.geometric_mean(it)) for it in columns), "|")
-    print("| slower on | | |", " | ".join(f"{sum(r < 1 for r in it)} of {len(it)}" for it in columns), "|")
+    print(
+        "| **geometric mean** | | |",
+        " | ".join(digits(statistics.geometric_mean(it)) for it in columns),
+        "|",
+    )
+    print(
+        "| slower on | | |",
+        " | ".join(f"{sum(r < 1 for r in it)} of {len(it)}" for it in columns),
+        "|",
+    )
 
 
 if __name__ == "__main__":

@@ -21,7 +21,10 @@ class Tutorial(NamedTuple):
 
 DAYS = np.linspace(0, 30, 31)
 WEATHER = pd.DataFrame({"day": DAYS, "warmth": 15 + 8 * np.sin(DAYS) + 3 * np.cos(2.7 * DAYS)})
-LINES, SPLINE = interp1d(DAYS, WEATHER.warmth, fill_value="extrapolate"), CubicSpline(DAYS, WEATHER.warmth)
+LINES, SPLINE = (
+    interp1d(DAYS, WEATHER.warmth, fill_value="extrapolate"),
+    CubicSpline(DAYS, WEATHER.warmth),
+)
 FEED = PchipInterpolator([0, 5, 10, 20, 30], [0, 0.1, 0.5, 0.6, 0.2])
 LAPLACIAN = sparse.diags([1.0, -2, 1], [-1, 0, 1], shape=(200, 200), format="csr") * 201**2
 FREQUENCIES = np.sin(np.arange(30.0) ** 2)
@@ -40,7 +43,12 @@ def predators(t: float, z: Any, a: float, b: float, c: float, d: float) -> Any:
 def lockdown(t: float, y: Any, p: dict[str, float]) -> Any:
     s, e, i, _ = y
     beta = p["beta"] * 0.3 if 30 <= t < 90 else p["beta"]
-    return -beta * s * i, beta * s * i - p["sigma"] * e, p["sigma"] * e - p["gamma"] * i, p["gamma"] * i
+    return (
+        -beta * s * i,
+        beta * s * i - p["sigma"] * e,
+        p["sigma"] * e - p["gamma"] * i,
+        p["gamma"] * i,
+    )
 
 
 def pendulum(t: float, y: Any) -> Any:
@@ -50,7 +58,7 @@ def pendulum(t: float, y: Any) -> Any:
 def double_pendulum(t: float, y: Any) -> Any:
     a, b, p, q = y
     mass = np.array([[2, cos(a - b)], [cos(a - b), 1]])
-    force = np.array([-q**2 * sin(a - b) - 19.62 * sin(a), p**2 * sin(a - b) - 9.81 * sin(b)])
+    force = np.array([-(q**2) * sin(a - b) - 19.62 * sin(a), p**2 * sin(a - b) - 9.81 * sin(b)])
     return np.concatenate([[p, q], np.linalg.solve(mass, force)])
 
 

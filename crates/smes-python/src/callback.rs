@@ -43,7 +43,16 @@ impl Function {
         convert: Py<PyAny>,
         initial: Vec<f64>,
     ) -> Self {
-        Self { whole, fast, args, time_first, is_limit, convert, initial, has_changed_state: AtomicBool::new(false) }
+        Self {
+            whole,
+            fast,
+            args,
+            time_first,
+            is_limit,
+            convert,
+            initial,
+            has_changed_state: AtomicBool::new(false),
+        }
     }
 
     /// Whether a call has written into its `y`.

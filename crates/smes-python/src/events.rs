@@ -21,12 +21,18 @@ pub struct Event {
 impl Event {
     /// The function's value; NaN once anything has `raised`.
     pub fn call(&self, t: f64, x: &[f64], raised: &Raised) -> f64 {
-        let call = |py: Python<'_>| self.function.bind(py).call1((time(py, t)?, PyArray1::from_slice(py, x)))?.extract();
+        let call = |py: Python<'_>| {
+            self.function.bind(py).call1((time(py, t)?, PyArray1::from_slice(py, x)))?.extract()
+        };
         raised.guard(call).unwrap_or(f64::NAN)
     }
 
     /// Adds the event, whose function has this `value`.
-    pub fn add_to<'a, S>(&self, problem: Problem<'a, S>, value: impl Fn(f64, &[f64]) -> f64 + 'a) -> Problem<'a, S> {
+    pub fn add_to<'a, S>(
+        &self,
+        problem: Problem<'a, S>,
+        value: impl Fn(f64, &[f64]) -> f64 + 'a,
+    ) -> Problem<'a, S> {
         let start = *smes_core::settings_of(&problem).span().start();
         let before_start = self.direction * f64::MIN_POSITIVE;
         let latest = Cell::new(before_start);

@@ -58,7 +58,9 @@ impl Raised {
         let outer = NESTED.replace(NESTED.get() + 1);
         CALLS.fetch_add(1, Ordering::Relaxed);
         let result = match outer < MOST_NESTED {
-            _ if EXITING.get().is_some_and(|&it| it != thread::current().id()) => Err(PySystemExit::new_err(())),
+            _ if EXITING.get().is_some_and(|&it| it != thread::current().id()) => {
+                Err(PySystemExit::new_err(()))
+            }
             true => Python::attach(call),
             false => Err(PyRecursionError::new_err(format!(
                 "solves are nested over {MOST_NESTED} deep; see that no function solves itself"

@@ -104,7 +104,9 @@ impl<'r> Record<'r> {
     ) -> Result<(Self, Ended)> {
         let (first_event, rows) =
             (problem.next_event(), options.times.as_ref().map_or(0, Vec::len));
-        let add = |problem, (number, event): (usize, &Event)| event.add_to(problem, move |t, x| event_value(number, t, x));
+        let add = |problem, (number, event): (usize, &Event)| {
+            event.add_to(problem, move |t, x| event_value(number, t, x))
+        };
         let mut problem = events.iter().enumerate().fold(problem.output(options.output()), add);
         let mut record = Self {
             options,
@@ -213,7 +215,8 @@ pub fn solve_model(
         let started = study.problem_of_run(&model.0);
         raised.check()?;
         let problem = started.map_err(Error::runtime)?.0;
-        let traced = (are_traced && !events.is_empty()).then(|| RefCell::new(problem.system().clone()));
+        let traced =
+            (are_traced && !events.is_empty()).then(|| RefCell::new(problem.system().clone()));
         let event_value = |number: usize, t, x: &[f64]| match &traced {
             Some(equations) => condition(&mut equations.borrow_mut(), number, t, x),
             None => events[number].call(t, x, &raised),

@@ -44,7 +44,10 @@ def test_every_way_to_the_limit_agrees_and_pickles():
         stored = pickle.loads(pickle.dumps(reduced))
         assert_allclose(stored.solve(t_eval=[1]).y[:, 0], REDUCED_AT_1, atol=2e-6)
     split = smes.Split(
-        lambda t, x, z: [z[0] - x[0], x[0] ** 2], lambda t, x, z: -z - x[0] * x[1], slow_states=2, epsilon=0
+        lambda t, x, z: [z[0] - x[0], x[0] ** 2],
+        lambda t, x, z: -z - x[0] * x[1],
+        slow_states=2,
+        epsilon=0,
     )
     assert_allclose(smes.solve_ivp(split, (0, 1), [1, 0, 3]).y[:, -1], REDUCED_AT_1, atol=2e-6)
 

@@ -35,10 +35,11 @@ np.any({}); np.cumsum({})[-1]; np.diff({})[0]; np.roll({}, 1); np.max({}); np.na
 np.zeros_like({}); np.asarray({}).astype(int); np.asarray({}).astype(bool); np.square({});
 np.asarray({}).astype(float, copy=False); np.round({}, 1); np.logical_not({}); sum(np.ravel({}));
 int(np.ravel({})[0]); math.floor(np.ravel({})[-1]); np.count_nonzero({}); np.sqrt({} * 1.0)"""
-BINARY = """({}) + ({}); ({}) - ({}); ({}) * ({}); ({}) / ({}); ({}) // ({}); ({}) % ({}); ({}) @ ({});
-({}) & ({}); ({}) | ({}); ({}) ^ ({}); ({}) == ({}); ({}) < ({}); np.fmod({}, {}); np.fmax({}, {});
-np.maximum({}, {}); np.where(y > 0, {}, {}); np.dot({}, {}); ({} if y[2] > 0 else {});
-max(np.ravel({})[0], np.ravel({})[-1]); filled({}, {}); added({}, {}); masked({}, {})"""
+BINARY = """({}) + ({}); ({}) - ({}); ({}) * ({}); ({}) / ({}); ({}) // ({}); ({}) % ({});
+({}) @ ({}); ({}) & ({}); ({}) | ({}); ({}) ^ ({}); ({}) == ({}); ({}) < ({}); np.fmod({}, {});
+np.fmax({}, {}); np.maximum({}, {}); np.where(y > 0, {}, {}); np.dot({}, {});
+({} if y[2] > 0 else {}); max(np.ravel({})[0], np.ravel({})[-1]); filled({}, {}); added({}, {});
+ masked({}, {})"""
 
 
 def filled(array, value):
@@ -63,7 +64,9 @@ def grown(parts):
     def forms(text):
         return st.sampled_from([form.strip() for form in text.split(";")])
 
-    return st.builds(str.format, forms(UNARY), parts) | st.builds(str.format, forms(BINARY), parts, parts)
+    return st.builds(str.format, forms(UNARY), parts) | st.builds(
+        str.format, forms(BINARY), parts, parts
+    )
 
 
 def slopes(model, y):
@@ -92,7 +95,10 @@ def assert_same_or_refused(fun, points):
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=1000)
-@given(st.recursive(st.sampled_from(LEAVES), grown, max_leaves=4), st.lists(POINTS, min_size=4, max_size=4))
+@given(
+    st.recursive(st.sampled_from(LEAVES), grown, max_leaves=4),
+    st.lists(POINTS, min_size=4, max_size=4),
+)
 def test_random_expressions(text, points):
     assert_same_or_refused(eval(f"lambda y: np.ones(3) * ({text})"), points)
 
@@ -130,7 +136,10 @@ def test_each_ufunc_has_numpys_values(name):
     assert assert_same_or_refused(fun, points) > 10
 
 
-@pytest.mark.parametrize("name", "exp sqrt log log10 asin atanh floor ceil fabs erf atan2 pow fmod hypot copysign".split())
+@pytest.mark.parametrize(
+    "name",
+    "exp sqrt log log10 asin atanh floor ceil fabs erf atan2 pow fmod hypot copysign".split(),
+)
 def test_each_function_of_math_has_its_values(name):
     count = 2 if name in ("atan2", "pow", "fmod", "hypot", "copysign") else 1
     points = [[0.5, 0.5, 0.5], *np.random.default_rng(1).choice(AWKWARD, (60, 3)).tolist()]

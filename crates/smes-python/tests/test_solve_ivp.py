@@ -116,7 +116,9 @@ def test_step_options_hold_and_the_function_stays_in_the_span():
     assert 1 <= min(seen) <= max(seen) <= 2
 
 
-@pytest.mark.parametrize("options", [{"atol": 0}, {"atol": [1e-9, 0]}, {"rtol": [1e-6, 1e-8]}, {"atol": [1e-9, np.inf]}])
+@pytest.mark.parametrize(
+    "options", [{"atol": 0}, {"atol": [1e-9, 0]}, {"rtol": [1e-6, 1e-8]}, {"atol": [1e-9, np.inf]}]
+)
 def test_scipys_odd_tolerances_work(options, trace):
     result = smes.solve_ivp(decay, (0, 1), [1, 2], trace=trace, **options)
     assert_allclose(result.y[:, -1], np.exp(-1) * np.array([1, 2]), rtol=1e-5)
@@ -226,7 +228,9 @@ def test_odeint_gives_scipys_rows(times, trace):
 def test_odeint_takes_a_scalar_and_reports():
     rows, report = smes.odeint(decay, 1.0, [0, 1, 2], tfirst=True, tcrit=[0.5], full_output=True)
     assert_allclose(rows, np.exp([[0], [-1], [-2]]), rtol=1e-7)
-    assert report["message"] == "Integration successful." and report["nfe"][-1] > report["nst"][-1] > 0
+    assert (
+        report["message"] == "Integration successful." and report["nfe"][-1] > report["nst"][-1] > 0
+    )
     with pytest.warns(smes.Notice, match="blows up"):
         rows = smes.odeint(lambda y, t: y * y, 1, [0, 0.5, 2])
     assert_allclose(rows[:, 0], [1, 2, np.nan], rtol=1e-6)

@@ -175,7 +175,9 @@ def test_tutorials_trace_and_agree_with_scipy(tutorial):
 X, VALUES = [0, 0.3, 0.5, 1.2, 1.5, 1.8], [1, -2, 0.5, 3, 3, 1]
 INTERPOLANTS = {
     **{
-        f"{kind} {fill}": scipy.interpolate.interp1d(X, VALUES, kind, bounds_error=False, fill_value=fill)
+        f"{kind} {fill}": scipy.interpolate.interp1d(
+            X, VALUES, kind, bounds_error=False, fill_value=fill
+        )
         for kind in ["linear", "nearest", "next", "zero", "quadratic", "cubic"]
         for fill in [(4, 5), "extrapolate"]
         if (kind, fill) != ("next", "extrapolate")
@@ -230,7 +232,9 @@ def test_an_error_on_a_path_comes_once_the_solution_takes_it():
 
 
 def test_events_are_part_of_the_model():
-    wave = smes.solve_ivp(lambda t, y: -y / 1000, (0, 100), [1], events=lambda t, y: math.sin(math.tau * t + 0.1))
+    wave = smes.solve_ivp(
+        lambda t, y: -y / 1000, (0, 100), [1], events=lambda t, y: math.sin(math.tau * t + 0.1)
+    )
     assert_allclose(wave.t_events[0], np.arange(1, 201) / 2 - 0.1 / math.tau, atol=1e-9)
 
 
@@ -318,7 +322,9 @@ def test_a_function_that_keeps_a_log_sees_every_call_and_no_symbol():
     log = []
     for append in log.append, lambda row: log.append(row):
         log.clear()
-        result = smes.solve_ivp(lambda t, y, keep: keep((t, 2 * y[0] + 1)) or -y, (1, 2), [3], args=(append,))
+        result = smes.solve_ivp(
+            lambda t, y, keep: keep((t, 2 * y[0] + 1)) or -y, (1, 2), [3], args=(append,)
+        )
         assert not result.traced and len(log) == result.nfev
         assert np.array(log).dtype == float and log[0] == (1, 7)
 

@@ -117,7 +117,8 @@ impl<X: State> Rest<X> {
             motion < SLACKENED * core::mem::replace(&mut self.previous_motion, motion);
         let was_still = self.moved_at <= self.since && elapsed >= self.least;
         // Rounding can keep a weakly damped mode ringing, and the steps short, for ever.
-        let is_noise = self.steps as f64 > ROUNDINGS && motion < ROUNDINGS.powi(2) * rounding::<X::Scalar>();
+        let is_noise =
+            self.steps as f64 > ROUNDINGS && motion < ROUNDINGS.powi(2) * rounding::<X::Scalar>();
         if self.steps >= MOST_STEPS || self.steps > PATIENCE && !has_slackened {
             let may_ring = motion < RINGING && !f.settings.needs_implicit_steps();
             return Ok(if may_ring {
@@ -160,7 +161,8 @@ impl<X: State> Rest<X> {
         }
         let share = ROUNDINGS * rounding::<X::Scalar>();
         // Motion that takes this much longer than the fastest is lost in the rounding of that.
-        if !is_noise && still * fastest * share < 1.0
+        if !is_noise
+            && still * fastest * share < 1.0
             && (0..dimension).any(|i| at(&self.f, i) > share * terms[i])
         {
             return Ok(Verdict::Moves);

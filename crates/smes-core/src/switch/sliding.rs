@@ -212,7 +212,8 @@ impl Sliding {
         // sign(x)·√|x| only seems to jump: on the surface itself, the two sides agree.
         let mut onto = x.to_vec();
         self.convex.project(&self.offsets, &mut onto);
-        self.solve(system, t, &onto) && (pushes(self.convex.demands[0]) || self.convex.value(0, None) == 0.0)
+        self.solve(system, t, &onto)
+            && (pushes(self.convex.demands[0]) || self.convex.value(0, None) == 0.0)
     }
 
     /// Whether `x` lies exactly on a `surface` for which F has a branch of its own that keeps it there, as static

@@ -1,5 +1,6 @@
 """`solve_ivp`, with SciPy's arguments."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -71,7 +72,7 @@ def solve_ivp(
         explicit: Rules implicit steps out.
         mass: A constant matrix M, dense, sparse or as its diagonal, for M y' = fun. It may be
             singular, with constraints of index 1; `y0` then has guesses for their unknowns.
-        newton_steps: How many Newton steps a scheme takes for those before each stage; 4 by default.
+        newton_steps: How many a scheme takes for those before each stage; 4 by default.
         trace: Whether to make a model of `fun` and the events, where they allow it, and run that.
         **options: SciPy's `jac`, `jac_sparsity`, `lband`, `uband` and `min_step` are ignored.
 
@@ -111,6 +112,9 @@ def solve_ivp(
 
 def solve(system: System, settings: Options, events: Given, trace: bool) -> Result:
     settings.atol, size = for_parts(settings.atol, system), system.size * (1 + system.is_complex)
+    if not size and settings.is_endless and events is None:
+        start, end = settings.span
+        settings.span, settings.is_endless = (start, math.copysign(1e300, end - start)), False
     run = Run(settings, system.initial, events, system.with_arguments)
     traced = solve_traced(system, run) if trace else "tracing is turned off"
     if isinstance(traced, str):
@@ -149,13 +153,12 @@ def solve_traced(system: System, run: Run) -> tuple[_native.Model, _native.Outco
     reason = trace.refusal
     if reason is None:
         model = trace.model(system.initial)
-        time = _native.first_mismatch(model, system.native, [(options.span[0], system.initial)])
-        if time is None:
-            outcome = run.solve(model, are_events_traced=True)
-            if not outcome.met_nan and not (trace.dead_end and outcome.error):
-                time = _native.first_mismatch(model, system.native, outcome.samples)
-                if time is None:
-                    return model, outcome
+        outcome, time = run.solve(model, are_events_traced=True), None
+        if not outcome.met_nan and not (trace.dead_end and outcome.error):
+            points = [(options.span[0], system.initial), *outcome.samples]
+            time = _native.first_mismatch(model, system.native, points)
+            if time is None:
+                return model, outcome
         reason = trace.dead_end or (
             "the traced model gave NaN or infinity, where the function may not"
             if time is None

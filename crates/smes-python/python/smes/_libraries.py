@@ -9,16 +9,42 @@ from typing import Any, NoReturn
 import numpy as np
 
 from . import _algebra, _tables
-from ._formulas import FORMULAS, REAL, TRUTH, WHOLE, Formula, as_real, log, maximum, minimum, remainder, sqrt, where
+from ._formulas import (
+    FORMULAS,
+    TRUTH,
+    WHOLE,
+    Formula,
+    as_real,
+    log,
+    maximum,
+    minimum,
+    remainder,
+    sqrt,
+    where,
+)
 from ._native import Symbol, TraceError
-from ._symbols import DTYPES, OWN, SCALARS, Symbols, call_library, elementwise, kind_of, lifted, lowered, marked, plain, rounded
+from ._symbols import (
+    DTYPES,
+    OWN,
+    SCALARS,
+    Symbols,
+    call_library,
+    elementwise,
+    kind_of,
+    lifted,
+    lowered,
+    marked,
+    plain,
+    rounded,
+)
 
 # Their results depend on their arguments alone.
 _PACKAGES = {"numpy", "math", "operator", "_operator", "itertools", "_functools"}
 _OF_SCIPY = {"", "special", "interpolate", "sparse", "linalg", "signal", "constants"}
 
 # These act on the world, or would tell a symbol from a number.
-_BARRED = "print input open exec eval compile globals locals vars dir type super id repr breakpoint".split()
+_BARRED = "print input open exec eval compile breakpoint globals locals vars dir".split()
+_BARRED += ["type", "super", "id", "repr"]
 
 
 def is_library(module: str | None) -> bool:
@@ -41,7 +67,7 @@ class Data(np.ndarray[Any, Any]):
             return _tables.look_up(self, key)
         return np.ndarray.__getitem__(self, lowered(key))
 
-    def __array_wrap__(self, array: Any, *_: Any) -> Any:  # type: ignore[override]
+    def __array_wrap__(self, array: Any, *_: Any) -> Any:
         return array[()] if array.ndim == 0 else array.view(Data)
 
     def copy(self) -> Any:  # type: ignore[override]
@@ -117,11 +143,19 @@ def _of_scipy(function: Any) -> Formula:
     return call
 
 
+def _whole(rounding: Formula, x: Any) -> Any:
+    return Symbol.of(rounding(x), WHOLE)
+
+
+def _logarithm(x: Any, base: Any = None) -> Any:
+    return log(x) if base is None else log(x) / log(base)
+
+
 _MATH: dict[str, Formula] = {
     **{name: FORMULAS[name] for name in vars(math).keys() & FORMULAS.keys() - {"remainder"}},
     **{f"a{name}": FORMULAS[f"arc{name}"] for name in "sin cos tan tan2 sinh cosh tanh".split()},
-    **{name: lambda x, name=name: Symbol.of(FORMULAS[name](x), WHOLE) for name in ("floor", "ceil", "trunc")},  # type: ignore[misc]
-    "log": lambda x, base=None: log(x) if base is None else log(x) / log(base),
+    **{name: partial(_whole, FORMULAS[name]) for name in ("floor", "ceil", "trunc")},
+    "log": _logarithm,
     "pow": FORMULAS["float_power"],
     "lgamma": FORMULAS["gammaln"],
     "fmod": lambda x, y: FORMULAS["fmod"](as_real(x), y),
@@ -133,7 +167,9 @@ def _of_math(function: Any) -> Formula:
     if function in (math.fsum, math.prod):
         return math.prod if function is math.prod else partial(sum, start=0.0)
     formula = _MATH.get(function.__name__, function)
-    return lambda *args, **options: (formula if Symbol in map(type, args) else function)(*args, **options)
+    return lambda *args, **options: (formula if Symbol in map(type, args) else function)(
+        *args, **options
+    )
 
 
 class _Conversion(type):
@@ -145,7 +181,9 @@ class _Conversion(type):
         if type(value) is Symbols and cls.real in DTYPES:
             return value.astype(cls.real)
         value = lowered(value.item() if type(value) is Symbols else value)
-        return Symbol.of(value, kind_of(cls.real)) if type(value) is Symbol else cls.real(value, *more)
+        return (
+            Symbol.of(value, kind_of(cls.real)) if type(value) is Symbol else cls.real(value, *more)
+        )
 
     def __instancecheck__(cls, value: Any) -> bool:
         return _isinstance(value, cls.real)
@@ -156,7 +194,7 @@ class _Conversion(type):
     __hash__ = type.__hash__
 
 
-_CONVERSIONS = {
+_CONVERSIONS: dict[type, Any] = {
     real: _Conversion(real.__name__, (), {"real": real, "dtype": np.dtype(real)})
     for real in (float, int, np.float64, np.int64)
 }
@@ -173,7 +211,11 @@ def _isinstance(value: Any, classes: Any) -> bool:
 def _extreme(builtin: Any, formula: Formula) -> Formula:
     def extreme(*values: Any, **options: Any) -> Any:
         items = list(values[0]) if len(values) == 1 else values
-        if options or Symbol not in map(type, items) or not all(isinstance(x, SCALARS) for x in items):
+        if (
+            options
+            or Symbol not in map(type, items)
+            or not all(isinstance(x, SCALARS) for x in items)
+        ):
             return builtin(items, **options)
         return reduce(formula, items)
 
@@ -199,7 +241,11 @@ BUILTINS: dict[str, Any] = {
 
 
 def _array(values: Any, dtype: Any = None, *, copy: bool | None = True, ndmin: int = 0) -> Any:
-    array = values if type(values) is Symbols and not copy else marked(np.array(values, object, ndmin=ndmin))
+    array = (
+        values
+        if type(values) is Symbols and not copy
+        else marked(np.array(values, object, ndmin=ndmin))
+    )
     if type(array) is Symbol:
         return array if dtype is None else array.astype(dtype)
     return array if dtype is None else array.astype(dtype, copy=False)
@@ -219,14 +265,19 @@ def _dot(left: Any, right: Any) -> Any:
 
 
 def _square(phase: Any, duty: Any = 0.5) -> Any:
-    return elementwise(lambda x, d: where(remainder(x, math.tau) < d * math.tau, 1.0, -1.0), phase, duty)
+    return elementwise(
+        lambda x, d: where(remainder(x, math.tau) < d * math.tau, 1.0, -1.0), phase, duty
+    )
 
 
 def _sawtooth(phase: Any, width: Any = 1) -> Any:
     def wave(x: Any, width: float) -> Any:
         x = remainder(x, math.tau)
-        rising, falling = x / (math.pi * width) - 1, (math.pi * (width + 1) - x) / (math.pi * (1 - width))
-        return {0: falling, 1: rising}.get(width, where(x < width * math.tau, rising, falling))
+        rising, falling = (
+            x / (math.pi * width) - 1,
+            (math.pi * (width + 1) - x) / (math.pi * (1 - width)),
+        )
+        return rising if width == 1 else where(x < width * math.tau, rising, falling)
 
     return elementwise(lambda x: wave(as_real(x), float(width)), phase)
 
@@ -235,8 +286,12 @@ _OF_NUMPY: dict[str, Formula] = {
     "array": _array,
     "asarray": partial(_array, copy=False),
     "asanyarray": partial(_array, copy=False),
-    "full": lambda shape, value, dtype=None: _array(np.broadcast_to(plain(_array(value)), shape), dtype),
-    "full_like": lambda model, value: lifted(np.broadcast_to(plain(value), np.shape(model)), _array(model).kind),
+    "full": lambda shape, value, dtype=None: _array(
+        np.broadcast_to(plain(_array(value)), shape), dtype
+    ),
+    "full_like": lambda model, value: lifted(
+        np.broadcast_to(plain(value), np.shape(model)), _array(model).kind
+    ),
     "isscalar": lambda value: np.isscalar(_like_a_number(value)),
     "where": lambda condition, if_true, if_false: elementwise(where, condition, if_true, if_false),
     "select": _select,

@@ -62,7 +62,9 @@ class Mirror:
 
     def close(self) -> str | None:
         """Says why not, if the copies are not as they were made."""
-        is_same = all(copy.equals(original) for original, copy in self._frames)
+        is_same = True
+        for original, copy in self._frames:
+            is_same &= copy.equals(original)
         for container, before in self._watched:
             now = _contents(container)
             is_same &= len(now) == len(before) and all(map(operator.is_, now, before))
@@ -98,7 +100,11 @@ class Mirror:
         if kind in (list, set, dict):
             # It may hold itself.
             copy = self._keep(value, kind())
-            items = zip(value, self._each(value.values()), strict=True) if kind is dict else self._each(value)
+            items = (
+                zip(value, self._each(value.values()), strict=True)
+                if kind is dict
+                else self._each(value)
+            )
             (copy.extend if kind is list else copy.update)(items)
             return self._watch(copy)
         if kind is ModuleType:
@@ -125,8 +131,10 @@ class Mirror:
         for cell, original in zip(cells or (), closure or (), strict=True):
             cell.cell_contents = self.of(original.cell_contents)
             self._watch(cell)
-        copy.__defaults__ = self.of(function.__defaults__)
-        copy.__kwdefaults__ = self.of(function.__kwdefaults__)
+        if function.__defaults__ or function.__kwdefaults__:
+            copy.__defaults__, copy.__kwdefaults__ = self.of(
+                (function.__defaults__, function.__kwdefaults__)
+            )
         copy.__dict__ = self.of(function.__dict__) if function.__dict__ else self._watch({})
         return copy
 
@@ -148,7 +156,11 @@ class Mirror:
     def _instance(self, value: Any, kind: type) -> Any:
         if kind is np.vectorize:
             return partial(elementwise, self.of(value.pyfunc))
-        if isinstance(value, np.ndarray) or is_library(kind.__module__) and not hasattr(kind, "__next__"):
+        if (
+            isinstance(value, np.ndarray)
+            or is_library(kind.__module__)
+            and not hasattr(kind, "__next__")
+        ):
             return stand_in(value)
         if isinstance(value, Enum):
             return value
@@ -186,7 +198,9 @@ def _special(name: str, without_code: Any = None) -> Any:
             return mirror.of(own)(self, *args, **options)
         if without_code is None:
             raise TraceError(f"the function uses {original!r:.60}, which does not trace")
-        return mirror.of(without_code(original, *(_parts(x)[1] if type(x) is _Object else x for x in args)))
+        return mirror.of(
+            without_code(original, *(_parts(x)[1] if type(x) is _Object else x for x in args))
+        )
 
     return method
 

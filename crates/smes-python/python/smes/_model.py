@@ -69,8 +69,8 @@ class Model(Stored):
     ) -> "Model":
         """Traces `fun`. Whatever it reads beside its `parameters` is fixed from now on.
 
-        It takes those of a dictionary by their names, or as one dictionary. Those of an array are named
-        p0, p1, ..., and it takes them as one array, or one by one.
+        It takes those of a dictionary by their names, or as one dictionary. Those of an array are
+        named p0, p1, ..., and it takes them as one array, or one by one.
 
         The `states` are named y0, y1, ... by default. Raises TraceError if the function cannot be
         traced, or if the model differs from a real call at the start.
@@ -209,7 +209,12 @@ class Model(Stored):
         return result
 
     def export(
-        self, folder: str | PathLike[str], scheme: Scheme, name: str = "model", single: bool = False, newton_steps: int | None = None
+        self,
+        folder: str | PathLike[str],
+        scheme: Scheme,
+        name: str = "model",
+        single: bool = False,
+        newton_steps: int | None = None,
     ) -> list[Path]:
         """Writes the model with a fixed-step scheme as C99, and returns the two files' paths.
 
@@ -263,12 +268,27 @@ class Model(Stored):
             raise ValueError(f"the values must be finite, not {flat[~np.isfinite(flat)][0]}")
         wanted = {report} if isinstance(report, str) else set(report)
         if unknown := wanted - {"end", "min", "max", "events", "steady"}:
-            raise ValueError(f"there is no report {unknown.pop()!r}; take min, max, events or steady")
+            raise ValueError(
+                f"there is no report {unknown.pop()!r}; take min, max, events or steady"
+            )
         is_steady = "steady" in wanted
-        if is_steady and (len(wanted) > 1 or t_eval is not None or study.options.scheme or study.options.from_steady is not None):
-            raise ValueError("the report 'steady' goes with no other, no times, no scheme and no from_steady")
+        if is_steady and (
+            len(wanted) > 1
+            or t_eval is not None
+            or study.options.scheme
+            or study.options.from_steady is not None
+        ):
+            raise ValueError(
+                "the report 'steady' goes with no other, no times, no scheme and no from_steady"
+            )
         (rows, summaries), failed, notices = _native.sweep(
-            study.native, names, flat.ravel(), study.options, bool(wanted & {"min", "max"}), is_steady, threads
+            study.native,
+            names,
+            flat.ravel(),
+            study.options,
+            bool(wanted & {"min", "max"}),
+            is_steady,
+            threads,
         )
         check(study.native, study.options, names, _representatives(flat).tolist())
 
@@ -330,7 +350,9 @@ class Model(Stored):
         return {"recipe": recipe, "values": values}
 
 
-def _with_parameters(fun: Callable[..., Any], given: Any) -> tuple[dict[str, float], Callable[..., Any]]:
+def _with_parameters(
+    fun: Callable[..., Any], given: Any
+) -> tuple[dict[str, float], Callable[..., Any]]:
     """The parameters by name, and the function as one of t, y and each of them."""
 
     def takes(*args: Any, **named: Any) -> bool:
@@ -341,7 +363,9 @@ def _with_parameters(fun: Callable[..., Any], given: Any) -> tuple[dict[str, flo
         return True
 
     if not isinstance(given, Mapping):
-        values = {f"p{index}": it for index, it in enumerate(reals(given, "parameters").ravel().tolist())}
+        values = {
+            f"p{index}": it for index, it in enumerate(reals(given, "parameters").ravel().tolist())
+        }
         if takes(*values) and (len(values) > 1 or not takes(values)):
             return values, fun
         return values, lambda t, y, *each: fun(t, y, np.array(each))

@@ -48,13 +48,13 @@ def odeint(
            [0.1353]])
 
     The tolerances are 1.49012e-8 by default, and a small state's atol falls with its size. `tcrit`
-    are breakpoints, `h0` is the first step and `hmax` the longest. `trace` is as for `solve_ivp`. The
-    Jacobian and LSODA's own settings are ignored.
+    are breakpoints, `h0` is the first step and `hmax` the longest. `trace` is as for `solve_ivp`.
+    The Jacobian and LSODA's own settings are ignored.
 
     Returns:
         A row for each time. A run that fails gives a warning, and NaN in the rows that it did not
-        reach. With `full_output` a dictionary follows: `message`, `traced`, `tcur` for the times reached,
-        and the run's totals `nst`, `nfe` and `nje`, each repeated for every time after the first.
+        reach. With `full_output` a dictionary follows: `message`, `traced`, `tcur` for the times
+        reached, and the run's totals `nst`, `nfe` and `nje`, repeated for each time but the first.
     """
     times = reals(t, "t").ravel()
     direction = -1 if len(times) and times[-1] < times[0] else 1

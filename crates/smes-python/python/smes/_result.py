@@ -95,8 +95,8 @@ class Result(Stored, Mapping[str, Any]):
     columns: dict[str, Array]
     sensitivities: dict[str, Array]
 
-    # This class cannot be the dictionary itself: results that were pickled with the protocols 0 and 1
-    # open as plain objects of it.
+    # This class cannot be the dictionary itself: results that were pickled with the protocols
+    # 0 and 1 open as plain objects of it.
     def __new__(cls, **_: Any) -> "Result":
         return dict.__new__(_Dictionary)
 
@@ -121,7 +121,7 @@ class Result(Stored, Mapping[str, Any]):
 
 
 class _Dictionary(dict[str, Any], Result):
-    __setattr__ = dict.__setitem__  # type: ignore[assignment]
+    __setattr__ = dict.__setitem__
 
     def __getattr__(self, name: str) -> Any:
         if name not in self:

@@ -51,7 +51,9 @@ class Run:
         if options.is_endless and not any(event.terminal for event in self.events):
             raise ValueError("t_span has no end within reach; give it one, or add a terminal event")
 
-    def solve(self, subject: _native.Model | _native.Function, are_events_traced: bool = False) -> _native.Outcome:
+    def solve(
+        self, subject: _native.Model | _native.Function, are_events_traced: bool = False
+    ) -> _native.Outcome:
         if isinstance(subject, _native.Model):
             return _native.solve_model(subject, self.options, self.events, are_events_traced)
         return _native.solve_function(subject, self.options, self.events)

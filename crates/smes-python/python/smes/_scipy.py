@@ -54,6 +54,8 @@ class Automatic(OdeSolver):  # type: ignore[misc]
         self._function, self._vectorized = fun, vectorized
         self.max_step = np.inf if max_step is None else max_step
         self._options = {"rtol": rtol, "atol": atol, "explicit": explicit, "mass": mass}
+        if first_step is not None and first_step > abs(t_bound - t0):
+            raise ValueError(f"first_step is {first_step}, and longer than the span; shorten it")
         self._start(first_step)
 
     def _start(self, first_step: float | None) -> None:

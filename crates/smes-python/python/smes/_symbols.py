@@ -29,8 +29,8 @@ _WRITERS = {"copyto", "fill_diagonal", "put", "putmask", "place"}
 # These move elements about, or leave the work to ufuncs. Others may treat booleans as their own.
 _FIT_FOR_TRUTHS = set(
     "all any sum mean cumsum prod max min amax amin concatenate stack hstack vstack column_stack "
-    "append roll flip reshape ravel squeeze transpose tile repeat take copy atleast_1d broadcast_to "
-    "shape ndim size array asarray asanyarray copyto".split()
+    "append roll flip reshape ravel squeeze transpose tile repeat take copy atleast_1d "
+    "broadcast_to shape ndim size".split()
 )
 
 _cast = np.frompyfunc(Symbol.of, 2, 1)
@@ -38,7 +38,7 @@ _cast = np.frompyfunc(Symbol.of, 2, 1)
 
 def kind_of(dtype: Any) -> int:
     dtype = np.dtype(dtype)
-    if dtype == object:
+    if dtype.hasobject:
         return REAL
     if dtype not in DTYPES:
         raise TraceError(f"a model has no numbers of the type {dtype}")
@@ -131,14 +131,12 @@ def _array_ufunc(_: Any, ufunc: np.ufunc, method: str, *inputs: Any, **options: 
         return getattr(ufunc, method)(*numbers)
     if method == "__call__" and not options and all(isinstance(x, SCALARS) for x in inputs):
         return FORMULAS[name](*(x if type(x) is Symbol else np.asarray(x).item() for x in inputs))
+    target: Any
     (target,) = inputs[:1] if method == "at" else options.pop("out", [None])
-    if target is not None and type(target) is not Symbols:
+    if (target is not None or method == "at") and type(target) is not Symbols:
         raise TraceError("a value is written into an array that the function did not make")
     if method == "at":
-        kind = target.kind
-        _on_objects(ufunc).at(plain(target), lowered(inputs[1]), *map(plain, inputs[2:]))
-        target[...] = marked(target, kind)
-        return None
+        return _write(_on_objects(ufunc).at, *inputs)
     mask = options.pop("where", True) if method == "__call__" else True
     if (dtype := options.pop("dtype", None)) is not None:
         inputs = tuple(lifted(x, kind_of(dtype)) for x in inputs)
@@ -167,7 +165,11 @@ def _array_function(_: Any, /, func: Any, types: Any, args: Any, kwargs: Any) ->
 def call_library(function: Any, /, *args: Any, **options: Any) -> Any:
     """Calls one of NumPy's or SciPy's functions with symbols."""
     package, name = function.__module__.partition(".")[0], function.__name__
-    if name.endswith("_like") and package == "numpy" and not any(True for _ in symbols_in(args[1:])):
+    if (
+        name.endswith("_like")
+        and package == "numpy"
+        and not any(True for _ in symbols_in(args[1:]))
+    ):
         return _like(function, *args, **options)
     if name in _WRITERS or "out" in options:
         return _write(function, *args, **options)
@@ -193,14 +195,20 @@ def _as_array(value: Any) -> Any:
     if type(value) is Symbol:
         return plain(value).view(Symbols)
     is_row = type(value) in (tuple, list) and Symbol in map(type, value)
-    return marked(np.array(value, object)) if is_row and all(isinstance(x, SCALARS) for x in value) else value
+    return (
+        marked(np.array(value, object))
+        if is_row and all(isinstance(x, SCALARS) for x in value)
+        else value
+    )
 
 
 def _writable(array: Any) -> Any:
     is_floats = isinstance(array, np.ndarray) and array.dtype in (float, object)
     if not is_floats or not array.ndim or array.size > MOST_ELEMENTS:
         return array
-    return lifted(np.full(array.shape, np.nan) if array.dtype == object and None in array else array, REAL)
+    return lifted(
+        np.full(array.shape, np.nan) if array.dtype == object and None in array else array, REAL
+    )
 
 
 def _like(function: Any, model: Any, *args: Any, **options: Any) -> Any:
@@ -217,7 +225,9 @@ def _write(function: Any, /, *args: Any, **options: Any) -> Any:
     if type(target) is not Symbols:
         raise TraceError("a value is written into an array that the function did not make")
     if "out" in options:
-        target[...] = call_library(function, *args, **{k: v for k, v in options.items() if k != "out"})
+        target[...] = call_library(
+            function, *args, **{k: v for k, v in options.items() if k != "out"}
+        )
         return target
     kind, named = target.kind, {key: lowered(value) for key, value in options.items()}
     function(plain(target), *map(plain, lowered(args[1:])), **named)
@@ -234,11 +244,27 @@ def _index(key: Any) -> Any:
     return key
 
 
+def _quick(name: str) -> Callable[[Any, Any], Any]:
+    """An operator with a short way for real symbols, which need no look at the result's kind."""
+    general = getattr(np.ndarray, name)
+
+    def method(self: Any, other: Any) -> Any:
+        if type(other) in (Symbols, Symbol, float, int) and self.ndim and self.kind == REAL:
+            return general(self.view(np.ndarray), plain(other)).view(Symbols)
+        return general(self, other)
+
+    return method
+
+
 class Symbols(np.ndarray[Any, Any]):
     """An array of symbols."""
 
     __array_ufunc__ = _array_ufunc
     __array_function__ = _array_function
+    __add__, __radd__ = _quick("__add__"), _quick("__radd__")
+    __sub__, __rsub__ = _quick("__sub__"), _quick("__rsub__")
+    __mul__, __rmul__ = _quick("__mul__"), _quick("__rmul__")
+    __truediv__, __rtruediv__ = _quick("__truediv__"), _quick("__rtruediv__")
 
     @property
     def kind(self) -> int:
@@ -256,7 +282,12 @@ class Symbols(np.ndarray[Any, Any]):
         return np.ndarray.__getitem__(self, key if type(key) is int else _index(key))
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        if type(key) is Symbols and key.kind == TRUTH and key.shape == self.shape and isinstance(value, SCALARS):
+        if (
+            type(key) is Symbols
+            and key.kind == TRUTH
+            and key.shape == self.shape
+            and isinstance(value, SCALARS)
+        ):
             key, value = ..., elementwise(where, key, value, self)
         kind = self.kind
         new = Symbol.of(value, kind) if isinstance(value, SCALARS) else lifted(value, kind)

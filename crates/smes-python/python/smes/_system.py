@@ -101,7 +101,9 @@ class System:
                 )
             fast = function._dz, function.slow_states
             self.obstacle = "the parts of a split system are called apart"
-        self.native = _native.Function(whole, fast, self._args, time_first, is_limit, _real_slopes, self.initial)
+        self.native = _native.Function(
+            whole, fast, self._args, time_first, is_limit, _real_slopes, self.initial
+        )
 
     def with_arguments(self, function: Callable[..., Any]) -> Callable[[Any, Any], Any]:
         """A function of the user's state and arguments, as one of the real state alone."""

@@ -39,7 +39,9 @@ def _within(read: Formula, ends: Any, below: Any = np.nan, above: Any = np.nan) 
     return lambda x: where(x < ends[0], below, where(x > ends[-1], above, read(x)))
 
 
-def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
+def interp(
+    x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
+) -> Any:
     xp, fp = (np.asarray(plain(lowered(it)), float) for it in (xp, fp))
     if period is not None:
         order, period = np.argsort(xp % abs(period)), abs(period)
@@ -60,7 +62,12 @@ def searchsorted(knots: Any, x: Any, side: str = "left") -> Any:
 
 def look_up(values: Any, index: Any) -> Any:
     """`values[index]`, which is NaN where that would raise."""
-    if type(values) is Symbols or values.ndim != 1 or values.dtype not in DTYPES or index.kind != WHOLE:
+    if (
+        type(values) is Symbols
+        or values.ndim != 1
+        or values.dtype not in DTYPES
+        or index.kind != WHOLE
+    ):
         raise TraceError("only an integer into a row of numbers traces as an index")
     count = len(values)
     read = steps(np.arange(1 - count, count) - 0.5, np.tile(plain(values), 2))
@@ -95,7 +102,10 @@ def _b_spline(knots: Array, coefficients: Array, degree: int, extrapolate: Any) 
 
 
 def _interp1d(curve: Any, column: int) -> Formula:
-    x, y = curve.x.astype(float), np.moveaxis(curve.y, curve.axis, 0).reshape(len(curve.x), -1)[:, column]
+    x, y = (
+        curve.x.astype(float),
+        np.moveaxis(curve.y, curve.axis, 0).reshape(len(curve.x), -1)[:, column],
+    )
     kind, extrapolates = curve._kind, isinstance(curve.fill_value, str)
     if kind == "spline" and curve._spline.k == 0:
         read = steps(x[1:], y)
@@ -121,7 +131,9 @@ def _columns(curve: Any, classes: set[str]) -> tuple[Callable[[int], Formula], t
     """The formula for each of an interpolant's values by its number, and their shape."""
     if "PPoly" in classes:
         all_terms = curve.c.reshape(*curve.c.shape[:2], -1)
-        return lambda k: _polynomials(curve.x, all_terms[..., k], curve.extrapolate), curve.c.shape[2:]
+        return lambda k: _polynomials(curve.x, all_terms[..., k], curve.extrapolate), curve.c.shape[
+            2:
+        ]
     if "BSpline" in classes:
         c = curve.c.reshape(len(curve.c), -1)
         return lambda k: _b_spline(curve.t, c[:, k], curve.k, curve.extrapolate), curve.c.shape[1:]

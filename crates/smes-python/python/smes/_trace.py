@@ -1,4 +1,4 @@
-"""Makes a model of a Python function, by calling it with symbols once for each way through its `if`s."""
+"""Makes a model of a function, by calling it with symbols once for each way through its `if`s."""
 
 import math
 import traceback
@@ -59,12 +59,15 @@ class Trace:
     def _explore(self, function: Callable[..., Any], count: int) -> list[int]:
         """The nodes of so many results, as choices among those of all paths."""
         tape, scripts = self._tape, list[list[bool]]([[]])
-        # For each path: its results, the forks that it was the first to pass, and where their other ways are.
+        # For each path: its results, its new forks, and the number of the first path that branches
+        # off there.
         paths: list[tuple[list[int] | None, list[int], int]] = []
         for script in scripts:
             tape.follow(script)
             results = self._call(function, count)
             forks = tape.forks[len(script) :]
+            if results is not None and not script and not forks:
+                return results
             paths.append((results, forks, len(scripts)))
             if len(scripts) + len(forks) > MOST_PATHS:
                 raise TraceError(f"there are over {MOST_PATHS} ways through the function's `if`s")
@@ -90,12 +93,18 @@ class Trace:
                 values = _flattened(values, count)
             if len(values) != count:
                 raise ValueError(f"the function returns {len(values)} values in place of {count}")
-            return Symbol.nodes(self._tape, values)
+            return list(Symbol.nodes(self._tape, values))
         except Exception as error:
             frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
-            own = next((f for f in reversed(frames) if not f.f_code.co_filename.startswith(FOLDERS)), None)
+            own = next(
+                (f for f in reversed(frames) if not f.f_code.co_filename.startswith(FOLDERS)), None
+            )
             reason = str(error) if type(error) is TraceError else f"with symbols, {error!r}"
-            reason = f"{self._tape.refusal or reason} ({place(own)})" if own else self._tape.refusal or reason
+            reason = (
+                f"{self._tape.refusal or reason} ({place(own)})"
+                if own
+                else self._tape.refusal or reason
+            )
             # Other errors may be the function's own, on a path that no solution takes.
             if self._tape.refusal or isinstance(error, TypeError | AttributeError):
                 self.refusal = self.refusal or reason
@@ -106,9 +115,17 @@ class Trace:
         """The times at which the function was seen to switch, whether it traces or not."""
         times, numbers = self._tape.timetable()
         tables = self._tape.tables
-        return times + [t for number in numbers for t in np.frombuffer(tables[number], "<f8")[::2].tolist()]
+        return times + [
+            t for number in numbers for t in np.frombuffer(tables[number], "<f8")[::2].tolist()
+        ]
 
-    def notes(self, span: Pair, states: dict[str, float], parameters: dict[str, float], lifts: bool = False) -> dict[str, Any]:
+    def notes(
+        self,
+        span: Pair,
+        states: dict[str, float],
+        parameters: dict[str, float],
+        lifts: bool = False,
+    ) -> dict[str, Any]:
         """The model in plain values, as the native code reads it and as pickles hold it."""
         operations, results = self._tape.notes(self._results, lifts)
         return {

@@ -41,7 +41,8 @@ impl<'o> Extract<'o> {
         places.resize(entries.len(), NONE);
         let (mut lifted, mut needed) = (Vec::new(), Vec::new());
         let may_vary = |it: &f64| it.is_finite() && (it.fract() != 0.0 || it.abs() > LARGEST_COUNT);
-        let numbers = nodes().filter_map(|node| Some((node, operations.number(node as Node).filter(may_vary)?)));
+        let numbers = nodes()
+            .filter_map(|node| Some((node, operations.number(node as Node).filter(may_vary)?)));
         for (node, number) in numbers.take(if lifts { MOST_LIFTED } else { 0 }) {
             places[node] = (inputs + lifted.len()) as Node;
             lifted.push(number);
@@ -55,7 +56,10 @@ impl<'o> Extract<'o> {
 
     pub fn operand(&self, node: Node) -> Operand {
         let place = self.places[node as usize];
-        self.operations.number(node).filter(|_| place == NONE).map_or(Operand::Place(place), Operand::Number)
+        self.operations
+            .number(node)
+            .filter(|_| place == NONE)
+            .map_or(Operand::Place(place), Operand::Number)
     }
 
     /// Bytes that two extracts share only if they differ in nothing but their lifted numbers.
@@ -74,7 +78,9 @@ impl<'o> Extract<'o> {
         for &entry in &self.needed {
             match entry {
                 Entry::Call(name, _) => bytes.push(name.0),
-                Entry::Read(table, _) => bytes.extend([u8::MAX].into_iter().chain(table.to_ne_bytes())),
+                Entry::Read(table, _) => {
+                    bytes.extend([u8::MAX].into_iter().chain(table.to_ne_bytes()))
+                }
                 _ => {}
             }
             entry.operands().for_each(|node| write(&mut bytes, node));

@@ -105,7 +105,9 @@ impl Operations {
             Name::EQUAL | Name::UNEQUAL => name,
             _ => return None,
         };
-        self.number(b).map(|bound| (a, name, bound)).or_else(|| Some((b, mirrored, self.number(a)?)))
+        self.number(b)
+            .map(|bound| (a, name, bound))
+            .or_else(|| Some((b, mirrored, self.number(a)?)))
     }
 
     /// The first of two `branches` where the `condition` holds, and else the second. The choice goes as far into sums
@@ -113,7 +115,8 @@ impl Operations {
     pub fn choice(&mut self, condition: Node, branches: [Node; 2], depth: u32) -> Node {
         if branches[0] == branches[1] {
             return branches[0];
-        } else if let [Entry::Call(name, mut first), Entry::Call(other, second)] = branches.map(|it| self.entries[it as usize])
+        } else if let [Entry::Call(name, mut first), Entry::Call(other, second)] =
+            branches.map(|it| self.entries[it as usize])
             && name == other
             && depth < DEEPEST
         {

@@ -27,7 +27,8 @@ impl Path {
         }
         // What the value's range would be, if the condition were false and if it were true.
         let narrowed = operations.as_bound(condition).map(|(value, name, bound)| {
-            let [low, high] = *self.ranges.get(&value).unwrap_or(&[f64::NEG_INFINITY, f64::INFINITY]);
+            let [low, high] =
+                *self.ranges.get(&value).unwrap_or(&[f64::NEG_INFINITY, f64::INFINITY]);
             let (up_to, from) = (|end: f64| [low, high.min(end)], |end: f64| [low.max(end), high]);
             let (at, beside) = ([low.max(bound), high.min(bound)], [low, high]);
             let ranges = match name {
@@ -40,7 +41,9 @@ impl Path {
             };
             (value, ranges)
         });
-        if let Some(impossible) = narrowed.and_then(|it| it.1.iter().position(|[low, high]| low > high)) {
+        if let Some(impossible) =
+            narrowed.and_then(|it| it.1.iter().position(|[low, high]| low > high))
+        {
             return impossible == 0;
         }
         let outcome = self.script.get(self.forks.len()).is_none_or(|&outcome| outcome);

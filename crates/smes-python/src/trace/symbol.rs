@@ -42,14 +42,20 @@ impl<'a, 'py> FromPyObject<'a, 'py> for Scalar {
         } else if let Ok(number) = object.cast::<PyFloat>() {
             Symbol::constant(number.value(), REAL)
         } else if object.is_instance_of::<PyInt>() {
-            Symbol::constant(object.extract()?, if object.is_instance_of::<PyBool>() { TRUTH } else { WHOLE })
+            Symbol::constant(
+                object.extract()?,
+                if object.is_instance_of::<PyBool>() { TRUTH } else { WHOLE },
+            )
         } else if object.is_instance(GENERIC.import(py, "numpy", "generic")?)?
             && let item = object.call_method0("item")?
             && !item.get_type().is(object.get_type())
         {
             return item.extract();
         } else {
-            return Err(TraceError::new_err(format!("a {} stands where a real number is needed", object.get_type().name()?)));
+            return Err(TraceError::new_err(format!(
+                "a {} stands where a real number is needed",
+                object.get_type().name()?
+            )));
         }))
     }
 }
@@ -62,7 +68,9 @@ impl Symbol {
     fn as_kind(&self, py: Python<'_>, kind: Kind) -> Self {
         match &self.value {
             Value::Number(number) => Self::constant(*number, kind),
-            Value::Formula(tape, node) => Self { value: Value::Formula(tape.clone_ref(py), *node), kind },
+            Value::Formula(tape, node) => {
+                Self { value: Value::Formula(tape.clone_ref(py), *node), kind }
+            }
         }
     }
 
@@ -88,14 +96,21 @@ impl Symbol {
     fn arithmetic(&self, py: Python<'_>, name: Name, other: &Self) -> PyResult<Self> {
         let kind = self.kind.max(other.kind);
         if kind == TRUTH && name != Name::MULTIPLY {
-            return Err(TraceError::new_err("comparisons are added, which Python counts but NumPy takes as `or`"));
+            return Err(TraceError::new_err(
+                "comparisons are added, which Python counts but NumPy takes as `or`",
+            ));
         }
         let kind = if name == Name::DIVIDE { REAL } else { kind };
         // Zeros would hide that a matrix is sparse.
         Ok(match (self.number(), name, other.number()) {
-            (Some(0.0), Name::MULTIPLY, None) | (None, Name::MULTIPLY, Some(0.0)) => Self::constant(0.0, kind),
-            (Some(0.0), Name::ADD, None) | (Some(1.0), Name::MULTIPLY, _) => other.as_kind(py, kind),
-            (None, Name::ADD | Name::SUBTRACT, Some(0.0)) | (_, Name::MULTIPLY | Name::DIVIDE | Name::POWER, Some(1.0)) => self.as_kind(py, kind),
+            (Some(0.0), Name::MULTIPLY, None) | (None, Name::MULTIPLY, Some(0.0)) => {
+                Self::constant(0.0, kind)
+            }
+            (Some(0.0), Name::ADD, None) | (Some(1.0), Name::MULTIPLY, _) => {
+                other.as_kind(py, kind)
+            }
+            (None, Name::ADD | Name::SUBTRACT, Some(0.0))
+            | (_, Name::MULTIPLY | Name::DIVIDE | Name::POWER, Some(1.0)) => self.as_kind(py, kind),
             _ => apply(py, name, kind, &[self, other])?,
         })
     }
@@ -108,7 +123,8 @@ fn apply(py: Python<'_>, name: Name, kind: Kind, operands: &[&Symbol]) -> PyResu
         return Ok(if number == 0.0 { if_false } else { if_true }.as_kind(py, kind));
     }
     let Some(tape) = operands.iter().find_map(|operand| operand.tape()) else {
-        let numbers = [0, 1, 2].map(|place| operands.get(place).and_then(|it| it.number()).unwrap_or(0.0));
+        let numbers =
+            [0, 1, 2].map(|place| operands.get(place).and_then(|it| it.number()).unwrap_or(0.0));
         return Ok(Symbol::constant(value_of(name.text(), numbers).unwrap_or(f64::NAN), kind));
     };
     let (mut recording, mut nodes) = (tape.get().lock(), [NONE; 3]);
@@ -118,17 +134,26 @@ fn apply(py: Python<'_>, name: Name, kind: Kind, operands: &[&Symbol]) -> PyResu
         }
         *node = operand.node(&mut recording)?;
     }
-    Ok(Symbol { value: Value::Formula(tape.clone_ref(py), recording.add(Entry::Call(name, nodes))?), kind })
+    Ok(Symbol {
+        value: Value::Formula(tape.clone_ref(py), recording.add(Entry::Call(name, nodes))?),
+        kind,
+    })
 }
 
 /// The builder's operation of this `name`. With no `kind`, it has the highest of its operands but a condition.
 #[pyfunction]
 #[pyo3(signature = (name, kind, *operands))]
 pub fn call(name: &str, kind: Option<Kind>, operands: &Bound<'_, PyTuple>) -> PyResult<Symbol> {
-    let known = Name::of(name).ok_or_else(|| TraceError::new_err(format!("a model has no function `{name}`")))?;
+    let known = Name::of(name)
+        .ok_or_else(|| TraceError::new_err(format!("a model has no function `{name}`")))?;
     let scalars: Vec<Scalar> = operands.iter().map(|it| it.extract()).collect::<PyResult<_>>()?;
     let highest = scalars.iter().skip(usize::from(known == Name::IF)).map(|it| it.0.kind).max();
-    apply(operands.py(), known, kind.or(highest).unwrap_or(REAL), &Vec::from_iter(scalars.iter().map(|it| &it.0)))
+    apply(
+        operands.py(),
+        known,
+        kind.or(highest).unwrap_or(REAL),
+        &Vec::from_iter(scalars.iter().map(|it| &it.0)),
+    )
 }
 
 /// The highest kind among some `items`, whether all are symbols of that kind, and whether all are known as numbers.
@@ -151,7 +176,9 @@ impl Symbol {
     #[staticmethod]
     fn inputs(tape: &Bound<'_, Tape>) -> Vec<Self> {
         let nodes = 0..tape.get().lock().operations.inputs as Node;
-        nodes.map(|node| Self { value: Value::Formula(tape.clone().unbind(), node), kind: REAL }).collect()
+        nodes
+            .map(|node| Self { value: Value::Formula(tape.clone().unbind(), node), kind: REAL })
+            .collect()
     }
 
     /// The nodes of some `values` on a `tape`.
@@ -179,15 +206,22 @@ impl Symbol {
 
     /// The table with these `points` at this formula.
     fn read(&self, points: &Bound<'_, PyBytes>) -> PyResult<Self> {
-        let Value::Formula(tape, at) = &self.value else { return Err(PyTypeError::new_err("a number reads no table")) };
+        let Value::Formula(tape, at) = &self.value else {
+            return Err(PyTypeError::new_err("a number reads no table"));
+        };
         let mut recording = tape.get().lock();
         let entry = Entry::Read(recording.table(points), *at);
-        Ok(Self { value: Value::Formula(tape.clone_ref(points.py()), recording.add(entry)?), kind: REAL })
+        Ok(Self {
+            value: Value::Formula(tape.clone_ref(points.py()), recording.add(entry)?),
+            kind: REAL,
+        })
     }
 
     fn __bool__(&self, py: Python<'_>) -> PyResult<bool> {
         match Self::of(py, Scalar(self.as_kind(py, self.kind)), TRUTH)?.value {
-            Value::Number(number) if number.is_nan() => Err(TraceError::new_err("NaN decides an `if`")),
+            Value::Number(number) if number.is_nan() => {
+                Err(TraceError::new_err("NaN decides an `if`"))
+            }
             Value::Number(number) => Ok(number != 0.0),
             Value::Formula(tape, node) => tape.get().lock().decide(node),
         }
@@ -202,8 +236,11 @@ impl Symbol {
     }
 
     fn __index__(&self) -> PyResult<i64> {
-        let number = self.known("a value is used as a count, or as an integer index into a list")?;
-        (self.kind == WHOLE).then_some(number as i64).ok_or_else(|| PyTypeError::new_err("an index must be an integer"))
+        let number =
+            self.known("a value is used as a count, or as an integer index into a list")?;
+        (self.kind == WHOLE)
+            .then_some(number as i64)
+            .ok_or_else(|| PyTypeError::new_err("an index must be an integer"))
     }
 
     fn __richcmp__(&self, py: Python<'_>, other: Scalar, comparison: CompareOp) -> PyResult<Self> {

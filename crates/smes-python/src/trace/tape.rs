@@ -11,7 +11,12 @@ use super::extract::{Extract, Operand};
 use super::operations::{Entry, Node, Operations, TIME};
 use super::path::Path;
 
-pyo3::create_exception!(smes, TraceError, PyTypeError, "A function does something that no model can hold. The text says what, and where.");
+pyo3::create_exception!(
+    smes,
+    TraceError,
+    PyTypeError,
+    "A function does something that no model can hold. The text says what, and where."
+);
 
 /// Over all paths, each operation may be done this often.
 const REPEATS: usize = 10;
@@ -36,7 +41,9 @@ impl Recording {
     pub fn add(&mut self, entry: Entry) -> PyResult<Node> {
         self.work += 1;
         if self.operations.entries.len() > self.limits.0 || self.work > REPEATS * self.limits.0 {
-            return Err(self.refuse("the function takes too many operations, for which NumPy is faster"));
+            return Err(
+                self.refuse("the function takes too many operations, for which NumPy is faster")
+            );
         }
         Ok(self.operations.add(entry))
     }
@@ -50,7 +57,9 @@ impl Recording {
 
     /// The number of the table with these `points`.
     pub fn table(&mut self, points: &Bound<'_, PyBytes>) -> u32 {
-        let is_same = |known: &Py<PyBytes>| known.is(points) || known.as_bytes(points.py()) == points.as_bytes();
+        let is_same = |known: &Py<PyBytes>| {
+            known.is(points) || known.as_bytes(points.py()) == points.as_bytes()
+        };
         let number = self.tables.iter().position(is_same).unwrap_or_else(|| {
             self.tables.push(points.clone().unbind());
             self.tables.len() - 1
@@ -74,7 +83,8 @@ impl Tape {
     #[new]
     fn new(inputs: usize, most_operations: usize, most_forks: usize) -> Self {
         let (path, tables, work, refusal) = Default::default();
-        let (operations, limits) = (Operations::new(inputs), (inputs + most_operations, most_forks));
+        let (operations, limits) =
+            (Operations::new(inputs), (inputs + most_operations, most_forks));
         Self(Mutex::new(Recording { operations, path, tables, limits, work, refusal }))
     }
 
@@ -101,37 +111,60 @@ impl Tape {
     /// The results `if_true` where the `condition` holds, and else those `if_false`.
     fn choice(&self, condition: Node, if_true: Vec<Node>, if_false: Vec<Node>) -> Vec<Node> {
         let operations = &mut self.lock().operations;
-        if_true.into_iter().zip(if_false).map(|(a, b)| operations.choice(condition, [a, b], 0)).collect()
+        if_true
+            .into_iter()
+            .zip(if_false)
+            .map(|(a, b)| operations.choice(condition, [a, b], 0))
+            .collect()
     }
 
     /// The numbers that the time has been compared with, and the numbers of the tables that were read at it.
     fn timetable(&self) -> (Vec<f64>, Vec<u32>) {
         let operations = &self.lock().operations;
-        let bounds = (0..operations.entries.len() as Node).filter_map(|node| operations.as_bound(node));
-        let table = |entry: &Entry| if let &Entry::Read(table, TIME) = entry { Some(table) } else { None };
-        (bounds.filter(|it| it.0 == TIME).map(|it| it.2).collect(), operations.entries.iter().filter_map(table).collect())
+        let bounds =
+            (0..operations.entries.len() as Node).filter_map(|node| operations.as_bound(node));
+        let table =
+            |entry: &Entry| if let &Entry::Read(table, TIME) = entry { Some(table) } else { None };
+        (
+            bounds.filter(|it| it.0 == TIME).map(|it| it.2).collect(),
+            operations.entries.iter().filter_map(table).collect(),
+        )
     }
 
     /// A key for the form of the `results`, and the numbers that it leaves open.
-    fn structure<'py>(&self, py: Python<'py>, results: Vec<Node>) -> (Bound<'py, PyBytes>, Vec<f64>) {
+    fn structure<'py>(
+        &self,
+        py: Python<'py>,
+        results: Vec<Node>,
+    ) -> (Bound<'py, PyBytes>, Vec<f64>) {
         let recording = self.lock();
         let extract = Extract::new(&recording.operations, &results, true);
         (PyBytes::new(py, &extract.structure(&results)), extract.lifted)
     }
 
     /// The operations and the `results` as notes have them. If it `lifts` those numbers, they are the last parameters.
-    fn notes<'py>(&self, py: Python<'py>, results: Vec<Node>, lifts: bool) -> PyResult<(Vec<Bound<'py, PyTuple>>, Vec<Operand>)> {
+    fn notes<'py>(
+        &self,
+        py: Python<'py>,
+        results: Vec<Node>,
+        lifts: bool,
+    ) -> PyResult<(Vec<Bound<'py, PyTuple>>, Vec<Operand>)> {
         let recording = self.lock();
         let extract = Extract::new(&recording.operations, &results, lifts);
         let note = |&entry: &Entry| {
             let head = match entry {
                 Entry::Call(name, _) => vec![name.text().into_bound_py_any(py)],
-                Entry::Read(table, _) => vec!["table".into_bound_py_any(py), table.into_bound_py_any(py)],
+                Entry::Read(table, _) => {
+                    vec!["table".into_bound_py_any(py), table.into_bound_py_any(py)]
+                }
                 _ => Vec::new(),
             };
             let operands = entry.operands().map(|node| extract.operand(node).into_bound_py_any(py));
             PyTuple::new(py, head.into_iter().chain(operands).collect::<PyResult<Vec<_>>>()?)
         };
-        Ok((extract.needed.iter().map(note).collect::<PyResult<_>>()?, results.iter().map(|&node| extract.operand(node)).collect()))
+        Ok((
+            extract.needed.iter().map(note).collect::<PyResult<_>>()?,
+            results.iter().map(|&node| extract.operand(node)).collect(),
+        ))
     }
 }
