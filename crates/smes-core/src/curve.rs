@@ -116,7 +116,6 @@ pub(crate) fn polynomial<T: Scalar>(
 
 /// One component of a curve that has no buffers: the line between the `ends`, which leaves and arrives
 /// with those of the `slopes` that are known. It rounds as [`Curve`] does.
-#[cfg(feature = "ensemble")]
 #[inline(always)]
 pub(crate) fn hermite<T: Scalar>(theta: f64, h: f64, ends: [T; 2], slopes: [Option<T>; 2]) -> T {
     let (d, mut inner) = (ends[1] - ends[0], ends[1] - ends[0]);

@@ -99,6 +99,9 @@ pub trait Integrator<X: State> {
         false
     }
 
+    /// Keeps the next step to this `length`, if it may choose.
+    fn shorten(&mut self, _length: f64) {}
+
     /// Hears that the run cannot go back further than to where it stands.
     fn commit(&mut self) {}
 

@@ -1,5 +1,6 @@
 """A traced function gives what the function gives, and any other is called."""
 
+import functools
 import math
 import operator
 import random
@@ -53,6 +54,12 @@ def guarded(t, y):
     elif t >= 1:
         rate = 2
     return -rate * y
+
+
+def halved(array):
+    alias = array
+    alias /= 2
+    return array
 
 
 def imports(t, y):
@@ -118,6 +125,13 @@ TRACED = {
     "sparse": lambda t, y: 2 * scipy.sparse.csr_array(A) @ y + y @ scipy.sparse.csc_matrix(A),
     "solve": lambda t, y: -np.linalg.solve(-A, y) + np.linalg.inv(A - np.diag(y * y)) @ y,
     "waves": lambda t, y: scipy.signal.square(9 * t, 0.3) + scipy.signal.sawtooth(7 * t, 0.5) - y,
+    "pieces": lambda t, y: (
+        np.piecewise(y, [y < 0.4, y < 0], [np.sinc, 2, lambda x: x]) - np.isclose(t, 9)
+    ),
+    "no axes": lambda t, y: -y * math.cos(np.asarray(t)) * halved(np.array(t)),
+    "splev": lambda t, y: (
+        scipy.interpolate.splev(t, scipy.interpolate.splrep(range(5), [0, 1, 0, 2, 1])) - y
+    ),
     "scalar": lambda t, y: -y[0],
     "periodic": lambda t, y: np.interp(t, [0.1, 0.3], [1, 2], period=0.5) - y,
     "interp": lambda t, y: (
@@ -130,6 +144,8 @@ CALLED = {
     "catches": swallows,
     "integer": lambda t, y: -y * [1, 2, 3][int(t)],
     "`print`": lambda t, y: print(end="") or -y,
+    "unsigned": lambda t, y: (np.array([200, 100, 0], np.uint8) * (t > 9) * 2) - y,
+    "type of": lambda t, y: -y * isinstance(int(t), int),
     "fmax": lambda t, y: -np.fmax(y, 0),
     "booleans": lambda t, y: np.diff(y > 0.3)[0] * 0.1 - y,
     "bitwise": lambda t, y: (np.where(y > 9, 1, 2) | 1) - y,
@@ -190,6 +206,8 @@ INTERPOLANTS = {
     "pchip": scipy.interpolate.PchipInterpolator(X, VALUES),
     "akima": scipy.interpolate.Akima1DInterpolator([*X, 2], [*VALUES, 0]),
     "b-spline": scipy.interpolate.make_interp_spline(X, VALUES),
+    "held": scipy.interpolate.InterpolatedUnivariateSpline(X, VALUES, ext="const"),
+    "through": scipy.interpolate.InterpolatedUnivariateSpline(X, VALUES),
     "smoothing": scipy.interpolate.UnivariateSpline(X, VALUES, s=0.5),
 }
 
@@ -327,6 +345,19 @@ def test_a_function_that_keeps_a_log_sees_every_call_and_no_symbol():
         )
         assert not result.traced and len(log) == result.nfev
         assert np.array(log).dtype == float and log[0] == (1, 7)
+
+
+def test_a_cache_and_a_parameters_type_are_respected():
+    doses = [10]
+    dose = functools.cache(lambda: doses[0])
+    dose()
+    doses[0] = 20
+    result = smes.solve_ivp(lambda t, y: [dose() if 3 <= t < 3.1 else 0], (0, 10), [0])
+    assert_allclose(result.y[0, -1], 1)
+    with pytest.raises(smes.TraceError, match="differs"):
+        smes.Model.from_function(
+            lambda t, y, on: -y if on is True else y, (0, 1), [1], {"on": True}
+        )
 
 
 def test_a_traced_pulse_is_not_stepped_over():

@@ -158,6 +158,11 @@ impl<A: AdaptiveMethod<X>, X: State> Integrator<X> for Adaptive<A, X> {
         is_taken_back
     }
 
+    fn shorten(&mut self, length: f64) {
+        self.h = self.h.min(length);
+        self.readers.iter_mut().for_each(Readers::note_crowd);
+    }
+
     fn commit(&mut self) {
         self.monitors.sunken.commit();
     }

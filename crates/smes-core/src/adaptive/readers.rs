@@ -19,6 +19,9 @@ use crate::state::{State, copy, greater, rounding, scalar, value};
 const EVENT: f64 = 100.0;
 const FADING: f64 = 0.25;
 
+/// A crowd shows again within so many steps, as they grow back.
+const CROWDED_STEPS: u32 = 5;
+
 /// No tolerance is made finer than so many roundings of its state.
 const FINEST: f64 = 3e4;
 
@@ -32,12 +35,19 @@ pub(super) struct Readers<X> {
     moves: Vec<f64>,
     moved: X,
     moved_values: Vec<f64>,
+    /// How many more steps count as cut short by a crowd of events.
+    crowded: u32,
 }
 
 impl<X: State> Readers<X> {
     pub fn new(like: &X) -> Self {
         let (values, sizes, tolerances, moves, moved_values) = Default::default();
-        Self { values, sizes, tolerances, moves, moved: like.clone(), moved_values }
+        Self { values, sizes, tolerances, moves, moved: like.clone(), moved_values, crowded: 0 }
+    }
+
+    /// Many events fire within one step's reach. Their sizes then fade once for each round of firings, and not for each.
+    pub fn note_crowd(&mut self) {
+        self.crowded = CROWDED_STEPS;
     }
 
     /// Sets the limits of the `scale` for the end `x` of a step. True if that step was far too coarse for them.
@@ -52,9 +62,12 @@ impl<X: State> Readers<X> {
         let events = read(x, &mut self.values);
         self.sizes.resize(self.values.len(), 0.0);
         self.tolerances.clear();
+        self.crowded = self.crowded.saturating_sub(1);
+        let of_events =
+            if self.crowded > 0 { FADING.max(1.0 - 1.0 / events as f64) } else { FADING };
         for (index, (size, now)) in self.sizes.iter_mut().zip(&self.values).enumerate() {
             let (fading, share) =
-                if index < events { (FADING, EVENT) } else { (1.0, 1.0 / ORDINARY_SIZE) };
+                if index < events { (of_events, EVENT) } else { (1.0, 1.0 / ORDINARY_SIZE) };
             *size = greater(fading * *size, if now.is_finite() { now.abs() } else { 0.0 });
             self.tolerances.push(share * settings.rtol.max(settings.atol.common) * *size);
         }

@@ -26,6 +26,9 @@ const NEAR_START: f64 = 1e-3;
 /// there would never end, so from then on it is left to the integrator.
 const TRAPPED: u32 = 8;
 
+/// Only the first cut in a step counts, but each is located. So the next step is to hold no more than this many.
+const CROWD: usize = 3;
+
 /// What is known of one event's function g.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Watch {
@@ -175,6 +178,11 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
         }
         self.found
             .sort_unstable_by(|a, b| b.theta().total_cmp(&a.theta()).then(b.rank.cmp(&a.rank)));
+        let mut cuts =
+            self.found.iter().rev().filter(|it| it.effect.is_some_and(|it| it != Effect::Record));
+        if let Some(later) = cuts.nth(CROWD) {
+            context.integrator.shorten(later.theta().max(NEAR_START) * context.piece.length());
+        }
         let switch = self.found.iter().rfind(|found| found.effect == Some(Effect::Switch));
         let retake = switch.map(SideChange::theta).filter(|&theta| theta > NEAR_START);
         let times = retake.map(|theta| [0.0, APPROACH * theta, theta].map(|at| context.time(at)));

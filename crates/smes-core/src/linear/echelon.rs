@@ -60,7 +60,9 @@ impl Echelon {
     /// Factorises anew. False if the matrix is singular.
     pub fn factorize(&mut self, matrix: &Matrix) -> bool {
         let Self { rows, cells, pivot_rows, work, .. } = self;
-        (rows.clear(), cells.clear(), pivot_rows.clear());
+        rows.clear();
+        cells.clear();
+        pivot_rows.clear();
         pivot_rows.resize(matrix.rows(), None);
         work.sums.resize(matrix.rows(), None);
         for index in 0..matrix.rows() {

@@ -2,9 +2,6 @@
 
 use alloc::vec::Vec;
 
-#[cfg(not(feature = "std"))]
-use num_traits::Float;
-
 use super::halt::Halt;
 use super::on_numbers::{Caller, OnNumbers, load, store};
 use super::settings::{Settings, WITHIN_ERROR};

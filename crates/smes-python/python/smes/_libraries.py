@@ -11,6 +11,7 @@ import numpy as np
 from . import _algebra, _tables
 from ._formulas import (
     FORMULAS,
+    REAL,
     TRUTH,
     WHOLE,
     Formula,
@@ -166,10 +167,13 @@ _MATH: dict[str, Formula] = {
 def _of_math(function: Any) -> Formula:
     if function in (math.fsum, math.prod):
         return math.prod if function is math.prod else partial(sum, start=0.0)
-    formula = _MATH.get(function.__name__, function)
-    return lambda *args, **options: (formula if Symbol in map(type, args) else function)(
-        *args, **options
-    )
+    formula = _MATH.get(function.__name__, barred(f"math.{function.__name__}"))
+
+    def call(*args: Any, **options: Any) -> Any:
+        values = [lowered(x.item() if type(x) is Symbols and not x.ndim else x) for x in args]
+        return (formula if Symbol in map(type, values) else function)(*values, **options)
+
+    return call
 
 
 class _Conversion(type):
@@ -201,7 +205,9 @@ _CONVERSIONS: dict[type, Any] = {
 
 
 def _like_a_number(value: Any) -> Any:
-    return DTYPES[value.kind]() if type(value) is Symbol else value
+    if type(value) is Symbol and value.kind != REAL:
+        raise TraceError("the type of an integer or a comparison is not known to a trace")
+    return np.float64() if type(value) is Symbol else value
 
 
 def _isinstance(value: Any, classes: Any) -> bool:
@@ -241,14 +247,28 @@ BUILTINS: dict[str, Any] = {
 
 
 def _array(values: Any, dtype: Any = None, *, copy: bool | None = True, ndmin: int = 0) -> Any:
-    array = (
-        values
-        if type(values) is Symbols and not copy
-        else marked(np.array(values, object, ndmin=ndmin))
-    )
-    if type(array) is Symbol:
-        return array if dtype is None else array.astype(dtype)
-    return array if dtype is None else array.astype(dtype, copy=False)
+    if type(values) is not Symbols or copy:
+        values = plain(marked(np.array(values, object, ndmin=ndmin))).view(Symbols)
+    return values if dtype is None or kind_of(dtype) == values.kind else values.astype(dtype)
+
+
+def _where(condition: Any, *branches: Any) -> Any:
+    if not branches:
+        return np.nonzero(plain(condition).astype(bool))
+    return elementwise(where, condition, *branches)
+
+
+def _piecewise(x: Any, conditions: Any, pieces: Any) -> Any:
+    x = _array(x)
+    values = [piece(x) if callable(piece) else piece for piece in pieces]
+    if not isinstance(conditions, list | tuple):
+        conditions = [conditions]
+    default = values.pop() if len(values) > len(conditions) else 0
+    return lifted(_select(conditions[::-1], values[::-1], default), x.kind)
+
+
+def _sinc(x: Any) -> Any:
+    return _where(x == 0, 1.0, np.sin(math.pi * x) / (math.pi * x))
 
 
 def _select(conditions: Any, choices: Any, default: Any = 0) -> Any:
@@ -293,7 +313,10 @@ _OF_NUMPY: dict[str, Formula] = {
         np.broadcast_to(plain(value), np.shape(model)), _array(model).kind
     ),
     "isscalar": lambda value: np.isscalar(_like_a_number(value)),
-    "where": lambda condition, if_true, if_false: elementwise(where, condition, if_true, if_false),
+    "where": _where,
+    "piecewise": _piecewise,
+    "sinc": _sinc,
+    "isclose": lambda a, b, rtol=1e-5, atol=1e-8: abs(a - b) <= atol + rtol * abs(b),
     "select": _select,
     "round": lambda x, decimals=0: elementwise(lambda it: rounded(it, decimals), x),
     "dot": _dot,
@@ -306,5 +329,11 @@ _ALGEBRA: dict[str, Formula] = {"solve": _algebra.solve, "inv": _algebra.inv, "d
 
 OWN.update({("numpy", name): own for name, own in (_OF_NUMPY | _ALGEBRA).items()})
 OWN.update({("scipy", name): own for name, own in _ALGEBRA.items()})
-OWN.update({("scipy", "square"): _square, ("scipy", "sawtooth"): _sawtooth})
+OWN.update(
+    {
+        ("scipy", "square"): _square,
+        ("scipy", "sawtooth"): _sawtooth,
+        ("scipy", "splev"): _tables.splev,
+    }
+)
 OWN["smes", "look_up"] = _tables.look_up

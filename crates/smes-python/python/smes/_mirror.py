@@ -167,9 +167,16 @@ class Mirror:
         if kind.__module__.startswith("pandas") and kind.__name__ in ("DataFrame", "Series"):
             self._frames.append((value, value.copy()))
             return self._frames[-1][1]
-        # Numba's and functools' wrappers.
-        inner = {"CPUDispatcher": "py_func", "_lru_cache_wrapper": "__wrapped__"}.get(kind.__name__)
-        return self.of(getattr(value, inner)) if inner else _Object(self, value)
+        if kind.__name__ == "_lru_cache_wrapper":
+            return partial(self._cached, value)
+        # That is Numba's.
+        return self.of(value.py_func) if kind.__name__ == "CPUDispatcher" else _Object(self, value)
+
+    def _cached(self, function: Any, /, *args: Any) -> Any:
+        """The cache may hold other results than its function would give now."""
+        if not (_PLAIN - {Symbol}).issuperset(map(type, args)):
+            raise TraceError(f"`{function.__name__}` has a cache, and takes more than constants")
+        return self.of(function(*args))
 
 
 class _Globals(dict[str, Any]):

@@ -76,10 +76,14 @@ class Model(Stored):
         traced, or if the model differs from a real call at the start.
         """
         values, call = _with_parameters(fun, {} if parameters is None else parameters)
-        ends, system = span(t_span), System(call, reals(y0, "y0"), values.values())
+        # The real call gets a boolean or an integer as it is, in case its type matters.
+        as_given = parameters.values() if isinstance(parameters, Mapping) else values.values()
+        ends, system = span(t_span), System(call, reals(y0, "y0"), as_given)
         names = [f"y{i}" for i in range(len(system.initial))] if states is None else list(states)
         if len(names) != len(system.initial) or len({*names, *values}) < len(names) + len(values):
-            raise ValueError(f"give each state and parameter a name of its own, not {names}")
+            raise ValueError(
+                f"give each state a name of its own in `states`, and no parameter's, not {names}"
+            )
         if not all(map(math.isfinite, [*ends, *system.initial, *values.values()])):
             raise ValueError(
                 f"t_span, y0 and the parameters must be finite: {ends}, {y0!r}, {values}"

@@ -145,12 +145,19 @@ def _array_ufunc(_: Any, ufunc: np.ufunc, method: str, *inputs: Any, **options: 
     elif name == "add" and all(_is_truth(x) for x in inputs):
         ufunc = np.logical_or
     result = marked(getattr(_on_objects(ufunc), method)(*map(plain, inputs), **options))
+    if any(map(_may_wrap, inputs)) and kinds(np.ravel(plain(result)))[0] == WHOLE:
+        raise TraceError("a model has no small or unsigned integers")
     if target is None:
         return result if isinstance(result, Symbols | Symbol) else marked(np.array(result, object))
     if kinds(np.ravel(plain(result)))[0] > target.kind:
         raise TraceError("a result is written into an array of another type")
     target[...] = result if mask is True else elementwise(where, mask, result, target)
     return target
+
+
+def _may_wrap(value: Any) -> bool:
+    dtype = getattr(value, "dtype", None)
+    return dtype is not None and (dtype.kind == "u" or (dtype.kind == "i" and dtype.itemsize < 4))
 
 
 def _is_truth(value: Any) -> bool:
@@ -171,6 +178,8 @@ def call_library(function: Any, /, *args: Any, **options: Any) -> Any:
         and not any(True for _ in symbols_in(args[1:]))
     ):
         return _like(function, *args, **options)
+    if options.get("out", args) is None:
+        del options["out"]
     if name in _WRITERS or "out" in options:
         return _write(function, *args, **options)
     numbers, named = lowered(args), {key: lowered(value) for key, value in options.items()}

@@ -7,7 +7,7 @@ import numpy as np
 
 from ._formulas import REAL, WHOLE, Formula, maximum, minimum, remainder, where
 from ._native import Symbol, TraceError
-from ._symbols import DTYPES, Symbols, elementwise, lowered, marked, plain
+from ._symbols import Symbols, elementwise, lowered, marked, plain
 from ._values import Array
 
 
@@ -65,13 +65,15 @@ def look_up(values: Any, index: Any) -> Any:
     if (
         type(values) is Symbols
         or values.ndim != 1
-        or values.dtype not in DTYPES
+        or values.dtype.kind not in "bif"
         or index.kind != WHOLE
     ):
-        raise TraceError("only an integer into a row of numbers traces as an index")
+        raise TraceError("an index that varies traces into a row of floats or signed integers")
     count = len(values)
     read = steps(np.arange(1 - count, count) - 0.5, np.tile(plain(values), 2))
-    return Symbol.of(_within(read, [-count - 0.5, count - 0.5])(index), DTYPES.index(values.dtype))
+    return Symbol.of(
+        _within(read, [-count - 0.5, count - 0.5])(index), "bif".index(values.dtype.kind)
+    )
 
 
 def _polynomials(knots: Array, coefficients: Array, extrapolate: Any) -> Formula:
@@ -139,10 +141,16 @@ def _columns(curve: Any, classes: set[str]) -> tuple[Callable[[int], Formula], t
         return lambda k: _b_spline(curve.t, c[:, k], curve.k, curve.extrapolate), curve.c.shape[1:]
     if "interp1d" in classes:
         return lambda k: _interp1d(curve, k), np.moveaxis(curve.y, curve.axis, 0).shape[1:]
-    if "UnivariateSpline" in classes and curve.ext == 0:
+    if "UnivariateSpline" in classes and curve.ext in (0, 3):
         knots, c, degree = curve._eval_args
-        return lambda _: _b_spline(knots, c, degree, True), ()
+        read, (low, high) = _b_spline(knots, c, degree, True), knots[[0, -1]]
+        return lambda _: (lambda x: read(minimum(maximum(x, low), high))) if curve.ext else read, ()
     raise TraceError(f"`{type(curve).__name__}` does not trace")
+
+
+def splev(x: Any, tck: Any) -> Any:
+    knots, coefficients, degree = lowered(tuple(tck))
+    return elementwise(_b_spline(plain(knots), plain(coefficients), degree, True), x)
 
 
 def interpolate(curve: Any, x: Any, nu: int = 0) -> Any:

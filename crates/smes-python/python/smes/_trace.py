@@ -70,7 +70,7 @@ class Trace:
                 return results
             paths.append((results, forks, len(scripts)))
             if len(scripts) + len(forks) > MOST_PATHS:
-                raise TraceError(f"there are over {MOST_PATHS} ways through the function's `if`s")
+                raise TraceError(f"there are over {MOST_PATHS} ways through the function's choices")
             scripts += [[*script, *[True] * passed, False] for passed in range(len(forks))]
         if all(path[0] is None for path in paths):
             self.refusal = self.refusal or self.dead_end
@@ -99,6 +99,8 @@ class Trace:
             own = next(
                 (f for f in reversed(frames) if not f.f_code.co_filename.startswith(FOLDERS)), None
             )
+            if "read-only" in str(error):
+                error = TraceError("the function writes into an array that it did not make")
             reason = str(error) if type(error) is TraceError else f"with symbols, {error!r}"
             reason = (
                 f"{self._tape.refusal or reason} ({place(own)})"
