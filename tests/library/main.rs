@@ -4,6 +4,7 @@ mod analysis;
 mod automatic;
 mod between_steps;
 mod constraints;
+mod controlled_lanes;
 mod costs;
 mod crossings;
 mod default_atol;

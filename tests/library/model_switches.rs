@@ -260,3 +260,17 @@ fn steps_that_are_taken_again_at_a_switch_are_no_sign_of_instability() {
     let solution = model.problem().solve_with(smes::Plain::<smes::Euler>::new(0.001).unwrap());
     assert!((solution.unwrap().end_state()[0] - 0.25).abs() < 0.01);
 }
+
+#[test]
+fn a_crowd_of_neurons_fires_at_the_exact_times() {
+    let drive = |neuron: usize| 1.5 + neuron as f64 / 60.0;
+    let neuron = |i| format!("v{i}'={}-v{i}\nglobal 1 v{i}-1 {{v{i}=0}}\n", drive(i));
+    let model = Model::parse(String::from_iter((0..60).map(neuron)) + "@ total=3").unwrap();
+    let (solution, mut counts) = (model.problem().solve().unwrap(), [0.0; 60]);
+    let period = |i| (drive(i) / (drive(i) - 1.0)).ln();
+    for fired in solution.events() {
+        counts[fired.event()] += 1.0;
+        assert!((fired.time() - counts[fired.event()] * period(fired.event())).abs() < 1e-5);
+    }
+    assert!((0..60).all(|i| counts[i] == (3.0 / period(i)).floor()));
+}

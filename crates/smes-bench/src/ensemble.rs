@@ -50,25 +50,30 @@ fn sample() -> impl Iterator<Item = usize> {
     (0..SAMPLE).map(|index| index * (MEMBERS - 1) / (SAMPLE - 1))
 }
 
-/// Builds the ensemble, plans for it, and runs it.
-fn ours(setting: Setting, spread: f64, step: f64, ends: &mut [f64]) -> Option<u64> {
+fn ensemble(spread: f64) -> Ensemble<AdaptiveControl, 3, 2> {
     let members =
         (0..MEMBERS).map(|member| ([1.0, 0.0, 0.0], parameters(member, black_box(spread))));
-    let ensemble =
-        Ensemble::new(AdaptiveControl, 0.0..=5.0, members).threads(1 + setting.more_threads);
+    Ensemble::new(AdaptiveControl, 0.0..=5.0, members)
+}
+
+/// Copies the sample's `ends` from all `results`.
+fn read<E>(results: &[Result<End<3>, E>], ends: &mut [f64]) -> Option<()> {
+    sample().zip(ends.chunks_mut(3)).try_for_each(|(member, end)| {
+        results[member].as_ref().ok().map(|found| end.copy_from_slice(found.state()))
+    })
+}
+
+/// Builds the ensemble, plans for it, and runs it.
+fn ours(setting: Setting, spread: f64, step: f64, ends: &mut [f64]) -> Option<u64> {
+    let ensemble = ensemble(spread).threads(1 + setting.more_threads);
     let planner =
         setting.margin.into_iter().fold(Planner::new(CashKarp).step(step), Planner::margin);
     let planner = setting.kind.into_iter().fold(planner, Planner::kind);
     let plan = planner.for_problems(&mut ensemble.extremes()).ok()?;
-    let mut read = |results: &[Result<End<3>, _>]| {
-        sample().zip(ends.chunks_mut(3)).try_for_each(|(member, end)| {
-            results[member].as_ref().ok().map(|found| end.copy_from_slice(found.state()))
-        })
-    };
     let times = (1..=setting.times).map(|index| 5.0 * f64::from(index) / f64::from(setting.times));
     match setting.times {
-        0 => read(&ensemble.solve_with(plan.scheme()))?,
-        _ => read(ensemble.trajectories_with(plan.scheme(), times).ok()?.ends())?,
+        0 => read(&ensemble.solve_with(plan.scheme()), ends)?,
+        _ => read(ensemble.trajectories_with(plan.scheme(), times).ok()?.ends(), ends)?,
     }
     Some(MEMBERS as u64 * (5.0 / step).round() as u64 * plan.scheme().evaluations_per_step())
 }
@@ -93,8 +98,19 @@ pub fn rows(name: &str, spread: f64, solvers: &Choice) -> Vec<Row> {
     });
     let members = || sample().map(|member| parameters(member, spread));
     let cases = &Vec::from_iter(members().map(problems::adaptive_control));
-    let in_a_loop = solvers::all().into_iter().map(|(name, solve)| Ladder {
-        solver: if name == "smes" { "smes automatic" } else { name },
+    let automatic = Ladder {
+        solver: "smes automatic",
+        tolerances: tolerances(3),
+        scale: 1.0,
+        run: Box::new(|tolerance, ends| {
+            let all = ensemble(spread).threads(1).rtol(tolerance).atol(tolerance).solve();
+            // Lanes do not count their calls of F.
+            read(&all, ends).map(|()| 0)
+        }),
+    };
+    let peers = solvers::all().into_iter().filter(|(name, _)| *name != "smes");
+    let in_a_loop = peers.map(|(solver, solve)| Ladder {
+        solver,
         tolerances: tolerances(3),
         scale: MEMBERS as f64 / SAMPLE as f64,
         run: Box::new(move |tolerance, ends| {
@@ -106,5 +122,5 @@ pub fn rows(name: &str, spread: f64, solvers: &Choice) -> Vec<Row> {
         }),
     });
     let exact: Vec<_> = members().flat_map(exact::adaptive_control).collect();
-    ladders(name, in_lanes.chain(in_a_loop), &exact, solvers)
+    ladders(name, in_lanes.chain([automatic]).chain(in_a_loop), &exact, solvers)
 }

@@ -93,3 +93,10 @@ def test_dask_and_joblib_spread_models():
     by_joblib = joblib.Parallel(n_jobs=2)(map(joblib.delayed(model.sweep), parts))
     for results in by_dask, by_joblib:
         assert_allclose(np.concatenate([r.y for r in results]).ravel(), np.exp(-rates), atol=1e-5)
+
+
+def test_a_result_that_was_no_dictionary_opens_from_the_oldest_protocol():
+    stored = b"ccopy_reg\n_reconstructor\n(csmes\nResult\nc__builtin__\nobject\nNtR"
+    stored += b"(I1\n(dVnfev\nI7\nstb."
+    result = pickle.loads(stored)
+    assert result.nfev == 7 and dict(result) == {"nfev": 7}

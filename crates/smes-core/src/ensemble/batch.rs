@@ -3,13 +3,12 @@
 use core::array::from_fn;
 use core::hint::black_box;
 use core::ops::RangeInclusive;
-use std::time::Instant;
 use std::vec::Vec;
 
 use pulp::Simd;
 
 use super::family::{End, Ending, Family};
-use super::instructions::{Instructions, Job, dispatch};
+use super::instructions::{Instructions, Job};
 use super::lanes::Lanes;
 use super::lockstep::run_in_lockstep;
 use super::members::{Ensemble, Table};
@@ -27,24 +26,6 @@ pub(super) struct Batch<'b, F, C, const N: usize, const P: usize> {
     pub table: Table<'b, N>,
     /// `None` for a trial.
     pub ends: Option<&'b mut Vec<Ending<N>>>,
-}
-
-/// Whether to use the widest instructions. In an F that is not inlined each of them is a call, and
-/// ten times slower than none, which only a clock can tell. The results are the same either way.
-pub(super) fn suits_wide_lanes<F: Family<N, P>, const N: usize, const P: usize>(
-    ensemble: &Ensemble<F, N, P>,
-    scheme: &impl Scheme,
-) -> bool {
-    let (start, end) = ensemble.settings.span().into_inner();
-    let members = &ensemble.members[..ensemble.members.len().min(32)];
-    let time = |is_wide| {
-        let (span, started) = (start..=end.min(start + scheme.step()), Instant::now());
-        let table = Table::default();
-        dispatch(Batch { ensemble, scheme, span, members, table, ends: None }, is_wide);
-        started.elapsed()
-    };
-    // One win in three, against interruptions and a cold cache.
-    (0..3).any(|_| time(true) <= 2 * time(false))
 }
 
 impl<F: Family<N, P>, C: Scheme, const N: usize, const P: usize> Job for Batch<'_, F, C, N, P> {

@@ -2,6 +2,7 @@
 
 use core::fmt::Debug;
 use core::marker::PhantomData;
+use std::time::Instant;
 
 use pulp::Simd;
 
@@ -12,6 +13,14 @@ pub trait Instructions: Debug + Copy {
 
     /// That proof.
     fn simd() -> Self::Simd;
+
+    /// Hears of each plain number that F uses.
+    #[inline(always)]
+    fn note_number(_number: f64) {}
+
+    /// Hears that F uses a function with a kink or a jump.
+    #[inline(always)]
+    fn note_switch() {}
 }
 
 /// What every processor has; the compiler vectorizes as far as it can.
@@ -30,6 +39,18 @@ impl Instructions for Baseline {
 /// Work that can be done with any instructions.
 pub(super) trait Job {
     fn run<I: Instructions>(self);
+}
+
+/// Whether to use the widest instructions for jobs like a `trial`. In an F that is not inlined each of them is a call,
+/// and ten times slower than none, which only a clock can tell. The results are the same either way.
+pub(super) fn suits_wide_lanes<J: Job>(trial: impl Fn() -> J) -> bool {
+    let time = |is_wide| {
+        let started = Instant::now();
+        dispatch(trial(), is_wide);
+        started.elapsed()
+    };
+    // One win in three, against interruptions and a cold cache.
+    (0..3).any(|_| time(true) <= 2 * time(false))
 }
 
 /// Does the job with the widest instructions that the processor has, or with the baseline.

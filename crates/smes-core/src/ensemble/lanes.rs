@@ -64,11 +64,15 @@ macro_rules! real {
         impl<const L: usize, I: Instructions> Real for Lanes<L, I> {
             $(#[inline(always)]
             fn $function(self $(, $argument: Self)*) -> Self {
+                if matches!(stringify!($function).as_bytes(), b"abs" | b"floor" | b"min" | b"max" | b"atan2") {
+                    I::note_switch();
+                }
                 Self::each(#[inline(always)] |lane| self.0[lane].$function($($argument.0[lane]),*))
             })*
 
             #[inline(always)]
             fn if_less(self, other: Self, then: Self, otherwise: Self) -> Self {
+                I::note_switch();
                 Self::registers(#[inline(always)] |simd, at| {
                     let is_less = simd.less_than_f64s(self.register(at), other.register(at));
                     simd.select_f64s(is_less, then.register(at), otherwise.register(at))
@@ -199,6 +203,7 @@ impl<const L: usize, I: Instructions> Neg for Lanes<L, I> {
 impl<const L: usize, I: Instructions> From<f64> for Lanes<L, I> {
     #[inline(always)]
     fn from(value: f64) -> Self {
+        I::note_number(value);
         Self::registers(
             #[inline(always)]
             |simd, _| simd.splat_f64s(value),

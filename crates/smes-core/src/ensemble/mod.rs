@@ -1,6 +1,7 @@
 //! Many members of one family of systems, on SIMD lanes and threads.
 
 mod batch;
+mod controlled;
 mod dual;
 mod extremes;
 mod family;
@@ -9,9 +10,11 @@ mod lanes;
 mod lockstep;
 mod members;
 mod problems;
+mod rosenbrock;
 mod sampler;
 mod sensitive;
 mod sensitivities;
+mod shape;
 mod solve;
 mod trajectories;
 

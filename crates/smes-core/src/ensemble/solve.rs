@@ -4,11 +4,13 @@ use std::vec::Vec;
 
 use rayon::prelude::*;
 
-use super::batch::{BATCH, Batch, suits_wide_lanes};
+use super::batch::{BATCH, Batch};
+use super::controlled::{Controlled, MOST_STATES, suits_controlled_lanes};
 use super::family::{End, Ending, Family};
-use super::instructions::dispatch;
+use super::instructions::{dispatch, suits_wide_lanes};
 use super::lockstep::suits_lanes;
 use super::members::{Ensemble, MOST_IN_LANES, Table};
+use super::shape::is_smooth_and_autonomous;
 use super::trajectories::Trajectories;
 use crate::{Automatic, Error, ExplicitTableau, Output, Scheme, Solver};
 
@@ -16,9 +18,10 @@ use crate::{Automatic, Error, ExplicitTableau, Output, Scheme, Solver};
 const FEW: usize = 8;
 
 impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
-    /// Runs every member with automatic steps.
+    /// Runs every member with automatic steps: in SIMD lanes if F is small and smooth and does not read the time, and
+    /// else, or where a member gives cause for doubt, as a problem of its own.
     pub fn solve(&self) -> Vec<Ending<N>> {
-        self.on_threads(|| self.one_by_one(Automatic::default(), Table::default()))
+        self.on_threads(|| self.automatic(Table::default()))
     }
 
     /// Runs every member with a fixed-step scheme, several at a time in SIMD lanes. Each result is
@@ -36,7 +39,7 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         &self,
         times: impl IntoIterator<Item = f64>,
     ) -> Result<Trajectories<N>, Error> {
-        self.at(times.into_iter().collect(), |table| self.one_by_one(Automatic::default(), table))
+        self.at(times.into_iter().collect(), |table| self.automatic(table))
     }
 
     /// As [`solve_with`](Self::solve_with), and keeps each member's states at these times. The times do
@@ -95,11 +98,40 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         if const { N == 0 || N + P > MOST_IN_LANES } || !suits_lanes(scheme, &self.settings) {
             return self.one_by_one(scheme.clone(), table);
         }
-        let is_wide = suits_wide_lanes(self, scheme);
+        let ((start, end), members) = (self.settings.span().into_inner(), self.first_members());
+        let is_wide = suits_wide_lanes(|| {
+            let (span, table) = (start..=end.min(start + scheme.step()), Table::default());
+            Batch { ensemble: self, scheme, span, members, table, ends: None }
+        });
         self.in_batches(BATCH, table, |members, table, ends| {
             let (span, ends) = (self.settings.span(), Some(ends));
             dispatch(Batch { ensemble: self, scheme, span, members, table, ends }, is_wide);
         })
+    }
+
+    fn automatic(&self, table: Table<N>) -> Vec<Ending<N>> {
+        if const { N == 0 || N > MOST_STATES || N + P > MOST_IN_LANES }
+            || self.members.is_empty()
+            || !suits_controlled_lanes(&self.settings)
+            || !is_smooth_and_autonomous(&self.family, self.settings.span())
+        {
+            return self.one_by_one(Automatic::default(), table);
+        }
+        let members = self.first_members();
+        let is_wide = suits_wide_lanes(|| Controlled {
+            ensemble: self,
+            members,
+            table: Table::default(),
+            ends: None,
+        });
+        self.in_batches(BATCH, table, |members, table, ends| {
+            dispatch(Controlled { ensemble: self, members, table, ends: Some(ends) }, is_wide);
+        })
+    }
+
+    /// Enough to fill the widest lanes.
+    fn first_members(&self) -> &[([f64; N], [f64; P])] {
+        &self.members[..self.members.len().min(32)]
     }
 
     fn one_by_one(&self, solver: impl Solver + Clone + Sync, table: Table<N>) -> Vec<Ending<N>> {

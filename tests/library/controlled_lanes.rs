@@ -1,0 +1,126 @@
+//! Automatic steps in lanes are as right as single runs.
+
+use smes::ensemble::{Ensemble, Family, Real};
+
+/// Several systems of three states behind one type, so that the lanes compile once.
+#[derive(Clone, Copy, Debug)]
+enum Case {
+    Kaps,
+    Epidemic,
+    Predators,
+    Saturated,
+    Logarithm,
+    Hopf,
+    Pole,
+    Pulse,
+    Notch,
+}
+
+impl Family<3, 1> for Case {
+    fn derivative<T: Real>(&self, t: f64, &[x, y, z]: &[T; 3], &[p]: &[T; 1], dx: &mut [T; 3]) {
+        let (zero, one) = (T::from(0.0), T::from(1.0));
+        *dx = match self {
+            Self::Kaps => [(y * y - x) / p - x * 2.0, x - y - y * y, y],
+            Self::Epidemic => [-p * x * y, p * x * y - y, y],
+            Self::Predators => [x - x * y, x * y - y, zero],
+            Self::Saturated => [-x / (p + x), x / (p + x), zero],
+            Self::Logarithm => [-p * x, x.ln(), zero],
+            Self::Hopf => {
+                let (u, growth) = (x - z, z - 1.0 - (x - z) * (x - z) - y * y);
+                [(growth * u - y) / p, (growth * y + u) / p, one]
+            }
+            Self::Pole => [p * x * x, zero, zero],
+            Self::Pulse => [-p * x + f64::from((1.0..1.1).contains(&t)), zero, zero],
+            Self::Notch => [one - (one - (x - 1.0).abs() * p).max(zero) * 0.9, zero, zero],
+        };
+    }
+}
+
+fn ensemble(case: Case, end: f64, x: [f64; 3], values: &[f64]) -> Ensemble<Case, 3, 1> {
+    Ensemble::new(case, 0.0..=end, values.iter().map(|&p| (x, [p])))
+}
+
+fn ends(ensemble: &Ensemble<Case, 3, 1>) -> Vec<Option<[f64; 3]>> {
+    ensemble.solve().into_iter().map(|end| end.ok().map(|end| *end.state())).collect()
+}
+
+fn alone(ensemble: &Ensemble<Case, 3, 1>, member: usize) -> Option<[f64; 3]> {
+    ensemble.problem(member).unwrap().solve().ok().map(|solution| *solution.end_state())
+}
+
+#[test]
+fn members_meet_their_tolerance_at_all_times_whatever_their_stiffness() {
+    let rates = Vec::from_iter((0..40).map(|index| 10_f64.powf(-0.25 * f64::from(index))));
+    let times = [0.0, 0.013, 0.4, 1.0, 1.7, 2.0];
+    for tolerance in [1e-4, 1e-6, 1e-8] {
+        let kaps =
+            ensemble(Case::Kaps, 2.0, [1.0, 1.0, 0.0], &rates).rtol(tolerance).atol(tolerance);
+        let all = kaps.trajectories(times).unwrap();
+        for rows in [0.0, 1.0].map(|share| all.quantile(share).unwrap()) {
+            for (row, t) in rows.iter().zip(times) {
+                let exact = [(-2.0 * t).exp(), (-t).exp(), 1.0 - (-t).exp()];
+                assert!(
+                    (0..3).all(|i| (row[i] - exact[i]).abs() < 10.0 * tolerance),
+                    "{tolerance} {t}: {row:?}"
+                );
+            }
+        }
+        // Had they been run alone, they would have the same bits.
+        assert!(
+            ends(&kaps).into_iter().enumerate().all(|(member, end)| end != alone(&kaps, member))
+        );
+    }
+}
+
+#[test]
+fn no_result_depends_on_neighbours_or_threads() {
+    let rates = Vec::from_iter((1..1000).map(|index| f64::from(index).powi(-2)));
+    let kaps = |rates: &[f64], threads| {
+        ends(&ensemble(Case::Kaps, 1.0, [2.0, 1.0, 0.0], rates).threads(threads))
+    };
+    let all = kaps(&rates, 1);
+    assert_eq!(all, kaps(&rates, 0));
+    assert_eq!(all[500..503], kaps(&rates[500..503], 1));
+}
+
+#[test]
+fn tiny_states_that_matter_are_right() {
+    let near = |found: Option<[f64; 3]>, state: usize, exact: f64| {
+        assert!((found.unwrap()[state] / exact - 1.0).abs() < 1e-3, "{found:?} for {exact}");
+    };
+    // The final size of an epidemic solves s = exp(p (s − 1)).
+    near(ends(&ensemble(Case::Epidemic, 200.0, [1.0, 1e-20, 0.0], &[2.0]))[0], 0, 0.2031879);
+    near(ends(&ensemble(Case::Logarithm, 10.0, [1.0, 0.0, 0.0], &[5.0]))[0], 1, -250.0);
+    near(
+        ends(&ensemble(Case::Kaps, 1.0, [1e-24, 1e-12, 0.0], &[1.0]))[0],
+        2,
+        1e-12 * (1.0 - (-1_f64).exp()),
+    );
+    for end in ends(&ensemble(Case::Saturated, 3.0, [1.0, 0.0, 0.0], &[1e-3, 1e-6, 1e-9])) {
+        near(end, 1, 1.0);
+    }
+    for start in [3.0, 10.0, 30.0] {
+        let [x, y, _] =
+            ends(&ensemble(Case::Predators, 80.0, [start, 1.0, 0.0], &[0.0]))[0].unwrap();
+        near(Some([x + y - (x * y).ln(); 3]), 0, start + 1.0 - start.ln());
+    }
+}
+
+#[test]
+fn what_lanes_cannot_vouch_for_is_run_alone() {
+    for (case, end, x, value) in [
+        (Case::Hopf, 2.0, [0.1, 0.0, 0.0], 1e-4),
+        (Case::Pole, 2.0, [1.0, 0.0, 0.0], 1.0),
+        (Case::Pulse, 2.0, [1.0, 0.0, 0.0], 1.0),
+        (Case::Notch, 2.0, [0.0; 3], 10.0),
+        (Case::Kaps, -0.1, [1.0, 1.0, 0.0], 1.0),
+        (Case::Kaps, 1.0, [f64::NAN, 1.0, 0.0], 1.0),
+    ] {
+        let ensemble = ensemble(case, end, x, &[value]);
+        assert_eq!(ends(&ensemble)[0], alone(&ensemble, 0), "{case:?}");
+    }
+    assert_eq!(
+        ends(&ensemble(Case::Kaps, 1.0, [1.0, 1.0, 0.0], &[1e-6]).max_evaluations(20)),
+        [None]
+    );
+}
