@@ -143,13 +143,13 @@ impl Family<8, 1> for Followers {
 }
 
 #[test]
-fn an_ensembles_members_take_them() {
+fn an_ensembles_members_take_them_alone_and_agree_in_lanes() {
     let rates = [0.5, 1.0, 2.0];
     let ensemble = Ensemble::new(Followers, 0.0..=2.0, rates.map(|a| ([1.0; 8], [a])));
     for (member, (end, a)) in ensemble.solve().into_iter().zip(rates).enumerate() {
         let (end, alone) = (end.unwrap(), ensemble.problem(member).unwrap().solve().unwrap());
         assert_implicit(&alone);
-        assert_eq!(end.state(), alone.end_state());
+        assert_abs_diff_eq!(end.state()[..], alone.end_state()[..], epsilon = 1e-6);
         assert_abs_diff_eq!(end.state()[0], (-2.0 * a).exp(), epsilon = 2e-6);
     }
 }

@@ -225,8 +225,8 @@ impl<const L: usize, I: Instructions, const N: usize, const P: usize> Flight<Lan
     fn board(&mut self, lane: usize, (x, parameters): &([f64; N], [f64; P])) {
         let least = x.iter().map(|x| x.abs()).filter(|&size| size > 0.0).fold(1.0, f64::min);
         self.first_size.0[lane] = FIRST_SIZE * least;
-        for i in 0..N {
-            (self.x[i].0[lane], self.peaks[i].0[lane]) = (x[i], x[i].abs().max(FIRST_SIZE * least));
+        for ((all, peaks), &own) in self.x.iter_mut().zip(&mut self.peaks).zip(x) {
+            (all.0[lane], peaks.0[lane]) = (own, own.abs().max(FIRST_SIZE * least));
         }
         self.parameters.iter_mut().zip(parameters).for_each(|(all, &own)| all.0[lane] = own);
         [&mut self.elapsed, &mut self.h, &mut self.attempts, &mut self.doubts]
