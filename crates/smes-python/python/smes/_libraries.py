@@ -113,7 +113,7 @@ def stand_in(value: Any) -> Any:
         if not is_library(value.__name__):
             raise TraceError(f"the function uses `{value.__name__}`")
         return _module(value)
-    home = type(value).__module__
+    home = str(type(value).__module__)
     if home.startswith("scipy.sparse") and hasattr(value, "tocoo"):
         return _algebra.Sparse(value)
     if home.startswith("scipy.interpolate") and callable(value):

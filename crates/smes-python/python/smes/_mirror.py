@@ -164,7 +164,7 @@ class Mirror:
             return stand_in(value)
         if isinstance(value, Enum):
             return value
-        if kind.__module__.startswith("pandas") and kind.__name__ in ("DataFrame", "Series"):
+        if str(kind.__module__).startswith("pandas") and kind.__name__ in ("DataFrame", "Series"):
             self._frames.append((value, value.copy()))
             return self._frames[-1][1]
         if kind.__name__ == "_lru_cache_wrapper":

@@ -52,7 +52,8 @@ class Trace:
                 self._results += self._explore(mirror.of(event), 1)
                 if self.refusal and not was_refused:
                     self.refusal = f"an event does not trace: {self.refusal}"
-        except (TraceError, ValueError, RecursionError) as error:
+        except Exception as error:
+            # What cannot be copied can still be called.
             self.refusal = self.refusal or str(error)
         self.refusal = mirror.close() or self.refusal
 
