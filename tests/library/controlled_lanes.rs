@@ -1,6 +1,8 @@
 //! Automatic steps in lanes are as right as single runs.
 
 use smes::ensemble::{Ensemble, Family, Real};
+use smes::model::Model;
+use smes_model::solve_controlled;
 
 /// Several systems of three states behind one type, so that the lanes compile once.
 #[derive(Clone, Copy, Debug)]
@@ -123,4 +125,63 @@ fn what_lanes_cannot_vouch_for_is_run_alone() {
         ends(&ensemble(Case::Kaps, 1.0, [1.0, 1.0, 0.0], &[1e-6]).max_evaluations(20)),
         [None]
     );
+}
+
+/// What lanes make of variants of a model with these values of `p`: each one's end, or `None` if it is given up.
+fn swept(text: &str, values: &[f64]) -> Vec<Option<Vec<f64>>> {
+    let mut model = Model::parse(format!("par p=1\n{text}")).unwrap();
+    let mut problems = Vec::from_iter(values.iter().map(|&p| {
+        model.set("p", p).unwrap();
+        model.problem().output(smes::Output::End)
+    }));
+    solve_controlled(&mut problems).into_iter().map(|course| Some(course?.0)).collect()
+}
+
+#[test]
+fn models_in_lanes_follow_the_time_and_fast_binding() {
+    let rates = Vec::from_iter((0..50).map(|index| 10_f64.powf(0.16 * f64::from(index))));
+    let forced =
+        swept("x'=p*(sin(t)-x)+cos(t)\n@ t0=3, total=9\ninit x=0.1411200080598672", &rates);
+    assert!(forced.iter().all(|end| (end.as_ref().unwrap()[0] - 12_f64.sin()).abs() < 1e-5));
+    // At rest, ab = c and a = b = 1 − c.
+    let text = "r=p*(a*b-c)\na'=-r\nb'=-r\nc'=r\ninit a=1, b=1\n@ total=20";
+    let bound = swept(text, &rates[..30]);
+    assert!(
+        bound.iter().all(|end| (end.as_ref().unwrap()[2] - (1.5 - 1.25_f64.sqrt())).abs() < 1e-6)
+    );
+    assert_eq!(bound[23..25], swept(text, &rates[23..25]));
+}
+
+#[test]
+fn lanes_give_up_what_a_step_could_hide() {
+    for text in [
+        "x'=exp(-((t-5.3)/p/1e-3)^2)",
+        "x'=1\ny'=1/(1+((x-5.3)/p/1e-6)^2)+max(0,1e-4-(x-7)^2)",
+        "x'=1-2*heav(x-p)",
+        "x'=-50*x\ninit x=1\naux level=ln(x)",
+        "u'=1e4*((t-10)*u-20*v)\nv'=1e4*((t-10)*v+20*u)\ninit u=1",
+    ] {
+        assert_eq!(swept(text, &[1.0]), [None], "{text}");
+    }
+}
+
+#[test]
+fn doses_at_known_times_cost_only_themselves() {
+    let doses =
+        String::from_iter((1..=300).rev().map(|k| format!("global 1 t-{k}*gap {{x=x+1}}\n")));
+    let model =
+        Model::parse(format!("par gap=1\nx'=-x\n{doses}global -1 7-t {{x=x+1}}\n@ total=300.5"))
+            .unwrap();
+    let solution = model.problem().solve().unwrap();
+    assert!((solution.end_state()[0] - (-0.5_f64).exp() / (1.0 - (-1_f64).exp())).abs() < 1e-5);
+    let events = solution.events();
+    assert!(
+        events.len() == 301 && events.is_sorted_by_key(|it| it.time()) && events[7].event() == 300
+    );
+    // Halving the gap at t = 2.2 carries the third and the fourth past their times.
+    let mut run = model.start().unwrap();
+    run.advance_to(2.2).unwrap();
+    run.system_mut().set("gap", 0.5).unwrap();
+    run.advance_to(3.2).unwrap();
+    assert_eq!(run.finish().events().len(), 6);
 }

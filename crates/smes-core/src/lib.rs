@@ -57,7 +57,7 @@ macro_rules! with_alloc {
 
 with_alloc! {
     pub use automatic::Automatic;
-    pub use events::{Crossing, Effect, EventList, Events, MaybeEvents, Outputs, boxed_events, with_event_list};
+    pub use events::{Crossing, Effect, EventList, Events, MaybeEvents, Outputs, Times, boxed_events, with_event_list};
     pub use constraint::{Mass, newton_tolerance};
     pub use events::Switched;
     pub use steady::{Steady, with_quasi_steady};

@@ -32,7 +32,7 @@ mod timing;
 
 pub use equations::{Equations, Globals, Stop, condition, resolve_outputs, stop_on};
 #[cfg(feature = "ensemble")]
-pub use equations::{LANES, solve_in_lanes};
+pub use equations::{solve_controlled, solve_in_lanes};
 pub use error::{Error, Warning};
 pub use export::{Export, export_c};
 pub use graph::{Builder, Node, Schedule, TableId, value_of};

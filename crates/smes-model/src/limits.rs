@@ -27,3 +27,7 @@ pub(crate) const LOOP_DEPTH: u32 = 8;
 
 /// Warnings that are kept.
 pub(crate) const WARNINGS: usize = 50;
+
+/// Registers in SIMD lanes, which have to stay in the processor's cache. A larger model runs alone.
+#[cfg(feature = "ensemble")]
+pub(crate) const LANE_REGISTERS: usize = 20_000;

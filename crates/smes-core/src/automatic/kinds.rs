@@ -5,10 +5,10 @@
 use super::candidate::{Candidate, Offer, Outlook};
 use super::dispatch::kinds;
 use crate::adaptive::{AdaptiveMethod, Refusal, Rejection, Step, WITHIN_ERROR, root};
-use crate::explicit::{ChebyshevSteps, DampedSteps, PlainSteps};
+use crate::explicit::{ChebyshevSteps, DampedSteps, Order, PlainSteps};
 use crate::implicit::Radau;
 use crate::problem::{AnyEvaluator, Evaluator, Halt, System};
-use crate::state::{State, is_plain_float, lesser};
+use crate::state::{State, is_huge, is_plain_float, lesser};
 use crate::tableau::ExplicitTableau;
 
 // Each kind is told the least cost among those before it.
@@ -31,7 +31,7 @@ pub(super) const WITH_MASS: Kind = Kind::Implicit;
 const RADAU_STEP_RATIO: f64 = 3.0;
 const SURE_STEP_RATIO: f64 = 1.8;
 
-/// The errors of Chebyshev steps add up to far more than those of the other kinds, so their steps count
+/// The errors of second-order steps add up to far more than those of the other kinds, so their steps count
 /// as this many times shorter than they are.
 const LOW_ORDER: f64 = 3.0;
 
@@ -110,34 +110,71 @@ impl<X: State> Candidate<X> for Radau<X> {
 
 impl<X: State> Candidate<X> for ChebyshevSteps<X> {
     fn offer(&self, step: &Step<X>, outlook: &Outlook) -> Option<Offer> {
-        // One step over all that is left would take more than √(hλ) evaluations.
-        let (work_rate, radius) = (outlook.rate_to_beat, step.spectrum().radius());
-        if outlook.is_present
-            || outlook.suspects_stiff_band
-            || work_rate * work_rate * outlook.remaining < radius
-        {
-            return None;
-        }
-        let mut accurate = outlook.accurate_step;
-        if outlook.is_stability_limited {
-            // A guess that is too long would flatter it, since its cost grows with the root of the step.
-            accurate = step.likely_length(outlook.remaining, 5).max(accurate / LOW_ORDER);
-        }
-        let accurate = self.relative_step(step) * accurate;
-        let h = accurate.min(self.longest_step(step)).min(outlook.remaining);
-        Some(Offer::new(Self::evaluations(step.spectrum(), h)?, h))
+        let (order, offer) = cheapest_order(self, step, outlook)?;
+        (!outlook.is_present || order != self.order).then_some(offer)
     }
 
-    /// Errors of the powers 3 and 5 reach the tolerance at steps in the ratio tolerance^(2/15).
+    fn take_over<S: System<X>>(
+        &mut self,
+        f: &mut Evaluator<X, S>,
+        step: &mut Step<X>,
+        outlook: &Outlook,
+        h: f64,
+    ) -> Result<f64, Refusal<S::Error>> {
+        self.order = cheapest_order(self, step, outlook).map_or(self.order, |(order, _)| order);
+        self.start(f, step, h)
+    }
+
     fn relative_step(&self, step: &Step<X>) -> f64 {
-        let size = step.scale.norm(&step.start.x).max(1.0);
-        root(size, 5) / root(size * self.strictness(), 3) / LOW_ORDER
+        relative_step(self, self.order, step)
+    }
+
+    fn is_held_down(&self) -> bool {
+        self.order == Order::Fourth && self.held_down_at.is_some()
     }
 
     fn can_go_on(&self, step: &Step<X>, h: f64) -> bool {
         let spectrum = step.spectrum();
-        Self::evaluations(spectrum, h.max(2.0 / spectrum.radius())).is_some()
+        Self::evaluations(self.order, spectrum, h.max(2.0 / spectrum.radius())).is_some()
     }
+}
+
+/// An error of the power p reaches the tolerance at a step that goes with tolerance^(1/p).
+fn relative_step<X: State>(steps: &ChebyshevSteps<X>, order: Order, step: &Step<X>) -> f64 {
+    let size = step.scale.norm(&step.start.x).max(1.0);
+    match order {
+        Order::Second => root(size, 5) / root(size * steps.strictness(), 3) / LOW_ORDER,
+        Order::Fourth => root(size, 5) / root(size, 4),
+    }
+}
+
+/// Which order of Chebyshev steps to take, and at what cost.
+fn cheapest_order<X: State>(
+    steps: &ChebyshevSteps<X>,
+    step: &Step<X>,
+    outlook: &Outlook,
+) -> Option<(Order, Offer)> {
+    // One step over all that is left would take more than √(hλ) evaluations.
+    let (work_rate, radius) = (outlook.rate_to_beat, step.spectrum().radius());
+    if outlook.suspects_stiff_band || work_rate * work_rate * outlook.remaining < radius {
+        return None;
+    }
+    let mut accurate = outlook.accurate_step;
+    if outlook.is_stability_limited && !outlook.is_present {
+        // A guess that is too long would flatter it, since its cost grows with the root of the step.
+        accurate = step.likely_length(outlook.remaining, 5).max(accurate / LOW_ORDER);
+    }
+    let offer = |order, reach: Option<f64>| {
+        let longest = outlook.remaining.min(reach.unwrap_or(steps.most_stiffness(order)) / radius);
+        let h = (relative_step(steps, order, step) * accurate).min(longest);
+        Some((order, Offer::new(ChebyshevSteps::<X>::evaluations(order, step.spectrum(), h)?, h)))
+    };
+    // On a smaller system, the implicit steps that order 4 would displace are the better ones.
+    let fourth = is_huge(&step.start.x).then(|| offer(Order::Fourth, steps.held_down_at)).flatten();
+    [offer(Order::Second, None), fourth]
+        .into_iter()
+        .flatten()
+        .min_by(|a, b| a.1.work_rate().total_cmp(&b.1.work_rate()))
 }
 
 impl<M: ExplicitTableau, X: State> Candidate<X> for DampedSteps<M, X> {

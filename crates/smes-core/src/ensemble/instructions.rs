@@ -41,12 +41,12 @@ pub(super) trait Job {
     fn run<I: Instructions>(self);
 }
 
-/// Whether to use the widest instructions for jobs like a `trial`. In an F that is not inlined each of them is a call,
+/// Whether to use the widest instructions for work like a `trial`. In an F that is not inlined each of them is a call,
 /// and ten times slower than none, which only a clock can tell. The results are the same either way.
-pub(super) fn suits_wide_lanes<J: Job>(trial: impl Fn() -> J) -> bool {
-    let time = |is_wide| {
+pub(super) fn suits_wide_lanes(mut trial: impl FnMut(bool)) -> bool {
+    let mut time = |is_wide| {
         let started = Instant::now();
-        dispatch(trial(), is_wide);
+        trial(is_wide);
         started.elapsed()
     };
     // One win in three, against interruptions and a cold cache.
@@ -86,4 +86,10 @@ pub(super) fn dispatch(job: impl Job, is_wide: bool) {
 
     let arch = if is_wide { pulp::Arch::new() } else { pulp::Arch::Scalar };
     arch.dispatch(Dispatched(job));
+}
+
+/// Does `work` with the widest instructions that the processor has, as far as it is inlined.
+#[inline(always)]
+pub fn vectorized(work: impl FnOnce()) {
+    pulp::Arch::new().dispatch(work);
 }

@@ -124,6 +124,12 @@ real! {
 impl crate::Sealed for f64 {}
 
 impl<const L: usize, I: Instructions> Lanes<L, I> {
+    /// The same numbers, for other instructions.
+    #[inline(always)]
+    pub(super) fn cast<J: Instructions>(self) -> Lanes<L, J> {
+        Lanes(self.0, PhantomData)
+    }
+
     #[inline(always)]
     fn register(&self, at: usize) -> Register<I> {
         I::Simd::as_simd_f64s(&self.0).0[at]

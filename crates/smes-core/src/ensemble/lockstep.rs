@@ -25,10 +25,7 @@ pub(super) fn suits_lanes(scheme: &impl Scheme, settings: &Settings) -> bool {
         && steps * scheme.evaluations_per_step() as f64 <= settings.max_evaluations as f64
         && settings.start < settings.end
         && settings.check_step(Some(scheme.step())).is_ok()
-        && settings.breakpoints.is_empty()
-        && settings.breakpoint_period.or(settings.sample_period).is_none()
-        && settings.non_negative.is_empty()
-        && settings.mass.is_identity()
+        && settings.is_one_plain_segment()
 }
 
 /// F in the run's local time.

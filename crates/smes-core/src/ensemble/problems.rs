@@ -9,7 +9,7 @@ use super::lockstep::{run_in_lockstep, suits_lanes};
 use super::sampler::Sampler;
 use crate::fixed::{count_large_step, grid::Grid};
 use crate::output::Recorder;
-use crate::{MaybeEvents, Output, Problem, Scheme, Solution, Stats};
+use crate::{MaybeEvents, Output, Problem, Scheme, Settings, Solution, Stats};
 
 /// For each of up to L problems whose systems have been reset, the result of its own `solve_with`, unless
 /// that might be a failure. `None` if lanes do not suit them.
@@ -45,11 +45,7 @@ where
     let mut x: Vec<Lanes<L>> =
         (0..states).map(|state| from_fn(|index| lane(index).initial[state]).into()).collect();
     let mut evaluations = 0;
-    let mut schedule = Recorder::new(&lane(0).settings, &lane(0).initial);
-    let next = || {
-        schedule.next_time().filter(|time| span.contains(time)).inspect(|_| schedule.skip_time())
-    };
-    let (times, mut rows): (Vec<_>, _) = (core::iter::from_fn(next).collect(), Vec::new());
+    let (times, mut rows) = (output_times(&lane(0).settings), Vec::new());
     let sampler = Sampler::new(&times, *span.start(), |_, _, value| rows.push(value));
     let is_trusted = run_in_lockstep(scheme, &span, &mut x, sampler, |t, x, dx| {
         evaluations += 1;
@@ -68,6 +64,15 @@ where
         is_trusted[lane].then(|| recorder.solution.ended(*span.end(), &end, stats.clone(), false))
     };
     Some(problems.iter().enumerate().map(solution).collect())
+}
+
+/// The times that get a point before the run has ended.
+pub fn output_times(settings: &Settings) -> Vec<f64> {
+    let (mut schedule, span) = (Recorder::new(settings, &0.0), settings.span());
+    let next = || {
+        schedule.next_time().filter(|time| span.contains(time)).inspect(|_| schedule.skip_time())
+    };
+    core::iter::from_fn(next).collect()
 }
 
 fn count_steps(scheme: &impl Scheme, length: f64) -> Stats {

@@ -1,167 +1,161 @@
-//! One step of RODAS4 for an autonomous F (Hairer and Wanner, Solving Ordinary Differential Equations II, 1996, VI.4).
-//!
-//! It has no iteration and no branch, so every lane does the same work:
+//! One step of Rodas5P (Steinebach, 2023) in every lane. It has no iteration and no branch:
 //!
 //! ```text
-//! (1 / γh − J) Uᵢ = F(X + Σ aᵢⱼUⱼ) + Σ cᵢⱼUⱼ / h      the step ends at the last stage plus U₆, which is its error estimate
+//! (1 / γh − J) Uᵢ = F(X + Σ aᵢⱼUⱼ) + Σ cᵢⱼUⱼ / h      the step ends at the last stage plus U₈, which is its error estimate
 //! ```
 
-use super::lanes::Real;
+use std::vec;
+use std::vec::Vec;
 
-pub(super) const GAMMA: f64 = 0.25;
+use super::factors::Pattern;
+use super::instructions::Instructions;
+use super::lanes::{Lanes, Real};
 
+/// So many members are under way at a time: enough that loops and bytecode cost little beside the arithmetic.
+pub const LANES: usize = 32;
+
+/// A number for each of them.
+pub type Row = Lanes<LANES>;
+
+pub(super) const GAMMA: f64 = 0.21193756319429014;
+
+/// Each later stage is the one before plus its U.
 #[rustfmt::skip]
 const A: [&[f64]; 6] = [
     &[],
-    &[1.544],
-    &[0.9466785280815826, 0.2557011698983284],
-    &[3.314825187068521, 2.896124015972201, 0.9986419139977817],
-    &[1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895],
-    &[1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895, 1.0],
+    &[3.0],
+    &[2.849394379747939, 0.45842242204463923],
+    &[-6.954028509809101, 2.489845061869568, -10.358996098473584],
+    &[2.8029986275628964, 0.5072464736228206, -0.3988312541770524, -0.04721187230404641],
+    &[-7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256, 0.030198172008377946],
 ];
 
 #[rustfmt::skip]
-const C: [&[f64]; 6] = [
+pub(super) const C: [&[f64]; 8] = [
     &[],
-    &[-5.6688],
-    &[-2.430093356833875, -0.2063599157091915],
-    &[-0.1073529058151375, -9.594562251023355, -20.47028614809616],
-    &[7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616],
-    &[8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054],
+    &[-14.155112264123755],
+    &[-17.97296035885952, -2.859693295451294],
+    &[147.12150275711716, -1.41221402718213, 71.68940251302358],
+    &[165.43517024871676, -0.4592823456491126, 42.90938336958603, -5.961986721573306],
+    &[24.854864614690072, -3.0009227002832186, 47.4931110020768, 5.5814197821558125, -0.6610691825249471],
+    &[30.91273214028599, -3.1208243349937974, 77.79954646070892, 34.28646028294783, -19.097331116725623, -28.087943162872662],
+    &[37.80277123390563, -3.2571969029072276, 112.26918849496327, 66.9347231244047, -40.06618937091002, -54.66780262877968, -9.48861652309627],
 ];
 
 /// A difference moves a state by this share of its size: about the root of the rounding.
 const MOVE: f64 = 1.5e-8;
 
-pub(super) type Matrix<T, const N: usize> = [[T; N]; N];
+/// Systems of one shape whose F does not read the time. Nothing in one lane may depend on another.
+pub trait LaneSystem {
+    /// Puts a member into a lane, and writes its initial state.
+    fn board(&mut self, lane: usize, member: usize, x: &mut [f64]);
 
-pub(super) struct Rosenbrock<T, const N: usize> {
-    /// F and its Jacobian at the step's start.
-    pub slope: [T; N],
-    pub jacobian: Matrix<T, N>,
-    factors: Matrix<T, N>,
-    pub stages: [[T; N]; 6],
-    pub end: [T; N],
+    /// Writes F.
+    fn derivative(&mut self, x: &[Row], dx: &mut [Row]);
+
+    /// Starts a step: writes F, and the Jacobian's entries if it has them. If not, its pattern must be full, row by row.
+    fn linearize(&mut self, x: &[Row], dx: &mut [Row], _entries: &mut [Row]) -> bool {
+        self.derivative(x, dx);
+        false
+    }
+
+    /// Writes 0 for each lane in which F may hide something between the states that it was evaluated at since then.
+    fn flag_resolved(&self, _flags: &mut [f64; LANES]) {}
+
+    /// Whether a member's state `x` at a time of output will do, with these `tolerances`. It has had these `peaks`.
+    fn accepts(&mut self, _member: usize, _t: f64, [_x, _tolerances, _peaks]: [&[f64]; 3]) -> bool {
+        true
+    }
+
+    /// Whether the work is still wanted.
+    fn goes_on(&mut self) -> bool {
+        true
+    }
 }
 
-impl<T: Real, const N: usize> Rosenbrock<T, N> {
-    #[inline(always)]
-    pub fn new() -> Self {
-        let zeros = [T::from(0.0); N];
-        Self {
-            slope: zeros,
-            jacobian: [zeros; N],
-            factors: [zeros; N],
-            stages: [zeros; 6],
-            end: zeros,
-        }
+pub(super) struct Rosenbrock<I> {
+    /// F and its Jacobian at the step's start. The entries that fill in are 0.
+    pub slope: Vec<Row>,
+    pub jacobian: Vec<Row>,
+    pub factors: Vec<Lanes<LANES, I>>,
+    pub stages: [Vec<Lanes<LANES, I>>; C.len()],
+    /// The latest stage, or the step's end; and F there.
+    pub end: Vec<Row>,
+    pub f: Vec<Row>,
+    pub calls: u64,
+}
+
+impl<I: Instructions> Rosenbrock<I> {
+    pub fn new(pattern: &Pattern) -> Self {
+        let (dimension, zero) = (pattern.dimension(), [0.0; LANES]);
+        let [slope, end, f] = [(); 3].map(|()| vec![zero.into(); dimension]);
+        let (jacobian, factors) =
+            (vec![zero.into(); pattern.count], vec![zero.into(); pattern.count]);
+        let stages = C.map(|_| vec![zero.into(); dimension]);
+        Self { slope, jacobian, factors, stages, end, f, calls: 0 }
     }
 
-    /// Takes F and its differences at `x`, whose states count as having these `sizes`.
+    /// Takes F and its Jacobian at `x`, whose states count as having some `size`.
     #[inline(always)]
-    pub fn linearize(&mut self, f: &impl Fn(&[T; N], &mut [T; N]), x: &[T; N], sizes: &[T; N]) {
-        f(x, &mut self.slope);
-        let (mut moved, mut slope) = (*x, self.slope);
-        for column in 0..N {
-            moved[column] = x[column] + sizes[column] * MOVE;
-            f(&moved, &mut slope);
-            let inverse = T::from(1.0) / (moved[column] - x[column]);
-            for (row, (&moved, &at_x)) in
-                self.jacobian.iter_mut().zip(slope.iter().zip(&self.slope))
-            {
-                row[column] = (moved - at_x) * inverse;
-            }
-            moved[column] = x[column];
-        }
-    }
-
-    /// The least pivot of σ − J with the worst signs off its diagonal, `among` the states that have a 1 there. If that is above
-    /// 0, none of their modes grows at the `rate` σ or faster, and elimination needs no exchange of rows: σ − J is an H-matrix.
-    #[inline(always)]
-    pub fn least_pivot(&mut self, rate: T, among: &[T; N]) -> T {
-        self.factorize(
-            rate,
-            #[inline(always)]
-            |i, j, entry: T| among[j] * if i == j { entry } else { entry.abs() },
-        )
-    }
-
-    /// Factorises `shift` − J, with a function of each entry's place and value in its stead. Returns the least pivot.
-    #[inline(always)]
-    fn factorize(&mut self, shift: T, taken: impl Fn(usize, usize, T) -> T) -> T {
-        let (factors, mut least) = (&mut self.factors, shift);
-        for (i, (row, entries)) in factors.iter_mut().zip(&self.jacobian).enumerate() {
-            for (j, (factor, &entry)) in row.iter_mut().zip(entries).enumerate() {
-                *factor = if i == j { shift - taken(i, j, entry) } else { -taken(i, j, entry) };
-            }
-        }
-        for k in 0..N {
-            least = least.if_less(factors[k][k], least, factors[k][k]);
-            factors[k][k] = T::from(1.0) / factors[k][k];
-            let (above, below) = factors.split_at_mut(k + 1);
-            for row in below {
-                row[k] *= above[k][k];
-                for j in k + 1..N {
-                    row[j] -= row[k] * above[k][j];
-                }
-            }
-        }
-        least
-    }
-
-    /// Takes a step from where it was [linearized](Self::linearize), whose length is 1 over the `rate`.
-    #[inline(always)]
-    pub fn step(&mut self, f: &impl Fn(&[T; N], &mut [T; N]), x: &[T; N], rate: T) {
-        self.factorize(
-            rate * (1.0 / GAMMA),
-            #[inline(always)]
-            |_, _, entry| entry,
-        );
-        // Written out, so that each has its weights as constants.
-        self.stage::<0>(f, x, rate);
-        self.stage::<1>(f, x, rate);
-        self.stage::<2>(f, x, rate);
-        self.stage::<3>(f, x, rate);
-        self.stage::<4>(f, x, rate);
-        self.stage::<5>(f, x, rate);
-        for (end, &last) in self.end.iter_mut().zip(&self.stages[5]) {
-            *end += last;
-        }
-    }
-
-    #[inline(always)]
-    fn stage<const STAGE: usize>(
+    pub fn linearize(
         &mut self,
-        f: &impl Fn(&[T; N], &mut [T; N]),
-        x: &[T; N],
-        rate: T,
+        system: &mut dyn LaneSystem,
+        x: &[Row],
+        size: impl Fn(usize) -> Lanes<LANES, I>,
     ) {
-        let mut u = self.slope;
-        if STAGE > 0 {
-            let mut sums = [T::from(0.0); N];
-            for (i, sum) in sums.iter_mut().enumerate() {
-                self.end[i] = x[i];
-                for j in 0..STAGE {
-                    self.end[i] += self.stages[j][i] * A[STAGE][j];
-                    *sum += self.stages[j][i] * C[STAGE][j];
-                }
-            }
-            f(&self.end, &mut u);
-            for (u, sum) in u.iter_mut().zip(sums) {
-                *u += sum * rate;
+        self.calls = C.len() as u64;
+        if system.linearize(x, &mut self.slope, &mut self.jacobian) {
+            return;
+        }
+        self.calls += x.len() as u64;
+        self.end.copy_from_slice(x);
+        for (column, &from) in x.iter().enumerate() {
+            let to = from.cast() + size(column) * MOVE;
+            self.end[column] = to.cast();
+            system.derivative(&self.end, &mut self.f);
+            self.end[column] = from;
+            let inverse = Lanes::from(1.0) / (to - from.cast());
+            for (row, (moved, at_x)) in self.f.iter().zip(&self.slope).enumerate() {
+                self.jacobian[row * x.len() + column] =
+                    ((moved.cast() - at_x.cast()) * inverse).cast();
             }
         }
-        for i in 0..N {
-            for j in 0..i {
-                u[i] -= self.factors[i][j] * u[j];
-            }
-        }
-        for i in (0..N).rev() {
-            for j in i + 1..N {
-                u[i] -= self.factors[i][j] * u[j];
-            }
-            u[i] *= self.factors[i][i];
-        }
-        self.stages[STAGE] = u;
     }
+
+    /// Takes a step from there with the `factors`, whose length is 1 over the `rate`.
+    #[inline(always)]
+    pub fn step(
+        &mut self,
+        (system, pattern): (&mut dyn LaneSystem, &Pattern),
+        x: &[Row],
+        rate: Lanes<LANES, I>,
+    ) {
+        for (stage, weights) in C.into_iter().enumerate() {
+            let (earlier, later) = self.stages.split_at_mut(stage);
+            if stage > 0 {
+                system.derivative(&self.end, &mut self.f);
+            }
+            for (i, (u, f)) in
+                later[0].iter_mut().zip(if stage > 0 { &self.f } else { &self.slope }).enumerate()
+            {
+                *u = f.cast() + sum(Lanes::from(0.0), weights, earlier, i) * rate;
+            }
+            pattern.solve(&self.factors, &mut later[0]);
+            for (i, end) in self.end.iter_mut().enumerate() {
+                *end = match A.get(stage + 1) {
+                    Some(weights) => sum(x[i].cast(), weights, &self.stages, i),
+                    None => end.cast() + self.stages[stage][i],
+                }
+                .cast();
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn sum<T: Real>(mut total: T, weights: &[f64], stages: &[Vec<T>], i: usize) -> T {
+    for (&weight, stage) in weights.iter().zip(stages) {
+        total += stage[i] * weight;
+    }
+    total
 }

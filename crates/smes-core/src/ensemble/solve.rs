@@ -5,11 +5,14 @@ use std::vec::Vec;
 use rayon::prelude::*;
 
 use super::batch::{BATCH, Batch};
-use super::controlled::{Controlled, MOST_STATES, suits_controlled_lanes};
+use super::controlled::{Controlled, suits_controlled_lanes};
+use super::factors::Pattern;
 use super::family::{End, Ending, Family};
+use super::family_lanes::FamilyLanes;
 use super::instructions::{dispatch, suits_wide_lanes};
 use super::lockstep::suits_lanes;
 use super::members::{Ensemble, MOST_IN_LANES, Table};
+use super::rosenbrock::{LANES, LaneSystem};
 use super::shape::is_smooth_and_autonomous;
 use super::trajectories::Trajectories;
 use crate::{Automatic, Error, ExplicitTableau, Output, Scheme, Solver};
@@ -98,10 +101,11 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
         if const { N == 0 || N + P > MOST_IN_LANES } || !suits_lanes(scheme, &self.settings) {
             return self.one_by_one(scheme.clone(), table);
         }
-        let ((start, end), members) = (self.settings.span().into_inner(), self.first_members());
-        let is_wide = suits_wide_lanes(|| {
+        let ((start, end), members) =
+            (self.settings.span().into_inner(), &self.members[..self.members.len().min(LANES)]);
+        let is_wide = suits_wide_lanes(|is_wide| {
             let (span, table) = (start..=end.min(start + scheme.step()), Table::default());
-            Batch { ensemble: self, scheme, span, members, table, ends: None }
+            dispatch(Batch { ensemble: self, scheme, span, members, table, ends: None }, is_wide);
         });
         self.in_batches(BATCH, table, |members, table, ends| {
             let (span, ends) = (self.settings.span(), Some(ends));
@@ -110,28 +114,38 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
     }
 
     fn automatic(&self, table: Table<N>) -> Vec<Ending<N>> {
-        if const { N == 0 || N > MOST_STATES || N + P > MOST_IN_LANES }
-            || self.members.is_empty()
-            || !suits_controlled_lanes(&self.settings)
-            || !is_smooth_and_autonomous(&self.family, self.settings.span())
+        let Self { family, settings, .. } = self;
+        if const { N + P > MOST_IN_LANES }
+            || !suits_controlled_lanes(settings, N)
+            || !is_smooth_and_autonomous(family, settings.span())
         {
             return self.one_by_one(Automatic::default(), table);
         }
-        let members = self.first_members();
-        let is_wide = suits_wide_lanes(|| Controlled {
-            ensemble: self,
-            members,
-            table: Table::default(),
-            ends: None,
+        let (time, ones) = (settings.start, [1.0; LANES].into());
+        let lanes =
+            |is_wide| FamilyLanes { family, members: &[], parameters: [ones; P], time, is_wide };
+        let is_wide = suits_wide_lanes(|is_wide| {
+            let (mut system, mut dx) = (lanes(is_wide), [ones; N]);
+            (0..LANES).for_each(|_| system.derivative(&[ones; N], &mut dx));
         });
-        self.in_batches(BATCH, table, |members, table, ends| {
-            dispatch(Controlled { ensemble: self, members, table, ends: Some(ends) }, is_wide);
+        let pattern = &Pattern::new(N, (0..N * N).map(|at| (at / N, at % N)).collect());
+        self.in_batches(BATCH, table, |members, mut table, ends| {
+            let (mut states, mut costs) =
+                (std::vec![[0.0; N]; members.len()], std::vec![None; members.len()]);
+            let (system, Table { times, rows }) =
+                (&mut FamilyLanes { members, ..lanes(is_wide) }, &mut table);
+            let keep = &mut |member: usize, time: usize, x: &[f64]| match time < times.len() {
+                true => rows[member * times.len() + time].copy_from_slice(x),
+                false => states[member].copy_from_slice(x),
+            };
+            Controlled { system, pattern, settings, times, keep, ends: &mut costs }.solve();
+            ends.extend(members.iter().zip(states).zip(costs).map(
+                |((member, state), cost)| match (cost, table.take(1)) {
+                    (Some(_), _) => Ok(End { state, error: None }),
+                    (None, table) => self.alone(member, Automatic::default(), table),
+                },
+            ));
         })
-    }
-
-    /// Enough to fill the widest lanes.
-    fn first_members(&self) -> &[([f64; N], [f64; P])] {
-        &self.members[..self.members.len().min(32)]
     }
 
     fn one_by_one(&self, solver: impl Solver + Clone + Sync, table: Table<N>) -> Vec<Ending<N>> {

@@ -4,7 +4,7 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::fmt::{self, Debug, Formatter};
 
-use super::list::{Crossing, Effect, EventList, Outputs};
+use super::list::{Crossing, Effect, EventList, Outputs, Times};
 use crate::problem::Problem;
 use crate::switch::Lens;
 
@@ -23,6 +23,7 @@ pub struct Events<'a, X, S> {
     list: Vec<Event<'a, X, S>>,
     lens: Option<Lens<S>>,
     outputs: Option<Outputs<X, S>>,
+    times: Option<Times<S>>,
 }
 
 impl<X, S> Debug for Events<'_, X, S> {
@@ -56,6 +57,10 @@ impl<X, S> EventList<X, S> for Events<'_, X, S> {
         self.outputs
     }
 
+    fn times(&self) -> Option<Times<S>> {
+        self.times
+    }
+
     fn lens(&self) -> Option<Lens<S>> {
         self.lens
     }
@@ -70,7 +75,7 @@ pub trait MaybeEvents<'a, X, S>: EventList<X, S> {
 
 impl<'a, X, S> MaybeEvents<'a, X, S> for () {
     fn into_events(self) -> Events<'a, X, S> {
-        Events { list: Vec::new(), lens: None, outputs: None }
+        Events { list: Vec::new(), lens: None, outputs: None, times: None }
     }
 }
 
@@ -95,6 +100,7 @@ pub fn boxed_events<'a, X, S>(list: impl EventList<X, S> + Clone + 'a) -> Events
         list: (0..list.event_count()).map(event).collect(),
         lens: list.lens(),
         outputs: list.outputs(),
+        times: list.times(),
     }
 }
 

@@ -33,7 +33,7 @@ pub(crate) struct Firing {
 impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S, V, I> {
     /// Whether an event with an action is due at the crossing that [`pass`](Self::pass) stopped at.
     pub fn has_action_due(&self, events: &V) -> bool {
-        let mut watches = self.watches.iter().enumerate();
+        let mut watches = self.awake();
         watches.any(|(event, watch)| watch.is_due && events.event_kind(event).1 == Effect::Change)
     }
 
@@ -52,8 +52,9 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
         }
         // Jumps that fire each other without end pile up, as any endless firings do.
         let mut is_set_off = false;
-        while self.watches.iter().any(|watch| watch.is_due) {
-            for event in 0..self.watches.len() {
+        while self.awake().any(|(_, watch)| watch.is_due) {
+            for index in 0..self.agenda.awake.len() {
+                let event = self.agenda.awake[index];
                 let watch = &mut self.watches[event];
                 watch.has_just_acted = core::mem::take(&mut watch.is_due);
                 if !watch.has_just_acted {
@@ -82,7 +83,7 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
         let jumped = states
             .take(context.f.settings.dimension(&self.after))
             .any(|(&result, &after)| value(result - after) != 0.0);
-        if acts && self.watches.iter().any(|watch| watch.has_crossed) {
+        if acts && self.awake().any(|(_, watch)| watch.has_crossed) {
             self.extrapolate(context, |watch, ahead| watch.note_turn(ahead, jumped))?;
         }
         // After a jump, untouched components take their values from just before the crossing, so that
@@ -114,7 +115,8 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
     /// Updates the functions that the latest actions moved, and makes those events due that they
     /// carried across zero. An event's own jump does not fire it again.
     fn update_sides(&mut self, context: &mut EventContext<X, S, V, I>) {
-        for (event, watch) in self.watches.iter_mut().enumerate() {
+        for &event in &self.agenda.awake {
+            let watch = &mut self.watches[event];
             let (value, side) = (context.value(event, self.cut, &self.result), watch.side.sign);
             let has_just_acted = core::mem::take(&mut watch.has_just_acted);
             if value.is_nan() || core::mem::replace(&mut watch.latest, value) == value {
@@ -143,7 +145,8 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
         if unless_outside_domain(called)?.is_some() {
             update(&mut self.probe, &self.result, |slope, x| x + scalar(h * value(slope)));
             let time = f.clock.time(s) + f.settings.direction() * h;
-            for (event, watch) in self.watches.iter_mut().enumerate() {
+            for &event in &self.agenda.awake {
+                let watch = &mut self.watches[event];
                 if watch.has_crossed {
                     take(watch, events.event_value(event, time, &self.probe, f.system));
                 }

@@ -8,6 +8,9 @@ use crate::switch::Lens;
 /// the former.
 pub type Outputs<X, S> = fn(&mut S, f64, &X, &mut Vec<f64>) -> usize;
 
+/// The time at which an event acts in a forward run, if the system can tell ahead.
+pub type Times<S> = fn(&S, usize) -> Option<f64>;
+
 /// The direction in which a function must cross zero, as the run goes on, to fire its event.
 ///
 /// Starting at zero is no crossing.
@@ -70,6 +73,11 @@ pub trait EventList<X, S> {
 
     /// The system's outputs, if it has any, whose errors are controlled as those of the events' functions are.
     fn outputs(&self) -> Option<Outputs<X, S>> {
+        None
+    }
+
+    /// The way to the times of its events.
+    fn times(&self) -> Option<Times<S>> {
         None
     }
 

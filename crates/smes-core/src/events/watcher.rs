@@ -4,6 +4,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::marker::PhantomData;
 
+use super::agenda::Agenda;
 use super::context::EventContext;
 use super::list::{Effect, EventList};
 use super::locate::{Bracket, INTERVALS, Point, edge_of_domain, gather};
@@ -13,7 +14,7 @@ use crate::Notice;
 use crate::error::Error;
 use crate::integrator::Integrator;
 use crate::output::Recorder;
-use crate::problem::{Halt, System, raise_to_zero};
+use crate::problem::{Halt, Settings, System, raise_to_zero};
 use crate::state::{SUMMED_ROUNDING, State, add_scaled, clear, copy};
 
 /// A step in which F jumps is taken again, up to this share of the way to the jump: its inner stages
@@ -107,6 +108,7 @@ impl SideChange {
 /// Watches the events V of a system S, along the pieces of an integrator I.
 pub(crate) struct Watcher<X, S, V, I> {
     pub(super) watches: Vec<Watch>,
+    pub agenda: Agenda,
     points: Vec<Point>,
     /// The changes that the run has yet to pass, the next one last.
     found: Vec<SideChange>,
@@ -129,11 +131,14 @@ pub(crate) struct Watcher<X, S, V, I> {
 }
 
 impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S, V, I> {
-    pub fn new(events: usize, like: &X) -> Self {
+    pub fn new(list: &V, system: &S, settings: &Settings, like: &X) -> Self {
+        let events = list.event_count();
+        let agenda = Agenda::new(events, settings, |event| list.times()?(system, event));
         Self {
             watches: vec![Watch::default(); events],
             points: Vec::with_capacity(4 * INTERVALS),
-            found: Vec::with_capacity(2 * INTERVALS * events),
+            found: Vec::with_capacity(2 * INTERVALS * (agenda.awake.len() + 1)),
+            agenda,
             is_fresh: true,
             was_set: false,
             probe: like.clone(),
@@ -147,10 +152,26 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
         }
     }
 
+    pub(super) fn awake(&self) -> impl Iterator<Item = (usize, &Watch)> {
+        self.agenda.awake.iter().map(|&event| (event, &self.watches[event]))
+    }
+
     /// Reads the functions at the start of a segment, where a new input may have moved them.
     pub fn open(&mut self, context: &mut EventContext<X, S, V, I>, x: &X) {
         self.found.clear();
-        for (event, watch) in self.watches.iter_mut().enumerate() {
+        let wake = |event: usize| {
+            // It has been on the side that it fires from.
+            let sign = if context.events.event_kind(event).0.fires_from(-1.0) { -1.0 } else { 1.0 };
+            self.watches[event].side = Side { is_clear: true, ..Side::of(sign, 0.0) };
+        };
+        self.agenda.update(
+            context.f.clock.time(0.0),
+            context.events.times(),
+            context.f.system,
+            wake,
+        );
+        for &event in &self.agenda.awake {
+            let watch = &mut self.watches[event];
             let value = watch.or_at_edge(context.value_at(event, 0.0, x));
             watch.samples[INTERVALS] = value;
             // A state set by hand is exact, so a change of sign is a true crossing.
@@ -201,11 +222,8 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
         let crosses = |event| {
             self.found.iter().any(|found| found.event == event && found.bracket.side != 0.0)
         };
-        let lost = self
-            .watches
-            .iter()
-            .enumerate()
-            .filter(|&(event, watch)| !watch.has_ever_crossed && !crosses(event));
+        let lost =
+            self.awake().filter(|&(event, watch)| !watch.has_ever_crossed && !crosses(event));
         let edges = lost.filter_map(|(event, watch)| Some((watch.edge?, event)));
         let Some((theta, event)) = edges.min_by(|a, b| a.0.total_cmp(&b.0)) else {
             return Ok(None);
@@ -224,7 +242,7 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
                 && context.events.event_kind(event).1 != Effect::Switch
                 && self.found.iter().all(|found| found.event != event)
         };
-        if self.watches.iter().enumerate().any(is_unclear) {
+        if self.awake().any(is_unclear) {
             let time = context.time(0.0);
             context.f.stats.notice(Notice::UnclearCrossing { time });
         }
@@ -232,7 +250,8 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
 
     /// Counts an accepted piece, and the event whose switch comes `first` in it.
     fn count_switches(&mut self, first: Option<usize>) {
-        for (event, watch) in self.watches.iter_mut().enumerate() {
+        for &event in &self.agenda.awake {
+            let watch = &mut self.watches[event];
             if first == Some(event) {
                 watch.switching_steps += 1;
             } else if first.is_none() && watch.switching_steps < TRAPPED {
@@ -265,7 +284,8 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
             }
             return Ok(None);
         };
-        for watch in &mut self.watches {
+        for &event in &self.agenda.awake {
+            let watch = &mut self.watches[event];
             (watch.has_crossed, watch.zero_band) = (false, 0.0);
         }
         // The state to go on from has to lie past all the crossings that happen here.
@@ -283,7 +303,8 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
         self.cut = bracket.after.theta;
         self.read_sides(context, bracket)?;
         copy(&mut self.result, &self.after);
-        for (event, watch) in self.watches.iter_mut().enumerate() {
+        for &event in &self.agenda.awake {
+            let watch = &mut self.watches[event];
             watch.latest = watch.or_at_edge(context.value(event, self.cut, &self.after));
             watch.ahead = watch.latest;
         }
@@ -291,13 +312,15 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
     }
 
     fn sample(&mut self, context: &mut EventContext<X, S, V, I>) {
-        self.watches
-            .iter_mut()
-            .for_each(|watch| (watch.samples[0], watch.edge) = (watch.samples[INTERVALS], None));
+        for &event in &self.agenda.awake {
+            let watch = &mut self.watches[event];
+            (watch.samples[0], watch.edge) = (watch.samples[INTERVALS], None);
+        }
         let share = |sample: usize| sample as f64 / INTERVALS as f64;
         for sample in 1..=INTERVALS {
             context.read(share(sample), &mut self.probe);
-            for (event, watch) in self.watches.iter_mut().enumerate() {
+            for &event in &self.agenda.awake {
+                let watch = &mut self.watches[event];
                 let value = context.value(event, share(sample), &self.probe);
                 if value.is_nan() && watch.edge.is_none() {
                     let inside =
@@ -316,7 +339,8 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
     /// Brackets every change of side.
     fn bracket(&mut self, context: &mut EventContext<X, S, V, I>) {
         self.found.clear();
-        for (event, watch) in self.watches.iter().enumerate() {
+        for &event in &self.agenda.awake {
+            let watch = &self.watches[event];
             if watch.switching_steps >= TRAPPED {
                 continue;
             }

@@ -1,13 +1,15 @@
 //! Second-order Runge-Kutta-Chebyshev steps (Sommeijer, Shampine and Verwer, 1998).
 //!
-//! s stages are stable along the real axis up to about 0.65 s², so they need no gap.
+//! s stages are stable along the real axis up to about 0.65 s², so they need no gap. A huge system may take the steps
+//! of order 4 in `orthogonal` instead. Those go much further, until their last stages magnify the stiff modes' errors.
 
 #[cfg(not(feature = "std"))]
 use num_traits::Float;
 
-use crate::adaptive::{AdaptiveMethod, Estimate, Refusal, SlopeSource, Step, root};
+use super::orthogonal::{self, Coefficients};
+use crate::adaptive::{AdaptiveMethod, Estimate, Refusal, SlopeSource, Step, WITHIN_ERROR, root};
 use crate::curve::Curve;
-use crate::problem::{Evaluator, Halt, Settings, System};
+use crate::problem::{AnyEvaluator, Evaluator, Halt, Settings, System};
 use crate::spectrum::Spectrum;
 use crate::state::{State, clear, combine, copy, largest, rounding, scalar, update, with_scratch};
 use crate::stats::Stats;
@@ -24,9 +26,18 @@ const WIDEST_ANGLE: f64 = 0.1;
 /// The eigenvalues are renewed after this many attempts, as in RKC, and after a rejection.
 const RENEWAL: u32 = 25;
 
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Order {
+    Second,
+    Fourth,
+}
+
 /// The stages that a step `h` needs at the spectral `radius`.
-fn stages(h: f64, radius: f64) -> u32 {
-    ((1.0 + STAGES_SQUARED * h * radius).sqrt() as u32).saturating_add(1)
+fn stages(order: Order, h: f64, radius: f64) -> u32 {
+    match order {
+        Order::Second => ((1.0 + STAGES_SQUARED * h * radius).sqrt() as u32).saturating_add(1),
+        Order::Fourth => orthogonal::stages(1.1 * h * radius),
+    }
 }
 
 /// The Chebyshev polynomial Tⱼ and its first two derivatives at w₀, for j and j − 1.
@@ -62,6 +73,9 @@ fn shifts(stages: u32) -> (f64, f64) {
 
 #[derive(Debug)]
 pub(crate) struct ChebyshevSteps<X> {
+    pub order: Order,
+    /// The h|λ| at which the stiff modes, and not the motion, made the error of the latest step of order 4.
+    pub held_down_at: Option<f64>,
     /// The stages of the latest step, which most steps share with the one before. Its stability
     /// polynomial is a + b Tₛ(w₀ + w₁z).
     stages: u32,
@@ -69,6 +83,7 @@ pub(crate) struct ChebyshevSteps<X> {
     w1: f64,
     /// Rounding grows with the square of the stages, which must not pass this.
     most_stages_squared: f64,
+    most_fourth_stiffness: f64,
     /// At second order the global error falls more slowly than the tolerance, unless each step's
     /// estimate is multiplied by this.
     strictness: f64,
@@ -80,7 +95,7 @@ pub(crate) struct ChebyshevSteps<X> {
 
 impl<X: State> AdaptiveMethod<X> for ChebyshevSteps<X> {
     fn error_power(&self) -> usize {
-        3
+        if self.order == Order::Second { 3 } else { 4 }
     }
 
     fn start<S: System<X>>(
@@ -95,7 +110,7 @@ impl<X: State> AdaptiveMethod<X> for ChebyshevSteps<X> {
     }
 
     fn longest_step(&self, step: &Step<X>) -> f64 {
-        self.most_stages_squared / (STAGES_SQUARED * step.spectrum().radius())
+        self.most_stiffness(self.order) / step.spectrum().radius()
     }
 
     fn attempt<S: System<X>>(
@@ -110,9 +125,17 @@ impl<X: State> AdaptiveMethod<X> for ChebyshevSteps<X> {
         }
         (self.until_renewal, self.was_rejected) = (self.until_renewal - 1, true);
         let radius = step.spectrum().radius();
-        self.take_stages(f, step, stages(step.h, radius))?;
-        f.call(step.end_time(), &step.end.x, &mut step.end.slope)?;
+        let stages = stages(self.order, step.h, radius);
         step.end.source = SlopeSource::Evaluated;
+        if self.order == Order::Fourth {
+            return Ok(Estimate::new(
+                self.step_of_fourth_order(&mut f.erased(), step, stages)?,
+                4,
+                radius,
+            ));
+        }
+        self.take_stages(f, step, stages)?;
+        f.call(step.end_time(), &step.end.x, &mut step.end.slope)?;
         step.weigh_end(f.settings, f.clock);
         Ok(Estimate::new(self.error(step), self.error_power(), radius))
     }
@@ -141,10 +164,13 @@ impl<X: State> ChebyshevSteps<X> {
         let tolerance = if settings.rtol > 0.0 { settings.rtol } else { settings.atol_of(0) };
         let roundings = settings.rtol.max(1e-12) / rounding::<X::Scalar>();
         Self {
+            order: Order::Second,
+            held_down_at: None,
             stages: 0,
             w0: 0.0,
             w1: 0.0,
             most_stages_squared: (roundings / 10.0).clamp(25.0, 1e6),
+            most_fourth_stiffness: root(roundings, 4),
             strictness: root((1e-4 / tolerance).max(1.0), 3),
             until_renewal: 0,
             was_rejected: false,
@@ -154,12 +180,37 @@ impl<X: State> ChebyshevSteps<X> {
 
     /// The evaluations of a step `h`; `None` unless there are eigenvalues that it is stiff on, all in
     /// the stable strip.
-    pub fn evaluations(spectrum: &Spectrum, h: f64) -> Option<f64> {
+    pub fn evaluations(order: Order, spectrum: &Spectrum, h: f64) -> Option<f64> {
         let mut stiff =
             spectrum.eigenvalues.iter().filter(|value| value.modulus * h > 1.0).peekable();
         let suits =
             stiff.peek().is_some() && stiff.all(|value| value.im < -WIDEST_ANGLE * value.re);
-        suits.then(|| f64::from(stages(h, spectrum.radius())))
+        suits.then(|| f64::from(stages(order, h, spectrum.radius())))
+    }
+
+    /// The h|λ| up to which rounding stays well below the tolerance. At order 4 it grows like (hλ)⁴ / 1000.
+    pub fn most_stiffness(&self, order: Order) -> f64 {
+        match order {
+            Order::Second => self.most_stages_squared / STAGES_SQUARED,
+            Order::Fourth => self.most_fourth_stiffness,
+        }
+    }
+
+    /// Takes the step, and returns its error.
+    #[inline(never)]
+    fn step_of_fourth_order<E>(
+        &mut self,
+        f: &mut AnyEvaluator<X, E>,
+        step: &mut Step<X>,
+        stages: u32,
+    ) -> Result<f64, Halt<E>> {
+        let coefficients = Coefficients::new(stages);
+        coefficients.step(&mut |s, x, dx| f.call_anywhere(s, x, dx), step, &mut self.buffers)?;
+        step.weigh_end(f.settings, f.clock);
+        let error = coefficients.error(step, &self.buffers);
+        let is_held_down = WITHIN_ERROR * error > step.scale.distance(&step.start.x, &step.end.x);
+        self.held_down_at = is_held_down.then(|| step.h * step.spectrum().radius());
+        Ok(error)
     }
 
     /// By how much the estimate overstates each step's error.

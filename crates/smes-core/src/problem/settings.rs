@@ -51,7 +51,8 @@ pub enum Output {
 pub struct Settings {
     pub(crate) start: f64,
     pub(crate) end: f64,
-    pub(crate) rtol: f64,
+    /// The relative tolerance.
+    pub rtol: f64,
     pub(crate) atol: Atol,
     pub(crate) first_step: Option<f64>,
     /// The longest automatic step, if there is a limit.
@@ -109,6 +110,11 @@ impl Atol {
         if is_single || !self.own[component].is_some_and(|own| own.is_single) {
             self.own[component] = Some(OwnAtol { value, is_single });
         }
+    }
+
+    #[cfg(feature = "ensemble")]
+    pub fn is_common(&self) -> bool {
+        self.own.is_empty()
     }
 
     fn own(&self, component: usize) -> Option<f64> {
@@ -196,6 +202,15 @@ impl Settings {
 
     pub(crate) fn size_for(&self, atol: f64) -> f64 {
         (atol / self.rtol).min((1e6 * atol).max(1.0))
+    }
+
+    /// Whether there is no breakpoint, no constraint and no bound on a state.
+    #[cfg(feature = "ensemble")]
+    pub(crate) fn is_one_plain_segment(&self) -> bool {
+        self.breakpoints.is_empty()
+            && self.breakpoint_period.or(self.sample_period).is_none()
+            && self.non_negative.is_empty()
+            && self.mass.is_identity()
     }
 
     pub(crate) fn needs_implicit_steps(&self) -> bool {

@@ -346,7 +346,7 @@ impl<'a, 'p, X: State, S: System<X>, V: MaybeEvents<'a, X, S>, C: Solver> Run<'p
         let Problem { initial, system, events, .. } = problem.get_mut();
         system.reset();
         Self {
-            driver: Driver::new(&settings, initial, solver, events.event_count()),
+            driver: Driver::new(&settings, initial, solver, (events, system)),
             end: settings.end,
             run_state: RunState::new(settings, initial),
             problem,

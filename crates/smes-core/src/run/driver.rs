@@ -69,9 +69,10 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
         settings: &Settings,
         initial: &X,
         solver: impl IntoIntegrator<Integrator<X> = I>,
-        events: usize,
+        (events, system): (&V, &S),
     ) -> Self {
-        let watcher = (V::POSSIBLE && events > 0).then(|| Watcher::new(events, initial));
+        let watcher = (V::POSSIBLE && events.event_count() > 0)
+            .then(|| Watcher::new(events, system, settings, initial));
         Self {
             cursor: Cursor::new(settings, initial),
             fixed_step: solver.fixed_step(),
@@ -288,12 +289,13 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
         piece: Piece,
     ) -> bool {
         let (time, outputs) = (f.clock.time_for_events(piece.end), events.outputs());
+        let untimed = self.watcher.as_ref().map_or(&[][..], |watcher| &watcher.agenda.untimed);
         let is_read = |events: &V, event: usize| events.event_kind(event).1 != Effect::Switch;
-        if outputs.is_none() && !(0..events.event_count()).any(|event| is_read(events, event)) {
+        if outputs.is_none() && !untimed.iter().any(|&event| is_read(events, event)) {
             return false;
         }
         self.steps.integrator.serve_readers(f.settings, &mut |x, values| {
-            for event in 0..events.event_count() {
+            for &event in untimed {
                 values.extend(
                     is_read(events, event).then(|| events.event_value(event, time, x, f.system)),
                 );

@@ -8,8 +8,8 @@ use super::columns::Columns;
 use super::jacobian::LazyJacobian;
 use super::probe::probe;
 use super::routine::{Directions, Routine, routines};
-use crate::graph::{Formulas, Named, Role, Target, inputs};
-use crate::machine::{Instruction, Library, Program, jumps};
+use crate::graph::{Formulas, Graph, Named, Role, Target, inputs};
+use crate::machine::{Instruction, Library, Op, Program, Register, TIME, jumps};
 use crate::timing::{Timing, timing};
 
 #[derive(Debug)]
@@ -27,6 +27,8 @@ pub(crate) struct Compiled {
     /// For each event, its condition and the values that it assigns.
     pub conditions: Vec<Program>,
     pub actions: Vec<Routine>,
+    /// Gives those values that need a tolerance of their own. A dose that is added to a state does not.
+    pub delicate: Program,
     pub timing: Timing,
     /// It is the same whatever the columns.
     pub jacobian: Arc<LazyJacobian>,
@@ -37,6 +39,8 @@ pub(crate) struct Compiled {
     pub mass: Mass,
     /// The slopes or the events' conditions do.
     pub reads_time: bool,
+    #[cfg(feature = "ensemble")]
+    lanes: std::sync::OnceLock<Option<super::lanes::LaneCode>>,
 }
 
 impl Compiled {
@@ -59,7 +63,20 @@ impl Compiled {
         let conditions = Vec::from_iter(events.iter().map(|event| event.condition));
         let actions = events.iter().map(|event| event.assignments.iter().map(|it| it.1).collect());
 
-        let timing = timing(&mut graph, [&slopes, &conditions, &outputs], !columns.by.is_empty());
+        let untimed = Vec::from_iter(
+            events.iter().filter(|it| it.time(&graph).is_none()).map(|it| it.condition),
+        );
+        let mut delicate = Vec::from_iter(
+            events
+                .iter()
+                .flat_map(|it| &it.assignments)
+                .filter(|it| is_delicate(&graph, **it))
+                .map(|it| it.1),
+        );
+        delicate.sort_unstable();
+        delicate.dedup();
+        let delicate = graph.function_of_states(states.len(), delicate, Vec::new());
+        let timing = timing(&mut graph, [&slopes, &untimed, &outputs], !columns.by.is_empty());
         graph.work = 0;
         let directions =
             columns.by.first().map(|_| Directions::new(&mut graph, &formulas, &columns.by));
@@ -94,6 +111,8 @@ impl Compiled {
             switches: switches.flatten(),
             mass,
             reads_time,
+            #[cfg(feature = "ensemble")]
+            lanes: Default::default(),
             setup: graph.setup(0),
             registers: graph.machine.registers,
             library: graph.library,
@@ -104,9 +123,20 @@ impl Compiled {
             initial,
             conditions,
             actions,
+            delicate,
             timing,
             jacobian,
         })
+    }
+
+    /// The programs for automatic steps in lanes, which are made when they are first asked for.
+    #[cfg(feature = "ensemble")]
+    pub fn lane_code(&self) -> Option<&super::lanes::LaneCode> {
+        // Made outside the lock, as the Jacobian is.
+        if self.lanes.get().is_none() {
+            let _ = self.lanes.set(super::lanes::LaneCode::new(&self.formulas));
+        }
+        self.lanes.get()?.as_ref()
     }
 
     /// How many additions and multiplications take as long as one call of F, with its sensitivities.
@@ -114,4 +144,15 @@ impl Compiled {
         let of_one = self.slopes.tangents.as_ref().map_or(0, |tangents| tangents.price);
         self.slopes.values.price + of_one * self.columns.by.len() as u64
     }
+}
+
+/// Whether an assignment can magnify the errors of the states.
+fn is_delicate(graph: &Graph, (target, value): (Target, Register)) -> bool {
+    let reads_states = |node: Register| graph.inputs_of(node) & inputs::STATES != 0;
+    let Instruction { op, operands: [a, b, _], .. } = graph.nodes[value as usize];
+    let is_own =
+        |node: Register| reads_states(node) && target == Target::State((node - TIME - 1) as usize);
+    let is_dose = matches!(op, Op::Add | Op::Sub)
+        && (is_own(a) && !reads_states(b) || is_own(b) && !reads_states(a));
+    reads_states(value) && !is_dose
 }

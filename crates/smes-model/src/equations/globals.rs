@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use smes_core::{Crossing, Effect, EventList, Events, Lens, MaybeEvents, Outputs, boxed_events};
+use smes_core::{
+    Crossing, Effect, EventList, Events, Lens, MaybeEvents, Outputs, Times, boxed_events,
+};
 
 use super::system::Equations;
 use crate::compiled::Compiled;
@@ -24,7 +26,8 @@ impl Globals {
             crossings: compiled.formulas.events.iter().map(|event| event.crossing).collect(),
             switches: compiled.timing.watched.len(),
             has_sensitivities: compiled.sensitivities.is_some(),
-            has_outputs: !compiled.columns.outputs.is_empty() || !compiled.actions.is_empty(),
+            has_outputs: !compiled.columns.outputs.is_empty()
+                || !compiled.delicate.listing.results.is_empty(),
         }
     }
 }
@@ -65,6 +68,10 @@ impl EventList<Vec<f64>, Equations> for Globals {
 
     fn outputs(&self) -> Option<Outputs<Vec<f64>, Equations>> {
         self.has_outputs.then_some(|equations, t, x, values| equations.read_outputs(t, x, values))
+    }
+
+    fn times(&self) -> Option<Times<Equations>> {
+        Some(Equations::time_of)
     }
 
     fn lens(&self) -> Option<Lens<Equations>> {

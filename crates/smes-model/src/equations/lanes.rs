@@ -9,10 +9,11 @@ use smes_core::{MaybeEvents, Problem, Scheme, Solution, System};
 use super::stop::Counter;
 use super::system::Equations;
 use crate::compiled::Compiled;
+use crate::limits;
 use crate::machine::{Machine, TIME};
 
 /// With this many variants in lockstep, the bytecode's dispatch hardly counts.
-pub const LANES: usize = 16;
+const LANES: usize = 16;
 
 /// Solves variants of one model with fixed steps, 16 at a time in SIMD lanes (feature `ensemble`).
 /// Each result is that of the problem's own `solve_with`, to the last bit.
@@ -58,9 +59,6 @@ struct LaneEquations<const L: usize> {
 }
 
 impl<const L: usize> LaneEquations<L> {
-    /// Lanes hold at most this many registers, to stay in the processor's cache.
-    const MOST_REGISTERS: usize = 20_000;
-
     /// `None` unless the variants share their code, and have no events and no switches on t.
     fn new(variants: [&Equations; L]) -> Option<Self> {
         let compiled = variants.first()?.compiled.clone();
@@ -69,14 +67,16 @@ impl<const L: usize> LaneEquations<L> {
             conditions.is_empty() && timing.watched.is_empty() && timing.switches.is_empty();
         let is_shared = variants.iter().all(|variant| Arc::ptr_eq(&variant.compiled, &compiled));
         let is_plain = sensitivities.is_none();
-        (is_smooth && is_shared && is_plain && registers.len() <= Self::MOST_REGISTERS).then(|| {
-            let registers = (0..registers.len()).map(|register| {
-                variants.map(|variant| variant.evaluator.machine.registers[register][0])
-            });
-            let (machine, counter) =
-                (Machine::new(registers.collect()), variants[0].counter.clone());
-            Self { machine, counter, compiled: compiled.clone() }
-        })
+        (is_smooth && is_shared && is_plain && registers.len() <= limits::LANE_REGISTERS).then(
+            || {
+                let registers = (0..registers.len()).map(|register| {
+                    variants.map(|variant| variant.evaluator.machine.registers[register][0])
+                });
+                let (machine, counter) =
+                    (Machine::new(registers.collect()), variants[0].counter.clone());
+                Self { machine, counter, compiled: compiled.clone() }
+            },
+        )
     }
 
     /// Writes each variant's F. A fault shows as NaN.

@@ -8,10 +8,12 @@
 //! | `system` | `Equations`: those three as a `System` |
 //! | `actions`, `globals` | what events do; the list of them that a run watches |
 //! | `probes` | what a run asks of the switches |
-//! | `lanes` | several variants in lockstep |
+//! | `lanes`, `controlled` | several variants at once: with fixed steps, and with automatic ones |
 
 mod actions;
 mod conserved;
+#[cfg(feature = "ensemble")]
+mod controlled;
 mod evaluator;
 mod globals;
 mod jacobian;
@@ -22,8 +24,10 @@ mod stop;
 mod system;
 
 pub use actions::condition;
+#[cfg(feature = "ensemble")]
+pub use controlled::solve_controlled;
 pub use globals::Globals;
 #[cfg(feature = "ensemble")]
-pub use lanes::{LANES, solve_in_lanes};
+pub use lanes::solve_in_lanes;
 pub use stop::Stop;
 pub use system::{Equations, resolve_outputs, stop_on};

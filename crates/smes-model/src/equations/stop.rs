@@ -68,7 +68,7 @@ impl Counter {
     }
 
     #[cold]
-    fn poll(&mut self) -> bool {
+    pub fn poll(&mut self) -> bool {
         let goes_on = !self.stop.as_ref().is_some_and(Stop::is_requested);
         if goes_on {
             self.next_poll = self.calls + self.calls_per_poll;

@@ -30,6 +30,8 @@ pub struct Equations {
     reviewer: Reviewer,
     /// Steps must not pass over anything narrow in the outputs either.
     resolves_outputs: bool,
+    /// A parameter has been [set](Self::set), which may have moved the times of events.
+    was_set: bool,
     /// For the results of outputs, actions and probes.
     pub(super) scratch: Vec<f64>,
 }
@@ -57,6 +59,7 @@ impl Equations {
             search: SearchBuffers::default(),
             reviewer: Reviewer::default(),
             resolves_outputs: false,
+            was_set: false,
             scratch: Vec::new(),
             compiled,
         }
@@ -96,17 +99,12 @@ impl Equations {
 
     /// As [`Outputs`](smes_core::Outputs), without sensitivities.
     pub(super) fn read_outputs(&mut self, t: f64, x: &[f64], values: &mut Vec<f64>) -> usize {
-        let (Compiled { actions, outputs, library, .. }, first) = (&*self.compiled, values.len());
+        let (Compiled { delicate, outputs, library, .. }, first) = (&*self.compiled, values.len());
         let mut start = first;
-        for routine in actions.iter().chain([outputs]) {
+        for program in [delicate, &outputs.values] {
             start = values.len();
-            values.resize(start + routine.values.listing.results.len(), 0.0);
-            routine.values.call(
-                &mut self.evaluator.machine,
-                library,
-                [x, &[t]],
-                &mut values[start..],
-            );
+            values.resize(start + program.listing.results.len(), 0.0);
+            program.call(&mut self.evaluator.machine, library, [x, &[t]], &mut values[start..]);
         }
         start - first
     }
@@ -138,10 +136,18 @@ impl Equations {
                 (self.at_start.values[index], self.evaluator.parameters.values[index]) =
                     (value, value);
                 self.evaluator.renew(&self.compiled);
+                self.was_set = true;
                 return Ok(());
             }
         };
         Err(Error::plain(format!("{} {fault}", quoted(name))))
+    }
+
+    /// As [`Times`](smes_core::Times).
+    pub(super) fn time_of(&self, event: usize) -> Option<f64> {
+        let formulas = &self.compiled.formulas;
+        let time = formulas.events.get(event).filter(|_| !self.was_set)?.time(&formulas.graph)?;
+        Some(self.registers()[time as usize][0])
     }
 
     /// They hold what depends on parameters alone.

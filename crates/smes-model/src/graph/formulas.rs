@@ -6,9 +6,9 @@ use std::sync::OnceLock;
 use foldhash::HashMap;
 use smes_core::Crossing;
 
-use super::nodes::Graph;
+use super::nodes::{Graph, inputs};
 use crate::error::{Error, quoted, suggestion};
-use crate::machine::Register;
+use crate::machine::{Instruction, Op, Register, TIME};
 
 /// Something that can be set, by its place among its kind.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -65,6 +65,23 @@ pub(crate) struct Event {
     pub fires_at_start: bool,
     /// All the values are worked out before any is assigned.
     pub assignments: Vec<(Target, Register)>,
+}
+
+impl Event {
+    /// The node c, if it fires just when the time passes c, and no event can change that.
+    pub fn time(&self, graph: &Graph) -> Option<Register> {
+        let Instruction { op, operands: [a, b, _], .. } = graph.nodes[self.condition as usize];
+        let is_tie =
+            op == Op::Add && graph.as_number(b).is_some_and(|it| it.abs() == f64::MIN_POSITIVE);
+        let Instruction { op, operands: [a, b, _], .. } =
+            graph.nodes[if is_tie { a } else { self.condition } as usize];
+        let time = match (op, self.crossing?) {
+            (Op::Sub, Crossing::Rising | Crossing::Either) if a == TIME => b,
+            (Op::Sub, Crossing::Falling) if b == TIME => a,
+            _ => return None,
+        };
+        (graph.inputs_of(time) <= inputs::PARAMETERS).then_some(time)
+    }
 }
 
 /// The times of a model's runs, unless a run is given others.

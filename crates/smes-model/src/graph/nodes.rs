@@ -126,6 +126,10 @@ impl Graph {
             Op::Div if let Some(exact) = self.without_cancellation(b) => {
                 self.node(op, [a, exact, 0])
             }
+            Op::Pow if self.as_number(b) == Some(-1.0) => {
+                let one = self.number(1.0);
+                self.apply(Op::Div, &[one, a])
+            }
             Op::Pow if let Some(whole @ (2.0 | 3.0 | 4.0)) = self.as_number(b) => {
                 let square = self.node(Op::Mul, [a, a, 0]);
                 let factor = if whole == 3.0 { a } else { square };

@@ -53,8 +53,6 @@ impl<const L: usize> Machine<L> {
         let [a, b, c] = instruction.operands.map(|register| register as usize);
         let first = self.registers[a];
         match instruction.op {
-            Op::Table => first.map(|x| library.tables[b].read(x)),
-            Op::TableSlope => first.map(|x| library.tables[b].slope_of(library.tables[b].piece(x))),
             Op::Hold => from_fn(|lane| {
                 let [da, second, db] =
                     from_fn(|at| self.registers[library.lists[b][at] as usize][lane]);
@@ -73,9 +71,7 @@ impl<const L: usize> Machine<L> {
                 self.fault = self.fault.or(register.is_none().then_some(Fault::ShiftOutOfRange));
                 register.map_or(f64::NAN, |&register| self.registers[register as usize][lane])
             }),
-            op => from_fn(|lane| {
-                op.apply(first[lane], self.registers[b][lane], self.registers[c][lane])
-            }),
+            _ => plain(&self.registers, instruction, library),
         }
     }
 
@@ -104,6 +100,59 @@ impl<const L: usize> Machine<L> {
     }
 }
 
+/// Runs `code` that has no loop, list or hold.
+#[cfg(feature = "ensemble")]
+#[inline(always)]
+pub(crate) fn run_plain<const L: usize>(
+    registers: &mut [[f64; L]],
+    mut code: &[Instruction],
+    library: &Library,
+) {
+    while let Some((instruction, rest)) = arithmetic(registers, code).split_first() {
+        (registers[instruction.to as usize], code) = (plain(registers, instruction, library), rest);
+    }
+}
+
+/// The result of one such instruction.
+#[inline(always)]
+fn plain<const L: usize>(
+    registers: &[[f64; L]],
+    instruction: &Instruction,
+    library: &Library,
+) -> [f64; L] {
+    let [a, b, c] = instruction.operands.map(|register| register as usize);
+    let operands = || [&registers[a], &registers[b], &registers[c]];
+    // With the operation known, the loop over the lanes runs on vectors.
+    macro_rules! known {
+        ($($op:ident)*) => {
+            match instruction.op {
+                $(Op::$op if L > 1 => return each(Op::$op, operands()),)*
+                _ => {}
+            }
+        };
+    }
+    known!(Sqrt Abs Max Min Select Less Greater LessOrEqual GreaterOrEqual Heaviside Exp);
+    match instruction.op {
+        Op::Table => registers[a].map(|x| library.tables[b].read(x)),
+        Op::TableSlope => {
+            registers[a].map(|x| library.tables[b].slope_of(library.tables[b].piece(x)))
+        }
+        Op::Pow if L > 1 && registers[b] == [2.0; L] => each(Op::Mul, [&registers[a]; 3]),
+        Op::Pow => each(Op::Pow, operands()),
+        Op::PowSlope => each(Op::PowSlope, operands()),
+        op => each(op, operands()),
+    }
+}
+
+#[inline(always)]
+fn each<const L: usize>(op: Op, [a, b, c]: [&[f64; L]; 3]) -> [f64; L] {
+    let mut results = [0.0; L];
+    for (lane, result) in results.iter_mut().enumerate() {
+        *result = op.apply(a[lane], b[lane], c[lane]);
+    }
+    results
+}
+
 /// Runs the arithmetic at the start of `code`, and returns the rest. This loop calls nothing, so
 /// it keeps its state in the processor's registers.
 #[inline(always)]
@@ -121,7 +170,7 @@ fn arithmetic<'c, const L: usize>(
                             if place < Op::$op.operands() { registers[operands[place] as usize] } else { [0.0; L] }
                         };
                         let (a, b, c) = (read(0), read(1), read(2));
-                        registers[*to as usize] = from_fn(|lane| Op::$op.apply(a[lane], b[lane], c[lane]));
+                        registers[*to as usize] = each(Op::$op, [&a, &b, &c]);
                         code = rest;
                     }
                 })*

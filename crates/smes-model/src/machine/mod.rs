@@ -16,6 +16,8 @@ mod table;
 pub use fault::Fault;
 pub(crate) use instruction::{Instruction, Library, Listing, Loop, Register, TIME};
 pub(crate) use interpreter::Machine;
+#[cfg(feature = "ensemble")]
+pub(crate) use interpreter::run_plain;
 pub(crate) use op::{NAMES, Op, power};
 pub(crate) use program::{Program, Shortcut, has_nan};
 pub(crate) use switches::{argument, counts_periods, is_switch, jumps};

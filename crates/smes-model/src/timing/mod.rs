@@ -15,11 +15,15 @@ mod interval;
 mod path;
 mod remainder;
 mod review;
+#[cfg(feature = "ensemble")]
+mod sampled;
 mod scope;
 mod search;
 mod shapes;
 mod sort;
 
 pub(crate) use review::Reviewer;
+#[cfg(feature = "ensemble")]
+pub(crate) use sampled::{flag_resolved, sampled_bends};
 pub(crate) use search::{Search, SearchBuffers};
 pub(crate) use sort::{Timing, timing};

@@ -4,12 +4,13 @@ use std::mem::take;
 use std::ops::{ControlFlow, Range};
 
 use smes::model::{Equations, Model};
-use smes::{Occurrence, Output, Solution, Stats};
-use smes_model::solve_in_lanes;
+use smes::{Automatic, Occurrence, Output, Solution, Stats};
+use smes_core::ensemble::output_times;
+use smes_model::{solve_controlled, solve_in_lanes};
 
 use super::tally::Tally;
 use crate::reader::read_columns;
-use crate::solver::{AnyRun, Fixed, Follower};
+use crate::solver::{AnyRun, Follower, Solver};
 use crate::steady::Rest;
 use crate::study::Study;
 
@@ -99,13 +100,18 @@ impl Sweep<'_> {
         }
     }
 
-    /// The scheme, if nothing is asked for that lanes could not give.
-    pub(super) fn scheme_for_lanes(&self) -> Option<&Fixed> {
+    /// Whether nothing is asked for that lanes could not give.
+    pub(super) fn may_use_lanes(&self) -> bool {
         let Study { model, options, .. } = &self.study;
         let cells = self.rows().saturating_mul((model.states().len() + self.columns.len()) as u64);
         let is_short = self.output == Output::End || cells <= MOST_CELLS as u64;
         let is_plain = !self.wants_extremes && !self.is_steady && options.from_steady.is_none();
-        options.solver.fixed().filter(|_| is_plain && model.events() == 0 && is_short)
+        let suits = match &options.solver {
+            Solver::Default(automatic) => *automatic == Automatic::default(),
+            Solver::Automatic(_) => false,
+            Solver::Fixed(_) => true,
+        };
+        suits && is_plain && model.events() == 0 && is_short
     }
 
     /// Runs these points in their order. It breaks off after a stop, or once the sink has had enough.
@@ -132,18 +138,34 @@ impl Sweep<'_> {
         &self,
         models: impl Iterator<Item = &'m Model>,
     ) -> Vec<Option<(Vec<f64>, Stats)>> {
-        let Some(scheme) = self.scheme_for_lanes() else { return Vec::new() };
+        if !self.may_use_lanes() {
+            return Vec::new();
+        }
         let problem = |model| self.study.problem(model).output(self.output.clone());
         let (mut problems, mut values) = (Vec::from_iter(models.map(problem)), Vec::new());
-        let solutions = solve_in_lanes(&mut problems, scheme).into_iter().zip(&mut problems);
-        let read = |(solution, problem): (Option<Solution<_>>, &mut crate::Problem<_>)| {
-            let (solution, mut rows) = (solution?, Vec::new());
-            for (&t, x) in solution.times().iter().zip::<&[Vec<f64>]>(solution.states()) {
+        let Some(settings) = problems.first().map(smes_core::settings_of) else {
+            return Vec::new();
+        };
+        let mut times = output_times(settings);
+        times.extend((self.output == Output::End).then_some(*settings.span().end()));
+        let courses = match self.study.options.solver.fixed() {
+            Some(scheme) => {
+                let course =
+                    |solution: Solution<_>| (solution.states().concat(), solution.stats().clone());
+                Vec::from_iter(
+                    solve_in_lanes(&mut problems, scheme).into_iter().map(|it| it.map(course)),
+                )
+            }
+            None => solve_controlled(&mut problems),
+        };
+        let read = |(course, problem): (Option<(Vec<f64>, _)>, &mut crate::Problem<_>)| {
+            let ((states, stats), mut rows) = (course?, Vec::new());
+            for (&t, x) in times.iter().zip(states.chunks(problem.initial_state().len())) {
                 self.add_row(&mut rows, &mut values, (t, x), problem.system_mut());
             }
-            Some((rows, solution.stats().clone()))
+            Some((rows, stats))
         };
-        solutions.map(read).collect()
+        courses.into_iter().zip(&mut problems).map(read).collect()
     }
 
     /// Appends the time and the chosen columns. `values` is scratch.

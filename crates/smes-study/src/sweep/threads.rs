@@ -13,7 +13,8 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use smes_model::{LANES, Stop};
+use smes_core::ensemble::LANES;
+use smes_model::Stop;
 
 use super::points::{Found, Sweep};
 
@@ -60,12 +61,17 @@ impl Sweep<'_> {
                 true => ControlFlow::Break(()),
                 false => ControlFlow::Continue(()),
             });
+        // Points that lanes give up may be slow, so a short sweep is still shared among the threads.
+        let each = (indices.end - indices.start).div_ceil(threads.max(1) as u64);
+        let least = if self.may_use_lanes() { each.min(LANES as u64) } else { 1 };
         let (queue, batches) = sync_channel(LEAD * threads);
         let (sweep, first, shelf) = (&sweep, indices.start, Arc::new(Mutex::new((indices, queue))));
         thread::scope(|scope| {
             // The queue closes when the last thread lets go of the shelf.
             let started = vec![shelf; threads].into_iter().try_for_each(|shelf| {
-                thread::Builder::new().spawn_scoped(scope, move || sweep.work(&shelf)).map(drop)
+                thread::Builder::new()
+                    .spawn_scoped(scope, move || sweep.work(&shelf, least))
+                    .map(drop)
             });
             if started.is_ok() {
                 self.hand_on(first, &batches, take);
@@ -77,8 +83,7 @@ impl Sweep<'_> {
     }
 
     /// Takes batch after batch, until none is left or wanted.
-    fn work(&self, shelf: &Shelf) -> Option<()> {
-        let least = if self.scheme_for_lanes().is_some() { LANES as u64 } else { 1 };
+    fn work(&self, shelf: &Shelf, least: u64) -> Option<()> {
         let mut size = least;
         loop {
             let (channel, receiver) = sync_channel(1);

@@ -30,7 +30,8 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
         let mut watcher = self.watcher.take();
         if is_start {
             call.f.system.reset();
-            self.watcher = watcher.take().map(|_| Watcher::new(call.events.event_count(), &x));
+            self.watcher =
+                watcher.take().map(|_| Watcher::new(call.events, call.f.system, settings, &x));
             self.jumps = None;
         } else {
             timetable.jump_at(from);
