@@ -285,6 +285,7 @@ test_crates! {
     native_has_no_circle: "smes-native",
     plot_has_no_circle: "smes-plot",
     python_has_no_circle: "smes-python",
+    sbml_has_no_circle: "smes-sbml",
     study_has_no_circle: "smes-study",
 }
 

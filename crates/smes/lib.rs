@@ -42,6 +42,7 @@
 //! | `nalgebra` | nalgebra's vectors as states |
 //! | `sparse` | faer's sparse LU, for implicit steps on large systems with no narrow band |
 //! | `native` | machine code for models, through Cranelift |
+//! | `sbml` | models from SBML files |
 //! | `pdf` | figures as PDF, beside SVG and PNG |
 //! | `analysis`, `plot`, `ensemble`, `model` | the modules of those names |
 
@@ -76,6 +77,7 @@ pub use smes_core::{
 #[doc = include_str!("../../docs/limits.md")]
 #[doc = include_str!("../../docs/method.md")]
 #[doc = include_str!("../../docs/model-format.md")]
+#[doc = include_str!("../../docs/sbml.md")]
 #[doc = include_str!("../../docs/sensitivities.md")]
 #[doc = include_str!("../../docs/parameters.md")]
 #[doc = include_str!("../../docs/stability.md")]
@@ -117,7 +119,7 @@ pub mod ensemble {
     };
 }
 
-/// Model files in XPPAUT's `.ode` format, and tableau files (feature `model`).
+/// Model files in XPPAUT's `.ode` format or in SBML, and tableau files (feature `model`).
 #[cfg(feature = "model")]
 pub mod model {
     pub use smes_model::{

@@ -10,7 +10,7 @@ use crate::look::Look;
 use crate::targets::Targets;
 use crate::tolerances::Tolerances;
 
-/// Simulates systems with fast and slow time scales, from XPPAUT .ode files.
+/// Simulates systems with fast and slow time scales, from XPPAUT .ode files and SBML.
 #[derive(Debug, Parser)]
 #[command(name = "smes", version)]
 pub enum Command {
@@ -62,7 +62,7 @@ pub struct Changes {
     /// Makes these states infinitely fast, so that each is at a root of its slope
     #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
     pub quasi_steady: Vec<String>,
-    /// The end time [default: the model's t0 + total]
+    /// The end time [default: the model's t0 + total; for SBML, the last of --at]
     #[arg(long, value_name = "T", value_parser = number, allow_hyphen_values = true)]
     pub until: Option<f64>,
 }
@@ -143,7 +143,8 @@ pub struct Scheme {
 
 #[derive(Debug, Args)]
 pub struct Files {
-    /// The states, aux quantities and fixed quantities to print, and to plot
+    /// The states, aux quantities and fixed quantities to print, and to plot. In SBML, S is an amount and [S] a
+    /// concentration
     #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
     pub columns: Vec<String>,
     /// Adds the derivatives by these parameters, or by these states' initial values, as columns dx/da
@@ -163,15 +164,15 @@ pub struct Times {
     /// FROM:TO:COUNT:log
     #[arg(long, value_name = "T1,T2,...", value_delimiter = ',', allow_hyphen_values = true)]
     pub at: Vec<Values>,
-    /// The time between rows [default: the model's dt × nout; for a sweep, one row for each point]
+    /// The time between rows [default: the model's dt × nout; for SBML, a hundredth of the span; for a sweep, one row for each point]
     #[arg(long, value_name = "DT", value_parser = number, allow_hyphen_values = true, conflicts_with = "at")]
     pub every: Option<f64>,
 }
 
 #[derive(Debug, Args)]
 pub struct Run {
-    /// The model, an XPPAUT .ode file
-    #[arg(value_name = "MODEL.ode")]
+    /// The model: an XPPAUT .ode file, or SBML
+    #[arg(value_name = "MODEL")]
     pub model: PathBuf,
     #[command(flatten)]
     pub changes: Changes,
@@ -202,8 +203,8 @@ pub struct Run {
 #[derive(Debug, Args)]
 #[command(mut_arg("explicit", |flag| flag.hide(true)), mut_arg("until", |flag| flag.hide(true)))]
 pub struct Steady {
-    /// The model, an XPPAUT .ode file
-    #[arg(value_name = "MODEL.ode")]
+    /// The model: an XPPAUT .ode file, or SBML
+    #[arg(value_name = "MODEL")]
     pub model: PathBuf,
     #[command(flatten)]
     pub changes: Changes,
@@ -216,8 +217,8 @@ pub struct Steady {
 #[derive(Debug, Args)]
 #[command(mut_arg("quasi_steady", |flag| flag.help("Tries these states, in place of those that are found to be fast")))]
 pub struct Reduce {
-    /// The model, an XPPAUT .ode file
-    #[arg(value_name = "MODEL.ode")]
+    /// The model: an XPPAUT .ode file, or SBML
+    #[arg(value_name = "MODEL")]
     pub model: PathBuf,
     #[command(flatten)]
     pub changes: Changes,
@@ -243,8 +244,8 @@ pub enum Arrangement {
 
 #[derive(Debug, Args)]
 pub struct Plan {
-    /// The model, an XPPAUT .ode file
-    #[arg(value_name = "MODEL.ode")]
+    /// The model: an XPPAUT .ode file, or SBML
+    #[arg(value_name = "MODEL")]
     pub model: PathBuf,
     #[command(flatten)]
     pub changes: Changes,
@@ -276,7 +277,7 @@ pub struct Plan {
 #[command(mut_arg("set", |set| set.requires("model")), mut_arg("until", |until| until.requires("model")), mut_arg("quasi_steady", |flag| flag.requires("model")))]
 pub struct Region {
     /// Marks the eigenvalues along this model's trajectory
-    #[arg(long, value_name = "MODEL.ode")]
+    #[arg(long, value_name = "MODEL")]
     pub model: Option<PathBuf>,
     #[command(flatten)]
     pub changes: Changes,
@@ -303,8 +304,8 @@ pub struct Region {
 
 #[derive(Debug, Args)]
 pub struct Export {
-    /// The model, an XPPAUT .ode file
-    #[arg(value_name = "MODEL.ode")]
+    /// The model: an XPPAUT .ode file, or SBML
+    #[arg(value_name = "MODEL")]
     pub model: PathBuf,
     #[command(flatten)]
     pub changes: Changes,
@@ -332,8 +333,8 @@ pub enum Report {
 
 #[derive(Debug, Args)]
 pub struct Sweep {
-    /// The model, an XPPAUT .ode file
-    #[arg(value_name = "MODEL.ode")]
+    /// The model: an XPPAUT .ode file, or SBML
+    #[arg(value_name = "MODEL")]
     pub model: PathBuf,
     /// An axis of the grid: NAME=FROM:TO:COUNT, NAME=FROM:TO:COUNT:log or NAME=V1,V2,... The last
     /// varies fastest

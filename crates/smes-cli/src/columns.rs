@@ -1,8 +1,19 @@
 //! The columns of a model's rows: its states, its `aux` quantities, and their sensitivities.
 
+use std::collections::HashMap;
+
 use smes::model::Model;
+use smes_model::default_columns;
 
 use crate::exit::Exit;
+
+/// Whether a name means the time. SBML may have a `t` of its own.
+pub fn is_time(model: &Model, name: &str) -> bool {
+    match default_columns(model) {
+        Some(_) => matches!(name, "t" | "time") && model.clone().with_output(name).is_err(),
+        None => name.eq_ignore_ascii_case("t"),
+    }
+}
 
 pub struct Columns<'m> {
     model: &'m Model,
@@ -31,7 +42,12 @@ impl<'m> Columns<'m> {
 
     /// The `wanted` columns; if none is, the states, and the others too if `with_outputs`.
     pub fn choose(&self, wanted: &[String], with_outputs: bool) -> Result<Vec<usize>, Exit> {
-        if wanted.is_empty() {
+        if let (Some(own), []) = (default_columns(self.model), wanted) {
+            let block = |by| own.iter().map(move |name| format!("d{name}/d{by}"));
+            let names = own.iter().cloned().chain(self.model.sensitivities().flat_map(block));
+            let places: HashMap<_, _> = self.names.iter().copied().zip(0..).collect();
+            return Ok(names.filter_map(|name| places.get(&name[..]).copied()).collect());
+        } else if wanted.is_empty() {
             let (blocks, end) = (
                 1 + self.model.sensitivities().len(),
                 if with_outputs { self.names.len() } else { self.states },
@@ -47,7 +63,7 @@ impl<'m> Columns<'m> {
         // The time always comes first.
         wanted
             .iter()
-            .filter(|name| !name.eq_ignore_ascii_case("t"))
+            .filter(|name| !is_time(self.model, name))
             .map(|name| self.find(name))
             .collect()
     }

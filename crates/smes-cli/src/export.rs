@@ -17,7 +17,9 @@ pub fn export(arguments: &Export) -> Result<(), Exit> {
             "C takes fixed steps, so this needs --step; `smes plan` chooses one".into(),
         ));
     };
-    let (mut study, inputs) = model::load(model, &arguments.changes, flags)?;
+    // The span only serves to check that the scheme is stable.
+    let last_time = flags.step.map(|step| 1e3 * step);
+    let (mut study, inputs) = model::load(model, &arguments.changes, flags, last_time)?;
     let stem =
         || model.file_stem().unwrap_or_default().to_string_lossy().replace(['-', '.', ' '], "_");
     let name = arguments.name.clone().unwrap_or_else(stem);

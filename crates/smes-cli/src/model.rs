@@ -5,26 +5,34 @@ use std::path::{Path, PathBuf};
 use smes::Error;
 use smes::model::{Equations, Model};
 use smes_core::exact;
-use smes_model::{TableFiles, read_with_tables};
+use smes_model::{TableFiles, read_with_tables, with_outputs};
 use smes_study::{Options, Problem, Study};
 
 use crate::arguments::{Accuracy, Changes, Files, Scheme};
+use crate::columns::is_time;
 use crate::exit::{Exit, tell};
 use crate::interrupt::on_signal;
 use crate::output::for_shell;
 
-/// The study of a model file with default options, and the files that were read for it and for the `scheme`.
+/// The study of a model file with default options, and the files that were read for it and for the `scheme`. If
+/// neither the model nor a flag ends the span, the `last_time` does.
 pub fn load(
     path: &Path,
     changes: &Changes,
     scheme: &Scheme,
+    last_time: Option<f64>,
 ) -> Result<(Study, Vec<PathBuf>), Exit> {
     let mut tables = TableFiles::new();
     let mut model = read_with_tables(path, &mut tables)?;
     model.warnings().iter().for_each(|warning| tell(format_args!("warning: {warning}")));
     changes.set.iter().try_for_each(|(name, value)| model.set(name, *value))?;
     let model = model.with_quasi_steady(&changes.quasi_steady)?;
-    let span = changes.until.map(|end| *model.span().start()..=end);
+    let (start, end) = model.span().into_inner();
+    let span = changes.until.or(last_time.filter(|_| end.is_nan())).map(|end| start..=end);
+    if span.is_none() && end.is_nan() {
+        let remedy = "give the end with --until, or for a run or a sweep the times with --at";
+        return Err(Exit::Refused(format!("SBML has no time span; {remedy}")));
+    }
     let tables = tables.keys().map(|name| path.with_file_name(name));
     let inputs = [path.into()].into_iter().chain(tables).chain(scheme.tableau.clone()).collect();
     Ok((
@@ -86,8 +94,8 @@ pub fn configure(study: &mut Study, files: &Files, accuracy: &Accuracy) -> Resul
 
 /// The model with a column for each of these names, of which some may be fixed quantities.
 pub fn with_columns(model: Model, names: &[String]) -> Result<Model, Exit> {
-    let mut names = names.iter().filter(|name| !name.eq_ignore_ascii_case("t"));
-    Ok(names.try_fold(model, |model, name| model.with_output(name))?)
+    let names = Vec::from_iter(names.iter().filter(|name| !is_time(&model, name)));
+    Ok(with_outputs(model, &names)?)
 }
 
 /// A run's error, in the model's own names.

@@ -17,7 +17,7 @@ const QUIET: Duration = Duration::from_secs(3);
 
 pub fn plan(arguments: &Plan) -> Result<(), Exit> {
     let planner = demands(arguments).planner(arguments.scheme.one_method()?);
-    let (study, _) = model::load(&arguments.model, &arguments.changes, &arguments.scheme)?;
+    let (study, _) = model::load(&arguments.model, &arguments.changes, &arguments.scheme, None)?;
     let grid = Grid::new(&arguments.vary, &arguments.changes.set, &study.model)?;
     let variants =
         grid.representatives().into_iter().map(|point| study.variant(&grid.names, &point));

@@ -17,7 +17,7 @@ pub fn reduce(arguments: &Reduce) -> Result<(), Exit> {
     arguments.look.check(arguments.plot.is_some(), arguments.look.log_x)?;
     // The states that are named are to be tried, so the full model has to keep them.
     let changes = Changes { quasi_steady: Vec::new(), ..arguments.changes.clone() };
-    let (study, inputs) = load(&arguments.model, &changes, &Scheme::default())?;
+    let (study, inputs) = load(&arguments.model, &changes, &Scheme::default(), None)?;
     let indices = |names: &[String]| {
         names.iter().map(|name| study.model.state_index(name)).collect::<Result<Vec<_>, _>>()
     };

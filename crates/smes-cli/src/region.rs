@@ -23,7 +23,7 @@ pub fn region(arguments: &Region) -> Result<(), Exit> {
     let schemes: Vec<_> = arguments.scheme.all_fixed()?.iter().map(Stability::of).collect();
     let [out, plot, amplification] =
         [&arguments.out, &arguments.plot, &arguments.plot_amplification].map(Option::as_deref);
-    let load = |path| model::load(path, &arguments.changes, &arguments.scheme);
+    let load = |path| model::load(path, &arguments.changes, &arguments.scheme, None);
     let (study, inputs) = arguments.model.as_deref().map(load).transpose()?.unzip();
     check_distinct(
         &inputs.unwrap_or_else(|| arguments.scheme.tableau.iter().cloned().collect()),

@@ -21,7 +21,8 @@ use crate::sketch::Sketch;
 pub fn run(arguments: &Run) -> Result<(), Exit> {
     let (files, solver) = (&arguments.files, arguments.scheme.solver(arguments.accuracy.explicit)?);
     arguments.look.check(arguments.plot.is_some(), Sketch::has_log_times(arguments))?;
-    let (mut study, inputs) = load(&arguments.model, &arguments.changes, &arguments.scheme)?;
+    let (mut study, inputs) =
+        load(&arguments.model, &arguments.changes, &arguments.scheme, arguments.times.last())?;
     (study.options.solver, study.options.from_steady) = (solver, arguments.from_steady.clone());
     configure(&mut study, files, &arguments.accuracy)?;
     // A quantity that only the phase plane asks for gets no place in the rows.

@@ -14,7 +14,7 @@ use crate::output::Destination;
 use crate::table::Table;
 
 pub fn steady(Steady { model, changes, files, accuracy }: &Steady) -> Result<(), Exit> {
-    let (mut study, inputs) = load(model, changes, &Scheme::default())?;
+    let (mut study, inputs) = load(model, changes, &Scheme::default(), Some(0.0))?;
     configure(&mut study, files, accuracy)?;
     let columns = Columns::of(&study.model);
     let chosen = columns.choose(&files.columns, true)?;

@@ -11,6 +11,9 @@ use crate::grid::Values;
 const MOST_ROWS: f64 = 1e8;
 const MOST_LISTED: f64 = 1e7;
 
+/// The rows after the first, for a model that has no period of its own.
+const ROWS: f64 = 100.0;
+
 impl Times {
     pub fn are_given(&self) -> bool {
         !self.at.is_empty() || self.every.is_some()
@@ -21,13 +24,27 @@ impl Times {
         self.at.iter().any(Values::is_log)
     }
 
+    /// The latest of those that are listed.
+    pub fn last(&self) -> Option<f64> {
+        self.at
+            .iter()
+            .flat_map(|it| [0, it.count() - 1].map(|index| it.value(index)))
+            .reduce(f64::max)
+    }
+
+    fn period(&self, study: &Study) -> f64 {
+        let (own, span) = (study.model.output_period(), study.span());
+        let share = ((span.end() - span.start()).abs() / ROWS).max(f64::MIN_POSITIVE);
+        self.every.unwrap_or(if own.is_nan() { share } else { own })
+    }
+
     /// About how many there are.
     fn count(&self, study: &Study) -> f64 {
         if !self.at.is_empty() {
             return self.at.iter().map(|values| values.count() as f64).sum();
         }
         let span = study.span();
-        let period = self.every.unwrap_or(study.model.output_period());
+        let period = self.period(study);
         if period > 0.0 { (span.end() - span.start()).abs() / period } else { 0.0 }
     }
 
@@ -47,7 +64,7 @@ impl Times {
         let listed =
             self.at.iter().flat_map(|values| (0..values.count()).map(|index| values.value(index)));
         Ok(match self.at.is_empty() {
-            true => Output::Every(self.every.unwrap_or(study.model.output_period())),
+            true => Output::Every(self.period(study)),
             false => Output::At(listed.collect()),
         })
     }

@@ -13,7 +13,8 @@
 //! | `equations` | those programs as the solvers see them |
 //! | `model` | a graph with the values set on it |
 //! | `export` | a model with a fixed-step scheme as C |
-//! | `ode`, `tableau` | the readers of XPPAUT's format and of Butcher arrays; nothing above knows a format |
+//! | `ode`, `sbml`, `tableau` | the readers of XPPAUT's format, SBML and Butcher arrays; nothing above knows a format |
+//! | `read` | picks the reader |
 
 mod compiled;
 mod derivative;
@@ -26,6 +27,9 @@ mod load;
 mod machine;
 mod model;
 mod ode;
+mod read;
+#[cfg(feature = "sbml")]
+mod sbml;
 mod tableau;
 mod text;
 mod timing;
@@ -37,6 +41,10 @@ pub use error::{Error, Warning};
 pub use export::{Export, export_c};
 pub use graph::{Builder, Node, Schedule, TableId, value_of};
 pub use machine::Fault;
-pub use model::{Model, ModelProblem, build, from_steady, renamed, spelling, with_numbers};
-pub use ode::{TableFiles, parse_with_tables, read_with_tables};
+pub use model::{
+    Model, ModelProblem, build, default_columns, from_steady, renamed, spelling, with_numbers,
+    with_outputs,
+};
+pub use ode::TableFiles;
+pub use read::{parse_with_tables, read_with_tables};
 pub use tableau::{parse_tableau, read_tableau};

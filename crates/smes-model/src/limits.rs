@@ -4,6 +4,9 @@
 /// Bytes in a file, and in its text once arrays are written out.
 pub(crate) const FILE_BYTES: usize = 4_000_000;
 
+/// Bytes in an SBML file, most of which are usually annotations.
+pub(crate) const XML_BYTES: usize = 64_000_000;
+
 /// Levels of brackets in a formula, and of calls of one function from another.
 pub(crate) const NESTING: usize = 100;
 

@@ -1,6 +1,6 @@
 //! A model, with the values set on it.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt::{self, Debug, Formatter};
 use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -10,7 +10,7 @@ use smes_core::{Output, Problem, Run, with_blocks, with_event_list, with_initial
 use crate::compiled::{Columns, Compiled};
 use crate::equations::{Equations, Globals};
 use crate::error::{Error, Warning, quoted};
-use crate::graph::{Builder, Formulas, Named, Role, Target, choice};
+use crate::graph::{Builder, Formulas, Role, Target, Use, choice};
 use crate::limits;
 
 /// A model keeps its programs for this many choices of outputs and sensitivities. A fit asks for the
@@ -20,8 +20,9 @@ const KEPT_CHOICES: usize = 8;
 /// The problem that a [`Model`] gives. Its first events are the file's `global`s, in their order.
 pub type ModelProblem = Problem<Vec<f64>, Equations, Globals>;
 
-/// Equations with named states and parameters, from a file in XPPAUT's `.ode` format. That format's names
-/// are in lower case, and may be given in any. Clones share the compiled formulas, whatever is set on them.
+/// Equations with named states and parameters, from a file in XPPAUT's `.ode` format or in SBML. The former's
+/// names are in lower case, and may be given in any. SBML's keep theirs: `S` is an amount, and `[S]` a concentration.
+/// Clones share the compiled formulas, whatever is set on them.
 ///
 /// ```
 /// use smes::model::Model;
@@ -153,7 +154,7 @@ impl Model {
                     }
                     *self = model.recompiled()?;
                 }
-                self.parameters[index] = value;
+                self.written.set(&mut self.parameters, index, value);
             }
         }
         Ok(())
@@ -237,18 +238,7 @@ impl Model {
     ///
     /// If the model has no quantity of that name.
     pub fn with_output(self, name: &str) -> Result<Self, Error> {
-        let Err(error) = self.column_index(name) else { return Ok(self) };
-        let (name, columns) = (self.formulas().spelling(name), &self.compiled.columns);
-        // The name of a sensitivity asks for its quantity too.
-        let differentiated = self
-            .sensitivities()
-            .find_map(|by| name.strip_prefix('d')?.strip_suffix(by)?.strip_suffix("/d"));
-        let name = differentiated.unwrap_or(&name);
-        if matches!(self.formulas().find(name), None | Some(Named::Target(Target::State(_)))) {
-            return Err(error);
-        }
-        let (shown, by) = ([&columns.shown[..], &[name.into()]].concat(), columns.by.clone());
-        self.with_columns(shown, by)
+        with_outputs(self, &[name])
     }
 
     fn with_columns(mut self, shown: Vec<String>, by: Vec<Target>) -> Result<Self, Error> {
@@ -291,23 +281,26 @@ impl Model {
         self.compiled.columns.by.iter().map(|&by| self.formulas().name_of(by))
     }
 
-    /// The parameters that can be set, with their values.
+    /// The parameters that can be set, with their values. In SBML so can species, and what initial assignments give.
     pub fn parameters(&self) -> impl Iterator<Item = (&str, f64)> {
-        let names = self.formulas().parameters.iter().map(|parameter| &parameter.name[..]);
-        names.zip(self.parameters.iter().copied())
+        let all = self.formulas().parameters.iter().zip(&self.parameters);
+        all.filter(|it| it.0.used_as == Use::Whole)
+            .map(|(parameter, &value)| (&parameter.name[..], value))
     }
 
-    /// The number of `global` events.
+    /// The number of its events.
     pub fn events(&self) -> usize {
-        self.formulas().events.len()
+        let Formulas { events, queued, .. } = self.formulas();
+        if queued.is_empty() { events.len() } else { queued.len() }
     }
 
-    /// The span, from the options `t0`, `total` and the sign of `dt`.
+    /// The span, from the options `t0`, `total` and the sign of `dt`. SBML has none, so its end is NaN: give
+    /// the problem a [`span`](Problem::span).
     pub fn span(&self) -> RangeInclusive<f64> {
         self.formulas().schedule.start..=self.formulas().schedule.end
     }
 
-    /// The time between rows: `dt` times `nout`.
+    /// The time between rows: `dt` times `nout`. NaN for SBML, whose problems give every step.
     pub fn output_period(&self) -> f64 {
         self.formulas().schedule.output_period
     }
@@ -337,11 +330,9 @@ impl Model {
     ///
     /// If there is none of that name.
     pub fn column_index(&self, name: &str) -> Result<usize, Error> {
-        self.place_of(
-            name,
-            self.states().chain(self.outputs()).collect(),
-            "state and no aux quantity",
-        )
+        let noun =
+            if self.formulas().columns.is_some() { "column" } else { "state and no aux quantity" };
+        self.place_of(name, self.states().chain(self.outputs()).collect(), noun)
     }
 
     /// The place of the first of the `names` that a user's word means.
@@ -380,8 +371,13 @@ impl Model {
             Target::Parameter(index) => self.parameters[index],
         };
         let values = Vec::from_iter(compiled.columns.by.iter().map(value));
-        let problem = Problem::from_system(initial, self.span(), equations)
-            .output(Output::Every(self.output_period()));
+        let problem = Problem::from_system(initial, self.span(), equations).output(
+            if self.output_period().is_nan() {
+                Output::default()
+            } else {
+                Output::Every(self.output_period())
+            },
+        );
         let mut problem = with_event_list(problem, Globals::new(compiled));
         if !values.is_empty() {
             problem = with_blocks(problem, values);
@@ -475,7 +471,43 @@ pub fn from_steady(
             block.fill(0.0);
         }
     }
+    let (states, mut own) = (&model.written.states, None);
+    for at in (0..x.len()).filter(|at| states[at % states.len()].is_input) {
+        x[at] = own.get_or_insert_with(|| model.problem()).initial_state()[at];
+    }
     Ok(x)
+}
+
+/// [`Model::with_output`] for several `names`, which compiles once.
+///
+/// # Errors
+///
+/// As that.
+pub fn with_outputs(model: Model, names: &[impl AsRef<str>]) -> Result<Model, Error> {
+    let (formulas, Columns { shown, by, .. }) = (model.formulas(), &model.compiled.columns);
+    let (mut all, mut known) = (
+        shown.clone(),
+        HashSet::<String>::from_iter(model.states().chain(model.outputs()).map(String::from)),
+    );
+    for word in names.iter().map(|name| formulas.spelling(name.as_ref())) {
+        // The name of a sensitivity asks for its quantity too.
+        let differentiated = model
+            .sensitivities()
+            .find_map(|by| word.strip_prefix('d')?.strip_suffix(by)?.strip_suffix("/d"));
+        let name = differentiated.unwrap_or(&word);
+        if known.contains(&*word) || !known.insert(name.into()) {
+            continue;
+        } else if formulas.find(name).shown.is_none() {
+            model.column_index(&word)?;
+        }
+        all.push(name.into());
+    }
+    if all.len() == shown.len() { Ok(model) } else { model.clone().with_columns(all, by.clone()) }
+}
+
+/// The columns that a model's format shows by default, if those are not all of its states and outputs.
+pub fn default_columns(model: &Model) -> Option<&[String]> {
+    model.formulas().columns.as_deref()
 }
 
 /// A model that has just been read, with another span and `new` names for some of its states and parameters.

@@ -15,7 +15,8 @@ use crate::load;
 /// If it cannot be read, or as [`parse_tableau`].
 pub fn read_tableau(path: impl AsRef<Path>) -> Result<Tableau, Error> {
     let (path, name) = (path.as_ref(), path.as_ref().file_stem().unwrap_or_default());
-    let source = load::source(&path.display().to_string(), &load::file(path)?)?;
+    let source =
+        load::source(&path.display().to_string(), &load::file(path, crate::limits::FILE_BYTES)?)?;
     Ok(tableau(&source.text)
         .map_err(|remark| remark.tie(&source))?
         .with_name(name.to_string_lossy()))

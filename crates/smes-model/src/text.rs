@@ -23,7 +23,13 @@ impl Source {
 
     /// The same for a file in which tabs part columns.
     pub fn with_tabs(name: &str, bytes: &[u8]) -> Self {
-        let text: String = encoding_rs::UTF_8.decode(bytes).0.chars().filter_map(plain).collect();
+        let Self { name, text } = Self::verbatim(name, bytes);
+        Self { name, text: text.chars().filter_map(plain).collect() }
+    }
+
+    /// With only its line ends changed.
+    pub fn verbatim(name: &str, bytes: &[u8]) -> Self {
+        let text = encoding_rs::UTF_8.decode(bytes).0;
         Self { name: name.into(), text: text.replace("\r\n", "\n").replace('\r', "\n") }
     }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use smes_model::{TableFiles, parse_with_tables, renamed, spelling, with_numbers};
+use smes_model::{TableFiles, parse_with_tables, renamed, spelling, with_numbers, with_outputs};
 
 use crate::error::{Error, Result};
 use crate::interrupt::Raised;
@@ -64,7 +64,7 @@ impl Model {
 
     fn with_columns(&self, sensitivities: Vec<String>, outputs: Vec<String>) -> Result<Self> {
         let model = self.0.clone().with_sensitivities(sensitivities)?;
-        Ok(Self(outputs.iter().try_fold(model, |model, name| model.with_output(name))?))
+        Ok(Self(with_outputs(model, &outputs)?))
     }
 
     /// Judges the options' scheme on the variants with these values. Gives the calls of F too.

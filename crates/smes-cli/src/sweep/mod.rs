@@ -21,9 +21,10 @@ pub fn sweep(arguments: &Sweep) -> Result<(), Exit> {
     let Sweep { files, times, scheme, report, .. } = arguments;
     let solver = scheme.solver(arguments.accuracy.explicit)?;
     arguments.look.check(arguments.plot.is_some(), Chart::is_log_x(arguments))?;
-    let (mut study, inputs) = load(&arguments.model, &arguments.changes, scheme)?;
-    (study.options.solver, study.options.from_steady) = (solver, arguments.from_steady.clone());
     let is_steady = report.contains(&Report::Steady);
+    let last_time = times.last().or(is_steady.then_some(0.0));
+    let (mut study, inputs) = load(&arguments.model, &arguments.changes, scheme, last_time)?;
+    (study.options.solver, study.options.from_steady) = (solver, arguments.from_steady.clone());
     if is_steady && (report.len() > 1 || scheme.step.is_some() || arguments.from_steady.is_some()) {
         return Err(Exit::Refused(
             "--report steady goes with no other report, no --step and no --from-steady".into(),

@@ -274,7 +274,12 @@ impl Settings {
         let finite =
             |name, time: f64| Error::check(time.is_finite(), name, time, "give a finite one");
         finite("the start time", self.start)?;
-        finite("the end time", self.end)?;
+        Error::check(
+            self.end.is_finite(),
+            "the end time",
+            self.end,
+            "give a span with a finite end",
+        )?;
         finite("the span's length", self.length())?;
 
         let span = self.start.min(self.end)..=self.start.max(self.end);

@@ -22,7 +22,8 @@ use crate::stats::Stats;
 /// The span grows by this factor whenever the run gets to its end.
 const EXTENSION: f64 = 1e4;
 
-/// A model that reads the time is followed for at least so many of its spans, in case an input is still to come.
+/// A model that reads the time is followed for at least so many of its spans, in case an input is still to come. If it
+/// has no span, that counts as this long.
 const SPANS: f64 = 1e6;
 
 /// The state at which a system has come to rest, from [`Problem::steady_state`].
@@ -76,10 +77,15 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
     /// [`Error::NoSteadyState`] if it oscillates or drifts, and else as [`solve`](Self::solve).
     pub fn steady_state(&mut self) -> Result<Steady<X>, Failure<X, S::Error>> {
         let mut settings = self.settings.clone();
+        let reads_time = self.system.reads_time();
+        let has_span = settings.length() != 0.0 && !(settings.end.is_nan() && reads_time.is_some());
         (settings.output, settings.end) =
-            (Output::End, settings.end + f64::from(settings.length() == 0.0));
-        let least = self.settings.length()
-            * self.system.reads_time().map_or(1.0, |it| if it { SPANS } else { 0.0 });
+            (Output::End, if has_span { settings.end } else { settings.start + 1.0 });
+        let least = match reads_time {
+            None => self.settings.length(),
+            Some(false) => 0.0,
+            Some(true) => SPANS * if has_span { settings.length() } else { SPANS },
+        };
         loop {
             let (mut rest, empty) = (
                 Rest::new(&settings, &self.initial, least),

@@ -8,7 +8,7 @@ use super::columns::Columns;
 use super::jacobian::LazyJacobian;
 use super::probe::probe;
 use super::routine::{Directions, Routine, routines};
-use crate::graph::{Formulas, Graph, Named, Role, Target, inputs};
+use crate::graph::{Formulas, Graph, Role, Target, inputs};
 use crate::machine::{Instruction, Library, Op, Program, Register, TIME, jumps};
 use crate::timing::{Timing, timing};
 
@@ -29,6 +29,11 @@ pub(crate) struct Compiled {
     pub actions: Vec<Routine>,
     /// Gives those values that need a tolerance of their own. A dose that is added to a state does not.
     pub delicate: Program,
+    /// Some output can magnify the errors of the states, as a multiple of one cannot.
+    pub has_delicate_outputs: bool,
+    /// The triggers of the queued events, and the rest of each.
+    pub triggers: Program,
+    pub queued: Vec<Queued>,
     pub timing: Timing,
     /// It is the same whatever the columns.
     pub jacobian: Arc<LazyJacobian>,
@@ -43,6 +48,17 @@ pub(crate) struct Compiled {
     lanes: std::sync::OnceLock<Option<super::lanes::LaneCode>>,
 }
 
+/// The formulas of a queued event.
+#[derive(Debug)]
+pub(crate) struct Queued {
+    /// The time of its execution, if it is triggered now.
+    pub due: Routine,
+    /// It has no result if there is none.
+    pub priority: Routine,
+    pub values: Routine,
+    pub factors: Routine,
+}
+
 impl Compiled {
     /// `None` if the sensitivities are too much work.
     pub fn new(
@@ -50,15 +66,11 @@ impl Compiled {
         columns: Columns,
         jacobian: Arc<LazyJacobian>,
     ) -> Option<Self> {
-        let Formulas { states, parameters, outputs, events, .. } = &*formulas;
+        let Formulas { states, outputs, events, queued, .. } = &*formulas;
         let mut graph = formulas.graph.clone();
         let (slopes, initial): (Vec<_>, _) =
             states.iter().map(|state| (state.slope, state.initial)).unzip();
-        let shown = columns.shown.iter().filter_map(|name| match formulas.find(name)? {
-            Named::Quantity(node) => Some(node),
-            Named::Target(Target::Parameter(index)) => Some(parameters[index].node),
-            Named::Target(Target::State(_)) => None,
-        });
+        let shown = columns.shown.iter().filter_map(|name| formulas.find(name).shown);
         let outputs = Vec::from_iter(outputs.iter().map(|output| output.1).chain(shown));
         let conditions = Vec::from_iter(events.iter().map(|event| event.condition));
         let actions = events.iter().map(|event| event.assignments.iter().map(|it| it.1).collect());
@@ -66,16 +78,28 @@ impl Compiled {
         let untimed = Vec::from_iter(
             events.iter().filter(|it| it.time(&graph).is_none()).map(|it| it.condition),
         );
-        let mut delicate = Vec::from_iter(
-            events
-                .iter()
-                .flat_map(|it| &it.assignments)
-                .filter(|it| is_delicate(&graph, **it))
-                .map(|it| it.1),
-        );
+        let of_queue = queued
+            .iter()
+            .flat_map(|it| it.states.iter().map(|&it| Target::State(it)).zip(it.values.clone()));
+        let assignments = events.iter().flat_map(|it| it.assignments.clone()).chain(of_queue);
+        let mut delicate =
+            Vec::from_iter(assignments.filter(|it| is_delicate(&graph, *it)).map(|it| it.1));
         delicate.sort_unstable();
         delicate.dedup();
         let delicate = graph.function_of_states(states.len(), delicate, Vec::new());
+        let has_delicate_outputs = outputs.iter().any(|&node| !is_multiple(&graph, node));
+        let triggers = queued.iter().map(|it| it.trigger).collect();
+        let triggers = graph.function_of_states(states.len(), triggers, Vec::new());
+        let mut parts = Vec::new();
+        for it in queued {
+            let due = it.delay.map_or(TIME, |delay| graph.apply(Op::Add, &[TIME, delay]));
+            parts.extend([
+                vec![due],
+                it.priority.into_iter().collect(),
+                it.values.clone(),
+                it.factors.clone(),
+            ]);
+        }
         let timing = timing(&mut graph, [&slopes, &untimed, &outputs], !columns.by.is_empty());
         graph.work = 0;
         let directions =
@@ -100,6 +124,11 @@ impl Compiled {
         let slopes = routines(vec![slopes], false)?.pop()?;
         let [outputs, initial] = routines(vec![outputs, initial], false)?.try_into().ok()?;
         let actions = routines(actions.collect(), true)?;
+        let mut parts = routines(parts, true)?.into_iter();
+        let mut next = || parts.next();
+        let queued =
+            || Some(Queued { due: next()?, priority: next()?, values: next()?, factors: next()? });
+        let queued = std::iter::from_fn(queued).collect();
         let condition = |node| graph.function_of_states(states.len(), vec![node], Vec::new());
         let conditions = conditions.into_iter().map(condition).collect();
         let sensitivities = match directions {
@@ -124,6 +153,9 @@ impl Compiled {
             conditions,
             actions,
             delicate,
+            has_delicate_outputs,
+            triggers,
+            queued,
             timing,
             jacobian,
         })
@@ -155,4 +187,14 @@ fn is_delicate(graph: &Graph, (target, value): (Target, Register)) -> bool {
     let is_dose = matches!(op, Op::Add | Op::Sub)
         && (is_own(a) && !reads_states(b) || is_own(b) && !reads_states(a));
     reads_states(value) && !is_dose
+}
+
+/// Whether a node is a constant, or a state times one.
+fn is_multiple(graph: &Graph, node: Register) -> bool {
+    let Instruction { op, operands: [a, b, _], .. } = graph.nodes[node as usize];
+    let is_constant = |node: Register| graph.inputs_of(node) < inputs::TIME;
+    is_constant(node)
+        || matches!(op, Op::Mul | Op::Div)
+            && graph.nodes[a as usize].op == Op::Input
+            && is_constant(b)
 }

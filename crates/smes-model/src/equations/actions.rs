@@ -23,7 +23,9 @@ impl Equations {
 
     /// Runs an event's action on the states and the sensitivities in `x`. Its time has these `delays`.
     pub(crate) fn fire(&mut self, event: usize, (t, delays): (f64, &[f64]), x: &mut [f64]) {
-        if self.assign(event, (t, delays), x) {
+        if !self.compiled.queued.is_empty() {
+            self.serve_queue(Some(event), (t, delays), x);
+        } else if self.assign(event, (t, delays), x) {
             self.take_up_parameters();
         }
     }
@@ -65,6 +67,10 @@ impl Equations {
     /// Fires the events that act before a run, and returns their numbers. Runs start from what they leave.
     pub(crate) fn fire_at_start(&mut self, x: &mut [f64]) -> Vec<usize> {
         let (t, mut fired) = (self.compiled.formulas.schedule.start, Vec::new());
+        if !self.compiled.queued.is_empty() {
+            fired = self.serve_queue(None, (t, &[]), x);
+            self.at_start.clone_from(&self.evaluator.parameters);
+        }
         for event in 0..self.compiled.conditions.len() {
             if self.compiled.formulas.events[event].fires_at_start
                 && self.condition(event, t, x) == 0.0

@@ -149,7 +149,7 @@ impl<V> LaneSystem for Variants<'_, V> {
     /// A single run would take finer tolerances for an output such as the logarithm of a tiny state.
     fn accepts(&mut self, member: usize, t: f64, [x, tolerances, peaks]: [&[f64]; 3]) -> bool {
         let equations = self.problems[member].system_mut();
-        if equations.compiled.columns.outputs.is_empty() {
+        if !equations.compiled.has_delicate_outputs {
             return true;
         }
         let mut read = |x: &[f64]| {

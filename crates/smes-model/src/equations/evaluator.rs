@@ -1,5 +1,6 @@
 //! Holds the values of a run's parameters, and calls a model's programs with them.
 
+use super::queue::Queue;
 use crate::compiled::{Compiled, Routine};
 use crate::graph::Target;
 use crate::machine::{Library, Machine, Program, has_nan};
@@ -13,6 +14,7 @@ pub(super) struct Parameters {
     pub values: Vec<f64>,
     /// For each sensitivity, the tangents of the parameters that events assign.
     pub tangents: Vec<Vec<f64>>,
+    pub queue: Queue,
 }
 
 impl Parameters {
@@ -22,7 +24,12 @@ impl Parameters {
         let seeds = |&by: &Target| {
             assigned.clone().map(|&index| f64::from(by == Target::Parameter(index))).collect()
         };
-        Self { values: values.into(), tangents: compiled.columns.by.iter().map(seeds).collect() }
+        let queue = Queue::new(compiled.formulas.queued.iter().map(|it| it.starts_true));
+        Self {
+            queue,
+            values: values.into(),
+            tangents: compiled.columns.by.iter().map(seeds).collect(),
+        }
     }
 }
 

@@ -26,7 +26,7 @@ impl Globals {
             crossings: compiled.formulas.events.iter().map(|event| event.crossing).collect(),
             switches: compiled.timing.watched.len(),
             has_sensitivities: compiled.sensitivities.is_some(),
-            has_outputs: !compiled.columns.outputs.is_empty()
+            has_outputs: compiled.has_delicate_outputs
                 || !compiled.delicate.listing.results.is_empty(),
         }
     }

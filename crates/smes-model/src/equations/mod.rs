@@ -7,6 +7,7 @@
 //! | `stop` | lets long work be interrupted |
 //! | `system` | `Equations`: those three as a `System` |
 //! | `actions`, `globals` | what events do; the list of them that a run watches |
+//! | `queue` | SBML's events, with their delays and priorities |
 //! | `probes` | what a run asks of the switches |
 //! | `lanes`, `controlled` | several variants at once: with fixed steps, and with automatic ones |
 
@@ -20,6 +21,7 @@ mod jacobian;
 #[cfg(feature = "ensemble")]
 mod lanes;
 mod probes;
+mod queue;
 mod stop;
 mod system;
 

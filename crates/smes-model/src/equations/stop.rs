@@ -5,6 +5,8 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use crate::machine::Fault;
+
 /// F's callers are asked after about so many operations, a few tens of microseconds.
 const OPERATIONS_PER_POLL: u64 = 50_000;
 
@@ -47,17 +49,25 @@ pub(super) struct Counter {
     next_poll: u64,
     calls_per_poll: u64,
     stop: Option<Stop>,
+    /// What has gone wrong outside F, and is reported by its next call.
+    pub fault: Option<Fault>,
 }
 
 impl Counter {
     pub fn new() -> Self {
-        Self { calls: 0, next_poll: u64::MAX, calls_per_poll: 0, stop: None }
+        Self { calls: 0, next_poll: u64::MAX, calls_per_poll: 0, stop: None, fault: None }
     }
 
     /// From now on it asks `stop`. One call takes so many `operations`.
     pub fn stop_on(&mut self, stop: Stop, operations: u64) {
         (self.stop, self.calls_per_poll) = (Some(stop), OPERATIONS_PER_POLL / operations);
         self.next_poll = self.calls;
+    }
+
+    /// With a `fault`, no further call is allowed.
+    pub fn fail(&mut self, fault: Option<Fault>) {
+        self.next_poll = if fault.is_some() { 0 } else { self.next_poll };
+        self.fault = fault;
     }
 
     /// Counts a call, and says whether it may be made.
@@ -69,7 +79,7 @@ impl Counter {
 
     #[cold]
     pub fn poll(&mut self) -> bool {
-        let goes_on = !self.stop.as_ref().is_some_and(Stop::is_requested);
+        let goes_on = self.fault.is_none() && !self.stop.as_ref().is_some_and(Stop::is_requested);
         if goes_on {
             self.next_poll = self.calls + self.calls_per_poll;
         }

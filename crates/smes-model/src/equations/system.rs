@@ -10,7 +10,7 @@ use super::jacobian::JacobianEvaluator;
 use super::stop::{Counter, Stop};
 use crate::compiled::Compiled;
 use crate::error::{Error, quoted};
-use crate::graph::Target;
+use crate::graph::{Target, Use};
 use crate::machine::{Fault, Shortcut, has_nan};
 use crate::timing::{Reviewer, Search, SearchBuffers};
 
@@ -32,6 +32,8 @@ pub struct Equations {
     resolves_outputs: bool,
     /// A parameter has been [set](Self::set), which may have moved the times of events.
     was_set: bool,
+    /// No input has been sampled since the last reset.
+    is_fresh: bool,
     /// For the results of outputs, actions and probes.
     pub(super) scratch: Vec<f64>,
 }
@@ -60,6 +62,7 @@ impl Equations {
             reviewer: Reviewer::default(),
             resolves_outputs: false,
             was_set: false,
+            is_fresh: true,
             scratch: Vec::new(),
             compiled,
         }
@@ -124,8 +127,12 @@ impl Equations {
     /// shift or a table, which only [`Model::set`](crate::Model::set) can follow.
     pub fn set(&mut self, name: &str, value: f64) -> Result<(), Error> {
         let formulas = &self.compiled.formulas;
+        let no_parameter = "is no parameter; give the run a new state with `set_state`";
         let fault = match formulas.target(name, value)? {
-            Target::State(_) => "is no parameter; give the run a new state with `set_state`",
+            Target::State(_) => no_parameter,
+            Target::Parameter(index) if formulas.parameters[index].used_as == Use::Start => {
+                no_parameter
+            }
             Target::Parameter(index) if formulas.parameters[index].is_structural => {
                 "cannot change, for it shapes a sum, a shift or a table; set it on the model"
             }
@@ -133,8 +140,8 @@ impl Equations {
                 "cannot change, for the model is its limit at 0; set it on the model"
             }
             Target::Parameter(index) => {
-                (self.at_start.values[index], self.evaluator.parameters.values[index]) =
-                    (value, value);
+                formulas.set(&mut self.at_start.values, index, value);
+                formulas.set(&mut self.evaluator.parameters.values, index, value);
                 self.evaluator.renew(&self.compiled);
                 self.was_set = true;
                 return Ok(());
@@ -176,7 +183,7 @@ impl System<Vec<f64>> for Equations {
     #[inline]
     fn derivative(&mut self, t: f64, x: &Vec<f64>, dx: &mut Vec<f64>) -> Result<(), Fault> {
         if !self.counter.allows_call() {
-            Err(Fault::Interrupted)
+            Err(self.counter.fault.unwrap_or(Fault::Interrupted))
         } else if self.shortcut.call(&mut self.evaluator.machine, [x, &[t]], dx) {
             Ok(())
         } else {
@@ -184,7 +191,14 @@ impl System<Vec<f64>> for Equations {
         }
     }
 
+    fn sample(&mut self, t: f64, x: &Vec<f64>) -> Result<(), Fault> {
+        let begins = std::mem::take(&mut self.is_fresh) && !self.compiled.queued.is_empty();
+        if begins { self.begin_queue(t, x) } else { Ok(()) }
+    }
+
     fn reset(&mut self) {
+        self.is_fresh = true;
+        self.counter.fail(self.at_start.queue.fault);
         if self.evaluator.parameters != self.at_start {
             self.evaluator.parameters.clone_from(&self.at_start);
             self.evaluator.renew(&self.compiled);

@@ -6,6 +6,7 @@ use foldhash::HashSet;
 use smes_core::{ExplicitTableau, Scheme, SchemeKind, watched_steps};
 
 use super::dialect::Export;
+use crate::graph::{Parameter, Use};
 use crate::model::Model;
 
 /// The header's own macros, after the prefix.
@@ -24,7 +25,10 @@ pub(super) fn write(model: &Model, export: Export<'_>) -> String {
         let mut lines =
             if names.is_empty() { String::new() } else { format!("\n/* Indices of {title}. */\n") };
         for (index, (name, remark)) in names.into_iter().enumerate() {
-            let mut name = identifier(name).to_ascii_uppercase();
+            if name.is_empty() {
+                continue;
+            }
+            let mut name = identifier(name.trim_matches(['[', ']'])).to_ascii_uppercase();
             while !taken.insert(name.clone()) {
                 name.push('_');
             }
@@ -32,18 +36,22 @@ pub(super) fn write(model: &Model, export: Export<'_>) -> String {
         }
         lines
     };
-    let remark =
-        |is_structural| if is_structural { " /* built in: a change has no effect */" } else { "" };
+    fn parameter(it: &Parameter) -> (&str, &str) {
+        match it.used_as {
+            _ if it.is_structural || it.has_vanished => {
+                (&it.name, " /* built in: a change has no effect */")
+            }
+            Use::Whole => (&it.name, ""),
+            Use::Part if it.name.starts_with('[') => {
+                (&it.name, " /* a concentration, added to any other value for it */")
+            }
+            Use::Part => (&it.name, " /* added to any other value for it */"),
+            Use::Start => ("", ""),
+        }
+    }
     let indices = [
         indices("the states, in x", formulas.states.iter().map(|it| (&*it.name, "")).collect()),
-        indices(
-            "the parameters, in p",
-            formulas
-                .parameters
-                .iter()
-                .map(|it| (&*it.name, remark(it.is_structural || it.has_vanished)))
-                .collect(),
-        ),
+        indices("the parameters, in p", formulas.parameters.iter().map(parameter).collect()),
         indices("the outputs, in y", formulas.outputs.iter().map(|it| (&*it.0, "")).collect()),
     ]
     .concat();

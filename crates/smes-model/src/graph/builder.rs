@@ -9,7 +9,7 @@ use std::sync::OnceLock;
 use foldhash::HashSet;
 use smes_core::Crossing;
 
-use super::formulas::{Event, Formulas, Parameter, Role, Schedule, State, Target};
+use super::formulas::{Event, Formulas, Parameter, Role, Schedule, State, Target, Use};
 use super::nodes::inputs::{self, ASSIGNED, FIRST_INDEX, INDICES, PARAMETERS, STATES};
 use super::nodes::{Graph, Grid};
 use crate::error::Error;
@@ -41,7 +41,7 @@ pub fn value_of(name: &str, [a, b, c]: [f64; 3]) -> Option<f64> {
 /// A model under construction. [`build`](crate::build) makes the model.
 #[derive(Debug)]
 pub struct Builder {
-    formulas: Formulas,
+    pub(super) formulas: Formulas,
     /// The nodes that were [frozen](Self::freeze), and the parameters behind them and behind tables.
     structural: HashSet<Register>,
 }
@@ -59,6 +59,7 @@ impl Builder {
             initial: graph.number(value),
             slope,
             role: Role::Differential,
+            is_input: false,
         };
         let formulas = Formulas {
             states: states.into_iter().map(state).collect(),
@@ -67,6 +68,9 @@ impl Builder {
             quantities: Vec::new(),
             outputs: Vec::new(),
             events: Vec::new(),
+            queued: Vec::new(),
+            timer: None,
+            columns: None,
             schedule,
             ignores_case: false,
             names: OnceLock::new(),
@@ -97,6 +101,8 @@ impl Builder {
             is_structural: false,
             divides: false,
             has_vanished: false,
+            used_as: Use::Whole,
+            rivals: 0..0,
         });
         Node(node)
     }
@@ -317,8 +323,9 @@ impl Builder {
     pub(crate) fn finish(mut self) -> Formulas {
         let (graph, divides) = (&self.formulas.graph, self.formulas.graph.divisors());
         for parameter in &mut self.formulas.parameters {
-            parameter.divides =
-                divides[parameter.node as usize] && graph.inputs_of(parameter.node) == PARAMETERS;
+            parameter.divides = parameter.used_as == Use::Whole
+                && divides[parameter.node as usize]
+                && graph.inputs_of(parameter.node) == PARAMETERS;
             parameter.is_structural = self.structural.contains(&parameter.node);
         }
         self.formulas.graph.work = 0;

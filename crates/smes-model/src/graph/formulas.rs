@@ -1,6 +1,7 @@
 //! A model's graph, with the names and the roles of its nodes.
 
 use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use foldhash::HashMap;
@@ -17,11 +18,22 @@ pub(crate) enum Target {
     Parameter(usize),
 }
 
-/// What a name stands for.
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum Named {
-    Target(Target),
-    Quantity(Register),
+/// What a name stands for. In SBML, what is set is a value at the start, and what is shown is the present one.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Named {
+    pub target: Option<Target>,
+    pub shown: Option<Register>,
+}
+
+/// What a parameter is the value of.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[cfg_attr(not(feature = "sbml"), expect(dead_code))]
+pub(crate) enum Use {
+    Whole,
+    /// One of several ways to give a constant, which add up.
+    Part,
+    /// The same for a state's initial value.
+    Start,
 }
 
 /// What determines a state.
@@ -41,6 +53,8 @@ pub(crate) struct State {
     pub initial: Register,
     pub slope: Register,
     pub role: Role,
+    /// It is a parameter that events assign, so a steady state does not hand it on.
+    pub is_input: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -52,6 +66,9 @@ pub(crate) struct Parameter {
     /// It is a factor of some divisor, so a value of 0 means a limit; and that limit has been taken.
     pub divides: bool,
     pub has_vanished: bool,
+    pub used_as: Use,
+    /// The other ways to give the same value, which setting this one makes 0. It may be among them.
+    pub rivals: Range<usize>,
 }
 
 #[derive(Debug, Clone)]
@@ -84,12 +101,31 @@ impl Event {
     }
 }
 
+/// An event with SBML's semantics, which a queue executes.
+#[derive(Debug, Clone)]
+#[cfg_attr(not(feature = "sbml"), expect(dead_code))]
+pub(crate) struct QueuedEvent {
+    pub name: String,
+    /// It is 1 or 0, and counts as 1 before the start if it `starts_true`.
+    pub trigger: Register,
+    pub starts_true: bool,
+    /// It is executed even if the trigger has turned false by then.
+    pub is_persistent: bool,
+    pub takes_values_at_trigger: bool,
+    pub priority: Option<Register>,
+    pub delay: Option<Register>,
+    /// Each of the states gets its value, times what its factor is at the execution.
+    pub states: Vec<usize>,
+    pub values: Vec<Register>,
+    pub factors: Vec<Register>,
+}
+
 /// The times of a model's runs, unless a run is given others.
 #[derive(Debug, Clone, Copy)]
 pub struct Schedule {
     /// The start of the span.
     pub start: f64,
-    /// Its end.
+    /// Its end. This and the next are NaN if the format has none.
     pub end: f64,
     /// The time between rows.
     pub output_period: f64,
@@ -106,6 +142,12 @@ pub(crate) struct Formulas {
     pub quantities: Vec<(String, Register)>,
     pub outputs: Vec<(String, Register)>,
     pub events: Vec<Event>,
+    /// If there are any, the `events` only locate the times for these: first where each is triggered.
+    pub queued: Vec<QueuedEvent>,
+    /// The parameter that holds the time at which the next of their delays ends.
+    pub timer: Option<usize>,
+    /// The columns to show by default, if not the states and the outputs.
+    pub columns: Option<Vec<String>>,
     pub schedule: Schedule,
     /// The names are in lower case, and users may write them in any.
     pub ignores_case: bool,
@@ -120,29 +162,46 @@ impl Formulas {
     }
 
     /// What a name in the model's own spelling stands for.
-    pub fn find(&self, name: &str) -> Option<Named> {
+    pub fn find(&self, name: &str) -> Named {
         let all = || {
-            let targets = self.targets().map(|(name, target)| (name.into(), Named::Target(target)));
-            let quantities = self.quantities.iter().cloned();
-            targets.chain(quantities.map(|(name, node)| (name, Named::Quantity(node)))).collect()
+            let mut all = HashMap::<String, Named>::default();
+            for (name, target) in self.targets() {
+                let named = all.entry(name.into()).or_default();
+                named.target.get_or_insert(target);
+                named.shown = match target {
+                    Target::Parameter(index) => Some(self.parameters[index].node),
+                    Target::State(_) => None,
+                };
+            }
+            for (name, node) in &self.quantities {
+                all.entry(name.clone()).or_default().shown = Some(*node);
+            }
+            all
         };
-        self.names.get_or_init(all).get(name).copied()
+        self.names.get_or_init(all).get(name).copied().unwrap_or_default()
     }
 
     fn targets(&self) -> impl Iterator<Item = (&str, Target)> {
         let states = self.states.iter().map(|state| &state.name[..]);
         let parameters = self.parameters.iter().map(|parameter| &parameter.name[..]);
-        parameters.zip((0..).map(Target::Parameter)).chain(states.zip((0..).map(Target::State)))
+        let parameters = parameters.zip((0..).map(Target::Parameter)).filter(|it| !it.0.is_empty());
+        // An SBML state without such a parameter is an unknown whose start follows from its rule.
+        let states = states.filter(|_| self.columns.is_none());
+        parameters.chain(states.zip((0..).map(Target::State)))
     }
 
     /// The state or the parameter that a user means, who wants to give it a `value`.
     pub fn target(&self, name: &str, value: f64) -> Result<Target, Error> {
         let name = self.spelling(name);
         let fault = match self.find(&name) {
-            Some(Named::Target(target)) if value.is_finite() => return Ok(target),
-            Some(Named::Target(_)) => format!("is set to {value}; give a finite number"),
-            Some(_) => "follows from its formula; set the parameters in that instead".into(),
-            None => {
+            Named { target: Some(target), .. } if value.is_finite() => return Ok(target),
+            Named { target: Some(_), .. } => format!("is set to {value}; give a finite number"),
+            Named { shown, .. }
+                if shown.is_some() || self.states.iter().any(|it| it.name == name) =>
+            {
+                "follows from its formula; set the parameters in that instead".into()
+            }
+            _ => {
                 let known: Vec<_> = self.targets().map(|(name, _)| name).collect();
                 format!("is no parameter and no state; {}", choice(&name, &known))
             }
@@ -162,6 +221,12 @@ impl Formulas {
             new.get(name).into_iter().for_each(|new| name.clone_from(new));
         }
         formulas
+    }
+
+    /// Gives the parameter with an `index` its `value` among the `values` of all.
+    pub fn set(&self, values: &mut [f64], index: usize, value: f64) {
+        values[self.parameters[index].rivals.clone()].fill(0.0);
+        values[index] = value;
     }
 
     /// The states that have a `role`.

@@ -12,6 +12,12 @@ pub enum Fault {
     ShiftOutOfRange,
     /// Sums with moving bounds passed the limit on the work of one evaluation.
     TooMuchWork,
+    /// SBML events kept triggering each other at one time.
+    EndlessCascade,
+    /// An SBML event's delay was negative, or no number.
+    NegativeDelay,
+    /// A run of a model with SBML events did not start at 0.
+    LateStart,
     /// The command or the Python package was interrupted.
     Interrupted,
 }
@@ -27,6 +33,15 @@ impl Display for Fault {
                 "a sum passed the limit of {} operations; limit its bounds",
                 limits::OPERATIONS
             ),
+            Self::EndlessCascade => {
+                f.write_str("events trigger each other without end; give one a delay")
+            }
+            Self::NegativeDelay => {
+                f.write_str("an event's delay is negative, or no number; check its formula")
+            }
+            Self::LateStart => {
+                f.write_str("SBML's events count from t = 0; start there, and ask for later times")
+            }
             Self::Interrupted => f.write_str("the work was interrupted"),
         }
     }

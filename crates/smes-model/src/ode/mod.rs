@@ -20,4 +20,5 @@ mod statement;
 mod translate;
 mod zero_globals;
 
-pub use read::{TableFiles, parse_with_tables, read_with_tables};
+pub use read::TableFiles;
+pub(crate) use read::parse;

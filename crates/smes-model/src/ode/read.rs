@@ -12,56 +12,20 @@ use super::samples::{Samples, samples};
 use super::translate::translate;
 use super::zero_globals::zero_global_warnings;
 use crate::error::{Error, Remark, Warning, quoted};
+use crate::limits;
 use crate::model::{Model, Rebuild, build};
 use crate::text::{Source, read_bytes};
-use crate::{limits, load};
 
 /// The contents of tables' files, by the names that a model gives them.
 pub type TableFiles = BTreeMap<String, Vec<u8>>;
 
-impl Model {
-    /// Reads a file in UTF-8 or UTF-16, and the files of its tables from beside it.
-    ///
-    /// # Errors
-    ///
-    /// If one cannot be read or a table is malformed, or as [`parse`](Self::parse).
-    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
-        read_with_tables(path.as_ref(), &mut TableFiles::new())
-    }
-
-    /// Reads a file's contents, as text or as bytes. It opens no file.
-    ///
-    /// # Errors
-    ///
-    /// If a line is malformed or out of scope, a name is unknown or defined twice, definitions
-    /// form a cycle, a table is in a file, or a limit is passed.
-    pub fn parse(contents: impl AsRef<[u8]>) -> Result<Self, Error> {
-        parse_with_tables(contents.as_ref(), None, &mut TableFiles::new())
-    }
-}
-
-/// [`Model::read`], which leaves the tables' files in `tables`.
-///
-/// # Errors
-///
-/// As that.
-pub fn read_with_tables(path: &Path, tables: &mut TableFiles) -> Result<Model, Error> {
-    parse_with_tables(&load::file(path)?, Some(path), tables)
-}
-
-/// Reads a model file's `contents`. A table that is not among the `tables` is added to them from beside
-/// the model's `path`, if it has one.
-///
-/// # Errors
-///
-/// As [`Model::read`].
-pub fn parse_with_tables(
-    contents: &[u8],
+/// A table that is not among the `tables` is added to them from beside the model's `path`, if it has one.
+pub(crate) fn parse(
+    source: &Arc<Source>,
     path: Option<&Path>,
     tables: &mut TableFiles,
 ) -> Result<Model, Error> {
-    let name = path.map_or("model".into(), |path| path.display().to_string());
-    let source = load::source(&name, contents)?;
+    let source = source.clone();
     let mut definitions = definitions(&source.text).map_err(|remark| remark.tie(&source))?;
     let samples = read_tables(&definitions, &source, path.and_then(Path::parent), tables)?;
     let (builder, reads_fixed) =

@@ -29,7 +29,8 @@ from ._values import Array, Pair, real, reals, warn
 class Model(Stored):
     """Equations that run without Python. A model never changes, and it pickles.
 
-    Make one with `read`, `parse` or `from_function`. The names of a file are in lower case.
+    Make one with `read`, `parse` or `from_function`. The names of an `.ode` file are in lower case.
+    Those of SBML keep theirs: `S` is a species' amount, and `[S]` its concentration.
 
     >>> model = Model.parse("par k=2\\nx'=-k*x\\ninit x=1\\n@ total=1")
     >>> result = model.solve(sensitivities=["k"])
@@ -47,7 +48,7 @@ class Model(Stored):
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> "Model":
-        """Reads an XPPAUT `.ode` file, and its tables' files from beside it.
+        """Reads SBML, or an XPPAUT `.ode` file with its tables' files from beside it.
 
         Raises OSError, or ValueError as `parse` does.
         """
@@ -55,7 +56,7 @@ class Model(Stored):
 
     @classmethod
     def parse(cls, contents: str | bytes) -> "Model":
-        """Reads the contents of an `.ode` file. Raises ValueError with the line that is wrong."""
+        """Reads the contents of such a file. Raises ValueError with the line that is wrong."""
         return cls._of_file(contents.encode() if isinstance(contents, str) else contents, None)
 
     @classmethod
@@ -106,7 +107,7 @@ class Model(Stored):
 
     @property
     def outputs(self) -> list[str]:
-        """The names of the `aux` quantities."""
+        """The names of the `aux` quantities, or of the concentrations that are no states."""
         return self._native.outputs
 
     @property
@@ -121,7 +122,7 @@ class Model(Stored):
 
     @property
     def t_span(self) -> Pair:
-        """The span that a run takes by default."""
+        """The span that a run takes by default. SBML has none, so its end is NaN."""
         return self._native.span
 
     def with_values(self, values: Mapping[str, float] | None = None, /, **more: float) -> "Model":
@@ -133,7 +134,9 @@ class Model(Stored):
         given = {**(values or {}), **more}
         new = {self._native.spelling(name): real(value, name) for name, value in given.items()}
         native = self._native.with_values(list(new.items()))
-        return self._of(native, self._recipe, self._values | new)
+        # The order counts: of a species' amount and its concentration, the later one holds.
+        older = {name: value for name, value in self._values.items() if name not in new}
+        return self._of(native, self._recipe, older | new)
 
     def with_quasi_steady(self, *states: str) -> "Model":
         """The reduced model, in which these states are infinitely fast."""
@@ -151,7 +154,7 @@ class Model(Stored):
         >>> Model.parse("par k=2\\nx'=1-k*x").steady().y
         array([0.5])
         """
-        study = _Study(self, None, sensitivities, columns, **options)
+        study = _Study(self, self._span_or(0.0), sensitivities, columns, **options)
         values, rate, stats = _native.steady(study.native, study.options)
         y, named, derivatives = study.split(np.array(values), (1,))
         numbers = {name: float(column[0]) for name, column in named.items()}
@@ -190,7 +193,8 @@ class Model(Stored):
         """Solves the model. The result has `columns` by name.
 
         Args:
-            t_span: The start and the end; the model's own by default.
+            t_span: The start and the end; the model's own by default, and for SBML up to the last
+                of `t_eval`.
             t_eval: The times to give. By default, the ends of all steps.
             sensitivities: The parameters to differentiate by. A state's name stands for its
                 initial value.
@@ -227,7 +231,7 @@ class Model(Stored):
         """
         if not isinstance(scheme, Scheme):
             raise TypeError(f"C takes a fixed-step scheme, not {scheme!r:.80}")
-        options = Options(self.t_span, 0, method=scheme, newton_steps=newton_steps)
+        options = Options(self._span_or(1e3 * scheme.step), 0, method=scheme, newton_steps=newton_steps)
         files = self._native.export(options, scheme._native, name, bool(single))
         check(self._native, options, [], [[]])
         Path(folder).mkdir(parents=True, exist_ok=True)
@@ -261,6 +265,8 @@ class Model(Stored):
             raise ValueError("a sweep needs a name to vary, and has no dense output")
         if threads is not None and threads < 1:
             raise ValueError(f"threads must be at least 1, not {threads}")
+        wanted = {report} if isinstance(report, str) else set(report)
+        t_span = self._span_or(0.0) if t_span is None and "steady" in wanted else t_span
         study = _Study(self, t_span, sensitivities, columns, t_eval=t_eval, **options)
         if study.options.is_endless:
             raise ValueError("t_span has no end; give it one")
@@ -270,7 +276,6 @@ class Model(Stored):
         names, shape, flat = list(values), points.shape[:-1], points.reshape(-1, len(values))
         if not np.isfinite(flat).all():
             raise ValueError(f"the values must be finite, not {flat[~np.isfinite(flat)][0]}")
-        wanted = {report} if isinstance(report, str) else set(report)
         if unknown := wanted - {"end", "min", "max", "events", "steady"}:
             raise ValueError(
                 f"there is no report {unknown.pop()!r}; take min, max, events or steady"
@@ -326,6 +331,10 @@ class Model(Stored):
         model = object.__new__(cls)
         model._native, model._recipe, model._values = native, recipe, values
         return model
+
+    def _span_or(self, last_time: float) -> Pair:
+        start, end = self.t_span
+        return start, last_time if math.isnan(end) else end
 
     def _fields(self) -> dict[str, Any]:
         return {"recipe": self._recipe, "values": self._values}
@@ -416,7 +425,11 @@ class _Study:
         if self._by:
             states, outputs = self._as_asked(states), self._as_asked(outputs)
         self._names, self.size = states + outputs, len(states) // (1 + len(self._by))
-        self.options = Options(model.t_span if t_span is None else t_span, self.size, **options)
+        if t_span is None:
+            t_span, times = model.t_span, options.get("t_eval")
+            if times is not None and math.isnan(t_span[1]):
+                t_span = t_span[0], reals(times, "t_eval").max(initial=0.0)
+        self.options = Options(t_span, self.size, **options)
 
     def _as_asked(self, names: list[str]) -> list[str]:
         """The same names, with each sensitivity's parameter spelt as the caller did."""

@@ -99,7 +99,8 @@ class Options:
 def span(t_span: Any) -> Pair:
     ends = [real(time, "t_span") for time in t_span]
     if len(ends) != 2 or not math.isfinite(ends[0]) or math.isnan(ends[1]):
-        raise ValueError(f"t_span must be a finite start and an end, not {t_span!r:.80}")
+        hint = "; SBML has no span of its own" if math.isnan(ends[-1] if ends else 0) else ""
+        raise ValueError(f"t_span must be a finite start and an end, not {t_span!r:.80}{hint}")
     return ends[0], ends[1]
 
 

@@ -1,0 +1,88 @@
+//! The formulas of events.
+
+use super::Lowering;
+use super::math::Scope;
+use super::values::When;
+use crate::document::EventParts;
+use crate::network::{Assignment, Event, Network, Operation, Term};
+use crate::variables::Rule;
+use crate::xml::{Result, attribute, flag, math_of, quoted};
+
+/// The values at an event's time are those that it leaves. So it comes this share of its time early: before a row at
+/// that time whatever the rounding, and by too little to show.
+const EARLY: f64 = 1e-13;
+
+/// A time equals another for this share of it, so that a run can tell when.
+const INSTANT: f64 = 1e-9;
+
+impl<'d> Lowering<'_, 'd> {
+    pub(super) fn add_event(&mut self, number: usize, parts: &EventParts<'d>) -> Result<()> {
+        let (element, variables) = (parts.element, &self.document.variables);
+        let of_trigger = |name| parts.trigger.map_or(Ok(true), |it| flag(it, name, true));
+        let (starts_true, condition) = (of_trigger("initialValue")?, math_of(parts.trigger)?);
+        let trigger = match condition {
+            Some(it) => self.formula(it, Scope { is_trigger: true, ..Scope::at(When::Now) })?,
+            None => self.network.number(0.0),
+        };
+        if !starts_true && variables.iter().any(|it| matches!(it.rule, Some(Rule::Algebraic(_)))) {
+            // It is tried before the solver has found the unknowns, so it must not read a guess.
+            condition.map(|it| self.formula(it, Scope::at(When::Start))).transpose()?;
+        }
+        let mut assignments = Vec::new();
+        for &(place, formula) in &parts.assignments {
+            let Some((state, form)) = self.states[place] else { continue };
+            let size = (form != variables[place].symbol).then(|| self.size(place, When::Now));
+            let value = self.formula(formula, Scope::at(When::Now))?;
+            assignments.push(Assignment { state, value, size: size.transpose()? });
+        }
+        let mut optional =
+            |part| math_of(part)?.map(|it| self.formula(it, Scope::at(When::Now))).transpose();
+        let (priority, delay) = (optional(parts.priority)?, optional(parts.delay)?);
+        let event = Event {
+            name: format!(
+                "event {}",
+                attribute(element, "id").map_or(format!("number {number}"), quoted)
+            ),
+            trigger: self.network.truth(trigger),
+            starts_true,
+            is_persistent: of_trigger("persistent")?,
+            takes_values_at_trigger: flag(element, "useValuesFromTriggerTime", true)?,
+            priority,
+            delay: delay.map(|delay| self.network.call_with("*", delay, 1.0 - EARLY)),
+            assignments,
+        };
+        self.network.events.push(event);
+        Ok(())
+    }
+}
+
+impl Network {
+    /// Whether a term is the time, or that with something added or taken away.
+    fn is_clock(&self, mut term: Term) -> bool {
+        let is_time = |term: Term| matches!(self.terms[term], Operation::Time);
+        while let Operation::Call(name @ ("+" | "-"), operands) = &self.terms[term] {
+            term = operands[usize::from(*name == "+" && is_time(operands[1]))];
+        }
+        is_time(term)
+    }
+
+    /// A comparison, which turns [`EARLY`] if it is with the time and has turned once the two are equal.
+    pub(super) fn compare_in_trigger(&mut self, relation: &'static str, [a, b]: [Term; 2]) -> Term {
+        let (relation, clock, limit) = match (relation, self.is_clock(a), self.is_clock(b)) {
+            (">=" | "<" | "==", true, false) => (relation, a, b),
+            ("<=", false, true) => (">=", b, a),
+            (">", false, true) => ("<", b, a),
+            ("==", false, true) => (relation, b, a),
+            _ => return self.call(relation, [a, b]),
+        };
+        let early = self.call_with("*", limit, 1.0 - EARLY);
+        if relation != "==" {
+            return self.call(relation, [clock, early]);
+        }
+        let time = self.push(Operation::Time);
+        let instant = self.call_with("*", time, INSTANT);
+        let late = self.call("+", [limit, instant]);
+        let bounds = [self.call(">=", [clock, early]), self.call("<=", [clock, late])];
+        self.call("and", bounds)
+    }
+}

@@ -1,0 +1,80 @@
+//! Finds the variable that each algebraic rule determines, by a matching of the rules with the variables that nothing
+//! else does.
+
+use std::collections::VecDeque;
+
+use foldhash::HashMap;
+
+use crate::document::Document;
+use crate::variables::Rule;
+use crate::xml::{Element, Result, quoted, remark, tag, text};
+
+pub(crate) fn match_rules<'d>(document: &mut Document<'d>, rules: &[Element<'d>]) -> Result<()> {
+    let choices = Vec::from_iter(rules.iter().map(|&rule| free_variables(document, rule)));
+    let (mut owners, mut chosen) = (HashMap::<usize, usize>::default(), vec![None; rules.len()]);
+    for rule in 0..rules.len() {
+        let (last, reached_from) = search(rule, &choices, &owners).ok_or_else(|| {
+            let remedy = "remove it, or set constant=\"false\" on the one that it is for";
+            remark(
+                rules[rule],
+                format!("this algebraic rule has no variable left to determine; {remedy}"),
+            )
+        })?;
+        // Each rule on the way takes the next variable, and gives up its own.
+        let mut next = Some(last);
+        while let Some(variable) = next {
+            owners.insert(variable, reached_from[&variable]);
+            next = chosen[reached_from[&variable]].replace(variable);
+        }
+    }
+    for ((&rule, variable), choices) in rules.iter().zip(chosen.into_iter().flatten()).zip(choices)
+    {
+        let is_left = |it: &usize| !owners.contains_key(it) && !document.variables[*it].is_assigned;
+        if let Some(other) = choices.into_iter().find(is_left) {
+            let [one, other] = [variable, other].map(|it| quoted(&document.variables[it].name));
+            let message = format!(
+                "this rule is solved for {one}; {other} could change too, and is held constant"
+            );
+            document.warnings.push(remark(rule, message));
+        }
+        document.variables[variable].rule = Some(Rule::Algebraic(rule));
+    }
+    Ok(())
+}
+
+/// The variables that a rule could determine, the likeliest first.
+fn free_variables(document: &Document, rule: Element) -> Vec<usize> {
+    let names = rule.descendants().filter(|&it| tag(it) == "ci");
+    let mut places = Vec::from_iter(names.filter_map(|it| document.places.get(&text(it)).copied()));
+    places.retain(|&place| {
+        let it = &document.variables[place];
+        !it.is_constant && it.rule.is_none() && !it.reacts()
+    });
+    places.sort_by_key(|&place| {
+        let it = &document.variables[place];
+        (it.is_assigned, it.initial_assignment.is_some(), it.declared.is_some())
+    });
+    places
+}
+
+/// A variable without an owner that a `rule` can reach, by taking those of other rules; and for each variable on the
+/// way, the rule that reached it.
+fn search(
+    rule: usize,
+    choices: &[Vec<usize>],
+    owners: &HashMap<usize, usize>,
+) -> Option<(usize, HashMap<usize, usize>)> {
+    let (mut open, mut reached_from) = (VecDeque::from([rule]), HashMap::default());
+    while let Some(rule) = open.pop_front() {
+        for &variable in &choices[rule] {
+            if !reached_from.contains_key(&variable) {
+                reached_from.insert(variable, rule);
+                match owners.get(&variable) {
+                    Some(&owner) => open.push_back(owner),
+                    None => return Some((variable, reached_from)),
+                }
+            }
+        }
+    }
+    None
+}
