@@ -24,6 +24,7 @@ mod plots;
 mod random_systems;
 mod regions;
 mod runs;
+mod sbml;
 mod schemes;
 mod sensitivities;
 mod sliding;

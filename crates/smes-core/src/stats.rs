@@ -199,6 +199,12 @@ pub enum Notice {
         /// The start of that step.
         time: f64,
     },
+    /// An SBML event recurred ever faster up to a time. From there on its trigger stays true, so it fires no more.
+    #[non_exhaustive]
+    PileUpPassed {
+        /// That time.
+        time: f64,
+    },
     /// A point of the output lies on a jump that moves, where the solution has no derivative.
     #[non_exhaustive]
     PointOnJump {
@@ -246,6 +252,11 @@ impl Display for Notice {
                 f,
                 "at t = {time:.6} an event's function is past zero, but within the error of the \
                  states, so it may fire late or not at all; tighten the tolerances, or watch a slow state"
+            ),
+            Self::PileUpPassed { time } => write!(
+                f,
+                "an event recurs ever faster up to t = {time:.6}, and from there on its trigger stays true and it fires \
+                 no more; if the model should come to rest there, give it a state for that"
             ),
             Self::InexactBetweenSteps { time } => write!(
                 f,

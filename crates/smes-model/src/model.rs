@@ -5,7 +5,9 @@ use std::fmt::{self, Debug, Formatter};
 use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use smes_core::{Output, Problem, Run, with_blocks, with_event_list, with_initial, with_mass};
+use smes_core::{
+    Output, Problem, Run, with_blocks, with_default_atol, with_event_list, with_initial, with_mass,
+};
 
 use crate::compiled::{Columns, Compiled};
 use crate::equations::{Equations, Globals};
@@ -16,6 +18,10 @@ use crate::limits;
 /// A model keeps its programs for this many choices of outputs and sensitivities. A fit asks for the
 /// same one again and again.
 const KEPT_CHOICES: usize = 8;
+
+/// The most that a state's atol can be by default in SBML. Concentrations are read over many decades, so that is less than
+/// elsewhere.
+const SBML_ATOL: f64 = 3e-8;
 
 /// The problem that a [`Model`] gives. Its first events are the file's `global`s, in their order.
 pub type ModelProblem = Problem<Vec<f64>, Equations, Globals>;
@@ -379,6 +385,9 @@ impl Model {
             },
         );
         let mut problem = with_event_list(problem, Globals::new(compiled));
+        if self.formulas().columns.is_some() {
+            problem = with_default_atol(problem, SBML_ATOL);
+        }
         if !values.is_empty() {
             problem = with_blocks(problem, values);
         }

@@ -15,7 +15,7 @@ import pytest
 import smes
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/sbml.md"])
 def test_the_manuals_blocks_run(page, root, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (root / page).read_text("utf-8"), re.DOTALL)
     assert blocks

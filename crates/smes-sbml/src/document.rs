@@ -10,6 +10,8 @@ use crate::xml::{
     remark, required, tag, value,
 };
 
+const DERIVATIVE: &str = "http://en.wikipedia.org/wiki/Derivative";
+
 #[derive(Debug, Default)]
 pub(crate) struct Document<'d> {
     pub variables: Vec<Variable<'d>>,
@@ -17,6 +19,8 @@ pub(crate) struct Document<'d> {
     pub places: HashMap<String, usize>,
     /// Each one's `lambda`, if it has one.
     pub functions: HashMap<&'d str, Option<Element<'d>>>,
+    /// Those that stand for `rateOf`, which tools mark in this way for versions that lack it.
+    pub rates: Vec<&'d str>,
     pub events: Vec<EventParts<'d>>,
     pub warnings: Vec<Remark>,
 }
@@ -115,6 +119,10 @@ impl<'d> Document<'d> {
         let mut document = Self::default();
         for function in items(functions, &["functionDefinition"])? {
             let name = required(function, "id")?;
+            let is_mark = |it: Element| {
+                tag(it) == "symbols" && attribute(it, "definition") == Some(DERIVATIVE)
+            };
+            document.rates.extend(function.descendants().any(is_mark).then_some(name));
             if document.functions.insert(name, math_of(Some(function))?).is_some() {
                 return Err(defined_twice(function, name));
             }
@@ -154,7 +162,28 @@ impl<'d> Document<'d> {
             .warnings
             .extend(items(checks, &["constraint"])?.first().map(|&it| remark(it, unchecked)));
         match_rules(&mut document, &algebraic)?;
+        document.assume_sizes();
         Ok(document)
+    }
+
+    /// A model of concentrations in one compartment does not depend on its size, and published ones often leave that out.
+    fn assume_sizes(&mut self) {
+        for it in self.variables.iter_mut().filter(|it| tag(it.element) == "compartment") {
+            let is_point = attribute(it.element, "spatialDimensions")
+                .and_then(|it| it.parse().ok())
+                == Some(0.0);
+            if it.declared.is_none()
+                && it.initial_assignment.is_none()
+                && !it.changes()
+                && !is_point
+            {
+                it.declared = Some((1.0, Form::Amount));
+                self.warnings.push(remark(
+                    it.element,
+                    format!("{} has no size, and is given 1", quoted(&it.name)),
+                ));
+            }
+        }
     }
 
     fn declare(&mut self, variable: Variable<'d>) -> Result<usize> {

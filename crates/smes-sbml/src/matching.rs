@@ -52,7 +52,7 @@ fn free_variables(document: &Document, rule: Element) -> Vec<usize> {
     });
     places.sort_by_key(|&place| {
         let it = &document.variables[place];
-        (it.is_assigned, it.initial_assignment.is_some(), it.declared.is_some())
+        (it.is_assigned, it.is_boundary, it.initial_assignment.is_some(), it.declared.is_some())
     });
     places
 }

@@ -83,7 +83,7 @@ pub enum Motion {
 pub struct Event {
     /// What messages call it.
     pub name: String,
-    /// It is 1 or 0.
+    /// It is 1 or 0. Each equality `a == b` in it stands first in an `or`, beside a test that the two are near.
     pub trigger: Term,
     /// The trigger counts as true before the start.
     pub starts_true: bool,

@@ -236,7 +236,9 @@ fn a_sweep_keeps_the_grids_order_and_its_shards_add_up() {
         ("a,c,status,y", &["1", "0.3", "ok"].map(String::from)[..])
     );
     assert!(
-        rows(&whole).iter().all(|row| (row[3] - 2.0 * row[0] - row[1]).abs() < 1e-12 * row[0].max(1.0))
+        rows(&whole)
+            .iter()
+            .all(|row| (row[3] - 2.0 * row[0] - row[1]).abs() < 1e-12 * row[0].max(1.0))
             && rows(&whole).len() == 84
     );
     assert_eq!(folder.ok(&format!("{line} --jobs 3")), whole);
@@ -266,7 +268,9 @@ fn a_sweep_reports_extremes_between_steps_and_counts_events() {
 fn a_failed_point_stops_no_other_and_lanes_agree_with_single_runs() {
     let folder = Folder::new("par a=1\ny'=a*y^2+0*sin(z)\nz'=(y-z)/1e-6\ninit y=1\n@ total=2");
     // Fixed steps give the same bits.
-    for (flags, allowed) in [("", 1e-6), ("--step 0.05 --small-step 1e-6 --small-steps 3 --method rk4", 0.0)] {
+    for (flags, allowed) in
+        [("", 1e-6), ("--step 0.05 --small-step 1e-6 --small-steps 3 --method rk4", 0.0)]
+    {
         let outcome = folder.smes(&format!("sweep m.ode --vary a=-1:1:21 {flags} --stats s.json"));
         let (cells, numbers) = (records(&outcome.out), rows(&outcome.out));
         assert!(

@@ -15,6 +15,7 @@ mod options;
 mod processes;
 mod reports;
 #[cfg(unix)]
+mod sbml;
 mod signals;
 mod studies;
 mod support;

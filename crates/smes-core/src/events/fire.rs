@@ -2,8 +2,10 @@
 
 use super::context::EventContext;
 use super::list::{Effect, EventList};
+use super::pile_up::Endless;
 use super::side::Side;
 use super::watcher::{Watch, Watcher};
+use crate::Notice;
 use crate::error::Error;
 use crate::integrator::Integrator;
 use crate::output::Recorder;
@@ -65,8 +67,15 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
                     Effect::Change => {
                         let elapsed = (time - context.f.settings.start).abs();
                         let resolution = 16.0 * f64::EPSILON * time.abs();
-                        if watch.pile_up.is_endless(elapsed, resolution, watch.was_clear) {
-                            return Err(Error::EventsPileUp { time, event }.into());
+                        match watch.pile_up.record(elapsed, resolution, watch.was_clear) {
+                            None => {}
+                            Some(Endless::Converging)
+                                if context.f.system.passes_limit_of(event) =>
+                            {
+                                context.f.stats.notice(Notice::PileUpPassed { time });
+                                continue;
+                            }
+                            Some(_) => return Err(Error::EventsPileUp { time, event }.into()),
                         }
                         let firing = Firing { event, time, is_set_off };
                         action(context, firing, &mut self.result)?;

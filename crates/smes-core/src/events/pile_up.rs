@@ -17,6 +17,12 @@ const NEAR: f64 = 0.01;
 const CROWDED: f64 = 1e-6;
 const CROWD: u32 = 20;
 
+/// Why firings will not end.
+pub(super) enum Endless {
+    Converging,
+    Crowded,
+}
+
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct PileUp {
     /// The time run at the latest firing, and since the one before.
@@ -30,9 +36,9 @@ pub(super) struct PileUp {
 
 impl PileUp {
     /// Records a firing, `elapsed` from the start, and whether its function `was_clear` of zero since
-    /// the last. Gaps below `resolution` are rounding. True if the firings will not end.
-    pub fn is_endless(&mut self, elapsed: f64, resolution: f64, was_clear: bool) -> bool {
-        let Some(latest) = self.latest.replace(elapsed) else { return false };
+    /// the last. Gaps below `resolution` are rounding.
+    pub fn record(&mut self, elapsed: f64, resolution: f64, was_clear: bool) -> Option<Endless> {
+        let latest = self.latest.replace(elapsed)?;
         let gap = elapsed - latest;
         let ratio = gap / core::mem::replace(&mut self.gap, gap);
         if ratio < 1.0 {
@@ -43,8 +49,10 @@ impl PileUp {
         let is_crowded = gap <= resolution || !was_clear && gap <= CROWDED * elapsed;
         self.crowded = if is_crowded { self.crowded + 1 } else { 0 };
         let ahead = gap * ratio / (1.0 - ratio);
-        self.shrunk < SHRUNK && ahead < NEAR * (elapsed - self.shrinking_since)
-            || self.crowded >= CROWD
+        let converges = self.shrunk < SHRUNK && ahead < NEAR * (elapsed - self.shrinking_since);
+        converges
+            .then_some(Endless::Converging)
+            .or((self.crowded >= CROWD).then_some(Endless::Crowded))
     }
 }
 
@@ -54,7 +62,7 @@ mod tests {
 
     fn piles_up(times: impl IntoIterator<Item = f64>, was_clear: bool) -> bool {
         let mut pile_up = PileUp::default();
-        times.into_iter().any(|time| pile_up.is_endless(time, 1e-15 * time, was_clear))
+        times.into_iter().any(|time| pile_up.record(time, 1e-15 * time, was_clear).is_some())
     }
 
     #[test]

@@ -134,7 +134,10 @@ impl GrowthLimit {
             && 2.0 * self.unseen_time < elapsed
         {
             // One that has grown from the start is the user's own, and the steps have followed it.
-            return Err(Refusal::Halt(Error::GrownFromErrors { time }.into()));
+            if linearization.confirms_growth(end, self.unseen_growth / self.unseen_time) {
+                return Err(Refusal::Halt(Error::GrownFromErrors { time }.into()));
+            }
+            (self.unseen_growth, self.unseen_time) = (0.0, 0.0);
         }
         if *h * modes.modulus > 0.9 * SHIFTS.real {
             return Err(Refusal::Retry(Rejection::Unstable));

@@ -29,12 +29,13 @@ use jacobian::Jacobian;
 use shifted::ShiftedSolver;
 
 use alloc::borrow::Cow;
+use alloc::vec::Vec;
 
-use crate::constraint::{Mass, reduced_jacobian};
+use crate::constraint::{MOST_REDUCED, Mass, reduced_jacobian};
 use crate::linear::PerShift;
 use crate::pattern::Entry;
 use crate::problem::{AnyEvaluator, Halt, unless_outside_domain};
-use crate::spectrum::{Eigenvalue, MOST_EIGENVALUES, Spectrum};
+use crate::spectrum::{Eigenvalue, MOST_EIGENVALUES, Spectrum, balanced_eigenvalues};
 use crate::state::State;
 
 #[derive(Debug)]
@@ -196,6 +197,20 @@ impl<X: State> Linearization<X> {
                 visit,
             );
         }
+    }
+
+    /// Whether all the eigenvalues of the latest J bear out that a mode grows at about this `rate`. Arnoldi's method can
+    /// find one that is not there, and a run must not fail for that. It is believed where they are too dear.
+    #[cold]
+    pub fn confirms_growth(&self, site: Site<X>, rate: f64) -> bool {
+        let dimension = site.scale.dimension();
+        let is_checked =
+            self.is_spectrum_partial(site) && dimension <= MOST_REDUCED && self.mass.is_identity();
+        let present = Vec::from_iter((0..dimension).filter(|&state| !site.is_absent(state)));
+        let all = is_checked
+            .then(|| balanced_eigenvalues(&present, dimension, self.jacobian.entries()))
+            .flatten();
+        all.is_none_or(|all| all.iter().any(|it| it.re > 0.1 * rate))
     }
 
     fn is_spectrum_partial(&self, site: Site<X>) -> bool {

@@ -89,6 +89,13 @@ pub trait System<X> {
         None
     }
 
+    /// An event's firings converge to a time. True if the run may go on from there without this one, and with the event's
+    /// function past zero, as SBML has it.
+    #[doc(hidden)]
+    fn passes_limit_of(&mut self, _event: usize) -> bool {
+        false
+    }
+
     /// Whether F or an event depends on the time. Only a model can tell.
     #[doc(hidden)]
     fn reads_time(&self) -> Option<bool> {

@@ -45,6 +45,11 @@ impl Queue {
         Self { triggers: starts_true.map(trigger).collect(), ..Self::default() }
     }
 
+    /// Takes an event's trigger as true, without triggering it. False if there is no such event.
+    pub fn hold_true(&mut self, event: usize) -> bool {
+        self.triggers.get_mut(event).map(|trigger| trigger.is_true = true).is_some()
+    }
+
     /// By Steele, Lea and Flood's SplitMix64.
     fn draw(&mut self) -> u64 {
         self.chance = self.chance.wrapping_add(0x9e37_79b9_7f4a_7c15);

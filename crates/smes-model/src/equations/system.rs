@@ -244,6 +244,10 @@ impl System<Vec<f64>> for Equations {
             .then_some(self)
     }
 
+    fn passes_limit_of(&mut self, event: usize) -> bool {
+        self.evaluator.parameters.queue.hold_true(event)
+    }
+
     fn reads_time(&self) -> Option<bool> {
         Some(self.compiled.reads_time)
     }

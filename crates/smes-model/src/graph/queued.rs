@@ -7,7 +7,7 @@ use smes_core::Crossing;
 use super::builder::{Builder, Node};
 use super::formulas::{Event, QueuedEvent, Use};
 use super::nodes::inputs;
-use crate::machine::{Op, TIME};
+use crate::machine::{Instruction, Op, Register, TIME};
 
 impl Builder {
     /// For the latest parameter.
@@ -41,7 +41,7 @@ impl Builder {
         };
         let mut further = Vec::new();
         for it in &queued {
-            let rise = event(&it.name, self.crossing_of(Node(it.trigger), Crossing::Rising));
+            let rise = event(&it.name, self.rise_of(it.trigger));
             // A trigger that falls cancels its event, or must be known as false when it rises together with another.
             let matters = queued.len() > 1 || !it.is_persistent;
             let is_final = rise.time(&self.formulas.graph).is_some()
@@ -65,10 +65,21 @@ impl Builder {
         self.formulas.queued = queued;
     }
 
+    /// What to watch for a trigger. If it is one equality, that is the difference, which works for a limit of 0 too.
+    fn rise_of(&mut self, trigger: Register) -> (Node, Crossing) {
+        let nodes = &self.formulas.graph.nodes;
+        let Instruction { op, operands: [first, ..], .. } = nodes[trigger as usize];
+        let is_equality = op == Op::Or && nodes[first as usize].op == Op::Equal;
+        let meeting = is_equality.then(|| self.crossing_of(Node(first), Crossing::Rising));
+        meeting
+            .filter(|it| it.1 == Crossing::Either)
+            .unwrap_or_else(|| self.crossing_of(Node(trigger), Crossing::Rising))
+    }
+
     /// Whether a node can change between events.
-    fn moves(&mut self, node: u32) -> bool {
+    fn moves(&mut self, node: Register) -> bool {
         let formulas = &mut self.formulas;
-        let is_moving = |&it: &u32| {
+        let is_moving = |&it: &Register| {
             it == TIME || formulas.states.get(it as usize - 1).is_some_and(|it| !it.is_input)
         };
         formulas.graph.reach(&[node], inputs::TIME).iter().any(is_moving)

@@ -12,7 +12,8 @@ use crate::xml::{Result, attribute, flag, math_of, quoted};
 /// that time whatever the rounding, and by too little to show.
 const EARLY: f64 = 1e-13;
 
-/// A time equals another for this share of it, so that a run can tell when.
+/// Two values that pass each other are equal for no time at all, which no run could find. So in a trigger they are equal
+/// within this share.
 const INSTANT: f64 = 1e-9;
 
 impl<'d> Lowering<'_, 'd> {
@@ -57,11 +58,11 @@ impl<'d> Lowering<'_, 'd> {
 }
 
 impl Network {
-    /// Whether a term is the time, or that with something added or taken away.
+    /// Whether a term is the time, or that with something added or taken away, as in a remainder.
     fn is_clock(&self, mut term: Term) -> bool {
         let is_time = |term: Term| matches!(self.terms[term], Operation::Time);
-        while let Operation::Call(name @ ("+" | "-"), operands) = &self.terms[term] {
-            term = operands[usize::from(*name == "+" && is_time(operands[1]))];
+        while let Operation::Call(name @ ("+" | "-" | "if"), operands) = &self.terms[term] {
+            term = operands[usize::from(*name == "if" || *name == "+" && is_time(operands[1]))];
         }
         is_time(term)
     }
@@ -73,6 +74,13 @@ impl Network {
             ("<=", false, true) => (">=", b, a),
             (">", false, true) => ("<", b, a),
             ("==", false, true) => (relation, b, a),
+            ("==", ..) => {
+                let (exact, size) = (self.call("==", [a, b]), self.call("abs", [b]));
+                let (gap, room) = (self.call("-", [a, b]), self.call_with("*", size, INSTANT));
+                let bounds = [self.call("neg", [room]), room];
+                let near = self.is_between(gap, bounds);
+                return self.call("or", [exact, near]);
+            }
             _ => return self.call(relation, [a, b]),
         };
         let early = self.call_with("*", limit, 1.0 - EARLY);
@@ -82,7 +90,11 @@ impl Network {
         let time = self.push(Operation::Time);
         let instant = self.call_with("*", time, INSTANT);
         let late = self.call("+", [limit, instant]);
-        let bounds = [self.call(">=", [clock, early]), self.call("<=", [clock, late])];
-        self.call("and", bounds)
+        self.is_between(clock, [early, late])
+    }
+
+    fn is_between(&mut self, term: Term, [low, high]: [Term; 2]) -> Term {
+        let sides = [self.call(">=", [term, low]), self.call("<=", [term, high])];
+        self.call("and", sides)
     }
 }

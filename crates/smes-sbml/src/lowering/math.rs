@@ -197,18 +197,20 @@ impl<'d> Lowering<'_, 'd> {
             return Err(remark(element, "this `apply` is empty; give it an operator"));
         };
         let (name, mut qualifier) = (tag(head), None);
+        let is_rate = symbol(head) == Some("rateOf")
+            || name == "ci" && self.document.rates.contains(&&text(head)[..]);
         match (name, symbol(head), rest) {
-            ("ci", ..) => return self.call(head, rest, scope),
             ("csymbol", Some("delay"), _) => {
                 let message = "`delay` is not supported: smes solves ordinary differential equations; \
                                replace it by a chain of states";
                 return Err(remark(head, message));
             }
-            ("csymbol", Some("rateOf"), &[operand]) => {
+            (_, _, &[operand]) if is_rate => {
                 let no_name = || remark(operand, "`rateOf` takes a variable's name; give it one");
                 let variable = self.operand(operand, scope)?.1.ok_or_else(no_name)?;
                 return self.rate(variable, scope.when);
             }
+            ("ci", ..) => return self.call(head, rest, scope),
             (_, _, &[first, _])
                 if matches!((name, tag(first)), ("root", "degree") | ("log", "logbase")) =>
             {

@@ -12,7 +12,7 @@ use self::values::{Aspect, When};
 use crate::document::Document;
 use crate::network::{Network, State, Term};
 use crate::variables::{Form, Rule};
-use crate::xml::Result;
+use crate::xml::{Result, quoted, remark};
 
 struct Lowering<'l, 'd> {
     document: &'l Document<'d>,
@@ -46,7 +46,8 @@ pub(crate) fn lower(document: Document) -> Result<Network> {
     network
         .columns
         .extend(has_rate_rule.filter(|it| it.compartment.is_none()).map(|it| it.name.clone()));
-    Ok(Network { warnings: document.warnings, ..network })
+    network.warnings.splice(0..0, document.warnings);
+    Ok(network)
 }
 
 /// A state is what its name means in formulas, so that those need no division. But it is the amount that stays when a
@@ -89,9 +90,23 @@ impl Lowering<'_, '_> {
             }
         }
         if variable.compartment.is_some() {
-            let missing = || self.missing(place);
-            self.network.columns.push(column.ok_or_else(missing)?);
+            let column = column.unwrap_or_else(|| self.add_absent(place));
+            self.network.columns.push(column);
         }
         Ok(())
+    }
+
+    /// Shows a species without a value as absent, and returns its column. No formula can have read it.
+    fn add_absent(&mut self, place: usize) -> String {
+        let (variable, zero) = (&self.document.variables[place], self.network.number(0.0));
+        let message = format!(
+            "{} has no value; nothing depends on it, and it is shown as 0",
+            quoted(&variable.name)
+        );
+        self.network.warnings.push(remark(variable.element, message));
+        self.network
+            .quantities
+            .extend([Form::Amount, Form::Concentration].map(|it| (variable.name_as(it), zero)));
+        variable.name_as(Form::Concentration)
     }
 }

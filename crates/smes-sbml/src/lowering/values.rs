@@ -103,7 +103,7 @@ impl<'d> Lowering<'_, 'd> {
         declared.map_or(variable.symbol, |declared| declared.1)
     }
 
-    pub(super) fn missing(&self, place: usize) -> Remark {
+    fn missing(&self, place: usize) -> Remark {
         let variable = &self.document.variables[place];
         let (name, attribute) = match tag(variable.element) {
             "species" => (quoted(&variable.name), "an initialAmount or an initialConcentration"),

@@ -61,8 +61,8 @@ pub struct Summary {
     pub events: Vec<u64>,
 }
 
-/// Takes what points have found, and says whether more is wanted.
-pub(super) type Sink<'s> = &'s mut dyn FnMut(Found) -> ControlFlow<()>;
+/// Takes what points have found, and says whether more is wanted. It is told if the next point may take long.
+pub(super) type Sink<'s> = &'s mut dyn FnMut(Found, bool) -> ControlFlow<()>;
 
 impl Sweep<'_> {
     /// About how many rows a point has.
@@ -118,8 +118,9 @@ impl Sweep<'_> {
     pub(super) fn run_points(&self, indices: Range<u64>, sink: Sink) -> ControlFlow<()> {
         let variant = |index| self.study.variant(self.names, &(self.point)(index));
         let variants = Vec::from_iter(indices.clone().map(variant));
-        let mut in_lanes = self.in_lanes(variants.iter().flatten()).into_iter();
+        let mut in_lanes = self.in_lanes(variants.iter().flatten()).into_iter().peekable();
         for (index, variant) in indices.zip(variants) {
+            let was_in_lanes = in_lanes.peek().is_some_and(Option::is_some);
             let found = match variant.map(|model| (in_lanes.next().flatten(), model)) {
                 Ok((Some((rows, stats)), _)) => {
                     Found { index, rows, summary: Some(Summary { stats, ..Summary::default() }) }
@@ -128,7 +129,7 @@ impl Sweep<'_> {
                 Ok((None, model)) => self.alone(index, &model, sink)?,
                 Err(error) => failed(index, error.message().into()),
             };
-            sink(found)?;
+            sink(found, was_in_lanes && in_lanes.peek().is_some_and(Option::is_none))?;
         }
         ControlFlow::Continue(())
     }
@@ -255,7 +256,7 @@ impl Follower<Equations> for Point<'_, '_> {
         }
         if self.rows.len() >= MOST_CELLS {
             let part = Found { index: self.index, rows: take(&mut self.rows), summary: None };
-            self.is_wanted = (self.sink)(part).is_continue();
+            self.is_wanted = (self.sink)(part, false).is_continue();
         }
         if self.is_wanted { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }

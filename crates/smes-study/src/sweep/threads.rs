@@ -95,10 +95,10 @@ impl Sweep<'_> {
                 start..left.start
             };
             let (started, mut found, mut cells) = (Instant::now(), Vec::new(), 0);
-            let outcome = self.run_points(batch, &mut |point| {
+            let outcome = self.run_points(batch, &mut |point, is_long_next| {
                 cells += point.rows.len();
                 found.push(point);
-                if cells >= MOST_CELLS {
+                if cells >= MOST_CELLS || is_long_next {
                     cells = 0;
                     channel
                         .send(take(&mut found))
