@@ -29,7 +29,7 @@ truth = np.array([MODEL.parameters[name] for name in NAMES])
 data = simulate(truth)[0] + np.random.default_rng(1).normal(0, 0.003, len(TIMES))
 fit = least_squares(
     lambda values: simulate(values)[0] - data,
-    [2.0, 0.5],
+    [0.2, 4.0],
     jac=lambda values: simulate(values)[1],
     bounds=(0, np.inf),
 )

@@ -1,7 +1,7 @@
 """Simulation of systems with fast and slow time scales.
 
 `solve_ivp` and `odeint` take the place of SciPy's.
- A `Model` has named parameters, sensitivities and sweeps.
+A `Model` has named parameters, sensitivities and sweeps.
 `Stabilized`, `Projective` and `Multirate` make a fixed-step scheme of any `Tableau`; `plan` chooses
 one, and `Region` draws where it is stable. A `Stepper` or a `Run` goes into a loop of your own,
 and `Model.export` writes C. With SciPy installed, `Automatic` is one of its solvers.

@@ -1,5 +1,7 @@
 """Simulations whose loop is yours, so that a controller can change the input."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The figures of stability: as files, in a notebook, on a matplotlib axis, and as arrays."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from os import PathLike
 from typing import Any, TypeAlias
@@ -67,7 +69,7 @@ class _Figure(Stored):
     def _repr_svg_(self) -> str:
         return self._native.svg()
 
-    def _fields(self) -> dict[str, Any]:
+    def _plain_fields(self) -> dict[str, Any]:
         return self._given
 
     def _restore(self, fields: dict[str, Any]) -> None:

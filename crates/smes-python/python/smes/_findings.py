@@ -1,5 +1,7 @@
 """What the stability analysis finds."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 from ._stored import Stored

@@ -1,5 +1,7 @@
 """`solve_ivp`, with SciPy's arguments."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable
 from typing import Any

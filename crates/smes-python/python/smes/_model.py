@@ -1,5 +1,7 @@
 """Models: equations with named parameters, to solve, differentiate and sweep."""
 
+from __future__ import annotations
+
 import codecs
 import inspect
 import math
@@ -47,7 +49,7 @@ class Model(Stored):
         raise TypeError("make a model with Model.read, Model.parse or Model.from_function")
 
     @classmethod
-    def read(cls, path: str | PathLike[str]) -> "Model":
+    def read(cls, path: str | PathLike[str]) -> Model:
         """Reads SBML, or an XPPAUT `.ode` file with its tables' files from beside it.
 
         Raises OSError, or ValueError as `parse` does.
@@ -55,7 +57,7 @@ class Model(Stored):
         return cls._of_file(Path(path).read_bytes(), path)
 
     @classmethod
-    def parse(cls, contents: str | bytes) -> "Model":
+    def parse(cls, contents: str | bytes) -> Model:
         """Reads the contents of such a file. Raises ValueError with the line that is wrong."""
         return cls._of_file(contents.encode() if isinstance(contents, str) else contents, None)
 
@@ -67,7 +69,7 @@ class Model(Stored):
         y0: ArrayLike,
         parameters: Mapping[str, float] | ArrayLike | None = None,
         states: Sequence[str] | None = None,
-    ) -> "Model":
+    ) -> Model:
         """Traces `fun`. Whatever it reads beside its `parameters` is fixed from now on.
 
         It takes those of a dictionary by their names, or as one dictionary. Those of an array are
@@ -125,7 +127,7 @@ class Model(Stored):
         """The span that a run takes by default. SBML has none, so its end is NaN."""
         return self._native.span
 
-    def with_values(self, values: Mapping[str, float] | None = None, /, **more: float) -> "Model":
+    def with_values(self, values: Mapping[str, float] | None = None, /, **more: float) -> Model:
         """The model with other parameters, or initial values of states.
 
         A parameter that divides whole slopes may be 0, which makes those states quasi-steady.
@@ -138,7 +140,7 @@ class Model(Stored):
         older = {name: value for name, value in self._values.items() if name not in new}
         return self._of(native, self._recipe, older | new)
 
-    def with_quasi_steady(self, *states: str) -> "Model":
+    def with_quasi_steady(self, *states: str) -> Model:
         """The reduced model, in which these states are infinitely fast."""
         names = [*self._recipe.get("quasi_steady", ()), *states]
         native = self._native.with_quasi_steady(list(states))
@@ -231,7 +233,9 @@ class Model(Stored):
         """
         if not isinstance(scheme, Scheme):
             raise TypeError(f"C takes a fixed-step scheme, not {scheme!r:.80}")
-        options = Options(self._span_or(1e3 * scheme.step), 0, method=scheme, newton_steps=newton_steps)
+        options = Options(
+            self._span_or(1e3 * scheme.step), 0, method=scheme, newton_steps=newton_steps
+        )
         files = self._native.export(options, scheme._native, name, bool(single))
         check(self._native, options, [], [[]])
         Path(folder).mkdir(parents=True, exist_ok=True)
@@ -320,14 +324,14 @@ class Model(Stored):
         return f"<smes.Model of {self.states!r:.200} with {self.parameters!r:.400}>"
 
     @classmethod
-    def _of_file(cls, source: bytes, path: str | PathLike[str] | None) -> "Model":
+    def _of_file(cls, source: bytes, path: str | PathLike[str] | None) -> Model:
         native, tables = _native.Model.parse(source, path, {})
         for warning in native.warnings:
             warn(warning)
         return cls._of(native, {"source": source, "tables": tables}, {})
 
     @classmethod
-    def _of(cls, native: NativeModel, recipe: dict[str, Any], values: dict[str, float]) -> "Model":
+    def _of(cls, native: NativeModel, recipe: dict[str, Any], values: dict[str, float]) -> Model:
         model = object.__new__(cls)
         model._native, model._recipe, model._values = native, recipe, values
         return model
@@ -336,7 +340,7 @@ class Model(Stored):
         start, end = self.t_span
         return start, last_time if math.isnan(end) else end
 
-    def _fields(self) -> dict[str, Any]:
+    def _plain_fields(self) -> dict[str, Any]:
         return {"recipe": self._recipe, "values": self._values}
 
     def _restore(self, fields: dict[str, Any]) -> None:

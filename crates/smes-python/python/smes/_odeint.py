@@ -1,5 +1,7 @@
 """`odeint`, with SciPy's arguments."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

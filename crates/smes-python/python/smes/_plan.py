@@ -1,5 +1,7 @@
 """Plans, which choose a scheme for a system, and the eigenvalues that they go by."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from types import SimpleNamespace

@@ -1,5 +1,7 @@
 """What a solve gives back."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -45,7 +47,7 @@ class Interpolant(Stored):
         joints = [piece[0] for piece in self._native.pieces]
         return np.array([start, *(t for t in joints if self.t_min < t < self.t_max), end])
 
-    def _fields(self) -> dict[str, Any]:
+    def _plain_fields(self) -> dict[str, Any]:
         native = self._native
         parts = native.states, native.span, native.pieces
         return {"parts": parts, "size": self._size, "is_complex": self._is_complex}
@@ -97,7 +99,7 @@ class Result(Stored, Mapping[str, Any]):
 
     # This class cannot be the dictionary itself: results that were pickled with the protocols
     # 0 and 1 open as plain objects of it.
-    def __new__(cls, **_: Any) -> "Result":
+    def __new__(cls, **_: Any) -> Result:
         return dict.__new__(_Dictionary)
 
     def __getitem__(self, key: str) -> Any:
@@ -112,7 +114,7 @@ class Result(Stored, Mapping[str, Any]):
     def __reduce__(self) -> tuple[Any, ...]:
         return Result, (), self.__getstate__()
 
-    def _fields(self) -> dict[str, Any]:
+    def _plain_fields(self) -> dict[str, Any]:
         return dict(self)
 
     def _restore(self, fields: dict[str, Any]) -> None:

@@ -1,5 +1,7 @@
 """Fixed-step schemes: values that are run, analysed and drawn."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any
 
@@ -95,7 +97,7 @@ class Scheme(Stored):
         return islands
 
     def __repr__(self) -> str:
-        fields = self._fields()
+        fields = self._plain_fields()
         more = {"plain": (), "multirate": ("targets",)}.get(
             fields["kind"], ("epsilon", "small_steps")
         )
@@ -103,12 +105,12 @@ class Scheme(Stored):
         return f"{type(self).__name__}({self.method.name.lower()!r}{values})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Scheme) and self._fields() == other._fields()
+        return isinstance(other, Scheme) and self._plain_fields() == other._plain_fields()
 
     def __hash__(self) -> int:
         return hash(self._native.parameters[2:5])
 
-    def _fields(self) -> dict[str, Any]:
+    def _plain_fields(self) -> dict[str, Any]:
         kind, _, step, epsilon, small_steps, targets = self._native.parameters
         return {
             "kind": kind,
@@ -170,7 +172,7 @@ class Multirate(Scheme):
         step: float,
         segments: Iterable[tuple[complex, complex]],
         contraction: float = 1e-3,
-    ) -> "Multirate":
+    ) -> Multirate:
         """Chooses targets so that a macro step shrinks all modes on these lines by `contraction`.
 
         >>> scheme = Multirate.for_segments("rk4", 0.1, [(-2e6, -5e5)])
@@ -186,7 +188,7 @@ class Multirate(Scheme):
     @property
     def targets(self) -> Array:
         """The eigenvalues that the small steps aim at, in their order."""
-        return np.array(self._fields()["targets"], complex)
+        return np.array(self._plain_fields()["targets"], complex)
 
 
 KINDS = {kind.__name__.lower(): kind for kind in (Plain, Stabilized, Projective, Multirate)}

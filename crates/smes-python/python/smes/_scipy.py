@@ -1,5 +1,7 @@
 """Automatic steps as one of SciPy's solvers. Only this module needs SciPy."""
 
+from __future__ import annotations
+
 import operator
 from collections.abc import Callable
 from typing import Any

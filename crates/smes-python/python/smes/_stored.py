@@ -8,7 +8,7 @@ VERSION = 2
 class Stored:
     """Pickles as the version and plain values. A class that holds more says which."""
 
-    def _fields(self) -> dict[str, Any]:
+    def _plain_fields(self) -> dict[str, Any]:
         return self.__dict__
 
     def _restore(self, fields: dict[str, Any]) -> None:
@@ -19,7 +19,7 @@ class Stored:
         return fields
 
     def __getstate__(self) -> tuple[int, dict[str, Any]]:
-        return VERSION, self._fields()
+        return VERSION, self._plain_fields()
 
     def __setstate__(self, state: tuple[int, dict[str, Any]]) -> None:
         version, fields = state

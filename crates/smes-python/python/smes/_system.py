@@ -1,5 +1,7 @@
 """A user's function as a system of real equations."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any

@@ -1,5 +1,7 @@
 """Explicit Runge-Kutta methods."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
@@ -37,7 +39,7 @@ class Tableau(Stored):
         self._native = _native.Tableau((rows, _vector(b, "b"), nodes, second), name)
 
     @classmethod
-    def named(cls, name: str) -> "Tableau":
+    def named(cls, name: str) -> Tableau:
         """A built-in method. Raises ValueError unless the name is among `names()`."""
         return cls._of(_native.Tableau.named(name))
 
@@ -47,7 +49,7 @@ class Tableau(Stored):
         return _native.Tableau.names()
 
     @classmethod
-    def read(cls, path: str | PathLike[str]) -> "Tableau":
+    def read(cls, path: str | PathLike[str]) -> Tableau:
         """Reads a Butcher array as people type it. Raises OSError or ValueError."""
         arrays = _native.Tableau.parse(Path(path).read_bytes()).arrays
         return cls(*arrays, name=Path(path).stem)
@@ -113,12 +115,12 @@ class Tableau(Stored):
         return hash(tuple(self._native.arrays[1]))
 
     @classmethod
-    def _of(cls, native: _native.Tableau) -> "Tableau":
+    def _of(cls, native: _native.Tableau) -> Tableau:
         tableau = object.__new__(cls)
         tableau._native = native
         return tableau
 
-    def _fields(self) -> dict[str, Any]:
+    def _plain_fields(self) -> dict[str, Any]:
         return {"arrays": self._native.arrays, "name": self.name}
 
     def _restore(self, fields: dict[str, Any]) -> None:
