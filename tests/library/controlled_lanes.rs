@@ -161,6 +161,8 @@ fn lanes_give_up_what_a_step_could_hide() {
         "x'=1\ny'=1/(1+((x-5.3)/p/1e-6)^2)+max(0,1e-4-(x-7)^2)",
         "x'=1-2*heav(x-p)",
         "x'=-50*x\ninit x=1\naux level=ln(x)",
+        "x'=p*(t-10)*x*(1-x)\ninit x=0.1",
+        "x'=-3*x\ninit x=1\naux level=x*exp(3*t)\n@ total=10",
         "u'=1e4*((t-10)*u-20*v)\nv'=1e4*((t-10)*v+20*u)\ninit u=1",
     ] {
         assert_eq!(swept(text, &[1.0]), [None], "{text}");
@@ -186,4 +188,24 @@ fn doses_at_known_times_cost_only_themselves() {
     run.system_mut().set("gap", 0.5).unwrap();
     run.advance_to(3.2).unwrap();
     assert_eq!(run.finish().events().len(), 6);
+}
+
+#[test]
+fn a_dose_at_the_goal_of_a_call_is_given() {
+    let mut run = Model::parse("par c=5\nx'=0\nglobal 1 t-c {x=x+1}").unwrap().start().unwrap();
+    for t in [5.0, 6.0, 7.0, 8.0] {
+        run.advance_to(t).unwrap();
+        assert_eq!((run.time(), run.state()[0]), (t, t - 4.0));
+        run.system_mut().set("c", t + 1.0).unwrap();
+    }
+}
+
+#[test]
+fn doses_a_hair_apart_have_their_own_sensitivities_or_none() {
+    let text =
+        "par a=5, b=5.000000000001\nx'=-x\nglobal 1 t-a {x=x+1}\nglobal 1 t-b {x=x+2}\n@ total=6";
+    match Model::parse(text).unwrap().with_sensitivities(["a"]).unwrap().problem().solve() {
+        Ok(solution) => assert!((solution.end_state()[1] - (-1_f64).exp()).abs() < 1e-5),
+        Err(failure) => assert!(failure.to_string().contains("fall together")),
+    }
 }

@@ -337,6 +337,9 @@ fn the_sample_files_are_the_sample_functions() {
     for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/models")).unwrap()
     {
         let path = entry.unwrap().path();
+        if path.extension().is_some_and(|it| it != "ode") {
+            continue;
+        }
         let (model, mut by_hand) = (
             Model::read(&path).unwrap(),
             crate::support::model(path.file_stem().unwrap().to_str().unwrap(), ""),

@@ -217,6 +217,7 @@ fn the_operators_of_mathml_have_their_values() {
             "(plus (arcsinh -1e9) (arccosh 2) (arctanh 0.5) (arccsch 2))",
             (-1e9_f64).asinh() + 2_f64.acosh() + 0.5_f64.atanh() + 0.5_f64.asinh(),
         ),
+        ("(times 1e17 (plus (arcsinh 1e-17) (arctanh 1e-17)))", 2.0),
         ("(divide @avogadro 1e23)", 6.02214179),
     ] {
         let rule = format!("<assignmentRule variable='x'>{{{formula}}}</assignmentRule>");
@@ -313,6 +314,8 @@ fn an_equality_triggers_where_its_sides_meet() {
     for (trigger, time) in [
         ("(eq @time 2)", 2.0),
         ("(and (eq (rem @time 3) 1) (gt @time 2))", 4.0),
+        ("(geq (minus @time 5) 0)", 5.0),
+        ("(leq (rem @time 4) 0)", 4.0),
         ("(eq y 0)", 3.0),
         ("(and (gt @time 0) (eq y 1.5))", 1.5),
     ] {
@@ -452,4 +455,26 @@ fn a_concentration_that_has_died_away_stays_small() {
     let model = with(&read(&[CELL, S, DECAY]), "R.k", 4.0);
     let solution = model.problem().span(0.0..=100.0).output(Output::Every(1.0)).solve().unwrap();
     assert!(solution.states()[15..].iter().all(|x| x[0].abs() < 6e-8));
+}
+
+#[test]
+fn an_algebraic_rule_holds_between_events_and_keeps_its_sign() {
+    let rule =
+        "<algebraicRule>{(minus (plus z (divide (times 5 z) (plus 1 z))) T)}</algebraicRule>";
+    let events = [when("(geq @time 1)", &[("T", "1")]), when("(lt T 2)", &[("n", "z")])];
+    let model = read(&[
+        &variable("z", 90.0),
+        &variable("T", 100.0),
+        &variable("n", 0.0),
+        rule,
+        &events[0],
+        &events[1],
+    ]);
+    assert_near(at(&model, 2.0, ["z", "n"]), [(29_f64.sqrt() - 5.0) / 2.0; 2]);
+}
+
+#[test]
+fn a_state_that_is_named_for_a_steady_state_starts_from_its_own_value() {
+    let model = read(&[CELL, S, DECAY]);
+    assert_near([model.problem_from_steady([("S", 0.0)]).unwrap().initial_state()[0]], [3.0]);
 }

@@ -133,3 +133,19 @@ fn a_tank_runs_dry_again_and_again_and_loses_nothing() {
     // What it held at first, and sixteen fillings of 1, have run out.
     assert!(error(solution.end_state(), &[0.0, 17.0]) < 1e-5);
 }
+
+#[test]
+fn a_state_that_was_raised_to_zero_comes_back_within_one_long_step() {
+    for a in [0.5, 1.0, 2.0] {
+        let text = format!("x'={a}*(t-10)*x\ninit x=1");
+        let solution = smes::model::Model::parse(text).unwrap().problem().solve().unwrap();
+        assert!((solution.end_state()[0] - 1.0).abs() < 1e-2, "{a}");
+    }
+}
+
+#[test]
+fn a_root_law_on_a_dwindling_supply_does_not_stall() {
+    let model = smes::model::Model::parse("a'=-a\nb'=a-sqrt(b)\ninit a=1\n@ total=100").unwrap();
+    let solution = model.problem().max_evaluations(200_000).solve().unwrap();
+    assert!(solution.end_state().iter().all(|x| x.abs() < 1e-9));
+}

@@ -5,7 +5,6 @@ mod deadline;
 mod ensemble;
 mod exact;
 mod measure;
-mod models;
 mod problems;
 mod report;
 mod sensitivities;
@@ -39,11 +38,8 @@ struct Arguments {
     /// Measures only these solvers
     #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = solvers::NAMES)]
     solver: Vec<String>,
-    /// Measures smes and CVODE on the model files that the folder's expected.jsonl lists, or on all
-    #[arg(long, value_name = "FOLDER", conflicts_with = "problem")]
-    models: Option<PathBuf>,
     /// Reports a saved CSV, and measures nothing
-    #[arg(long, value_name = "FILE.csv", conflicts_with_all = ["problem", "solver", "models"])]
+    #[arg(long, value_name = "FILE.csv", conflicts_with_all = ["problem", "solver"])]
     from: Option<PathBuf>,
 }
 
@@ -58,10 +54,9 @@ fn main() -> ExitCode {
 
 fn run(arguments: Arguments) -> Result<(), Box<dyn Error>> {
     let (problems, solvers) = (Choice(arguments.problem), Choice(arguments.solver));
-    let rows = match (&arguments.from, &arguments.models) {
-        (Some(path), _) => report::read_csv(path)?,
-        (None, Some(folder)) => models::measure(folder, &solvers)?,
-        (None, None) => {
+    let rows = match &arguments.from {
+        Some(path) => report::read_csv(path)?,
+        None => {
             let chosen = problem_names().into_iter().filter(move |name| problems.has(name));
             std::thread::Builder::new()
                 .stack_size(STACK_BYTES)
@@ -76,18 +71,10 @@ fn run(arguments: Arguments) -> Result<(), Box<dyn Error>> {
     if arguments.csv {
         return Ok(report::write_csv(&rows, std::io::stdout())?);
     }
-    let (of_models, others): (Vec<_>, Vec<_>) = rows.into_iter().partition(models::is_of_a_model);
-    if !of_models.is_empty() {
-        println!("{}", models::summary(&of_models));
-        report::save(&models::profile(&of_models)?, "published_models")?;
-    }
-    if !others.is_empty() {
-        report::print_ratios(&others);
-        constraints::print(&others);
-        sensitivities::print(&others);
-        report::draw(&others)?;
-    }
-    Ok(())
+    report::print_ratios(&rows);
+    constraints::print(&rows);
+    sensitivities::print(&rows);
+    report::draw(&rows)
 }
 
 fn rows(name: &str, solvers: &Choice) -> Vec<Row> {

@@ -6,9 +6,9 @@ use std::time::Instant;
 use crate::problems::{Case, Equations};
 use crate::{deadline, exact, solvers};
 
-/// A run of over a second is timed once, and a ladder ends after one of over 20 s.
+/// A run of over a second is timed once, and a ladder ends after one of over 10 s.
 const ONCE: f64 = 1.0;
-const LADDER_END: f64 = 20.0;
+const LADDER_END: f64 = 10.0;
 
 /// Above this tolerance a solver may lose the solution, and wander for long. Such a run, with an
 /// error above `LOST` or none, says nothing of the next, and so does not end the ladder.
@@ -17,7 +17,7 @@ const LOST: f64 = 0.1;
 
 /// A run is taken to hang after this many seconds, which is far more than a sound one needs: the
 /// first with fewer states than `MANY_STATES`, the second with more.
-const TIME_LIMITS: [f64; 2] = [5.0, 120.0];
+const TIME_LIMITS: [f64; 2] = [2.0, 30.0];
 const MANY_STATES: usize = 1000;
 
 /// With more states than this, every run takes seconds, and the ladder has whole decades.
@@ -28,7 +28,7 @@ const BATCH: f64 = 2e-4;
 
 /// A run is repeated in up to this many rounds, while it has had less than `REPEATS_TIME`.
 const ROUNDS: u32 = 60;
-const REPEATS_TIME: f64 = 1.5;
+const REPEATS_TIME: f64 = 0.25;
 
 #[derive(Debug, Clone)]
 pub struct Row {

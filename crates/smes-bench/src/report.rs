@@ -136,7 +136,7 @@ fn print_other_settings(rows: &[Row]) {
     }
 }
 
-pub fn save(figure: &Figure, name: &str) -> Result<(), Box<dyn Error>> {
+fn save(figure: &Figure, name: &str) -> Result<(), Box<dyn Error>> {
     std::fs::create_dir_all(FIGURES)?;
     for path in ["svg", "png"].map(|ending| format!("{FIGURES}/{name}.{ending}")) {
         figure.save(&path)?;

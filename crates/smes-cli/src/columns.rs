@@ -15,6 +15,11 @@ pub fn is_time(model: &Model, name: &str) -> bool {
     }
 }
 
+/// The header of the time's column.
+pub fn time_label(model: &Model) -> &'static str {
+    if is_time(model, "t") { "t" } else { "time" }
+}
+
 pub struct Columns<'m> {
     model: &'m Model,
     names: Vec<&'m str>,

@@ -7,7 +7,7 @@ use smes::model::Equations;
 use smes_study::{AnyRun, Follower, StepReader, Study, read_columns};
 
 use crate::arguments::Run;
-use crate::columns::Columns;
+use crate::columns::{Columns, time_label};
 use crate::exit::{Exit, tell};
 use crate::output::{Destination, Progress};
 use crate::signal::Signal;
@@ -47,7 +47,9 @@ impl<'r> Rows<'r> {
         sketch: Option<Sketch>,
     ) -> Self {
         let (columns, progress) = (Columns::of(&study.model), Progress::new(&destination));
-        let header = ["t"].into_iter().chain(chosen.iter().map(|&column| columns.name(column)));
+        let header = [time_label(&study.model)]
+            .into_iter()
+            .chain(chosen.iter().map(|&column| columns.name(column)));
         let has_other_results = sketch.is_some() || arguments.files.stats.is_some();
         Self {
             table: Table::new(destination, header, has_other_results),

@@ -7,6 +7,9 @@ use crate::problem::{Evaluator, Halt, Settings, System};
 use crate::state::State;
 use crate::stats::Stats;
 
+/// A step is not cut for a jump of F, or for a surface that lets go, within this share of one of its ends.
+pub(crate) const NEAR_END: f64 = 1e-3;
+
 /// What a problem can be solved with: a fixed-step [`Scheme`](crate::Scheme), or
 /// [`Automatic`](crate::Automatic).
 pub trait Solver: IntoIntegrator {}

@@ -196,6 +196,12 @@ mod whole_runs {
     /// The share of a number that the rounding of many steps can add up to.
     pub(crate) const SUMMED_ROUNDING: f64 = 1e-12;
 
+    /// A state at 0 is moved as if it had this share of its typical size, because F may bend within atol.
+    pub(crate) const SIZE_AT_ZERO: f64 = 1e-3;
+
+    /// A state is moved by this share of its size for a central difference: the cube root of the rounding.
+    pub(crate) const CENTRAL_MOVE: f64 = 6e-6;
+
     /// Whether a scalar holds more than a real number, as a dual or a complex one does. One that is wide for the
     /// sake of further digits does not.
     #[inline(always)]

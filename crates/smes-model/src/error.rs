@@ -128,7 +128,9 @@ pub(crate) fn suggestion<'n>(
     remedy: &str,
 ) -> String {
     let similar = names.filter(|name| word.len() <= 60 && name.len().abs_diff(word.len()) <= 3);
-    let nearest = similar.map(|name| (strsim::osa_distance(word, name), name)).min();
+    let nearest = similar
+        .map(|name| (strsim::osa_distance(&word.to_lowercase(), &name.to_lowercase()), name))
+        .min();
     match nearest.filter(|&(distance, _)| distance <= word.len().div_ceil(2).min(4)) {
         Some((_, name)) => format!("did you mean `{name}`?"),
         None => remedy.into(),

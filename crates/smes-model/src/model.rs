@@ -5,9 +5,7 @@ use std::fmt::{self, Debug, Formatter};
 use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use smes_core::{
-    Output, Problem, Run, with_blocks, with_default_atol, with_event_list, with_initial, with_mass,
-};
+use smes_core::{Output, Problem, Run, with_default_atol, with_initial};
 
 use crate::compiled::{Columns, Compiled};
 use crate::equations::{Equations, Globals};
@@ -377,26 +375,17 @@ impl Model {
             Target::Parameter(index) => self.parameters[index],
         };
         let values = Vec::from_iter(compiled.columns.by.iter().map(value));
-        let problem = Problem::from_system(initial, self.span(), equations).output(
-            if self.output_period().is_nan() {
-                Output::default()
-            } else {
-                Output::Every(self.output_period())
-            },
-        );
-        let mut problem = with_event_list(problem, Globals::new(compiled));
-        if self.formulas().columns.is_some() {
-            problem = with_default_atol(problem, SBML_ATOL);
+        let problem =
+            equations.into_problem((initial, values), self.span(), Globals::new(compiled));
+        match self.formulas().columns {
+            Some(_) => with_default_atol(problem, SBML_ATOL),
+            None => problem.output(Output::Every(self.output_period())),
         }
-        if !values.is_empty() {
-            problem = with_blocks(problem, values);
-        }
-        with_mass(problem, compiled.mass.clone())
-            .quasi_steady(self.formulas().states_with(Role::QuasiSteady))
     }
 
     /// The same, but from the steady state that the model has with these `values`, as before an experiment. Its
-    /// sensitivities carry over, but for those by the parameters that are given here.
+    /// sensitivities carry over, but for those by the parameters that are given here. Whatever is given here, a state too,
+    /// has the model's own value again when the run starts.
     ///
     /// ```
     /// let model = smes::model::Model::parse("par dose=5, k=2\nx'=dose-k*x\n@ total=1")?;
@@ -481,7 +470,14 @@ pub fn from_steady(
         }
     }
     let (states, mut own) = (&model.written.states, None);
-    for at in (0..x.len()).filter(|at| states[at % states.len()].is_input) {
+    // A species may be named in either of its forms.
+    let bare = |name: &str| model.formulas().spelling(name.trim_matches(['[', ']'])).into_owned();
+    let is_reset = Vec::from_iter(
+        states
+            .iter()
+            .map(|it| it.is_input || values.iter().any(|given| bare(&given.0) == bare(&it.name))),
+    );
+    for at in (0..x.len()).filter(|at| is_reset[at % states.len()]) {
         x[at] = own.get_or_insert_with(|| model.problem()).initial_state()[at];
     }
     Ok(x)

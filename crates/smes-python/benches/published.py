@@ -1,17 +1,16 @@
-"""Times published models as a fit does: read once, and then solved again and again.
+"""Times published SBML models beside libroadrunner: read and solved once, and then again and again.
 
     python published.py FOLDER
 
-The folder has NAME.ode for each model and, for libroadrunner, the same model as NAME.xml. Its
-`expected.jsonl` may give each `model` an `atol`. One line of CSV is printed for each model, and a
-summary goes to standard error.
+The folder has files NAME.xml, such as those of the BioModels database. Each is run to t = 100 for
+101 rows, with each solver's default tolerances. One line of CSV is printed for each model, and a
+summary goes to standard error. A model counts if both solve it, and agree within 1e-3.
 """
 
-import json
 import sys
+import time
 import timeit
 import warnings
-from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from statistics import geometric_mean
@@ -22,54 +21,57 @@ import roadrunner
 import smes
 
 ROWS = np.linspace(0, 100, 101)
+SIZES = {"up to 5": range(6), "6 to 20": range(6, 21), "over 20": range(21, sys.maxsize)}
 
 
 def fastest(work: Callable[[], object]) -> float:
-    """The least time among the repeats that fill about a twentieth of a second."""
-    repeats = max(5, int(0.05 / timeit.timeit(work, number=1)))
+    """The least time among the repeats that fill about a fiftieth of a second."""
+    repeats = max(3, int(0.02 / timeit.timeit(work, number=1)))
     return min(timeit.repeat(work, number=1, repeat=repeats))
 
 
-def measure(path: Path, atol: float) -> tuple[int, float, float, float]:
-    """The states, and the times of a first solve with reading, a later one, and the peer's."""
-    model, peer = smes.Model.read(path), roadrunner.RoadRunner(str(path.with_suffix(".xml")))
-    peer.integrator.setValue("relative_tolerance", 1e-6)
-    peer.integrator.setValue("absolute_tolerance", atol)
-
-    def solve(model: smes.Model) -> None:
-        if not (result := model.solve(t_eval=ROWS, atol=atol)).success:
-            raise ValueError(f"{path}: {result.message}")
+def measure(path: Path) -> tuple[int, float, float, float, float]:
+    """The states, and the times of a first and of a later solve: ours, and then the peer's."""
+    started = time.perf_counter()
+    model = smes.Model.read(path)
+    result = model.solve(t_eval=ROWS)
+    between = time.perf_counter()
+    peer = roadrunner.RoadRunner(str(path))
+    rows = peer.simulate(times=ROWS)
+    ended = time.perf_counter()
+    if not result.success:
+        raise RuntimeError(result.message)
+    for name in set(rows.colnames) & set(result.columns):
+        size = np.abs(rows[name]).max()
+        if not np.allclose(result.columns[name], rows[name], 1e-3, 1e-3 * size + 1e-9):
+            raise RuntimeError(f"the two differ in {name}")
 
     def solve_by_peer() -> None:
-        peer.reset()
+        peer.resetAll()
         peer.simulate(ROWS[0], ROWS[-1], len(ROWS))
 
-    first = fastest(lambda: solve(smes.Model.read(path)))
-    return len(model.states), first, fastest(lambda: solve(model)), fastest(solve_by_peer)
+    again = fastest(lambda: model.solve(t_eval=ROWS))
+    return len(model.states), between - started, again, ended - between, fastest(solve_by_peer)
 
 
 def main(folder: Path) -> None:
-    listed = folder / "expected.jsonl"
-    lines = listed.read_text().splitlines() if listed.exists() else []
-    atols = {entry["model"]: entry["atol"] for entry in map(json.loads, lines)}
-    ratios = defaultdict(list)
-    print("model,states,first,repeated,libroadrunner")
-    for path in sorted(p for p in folder.glob("*.ode") if p.with_suffix(".xml").exists()):
+    found = []
+    print("model,states,first,repeated,libroadrunner first,libroadrunner repeated")
+    for path in sorted(folder.glob("*.xml")):
         try:
-            states, first, ours, theirs = measure(path, atols.get(path.stem, 1e-9))
-        except RuntimeError:
-            print(f"libroadrunner fails on {path.stem}", file=sys.stderr)
-            continue
-        print(path.stem, states, first, ours, theirs, sep=",")
-        size = "up to 5" if states <= 5 else "6 to 20" if states <= 20 else "over 20"
-        for group in "any number of", size:
-            ratios[group].append(theirs / ours)
-    for group, values in ratios.items():
-        print(
-            f"{len(values)} models of {group} states: libroadrunner over smes is "
-            f"{geometric_mean(values):.2f}, and below 0.5 for {sum(v < 0.5 for v in values)}",
-            file=sys.stderr,
-        )
+            found.append(measure(path))
+            print(path.stem, *found[-1], sep=",", flush=True)
+        except (RuntimeError, ValueError) as error:
+            print(f"{path.stem}: {str(error).splitlines()[0]:.150}", file=sys.stderr)
+    for label, sizes in (SIZES | {"any number of": range(sys.maxsize)}).items():
+        if group := [it for it in found if it[0] in sizes]:
+            first, later = ([it[3 + i] / it[1 + i] for it in group] for i in (0, 1))
+            print(
+                f"{len(group)} models of {label} states, libroadrunner over smes: "
+                f"first {geometric_mean(first):.1f}, at least {min(first):.1f}; "
+                f"repeated {geometric_mean(later):.2f}, below 1 for {sum(it < 1 for it in later)}",
+                file=sys.stderr,
+            )
 
 
 if __name__ == "__main__":

@@ -2,8 +2,8 @@
 
     python steady.py FOLDER
 
-The folder has NAME.ode for each model, and the same model as NAME.xml. The peer runs to t = 1e9 at
-its default tolerances. Models count on which both come to rest.
+The folder has SBML files NAME.xml. The peer runs to t = 1e9 at its default tolerances. Models count
+on which both come to rest.
 """
 
 import sys
@@ -19,14 +19,15 @@ import smes
 
 def measure(path: Path) -> float | None:
     """The peer's time over that of smes."""
-    model, peer = smes.Model.read(path), roadrunner.RoadRunner(str(path.with_suffix(".xml")))
+    model = smes.Model.read(path)
+    model.steady(max_evaluations=100_000)
+    peer = roadrunner.RoadRunner(str(path))
     peer.integrator.setValue("maximum_num_steps", 100_000)
 
     def run_long() -> np.ndarray:
-        peer.reset()
+        peer.resetAll()
         return np.array(peer.simulate(0, 1e9, 3))
 
-    model.steady(max_evaluations=100_000)
     _, halfway, end = run_long()[:, 1:]
     rests = np.allclose(halfway, end, rtol=1e-4)
     return fastest(run_long) / fastest(model.steady) if rests else None
@@ -34,10 +35,10 @@ def measure(path: Path) -> float | None:
 
 def main(folder: Path) -> None:
     ratios = []
-    for path in sorted(p for p in folder.glob("*.ode") if p.with_suffix(".xml").exists()):
+    for path in sorted(folder.glob("*.xml")):
         try:
             ratios += [ratio] if (ratio := measure(path)) else []
-        except RuntimeError as error:
+        except (RuntimeError, ValueError) as error:
             print(f"{path.stem}: {error}", file=sys.stderr)
     print(
         f"{len(ratios)} models: libroadrunner over smes is {geometric_mean(ratios):.2f}, "

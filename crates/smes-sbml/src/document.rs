@@ -10,6 +10,10 @@ use crate::xml::{
     remark, required, tag, value,
 };
 
+const HIERARCHICAL: &str =
+    "hierarchical models (the package `comp`) are not supported; flatten the model";
+
+/// The address that marks a function as `rateOf`.
 const DERIVATIVE: &str = "http://en.wikipedia.org/wiki/Derivative";
 
 #[derive(Debug, Default)]
@@ -60,9 +64,7 @@ fn check_scope(root: Element) -> Result<u8> {
     let namespaces = root.attributes().filter(is_required).filter_map(|it| it.namespace());
     // That package only adds the later version's MathML.
     match namespaces.map(|it| package(it).unwrap_or(it)).find(|it| *it != "l3v2extendedmath") {
-        Some("comp") => refuse(
-            "hierarchical models (the package `comp`) are not supported; flatten the model".into(),
-        ),
+        Some("comp") => refuse(HIERARCHICAL.into()),
         Some(other) => refuse(format!(
             "the required package {} is not supported; write the model in SBML's core",
             quoted(other)
@@ -71,14 +73,19 @@ fn check_scope(root: Element) -> Result<u8> {
     }
 }
 
-/// That package is never marked as required, and is also used just to give species their charges.
-fn check_flux_balance(model: Element) -> Result<()> {
-    let is_flux_balance = |it: &Element| {
-        it.tag_name().namespace().and_then(package) == Some("fbc")
-            && matches!(tag(*it), "listOfObjectives" | "listOfFluxBounds")
-    };
-    let message = "flux balance (the package `fbc`) is not supported; smes needs kinetic laws";
-    elements(model).find(is_flux_balance).map_or(Ok(()), |it| Err(remark(it, message)))
+/// Refuses the parts of packages that change the equations, though they may not be marked as required. `fbc` is also used
+/// just to give species their charges.
+fn check_packages(model: Element) -> Result<()> {
+    elements(model).try_for_each(|it| {
+        match (it.tag_name().namespace().and_then(package), tag(it)) {
+            (Some("fbc"), "listOfObjectives" | "listOfFluxBounds") => Err(remark(
+                it,
+                "flux balance (the package `fbc`) is not supported; smes needs kinetic laws",
+            )),
+            (Some("comp"), "listOfSubmodels") => Err(remark(it, HIERARCHICAL)),
+            _ => Ok(()),
+        }
+    })
 }
 
 impl<'d> Document<'d> {
@@ -87,7 +94,7 @@ impl<'d> Document<'d> {
         let [model] = children(root, ["model"])?;
         let model =
             model.ok_or_else(|| remark(root, "the document has no `model`; give it one"))?;
-        check_flux_balance(model)?;
+        check_packages(model)?;
         let lists = [
             "listOfFunctionDefinitions",
             "listOfCompartments",
@@ -161,7 +168,11 @@ impl<'d> Document<'d> {
         document
             .warnings
             .extend(items(checks, &["constraint"])?.first().map(|&it| remark(it, unchecked)));
-        match_rules(&mut document, &algebraic)?;
+        document.warnings.extend(match_rules(
+            &mut document.variables,
+            &document.places,
+            &algebraic,
+        )?);
         document.assume_sizes();
         Ok(document)
     }

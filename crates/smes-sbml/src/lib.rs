@@ -7,8 +7,8 @@
 //! |---|---|
 //! | `network` | the equations, as the reader hands them over |
 //! | `xml` | elements, attributes and errors that point at them |
-//! | `variables`, `document` | what a model declares, and what determines each value |
-//! | `matching` | which variable each algebraic rule determines |
+//! | `variables`, `matching` | what determines each value; which variable each algebraic rule is for |
+//! | `document` | collects what a model declares |
 //! | `terms` | builds formulas |
 //! | `lowering` | the formulas for MathML, for the variables and for the events |
 

@@ -5,12 +5,18 @@ use std::collections::VecDeque;
 
 use foldhash::HashMap;
 
-use crate::document::Document;
-use crate::variables::Rule;
+use crate::network::Remark;
+use crate::variables::{Rule, Variable};
 use crate::xml::{Element, Result, quoted, remark, tag, text};
 
-pub(crate) fn match_rules<'d>(document: &mut Document<'d>, rules: &[Element<'d>]) -> Result<()> {
-    let choices = Vec::from_iter(rules.iter().map(|&rule| free_variables(document, rule)));
+/// Gives each of the `rules` to one of the `variables`, which have these `places`. Returns warnings.
+pub(crate) fn match_rules<'d>(
+    variables: &mut [Variable<'d>],
+    places: &HashMap<String, usize>,
+    rules: &[Element<'d>],
+) -> Result<Vec<Remark>> {
+    let mut warnings = Vec::new();
+    let choices = Vec::from_iter(rules.iter().map(|&rule| free_variables(variables, places, rule)));
     let (mut owners, mut chosen) = (HashMap::<usize, usize>::default(), vec![None; rules.len()]);
     for rule in 0..rules.len() {
         let (last, reached_from) = search(rule, &choices, &owners).ok_or_else(|| {
@@ -29,29 +35,33 @@ pub(crate) fn match_rules<'d>(document: &mut Document<'d>, rules: &[Element<'d>]
     }
     for ((&rule, variable), choices) in rules.iter().zip(chosen.into_iter().flatten()).zip(choices)
     {
-        let is_left = |it: &usize| !owners.contains_key(it) && !document.variables[*it].is_assigned;
+        let is_left = |it: &usize| !owners.contains_key(it) && !variables[*it].is_assigned;
         if let Some(other) = choices.into_iter().find(is_left) {
-            let [one, other] = [variable, other].map(|it| quoted(&document.variables[it].name));
+            let [one, other] = [variable, other].map(|it| quoted(&variables[it].name));
             let message = format!(
                 "this rule is solved for {one}; {other} could change too, and is held constant"
             );
-            document.warnings.push(remark(rule, message));
+            warnings.push(remark(rule, message));
         }
-        document.variables[variable].rule = Some(Rule::Algebraic(rule));
+        variables[variable].rule = Some(Rule::Algebraic(rule));
     }
-    Ok(())
+    Ok(warnings)
 }
 
 /// The variables that a rule could determine, the likeliest first.
-fn free_variables(document: &Document, rule: Element) -> Vec<usize> {
+fn free_variables(
+    variables: &[Variable],
+    places: &HashMap<String, usize>,
+    rule: Element,
+) -> Vec<usize> {
     let names = rule.descendants().filter(|&it| tag(it) == "ci");
-    let mut places = Vec::from_iter(names.filter_map(|it| document.places.get(&text(it)).copied()));
+    let mut places = Vec::from_iter(names.filter_map(|it| places.get(&text(it)).copied()));
     places.retain(|&place| {
-        let it = &document.variables[place];
+        let it = &variables[place];
         !it.is_constant && it.rule.is_none() && !it.reacts()
     });
     places.sort_by_key(|&place| {
-        let it = &document.variables[place];
+        let it = &variables[place];
         (it.is_assigned, it.is_boundary, it.initial_assignment.is_some(), it.declared.is_some())
     });
     places

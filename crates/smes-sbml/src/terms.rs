@@ -112,19 +112,21 @@ impl Network {
                 let (is_negative, mirrored) = (self.call_with("<", x, 0.0), self.call("neg", [x]));
                 let [above, below] = [x, mirrored].map(|it| self.logarithm_of_sum(it, 1.0));
                 let below = self.call("neg", [below]);
-                self.call("if", [is_negative, below, above])
+                let rough = self.call("if", [is_negative, below, above]);
+                self.refined(rough, "sinh", x)
             }
             "arctanh" => {
                 let one = self.number(1.0);
                 let parts = ["+", "-"].map(|sign| self.call(sign, [one, x]));
                 let ratio = self.call("/", parts);
                 let logarithm = self.call("ln", [ratio]);
-                self.call_with("*", logarithm, 0.5)
+                let rough = self.call_with("*", logarithm, 0.5);
+                self.refined(rough, "tanh", x)
             }
             "ceiling" => {
                 ["neg", "floor", "neg"].into_iter().fold(x, |x, name| self.call(name, [x]))
             }
-            // Γ(x + 1), rounded to the whole number that it is.
+            // Γ(x + 1), rounded, which is exact as far as that has enough digits.
             "factorial" => {
                 let next = self.call_with("+", x, 1.0);
                 let gamma =
@@ -134,6 +136,14 @@ impl Network {
             }
             _ => return None,
         })
+    }
+
+    /// A `rough` inverse of a function at `x`, corrected for the digits that its logarithm loses near 0.
+    fn refined(&mut self, rough: Term, function: &'static str, x: Term) -> Term {
+        let [back, slope] = [function, "cosh"].map(|name| self.call(name, [rough]));
+        let miss = self.call("-", [x, back]);
+        let correction = self.call("/", [miss, slope]);
+        self.call("+", [rough, correction])
     }
 
     /// ln(x + √(x² + c))

@@ -124,7 +124,13 @@ pub(crate) fn required<'d>(element: Element<'d>, name: &str) -> Result<&'d str> 
 
 pub(crate) fn flag(element: Element, name: &str, default: bool) -> Result<bool> {
     match attribute(element, name) {
-        None => Ok(default),
+        None => match element.attributes().find(|it| it.name().eq_ignore_ascii_case(name)) {
+            Some(it) if it.name() != name => Err(remark(
+                element,
+                format!("{} is no attribute; write `{name}`", quoted(it.name())),
+            )),
+            _ => Ok(default),
+        },
         Some("true" | "1") => Ok(true),
         Some("false" | "0") => Ok(false),
         Some(other) => {

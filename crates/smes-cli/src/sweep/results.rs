@@ -9,7 +9,7 @@ use smes_study::{Found, Notices, Summary};
 
 use super::chart::Chart;
 use crate::arguments::{Report, Sweep};
-use crate::columns::Columns;
+use crate::columns::{Columns, time_label};
 use crate::exit::{Exit, first_failure, tell};
 use crate::grid::Grid;
 use crate::output::{Destination, FigureFile, Progress};
@@ -52,7 +52,7 @@ fn cell_names(sweep: &smes_study::Sweep, reports: &[Report]) -> Vec<String> {
         }
     };
     match reports {
-        [] => [vec!["t".into()], named("")].concat(),
+        [] => [vec![time_label(model).into()], named("")].concat(),
         _ => reports.iter().flat_map(of_report).collect(),
     }
 }

@@ -6,7 +6,7 @@ use crate::state::lesser;
 const SAFETY: f64 = 0.9;
 
 /// No step shrinks or grows by more than this factor at once: an estimate far from 1 says little.
-const MOST_FACTOR: f64 = 5.0;
+pub(crate) const MOST_FACTOR: f64 = 5.0;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Controller {

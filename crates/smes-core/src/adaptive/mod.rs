@@ -22,6 +22,8 @@ mod readers;
 mod step;
 mod work;
 
+#[cfg(feature = "ensemble")]
+pub(crate) use control::MOST_FACTOR;
 pub(crate) use control::root;
 pub(crate) use integrator::Adaptive;
 pub(crate) use method::{AdaptiveMethod, Estimate, Refusal, Rejection};

@@ -9,7 +9,7 @@ use num_traits::Float;
 use super::mass::Structure;
 use super::matrix::ConstraintMatrix;
 use crate::pattern::{Entry, irregular};
-use crate::state::largest;
+use crate::state::{SIZE_AT_ZERO, largest};
 
 /// From far above its root, an exponential law takes one iteration for each e-fold.
 const MOST_ITERATIONS: u32 = 1000;
@@ -22,9 +22,6 @@ const NUDGES: [f64; 3] = [1e-3, 0.1, 1.0];
 
 /// A damped step keeps at least this share of Newton's.
 const LEAST_SHARE: f64 = 1e-12;
-
-/// An unknown at 0 counts as having this share of the state's size.
-const LEAST_SIZE: f64 = 1e-3;
 
 /// F on plain numbers.
 pub(crate) trait Equations {
@@ -98,7 +95,7 @@ impl Roots {
         }
         let size = largest(x[..mass.dimension()].iter().copied());
         let (share, floor) =
-            (f.rounding().sqrt(), LEAST_SIZE * if size > 0.0 { size.min(1.0) } else { 1.0 });
+            (f.rounding().sqrt(), SIZE_AT_ZERO * if size > 0.0 { size.min(1.0) } else { 1.0 });
         moved_f.resize(x.len(), 0.0);
         g_z.matrix.refill(mass.unknowns.len(), |entries| {
             for (unknown, &state) in mass.unknowns.iter().enumerate() {
@@ -245,7 +242,7 @@ impl Roots {
         let shares =
             mass.unknowns.iter().zip(&self.step).map(|(&state, step)| x[state] / step).enumerate();
         let (first, share) =
-            shares.filter(|it| it.1 > 0.0 && it.1 < 0.9).min_by(|a, b| a.1.total_cmp(&b.1))?;
+            shares.filter(|it| it.1 > 0.0 && it.1 < 1.0).min_by(|a, b| a.1.total_cmp(&b.1))?;
         x.clone_into(trial);
         mass.shift(trial, -share * (1.0 - LEAST_SHARE), &self.step);
         let has_value = self.evaluate(f, mass, t, trial) && self.correct().is_finite();
@@ -264,7 +261,7 @@ impl Roots {
     ) -> Result<(), Obstacle> {
         self.evaluate(f, mass, t, x).then_some(()).ok_or(Obstacle::NoValue)?;
         let (share, mut size) = (newton_tolerance(f.rounding()), 0.0);
-        self.weigh(mass, |state| share * (x[state].abs() + LEAST_SIZE));
+        self.weigh(mass, |state| share * (x[state].abs() + SIZE_AT_ZERO));
         for _ in 0..if mass.unknowns.is_empty() { 0 } else { steps } {
             if !self.linearize(f, mass, t, x) || self.g_z.echelon.sign() != sign {
                 return Err(Obstacle::Singular);

@@ -5,7 +5,8 @@ use alloc::vec::Vec;
 use crate::spectrum::{Eigenvalue, MOST_EIGENVALUES};
 
 /// A step on an eigenvalue is assumed to leave this share of its mode: eigenvalues are estimates, and move.
-const UNCERTAINTY: f64 = 0.01;
+/// One that leaves less confirms its eigenvalue.
+pub(super) const UNCERTAINTY: f64 = 0.01;
 
 /// A step that removes one real eigenvalue θ, or one pair.
 #[derive(Debug, Clone, Copy, PartialEq)]

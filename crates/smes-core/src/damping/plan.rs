@@ -1,14 +1,11 @@
 //! What all the dampings of one large step have in common, and what they learn of its eigenvalues.
 
-use super::cycle::Cycle;
+use super::cycle::{Cycle, UNCERTAINTY};
 use super::extrapolation::HIGHEST_DEGREE;
 use crate::spectrum::Eigenvalue;
 
 /// h times the error of a damped slope may be this many tolerances: little beside the step's own.
 const SLOPE_ERROR: f64 = 0.1;
-
-/// A small step confirms its eigenvalue if it leaves less than this share of the fast slope.
-const CONFIRMING_SHARE: f64 = 0.01;
 
 /// The size of the slow motion over a large step h, in tolerances per unit of time.
 #[derive(Debug, Clone, Copy)]
@@ -73,7 +70,7 @@ impl DampingPlan {
             return false;
         }
         self.real_step = matches!(fast, [one] if one.im == 0.0).then_some(self.cycle.length);
-        self.is_single = matches!(fast, [one] if one.re < -5.0 * CONFIRMING_SHARE * one.modulus);
+        self.is_single = matches!(fast, [one] if one.re < -5.0 * UNCERTAINTY * one.modulus);
         (self.confirmed_at, self.is_as_predicted) = (f64::NEG_INFINITY, true);
         // Each degree lowers the error that the slow motion causes by the cycle's length over h.
         let distance = self.cycle.length;
@@ -126,7 +123,7 @@ impl DampingPlan {
     pub(super) fn observe(&mut self, s: f64, [before, product, after]: [f64; 3]) {
         let slow = self.accuracy.slope_norm * self.accuracy.slope_norm;
         if after <= 4.0 * slow {
-            let is_clear = before > slow && after < CONFIRMING_SHARE * CONFIRMING_SHARE * before;
+            let is_clear = before > slow && after < UNCERTAINTY * UNCERTAINTY * before;
             self.confirmed_at = if is_clear { s } else { self.confirmed_at };
             return;
         }

@@ -10,11 +10,10 @@ use super::factors::Pattern;
 use super::instructions::Instructions;
 use super::lanes::{Lanes, Real};
 use super::rosenbrock::{GAMMA, LANES, LaneSystem, Rosenbrock, Row};
-use crate::problem::{Settings, WITHIN_ERROR};
+use crate::adaptive::MOST_FACTOR;
+use crate::problem::{SLIVER, Settings, WITHIN_ERROR};
 use crate::scale::ORDINARY_SIZE;
-
-/// From one step to the next, the length changes by a factor between these.
-const FACTORS: [f64; 2] = [0.2, 5.0];
+use crate::state::SIZE_AT_ZERO;
 
 /// The members that are under way.
 pub(super) struct Flight<I> {
@@ -31,6 +30,8 @@ pub(super) struct Flight<I> {
     pub h: Lanes<LANES, I>,
     /// The time run at which the next step has to end. A curve between steps would not hold the fast states.
     pub goal: Lanes<LANES, I>,
+    /// The number of states that were sunken in the latest attempt.
+    pub sunken_states: Lanes<LANES, I>,
 }
 
 /// What an attempt came to.
@@ -88,6 +89,7 @@ impl<I: Instructions> Flight<I> {
             elapsed: zero,
             h: zero,
             goal: zero,
+            sunken_states: zero,
         }
     }
 
@@ -100,6 +102,12 @@ impl<I: Instructions> Flight<I> {
     ) -> Attempt<Lanes<LANES, I>> {
         let (one, zero) = (Lanes::from(1.0), Lanes::from(0.0));
         let (wanted, left) = (self.linearize(system, settings), self.goal - self.elapsed);
+        // Only a step's start shows whether a sunken state grows, so one starts just before the end.
+        let sliver = Lanes::from(SLIVER * settings.length());
+        let stops_short = is_less(Lanes::from(settings.length()) - sliver, self.goal)
+            * is_less(sliver * 2.0, left);
+        let wanted =
+            zero.if_less(stops_short * self.sunken_states, lesser(wanted, left - sliver), wanted);
         let h = lesser(wanted, left);
         let (rate, Self { method, x, .. }) = (one / h, &mut *self);
 
@@ -129,7 +137,7 @@ impl<I: Instructions> Flight<I> {
         // The power 3/16 stands for the fifth root, since every processor rounds square roots alike.
         let root = error.sqrt().sqrt();
         let factor = root.sqrt().sqrt() / root * zero.if_less(is_sound, 0.85.into(), zero);
-        let factor = lesser(greater(FACTORS[0].into(), factor), FACTORS[1].into());
+        let factor = lesser(greater((1.0 / MOST_FACTOR).into(), factor), MOST_FACTOR.into());
         let is_accepted = is_less(error, one) * is_sound;
         // A step that its goal cut short says nothing against the longer one.
         self.h = factor.if_less(one, h * factor, greater(h * factor, wanted));
@@ -154,7 +162,7 @@ impl<I: Instructions> Flight<I> {
             system,
             x,
             #[inline(always)]
-            |i| greater(x[i].cast().abs(), lesser(atols[i] * per_rtol, peaks[i]) * 1e-3),
+            |i| greater(x[i].cast().abs(), lesser(atols[i] * per_rtol, peaks[i]) * SIZE_AT_ZERO),
         );
         let (zero, mut pace) = (Lanes::from(0.0), Lanes::from(1.0 / settings.length()));
         if any(&(Lanes::from(1.0) - is_less(zero, *h))) {
@@ -187,6 +195,7 @@ impl<I: Instructions> Flight<I> {
                 sunken += self.sunken[i];
             }
         }
+        self.sunken_states = sunken;
         (error, any(&sunken))
     }
 

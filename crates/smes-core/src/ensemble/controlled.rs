@@ -145,7 +145,7 @@ impl Controlled<'_> {
         for ((all, peaks), &own) in flight.x.iter_mut().zip(&mut flight.peaks).zip(&*x) {
             (all.0[lane], peaks.0[lane]) = (own, own.abs().max(seat.first_size));
         }
-        (flight.elapsed.0[lane], flight.h.0[lane]) = (0.0, 0.0);
+        (flight.elapsed.0[lane], flight.h.0[lane], flight.sunken_states.0[lane]) = (0.0, 0.0, 0.0);
         self.give_due(flight, (lane, seat), x);
     }
 

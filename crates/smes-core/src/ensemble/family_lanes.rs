@@ -17,10 +17,10 @@ pub(super) struct FamilyLanes<'f, F, const N: usize, const P: usize> {
 }
 
 /// One evaluation in all lanes.
-pub(super) struct Evaluation<'e, F, const N: usize, const P: usize>(
-    pub &'e FamilyLanes<'e, F, N, P>,
-    pub &'e [Row],
-    pub &'e mut [Row],
+struct Evaluation<'e, F, const N: usize, const P: usize>(
+    &'e FamilyLanes<'e, F, N, P>,
+    &'e [Row],
+    &'e mut [Row],
 );
 
 impl<F: Family<N, P>, const N: usize, const P: usize> Job for Evaluation<'_, F, N, P> {

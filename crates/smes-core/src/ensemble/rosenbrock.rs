@@ -42,9 +42,6 @@ pub(super) const C: [&[f64]; 8] = [
     &[37.80277123390563, -3.2571969029072276, 112.26918849496327, 66.9347231244047, -40.06618937091002, -54.66780262877968, -9.48861652309627],
 ];
 
-/// A difference moves a state by this share of its size: about the root of the rounding.
-const MOVE: f64 = 1.5e-8;
-
 /// Systems of one shape whose F does not read the time. Nothing in one lane may depend on another.
 pub trait LaneSystem {
     /// Puts a member into a lane, and writes its initial state.
@@ -110,7 +107,7 @@ impl<I: Instructions> Rosenbrock<I> {
         self.calls += x.len() as u64;
         self.end.copy_from_slice(x);
         for (column, &from) in x.iter().enumerate() {
-            let to = from.cast() + size(column) * MOVE;
+            let to = from.cast() + size(column) * f64::EPSILON.sqrt();
             self.end[column] = to.cast();
             system.derivative(&self.end, &mut self.f);
             self.end[column] = from;

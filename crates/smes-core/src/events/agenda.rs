@@ -5,6 +5,7 @@ use alloc::vec::Vec;
 
 use super::list::Times;
 use crate::problem::{SLIVER, Settings};
+use crate::state::SUMMED_ROUNDING;
 
 #[derive(Debug)]
 pub(crate) struct Agenda {
@@ -43,7 +44,7 @@ impl Agenda {
         let (Self { awake, untimed, timed, window }, Some(times)) = (self, times) else { return };
         let Some(&(_, any)) = timed.first() else { return };
         let until = |time: f64| timed.partition_point(|it| it.0 <= time);
-        let margin = |time: f64| SLIVER * SLIVER * time.abs();
+        let margin = |time: f64| SUMMED_ROUNDING * time.abs();
         let next = timed.get(until(now + margin(now))).map_or(f64::INFINITY, |it| it.0);
         // The latest to have fired stay, since the run may stand a rounding short of them.
         let latest = until(now).checked_sub(1).map_or(now, |at| timed[at].0);

@@ -6,11 +6,8 @@ use core::ops::RangeInclusive;
 
 use super::closures::Events;
 use crate::problem::{Problem, System, store};
-use crate::state::{State, largest};
+use crate::state::{CENTRAL_MOVE, State, largest};
 use crate::switch::{Direction, Probe, SwitchKind, Switches};
-
-/// A state is moved by this share of its size for a central difference: the cube root of the rounding.
-const MOVE: f64 = 6e-6;
 
 /// The time is moved by this share of the span, which may hold many periods of an input.
 const TIME_MOVE: f64 = 1e-7;
@@ -118,7 +115,7 @@ where
             .states
             .iter()
             .enumerate()
-            .map(|(i, &along)| (Some(i), x[i], MOVE * (x[i].abs() + floor), along));
+            .map(|(i, &along)| (Some(i), x[i], CENTRAL_MOVE * (x[i].abs() + floor), along));
         let time = (None, t, *time_move + TIME_MOVE * TIME_MOVE * (1.0 + t.abs()), direction.time);
         for (place, from, distance, along) in states.chain([time]).filter(|it| it.3 != 0.0) {
             let ends = [from - distance, from + distance];

@@ -12,16 +12,15 @@ use super::pile_up::PileUp;
 use super::side::Side;
 use crate::Notice;
 use crate::error::Error;
-use crate::integrator::Integrator;
+use crate::integrator::{Integrator, NEAR_END};
 use crate::output::Recorder;
 use crate::problem::{Halt, Settings, System, raise_to_zero};
 use crate::state::{SUMMED_ROUNDING, State, add_scaled, clear, copy};
 
 /// A step in which F jumps is taken again, up to this share of the way to the jump: its inner stages
-/// overshoot. That repeats until the jump lies within `NEAR_START` of a step's start, where the
+/// overshoot. That repeats until the jump lies within `NEAR_END` of a step's start, where the
 /// start's own slope outweighs what lies beyond.
 const APPROACH: f64 = 0.9;
-const NEAR_START: f64 = 1e-3;
 
 /// A jump of F that is met at the start of this many steps in a row has trapped the state. Cutting steps
 /// there would never end, so from then on it is left to the integrator.
@@ -202,10 +201,10 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
         let mut cuts =
             self.found.iter().rev().filter(|it| it.effect.is_some_and(|it| it != Effect::Record));
         if let Some(later) = cuts.nth(CROWD) {
-            context.integrator.shorten(later.theta().max(NEAR_START) * context.piece.length());
+            context.integrator.shorten(later.theta().max(NEAR_END) * context.piece.length());
         }
         let switch = self.found.iter().rfind(|found| found.effect == Some(Effect::Switch));
-        let retake = switch.map(SideChange::theta).filter(|&theta| theta > NEAR_START);
+        let retake = switch.map(SideChange::theta).filter(|&theta| theta > NEAR_END);
         let times = retake.map(|theta| [0.0, APPROACH * theta, theta].map(|at| context.time(at)));
         let stop = times.filter(|[start, stop, jump]| start != stop && stop != jump);
         self.is_fresh &= stop.is_some();
@@ -229,7 +228,7 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
             return Ok(None);
         };
         let time = context.time(theta);
-        if theta < NEAR_START * NEAR_START || time == context.time(0.0) {
+        if theta < NEAR_END * NEAR_END || time == context.time(0.0) {
             return Err(Error::EventNotFinite { time, event });
         }
         Ok(Some(time))

@@ -100,9 +100,7 @@ impl Coefficients {
         let scale = 1.0 / (384.0 * (e4 * a43 * ac3 + e5 * ac));
         self.error = [-e2 - e3 - e4 - e5, e2, e3, e4, e5].map(|weight| scale * weight);
     }
-}
 
-impl Coefficients {
     /// Writes the end of the `step`, and leaves the last stages' slopes in the buffers.
     pub fn step<X: State, E>(
         &self,

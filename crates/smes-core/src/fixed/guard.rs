@@ -60,6 +60,16 @@ impl Growth {
     }
 }
 
+/// One component at both `ends` of a piece of length `h`: its value, and h times its slope.
+fn component<X: State>(h: f64, ends: [(&X, &X); 2], i: usize) -> [(f64, f64); 2] {
+    ends.map(|(x, slope)| (value(x.components()[i]), h * value(slope.components()[i])))
+}
+
+/// Whether its slopes miss its motion, by the trapezoidal rule.
+fn contradicts([(x0, k0), (x1, k1)]: [(f64, f64); 2]) -> bool {
+    (x1 - x0 - (k0 + k1) / 2.0).abs() > k1.abs() / 2.0
+}
+
 /// A component's slope must grow by this factor in all: a brief spell of instability does no harm.
 const RUNAWAY_GROWTH: f64 = 10.0;
 
@@ -81,15 +91,13 @@ impl Runaway {
         ends: [(&X, &X); 2],
         size: f64,
     ) -> bool {
-        let at = |i: usize| {
-            ends.map(|(x, slope)| (value(x.components()[i]), h * value(slope.components()[i])))
-        };
+        let at = |i: usize| component(h, ends, i);
         let is_suspect = |i: usize| {
-            let [(x0, k0), (x1, k1)] = at(i);
+            let [(_, k0), (_, k1)] = at(i);
             // A damped slope still holds some of the fast modes, so there only a sawtooth is evidence.
             k1.abs() > k0.abs()
                 && (scheme.kind() == SchemeKind::Plain || k0 * k1 < 0.0)
-                && (x1 - x0 - (k0 + k1) / 2.0).abs() > k1.abs() / 2.0
+                && contradicts(at(i))
         };
         if self.steps == 0 || !is_suspect(self.component) {
             let suspects = (0..ends[0].0.components().len()).filter(|&i| is_suspect(i));
@@ -155,10 +163,8 @@ impl Stranded {
         // Plain steps across a relay chatter too. Where that is all the size there has been, it is tiny.
         let most = if scheme.kind() == SchemeKind::Plain { size / 4.0 } else { f64::INFINITY };
         let is_suspect = |i: usize| {
-            let [(x0, k0), (x1, k1)] =
-                ends.map(|(x, slope)| (value(x.components()[i]), h * value(slope.components()[i])));
-            (STRANDED_SHARE * size..most).contains(&k1.abs())
-                && (x1 - x0 - (k0 + k1) / 2.0).abs() > k1.abs() / 2.0
+            let own = component(h, ends, i);
+            (STRANDED_SHARE * size..most).contains(&own[1].1.abs()) && contradicts(own)
         };
         self.steps =
             if (0..ends[0].0.components().len()).any(is_suspect) { self.steps + 1 } else { 0 };

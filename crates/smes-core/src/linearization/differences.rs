@@ -2,10 +2,7 @@
 
 use crate::problem::{AnyEvaluator, Halt, Settings};
 use crate::scale::Scale;
-use crate::state::{State, copy, is_single, scalar, update, value};
-
-/// A state at 0 is moved as if it had this share of its typical size, because F may bend within atol.
-const LEAST_SIZE: f64 = 1e-3;
+use crate::state::{SIZE_AT_ZERO, State, copy, is_single, scalar, update, value};
 
 /// A state `x` at the local time `s`, with a slope and the tolerances there.
 pub(crate) struct Site<'a, X> {
@@ -32,8 +29,8 @@ impl<X: State> Site<'_, X> {
     /// How far to move one state for a derivative: its size times the square root of the unit
     /// roundoff, which balances rounding against F's curvature.
     pub(super) fn increment(&self, settings: &Settings, state: usize) -> f64 {
-        let usual = self.increment_above(LEAST_SIZE * self.typical_size(settings, state), state);
-        usual + self.scale.rounding_of(state) / (LEAST_SIZE * LEAST_SIZE)
+        let usual = self.increment_above(SIZE_AT_ZERO * self.typical_size(settings, state), state);
+        usual + self.scale.rounding_of(state) / (SIZE_AT_ZERO * SIZE_AT_ZERO)
     }
 
     /// The size of a state at which its two tolerances are equal.

@@ -12,7 +12,7 @@ use super::{Scheme, SchemeKind};
 use crate::state::{State, copy, distance, rounding, size, value};
 use crate::tableau::ExplicitTableau;
 
-/// A mode is above rounding if a small step moves it by so many roundings of the state.
+/// A move or a slope is more than rounding from so many roundings of the state, or of the slope's terms.
 pub const ROUNDINGS: f64 = 100.0;
 
 /// The last slopes may miss what is predicted of them by this share.

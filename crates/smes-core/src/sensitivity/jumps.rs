@@ -8,7 +8,7 @@ use super::point::{Buffers, CANCELLED, Held, Motion, SwitchPoint, delay, differ}
 use crate::error::Error;
 use crate::events::Firing;
 use crate::problem::Settings;
-use crate::state::{State, scalar, value};
+use crate::state::{SUMMED_ROUNDING, State, scalar, value};
 use crate::stats::{Notice, Stats};
 use crate::switch::{Differentiable, Probe, SwitchKind};
 
@@ -348,7 +348,9 @@ impl Memory {
 
     /// Works out the delays that the events have, if they fire here.
     fn time_events(&mut self, point: &mut SwitchPoint<'_>) {
-        let (rates, reach) = (point.motion(&self.positions).events, point.resolution());
+        // The run takes crossings that lie this close as one.
+        let reach = point.resolution().max(2.0 * SUMMED_ROUNDING * (point.t - point.start).abs());
+        let rates = point.motion(&self.positions).events;
         let timing = |&(value, rate): &(f64, f64)| Timing {
             delays: Vec::new(),
             is_at_zero: value.abs() < (rate * reach).abs(),

@@ -4,10 +4,7 @@ use alloc::vec::Vec;
 
 use super::point::delay;
 use crate::problem::Settings;
-use crate::state::{State, scalar, value};
-
-/// A move is at most this share of each state's size: about the cube root of the rounding.
-const MOVE: f64 = 1e-5;
+use crate::state::{CENTRAL_MOVE, State, scalar, value};
 
 /// For each sensitivity in `x`, the derivative of the time at which `g` is zero. That is `t`, where the states have
 /// this `slope` in a step of the length `h`. `None` if g jumps across zero there.
@@ -19,10 +16,11 @@ pub(crate) fn delays_of_stop<X: State>(
     g: &mut dyn FnMut(f64, &X) -> f64,
 ) -> Option<Vec<f64>> {
     let (states, mut moved) = (&x.components()[..slope.len()], x.clone());
-    let size = |i: usize| value(states[i]).abs() + h * slope[i].abs() + settings.atol_of(i) * MOVE;
+    let size =
+        |i: usize| value(states[i]).abs() + h * slope[i].abs() + settings.atol_of(i) * CENTRAL_MOVE;
     let mut derivative = |of_time: f64, direction: &[f64]| {
         let rates = direction.iter().enumerate().map(|(i, along)| along.abs() / size(i));
-        let length = MOVE / rates.fold(of_time / h, f64::max);
+        let length = CENTRAL_MOVE / rates.fold(of_time / h, f64::max);
         let [near, far] = [length / 2.0, length].map(|length| {
             let [before, after] = [-length, length].map(|by| {
                 let terms = moved.components_mut().iter_mut().zip(states).zip(direction);

@@ -9,11 +9,9 @@ use crate::constraint::MOST_REDUCED;
 use crate::linearization::{Linearization, Site};
 use crate::problem::{AnyEvaluator, Halt, Settings};
 use crate::scale::{Scale, WITHIN_ERROR};
+use crate::scheme::watch::ROUNDINGS;
 use crate::spectrum::{Eigenvalue, balanced_eigenvalues};
 use crate::state::{State, largest, rounding, value};
-
-/// A slope is rounding if it is below so many roundings of its terms.
-const ROUNDINGS: f64 = 100.0;
 
 /// After so many e-folds a mode that grows would have shown from the least number there is. So nothing excites it.
 const UNEXCITED: f64 = 750.0;

@@ -152,7 +152,7 @@ impl<V> LaneSystem for Variants<'_, V> {
         if !equations.compiled.has_delicate_outputs {
             return true;
         }
-        let mut read = |x: &[f64]| {
+        let mut read = |t: f64, x: &[f64]| {
             Vec::from_iter(equations.outputs(t, &x[..equations.compiled.formulas.states.len()]))
         };
         let moved = |sign: f64| {
@@ -163,9 +163,14 @@ impl<V> LaneSystem for Variants<'_, V> {
                     .map(|(&x, (size, share))| x + sign * share * size * f64::from(x != 0.0)),
             )
         };
-        let [values, at_peaks, up, down] = [x, peaks, &moved(1.0), &moved(-1.0)].map(&mut read);
+        let [values, at_peaks, up, down] =
+            [x, peaks, &moved(1.0), &moved(-1.0)].map(|x| read(t, x));
+        // An output may grow with the time as fast as the states fall.
+        let at_first = read(self.start, peaks);
         (0..values.len()).all(|k| {
-            let allowed = OUTPUT_ERROR * self.rtol * values[k].abs().max(at_peaks[k].abs());
+            let allowed = OUTPUT_ERROR
+                * self.rtol
+                * values[k].abs().max(at_peaks[k].abs().min(at_first[k].abs()));
             [up[k], down[k]].iter().all(|moved| (moved - values[k]).abs() <= allowed)
         })
     }

@@ -1,13 +1,16 @@
 //! A model's events, as a run asks for them.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use smes_core::{
-    Crossing, Effect, EventList, Events, Lens, MaybeEvents, Outputs, Times, boxed_events,
+    Crossing, Effect, EventList, Events, Lens, MaybeEvents, Outputs, Problem, Times, boxed_events,
+    with_blocks, with_event_list, with_mass,
 };
 
 use super::system::Equations;
 use crate::compiled::Compiled;
+use crate::graph::Role;
 
 /// The events of a [`Model::problem`](crate::Model::problem): the file's `global`s
 /// in their order, and then the switches that are located like events.
@@ -20,7 +23,34 @@ pub struct Globals {
     has_outputs: bool,
 }
 
+impl Equations {
+    /// Their problem from an `initial` state. The sensitivities are by values of these `sizes`.
+    pub(crate) fn into_problem(
+        self,
+        (initial, sizes): (Vec<f64>, Vec<f64>),
+        span: RangeInclusive<f64>,
+        events: Globals,
+    ) -> Problem<Vec<f64>, Self, Globals> {
+        let compiled = self.compiled.clone();
+        let mut problem = with_event_list(Problem::from_system(initial, span, self), events);
+        if !sizes.is_empty() {
+            problem = with_blocks(problem, sizes);
+        }
+        with_mass(problem, compiled.mass.clone())
+            .quasi_steady(compiled.formulas.states_with(Role::QuasiSteady))
+    }
+}
+
 impl Globals {
+    pub(super) fn none() -> Self {
+        Self {
+            crossings: Arc::default(),
+            switches: 0,
+            has_sensitivities: false,
+            has_outputs: false,
+        }
+    }
+
     pub(crate) fn new(compiled: &Compiled) -> Self {
         Self {
             crossings: compiled.formulas.events.iter().map(|event| event.crossing).collect(),

@@ -5,9 +5,10 @@
 //! | `evaluator` | holds a run's parameters, and calls programs with their sensitivities |
 //! | `jacobian` | calls the Jacobian's program |
 //! | `stop` | lets long work be interrupted |
-//! | `system` | `Equations`: those three as a `System` |
+//! | `conserved` | finds the sums of states that stay constant |
+//! | `system` | `Equations`: those four as a `System` |
 //! | `actions`, `globals` | what events do; the list of them that a run watches |
-//! | `queue` | SBML's events, with their delays and priorities |
+//! | `queue`, `execution` | SBML's events as they wait; their turns, by delay and priority |
 //! | `probes` | what a run asks of the switches |
 //! | `lanes`, `controlled` | several variants at once: with fixed steps, and with automatic ones |
 
@@ -16,6 +17,7 @@ mod conserved;
 #[cfg(feature = "ensemble")]
 mod controlled;
 mod evaluator;
+mod execution;
 mod globals;
 mod jacobian;
 #[cfg(feature = "ensemble")]

@@ -192,8 +192,7 @@ impl System<Vec<f64>> for Equations {
     }
 
     fn sample(&mut self, t: f64, x: &Vec<f64>) -> Result<(), Fault> {
-        let begins = std::mem::take(&mut self.is_fresh) && !self.compiled.queued.is_empty();
-        if begins { self.begin_queue(t, x) } else { Ok(()) }
+        if std::mem::take(&mut self.is_fresh) { self.begin_queue(t, x) } else { Ok(()) }
     }
 
     fn reset(&mut self) {

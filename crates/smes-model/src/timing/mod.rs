@@ -7,7 +7,7 @@
 //! the states are, so error control sees all that they do. Only a *bend*, such as an exponential, a quotient or
 //! a kink, can do something between two stages. `bends` tells whether one's argument has moved little enough
 //! along the step's `path`. If not, `remainder` bounds what that can do to F, and the step is cut where it
-//! would matter. Those work with the `bounds` that `interval` arithmetic gives.
+//! would matter. Those work with the `bounds` that `interval` arithmetic gives. Steps in lanes have only `sampled`.
 
 mod bends;
 mod bounds;

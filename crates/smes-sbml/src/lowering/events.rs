@@ -1,11 +1,8 @@
 //! The formulas of events.
 
-use super::Lowering;
-use super::math::Scope;
-use super::values::When;
+use super::context::{Lowering, Scope, When};
 use crate::document::EventParts;
 use crate::network::{Assignment, Event, Network, Operation, Term};
-use crate::variables::Rule;
 use crate::xml::{Result, attribute, flag, math_of, quoted};
 
 /// The values at an event's time are those that it leaves. So it comes this share of its time early: before a row at
@@ -25,10 +22,6 @@ impl<'d> Lowering<'_, 'd> {
             Some(it) => self.formula(it, Scope { is_trigger: true, ..Scope::at(When::Now) })?,
             None => self.network.number(0.0),
         };
-        if !starts_true && variables.iter().any(|it| matches!(it.rule, Some(Rule::Algebraic(_)))) {
-            // It is tried before the solver has found the unknowns, so it must not read a guess.
-            condition.map(|it| self.formula(it, Scope::at(When::Start))).transpose()?;
-        }
         let mut assignments = Vec::new();
         for &(place, formula) in &parts.assignments {
             let Some((state, form)) = self.states[place] else { continue };
@@ -74,6 +67,8 @@ impl Network {
             ("<=", false, true) => (">=", b, a),
             (">", false, true) => ("<", b, a),
             ("==", false, true) => (relation, b, a),
+            // A remainder is at most 0 for an instant only.
+            ("<=", true, false) if !matches!(self.terms[a], Operation::Time) => (relation, a, b),
             ("==", ..) => {
                 let (exact, size) = (self.call("==", [a, b]), self.call("abs", [b]));
                 let (gap, room) = (self.call("-", [a, b]), self.call_with("*", size, INSTANT));
@@ -83,14 +78,21 @@ impl Network {
             }
             _ => return self.call(relation, [a, b]),
         };
-        let early = self.call_with("*", limit, 1.0 - EARLY);
-        if relation != "==" {
-            return self.call(relation, [clock, early]);
+        // A limit that reads no time lets the event sleep until then.
+        let time = if matches!(self.terms[clock], Operation::Time) {
+            limit
+        } else {
+            self.push(Operation::Time)
+        };
+        let [early, late] = [-EARLY, INSTANT].map(|share| {
+            let shift = self.call_with("*", time, share);
+            self.call("+", [limit, shift])
+        });
+        match relation {
+            "==" => self.is_between(clock, [early, late]),
+            "<=" => self.call(relation, [clock, late]),
+            _ => self.call(relation, [clock, early]),
         }
-        let time = self.push(Operation::Time);
-        let instant = self.call_with("*", time, INSTANT);
-        let late = self.call("+", [limit, instant]);
-        self.is_between(clock, [early, late])
     }
 
     fn is_between(&mut self, term: Term, [low, high]: [Term; 2]) -> Term {

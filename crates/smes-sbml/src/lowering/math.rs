@@ -2,8 +2,7 @@
 
 use std::f64::consts::{E, PI};
 
-use super::Lowering;
-use super::values::When;
+use super::context::{Argument, Lowering, Scope, When};
 use crate::network::{Operation, Term};
 use crate::xml::{Element, Result, attribute, elements, number, quoted, remark, tag, text};
 
@@ -18,30 +17,6 @@ const AVOGADRO: f64 = 6.022_141_79e23;
 
 const RELATIONS: [(&str, &str); 6] =
     [("eq", "=="), ("neq", "!="), ("gt", ">"), ("lt", "<"), ("geq", ">="), ("leq", "<=")];
-
-/// What names mean at some place in a formula.
-#[derive(Clone, Copy)]
-pub(super) struct Scope<'s> {
-    pub when: When,
-    /// The one whose local parameters come first.
-    pub reaction: Option<&'s str>,
-    /// A function's arguments, which come first in its body.
-    pub arguments: &'s [Argument],
-    pub is_trigger: bool,
-}
-
-pub(super) struct Argument {
-    name: String,
-    value: Term,
-    /// The variable, if the argument is just its name.
-    variable: Option<usize>,
-}
-
-impl Scope<'_> {
-    pub fn at(when: When) -> Self {
-        Self { when, reaction: None, arguments: &[], is_trigger: false }
-    }
-}
 
 /// The last part of a `csymbol`'s address.
 fn symbol(element: Element<'_>) -> Option<&str> {

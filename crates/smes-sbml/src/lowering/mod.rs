@@ -1,30 +1,18 @@
 //! Turns a document's declarations into equations.
 //!
 //! `math` reads a formula, and asks `values` for each name in it, which reads that variable's formula in turn.
+//! `events` reads triggers and assignments through both.
 
+mod context;
 mod events;
 mod math;
 mod values;
 
-use foldhash::HashMap;
-
-use self::values::{Aspect, When};
+use self::context::{Lowering, When};
 use crate::document::Document;
-use crate::network::{Network, State, Term};
+use crate::network::{Network, State};
 use crate::variables::{Form, Rule};
 use crate::xml::{Result, quoted, remark};
-
-struct Lowering<'l, 'd> {
-    document: &'l Document<'d>,
-    network: Network,
-    /// For each variable that is a state: its place among those, and the form that it has there.
-    states: Vec<Option<(usize, Form)>>,
-    /// `None` while a formula is being read, so that a cycle shows.
-    known: HashMap<(usize, Aspect, When), Option<Term>>,
-    /// The levels of elements that are open, and the number that have been read.
-    depth: usize,
-    work: usize,
-}
 
 pub(crate) fn lower(document: Document) -> Result<Network> {
     let mut places = 0..;

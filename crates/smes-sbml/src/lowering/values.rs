@@ -1,24 +1,9 @@
 //! The formulas for a variable's value and its rate, at the start and at any time.
 
-use super::Lowering;
-use super::math::Scope;
+use super::context::{Aspect, Lowering, Scope, When};
 use crate::network::{Motion, Operation, Parameter, Purpose, Remark, Term};
 use crate::variables::{Form, Rule};
 use crate::xml::{Element, Result, quoted, remark, tag};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum When {
-    /// Before any event. Its formulas depend on parameters alone.
-    Start,
-    Now,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Aspect {
-    Value(Form),
-    /// Of what the variable's name means.
-    Rate,
-}
 
 impl<'d> Lowering<'_, 'd> {
     fn remembered(
@@ -181,7 +166,7 @@ impl<'d> Lowering<'_, 'd> {
             remark(
                 rule,
                 format!(
-                    "{name} is needed before the start, and this rule is not linear in it; {remedy}"
+                    "another initial value needs that of {name}, and this rule is not linear in it; {remedy}"
                 ),
             )
         })

@@ -9,10 +9,7 @@ use crate::adaptive::step::Step;
 use crate::error::Error;
 use crate::linearization::Site;
 use crate::problem::{AnyEvaluator, Halt};
-use crate::state::{State, value};
-
-/// Steps have stalled below this share of the time run.
-pub(super) const STALLED: f64 = 1e-12;
+use crate::state::{SUMMED_ROUNDING, State, value};
 
 /// A leap covers this share of the time run. While they follow each other, each is ten times as long, up to the last.
 const FIRST_LEAP: f64 = 1e-10;
@@ -66,36 +63,23 @@ impl<X: State> Singularity<X> {
         let (s, settings, Step { end, scale, linearization, .. }) =
             (step.end_time(), f.settings, step);
         // Newton's iteration has converged, so a g_z that passes is near enough for its sign, but not for stability.
-        if settings.mass.quasi_steady().is_empty() {
-            if core::mem::replace(&mut self.version, linearization.jacobian.version) == self.version
-            {
-                return Ok(());
-            } else if f.constrained().is_on_branch(
-                settings,
-                linearization.jacobian.entries(),
-                &end.x,
-            ) {
-                f.constrained().write_roundings(
-                    settings,
-                    linearization.jacobian.entries(),
-                    &end.x,
-                    &mut scale.roundings,
-                );
-                return Ok(());
+        let (is_plain, version) =
+            (settings.mass.quasi_steady().is_empty(), linearization.jacobian.version);
+        if is_plain && core::mem::replace(&mut self.version, version) == version {
+            return Ok(());
+        }
+        if !is_plain
+            || !f.constrained().is_on_branch(settings, linearization.jacobian.entries(), &end.x)
+        {
+            f.call_anywhere(s, &end.x, &mut self.f)?;
+            linearization.update_jacobian(f, Site { s, x: &end.x, slope: &self.f, scale })?;
+            if !f.constrained().is_on_branch(settings, linearization.jacobian.entries(), &end.x) {
+                self.crossed_by = f.clock.elapsed(s);
+                return Err(Refusal::Retry(Rejection::Unresolved(0.5)));
             }
         }
-        f.call_anywhere(s, &end.x, &mut self.f)?;
-        linearization.update_jacobian(f, Site { s, x: &end.x, slope: &self.f, scale })?;
-        if !f.constrained().is_on_branch(settings, linearization.jacobian.entries(), &end.x) {
-            self.crossed_by = f.clock.elapsed(s);
-            return Err(Refusal::Retry(Rejection::Unresolved(0.5)));
-        }
-        f.constrained().write_roundings(
-            settings,
-            linearization.jacobian.entries(),
-            &end.x,
-            &mut scale.roundings,
-        );
+        let entries = linearization.jacobian.entries();
+        f.constrained().write_roundings(settings, entries, &end.x, &mut scale.roundings);
         Ok(())
     }
 
@@ -107,7 +91,10 @@ impl<X: State> Singularity<X> {
     ) -> Result<Option<f64>, Error> {
         let (settings, elapsed, time) = (f.settings, f.clock.elapsed(step.s), f.clock.time(step.s));
         let is_shrinking = step.h < core::mem::replace(&mut self.previous_step, step.h);
-        if !is_shrinking || step.h > STALLED * elapsed || step.end_time() >= f.clock.length() {
+        if !is_shrinking
+            || step.h > SUMMED_ROUNDING * elapsed
+            || step.end_time() >= f.clock.length()
+        {
             return Ok(None);
         }
         let at = |x: &X, i: usize| value(x.components()[i]);

@@ -36,6 +36,8 @@ struct History {
     trough: f64,
     /// The e-folds by which the Jacobian says that it has lately grown.
     growth: f64,
+    /// The rate that it gave at the latest look, if it did.
+    seen_rate: Option<f64>,
 }
 
 #[derive(Debug)]
@@ -123,8 +125,23 @@ impl<X: State> Sunken<X> {
         // Growth does not show in a state that is exactly 0, or only slowly in one that oscillates.
         let (elapsed, work) = (f.clock.elapsed(step.end_time()), step.work.total(f.stats));
         let affordable = (work - self.looked_after) / (LEAP * (2.0 + step.eigenvalue_cost()));
-        is_due |= (has_zero || has_turned) && affordable > 1.0
-            || has_zero && elapsed > 2.0 * self.looked_at;
+        // Nothing holds the steps short then, so it is looked at after each long one and at the end of a segment.
+        let is_overdue =
+            elapsed > (1.0 + 1.0 / LEAP) * self.looked_at || step.end_time() >= f.clock.length();
+        is_due |= (has_zero || has_turned) && affordable > 1.0 || has_zero && is_overdue;
+        is_due |= has_noise && step.end_time() >= f.clock.length() && LEAP * step.h > elapsed;
+        // A law that is steep at 0, such as a root, can defeat Newton's iteration on a state that has no correct digit.
+        let rejected = f.stats.rejected_steps as f64;
+        if has_noise && rejected > LEAP.powi(3) && rejected > 0.7 * f.stats.steps() as f64 {
+            let is_noise = |&(i, state): &(usize, &History)| {
+                state.was_near_atol && value(step.end.x.components()[i]) > 0.0
+            };
+            for (i, _) in self.states.iter().enumerate().filter(is_noise) {
+                step.scale.follow(f.settings, i, 0.0);
+            }
+            // Such a law has kept its errors from growing, so the run need not go back.
+            step.scale.was_refined = false;
+        }
         // F may come to read a state later, above all after a jump.
         let is_after_jump = step.s == 0.0 && (affordable > 1.0 || self.jump_looks > 0);
         self.jump_looks =
@@ -176,9 +193,15 @@ impl<X: State> Sunken<X> {
         for (i, state) in states.iter_mut().enumerate() {
             let member = coupling.members.get_mut(i);
             let rate = member.as_ref().map_or(Err(f64::INFINITY), |member| member.rate);
-            // The first interval in which it grows may have begun with decay.
-            let share = if state.growth > 0.0 { 1.0 } else { f64::MIN_POSITIVE };
-            state.growth = greater(0.0, state.growth + share * rate.unwrap_or(0.0) * interval);
+            // The first interval in which it grows may have begun with decay. The rate is then taken to have risen evenly.
+            let (now, before) =
+                (rate.unwrap_or(0.0), core::mem::replace(&mut state.seen_rate, rate.ok()));
+            let share = match before {
+                _ if state.growth > 0.0 => 1.0,
+                Some(before) if before <= 0.0 && now > 0.0 => now / (now - before) / 2.0,
+                _ => f64::MIN_POSITIVE,
+            };
+            state.growth = greater(0.0, state.growth + share * now * interval);
             let is_own_growth =
                 state.rate > 0.0 && 2.0 * rate.unwrap_or_else(|most| most) > state.rate;
             if is_own_growth || state.growth > scale.room_to_grow(f.settings, i, LEAP).ln() {

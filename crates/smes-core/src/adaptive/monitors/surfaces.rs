@@ -5,22 +5,19 @@ use alloc::vec::Vec;
 #[cfg(not(feature = "std"))]
 use num_traits::Float;
 
-use super::singularity::STALLED;
 use crate::adaptive::method::{Refusal, Rejection};
 use crate::adaptive::step::{NOISE, Step};
 use crate::curve::hermite;
 use crate::error::Error;
+use crate::integrator::NEAR_END;
 use crate::problem::{AnyEvaluator, Halt, load, store};
-use crate::state::{State, largest, value};
+use crate::state::{SUMMED_ROUNDING, State, largest, value};
 
 /// The shares of a step at which the surfaces' demands are read. They are uneven, so that no period hides from them.
 const SAMPLES: [f64; 4] = [0.0, 0.31, 0.68, 1.0];
 
 /// Inside a step, a demand may bend by this share of its distance from letting go.
 const BEND: f64 = 0.1;
-
-/// A step is cut where a surface lets go, unless that is within this share of one of its ends.
-const NEAR_END: f64 = 1e-3;
 
 #[derive(Debug)]
 pub(in crate::adaptive) struct Surfaces<X> {
@@ -50,7 +47,7 @@ impl<X: State> Surfaces<X> {
         load(x, &step.start.x);
         tolerances.clear();
         // Steps that hop about a surface stay some tolerances away. And a relative one never reaches a surface at 0.
-        let instant = STALLED * f.clock.elapsed(step.s);
+        let instant = SUMMED_ROUNDING * f.clock.elapsed(step.s);
         let terms = step.scale.inverse.components().iter().zip(step.start.slope.components());
         let reach = |(&inverse, &slope)| {
             (NOISE / value(inverse)).max(instant * value::<X::Scalar>(slope).abs())

@@ -41,6 +41,12 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
                 }
             }
             let at_computed = computed.map_or(f64::INFINITY, |(s, _)| piece.share(s));
+            // An event at the very goal fires, though its crossing is located a rounding later.
+            let is_tie = |at: &f64| {
+                *at > pause
+                    && (at - pause) * piece.length() <= 16.0 * f64::EPSILON * goal.time.abs()
+            };
+            pause = crossing.filter(is_tie).unwrap_or(pause);
             let next = point.min(at_computed).min(crossing.unwrap_or(1.0)).min(pause);
             if next == point {
                 self.give_asked_point(call, next)?;
@@ -48,7 +54,7 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
                 self.pass_computed(call, passed);
                 self.cursor.time = if next == pause { pause_time } else { self.cursor.time };
             } else if V::POSSIBLE && Some(next) == crossing {
-                if self.pass_crossing(call)? {
+                if self.pass_crossing(call, goal.time)? {
                     return Ok(goal.is_one_step
                         || call.f.settings.direction() * (self.cursor.time - goal.time) >= 0.0);
                 }
@@ -110,13 +116,18 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
     }
 
     /// Passes the next crossing of an event. True if that ended the segment.
-    fn pass_crossing(&mut self, call: &mut Call<X, S, V>) -> Result<bool, Halt<S::Error>> {
+    fn pass_crossing(
+        &mut self,
+        call: &mut Call<X, S, V>,
+        goal: f64,
+    ) -> Result<bool, Halt<S::Error>> {
         let Some(watcher) = &mut self.watcher else { return Ok(false) };
         let context = &mut self.steps.event_context(call);
         let Some(time) = watcher.pass(context, &mut self.cursor.recorder)? else {
             return Ok(false);
         };
-        self.cursor.time = time;
+        self.cursor.time =
+            if call.f.settings.direction() * (time - goal) > 0.0 { goal } else { time };
         copy(&mut self.cursor.x, &watcher.before);
         self.interrupt();
         self.cursor.mark(call, false);
