@@ -149,3 +149,10 @@ fn a_root_law_on_a_dwindling_supply_does_not_stall() {
     let solution = model.problem().max_evaluations(200_000).solve().unwrap();
     assert!(solution.end_state().iter().all(|x| x.abs() < 1e-9));
 }
+
+#[test]
+fn a_state_that_an_event_turns_round_comes_back_from_zero() {
+    let text = "x'=-k*x\nk'=0\ninit x=1, k=1\nglobal 1 t-60 {k=-1}\n@ total=120";
+    let solution = smes::model::Model::parse(text).unwrap().problem().solve().unwrap();
+    assert!((solution.end_state()[0] - 1.0).abs() < 1e-2);
+}

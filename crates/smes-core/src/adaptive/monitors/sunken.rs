@@ -122,6 +122,8 @@ impl<X: State> Sunken<X> {
                 has_turned |= (from < 0.0) != (to < 0.0);
             }
         }
+        // An event may have cut the previous step short.
+        self.looked_at = self.looked_at.min(f.clock.elapsed(step.s));
         // Growth does not show in a state that is exactly 0, or only slowly in one that oscillates.
         let (elapsed, work) = (f.clock.elapsed(step.end_time()), step.work.total(f.stats));
         let affordable = (work - self.looked_after) / (LEAP * (2.0 + step.eigenvalue_cost()));
