@@ -136,7 +136,7 @@ fn a_tank_runs_dry_again_and_again_and_loses_nothing() {
 
 #[test]
 fn a_state_that_was_raised_to_zero_comes_back_within_one_long_step() {
-    for a in [0.5, 1.0, 2.0] {
+    for a in [0.5, 1.0, 2.0, 3.760804020100502] {
         let text = format!("x'={a}*(t-10)*x\ninit x=1");
         let solution = smes::model::Model::parse(text).unwrap().problem().solve().unwrap();
         assert!((solution.end_state()[0] - 1.0).abs() < 1e-2, "{a}");

@@ -315,6 +315,9 @@ impl<X: State> Scale<X> {
             let is_regular = (leaving / LEAP..LEAP * leaving).contains(&arriving);
             let reach = if is_regular { end } else { end.max(arriving * time) };
             let atol = (settings.atol.common / ORDINARY_SIZE * reach).min(LEAP_ERROR * end);
+            // A state that is followed keeps its digits, however small it is.
+            let is_followed = start > 0.0 && value(self.floors.components()[index]).is_finite();
+            let least = if is_followed { least.min(settings.rtol * start) } else { least };
             let weight = settings.rtol * end.max(start) + atol.max(least).min(ceiling);
             self.inverse.components_mut()[index] = invert(weight);
         }

@@ -2,6 +2,7 @@
 //! else does.
 
 use std::collections::VecDeque;
+use std::collections::hash_map::Entry;
 
 use foldhash::HashMap;
 
@@ -18,11 +19,11 @@ pub(crate) fn match_rules<'d>(
     let mut warnings = Vec::new();
     let choices = Vec::from_iter(rules.iter().map(|&rule| free_variables(variables, places, rule)));
     let (mut owners, mut chosen) = (HashMap::<usize, usize>::default(), vec![None; rules.len()]);
-    for rule in 0..rules.len() {
+    for (rule, &element) in rules.iter().enumerate() {
         let (last, reached_from) = search(rule, &choices, &owners).ok_or_else(|| {
             let remedy = "remove it, or set constant=\"false\" on the one that it is for";
             remark(
-                rules[rule],
+                element,
                 format!("this algebraic rule has no variable left to determine; {remedy}"),
             )
         })?;
@@ -77,8 +78,8 @@ fn search(
     let (mut open, mut reached_from) = (VecDeque::from([rule]), HashMap::default());
     while let Some(rule) = open.pop_front() {
         for &variable in &choices[rule] {
-            if !reached_from.contains_key(&variable) {
-                reached_from.insert(variable, rule);
+            if let Entry::Vacant(entry) = reached_from.entry(variable) {
+                entry.insert(rule);
                 match owners.get(&variable) {
                     Some(&owner) => open.push_back(owner),
                     None => return Some((variable, reached_from)),
