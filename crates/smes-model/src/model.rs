@@ -309,7 +309,7 @@ impl Model {
         self.formulas().schedule.output_period
     }
 
-    /// The option `trans`: the time before which the command leaves rows out.
+    /// The option `trans`: the command leaves out the rows that are nearer to 0 than this.
     pub fn transient(&self) -> f64 {
         self.formulas().schedule.transient
     }

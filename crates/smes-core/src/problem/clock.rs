@@ -25,6 +25,8 @@ pub struct Clock {
     interior: (f64, f64),
     /// F did not change with time just inside the end, so it is called as it is beyond that too.
     is_autonomous: bool,
+    /// The caller takes over at the end, so events fire there as at the end of the span.
+    pub(crate) hands_over: bool,
 }
 
 impl Clock {
@@ -46,6 +48,7 @@ impl Clock {
             highest: first.max(last),
             interior: (2.0 * (first - start), if direction > 0.0 { length } else { -1.0 }),
             is_autonomous: false,
+            hands_over: false,
         }
     }
 
@@ -97,7 +100,11 @@ impl Clock {
 
     /// The same, but on this segment's side of the jumps at its ends. The span's end is none.
     pub(crate) fn time_for_events(&self, s: f64) -> f64 {
-        if s >= self.length && self.is_last_segment() { self.end } else { self.time_for_f(s) }
+        if s >= self.length && (self.is_last_segment() || self.hands_over) {
+            self.end
+        } else {
+            self.time_for_f(s)
+        }
     }
 
     #[inline]

@@ -198,7 +198,9 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
             let of_system = (self.retake_until.take()).or_else(|| {
                 asks.then(|| call.f.system.next_breakpoint(time, &self.cursor.x, end))?
             });
-            call.f.open(timetable.segment(time, end, of_system, goal.stop)?);
+            let segment = timetable.segment(time, end, of_system, goal.stop)?;
+            call.f.open(segment);
+            call.f.clock.hands_over = !goal.is_one_step && goal.stop == Some(segment.end);
         }
         if !call.f.settings.mass.is_identity() {
             self.settle(call)?;
