@@ -30,7 +30,12 @@ impl Source {
     /// With only its line ends changed.
     pub fn verbatim(name: &str, bytes: &[u8]) -> Self {
         let text = encoding_rs::UTF_8.decode(bytes).0;
-        Self { name: name.into(), text: text.replace("\r\n", "\n").replace('\r', "\n") }
+        let text = if text.contains('\r') {
+            text.replace("\r\n", "\n").replace('\r', "\n")
+        } else {
+            text.into()
+        };
+        Self { name: name.into(), text }
     }
 }
 
