@@ -3,6 +3,7 @@
 //! It follows the same [`Grid`] through the same functions as a scalar run. It fails no member, but
 //! marks each one on which a guard could fire; the scalar run then decides.
 
+use core::convert::Infallible;
 use core::ops::RangeInclusive;
 
 use super::instructions::Instructions;
@@ -11,7 +12,7 @@ use super::sampler::Sampler;
 use crate::fixed::grid::Grid;
 use crate::fixed::guard::{GROWING_STEPS, STRANDED_SHARE, THROW, can_throw};
 use crate::problem::Settings;
-use crate::scheme::step::{Slope, Workspace, first_stage, large_step};
+use crate::scheme::step::{Phase, Slope, Workspace, first_stage, large_step, small_steps};
 use crate::scheme::watch::{MISFIT, ROUNDINGS, Samples, watched_steps};
 use crate::scheme::{Scheme, SchemeKind};
 use crate::state::{State, combine, copy};
@@ -92,14 +93,19 @@ pub(super) fn run_in_lockstep<
             copy(&mut leaving, &work.stages.slopes[0]);
             let (state, slope_step) = (size(x), size(&leaving) * scheme.step());
             doubts = (state * THROW).if_less(slope_step, doubts + 1.0, doubts);
-            if let Some([_, length]) = watched_steps(scheme) {
+            if let Some([first_length, length]) = watched_steps(scheme) {
                 // As `Samples::is_suspect`.
                 let ([first, _, last], change) = (&samples.0, &mut work.stages.state);
                 combine(change, &leaving, last, |_, after, before| after - before);
                 let least = size(first) * (MISFIT * length / scheme.step());
                 let noise = state * (ROUNDINGS * f64::EPSILON / length);
-                doubts =
-                    least.if_less(noise, noise, least).if_less(size(change), doubts + 1.0, doubts);
+                let least = least.if_less(noise, noise, least);
+                let mut is_suspect = least.if_less(size(change), 1.0.into(), Lanes::from(0.0));
+                // Steps that are aimed at a range of rates leave that much even where they are stable.
+                if scheme.kind() == SchemeKind::Multirate && is_suspect.0.contains(&1.0) {
+                    is_suspect *= amplifies(scheme, &samples, first_length);
+                }
+                doubts += is_suspect;
             }
             large_step(scheme, &mut work, step.damped, step.large_step, x, f)?;
             if can_throw(scheme) {
@@ -122,6 +128,43 @@ pub(super) fn run_in_lockstep<
     let is_finite =
         |lane: usize| x.components().iter().chain([&f.poison]).all(|x| x.0[lane].is_finite());
     Ok(core::array::from_fn(|lane| doubts.0[lane] < f64::from(GROWING_STEPS) && is_finite(lane)))
+}
+
+/// 1 in the lanes where the scheme may amplify the mode that the `samples` show, as `Samples::read` finds it.
+#[inline(always)]
+fn amplifies<const L: usize, I: Instructions, X: State<Scalar = Lanes<L, I>>>(
+    scheme: &impl Scheme,
+    Samples([first, second, _]): &Samples<X>,
+    first_length: f64,
+) -> Lanes<L, I> {
+    let (zero, one) = (Lanes::from(0.0), Lanes::from(1.0));
+    let (mut slope, mut change) = (one, zero);
+    for (&k0, &k1) in first.components().iter().zip(second.components()) {
+        let [most, own] = [change.abs(), (k1 - k0).abs()];
+        (slope, change) = (own.if_less(most, slope, k0), own.if_less(most, change, k1 - k0));
+    }
+    let (rate, mut x, phase) = (change / (slope * first_length), [one], Phase::new(scheme, 0.0));
+    let (work, f) = (&mut Workspace::new(&x), &mut Mode(rate));
+    let Ok(()) = small_steps(scheme, work, phase, 0..phase.count, &mut x, f);
+    let Ok(()) = first_stage(scheme, work, 0.0, &x, f);
+    let Ok(()) = large_step(scheme, work, 0.0, scheme.large_step(), &mut x, f);
+    rate.if_less(zero, x[0].abs().if_less(one, zero, one), zero)
+}
+
+/// x′ = λx, with a rate λ for each lane.
+struct Mode<T>(T);
+
+impl<const L: usize, I: Instructions> Slope<[Lanes<L, I>; 1], Infallible> for Mode<Lanes<L, I>> {
+    #[inline(always)]
+    fn whole(
+        &mut self,
+        _: f64,
+        [x]: &[Lanes<L, I>; 1],
+        [dx]: &mut [Lanes<L, I>; 1],
+    ) -> Result<(), Infallible> {
+        *dx = self.0 * *x;
+        Ok(())
+    }
 }
 
 /// 1 in the lanes where `Runaway` or `Stranded` could suspect some component of the step between two states with
