@@ -1,5 +1,6 @@
 """A traced function gives what the function gives, and any other is called."""
 
+import collections
 import functools
 import math
 import operator
@@ -433,3 +434,14 @@ def test_a_long_measured_input_costs_what_its_kinks_do():
     result = smes.solve_ivp(fun, (0, 10), [0, 0])
     assert result.traced and result.nfev < 500
     assert_allclose(result.y[:, -1], [1 - np.exp(-6), 26], rtol=1e-5)
+
+
+def test_a_named_tuple_of_parameters_is_a_tuple():
+    rates = collections.namedtuple("Rates", "decay supply")(2.0, 1.0)
+
+    def fun(t, y):
+        decay, supply = rates._replace(supply=3.0)
+        return supply - decay * y + np.array(rates).sum() + rates[0] * rates.supply
+
+    result = solve_beside_scipy(fun)
+    assert result.traced, result.trace_message

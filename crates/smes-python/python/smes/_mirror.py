@@ -95,7 +95,7 @@ class Mirror:
         if kind is FunctionType:
             is_own = not is_library(value.__globals__.get("__name__"))
             return self._function(value) if is_own else stand_in(value)
-        if kind is tuple or (isinstance(value, tuple) and hasattr(kind, "_plain_fields")):
+        if kind is tuple or (isinstance(value, tuple) and hasattr(kind, "_fields")):
             return tuple.__new__(kind, self._each(value))
         if kind in (list, set, dict):
             # It may hold itself.
