@@ -6,7 +6,6 @@ mod cluster;
 #[cfg(target_os = "linux")]
 mod destinations;
 #[cfg(unix)]
-#[cfg(unix)]
 mod export;
 mod limits;
 mod manual;
@@ -14,8 +13,8 @@ mod options;
 #[cfg(unix)]
 mod processes;
 mod reports;
-#[cfg(unix)]
 mod sbml;
+#[cfg(unix)]
 mod signals;
 mod studies;
 mod support;
