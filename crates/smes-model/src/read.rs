@@ -51,7 +51,7 @@ pub fn parse_with_tables(
 ) -> Result<Model, Error> {
     let name = path.map_or("model".into(), |path| path.display().to_string());
     match load::xml(&name, contents)? {
-        None => ode::parse(&load::source(&name, contents)?, path, tables),
+        None => ode::parse(load::source(&name, contents)?, path, tables),
         #[cfg(feature = "sbml")]
         Some(source) => crate::sbml::parse(&source),
         #[cfg(not(feature = "sbml"))]

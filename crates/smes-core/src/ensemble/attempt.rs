@@ -128,8 +128,8 @@ impl<I: Instructions> Flight<I> {
         );
         method.step((system, pattern), x, rate);
         system.flag_resolved(&mut is_sound.0);
-        let (error, has_sunken) = self.error(settings);
-        if has_sunken {
+        let error = self.error(settings);
+        if any(&self.sunken_states) {
             is_sound *= self.are_sunken_harmless(pattern, one / (self.elapsed + h), settings.rtol);
         }
         is_sound *= self.cross_truly(system, h) * is_less(error, f64::INFINITY.into());
@@ -173,9 +173,9 @@ impl<I: Instructions> Flight<I> {
         zero.if_less(*h, *h, Lanes::from(settings.rtol.sqrt().sqrt() * ORDINARY_SIZE) / pace)
     }
 
-    /// The attempt's error in tolerances, and whether any lane has a sunken state. It sets the flags of the states.
+    /// The attempt's error in tolerances. It sets the flags of the states, and counts the sunken ones.
     #[inline(always)]
-    fn error(&mut self, settings: &Settings) -> (Lanes<LANES, I>, bool) {
+    fn error(&mut self, settings: &Settings) -> Lanes<LANES, I> {
         let zero = Lanes::from(0.0);
         let (mut error, mut sunken) = (Lanes::from(1e-20), zero);
         for (i, estimate) in self.method.stages.last().into_iter().flatten().enumerate() {
@@ -196,7 +196,7 @@ impl<I: Instructions> Flight<I> {
             }
         }
         self.sunken_states = sunken;
-        (error, any(&sunken))
+        error
     }
 
     /// The error of a sunken state must not grow even at the `slowest` rate. Nor may its atol move another state by

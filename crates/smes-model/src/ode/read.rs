@@ -21,11 +21,10 @@ pub type TableFiles = BTreeMap<String, Vec<u8>>;
 
 /// A table that is not among the `tables` is added to them from beside the model's `path`, if it has one.
 pub(crate) fn parse(
-    source: &Arc<Source>,
+    source: Arc<Source>,
     path: Option<&Path>,
     tables: &mut TableFiles,
 ) -> Result<Model, Error> {
-    let source = source.clone();
     let mut definitions = definitions(&source.text).map_err(|remark| remark.tie(&source))?;
     let samples = read_tables(&definitions, &source, path.and_then(Path::parent), tables)?;
     let (builder, reads_fixed) =

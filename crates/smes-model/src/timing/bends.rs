@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 
 use super::interval::Interval;
+use crate::graph::{Graph, inputs};
 use crate::machine::{Instruction, Library, Op, counts_periods};
 
 /// A function with a singularity is resolved over a range up to this many times its distance from there.
@@ -25,6 +26,14 @@ pub(super) fn is_bend(op: Op, [a_varies, b_varies]: [bool; 2]) -> bool {
         Equal | NotEqual => false,
         _ => a_varies || b_varies,
     }
+}
+
+/// [`is_bend`], where an operand varies if it reads the time or a state.
+pub(super) fn is_bend_in(graph: &Graph, node: Instruction) -> bool {
+    let varies = |place: usize| {
+        node.arguments().get(place).is_some_and(|&it| graph.inputs_of(it) >= inputs::TIME)
+    };
+    is_bend(node.op, [0, 1].map(varies))
 }
 
 /// The operation that gives a bend's argument from its two operands, if that is not one of them.

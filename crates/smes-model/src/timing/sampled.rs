@@ -2,19 +2,16 @@
 //!
 //! While the bends under an argument are resolved, that is smooth, and its samples show about all of its range.
 
-use super::bends::{REACH, argument_op, is_bend, is_resolved};
+use super::bends::{REACH, argument_op, is_bend_in, is_resolved};
 use super::interval::Interval;
-use crate::graph::{Graph, inputs};
+use crate::graph::Graph;
 use crate::machine::{Instruction, Library, Op, Register, is_switch};
 
 /// The bends under the `roots`, each with the operands whose ranges decide on it.
 pub(crate) fn sampled_bends(graph: &mut Graph, roots: &[Register]) -> Vec<Instruction> {
     let mut bends = Vec::new();
     for node @ Instruction { op, operands: [a, b, _], .. } in graph.varying_code(roots) {
-        let varies = |place: usize| {
-            node.arguments().get(place).is_some_and(|&it| graph.inputs_of(it) >= inputs::TIME)
-        };
-        if is_bend(op, [0, 1].map(varies)) {
+        if is_bend_in(graph, node) {
             let (op, operands) = match argument_op(op) {
                 Some(Op::Div) => (Op::Floor, [graph.apply(Op::Div, &[a, b]), 0, 0]),
                 Some(_) => (Op::Sign, [graph.apply(Op::Sub, &[a, b]), 0, 0]),

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use foldhash::{HashMap, HashSet};
 
-use super::bends::is_bend;
+use super::bends::is_bend_in;
 use super::search::Switches;
 use super::shapes::{Shape, Shapes};
 use crate::graph::inputs::{self, INDICES};
@@ -116,12 +116,9 @@ fn bends(
     let in_t = Shapes::new(graph, &bends, &[TIME]);
     let has_loop = bends.iter().any(|node| matches!(node.op, Op::Sum | Op::Pick));
     bends.retain(|&node| {
-        let varies = |place: usize| {
-            node.arguments().get(place).is_some_and(|&it| graph.inputs_of(it) >= inputs::TIME)
-        };
         let has_breakpoints = on_t.binary_search_by_key(&node.to, |it| it.to).is_ok()
             && is_linear(graph, node, &in_t);
-        is_bend(node.op, [0, 1].map(varies)) && (!has_breakpoints || node.op == Op::Atan2)
+        is_bend_in(graph, node) && (!has_breakpoints || node.op == Op::Atan2)
     });
     bends.first()?;
     let arguments =
