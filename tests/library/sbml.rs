@@ -368,6 +368,41 @@ fn events_that_converge_are_passed_with_a_notice_and_an_endless_cascade_fails() 
 }
 
 #[test]
+fn a_bouncing_ball_never_falls_through_its_floor() {
+    let rules = ["<rateRule variable='y'>{v}</rateRule>", "<rateRule variable='v'>{-2}</rateRule>"];
+    let bounce = ("v", "(times -0.5 v)");
+    for event in [
+        when("(lt y 0)", &[bounce]),
+        when("(and (leq y 0) (lt v 0))", &[bounce]),
+        when("(lt y 0)", &[bounce, ("y", "0")]),
+        when("(lt y 0)", &[bounce, ("y", "(minus y)")]),
+    ] {
+        let model = read(&[&variable("y", 1.0), &variable("v", 0.0), rules[0], rules[1], &event]);
+        // The flights take 1, 1, 1/2, 1/4, ...
+        match smes::Error::from(model.problem().span(0.0..=5.0).solve().unwrap_err()) {
+            smes::Error::EventsPileUp { time, .. } => assert_near([time], [3.0]),
+            other => panic!("{other:?} with {event}"),
+        }
+    }
+}
+
+#[test]
+fn a_hose_that_switches_ever_faster_between_two_leaking_tanks_fails() {
+    let rules = [
+        "<rateRule variable='x'>{(minus (times 1.5 u) 1)}</rateRule>",
+        "<rateRule variable='y'>{(minus 0.5 (times 1.5 u))}</rateRule>",
+    ];
+    let values = [variable("x", 1.0), variable("y", 1.0), variable("u", 0.0)];
+    let events = [when("(lt x 0)", &[("u", "1")]), when("(lt y 0)", &[("u", "0")])];
+    let elements = Vec::from_iter(values.iter().chain(&events).map(String::as_str).chain(rules));
+    // Together they hold 2, and lose 0.5 in a unit of time.
+    match smes::Error::from(read(&elements).problem().span(0.0..=6.0).solve().unwrap_err()) {
+        smes::Error::EventsPileUp { time, .. } => assert!((time - 4.0).abs() < 1e-3),
+        other => panic!("{other:?}"),
+    }
+}
+
+#[test]
 fn a_run_from_a_steady_state_takes_its_inputs_from_the_file() {
     let lag = "<rateRule variable='x'>{(minus u x)}</rateRule>";
     let model =

@@ -199,7 +199,7 @@ pub enum Notice {
         /// The start of that step.
         time: f64,
     },
-    /// An SBML event recurred ever faster up to a time. From there on its trigger stays true, so it fires no more.
+    /// An SBML event recurred ever faster up to a time, at which it no longer made its trigger false. It fires no more.
     #[non_exhaustive]
     PileUpPassed {
         /// That time.
@@ -256,7 +256,7 @@ impl Display for Notice {
             Self::PileUpPassed { time } => write!(
                 f,
                 "an event recurs ever faster up to t = {time:.6}, and from there on its trigger stays true and it fires \
-                 no more; if the model should come to rest there, give it a state for that"
+                 no more"
             ),
             Self::InexactBetweenSteps { time } => write!(
                 f,

@@ -49,6 +49,7 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
     ) -> Result<Fired, Halt<S::Error>> {
         let (mut fired, time) = (Fired::Changed, context.time(self.cut));
         let acts = self.has_action_due(context.events);
+        let look_ahead = LOOK_AHEAD * context.piece.length();
         if acts {
             self.extrapolate(context, |watch, ahead| watch.ahead = ahead)?;
         }
@@ -69,8 +70,9 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
                         let resolution = 16.0 * f64::EPSILON * time.abs();
                         match watch.pile_up.record(elapsed, resolution, watch.was_clear) {
                             None => {}
-                            Some(Endless::Converging)
-                                if context.f.system.passes_limit_of(event) =>
+                            Some(Endless::Converging(gap))
+                                if watch.came_straight(gap / look_ahead)
+                                    && context.f.system.passes_limit_of(event) =>
                             {
                                 context.f.stats.notice(Notice::PileUpPassed { time });
                                 continue;
@@ -128,6 +130,9 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
             let watch = &mut self.watches[event];
             let (value, side) = (context.value(event, self.cut, &self.result), watch.side.sign);
             let has_just_acted = core::mem::take(&mut watch.has_just_acted);
+            if has_just_acted {
+                watch.reset_to = value;
+            }
             if value.is_nan() || core::mem::replace(&mut watch.latest, value) == value {
                 continue;
             }

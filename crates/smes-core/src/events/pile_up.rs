@@ -19,7 +19,8 @@ const CROWD: u32 = 20;
 
 /// Why firings will not end.
 pub(super) enum Endless {
-    Converging,
+    /// With the time since the firing before.
+    Converging(f64),
     Crowded,
 }
 
@@ -51,7 +52,7 @@ impl PileUp {
         let ahead = gap * ratio / (1.0 - ratio);
         let converges = self.shrunk < SHRUNK && ahead < NEAR * (elapsed - self.shrinking_since);
         converges
-            .then_some(Endless::Converging)
+            .then_some(Endless::Converging(gap))
             .or((self.crowded >= CROWD).then_some(Endless::Crowded))
     }
 }

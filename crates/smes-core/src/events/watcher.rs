@@ -45,6 +45,8 @@ pub(super) struct Watch {
     switching_steps: u32,
     /// g was clear of zero on the side that it last left.
     pub was_clear: bool,
+    /// g as the event's latest action left it.
+    pub reset_to: f64,
     // The rest is about the crossing at which the run was last cut.
     /// g crossed there, and no action has moved it since.
     pub has_crossed: bool,
@@ -67,6 +69,14 @@ impl Watch {
             (self.was_clear, self.has_ever_crossed) = (self.side.is_clear, true);
         }
         self.side = found.then;
+    }
+
+    /// Whether g has come here at about its present speed from where the event's action left it, so many
+    /// `look_aheads` ago. Then only the shrinking resets hold g back, and it goes on through zero once they
+    /// have vanished. An action that turns g round, as a bounce does, holds it at zero for good.
+    pub fn came_straight(&self, look_aheads: f64) -> bool {
+        let way = self.latest - self.reset_to;
+        (way - look_aheads * (self.ahead - self.latest)).abs() < way.abs() / 2.0
     }
 
     /// Takes g a little further on after the actions. If they have turned it round and the state
