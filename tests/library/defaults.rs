@@ -266,6 +266,11 @@ fn a_mode_that_only_errors_can_start_ends_the_run() {
         assert!(matches!(cause(&failure), Error::GrownFromErrors { .. }), "{failure}");
         assert!(model(text, end).problem().atol(1e-6).solve().is_ok());
     }
+    for period in [3.0, 15.0, 100.0] {
+        let slower = model(&neuron.replace("0.002", "0.001"), 1000.0);
+        let failure = slower.problem().breakpoint_period(period).solve().unwrap_err();
+        assert!(matches!(cause(&failure), Error::GrownFromErrors { .. }), "{period}: {failure}");
+    }
 }
 
 /// The values are from SciPy's LSODA, with an atol far below the trough.

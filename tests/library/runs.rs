@@ -34,6 +34,21 @@ fn a_backward_span_works_unless_fast_modes_would_grow() {
 }
 
 #[test]
+fn neither_breakpoints_nor_constraints_hide_modes_that_grow_backward() {
+    let lag = small([1_f64.cos()], 1.0, |t, [x]| [-1e3 * (x - t.cos()) - t.sin()]);
+    let failure = lag.span(1.0..=0.9).breakpoint_period(0.01).solve().unwrap_err();
+    assert!(matches!(cause(&failure), Error::FastModesGrow { .. }), "{failure}");
+
+    let text = "par a=1\ny'=-a*z\nz'=(y-z)/1e-6\ninit y=1, z=1\n";
+    let parse = |more| smes::model::Model::parse(format!("{text}{more}")).unwrap();
+    for model in [parse("0=w-y\nsolv w=1"), parse("").with_sensitivities(["a"]).unwrap()] {
+        let steps = scheme(smes::SchemeKind::Projective, "euler", 0.1, 1e-5, 3);
+        let failure = model.problem().span(0.0..=-0.2).solve_with(steps).unwrap_err();
+        assert!(matches!(cause(&failure), Error::FastModesGrow { .. }), "{failure}");
+    }
+}
+
+#[test]
 fn f_is_never_called_outside_the_span() {
     let strict = |t: f64, [y]: [f64; 1]| {
         assert!((1.0..=1.0001).contains(&t), "{t}");
@@ -57,12 +72,14 @@ fn an_f_that_is_never_finite_fails_at_once_and_says_where() {
     }
 }
 
+fn decay_until_half(t: f64, y: &f64, dy: &mut f64) -> Result<(), &'static str> {
+    *dy = -y;
+    if t > 0.5 { Err("too late") } else { Ok(()) }
+}
+
 #[test]
 fn an_error_of_f_comes_back_with_the_solution_so_far() {
-    let mut problem = Problem::new(1.0, 0.0..=1.0, |t, y, dy| {
-        *dy = -y;
-        if t > 0.5 { Err("too late") } else { Ok(()) }
-    });
+    let mut problem = Problem::new(1.0, 0.0..=1.0, decay_until_half);
     for run in [problem.solve(), problem.solve_with(Plain::<Rk4>::new(0.1).unwrap())] {
         let failure = run.unwrap_err();
         assert!(matches!(failure.cause(), Cause::System { error: "too late", .. }));
@@ -199,9 +216,9 @@ fn results_and_errors_cross_threads_and_an_error_of_f_keeps_its_text() {
     boxable::<smes::model::Error>();
     boxable::<smes::plot::Error>();
 
-    let error = Error::from(Problem::new(1.0, 0.0..=1.0, |_, _, _| Err("no")).solve().unwrap_err());
+    let error = Error::from(Problem::new(1.0, 1.0..=2.0, decay_until_half).solve().unwrap_err());
     assert!(!error.is_refusal() && Plain::<Rk4>::new(-1.0).unwrap_err().is_refusal());
-    assert!(matches!(error, Error::System { time: 0.0, message, .. } if message == "no"));
+    assert!(matches!(error, Error::System { time: 1.0, message, .. } if message == "too late"));
 }
 
 #[test]

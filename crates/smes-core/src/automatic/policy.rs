@@ -13,7 +13,7 @@ use super::kinds::{FALLBACK, Kind};
 /// The first comparison comes after this many evaluations, which are two plain steps. Each one
 /// makes the wait `BACK_OFF` times as long.
 const FIRST_WAIT: f64 = 12.0;
-const BACK_OFF: f64 = 1.5;
+pub(super) const BACK_OFF: f64 = 1.5;
 
 /// A new kind must be this many times as cheap as the present one.
 const GAIN: f64 = 1.5;

@@ -2,7 +2,7 @@
 
 use super::candidate::{Candidate, Offer, Outlook};
 use super::kinds::{FALLBACK, Kind, Kinds, WITH_MASS, with_kind};
-use super::policy::{Action, Attempt, Policy};
+use super::policy::{Action, Attempt, BACK_OFF, Policy};
 use super::slow_run::SlowRun;
 use crate::adaptive::{AdaptiveMethod, Estimate, FAST, Refusal, Rejection, Step, WITHIN_ERROR};
 use crate::curve::Curve;
@@ -49,6 +49,8 @@ pub struct Selector<M: ExplicitTableau, X> {
     limited_stiffness: f64,
     allows_matrices: bool,
     expects_stiffness: bool,
+    /// The time run at which eigenvalues are next due, if no comparison asks for them.
+    next_look: f64,
 }
 
 impl<M: ExplicitTableau, X: State> AdaptiveMethod<X> for Selector<M, X> {
@@ -203,6 +205,7 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
             limited_stiffness: LIMITED_SHARE * method.butcher().traits().stability_interval,
             allows_matrices,
             expects_stiffness: false,
+            next_look: 0.0,
         }
     }
 
@@ -247,6 +250,14 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
         if !self.policy.may_pay(work_rate * outlook.remaining, attempt.work) {
             // The comparison stays due for a longer segment, whose first step may be all that it has.
             self.expects_stiffness = is_plain;
+            // The monitors still need the eigenvalues now and then, to see a mode turn unstable.
+            let elapsed = f.clock.elapsed(step.s);
+            if attempt.is_stability_limited
+                && elapsed > self.next_look.max(FAST / self.latest.radius)
+            {
+                step.update_spectrum(&mut f.erased())?;
+                self.next_look = BACK_OFF * elapsed;
+            }
             return Ok(None);
         }
         if attempt.is_stability_limited || expects_stiffness {

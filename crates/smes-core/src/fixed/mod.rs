@@ -124,7 +124,7 @@ impl<C: Scheme, X: State> Integrator<X> for Fixed<C, X> {
         self.end.has_slope = false;
         self.grid = Grid::new(&self.scheme, f.clock.length(), self.watches_events);
         if f.settings.direction() < 0.0
-            && f.stats.evaluations == 0
+            && f.clock.elapsed(0.0) == 0.0
             && self.grid.step.phase.count > 0
         {
             let rate = growth_rate_at_start(f, x)?;

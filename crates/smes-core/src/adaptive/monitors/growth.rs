@@ -25,7 +25,7 @@ pub(in crate::adaptive) struct Growth<X> {
     /// The steps since a method refused a mode that does not decay. If that oscillates, no one step
     /// shows it grow, so the eigenvalues are computed whenever this count has doubled.
     since_refusal: Option<u32>,
-    /// The local time at which to look again at a small mode that grows. By then one that has grown from the start
+    /// The time run at which to look again at a small mode that grows. By then one that has grown from the start
     /// of a backward run will have swamped the solution.
     deadline: Option<f64>,
     /// It was within the errors of the steps when it began to grow, later than at the start; and shows at this size.
@@ -75,8 +75,8 @@ impl<X: State> Growth<X> {
         self.is_suspicious |= self.deadline.is_none() && spectrum.eigenvalues.iter().any(matters);
     }
 
-    pub fn is_due(&self, s: f64) -> bool {
-        self.is_suspicious || self.deadline.is_some_and(|deadline| s >= deadline)
+    pub fn is_due(&self, elapsed: f64) -> bool {
+        self.is_suspicious || self.deadline.is_some_and(|deadline| elapsed >= deadline)
     }
 
     /// Ends the run if a fast mode has grown out of errors, or gives a notice if the atol is the user's. The
@@ -85,7 +85,7 @@ impl<X: State> Growth<X> {
     pub fn check<E>(&mut self, f: &mut AnyEvaluator<X, E>, step: &Step<X>) -> Result<(), Halt<E>> {
         self.is_suspicious = false;
         let (time, elapsed) = (f.clock.time(step.s), f.clock.elapsed(step.s));
-        let is_late = self.deadline.take_if(|deadline| step.s >= *deadline).is_some();
+        let is_late = self.deadline.take_if(|deadline| elapsed >= *deadline).is_some();
         let shows_at = self.shows_at.take();
         let is_close =
             |value: &&Eigenvalue| value.re > 0.0 || !f.settings.atol.is_given && is_weak(value);
@@ -118,7 +118,7 @@ impl<X: State> Growth<X> {
             self.shows_at = shows_at.or(is_from_errors.then_some(WITHIN_ERROR * size.max(3.0)));
             let wait = (elapsed / FAST).min(if grows { 1.0 / mode.re } else { elapsed });
             self.deadline =
-                (size < WITHIN_ERROR || self.shows_at.is_some()).then_some(step.s + wait);
+                (size < WITHIN_ERROR || self.shows_at.is_some()).then_some(elapsed + wait);
         }
         Ok(())
     }

@@ -90,7 +90,7 @@ impl<X: State> Monitors<X> {
             || rejection.is_some()
             || f.has_margins()
             || self.tolerances.may_be_swamped()
-            || self.growth.is_due(step.s)
+            || self.growth.is_due(f.clock.elapsed(step.s))
             || self.chatter.is_due()
         {
             core::hint::cold_path();
@@ -123,7 +123,7 @@ impl<X: State> Monitors<X> {
         if rejection == Some(Rejection::Unstable) && f.settings.mass.is_identity() {
             self.growth.suspect_oscillation();
         }
-        if self.growth.is_due(step.s) {
+        if self.growth.is_due(f.clock.elapsed(step.s)) {
             step.update_spectrum(f)?;
             step.linearization.spectrum.is_new = false;
             self.growth.check(f, step)?;
