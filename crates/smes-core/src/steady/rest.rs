@@ -148,21 +148,19 @@ impl<X: State> Rest<X> {
         }
         self.linearization.update_jacobian(f, site)?;
         let at = |x: &X, i: usize| value(x.components()[i]).abs();
-        let (mut terms, mut fastest) = (alloc::vec![0.0; dimension], 0.0_f64);
-        for &(row, column, entry) in self.linearization.jacobian.entries() {
-            terms[row] += entry.abs() * (at(x, column) + self.scale.atol_of(column));
-            fastest = fastest.max(if row == column && f.settings.mass.has_own_slope(row) {
-                entry.abs()
-            } else {
-                0.0
-            });
-        }
         let share = ROUNDINGS * rounding::<X::Scalar>();
-        // Motion that takes this much longer than the fastest is lost in the rounding of that.
-        if !is_noise
-            && still * fastest * share < 1.0
-            && (0..dimension).any(|i| at(&self.f, i) > share * terms[i])
-        {
+        let mut allowed = alloc::vec![0.0; dimension];
+        for &(row, column, entry) in self.linearization.jacobian.entries() {
+            allowed[row] += share * entry.abs() * (at(x, column) + self.scale.atol_of(column));
+            // A state that has been still for this many of its own time constants has only noise for a slope.
+            if row == column
+                && still * entry.abs() * share >= 1.0
+                && f.settings.mass.has_own_slope(row)
+            {
+                allowed[row] = f64::INFINITY;
+            }
+        }
+        if !is_noise && (0..dimension).any(|i| at(&self.f, i) > allowed[i]) {
             return Ok(Verdict::Moves);
         }
         // Sensitivities may still be on their way, at a rate that only the eigenvalues tell.
