@@ -123,13 +123,9 @@ fn a_higher_index_and_a_fold_fail_by_name() {
 #[test]
 fn every_way_to_ask_for_the_limit_gives_the_papers_reduced_model() {
     let named = Model::parse(PAPER.replace("eps=0", "eps=0.1")).unwrap().with_quasi_steady(["z"]);
-    let mut split = Problem::split(
-        (&[1.0, 0.0], &[5.0]),
-        0.0,
-        0.0..=1.0,
-        |_, x, z, dx| dx.copy_from_slice(&[z[0] - x[0], x[0] * x[0]]),
-        |_, x, z, dz| dz[0] = -z[0] - x[1] * x[0],
-    );
+    let slow: AnyPart = &|_, x, z, dx| dx.copy_from_slice(&[z[0] - x[0], x[0] * x[0]]);
+    let fast: AnyPart = &|_, x, z, dz| dz[0] = -z[0] - x[1] * x[0];
+    let mut split = Problem::split((&[1.0, 0.0], &[5.0]), 0.0, 0.0..=1.0, slow, fast);
     let closure = model("adaptive_control", "eps=0.1").span(0.0..=1.0);
     for state in [
         &end(PAPER).unwrap(),
@@ -165,6 +161,16 @@ fn the_limit_takes_the_root_that_the_layer_leads_to_and_jumps_at_folds() {
 }
 
 #[test]
+fn the_limit_drops_no_term_that_is_as_fast_as_the_others() {
+    let limit = |term| end(&format!("par eps=0\nz'=(1-z)/eps-{term}\nx'=z\n@ total=1"));
+    assert!(error(&limit("max(z/eps,-1/eps)").unwrap(), &[0.5, 0.5]) < 1e-6);
+    assert!(error(&limit("x").unwrap(), &[1.0, 1.0]) < 1e-6);
+    for term in ["max(z/eps,0)", "if(z>0)then(z/eps)else(x)", "z/sin(eps)", "z/eps^1.5"] {
+        assert!(matches!(limit(term), Err(Error::NotFinite { .. })), "{term}");
+    }
+}
+
+#[test]
 fn a_limit_that_is_no_reduced_model_is_refused() {
     for text in [
         "par m=0\nx'=v\nv'=-x/m\ninit x=1",
@@ -185,5 +191,6 @@ fn a_reduction_names_the_fast_states_and_measures_its_error() {
     assert_eq!(Reduction::of(&mut model("actuator", "")).unwrap().fast_states(), [2, 3]);
     let none = Reduction::of(&mut small([1.0, 0.0], 10.0, |_, [x, v]| [v, -x])).unwrap();
     assert!(none.fast_states().is_empty() && none.error().is_none() && !none.is_good());
+    assert!(Reduction::with_fast_states(&mut small([1.0], 1.0, |_, [x]| [-x]), &[0]).is_err());
     assert!(!Reduction::of(&mut model("tmdd", "")).unwrap().is_good());
 }

@@ -29,6 +29,9 @@ impl System<Vec<f64>> for Boxed {
     }
 }
 
+/// The same for either part of a split system.
+pub type AnyPart<'p> = &'p dyn Fn(f64, &[f64], &[f64], &mut [f64]);
+
 pub type Sample = Problem<Vec<f64>, Boxed>;
 
 pub fn large(initial: Vec<f64>, end: f64, f: impl Fn(f64, &[f64], &mut [f64]) + 'static) -> Sample {

@@ -102,7 +102,7 @@ impl<X: State> Reduction<X> {
     ///
     /// # Errors
     ///
-    /// As [`of`](Self::of), and if there is no such state.
+    /// As [`of`](Self::of), if there is no such state, or if no other is left.
     pub fn with_fast_states<'a, S: System<X, Error: Display>, V: MaybeEvents<'a, X, S>>(
         problem: &mut Problem<X, S, V>,
         given: &[usize],
@@ -124,6 +124,9 @@ impl<X: State> Reduction<X> {
                 "give one that has a differential equation",
             )?;
         }
+        let leaves_one = given.is_empty() || states.iter().any(|state| !given.contains(state));
+        let remedy = "the error is measured on those, so leave at least one";
+        check_setting(leaves_one, "the number of slow states", 0.0, remedy)?;
         let floor = 1.0 / span_length(&settings);
         let ratio = |fast: usize| {
             median(samples.iter().map(|it| it.gap(fast, floor)).map(|[fast, slow]| fast / slow))

@@ -38,16 +38,22 @@ impl Graph {
         divides
     }
 
-    /// What a node becomes, given what its operands do; `None` if it stays as it is.
-    fn leading(&mut self, node: Instruction, [a, b, c]: [Leading; 3]) -> Option<Leading> {
+    /// What a node becomes, given what its operands do; `None` if it stays as it is. `epsilon` is the node of ε.
+    fn leading(
+        &mut self,
+        node: Instruction,
+        [a, b, c]: [Leading; 3],
+        epsilon: Register,
+    ) -> Option<Leading> {
         let (power, operands) = match node.op {
             Op::Mul => (a.0 + b.0, [a.1, b.1, 0]),
             Op::Div => (a.0 - b.0, [a.1, b.1, 0]),
             Op::Neg | Op::Abs => (a.0, [a.1, 0, 0]),
             Op::Add | Op::Sub | Op::Max | Op::Min if a.0 == b.0 => (a.0, [a.1, b.1, 0]),
-            Op::Add | Op::Sub if a.0 < b.0 => return Some(a),
-            Op::Add => return Some(b),
-            Op::Sub => return Some((b.0, self.apply(Op::Neg, &[b.1]))),
+            // The term with the higher power is kept, times ε. If it is infinite in a way that is not read here, as
+            // z / sin ε is, the run then fails and does not go on without it.
+            Op::Add | Op::Sub if a.0 < b.0 => (a.0, [a.1, self.apply(Op::Mul, &[epsilon, b.1]), 0]),
+            Op::Add | Op::Sub => (b.0, [self.apply(Op::Mul, &[epsilon, a.1]), b.1, 0]),
             Op::Select if b.0 == c.0 => (b.0, [node.operands[0], b.1, c.1]),
             Op::Pow => {
                 let whole = self
@@ -74,7 +80,8 @@ impl Formulas {
                 let operands = node
                     .operands
                     .map(|operand| found.get(&operand).copied().unwrap_or((0, operand)));
-                found.extend(graph.leading(node, operands).map(|leading| (node.to, leading)));
+                let leading = graph.leading(node, operands, parameter.node);
+                found.extend(leading.map(|leading| (node.to, leading)));
             }
         }
         let mut first: Option<(i32, &str)> = None;
