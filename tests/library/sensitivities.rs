@@ -124,12 +124,19 @@ fn the_enlarged_system_is_factorised_no_more_often_than_the_plain_one() {
     assert!(plain.stats().factorizations() > 0);
 }
 
-/// x′ = z − kx, where z follows a step of height h at the time a.
-struct Dosed;
+enum Jumping {
+    /// x′ = z − kx, where z follows a step of height h at the time a.
+    Dosed,
+    /// z is the integral of the angle of a point that turns from the angle a.
+    Turning,
+}
 
-impl Family<2, 3> for Dosed {
+impl Family<2, 3> for Jumping {
     fn derivative<T: Real>(&self, t: f64, &[x, z]: &[T; 2], &[a, h, k]: &[T; 3], dx: &mut [T; 2]) {
-        *dx = [z - k * x, (T::from(t).if_less(a, T::from(0.0), h) - z) / 1e-9];
+        *dx = match self {
+            Self::Dosed => [z - k * x, (T::from(t).if_less(a, T::from(0.0), h) - z) / 1e-9],
+            Self::Turning => [T::from(1.0), (x + a).sin().atan2((x + a).cos())],
+        };
     }
 }
 
@@ -138,14 +145,23 @@ fn a_family_is_differentiated_through_its_switches_in_any_number_of_directions()
     let by = [By::Parameter(0), By::Parameter(1), By::Parameter(2), By::Initial(0)];
     let (two, three) = ((-2.0_f64).exp(), (-3.0_f64).exp());
     let exact = [-2.0 * two, 1.0 - two, 6.0 * two - 2.0 - 3.0 * three, three];
-    let sensitivities = Sensitivities::new(Dosed, by.into_iter().cycle().take(11));
+    let sensitivities = Sensitivities::new(Jumping::Dosed, by.into_iter().cycle().take(11));
     let solution = sensitivities.problem([1.0, 0.0], [1.0, 2.0, 1.0], 0.0..=3.0).solve().unwrap();
     let found: Vec<_> = solution.end_state()[2..].iter().step_by(2).copied().collect();
     assert!(error(&found, &exact.repeat(3)[..11]) < 1e-5, "{found:?}");
 
-    let wrong = Sensitivities::new(Dosed, [By::Parameter(3)]);
+    let wrong = Sensitivities::new(Jumping::Dosed, [By::Parameter(3)]);
     let failure = wrong.problem([1.0, 0.0], [1.0; 3], 0.0..=3.0).solve().unwrap_err();
     assert!(failure.to_string().contains("index is 3"), "{failure}");
+}
+
+#[test]
+fn a_family_is_differentiated_through_the_jump_of_an_angle() {
+    let sensitivities = Sensitivities::new(Jumping::Turning, [By::Parameter(0)]);
+    let solution = sensitivities.problem([0.0; 2], [1.0; 3], 0.0..=3.0).solve().unwrap();
+    // The integral moves by the last angle less the first.
+    let exact = 3.0 - std::f64::consts::TAU;
+    assert!(error(&solution.end_state()[3..], &[exact]) < 1e-5, "{:?}", solution.end_state());
 }
 
 /// The limit of a narrow flank is a switch, whose sensitivities are known exactly.

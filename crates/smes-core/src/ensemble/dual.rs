@@ -119,7 +119,8 @@ impl Real for Dual {
     fn atan2(self, x: Self) -> Self {
         let radius = self.value.hypot(x.value);
         let partials = [x.value, -self.value].map(|part| part / radius / radius);
-        self.chain_with(x, self.value.atan2(x.value), partials)
+        let y = self.switched(SwitchKind::Step, Self::zero());
+        self.chain_with(x, y.atan2(x.value), partials)
     }
 
     #[inline(always)]
