@@ -262,3 +262,14 @@ fn a_long_damping_phase_takes_little_memory() {
     let long = scheme(SchemeKind::Projective, "euler", 1.0, 1e-13, 1 << 40);
     assert!(problem.start_with(long).is_ok());
 }
+
+#[test]
+fn a_stepper_refuses_a_slope_of_another_length() {
+    let mut x = vec![1.0, 1.0];
+    let mut stepper = smes::Stepper::new(smes::Plain::<smes::Euler>::new(0.5).unwrap(), &x);
+    let mut step =
+        |x: &mut Vec<f64>, length| stepper.step(0.0, x, |_, _, dx| *dx = vec![2.0; length]);
+    assert!(step(&mut x, 1).unwrap_err().to_string().contains("one slope for each state"));
+    step(&mut x, 2).unwrap();
+    assert_eq!(x, [2.0, 2.0]);
+}

@@ -249,6 +249,16 @@ fn a_failed_run_keeps_its_solution_and_its_error_until_something_changes() {
 }
 
 #[test]
+fn a_step_fires_no_event_that_lies_beyond_it_however_long_the_span() {
+    let problem = small([0.0], 1e9, |_, _| [1.0]);
+    let mut problem = problem.record_when(smes::Crossing::Rising, |_, x| x[0] - 0.100_001);
+    let mut run =
+        problem.start_with(scheme(smes::SchemeKind::Projective, "euler", 0.1, 1e-3, 3)).unwrap();
+    run.step().unwrap();
+    assert_eq!((run.take_events().count(), run.time()), (0, 0.1));
+}
+
+#[test]
 fn an_f_with_no_data_beyond_the_time_asked_for_does_not_fail_the_call() {
     for as_nan in [false, true] {
         let known = Cell::new(0.0);

@@ -229,6 +229,12 @@ impl Error {
         if is_valid { Ok(()) } else { Err(Self::setting(name, value, remedy)) }
     }
 
+    /// F has left a result of this `length`, which is not the state's.
+    #[cold]
+    pub(crate) fn wrong_length(length: usize) -> Self {
+        Self::setting("the length of F's result", length as f64, "write one slope for each state")
+    }
+
     /// Refuses the `index` of a component, unless a state of this `length` has it.
     #[cfg(feature = "alloc")]
     pub(crate) fn check_index(name: &'static str, index: usize, length: usize) -> Result<(), Self> {

@@ -39,7 +39,7 @@ pub(super) fn call_at<X: State, S: System<X> + ?Sized>(
     };
     outcome.map_err(|error| Halt::System(time, error))?;
     if dx.components().len() != x.components().len() {
-        return Err(Halt::Solver(wrong_length(dx.components().len())));
+        return Err(Error::wrong_length(dx.components().len()).into());
     }
     check_finite(time, dx)
 }
@@ -69,10 +69,4 @@ pub(super) fn spend<E>(
 #[cold]
 fn over_budget(time: f64, settings: &Settings) -> Box<Error> {
     Error::Budget { time, evaluations: settings.max_evaluations }.into()
-}
-
-#[cold]
-fn wrong_length(length: usize) -> Box<Error> {
-    Error::setting("the length of F's result", length as f64, "write one slope for each state")
-        .into()
 }

@@ -78,7 +78,7 @@ impl<C: Scheme, X: State> Stepper<C, X> {
     ///
     /// # Errors
     ///
-    /// If `f` fails, the new state is not finite, or `x` has another length than the stepper was
+    /// If `f` fails, the new state is not finite, or `x` or `dx` has another length than the stepper was
     /// built for. `x` is then unchanged.
     #[inline(always)]
     pub fn step<R: Outcome>(
@@ -87,7 +87,15 @@ impl<C: Scheme, X: State> Stepper<C, X> {
         x: &mut X,
         mut f: impl FnMut(f64, &X, &mut X) -> R,
     ) -> Result<(), Cause<R::Error>> {
-        self.advance(t, x, &mut (|time, x: &X, dx: &mut X| caused(time, f(time, x, dx))))
+        self.advance(t, x, &mut |time, x: &X, dx: &mut X| {
+            let outcome = caused(time, f(time, x, dx));
+            let length = dx.components().len();
+            if length != x.components().len() {
+                dx.clone_from(x);
+                return Err(Cause::Solver(Error::wrong_length(length)));
+            }
+            outcome
+        })
     }
 
     /// The same for the split form x′ = f(t, x, z), ε z′ = g(t, x, z), whose state is so many

@@ -44,7 +44,7 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Driver<X, S, 
             // An event at the very goal fires, though its crossing is located a rounding later.
             let is_tie = |at: &f64| {
                 *at > pause
-                    && (at - pause) * piece.length() <= 16.0 * f64::EPSILON * goal.time.abs()
+                    && (at - pause) * piece.length() <= 16.0 * f64::EPSILON * pause_time.abs()
             };
             pause = crossing.filter(is_tie).unwrap_or(pause);
             let next = point.min(at_computed).min(crossing.unwrap_or(1.0)).min(pause);
