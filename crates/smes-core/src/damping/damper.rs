@@ -166,13 +166,13 @@ impl<X: State> Damper<X> {
         scale: &Scale<X>,
     ) -> Result<(), Halt<E>> {
         let (plan, last, earlier) = (&mut self.plan, &self.last, &mut self.buffers.previous_slope);
-        let (s, accuracy) = ((last.origin + last.elapsed).min(f.clock.length()), plan.accuracy);
+        let s = (last.origin + last.elapsed).min(f.clock.length());
         let spacing = f64::EPSILON * f.clock.time(s).abs();
-        let error = spacing / plan.cycle.length * accuracy.slope_norm;
-        if error > accuracy.tolerance + self.noise && !plan.rounds_steps {
+        let error = spacing / plan.cycle.length * plan.slope_norm;
+        if error > plan.tolerance + self.noise && !plan.rounds_steps {
             let called = f.call_anywhere(s - 2.0 * spacing, &last.x, earlier);
             plan.rounds_steps = unless_outside_domain(called)?.is_some()
-                && scale.distance(&last.slope, earlier) > accuracy.tolerance;
+                && scale.distance(&last.slope, earlier) > plan.tolerance;
         }
         Ok(())
     }
@@ -232,7 +232,7 @@ impl<X: State> Buffers<X> {
             self.trace_state_back(degree);
             self.states.start(&nodes);
         }
-        let (noise, mut previous_change) = (plan.accuracy.noise * from.scale.norm(from.x), 0.0);
+        let (noise, mut previous_change) = (plan.noise * from.scale.norm(from.x), 0.0);
         for cycles in 1..MOST_CYCLES {
             let began = self.position.elapsed;
             self.cycle::<ONE_REAL, S>(f, plan, &task, cycles)?;
@@ -242,7 +242,7 @@ impl<X: State> Buffers<X> {
             }
             // The change is the previous slope's error. This one's is smaller by the contraction.
             let slope_noise = noise * nodes.gain;
-            let allowed = plan.accuracy.tolerance + slope_noise;
+            let allowed = plan.tolerance + slope_noise;
             if change <= allowed
                 || change * change <= allowed * previous_change
                 || task.goal == Goal::OutputState && self.has_state(plan, &task, change)

@@ -16,25 +16,19 @@ pub(crate) struct SlowMotion {
     pub forecast_error: f64,
 }
 
-/// How exact each damping has to be.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct DampingAccuracy {
-    /// The degree q of the extrapolation.
-    pub degree: usize,
-    /// The degree for inner stages. It is 0 in place of 1 where the forecast of A is good enough,
-    /// which saves a cycle at each.
-    pub inner_degree: usize,
-    /// The error allowed in a slope.
-    pub tolerance: f64,
-    pub slope_norm: f64,
-    /// The rounding noise in F, for each unit of the state.
-    pub noise: f64,
-}
-
 #[derive(Debug)]
 pub(crate) struct DampingPlan {
     pub cycle: Cycle,
-    pub(super) accuracy: DampingAccuracy,
+    /// The degree q of the extrapolation.
+    degree: usize,
+    /// The degree for inner stages. It is 0 in place of 1 where the forecast of A is good enough,
+    /// which saves a cycle at each.
+    inner_degree: usize,
+    /// The error allowed in a slope.
+    pub(super) tolerance: f64,
+    pub(super) slope_norm: f64,
+    /// The rounding noise in F, for each unit of the state.
+    pub(super) noise: f64,
     /// For one real eigenvalue: the small step, as the latest damping corrected it.
     pub(super) real_step: Option<f64>,
     /// There is one fast eigenvalue (a conjugate pair counts as one), so well damped that the damping
@@ -53,7 +47,11 @@ impl DampingPlan {
     pub(super) fn new(states: usize) -> Self {
         Self {
             cycle: Cycle::new(states),
-            accuracy: DampingAccuracy::default(),
+            degree: 0,
+            inner_degree: 0,
+            tolerance: 0.0,
+            slope_norm: 0.0,
+            noise: 0.0,
             real_step: None,
             is_single: false,
             rounds_steps: false,
@@ -79,32 +77,21 @@ impl DampingPlan {
             (degree, error) = (degree + 1, error * (distance / h));
         }
         let trusts_forecast = degree == 1 && distance * h * slow.forecast_error <= SLOPE_ERROR;
-        self.accuracy = DampingAccuracy {
-            degree,
-            inner_degree: if trusts_forecast { 0 } else { degree },
-            tolerance: SLOPE_ERROR / h,
-            slope_norm: slow.slope_norm,
-            noise,
-        };
+        (self.degree, self.inner_degree) = (degree, if trusts_forecast { 0 } else { degree });
+        (self.tolerance, self.slope_norm, self.noise) = (SLOPE_ERROR / h, slow.slope_norm, noise);
         true
     }
 
     /// The degree of the extrapolation.
     #[inline(always)]
     pub(super) fn degree(&self, is_inner_stage: bool) -> usize {
-        if is_inner_stage { self.accuracy.inner_degree } else { self.accuracy.degree }
+        if is_inner_stage { self.inner_degree } else { self.degree }
     }
 
     /// The large step.
     #[inline]
     pub(super) fn step(&self) -> f64 {
-        SLOPE_ERROR / self.accuracy.tolerance
-    }
-
-    /// The error allowed in a slope.
-    #[inline]
-    pub(super) fn slope_tolerance(&self) -> f64 {
-        self.accuracy.tolerance
+        SLOPE_ERROR / self.tolerance
     }
 
     /// Whether the dampings of this step show that a single eigenvalue has stayed where it was, up
@@ -121,7 +108,7 @@ impl DampingPlan {
     /// v = (1 + bλ) u, which gives a real eigenvalue λ anew.
     #[inline]
     pub(super) fn observe(&mut self, s: f64, [before, product, after]: [f64; 3]) {
-        let slow = self.accuracy.slope_norm * self.accuracy.slope_norm;
+        let slow = self.slope_norm * self.slope_norm;
         if after <= 4.0 * slow {
             let is_clear = before > slow && after < UNCERTAINTY * UNCERTAINTY * before;
             self.confirmed_at = if is_clear { s } else { self.confirmed_at };

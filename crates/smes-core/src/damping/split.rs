@@ -192,7 +192,7 @@ impl<X: State> SlowPart<X> {
                 contraction = (change / previous).min(1.0);
             }
             let is_settled = goal == Goal::OutputState
-                || contraction * change <= damper.plan.slope_tolerance() + damper.noise;
+                || contraction * change <= damper.plan.tolerance + damper.noise;
             if is_settled && from.scale.distance(&damper.state, x) <= MOST_MOVE {
                 if !goal.is_output() {
                     let (line, (s, [latest, rate])) = (hold(f, from.x), &mut self.latest);

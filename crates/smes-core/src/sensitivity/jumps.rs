@@ -7,8 +7,8 @@ use super::flank::{Chord, Flank};
 use super::point::{Buffers, CANCELLED, Held, Motion, SwitchPoint, delay, differ};
 use crate::error::Error;
 use crate::events::Firing;
-use crate::problem::Settings;
-use crate::state::{SUMMED_ROUNDING, State, scalar, value};
+use crate::problem::{Settings, load, store};
+use crate::state::{SUMMED_ROUNDING, State, value};
 use crate::stats::{Notice, Stats};
 use crate::switch::{Differentiable, Probe, SwitchKind};
 
@@ -85,13 +85,12 @@ impl SensitivityJumps {
     }
 
     pub fn load<X: State>(&mut self, x: &X) -> &mut Self {
-        self.buffers.x.clear();
-        self.buffers.x.extend(x.components().iter().map(|&x| value(x)));
+        load(&mut self.buffers.x, x);
         self
     }
 
     pub fn store<X: State>(&self, x: &mut X) {
-        x.components_mut().iter_mut().zip(&self.buffers.x).for_each(|(x, &new)| *x = scalar(new));
+        store(x, &self.buffers.x);
     }
 
     /// Whether the copy now differs from `x`.

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 use smes_core::ensemble::Pattern;
 
-use crate::derivative::Forward;
+use crate::derivative::jacobian_entries;
 use crate::graph::{Formulas, inputs};
 use crate::limits;
 use crate::machine::{Instruction, Library, Op, Program, Register, TIME};
@@ -28,7 +28,7 @@ impl LaneCode {
     /// `None` if F has loops, or more registers than a cache holds.
     pub fn new(formulas: &Formulas) -> Option<Self> {
         (formulas.graph.nodes.len() < limits::LANE_REGISTERS).then_some(())?;
-        let (mut graph, mut forward) = (formulas.graph.clone(), Forward::default());
+        let mut graph = formulas.graph.clone();
         let (mut slopes, one) =
             (Vec::from_iter(formulas.states.iter().map(|it| it.slope)), graph.number(1.0));
         let (states, mut inputs) = (slopes.len(), Vec::from_iter((TIME + 1..).take(slopes.len())));
@@ -42,12 +42,8 @@ impl LaneCode {
             slopes.push(one);
         }
         let bends = sampled_bends(&mut graph, &slopes);
-        (0..).zip(&inputs).for_each(|(column, &input)| forward.seed(input, (column, one)));
-        forward.differentiate(&mut graph, &slopes, limits::COMPILE_WORK)?;
-        let row = |(row, &slope)| {
-            forward.of(slope).iter().map(move |&(column, node)| ((row, column as usize), node))
-        };
-        let (places, entries): (_, Vec<_>) = slopes.iter().enumerate().flat_map(row).unzip();
+        let (places, entries) =
+            jacobian_entries(&mut graph, &slopes, inputs.clone(), limits::COMPILE_WORK)?;
         let (all, kept) = (
             [&slopes[..], &entries].concat(),
             Vec::from_iter(bends.iter().flat_map(|it| &it.operands[..it.op.operands()]).copied()),

@@ -1,11 +1,11 @@
 //! Makes all the programs of a model.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use smes_core::Mass;
 
 use super::columns::Columns;
-use super::jacobian::LazyJacobian;
+use super::jacobian::{Jacobian, jacobian};
 use super::probe::probe;
 use super::routine::{Directions, Routine, routines};
 use crate::graph::{Formulas, Graph, Role, Target, inputs};
@@ -36,7 +36,7 @@ pub(crate) struct Compiled {
     pub queued: Vec<Queued>,
     pub timing: Timing,
     /// It is the same whatever the columns.
-    pub jacobian: Arc<LazyJacobian>,
+    pub jacobian: Arc<OnceLock<Option<Jacobian>>>,
     /// For sensitivities: the probe of the slopes and the conditions, and their inputs.
     pub sensitivities: Option<(Program, Directions)>,
     /// Without them, for sliding: the probe of the slopes, and of the outputs if those jump with the states.
@@ -45,7 +45,7 @@ pub(crate) struct Compiled {
     /// The slopes or the events' conditions do.
     pub reads_time: bool,
     #[cfg(feature = "ensemble")]
-    lanes: std::sync::OnceLock<Option<super::lanes::LaneCode>>,
+    lanes: OnceLock<Option<super::lanes::LaneCode>>,
 }
 
 /// The formulas of a queued event.
@@ -64,7 +64,7 @@ impl Compiled {
     pub fn new(
         formulas: Arc<Formulas>,
         columns: Columns,
-        jacobian: Arc<LazyJacobian>,
+        jacobian: Arc<OnceLock<Option<Jacobian>>>,
     ) -> Option<Self> {
         let Formulas { states, outputs, events, queued, .. } = &*formulas;
         let mut graph = formulas.graph.clone();
@@ -161,14 +161,14 @@ impl Compiled {
         })
     }
 
-    /// The programs for automatic steps in lanes, which are made when they are first asked for.
+    pub fn jacobian(&self) -> Option<&Jacobian> {
+        on_demand(&self.jacobian, || jacobian(&self.formulas))
+    }
+
+    /// The programs for automatic steps in lanes.
     #[cfg(feature = "ensemble")]
     pub fn lane_code(&self) -> Option<&super::lanes::LaneCode> {
-        // Made outside the lock, as the Jacobian is.
-        if self.lanes.get().is_none() {
-            let _ = self.lanes.set(super::lanes::LaneCode::new(&self.formulas));
-        }
-        self.lanes.get()?.as_ref()
+        on_demand(&self.lanes, || super::lanes::LaneCode::new(&self.formulas))
     }
 
     /// How many additions and multiplications take as long as one call of F, with its sensitivities.
@@ -197,4 +197,12 @@ fn is_multiple(graph: &Graph, node: Register) -> bool {
         || matches!(op, Op::Mul | Op::Div)
             && graph.nodes[a as usize].op == Op::Input
             && is_constant(b)
+}
+
+/// Makes a value when it is first asked for: outside the lock, for which a process that forks meanwhile would wait for ever.
+fn on_demand<T>(cell: &OnceLock<Option<T>>, make: impl FnOnce() -> Option<T>) -> Option<&T> {
+    if cell.get().is_none() {
+        let _ = cell.set(make());
+    }
+    cell.get()?.as_ref()
 }

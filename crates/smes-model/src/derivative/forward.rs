@@ -32,6 +32,26 @@ pub(crate) struct Forward {
     terms: Vec<Term>,
 }
 
+/// A row and a column.
+type Place = (usize, usize);
+
+/// The derivatives of the `roots` by the `inputs` that can be other than 0, row by row. `None` if the graph's work would
+/// pass `most_work`.
+pub(crate) fn jacobian_entries(
+    graph: &mut Graph,
+    roots: &[Register],
+    inputs: impl IntoIterator<Item = Register>,
+    most_work: usize,
+) -> Option<(Vec<Place>, Vec<Register>)> {
+    let (mut forward, one) = (Forward::default(), graph.number(1.0));
+    (0..).zip(inputs).for_each(|(column, input)| forward.seed(input, (column, one)));
+    forward.differentiate(graph, roots, most_work)?;
+    let row = |(row, &root)| {
+        forward.of(root).iter().map(move |&(column, node)| ((row, column as usize), node))
+    };
+    Some(roots.iter().enumerate().flat_map(row).unzip())
+}
+
 impl Forward {
     /// Gives an input its derivative in one direction.
     pub fn seed(&mut self, input: Register, tangent: Tangent) {

@@ -10,4 +10,4 @@ mod edges;
 mod forward;
 mod partial;
 
-pub(crate) use forward::Forward;
+pub(crate) use forward::{Forward, jacobian_entries};

@@ -21,7 +21,7 @@ impl JacobianEvaluator {
         (t, x): (f64, &[f64]),
         entries: &mut Vec<(usize, usize, f64)>,
     ) -> Option<u64> {
-        let jacobian = compiled.jacobian.get(&compiled.formulas)?;
+        let jacobian = compiled.jacobian()?;
         let Self { machine, version, values } = self;
         if *version == 0 {
             machine.registers.clone_from(&jacobian.registers);
@@ -33,9 +33,8 @@ impl JacobianEvaluator {
             machine.evaluate(&jacobian.setup, &jacobian.library);
         }
         jacobian.program.call_for_derivatives(machine, &jacobian.library, [x, &[t]], values);
-        let entry =
-            |(&(row, column), &value): (&(u32, u32), &f64)| (row as usize, column as usize, value);
-        entries.extend(jacobian.places.iter().zip(&*values).map(entry));
+        let places = jacobian.places.iter().zip(&*values);
+        entries.extend(places.map(|(&(row, column), &value)| (row, column, value)));
         // Listing an entry takes about as long as an operation.
         Some(jacobian.program.price + values.len() as u64)
     }

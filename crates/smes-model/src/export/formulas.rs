@@ -7,7 +7,7 @@ use std::fmt::Write;
 
 use super::dialect::{Dialect, Export};
 use super::roots;
-use crate::derivative::Forward;
+use crate::derivative::jacobian_entries;
 use crate::error::Error;
 use crate::graph::{Formulas, Graph, Inputs, inputs};
 use crate::limits;
@@ -130,21 +130,13 @@ fn constraint_matrix(
     formulas: &Formulas,
     unknowns: &[usize],
 ) -> Result<Vec<(usize, Register)>, Error> {
-    let (mut forward, one) = (Forward::default(), graph.number(1.0));
-    (0..)
-        .zip(unknowns)
-        .for_each(|(column, &state)| forward.seed(TIME + 1 + state as Register, (column, one)));
+    let inputs = unknowns.iter().map(|&state| TIME + 1 + state as Register);
     let constraints = Vec::from_iter(unknowns.iter().map(|&state| formulas.states[state].slope));
     let too_large =
         || Error::plain("the constraints are too large to differentiate; eliminate some".into());
-    forward.differentiate(graph, &constraints, limits::COMPILE_WORK).ok_or_else(too_large)?;
-    let row = |(row, &node): (usize, &Register)| {
-        forward
-            .of(node)
-            .iter()
-            .map(move |&(column, it)| (row * unknowns.len() + column as usize, it))
-    };
-    Ok(constraints.iter().enumerate().flat_map(row).collect())
+    let (places, entries) = jacobian_entries(graph, &constraints, inputs, limits::COMPILE_WORK)
+        .ok_or_else(too_large)?;
+    Ok(places.into_iter().map(|(row, column)| row * unknowns.len() + column).zip(entries).collect())
 }
 
 impl Writer<'_> {
