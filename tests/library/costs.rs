@@ -51,8 +51,8 @@ fn the_curve_of_a_pair_with_no_interpolant_costs_less_than_its_steps() {
 
 #[test]
 fn plain_steps_in_a_layer_call_the_slow_part_about_once() {
-    let slow = |_, x: &[f64], z: &[f64], dx: &mut [f64]| dx[0] = -x[0] * z[0];
-    let fast = |_, x: &[f64], z: &[f64], dz: &mut [f64]| dz[0] = x[0] - z[0];
+    let slow: AnyPart = &|_, x, z, dx| dx[0] = -x[0] * z[0];
+    let fast: AnyPart = &|_, x, z, dz| dz[0] = x[0] - z[0];
     let layer = Problem::split((&[1.0], &[0.0]), 1e-6, 0.0..=1e-5, slow, fast);
     let solution = layer.atol(1e-6).output(Output::End).solve().unwrap();
     assert_abs_diff_eq!(solution.end_state()[1], 1.0 - (-10_f64).exp(), epsilon = 2e-5);

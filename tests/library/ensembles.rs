@@ -3,7 +3,7 @@
 use smes::SchemeKind::{Multirate, Plain, Projective, Stabilized};
 use smes::analysis::Planner;
 use smes::ensemble::{Ensemble, Family, Real};
-use smes::{Error, Output, Rk4};
+use smes::{AnyScheme, Error, Output, Rk4, Tableau};
 
 use crate::support::*;
 
@@ -94,7 +94,7 @@ fn nan_in_a_stage_with_no_weight_fails_its_member() {
     // Cash and Karp's second stage has no weight, and lies at a fifth of its step.
     let cases = [(Plain, 0.0, 0, 0.2), (Stabilized, 0.1, 1, 0.02), (Projective, 0.01, 1, 0.208)];
     for (kind, ratio, count, at) in cases {
-        let scheme = smes::AnyScheme::new(kind, smes::CashKarp, 1.0, ratio, count).unwrap();
+        let scheme = AnyScheme::new(kind, smes::CashKarp, 1.0, ratio, count).unwrap();
         let ends =
             Ensemble::new(Hole, 0.0..=1.0, [([1.0], [at]), ([1.0], [2.0])]).solve_with(scheme);
         assert!(ends[0].is_err() && ends[1].is_ok(), "{kind:?}");
@@ -119,7 +119,11 @@ fn a_plan_covers_every_member_and_a_second_pass_estimates_each_error() {
     let plan =
         Planner::new(Rk4).step(0.25).margin(0.0).for_problems(&mut ensemble.extremes()).unwrap();
     assert!([1e6, 1.995e6].iter().all(|rate| plan.tolerated_rates().unwrap().contains(rate)));
-    for end in ensemble.solve_with(plan.scheme()).into_iter().map(Result::unwrap) {
+    for end in ensemble
+        .solve_with(AnyScheme::<Tableau>::from(&plan.scheme()))
+        .into_iter()
+        .map(Result::unwrap)
+    {
         let actual = error(end.state(), &[1.0 / 3.0; 2]);
         assert!((0.3 * actual..3.0 * actual).contains(&end.error().unwrap()), "{end:?} {actual}");
     }
@@ -183,7 +187,7 @@ fn a_multirate_plan_serves_members_whose_rates_differ_tenfold() {
         |kind| Planner::new(Rk4).kind(kind).error(1e-5).for_problems(&mut ensemble.extremes());
     let (multirate, projective) = (plan(Multirate).unwrap(), plan(Projective).unwrap());
     assert!(2.0 * multirate.cost() < projective.cost());
-    for end in ensemble.solve_with(multirate.scheme()) {
+    for end in ensemble.solve_with(AnyScheme::<Tableau>::from(&multirate.scheme())) {
         assert!(error(end.unwrap().state(), &[1.0 / 3.0; 2]) < 1e-5);
     }
 }

@@ -6,7 +6,7 @@ use approx::assert_relative_eq;
 use nalgebra::Complex;
 use num_traits::{FromPrimitive, ToPrimitive, Zero};
 use smes::model::Model;
-use smes::{Automatic, Error, Notice, Output, Plain, Problem, Rk4, Tableau};
+use smes::{Automatic, Error, Notice, Output, Plain, Problem, Rk4};
 use smes_model::solve_in_lanes;
 
 use crate::support::*;
@@ -30,7 +30,7 @@ fn the_end_time_does_not_decide_whether_a_relay_chatters() {
 fn a_large_state_hides_no_instability() {
     for bystander in [0.0, 1e3, 1e9] {
         let mut problem = small([1.0, bystander], 1.0, |_, [x, _]| [-25.0 * x, 0.0]);
-        let euler = Plain::with_method(Tableau::named("euler").unwrap(), 0.1).unwrap();
+        let euler = scheme(smes::SchemeKind::Plain, "euler", 0.1, 0.0, 0);
         let failure = problem.solve_with(euler).unwrap_err();
         assert!(cause(&failure).to_string().contains("stable"), "{failure}");
     }
@@ -39,7 +39,7 @@ fn a_large_state_hides_no_instability() {
 #[test]
 fn lanes_give_no_result_where_a_single_run_fails() {
     let model = Model::parse("x'=-sqrt(x)\ninit x=1\n@ total=1.9").unwrap();
-    let scheme = Plain::with_method(Tableau::named("bs3").unwrap(), 2.0).unwrap();
+    let scheme = scheme(smes::SchemeKind::Plain, "bs3", 2.0, 0.0, 0);
     let mut problem = model.sendable_problem().output(Output::End);
     assert!(
         solve_in_lanes(&mut [problem.clone(), problem.clone()], &scheme)
@@ -147,10 +147,10 @@ fn a_complex_state_is_refused_by_automatic_steps_alone() {
 #[test]
 fn an_oscillation_that_explicit_steps_stop_damping_ends_the_run_or_gets_a_notice() {
     // The rates 300 (u ± 5i) cross the axis at t = 1, and z stays fast throughout.
-    let mut problem = Problem::new([0.0, 0.0, -1.0, 0.0], 0.0..=1.3, |_, &[x, y, u, z], dx| {
+    let mut problem = small([0.0, 0.0, -1.0, 0.0], 1.3, |_, [x, y, u, z]| {
         let growth = u - (x - u).powi(2) - y * y;
         let turn = [growth * (x - u) - 5.0 * y, 5.0 * (x - u) + growth * y];
-        *dx = [300.0 * turn[0], 300.0 * turn[1], 1.0, 1e7 * (x - z)];
+        [300.0 * turn[0], 300.0 * turn[1], 1.0, 1e7 * (x - z)]
     });
     let failure = problem.solve_with(Automatic::default().explicit()).unwrap_err();
     assert!(matches!(cause(&failure), Error::GrownFromErrors { .. }), "{failure}");
@@ -163,9 +163,9 @@ fn an_oscillation_that_explicit_steps_stop_damping_ends_the_run_or_gets_a_notice
 fn rates_twenty_decades_apart_cost_a_conserved_sum_no_digits() {
     // HIRES with a first rate at which it explodes. Whatever f is, g + h stays as it was.
     let initial = [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0057];
-    let problem = Problem::new(initial, 0.0..=86.0, |_, &[a, b, c, d, e, f, g, h], dx| {
+    let problem = small(initial, 86.0, |_, [a, b, c, d, e, f, g, h]| {
         let (k, binding) = (5.13, 280.0 * f * h);
-        *dx = [
+        [
             -k * a + 0.43 * b + 8.32 * c + 0.0007,
             k * a - 8.75 * b,
             -10.03 * c + 0.43 * d + 0.035 * e,
@@ -174,9 +174,12 @@ fn rates_twenty_decades_apart_cost_a_conserved_sum_no_digits() {
             -binding + 0.69 * d + k * e - 0.43 * f + 0.69 * g,
             binding - 1.81 * g,
             1.81 * g - binding,
-        ];
+        ]
     });
     let solution = problem.output(Output::End).solve_with(Automatic::default().explicit()).unwrap();
-    let [.., g, h] = solution.end_state();
-    assert_relative_eq!(g + h, 0.0057, max_relative = 1e-8);
+    assert_relative_eq!(
+        solution.end_state()[6] + solution.end_state()[7],
+        0.0057,
+        max_relative = 1e-8
+    );
 }

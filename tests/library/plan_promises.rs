@@ -226,8 +226,8 @@ fn notes_tell_of_missed_ticks_and_of_ringing_that_outlasts_a_step() {
     use smes::analysis::Note::{RingingIsRemoved, StepMissesTicks};
 
     let notes = |decay: f64, step: f64| {
-        let mut filter = smes::Problem::new([1.0, 0.0, 0.0], 0.0..=0.01, |_, &[x, i, v], dx| {
-            *dx = [-x, -decay * i - 7e5 * v, 7e5 * i - decay * v];
+        let mut filter = small([1.0, 0.0, 0.0], 0.01, move |_, [x, i, v]| {
+            [-x, -decay * i - 7e5 * v, 7e5 * i - decay * v]
         })
         .sample_period(5e-4);
         let planner = Planner::new(smes::Rk4).kind(smes::SchemeKind::Multirate).step(step);

@@ -25,7 +25,8 @@ fn solve(
         }
     };
     let span = 0.0..=times[times.len() - 1];
-    let problem = Problem::split(initial, epsilon, span, counted(0), counted(1));
+    let [f, g]: [AnyPart; 2] = [&counted(0), &counted(1)];
+    let problem = Problem::split(initial, epsilon, span, f, g);
     let output = if times.len() > 1 { Output::At(times.into()) } else { Output::End };
     let solution = problem.atol(1e-6).output(output).solve_with(solver).unwrap();
     let stats = solution.stats();

@@ -3,7 +3,7 @@
 use approx::assert_abs_diff_eq;
 use smes::Crossing::{Falling, Rising};
 use smes::ensemble::{Ensemble, Family, Real};
-use smes::{Automatic, Bs3, Error, Output, Problem};
+use smes::{Automatic, Error, Output, Problem};
 
 use super::{assert_implicit, without_gap};
 use crate::support::*;
@@ -86,7 +86,10 @@ fn a_backward_run_and_another_base_method_take_them_too() {
     let mirrored = large(vec![1.0; 9], -2.0, |t, y, dy| {
         (0..9).for_each(|k| dy[k] = 10_f64.powi(k as i32) * (y[k] - t.cos()) - t.sin());
     });
-    let solution = mirrored.clone().solve_with(Automatic::new(Bs3).unwrap()).unwrap();
+    let solution = mirrored
+        .clone()
+        .solve_with(Automatic::new(smes::Tableau::named("bs3").unwrap()).unwrap())
+        .unwrap();
     assert_implicit(&solution);
     assert!(error(solution.end_state(), &[2_f64.cos(); 9]) < 2e-6);
 }

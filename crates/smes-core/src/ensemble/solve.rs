@@ -15,6 +15,7 @@ use super::members::{Ensemble, MOST_IN_LANES, Table};
 use super::rosenbrock::{LANES, LaneSystem};
 use super::shape::is_smooth_and_autonomous;
 use super::trajectories::Trajectories;
+use crate::spectrum::MOST_EIGENVALUES;
 use crate::{Automatic, Error, ExplicitTableau, Output, Scheme, Solver};
 
 /// The members that a thread takes at a time, if it runs them one by one.
@@ -115,7 +116,7 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
 
     fn automatic(&self, table: Table<N>) -> Vec<Ending<N>> {
         let Self { family, settings, .. } = self;
-        if const { N + P > MOST_IN_LANES }
+        if const { N + P > MOST_IN_LANES || N > MOST_EIGENVALUES }
             || !suits_controlled_lanes(settings, N)
             || !is_smooth_and_autonomous(family, settings.span())
         {

@@ -104,7 +104,7 @@ fn stage_time(t: f64, node: f64, h: f64) -> f64 {
 /// buffer holds the slow part of a split F.
 // Without optimisation each inlined copy has its own stack space, which for wide lanes adds up to megabytes.
 #[cfg_attr(not(debug_assertions), inline(always))]
-#[cfg_attr(debug_assertions, inline)]
+#[cfg_attr(debug_assertions, inline(never))]
 pub(crate) fn small_steps<C: Scheme, X: State, E>(
     scheme: &C,
     Workspace { stages, inner }: &mut Workspace<C::Method, X>,
@@ -149,7 +149,8 @@ pub(crate) fn first_stage<C: Scheme, X: State, E>(
 }
 
 /// The large step of length `h` from the damped state `x` at `t`, whose slope is the first stage.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(debug_assertions, inline(never))]
 pub(crate) fn large_step<C: Scheme, X: State, E>(
     scheme: &C,
     Workspace { stages, inner }: &mut Workspace<C::Method, X>,
