@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use smes::Error;
-use smes::model::{Equations, Model};
+use smes::model::Model;
 use smes_core::exact;
 use smes_model::{TableFiles, read_with_tables, with_outputs};
-use smes_study::{Options, Problem, Study};
+use smes_study::{Options, Study};
 
 use crate::arguments::{Accuracy, Changes, Files, Scheme};
 use crate::columns::is_time;
@@ -61,18 +61,6 @@ impl Changes {
         words.extend(self.until.map(|until| format!("--until {}", exact(until))));
         words.join(" ")
     }
-}
-
-/// The problem of a run, and the evaluations that its start took.
-pub fn problem_of_run(study: &Study) -> Result<(Problem<'static, Equations>, u64), Exit> {
-    let mut before = study.model.clone();
-    study
-        .options
-        .from_steady
-        .iter()
-        .flatten()
-        .try_for_each(|(name, value)| before.set(name, *value))?;
-    study.problem_of_run(&study.model).map_err(|error| Exit::Failed(error.to_string()))
 }
 
 /// Adds the columns and the options of `run` and `sweep`.

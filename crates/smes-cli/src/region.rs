@@ -6,18 +6,16 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 use smes::Scheme as _;
-use smes::analysis::{Complex, Island, Method, Mode, Stability, Status, Verdict};
+use smes::analysis::{Complex, Island, Method, Mode, Stability, Verdict};
 use smes::plot::Figure;
 use smes_core::{CsvWriter, exact};
+use smes_study::{status_name, widest};
 
 use crate::arguments::Region;
 use crate::exit::{Exit, first_failure};
 use crate::files::{STANDARD_OUTPUT, check_distinct};
 use crate::output::{Destination, FigureFile};
 use crate::{model, scheme};
-
-/// The text lists this many stable intervals.
-const MOST_INTERVALS: usize = 6;
 
 pub fn region(arguments: &Region) -> Result<(), Exit> {
     let schemes: Vec<_> = arguments.scheme.all_fixed()?.iter().map(Stability::of).collect();
@@ -115,18 +113,10 @@ fn describe(
     verdict.map_or(Ok(()), |verdict| writeln!(output, "  {verdict}"))
 }
 
-/// Lists the widest for their distance, in rising order.
 fn list_intervals(output: &mut Destination, all: &[RangeInclusive<f64>]) -> std::io::Result<()> {
-    let width = |interval: &RangeInclusive<f64>| {
-        (interval.end() - interval.start()) / interval.start().abs()
-    };
-    let mut shown: Vec<_> = all.iter().filter(|interval| width(interval) > 1e-6).collect();
-    shown.sort_by(|a, b| width(b).total_cmp(&width(a)));
-    shown.truncate(MOST_INTERVALS);
-    shown.sort_by(|a, b| a.start().total_cmp(b.start()));
-    for interval in &shown {
-        let [from, to] = [interval.start(), interval.end()]
-            .map(|end| exact(format!("{end:.6e}").parse().unwrap_or(*end)));
+    let shown = widest(all);
+    for &(from, to) in &shown {
+        let [from, to] = [from, to].map(|end| exact(format!("{end:.6e}").parse().unwrap_or(end)));
         writeln!(output, "  stable for real λ from {from} to {to}")?;
     }
     match all.len() - shown.len() {
@@ -143,11 +133,7 @@ fn to_json(schemes: &[Stability], verdicts: &[Option<Verdict>]) -> Value {
             "im": mode.eigenvalue().im,
             // JSON has no infinity, and the factor is exactly 0 at a root.
             "log10_amplification": mode.log10_amplification().clamp(f64::MIN, f64::MAX),
-            "status": match mode.status() {
-                Status::Stable => "stable",
-                Status::Unstable => "unstable",
-                _ => "marginal",
-            },
+            "status": status_name(mode.status()),
         })
     };
     let island = |island: &Island| {

@@ -12,7 +12,7 @@ use crate::columns::Columns;
 use crate::exit::{Exit, first_failure, tell};
 use crate::files::{STANDARD_OUTPUT, check_distinct};
 use crate::interrupt::keep_rows;
-use crate::model::{configure, explain, load, problem_of_run, warn_if_unstable, with_columns};
+use crate::model::{configure, explain, load, warn_if_unstable, with_columns};
 use crate::output::{Destination, FigureFile};
 use crate::rows::Rows;
 use crate::signal::Signal;
@@ -38,9 +38,10 @@ pub fn run(arguments: &Run) -> Result<(), Exit> {
         printed.iter().map(|(column, name)| columns.moved(*column, name)).collect(),
         Sketch::new(arguments, &columns)?,
     );
-    let (output, (problem, start_evaluations)) =
-        (arguments.times.output(&study)?, problem_of_run(&study)?);
-    let mut problem = problem.output(output);
+    let output = arguments.times.output(&study)?;
+    let (problem, start_evaluations) =
+        study.problem_of_run(&study.model).map_err(|error| Exit::Failed(error.to_string()))?;
+    let mut problem = problem.with_events().output(output);
     study.check_start(&mut problem).map_err(|error| explain(&study, &error))?;
     let out = files.out.as_deref().unwrap_or(Path::new(STANDARD_OUTPUT));
     check_distinct(&inputs, &[Some(out), files.stats.as_deref(), arguments.plot.as_deref()])?;

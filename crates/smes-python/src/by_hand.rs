@@ -1,5 +1,7 @@
 //! A stepper and a run whose loop is Python's, so that it can change their input.
 
+use std::sync::{Mutex, MutexGuard};
+
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -8,6 +10,7 @@ use smes::{Output, System};
 use smes_study::{AnyRun, Fixed};
 
 use crate::callback::{Callback, Function};
+use crate::dense::{Dense, collect};
 use crate::error::{Error, Result};
 use crate::interrupt::Raised;
 use crate::model::Model;
@@ -40,7 +43,7 @@ fn start_of<S, V>(problem: &smes::Problem<Vec<f64>, S, V>) -> Result<Vec<f64>> {
     }
 }
 
-#[pyclass(unsendable, module = "smes._native")]
+#[pyclass(module = "smes._native")]
 pub struct Stepper {
     stepper: smes::Stepper<Fixed, Vec<f64>>,
     system: Either<Box<Equations>, Callback>,
@@ -101,57 +104,81 @@ impl Stepper {
     }
 }
 
-#[pyclass(unsendable, module = "smes._native")]
-pub struct OpenRun(Either<(Owned<Equations>, Raised), Owned<Callback>>);
+#[pyclass(frozen, module = "smes._native")]
+pub struct OpenRun {
+    run: Mutex<Either<Owned<Equations>, Owned<Callback>>>,
+    raised: Raised,
+}
 
-type Owned<S> = Box<dyn AnyRun<S>>;
+type Owned<S> = Box<dyn AnyRun<S> + Send>;
 
 /// Calls a method of the run, whatever its system.
 macro_rules! of_run {
     ($this:expr, $run:ident => $call:expr) => {
-        match $this {
-            Either::Model(($run, _)) => $call,
+        match &mut *$this.lock()? {
+            Either::Model($run) => $call,
             Either::Function($run) => $call,
         }
     };
+}
+
+impl OpenRun {
+    fn lock(&self) -> Result<MutexGuard<'_, Either<Owned<Equations>, Owned<Callback>>>> {
+        self.run.try_lock().map_err(|_| Error::runtime("the solver is in the middle of a step"))
+    }
 }
 
 #[pymethods]
 impl OpenRun {
     #[new]
     fn new(subject: Subject, options: Options) -> Result<Self> {
-        Ok(Self(match subject {
+        let (run, raised) = match subject {
             Subject::Model(model) => {
                 let raised = Raised::default();
                 let study = options.study(&model.get().0, raised.stop())?;
-                let problem = study
-                    .problem_of_run(&study.model)
-                    .map_err(Error::runtime)?
-                    .0
-                    .output(Output::End);
-                Either::Model((study.options.solver.start_owned(problem)?, raised))
+                let (problem, _) = study.problem_of_run(&study.model).map_err(Error::runtime)?;
+                let run = study.options.solver.start_owned(problem.output(Output::End))?;
+                (Either::Model(run), raised)
             }
             Subject::Function(function) => {
                 let options = options.shared()?;
-                let problem =
-                    options.apply(Function::problem(function)).output(Output::End).with_events();
-                Either::Function(options.solver.start_owned(problem)?)
+                let problem = options.apply(Function::problem(function)).output(Output::End);
+                let raised = problem.system().raised.clone();
+                (Either::Function(options.solver.start_owned(problem)?), raised)
             }
-        }))
+        };
+        Ok(Self { run: Mutex::new(run), raised })
     }
 
-    fn advance_to(&mut self, t: f64) -> Result<()> {
-        let outcome = of_run!(&mut self.0, run => run.advance_to(t));
-        match &self.0 {
-            Either::Model((_, raised)) => raised.check()?,
-            Either::Function(run) => run.system().raised.check()?,
-        }
+    fn advance_to(&self, t: f64) -> Result<()> {
+        let outcome = of_run!(self, run => run.advance_to(t));
+        self.raised.check()?;
         Ok(outcome?)
     }
 
-    fn set(&mut self, values: Vec<(String, f64)>) -> Result<()> {
-        match &mut self.0 {
-            Either::Model((run, _)) => set_all(run.system_mut(), &values),
+    /// Takes a step, and gives the reason if that fails.
+    fn step(&self) -> Result<Option<String>> {
+        let (start, mut outcome) = (self.time()?, Ok(()));
+        // At a late time, a short step may not show in t.
+        while outcome.is_ok() && self.time()? == start {
+            outcome = of_run!(self, run => run.step(&mut ()));
+        }
+        self.raised.check()?;
+        Ok(outcome.err().map(|error| error.to_string()))
+    }
+
+    fn latest_step(&self) -> Result<Dense> {
+        of_run!(self, run => {
+            let step = run.interpolant().ok_or_else(|| Error::runtime("there has been no step"))?;
+            let mut pieces = Vec::new();
+            collect(&mut pieces, &step);
+            Dense::new(run.state().len(), step.span().into_inner(), pieces)
+        })
+    }
+
+    fn set(&self, values: Vec<(String, f64)>) -> Result<()> {
+        match &mut *self.lock()? {
+            Either::Model(run) => set_all(run.system_mut(), &values),
             Either::Function(run) => {
                 // That tells the run that F may have changed.
                 run.system_mut();
@@ -160,21 +187,21 @@ impl OpenRun {
         }
     }
 
-    fn set_state(&mut self, x: Vec<f64>) -> Result<()> {
-        Ok(of_run!(&mut self.0, run => run.set_state(x))?)
+    fn set_state(&self, x: Vec<f64>) -> Result<()> {
+        Ok(of_run!(self, run => run.set_state(x))?)
     }
 
     #[getter]
-    fn time(&self) -> f64 {
-        of_run!(&self.0, run => run.time())
+    fn time(&self) -> Result<f64> {
+        Ok(of_run!(self, run => run.time()))
     }
 
     #[getter]
-    fn state<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
-        PyArray1::from_slice(py, of_run!(&self.0, run => run.state()))
+    fn state<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyArray1<f64>>> {
+        Ok(of_run!(self, run => PyArray1::from_slice(py, run.state())))
     }
 
     fn report<'py>(&self, py: Python<'py>) -> Result<(Bound<'py, PyDict>, Vec<String>)> {
-        Ok(report(py, of_run!(&self.0, run => run.stats()))?)
+        Ok(of_run!(self, run => report(py, run.stats()))?)
     }
 }

@@ -19,7 +19,6 @@ mod plan;
 mod scheme;
 mod solve;
 mod steady;
-mod stepping;
 mod sweep;
 mod tableau;
 mod trace;
@@ -40,7 +39,6 @@ mod _native {
         scheme::Scheme,
         solve::{Outcome, solve_function, solve_model},
         steady::{reduce, steady},
-        stepping::Run,
         sweep::sweep,
         tableau::Tableau,
         trace::{Symbol, Tape, TraceError, call, kinds},

@@ -92,8 +92,6 @@ impl Options {
         options
             .add_named(model, &self.named_atol, &self.named_non_negative)
             .map_err(Error::value)?;
-        let mut before = model.clone();
-        self.from_steady.iter().flatten().try_for_each(|(name, value)| before.set(name, *value))?;
         Ok(Study { model: model.clone(), options, stop })
     }
 }

@@ -2,9 +2,9 @@
 
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use smes::analysis::{self, Complex, Proof, Stability, Status};
+use smes::analysis::{self, Complex, Proof, Stability};
 use smes::{AnyScheme, Multirate, Scheme as _, Target};
-use smes_study::{kind_name, kind_named};
+use smes_study::{kind_name, kind_named, status_name};
 
 use crate::error::{Error, Result};
 use crate::tableau::Tableau;
@@ -146,11 +146,7 @@ impl Scheme {
     /// Whether it is stable, the margin, each mode's status, and the verdict in words.
     fn verdict(&self, eigenvalues: Vec<Pair>) -> Result<(bool, f64, Vec<&'static str>, String)> {
         let verdict = self.0.verdict(&Vec::from_iter(eigenvalues.into_iter().map(complex)))?;
-        let statuses = verdict.modes().iter().map(|mode| match mode.status() {
-            Status::Stable => "stable",
-            Status::NotDecaying => "marginal",
-            _ => "unstable",
-        });
+        let statuses = verdict.modes().iter().map(|mode| status_name(mode.status()));
         Ok((verdict.is_stable(), verdict.margin(), statuses.collect(), verdict.to_string()))
     }
 

@@ -214,7 +214,7 @@ pub fn solve_model(
         let given = (&options, &events[..], &raised);
         let started = study.problem_of_run(&model.0);
         raised.check()?;
-        let problem = started.map_err(Error::runtime)?.0;
+        let problem = started.map_err(Error::runtime)?.0.with_events();
         let traced =
             (are_traced && !events.is_empty()).then(|| RefCell::new(problem.system().clone()));
         let event_value = |number: usize, t, x: &[f64]| match &traced {

@@ -2,6 +2,7 @@
 
 import pickle
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -106,3 +107,19 @@ def test_a_traced_model_is_exported(tmp_path):
     flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-fsyntax-only"]
     subprocess.run(["cc", *flags, source], check=True)
     assert sorted(header.parent.iterdir()) == [source, header]
+
+
+def test_another_thread_can_go_on_with_a_run_or_a_stepper():
+    decay = smes.Model.parse("x'=-x\ninit x=1")
+    with ThreadPoolExecutor() as pool:
+        for system in [decay], [lambda t, y: -y, (0, 1), [1]]:
+            end = pool.submit(smes.Run(*system).advance_to, 1).result()
+            assert end == pytest.approx([np.exp(-1)], rel=1e-5)
+        stepper = smes.Stepper(smes.Plain("euler", 0.5), decay)
+        assert pool.submit(stepper.step).result() == [0.5]
+
+
+def test_a_run_of_a_function_refuses_what_needs_a_model():
+    for options in {"atol": {"x": 1e-9}}, {"non_negative": "x"}, {"from_steady": True}:
+        with pytest.raises(TypeError, match="Model"):
+            smes.Run(lambda t, y: -y, (0, 1), [1], **options)

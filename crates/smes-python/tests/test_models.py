@@ -114,3 +114,22 @@ def test_automatic_steps_take_ones_own_pair():
 def test_parameters_come_as_an_array_or_a_dictionary(fun, parameters):
     steady = smes.Model.from_function(fun, (0, 1), [0], parameters).steady(sensitivities=["p0"])
     assert_allclose([steady.y[0], steady.sensitivities["p0"][0]], [1.5, -0.75])
+
+
+def test_events_are_judged_where_the_run_really_starts():
+    def at_zero(t, y):
+        return y[-1]
+
+    at_zero.terminal = True
+    rested = smes.Model.parse("x'=1-x").solve((0, 2), from_steady=True, events=at_zero)
+    assert rested.status == 0 and rested.t[-1] == 2
+    # The second state's 0 is a guess, and its root is 1 - t.
+    guessed = smes.solve_ivp(
+        lambda t, y: [-1, y[1] - y[0]], (0, 2), [1, 0], mass=[1, 0], events=at_zero
+    )
+    assert guessed.t_events[0] == pytest.approx([1])
+
+
+def test_a_reduction_needs_an_end():
+    with pytest.raises(ValueError, match="no end"):
+        smes.Model.parse("x'=-x").reduce((0, np.inf))

@@ -1,12 +1,10 @@
 //! Checks a fixed-step scheme against a model's spectrum before it runs.
 
-use std::ops::ControlFlow;
-
 use smes::analysis::{Error, Planner, Spectrum, Stability, Verdict};
-use smes::model::{Equations, Model};
-use smes::{Occurrence, Output, Scheme as _, SchemeKind};
+use smes::model::Model;
+use smes::{Output, Scheme as _, SchemeKind};
 
-use crate::solver::{AnyRun, Fixed, Follower, Solver};
+use crate::solver::{Fixed, Solver};
 use crate::study::Study;
 
 /// The check follows a trajectory for this many evaluations, so that it stays quick and small.
@@ -30,19 +28,6 @@ pub struct Instability {
     pub advice: Result<Fixed, Error>,
 }
 
-/// Follows a run for its end alone.
-struct ToTheEnd;
-
-impl Follower<Equations> for ToTheEnd {
-    fn row(&mut self, _: f64, _: &[f64], _: &mut Equations) -> ControlFlow<()> {
-        ControlFlow::Continue(())
-    }
-
-    fn after_step(&mut self, run: &dyn AnyRun<Equations>, _: Vec<Occurrence<Vec<f64>>>) -> bool {
-        run.is_done()
-    }
-}
-
 impl Study {
     /// The eigenvalues along as much of a variant's trajectory as automatic steps cover within a budget, and
     /// the evaluations that took.
@@ -52,21 +37,22 @@ impl Study {
         let (mut study, states) = (self.clone(), model.states().len());
         study.options.atol_for.retain(|named| named.0 < states);
         study.options.non_negative.retain(|&state| state < states);
+        // If there is no steady state to start from, the run will say so.
+        let (first, mut evaluations) =
+            study.problem_of_run(&model).unwrap_or_else(|_| (model.problem(), 0));
+        let (x, start) = (first.initial_state().clone(), *self.span().start());
+        let from_x = |study: &Self| smes_core::with_initial(study.problem(&model), x.clone());
         (study.options.solver, study.options.max_evaluations) = (Solver::default(), Some(BUDGET));
-        let (mut problem, start) =
-            (study.problem(&model).output(Output::End), *self.span().start());
-        let x = problem.initial_state().clone();
-        let mut evaluations = 0;
-        if let Some(ended) =
-            study.run(&mut problem, &mut ToTheEnd).ok().filter(|it| it.error.is_some())
-        {
+        let mut problem = from_x(&study).output(Output::End);
+        if let Some(ended) = study.run(&mut problem, &mut ()).ok().filter(|it| it.error.is_some()) {
             let span = start..=start + 0.9 * (ended.solution.end_time() - start);
             study
                 .options
                 .breakpoints
                 .retain(|time| (time - start).abs() <= (span.end() - start).abs());
-            (study.options.span, evaluations) = (Some(span), problem.system().evaluations());
-            problem = study.problem(&model);
+            study.options.span = Some(span);
+            evaluations += problem.system().evaluations();
+            problem = from_x(&study);
         }
         let spectrum =
             Spectrum::along(&mut problem).or_else(|_| Spectrum::at(&mut problem, start, &x));

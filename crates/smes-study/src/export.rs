@@ -3,11 +3,9 @@
 use smes::analysis::Stability;
 use smes_model::{Export, export_c};
 
+use crate::report::widest;
 use crate::solver::Fixed;
 use crate::study::Study;
-
-/// The header lists so many stable intervals: the widest for their distance.
-const MOST_INTERVALS: usize = 6;
 
 impl Study {
     /// The names and the texts of the two files.
@@ -22,12 +20,8 @@ impl Study {
         name: &str,
         is_single: bool,
     ) -> Result<[(String, String); 2], String> {
-        let intervals = Stability::of(scheme).real_intervals().unwrap_or_default();
-        let mut stable =
-            Vec::from_iter(intervals.into_iter().map(|interval| interval.into_inner()));
-        stable.sort_by(|a, b| (a.1 / a.0).total_cmp(&(b.1 / b.0)));
-        stable.truncate(MOST_INTERVALS);
-        stable.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut stable = widest(&Stability::of(scheme).real_intervals().unwrap_or_default());
+        stable.reverse();
         let start = *self.span().start();
         let at_start = self
             .problem(&self.model)

@@ -29,7 +29,7 @@ pub use check::{Check, Instability};
 pub use options::Options;
 pub use plan::{Demands, rates};
 pub use reader::{StepReader, read_columns};
-pub use report::{counts, kind_name, kind_named, method_named};
+pub use report::{counts, kind_name, kind_named, method_named, status_name, widest};
 pub use smes_model::Stop;
 pub use solver::{AnyRun, Ended, Fixed, Follower, Problem, Solver, follow};
 pub use steady::Rest;

@@ -32,11 +32,12 @@ pub struct Options {
 }
 
 impl Options {
-    /// Adds absolute tolerances and states that are never negative, by their names in a model.
+    /// Adds absolute tolerances and states that are never negative, by their names in a model. It checks the
+    /// names of `from_steady` too.
     ///
     /// # Errors
     ///
-    /// If a name is no state's, or its tolerance is out of range.
+    /// If the model has no such name, or a tolerance is out of range.
     pub fn add_named(
         &mut self,
         model: &Model,
@@ -58,7 +59,8 @@ impl Options {
         for name in non_negative {
             self.non_negative.push(index(name)?);
         }
-        Ok(())
+        let (mut before, mut values) = (model.clone(), self.from_steady.iter().flatten());
+        values.try_for_each(|(name, value)| before.set(name, *value)).map_err(|it| it.to_string())
     }
 
     /// The problem with these options.

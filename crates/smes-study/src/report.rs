@@ -1,5 +1,8 @@
 //! The names under which counts, kinds of scheme and methods are shown and asked for.
 
+use std::ops::RangeInclusive;
+
+use smes::analysis::Status;
 use smes::{SchemeKind, Stats, Tableau};
 
 const KINDS: [(&str, SchemeKind); 4] = [
@@ -16,6 +19,26 @@ pub fn counts(stats: &Stats) -> [(&'static str, u64); 11] {
     }
     named!(evaluations slow_evaluations steps plain_steps damped_steps chebyshev_steps implicit_steps
         rejected_steps small_steps jacobians factorizations)
+}
+
+/// The name of what a scheme does to a mode.
+pub fn status_name(status: Status) -> &'static str {
+    match status {
+        Status::Stable => "stable",
+        Status::NotDecaying => "marginal",
+        _ => "unstable",
+    }
+}
+
+/// The few stable intervals that are worth listing: the widest for their distance, in rising order.
+pub fn widest(intervals: &[RangeInclusive<f64>]) -> Vec<(f64, f64)> {
+    let width = |&(from, to): &(f64, f64)| (to - from) / from.abs();
+    let mut shown = Vec::from_iter(intervals.iter().map(|it| (*it.start(), *it.end())));
+    shown.retain(|interval| width(interval) > 1e-6);
+    shown.sort_by(|a, b| width(b).total_cmp(&width(a)));
+    shown.truncate(6);
+    shown.sort_by(|a, b| a.0.total_cmp(&b.0));
+    shown
 }
 
 /// The name of a kind of scheme.

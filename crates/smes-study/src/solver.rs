@@ -4,8 +4,8 @@ use std::fmt::Display;
 use std::ops::ControlFlow;
 
 use smes::{
-    AnyScheme, Automatic, Error, Events, Interpolant, Occurrence, Run, Solution, Stats, System,
-    Tableau,
+    AnyScheme, Automatic, Error, Events, Interpolant, MaybeEvents, Occurrence, Run, Solution,
+    Stats, System, Tableau,
 };
 use smes_model::Stop;
 
@@ -69,15 +69,19 @@ impl Solver {
         })
     }
 
-    /// The same for a run that owns its problem.
+    /// The same for a run that owns its problem, and can go to another thread.
     ///
     /// # Errors
     ///
     /// As [`start`](Self::start).
-    pub fn start_owned<S: System<Vec<f64>, Error: Display> + 'static>(
+    pub fn start_owned<S, V>(
         &self,
-        problem: Problem<'static, S>,
-    ) -> Result<Box<dyn AnyRun<S>>, Error> {
+        problem: smes::Problem<Vec<f64>, S, V>,
+    ) -> Result<Box<dyn AnyRun<S> + Send>, Error>
+    where
+        S: System<Vec<f64>, Error: Display> + Send + 'static,
+        V: MaybeEvents<'static, Vec<f64>, S> + Send + 'static,
+    {
         Ok(match self {
             Self::Default(automatic) => Box::new(Run::new(problem, *automatic)?),
             Self::Automatic(automatic) => Box::new(Run::new(problem, automatic.clone())?),
@@ -104,9 +108,10 @@ pub trait AnyRun<S> {
     fn finish(self: Box<Self>) -> Solution<Vec<f64>>;
 }
 
-impl<'e, S, C> AnyRun<S> for Run<'_, Vec<f64>, S, Events<'e, Vec<f64>, S>, C>
+impl<'e, S, V, C> AnyRun<S> for Run<'_, Vec<f64>, S, V, C>
 where
     S: System<Vec<f64>, Error: Display>,
+    V: MaybeEvents<'e, Vec<f64>, S>,
     C: smes::Solver,
 {
     fn step(&mut self, follower: &mut dyn Follower<S>) -> Result<(), Error> {
@@ -169,6 +174,17 @@ pub trait Follower<S> {
 
     /// Looks at the run after each step, with the `events` in it, and says whether that was the last.
     fn after_step(&mut self, run: &dyn AnyRun<S>, events: Vec<Occurrence<Vec<f64>>>) -> bool;
+}
+
+/// Follows a run for its end alone.
+impl<S> Follower<S> for () {
+    fn row(&mut self, _: f64, _: &[f64], _: &mut S) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
+
+    fn after_step(&mut self, run: &dyn AnyRun<S>, _: Vec<Occurrence<Vec<f64>>>) -> bool {
+        run.is_done()
+    }
 }
 
 /// How a run ended.

@@ -1,12 +1,11 @@
 //! Steady states, runs that start from one, and reduced models.
 
 use smes::analysis::{self, Reduction};
-use smes::model::{Equations, Model};
+use smes::model::{Model, ModelProblem};
 use smes::{Error, Stats, Steady};
 use smes_model::from_steady;
 
 use crate::reader::read_columns;
-use crate::solver::Problem;
 use crate::study::Study;
 
 /// Where a model has come to rest, or why it has not.
@@ -39,18 +38,16 @@ impl Study {
     /// # Errors
     ///
     /// If a name cannot be set, or there is no steady state.
-    pub fn problem_of_run<'e>(
-        &self,
-        model: &Model,
-    ) -> Result<(Problem<'e, Equations>, u64), smes::model::Error> {
-        let Some(values) = &self.options.from_steady else { return Ok((self.problem(model), 0)) };
+    pub fn problem_of_run(&self, model: &Model) -> Result<(ModelProblem, u64), smes::model::Error> {
+        let problem = self.sendable_problem(model);
+        let Some(values) = &self.options.from_steady else { return Ok((problem, 0)) };
         let mut evaluations = 0;
         let initial = from_steady(model, values, &mut |before| {
             let steady: Steady<_> = self.problem(before).steady_state()?;
             evaluations = steady.stats().evaluations();
             Ok(steady.state().clone())
         })?;
-        Ok((smes_core::with_initial(self.problem(model), initial), evaluations))
+        Ok((smes_core::with_initial(problem, initial), evaluations))
     }
 
     /// Tries the model with these states quasi-steady; with none, with those that are fast.

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use smes::Error;
-use smes::model::{self, Equations, Model};
+use smes::model::{self, Equations, Model, ModelProblem};
 use smes_model::{Stop, stop_on};
 
 use crate::options::Options;
@@ -39,7 +39,11 @@ impl Study {
 
     /// The problem of the model, or of a variant of it.
     pub fn problem<'e>(&self, model: &Model) -> Problem<'e, Equations> {
-        let mut problem = self.options.apply(model.problem()).with_events();
+        self.sendable_problem(model).with_events()
+    }
+
+    pub(crate) fn sendable_problem(&self, model: &Model) -> ModelProblem {
+        let mut problem = self.options.apply(model.problem());
         stop_on(problem.system_mut(), self.stop.clone());
         problem
     }

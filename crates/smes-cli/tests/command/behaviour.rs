@@ -265,6 +265,26 @@ fn a_sweep_reports_extremes_between_steps_and_counts_events() {
 }
 
 #[test]
+fn extremes_hold_the_initial_state_and_no_guess() {
+    let folder =
+        Folder::new("par a=1\nx'=-a*x\ny'=-1e6*y\n0=z-x-5\nsolv z=0\ninit x=1, y=3\n@ total=1");
+    for flags in ["", "--step 0.05 --small-step 1e-6 --small-steps 3 --method rk4"] {
+        let text = folder.ok(&format!("sweep m.ode --vary a=1 --report min,max {flags}"));
+        let exact = [(-1_f64).exp(), 0.0, 5.0 + (-1_f64).exp(), 1.0, 3.0, 6.0];
+        let row = &rows(&text)[0][2..];
+        assert!(row.iter().zip(exact).all(|(found, exact)| (found - exact).abs() < 1e-4), "{text}");
+    }
+}
+
+#[test]
+fn a_scheme_is_checked_where_the_run_starts() {
+    let folder = Folder::new("par u=1\nx'=u-x^3\ninit x=100\n@ total=1");
+    let warns =
+        |flags| folder.smes(&format!("run m.ode --step 0.01 {flags}")).err.contains("warning");
+    assert!(warns("") && !warns("--from-steady") && warns("--set x=1 --from-steady u=1e6"));
+}
+
+#[test]
 fn a_failed_point_stops_no_other_and_lanes_agree_with_single_runs() {
     let folder = Folder::new("par a=1\ny'=a*y^2+0*sin(z)\nz'=(y-z)/1e-6\ninit y=1\n@ total=2");
     // Fixed steps give the same bits.

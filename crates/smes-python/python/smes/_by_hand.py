@@ -145,6 +145,8 @@ class Run:
         settings = Options(t_span, len(self._plant.initial), **options)
         if settings.is_endless:
             raise ValueError("t_span has no end; give it one")
+        if not isinstance(system, Model):
+            settings.check_for_function()
         self._native = _native.OpenRun(self._plant.native, settings)
 
     @property

@@ -14,7 +14,7 @@ class Verdict(Stored):
 
     Attributes:
         is_stable: Whether every mode that decays in the model decays under the scheme.
-        margin: One less the largest amplification among those modes.
+        margin: The decades by which the largest amplification among those modes lies below 1.
         statuses: For each eigenvalue, "stable", "unstable" or "marginal": a slow mode that
             does not decay in the model.
         summary: The verdict in words.

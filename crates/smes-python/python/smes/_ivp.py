@@ -103,10 +103,7 @@ def solve_ivp(
         mass=mass,
         newton_steps=newton_steps,
     )
-    if settings.named_atol or settings.named_non_negative:
-        raise TypeError(
-            "a function's states have no names; give arrays and indices, or make a Model"
-        )
+    settings.check_for_function()
     if (settings.non_negative or mass is not None) and system.is_complex:
         raise ValueError("a complex state can have neither `non_negative` nor `mass`")
     return solve(system, settings, events, trace)
@@ -117,7 +114,7 @@ def solve(system: System, settings: Options, events: Given, trace: bool) -> Resu
     if not size and settings.is_endless and events is None:
         start, end = settings.span
         settings.span, settings.is_endless = (start, math.copysign(1e300, end - start)), False
-    run = Run(settings, system.initial, events, system.with_arguments)
+    run = Run(settings, system.native, events, system.with_arguments)
     traced = solve_traced(system, run) if trace else "tracing is turned off"
     if isinstance(traced, str):
         result = run.result(run.solve(system.native), size, system.is_complex)

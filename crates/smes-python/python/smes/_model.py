@@ -177,6 +177,8 @@ class Model(Stored):
         time, or in the `phase` plane of two states.
         """
         options = Options(self.t_span if t_span is None else t_span, len(self.states))
+        if options.is_endless:
+            raise ValueError("t_span has no end; give it one")
         given = [fast] if isinstance(fast, str) else list(fast)
         found = _native.reduce(self._native, options, given, plot, phase)
         fast_states, slow_states = ([self.states[i] for i in indices] for indices in found[:2])
@@ -211,7 +213,7 @@ class Model(Stored):
         """
         study = _Study(self, t_span, sensitivities, columns, t_eval=t_eval, **options)
         native, size = study.native, study.size
-        run = Run(study.options, native.initial, events, lambda g: lambda t, y: g(t, y[:size]))
+        run = Run(study.options, native, events, lambda g: lambda t, y: g(t, y[:size]))
         outcome = run.solve(native)
         result = run.result(outcome, size, own_events=native.events)
         _, result.columns, result.sensitivities = study.split(outcome.rows, (len(result.t),))

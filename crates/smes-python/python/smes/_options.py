@@ -1,5 +1,6 @@
 """The options of a run, checked and in the form that the native code reads."""
 
+import copy
 import math
 import operator
 import sys
@@ -94,6 +95,21 @@ class Options:
         self.breakpoints: list[float] = (
             [] if breakpoints is None else reals(breakpoints, "breakpoints").ravel().tolist()
         )
+
+    def check_for_function(self) -> None:
+        if self.named_atol or self.named_non_negative:
+            raise TypeError(
+                "a function's states have no names; give arrays and indices, or make a Model"
+            )
+        if self.from_steady is not None:
+            raise TypeError("a function cannot start from its steady state; make a Model")
+
+    def at_start(self) -> "Options":
+        """The same, for a run that ends where it starts."""
+        other, start = copy.copy(self), self.span[0]
+        other.span, other.is_endless, other.breakpoints = (start, start), False, []
+        other.times = None if self.times is None else self.times[self.times == start]
+        return other
 
 
 def span(t_span: Any) -> Pair:

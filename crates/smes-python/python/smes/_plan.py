@@ -140,7 +140,7 @@ def _subject(given: Any, t_span: Any, y0: Any, args: Any) -> Any:
             raise TypeError("a function needs t_span and y0")
         system = System(given, y0, args)
         options = Options(t_span, len(system.initial))
-        traced = solve_traced(system, Run(options, system.initial, None, system.with_arguments))
+        traced = solve_traced(system, Run(options, system.native, None, system.with_arguments))
         return system.native if isinstance(traced, str) else [traced[0]], options
     if y0 is not None or args is not None:
         raise TypeError("y0 and args go with a function; for a model, take `with_values`")

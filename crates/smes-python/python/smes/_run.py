@@ -37,17 +37,22 @@ class Run:
     def __init__(
         self,
         options: Options,
-        initial: list[float],
+        subject: _native.Model | _native.Function,
         events: Given,
         adapt: Callable[[Callable[..., Any]], Callable[[float, Array], Any]],
     ):
-        self.options, self._initial, self._has_events = options, initial, events is not None
-        start = options.span[0]
-        self.events = [Event(g, adapt(g), start, np.array(initial)) for g in listed(events)]
-        self._stops_at_start = any(event.stops_at_start for event in self.events)
-        if self._stops_at_start:
-            options.span, options.is_endless = (start, start), False
-            options.times = None if options.times is None else options.times[options.times == start]
+        self.options, self._has_events = options, events is not None
+        self.events: list[Event] = []
+        self._stops_at_start = False
+        if functions := listed(events):
+            # The run may start elsewhere than at y0: at rest, or at the roots of its constraints.
+            self.options = options.at_start()
+            start, self._initial = self.solve(subject).samples[-1]
+            self.events = [Event(g, adapt(g), start, np.array(self._initial)) for g in functions]
+            self._stops_at_start = any(event.stops_at_start for event in self.events)
+            if self._stops_at_start:
+                return
+            self.options = options
         if options.is_endless and not any(event.terminal for event in self.events):
             raise ValueError("t_span has no end within reach; give it one, or add a terminal event")
 

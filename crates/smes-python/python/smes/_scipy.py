@@ -66,16 +66,17 @@ class Automatic(OdeSolver):  # type: ignore[misc]
         self._limits, self._counts = (self.t_bound, self.max_step), (self.nfev, self.njev, self.nlu)
         span, options = (self.t, self.t_bound), self._options
         settings = Options(span, self.n, first_step=first_step, max_step=self.max_step, **options)
+        settings.check_for_function()
         if settings.mass is not None and self._system.is_complex:
             raise ValueError("a complex state cannot have `mass`")
         settings.atol = for_parts(settings.atol, self._system)
-        self._end, self._run = settings.span[1], _native.Run(self._system.native, settings)
+        self._end, self._run = settings.span[1], _native.OpenRun(self._system.native, settings)
 
     def _step_impl(self) -> tuple[bool, str | None]:
         # A span with no end goes on in parts.
         if self._limits != (self.t_bound, self.max_step) or self.t == self._end:
             self._start(None)
-        t, y, error = self._run.step()
+        error = self._run.step()
         stats, notices = self._run.report()
         counts = stats["evaluations"], stats["jacobians"], stats["factorizations"]
         self.nfev, self.njev, self.nlu = map(operator.add, self._counts, counts)
@@ -83,8 +84,8 @@ class Automatic(OdeSolver):  # type: ignore[misc]
             warn(notice)
         self._notices = len(notices)
         if error is None:
-            self.t: float = t
-            self.y: Array = y.view(complex) if self._system.is_complex else y
+            self.t: float = self._run.time
+            self.y: Array = self._run.state.view(complex if self._system.is_complex else float)
         return error is None, error
 
     def _dense_output_impl(self) -> _Step:

@@ -88,11 +88,6 @@ impl Sweep<'_> {
         {
             return Err(error.to_string());
         }
-        let mut before = study.model.clone();
-        let mut values = study.options.from_steady.iter().flatten();
-        values
-            .try_for_each(|(name, value)| before.set(name, *value))
-            .map_err(|error| error.to_string())?;
         match study.check_start(&mut study.problem(&study.model).output(self.output.clone())) {
             // Each point has an initial state of its own.
             Ok(()) | Err(smes::Error::InitialState { .. }) => Ok(()),
@@ -205,7 +200,7 @@ impl Sweep<'_> {
 
     fn alone(&self, index: u64, model: &Model, sink: Sink) -> ControlFlow<(), Found> {
         let mut problem = match self.study.problem_of_run(model) {
-            Ok((problem, _)) => problem.output(self.output.clone()),
+            Ok((problem, _)) => problem.with_events().output(self.output.clone()),
             Err(_) if self.study.stop.is_requested() => return ControlFlow::Break(()),
             Err(error) => return ControlFlow::Continue(failed(index, error.to_string())),
         };

@@ -41,14 +41,13 @@ impl Tally {
         if has_outputs {
             smes_model::resolve_outputs(problem.system_mut());
         }
-        let (t, x) = (*smes_core::settings_of(problem).span().start(), problem.initial_state());
-        let mut reader = has_outputs.then(|| StepReader::new(problem.system()));
-        let values = reader.as_mut().map_or(&x[..], |reader| reader.at(t, x));
+        let reader = has_outputs.then(|| StepReader::new(problem.system()));
+        // The first step begins at the start, where the initial state may hold mere guesses.
         let extreme = |&column: &usize| Extreme {
             column,
-            is_state: column < x.len(),
-            least: values[column],
-            greatest: values[column],
+            is_state: column < problem.initial_state().len(),
+            least: f64::INFINITY,
+            greatest: f64::NEG_INFINITY,
         };
         let extremes = watched.iter().map(extreme).collect();
         let mut events = vec![0; model.events()];
