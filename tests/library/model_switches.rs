@@ -274,3 +274,27 @@ fn a_crowd_of_neurons_fires_at_the_exact_times() {
     }
     assert!((0..60).all(|i| counts[i] == (3.0 / period(i)).floor()));
 }
+
+/// The values are from SciPy at a tolerance of 1e-12, restarted at each event.
+#[test]
+fn an_event_on_a_moving_threshold_fires_once() {
+    let solve = |text: &str| Model::parse(text).unwrap().problem().solve().unwrap();
+    let ball = |height: f64| {
+        format!(
+            "x'=v\nv'=-9.8\ninit x={height}\nglobal -1 x-.1*sin(t) {{v=.2*cos(t)-v}}\n@ total=5"
+        )
+    };
+    assert!(crate::support::error(solve(&ball(1.0)).end_state(), &[0.0520492, 4.128766]) < 1e-4);
+    for height in 0..40 {
+        assert!(solve(&ball(1.0 + 0.01 * f64::from(height))).end_state()[0] > -0.1, "{height}");
+    }
+    let thermostat = "par on=1\nx'=2*on-x\nn'=0\nglobal 1 x-1-.1*sin(t) {on=0;n=n+1}\nglobal -1 x-.5-.1*sin(t) {on=1}\n@ total=30";
+    assert_eq!(solve(thermostat).end_state()[1], 27.0);
+}
+
+#[test]
+fn a_peak_just_inside_a_step_is_found() {
+    let model = Model::parse("c'=1\nx'=max(0,sin(c)-0.999)\n@ total=100").unwrap();
+    let (found, half) = (model.problem().solve().unwrap().end_state()[1], 0.999_f64.acos());
+    assert!((found / (32.0 * (half.sin() - 0.999 * half)) - 1.0).abs() < 1e-3, "{found}");
+}

@@ -9,7 +9,7 @@ use crate::Notice;
 use crate::error::Error;
 use crate::integrator::Integrator;
 use crate::output::Recorder;
-use crate::problem::{Halt, Settings, System, raise_to_zero, unless_outside_domain};
+use crate::problem::{Halt, SAME_TIME, Settings, System, raise_to_zero, unless_outside_domain};
 use crate::state::{State, combine, first_not_finite, scalar, update, value};
 
 /// To see where a function is heading, the state is moved along F for this share of the step.
@@ -104,9 +104,25 @@ impl<X: State, S: System<X>, V: EventList<X, S>, I: Integrator<X>> Watcher<X, S,
             combine(&mut self.result, &self.after, &self.before, |x, after, before| {
                 if value(x) == value(after) { before } else { x }
             });
+            self.allow_for_time(context, time);
         }
         self.is_fresh = true;
         Ok(fired)
+    }
+
+    /// The state is from before the crossing, but the run goes on a few roundings after its `time`. A function that
+    /// reads the time may thus start past zero, and must not fire again for that.
+    fn allow_for_time(&mut self, context: &mut EventContext<X, S, V, I>, time: f64) {
+        let later = time + context.f.settings.direction() * 2.0 * SAME_TIME * time.abs();
+        for &event in &self.agenda.awake {
+            let Watch { side, has_crossed, zero_band, .. } = &mut self.watches[event];
+            if side.was_turned && *has_crossed {
+                let at = |t| context.events.event_value(event, t, &self.result, context.f.system);
+                let [now, then] = [time, later].map(at).map(|value| -side.sign * value);
+                side.band =
+                    if now.max(then) > 0.0 { 2.0 * now.max(then) + *zero_band } else { 0.0 };
+            }
+        }
     }
 
     /// Refuses what an action has made of the state, if no run can go on from that.

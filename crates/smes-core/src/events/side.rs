@@ -14,7 +14,8 @@ pub(super) struct Side {
     pub band: f64,
     /// g has been clear of zero on this side.
     pub is_clear: bool,
-    /// An action has turned g round, as a bounce does. Every change of sign then counts.
+    /// An action has turned g round, as a bounce does. Every change of sign then counts, once g is beyond
+    /// the `band`.
     pub was_turned: bool,
 }
 
@@ -36,8 +37,9 @@ impl Side {
         let mut left = None;
         for (index, &after) in points.iter().enumerate() {
             let before = points[index.saturating_sub(1)];
-            let is_across = self.sign * after.value < 0.0;
-            if is_across && (index == 0 || self.sign * before.value >= 0.0) {
+            let edge = if self.was_turned { -self.band } else { 0.0 };
+            let is_across = self.sign * after.value < edge;
+            if is_across && (index == 0 || self.sign * before.value >= edge) {
                 left = Some(Bracket { side: self.sign, before, after, ..Bracket::at(after) });
             }
             // Landing on zero counts, or an event at the end of the span would be lost.

@@ -68,9 +68,9 @@ impl Trace {
         let sampled = self.hull_of_samples();
         let mut likely = sampled;
         for &[before, middle, after] in self.samples.array_windows() {
-            // Where the parabola through three turns between them, with room for it to be off.
+            // Where the parabola through three turns between them or just outside, with room for it to be off.
             let (curvature, slope) = (before - 2.0 * middle + after, (after - before) / 2.0);
-            if slope.abs() < curvature.abs() {
+            if slope.abs() < ALIKE * curvature.abs() {
                 let vertex = middle - slope * slope / (2.0 * curvature);
                 likely = likely.hull(Interval::point(vertex - curvature / 4.0));
             }
