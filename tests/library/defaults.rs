@@ -279,3 +279,29 @@ fn two_stages_breed_again_after_a_pause() {
     let end = end_of("j'=3*a*heav(t-30)*(1-a)-j\na'=j-a\ninit j=1,a=0.1", 65.0);
     assert_abs_diff_eq!(end[0], 0.259_849, epsilon = 2e-4);
 }
+
+#[test]
+fn a_saturated_rate_never_takes_its_substrate_below_zero() {
+    for (k, step) in [1e-6, 1e-8, 1e-11].into_iter().flat_map(|k| (0..60).map(move |it| (k, it))) {
+        let v = 2.5 + 0.01 * f64::from(step);
+        let end = end_of(&format!("s'=-{v}*s/({k:e}+s)\np'={v}*s/({k:e}+s)\ninit s=1"), 3.0);
+        assert!(crate::support::error(&end, &[0.0, 1.0]) < 1e-4, "{v}, {k}: {end:?}");
+    }
+}
+
+/// The value is from SciPy's RK45 at a tolerance of 1e-10.
+#[test]
+fn a_front_spreads_into_cells_that_start_at_zero() {
+    let cells = "u0=u1\nu501=u500\nu[1..500]'=14*(u[j-1]-2*u[j]+u[j+1])+u[j]*(1-u[j])\ninit u1=1";
+    assert_abs_diff_eq!(end_of(cells, 15.0).iter().sum::<f64>(), 87.78542, epsilon = 1e-3);
+}
+
+#[test]
+fn the_far_tail_of_a_pulse_in_a_pipe_costs_little() {
+    let pipe = "u0=exp(-((t-.3)/.01)^2)\nu[1..300]'=1000*(u[j-1]-u[j])";
+    let solution = model(pipe, 0.45).problem().output(smes::Output::End).solve().unwrap();
+    // All that has come in is still inside.
+    let inflow = 10.0 * std::f64::consts::PI.sqrt();
+    assert_abs_diff_eq!(solution.end_state().iter().sum::<f64>(), inflow, epsilon = 1e-4);
+    assert!(solution.stats().evaluations() < 50_000, "{}", solution.stats());
+}

@@ -250,9 +250,10 @@ impl<M: ExplicitTableau, X: State> Selector<M, X> {
         if !self.policy.may_pay(work_rate * outlook.remaining, attempt.work) {
             // The comparison stays due for a longer segment, whose first step may be all that it has.
             self.expects_stiffness = is_plain;
-            // The monitors still need the eigenvalues now and then, to see a mode turn unstable.
+            // Among many short segments the monitors still need the eigenvalues now and then, to see a mode turn unstable.
             let elapsed = f.clock.elapsed(step.s);
             if attempt.is_stability_limited
+                && !f.clock.is_last_segment()
                 && elapsed > self.next_look.max(FAST / self.latest.radius)
             {
                 step.update_spectrum(&mut f.erased())?;

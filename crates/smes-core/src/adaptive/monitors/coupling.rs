@@ -109,7 +109,8 @@ impl Coupling {
                     .map(|&i| members[i].diagonal + members[i].radii[way])
                     .fold(0.0, f64::max)
             };
-            let rate = rate.ok_or_else(|| bound(0).min(bound(1)));
+            let most = bound(0).min(bound(1));
+            let rate = rate.map(|rate| rate.min(most)).ok_or(most);
             block.iter().for_each(|&state| rates[state] = rate);
         });
         members.iter_mut().zip(rates).for_each(|(member, rate)| member.rate = *rate);

@@ -114,15 +114,15 @@ impl<X: State> Signs<X> {
         self.mark_dips(step, end);
         let (Self { raised, slopes: [slope, spare], dipped, .. }, s) = (self, step.end_time());
         let (scale, at) = (&step.scale, |x: &X, i: usize| value(x.components()[i]));
-        let (states, raises_all) = (0..scale.dimension(), f.has_margins());
+        let (states, mut raises_all) = (0..scale.dimension(), f.has_margins());
         let sinks = |i| scale.depth(end, i) > SHALLOW && at(&step.end.slope, i) < 0.0;
-        let must_raise = |dipped: &X, i| at(dipped, i) > 0.0 && (raises_all || sinks(i));
         combine(raised, end, dipped, |_, x, dip| if value(dip) > 0.0 { scalar(0.0) } else { x });
-        if !states.clone().any(|i| must_raise(dipped, i))
+        if !states.clone().any(|i| at(dipped, i) > 0.0 && (raises_all || sinks(i)))
             || unless_outside_domain(f.call_anywhere(s, raised, slope))?.is_none()
         {
             return Ok(None);
         }
+        let has_old_dip = states.clone().any(|i| at(dipped, i) > 0.0 && at(&step.start.x, i) < 0.0);
         for i in states.clone() {
             if at(dipped, i) == 0.0 {
                 continue;
@@ -136,9 +136,14 @@ impl<X: State> Signs<X> {
             if may_cross {
                 dipped.components_mut()[i] = scalar(0.0);
             } else if sinks(i) && scale.depth(end, i) > 1.0 && at(&step.start.x, i) >= 0.0 {
-                return Err(Refusal::Retry(Rejection::ErrorTestFailed));
+                if !has_old_dip {
+                    return Err(Refusal::Retry(Rejection::ErrorTestFailed));
+                }
+                // An earlier dip may be dragging it down, and would do so in the shortest step.
+                raises_all = true;
             }
         }
+        let must_raise = |dipped: &X, i| at(dipped, i) > 0.0 && (raises_all || sinks(i));
         for i in states.clone().filter(|&i| !must_raise(dipped, i)) {
             raised.components_mut()[i] = end.components()[i];
         }

@@ -225,8 +225,10 @@ impl<M: ExplicitTableau, X: State> DampedSteps<M, X> {
         if step.scale.distance(state, &step.start.x) > WITHIN_ERROR {
             return Err(Refusal::Retry(Rejection::Transient));
         }
-        // A state at 0 has no size yet by which to judge a move, and the first stage is damped anyway.
-        update(&mut step.start.x, state, |x, damped| if value(x) == 0.0 { x } else { damped });
+        // A state at 0 has no size yet by which to judge a move, and the first stage is damped anyway. Nor may
+        // a state fall below 0 here, where no monitor checks that it can.
+        let stays = |x, damped| x == 0.0 || x > 0.0 && damped < 0.0;
+        update(&mut step.start.x, state, |x, to| if stays(value(x), value(to)) { x } else { to });
         copy(&mut step.start.slope, slope);
         (step.start.source, self.count) = (SlopeSource::Smoothed, count);
         self.damper.start_from_latest(&step.start.slope);
