@@ -165,7 +165,7 @@ impl<X: State> Reduction<X> {
                 f64::INFINITY,
             );
             let reduced = reduced
-                .map(|it| (distance(&best.full, &it, &slow_states), it))
+                .map(|it| (error_of(&it, &best.full, [&slow_states, &fast_states]), it))
                 .map(|(error, it)| (it, error));
             let (error, old) = (
                 reduced.as_ref().map_or(f64::INFINITY, |it| it.1),
@@ -313,20 +313,31 @@ fn fastest_states(samples: &[Sample], count: usize, floor: f64) -> Vec<usize> {
     places
 }
 
-/// The largest |x − reduced| / (1 + |x|) over some `states`, inside each step of either solution and at the end.
-fn distance<X: State>(full: &Solution<X>, reduced: &Solution<X>, states: &[usize]) -> f64 {
+/// The largest |x − reduced| / (1 + |x|) among the slow states. The fast ones differ in each layer, so they count only if
+/// they are far off most of the time, as a state is that was not fast at all.
+fn error_of<X: State>(
+    reduced: &Solution<X>,
+    full: &Solution<X>,
+    [slow, fast]: [&[usize]; 2],
+) -> f64 {
     let steps = [full, reduced].into_iter().flat_map(|solution| solution.times().windows(2));
     // A step's ends may lie on a jump, which each solution makes a rounding earlier or later.
     let steps = steps.filter(|ends| ends[1] - ends[0] > TOLERANCE.sqrt() * ends[1].abs());
     let times = steps.flat_map(|ends| {
         [0.125, 0.375, 0.625, 0.875].map(|share| ends[0] + share * (ends[1] - ends[0]))
     });
-    let at = |t: f64| {
+    let at = |t: f64, states: &[usize]| {
         let [x, other] = [full.at(t).ok()?, reduced.at(t).ok()?];
         let values = states
             .iter()
             .filter_map(|&i| x.components()[i].to_f64().zip(other.components()[i].to_f64()));
         values.map(|(x, other)| (x - other).abs() / (1.0 + x.abs())).reduce(f64::max)
     };
-    times.chain([full.end_time()]).filter_map(at).fold(0.0, f64::max)
+    let (start, end) = (full.times()[0], full.end_time());
+    let even = (1..=SAMPLES).map(|index| start + (end - start) * index as f64 / SAMPLES as f64);
+    let of_fast = median(even.map(|t| at(t, fast).unwrap_or(0.0)));
+    times
+        .chain([end])
+        .filter_map(|t| at(t, slow))
+        .fold(if of_fast > GOOD { of_fast } else { 0.0 }, f64::max)
 }
