@@ -151,6 +151,10 @@ impl OpenRun {
     }
 
     fn advance_to(&self, t: f64) -> Result<()> {
+        if let Either::Function(run) = &mut *self.lock()? {
+            // Whatever the function reads may have changed since the last call, and this tells the run so.
+            run.system_mut();
+        }
         let outcome = of_run!(self, run => run.advance_to(t));
         self.raised.check()?;
         Ok(outcome?)
@@ -179,11 +183,7 @@ impl OpenRun {
     fn set(&self, values: Vec<(String, f64)>) -> Result<()> {
         match &mut *self.lock()? {
             Either::Model(run) => set_all(run.system_mut(), &values),
-            Either::Function(run) => {
-                // That tells the run that F may have changed.
-                run.system_mut();
-                Ok(())
-            }
+            Either::Function(_) => Ok(()),
         }
     }
 

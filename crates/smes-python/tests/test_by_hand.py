@@ -123,3 +123,11 @@ def test_a_run_of_a_function_refuses_what_needs_a_model():
     for options in {"atol": {"x": 1e-9}}, {"non_negative": "x"}, {"from_steady": True}:
         with pytest.raises(TypeError, match="Model"):
             smes.Run(lambda t, y: -y, (0, 1), [1], **options)
+
+
+def test_a_run_feels_an_input_that_is_changed_in_place():
+    u = np.array([1.0])
+    run = smes.Run(lambda t, y, u: u - y, (0, 2), [0], args=(u,))
+    run.advance_to(1)
+    u[0] = 0
+    assert run.advance_to(2) == pytest.approx([(1 - np.exp(-1)) * np.exp(-1)], rel=1e-5)

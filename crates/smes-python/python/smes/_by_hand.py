@@ -124,7 +124,7 @@ class Run:
 
     Args:
         system: A model; or a function, with `t_span`, `y0` and its first `args`.
-        t_span: The start, and the latest time to go to. By default the model's.
+        t_span: The start, and an end that sets the direction. By default the model's.
         **options: As for `Model.solve`, but for `t_eval` and `dense_output`.
     """
 
