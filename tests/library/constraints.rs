@@ -78,6 +78,12 @@ fn the_root_jumps_with_an_event_and_with_an_input() {
 }
 
 #[test]
+fn an_event_at_the_start_reads_the_root_and_not_the_guess() {
+    let end = end("x'=0\n0=z-2\nsolv z=0\nglobal 0 t {x=z}\n@ total=1").unwrap();
+    assert!(error(&end, &[2.0, 2.0]) < 1e-9, "{end:?}");
+}
+
+#[test]
 fn sensitivities_keep_to_the_constraint_across_an_event() {
     // x = 1 / (1 + kt − 3) after the reset at t = 3/k.
     let text = "par k=2\nx'=-z\n0=z-k*x^2\nsolv z=1\ninit x=1\nglobal -1 x-0.25 {x=1}\n@ total=2";
@@ -166,7 +172,8 @@ fn the_limit_drops_no_term_that_is_as_fast_as_the_others() {
     assert!(error(&limit("max(z/eps,-1/eps)").unwrap(), &[0.5, 0.5]) < 1e-6);
     assert!(error(&limit("x").unwrap(), &[1.0, 1.0]) < 1e-6);
     for term in ["max(z/eps,0)", "if(z>0)then(z/eps)else(x)", "z/sin(eps)", "z/eps^1.5"] {
-        assert!(matches!(limit(term), Err(Error::NotFinite { .. })), "{term}");
+        let outcome = limit(term);
+        assert!(matches!(outcome, Err(Error::NotFinite { .. } | Error::NoLimit { .. })), "{term}");
     }
 }
 
@@ -192,5 +199,7 @@ fn a_reduction_names_the_fast_states_and_measures_its_error() {
     let none = Reduction::of(&mut small([1.0, 0.0], 10.0, |_, [x, v]| [v, -x])).unwrap();
     assert!(none.fast_states().is_empty() && none.error().is_none() && !none.is_good());
     assert!(Reduction::with_fast_states(&mut small([1.0], 1.0, |_, [x]| [-x]), &[0]).is_err());
+    let mut lag = small([0.0; 2], 2.0, |_, [x, z]| [z - x, (1.0 - z) / 1e-4]);
+    assert!(!Reduction::with_fast_states(&mut lag, &[0]).unwrap().is_good());
     assert!(!Reduction::of(&mut model("tmdd", "")).unwrap().is_good());
 }

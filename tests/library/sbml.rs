@@ -414,6 +414,35 @@ fn a_run_from_a_steady_state_takes_its_inputs_from_the_file() {
 }
 
 #[test]
+fn a_run_from_a_steady_state_gets_a_dose_at_its_start_or_refuses_one_that_it_would_lose() {
+    let lag = "<rateRule variable='x'>{(minus 1 x)}</rateRule>";
+    let dose = event(
+        "",
+        "<trigger initialValue='false'>{(geq @time T)}</trigger>",
+        &[("x", "(plus x D)")],
+    );
+    let values = [variable("x", 0.0), variable("D", 10.0), variable("T", 0.0)];
+    let model = read(&[&values[0], &values[1], &values[2], lag, &dose]);
+    assert_near([model.problem_from_steady([("D", 0.0)]).unwrap().initial_state()[0]], [11.0]);
+    // It comes later if T does, but no sooner than the start.
+    assert!(model.with_sensitivities(["T"]).unwrap().problem().span(0.0..=1.0).solve().is_err());
+
+    let model = read(&[
+        &values[0],
+        &values[1],
+        lag,
+        "<initialAssignment symbol='x'>{D}</initialAssignment>",
+    ]);
+    assert!(model.problem_from_steady([("D", 0.0)]).unwrap_err().to_string().contains("only sets"));
+}
+
+#[test]
+fn an_attribute_of_another_namespace_is_passed_over() {
+    let model = read(&["<parameter id='k' xmlns:q='urn:q' q:value='9' value='0.6'/>"]);
+    assert_eq!(at(&model, 1.0, ["k"]), [0.6]);
+}
+
+#[test]
 fn what_is_wrong_or_out_of_scope_is_refused_with_its_line() {
     let rule = |formula: &str| {
         document(&[

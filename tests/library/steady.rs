@@ -73,3 +73,34 @@ fn a_closure_rests_too() {
     let steady = model("motor", "").steady_state().unwrap();
     assert!(error(steady.state(), &[2000.0 / 9.0, 4.0 / 9.0]) < 1e-9);
 }
+
+fn end_from_rest(text: &str, by: &[&str], values: &[(&str, f64)]) -> Vec<f64> {
+    let model = Model::parse(text).unwrap().with_sensitivities(by).unwrap();
+    let mut problem = model.problem_from_steady(values.iter().copied()).unwrap();
+    problem.solve().unwrap().end_state().clone()
+}
+
+#[test]
+fn a_run_from_rest_takes_its_doses_and_keeps_its_switches() {
+    let e = (-1_f64).exp();
+    let bolus = end_from_rest("x'=1-x\nglobal 0 t {x=x+5}\n@ total=1", &[], &[]);
+    assert!(error(&bolus, &[1.0 + 5.0 * e]) < 1e-5, "{bolus:?}");
+    let latch = "par on=1, a=1\nx'=2*on+1-x\nglobal 1 x-1.5 {on=a-1}\n@ total=0.25";
+    assert!(error(&end_from_rest(latch, &["a"], &[]), &[1.0, 2.0]) < 1e-5);
+    let schedule = "par on=0\nx'=on-x\nglobal 1 t-0.5 {on=1}\n@ total=0.25";
+    assert!(error(&end_from_rest(schedule, &[], &[]), &[(-0.25_f64).exp()]) < 1e-5);
+}
+
+#[test]
+fn the_rest_does_not_move_with_a_state_that_is_given_for_it() {
+    let end = end_from_rest("l'=0\nx'=l-x\ninit l=5\n@ total=1", &["l"], &[("l", 0.0)]);
+    let risen = 1.0 - (-1_f64).exp();
+    assert!(error(&end, &[5.0, 5.0 * risen, 1.0, risen]) < 1e-5, "{end:?}");
+}
+
+#[test]
+fn what_has_died_out_at_rest_does_not_come_back() {
+    let text = "par d=0.5\nx'=x*(1-x)-d*x\ninit x=1\n@ total=110";
+    assert_eq!(end_from_rest(text, &[], &[("d", 2.0)]), [0.0]);
+    assert_relative_eq!(rest("x'=1e-20-x\ninit x=1").unwrap()[0], 1e-20, epsilon = 1e-21);
+}

@@ -28,6 +28,7 @@ mod machine;
 mod model;
 mod ode;
 mod read;
+mod rest;
 #[cfg(feature = "sbml")]
 mod sbml;
 mod tableau;
@@ -42,9 +43,9 @@ pub use export::{Export, export_c};
 pub use graph::{Builder, Node, Schedule, TableId, value_of};
 pub use machine::Fault;
 pub use model::{
-    Model, ModelProblem, build, default_columns, from_steady, renamed, spelling, with_numbers,
-    with_outputs,
+    Model, ModelProblem, build, default_columns, renamed, spelling, with_numbers, with_outputs,
 };
 pub use ode::TableFiles;
 pub use read::{parse_with_tables, read_with_tables};
+pub use rest::from_steady;
 pub use tableau::{parse_tableau, read_tableau};

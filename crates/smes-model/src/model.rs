@@ -5,7 +5,7 @@ use std::fmt::{self, Debug, Formatter};
 use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use smes_core::{Output, Problem, Run, with_default_atol, with_initial};
+use smes_core::{Output, Problem, Run, with_default_atol};
 
 use crate::compiled::{Columns, Compiled};
 use crate::equations::{Equations, Globals};
@@ -45,7 +45,7 @@ pub struct Model {
     quasi_steady: Vec<usize>,
     /// The programs for the latest choices of columns, the latest last.
     choices: Arc<Mutex<Vec<Arc<Compiled>>>>,
-    parameters: Vec<f64>,
+    pub(crate) parameters: Vec<f64>,
     /// The initial values that were set.
     initial: Vec<Option<f64>>,
     pub(crate) rebuild: Option<Rebuild>,
@@ -265,7 +265,7 @@ impl Model {
         Ok(self)
     }
 
-    fn formulas(&self) -> &Formulas {
+    pub(crate) fn formulas(&self) -> &Formulas {
         &self.compiled.formulas
     }
 
@@ -368,7 +368,15 @@ impl Model {
     /// The problem, with the file's span, output period and events. It is `Send` and `Clone`, until
     /// events of your own are added.
     pub fn problem(&self) -> ModelProblem {
-        let (compiled, (mut initial, mut equations)) = (&self.compiled, self.before_events());
+        self.problem_from(self.before_events())
+    }
+
+    /// Fires the events that act at the start.
+    pub(crate) fn problem_from(
+        &self,
+        (mut initial, mut equations): (Vec<f64>, Equations),
+    ) -> ModelProblem {
+        let compiled = &self.compiled;
         equations.fire_at_start(&mut initial);
         let value = |&by: &Target| match by {
             Target::State(index) => initial[index],
@@ -381,33 +389,6 @@ impl Model {
             Some(_) => with_default_atol(problem, SBML_ATOL),
             None => problem.output(Output::Every(self.output_period())),
         }
-    }
-
-    /// The same, but from the steady state that the model has with these `values`, as before an experiment. Its
-    /// sensitivities carry over, but for those by the parameters that are given here. Whatever is given here, a state too,
-    /// has the model's own value again when the run starts.
-    ///
-    /// ```
-    /// let model = smes::model::Model::parse("par dose=5, k=2\nx'=dose-k*x\n@ total=1")?;
-    /// let problem = model.with_sensitivities(["k"])?.problem_from_steady([("dose", 1.0)])?;
-    /// let [x, by_k] = problem.initial_state()[..] else { unreachable!() };
-    /// assert!((x - 0.5).abs() < 1e-9 && (by_k + 0.25).abs() < 1e-9);
-    /// # Ok::<(), smes::model::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// As [`set`](Self::set), and if there is no steady state.
-    pub fn problem_from_steady(
-        &self,
-        values: impl IntoIterator<Item = (impl AsRef<str>, f64)>,
-    ) -> Result<ModelProblem, Error> {
-        let values =
-            Vec::from_iter(values.into_iter().map(|(name, value)| (name.as_ref().into(), value)));
-        let initial = from_steady(self, &values, &mut |before| {
-            Ok(before.problem().steady_state()?.state().clone())
-        })?;
-        Ok(with_initial(self.problem(), initial))
     }
 
     /// Starts a run that owns its equations and events, and can be sent to another thread. For other
@@ -443,44 +424,6 @@ impl Model {
         let mut equations = Equations::new(self.compiled.clone(), &self.parameters);
         (equations.initial_state(&self.initial), equations)
     }
-}
-
-/// The initial state of [`Model::problem_from_steady`], with a way to `find` a steady state.
-///
-/// # Errors
-///
-/// As that.
-pub fn from_steady(
-    model: &Model,
-    values: &[(String, f64)],
-    find: &mut dyn FnMut(&Model) -> Result<Vec<f64>, smes_core::Error>,
-) -> Result<Vec<f64>, Error> {
-    let mut before = model.clone();
-    values.iter().try_for_each(|(name, value)| before.set(name, *value))?;
-    let failed = |error| {
-        Error::plain(format!("there is no steady state to start from: {}", model.explain(&error)))
-    };
-    let mut x = find(&before).map_err(failed)?;
-    for (block, &by) in
-        x.chunks_mut(model.written.states.len()).skip(1).zip(&model.compiled.columns.by)
-    {
-        let is_given = |(name, _): &(String, f64)| model.formulas().target(name, 0.0) == Ok(by);
-        if matches!(by, Target::Parameter(_)) && values.iter().any(is_given) {
-            block.fill(0.0);
-        }
-    }
-    let (states, mut own) = (&model.written.states, None);
-    // A species may be named in either of its forms.
-    let bare = |name: &str| model.formulas().spelling(name.trim_matches(['[', ']'])).into_owned();
-    let is_reset = Vec::from_iter(
-        states
-            .iter()
-            .map(|it| it.is_input || values.iter().any(|given| bare(&given.0) == bare(&it.name))),
-    );
-    for at in (0..x.len()).filter(|at| is_reset[at % states.len()]) {
-        x[at] = own.get_or_insert_with(|| model.problem()).initial_state()[at];
-    }
-    Ok(x)
 }
 
 /// [`Model::with_output`] for several `names`, which compiles once.

@@ -110,9 +110,11 @@ pub(crate) fn text(element: Element) -> String {
     pieces.collect::<String>().trim().into()
 }
 
-/// An attribute of the core, and not one of a package that has the same name.
+/// An attribute of the core, and not one of another namespace that has the same name.
 pub(crate) fn attribute<'d>(element: Element<'d>, name: &str) -> Option<&'d str> {
-    let is_core = |it: &roxmltree::Attribute| it.namespace().is_none_or(|it| package(it).is_none());
+    let is_core = |it: &roxmltree::Attribute| {
+        it.namespace().is_none() || it.namespace() == element.tag_name().namespace()
+    };
     element.attributes().find(|it| it.name() == name && is_core(it)).map(|it| it.value().trim())
 }
 

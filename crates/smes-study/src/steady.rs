@@ -39,15 +39,17 @@ impl Study {
     ///
     /// If a name cannot be set, or there is no steady state.
     pub fn problem_of_run(&self, model: &Model) -> Result<(ModelProblem, u64), smes::model::Error> {
-        let problem = self.sendable_problem(model);
-        let Some(values) = &self.options.from_steady else { return Ok((problem, 0)) };
         let mut evaluations = 0;
-        let initial = from_steady(model, values, &mut |before| {
-            let steady: Steady<_> = self.problem(before).steady_state()?;
-            evaluations = steady.stats().evaluations();
-            Ok(steady.state().clone())
-        })?;
-        Ok((smes_core::with_initial(problem, initial), evaluations))
+        let problem = match &self.options.from_steady {
+            None => model.problem(),
+            Some(values) => from_steady(model, values, &mut |before| {
+                let mut before = self.with_options(before).with_events();
+                let steady: Steady<_> = before.steady_state()?;
+                evaluations = steady.stats().evaluations();
+                Ok((steady.state().clone(), before.system().clone()))
+            })?,
+        };
+        Ok((self.with_options(problem), evaluations))
     }
 
     /// Tries the model with these states quasi-steady; with none, with those that are fast.

@@ -39,11 +39,11 @@ impl Study {
 
     /// The problem of the model, or of a variant of it.
     pub fn problem<'e>(&self, model: &Model) -> Problem<'e, Equations> {
-        self.sendable_problem(model).with_events()
+        self.with_options(model.problem()).with_events()
     }
 
-    pub(crate) fn sendable_problem(&self, model: &Model) -> ModelProblem {
-        let mut problem = self.options.apply(model.problem());
+    pub(crate) fn with_options(&self, problem: ModelProblem) -> ModelProblem {
+        let mut problem = self.options.apply(problem);
         stop_on(problem.system_mut(), self.stop.clone());
         problem
     }

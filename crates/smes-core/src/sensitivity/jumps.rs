@@ -145,7 +145,9 @@ impl SensitivityJumps {
             let is_on_edge =
                 |(event, (&(value, rate), timing)): (usize, (&(f64, f64), &Timing))| {
                     let moves = timing.delays.iter().any(|&delay| delay != 0.0);
-                    value == 0.0 && moves && fires(event, -rate * point.direction)
+                    value.abs() <= f64::MIN_POSITIVE
+                        && moves
+                        && fires(event, -rate * point.direction)
                 };
             if trial.jumped.is_some()
                 || rates.iter().zip(&trial.timings).enumerate().any(is_on_edge)

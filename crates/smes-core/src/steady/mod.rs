@@ -16,7 +16,7 @@ use crate::events::MaybeEvents;
 use crate::output::{Failure, Solution};
 use crate::problem::{Output, Problem, System};
 use crate::run::{Run, start_trial};
-use crate::state::State;
+use crate::state::{State, scalar};
 use crate::stats::Stats;
 
 /// The span grows by this factor whenever the run gets to its end.
@@ -97,7 +97,9 @@ impl<'a, X: State, S: System<X>, V: MaybeEvents<'a, X, S>> Problem<X, S, V> {
             let solution = run.finish();
             match outcome {
                 Ok(Verdict::Rests { slowest_rate }) => {
-                    let (state, stats) = (solution.end_state().clone(), solution.stats().clone());
+                    let (mut state, stats) =
+                        (solution.end_state().clone(), solution.stats().clone());
+                    rest.extinct.iter().for_each(|&i| state.components_mut()[i] = scalar(0.0));
                     return Ok(Steady { state, time: solution.end_time(), slowest_rate, stats });
                 }
                 Ok(_) => settings.is_implicit = true,

@@ -7,11 +7,11 @@ use num_traits::Float;
 
 use crate::constraint::MOST_REDUCED;
 use crate::linearization::{Linearization, Site};
-use crate::problem::{AnyEvaluator, Halt, Settings};
+use crate::problem::{AnyEvaluator, Halt, Settings, unless_outside_domain};
 use crate::scale::{Scale, WITHIN_ERROR};
 use crate::scheme::watch::ROUNDINGS;
 use crate::spectrum::{Eigenvalue, balanced_eigenvalues};
-use crate::state::{State, largest, rounding, value};
+use crate::state::{State, largest, rounding, scalar, value};
 
 /// After so many e-folds a mode that grows would have shown from the least number there is. So nothing excites it.
 const UNEXCITED: f64 = 750.0;
@@ -53,6 +53,8 @@ pub(super) struct Rest<X> {
     scale: Scale<X>,
     linearization: Linearization<X>,
     f: X,
+    /// The states that are at rest at exactly 0, although the run has left a residue of either sign.
+    pub extinct: Vec<usize>,
 }
 
 impl<X: State> Rest<X> {
@@ -73,6 +75,7 @@ impl<X: State> Rest<X> {
                 settings.dimension(x).max(1),
             ),
             f: x.clone(),
+            extinct: Vec::new(),
         }
     }
 
@@ -149,8 +152,9 @@ impl<X: State> Rest<X> {
         self.linearization.update_jacobian(f, site)?;
         let at = |x: &X, i: usize| value(x.components()[i]).abs();
         let share = ROUNDINGS * rounding::<X::Scalar>();
-        let mut allowed = alloc::vec![0.0; dimension];
+        let [mut allowed, mut of_terms] = [0; 2].map(|_| alloc::vec![0.0; dimension]);
         for &(row, column, entry) in self.linearization.jacobian.entries() {
+            of_terms[row] += share * entry.abs() * at(x, column);
             allowed[row] += share * entry.abs() * (at(x, column) + self.scale.atol_of(column));
             // A state that has been still for this many of its own time constants has only noise for a slope.
             if row == column
@@ -172,11 +176,33 @@ impl<X: State> Rest<X> {
         let lags = self.scale.has_sensitivities()
             && slowest_rate.is_some_and(|rate| rate * self.since < 1.0);
         let may_grow = growth > 0.0 && growth * still < UNEXCITED;
-        Ok(if !is_exact && (may_grow || lags) {
-            Verdict::Moves
-        } else {
-            Verdict::Rests { slowest_rate }
-        })
+        if !is_exact && (may_grow || lags) {
+            return Ok(Verdict::Moves);
+        }
+        let is_dying =
+            |&i: &usize| at(x, i) <= self.scale.atol_of(i) && at(&self.f, i) > of_terms[i];
+        self.extinct = (0..dimension).filter(is_dying).collect();
+        self.keep_those_that_stay_zero(f, s, x)?;
+        Ok(Verdict::Rests { slowest_rate })
+    }
+
+    /// Narrows the `extinct` states down to those whose slopes are 0 when they all are.
+    fn keep_those_that_stay_zero<E>(
+        &mut self,
+        f: &mut AnyEvaluator<X, E>,
+        s: f64,
+        x: &X,
+    ) -> Result<(), Halt<E>> {
+        let mut count = usize::MAX;
+        while (1..core::mem::replace(&mut count, self.extinct.len())).contains(&self.extinct.len())
+        {
+            let mut zeroed = x.clone();
+            self.extinct.iter().for_each(|&i| zeroed.components_mut()[i] = scalar(0.0));
+            let has_value =
+                unless_outside_domain(f.call_anywhere(s, &zeroed, &mut self.f))?.is_some();
+            self.extinct.retain(|&i| has_value && value(self.f.components()[i]) == 0.0);
+        }
+        Ok(())
     }
 
     /// The eigenvalues of the latest Jacobian whose real parts are not 0 but for rounding. Absent states have none.

@@ -64,6 +64,28 @@ impl Equations {
         self.evaluator.renew(&self.compiled);
     }
 
+    /// Starts with the `other`'s values of the parameters that `is_kept`, and with their tangents for the sensitivities
+    /// that `move` them.
+    pub(crate) fn take_over(
+        &mut self,
+        other: &Self,
+        is_kept: &dyn Fn(usize) -> bool,
+        moves: &[bool],
+    ) {
+        let (own, other) = (&mut self.evaluator.parameters, &other.evaluator.parameters);
+        for index in (0..own.values.len()).filter(|&index| is_kept(index)) {
+            own.values[index] = other.values[index];
+        }
+        let assigned = self.compiled.sensitivities.iter().flat_map(|it| &it.1.assigned);
+        for (place, _) in assigned.enumerate().filter(|it| is_kept(*it.1)) {
+            for ((own, other), &moves) in own.tangents.iter_mut().zip(&other.tangents).zip(moves) {
+                own[place] = if moves { other[place] } else { 0.0 };
+            }
+        }
+        self.at_start.clone_from(own);
+        self.take_up_parameters();
+    }
+
     /// Fires the events that act before a run, and returns their numbers. Runs start from what they leave.
     pub(crate) fn fire_at_start(&mut self, x: &mut [f64]) -> Vec<usize> {
         let (t, mut fired) = (self.compiled.formulas.schedule.start, Vec::new());
@@ -72,9 +94,14 @@ impl Equations {
             self.at_start.clone_from(&self.evaluator.parameters);
         }
         for event in 0..self.compiled.conditions.len() {
-            if self.compiled.formulas.events[event].fires_at_start
-                && self.condition(event, t, x) == 0.0
-            {
+            if !self.compiled.formulas.events[event].fires_at_start {
+                continue;
+            }
+            // The event reads the roots of the constraints, and not their guesses.
+            let mut settled = x.to_vec();
+            self.settle(t, &mut settled);
+            if self.condition(event, t, &settled) == 0.0 {
+                x.copy_from_slice(&settled);
                 self.fire(event, (t, &[]), x);
                 self.at_start.clone_from(&self.evaluator.parameters);
                 fired.push(event);

@@ -155,7 +155,7 @@ impl Equations {
 
     /// Moves the unknowns to their roots, since a constraint holds between two events too. A run of no length does that. If
     /// it fails, so does the run that goes on from here.
-    fn settle(&mut self, t: f64, x: &mut [f64]) {
+    pub(super) fn settle(&mut self, t: f64, x: &mut [f64]) {
         if !self.compiled.mass.is_identity() {
             let mut equations = self.clone();
             equations.at_start =

@@ -127,7 +127,7 @@ impl Equations {
     /// shift or a table, which only [`Model::set`](crate::Model::set) can follow.
     pub fn set(&mut self, name: &str, value: f64) -> Result<(), Error> {
         let formulas = &self.compiled.formulas;
-        let no_parameter = "is no parameter; give the run a new state with `set_state`";
+        let no_parameter = "is no parameter; give the run a new state instead";
         let fault = match formulas.target(name, value)? {
             Target::State(_) => no_parameter,
             Target::Parameter(index) if formulas.parameters[index].used_as == Use::Start => {
