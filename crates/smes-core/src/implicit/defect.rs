@@ -201,11 +201,20 @@ impl<X: State> DefectEstimator<X> {
 
     /// Mixes a fresh direction into the probe's, but for the states that are absent at the `end`.
     /// Returns how many those are.
+    ///
+    /// The probe points the way that the defect pushes. Just past a kink, as when a diode has stopped conducting, a probe
+    /// the other way would find the stiff side, and vouch for a Jacobian that no longer holds.
     fn refresh_direction(&mut self, Step { end, scale, .. }: &Step<X>) -> usize {
         let (end, mut absent) = (Site { s: 0.0, x: &end.x, slope: &self.end_slope, scale }, 0);
+        let mut agreement = 0.0;
         for (i, along) in self.direction[..scale.dimension()].iter_mut().enumerate() {
             *along = if end.is_absent(i) { 0.0 } else { *along + FRESH_SHARE * irregular(i) };
             absent += usize::from(end.is_absent(i));
+            agreement +=
+                *along * self.rhs[i][Column::End as usize] * value(scale.inverse.components()[i]);
+        }
+        if agreement < 0.0 {
+            self.direction.iter_mut().for_each(|along| *along = -*along);
         }
         absent
     }
