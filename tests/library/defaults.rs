@@ -305,3 +305,9 @@ fn the_far_tail_of_a_pulse_in_a_pipe_costs_little() {
     assert_abs_diff_eq!(solution.end_state().iter().sum::<f64>(), inflow, epsilon = 1e-4);
     assert!(solution.stats().evaluations() < 50_000, "{}", solution.stats());
 }
+
+#[test]
+fn a_saturated_rate_takes_no_substrate_below_zero_that_starts_there() {
+    let dosed = end_of("b'=0.5*a-10*b^2/(1e-6^2+b^2)\na'=-0.5*a\ninit a=1", 24.0);
+    assert_abs_diff_eq!(dosed[0], 0.0, epsilon = 1e-6);
+}

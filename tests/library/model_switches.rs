@@ -298,3 +298,36 @@ fn a_peak_just_inside_a_step_is_found() {
     let (found, half) = (model.problem().solve().unwrap().end_state()[1], 0.999_f64.acos());
     assert!((found / (32.0 * (half.sin() - 0.999 * half)) - 1.0).abs() < 1e-3, "{found}");
 }
+
+#[test]
+fn a_tank_is_refilled_when_it_is_empty() {
+    let tank = Model::parse("h'=-sqrt(max(h,0))\ninit h=1\nglobal -1 h {h=1}\n@ total=5").unwrap();
+    // It takes the time 2 to empty, and h is the square of half the time that is left.
+    assert!((tank.problem().solve().unwrap().end_state()[0] - 0.25).abs() < 1e-4);
+}
+
+/// The value is that of an ideal diode, in closed form.
+#[test]
+fn a_stiff_diode_does_not_conduct_backward() {
+    for step in 0..60 {
+        let resistance = 3e-8 * 1.08_f64.powi(step);
+        let text = format!("v'=max(0,sin(2*pi*t)-v)/{resistance:e}-v/10\n@ total=10");
+        let end = Model::parse(text).unwrap().problem().solve().unwrap().end_state()[0];
+        assert!((end - 0.927861).abs() < 2e-4, "{resistance}: {end}");
+    }
+}
+
+#[test]
+fn an_oscillation_below_the_atol_keeps_its_crossings() {
+    let ring =
+        Model::parse("n'=0\nx'=v\nv'=-x-1.24*v\ninit x=1\nglobal 1 x {n=n+1}\n@ total=60").unwrap();
+    // The period is 8.008, and x first rises through 0 at 6.86.
+    assert_eq!(ring.problem().solve().unwrap().end_state()[0], 7.0);
+}
+
+#[test]
+fn a_body_that_sticks_after_every_push_is_no_chatter() {
+    let pushed = Model::parse("x'=v\nv'=5*heav(0.2-mod(t,1))-3*sign(v)\n@ total=100").unwrap();
+    // Each push takes it to a speed of 0.4, and it stops after a third of the period.
+    assert!((pushed.problem().solve().unwrap().end_state()[0] - 100.0 / 15.0).abs() < 1e-3);
+}

@@ -32,7 +32,7 @@ pub(crate) const LEAP: f64 = 10.0;
 const LEAP_ERROR: f64 = 0.1;
 
 /// A raise by this share of the atol that was asked for would need very many repeats to matter.
-const NEGLIGIBLE: f64 = 1e-4;
+pub(crate) const NEGLIGIBLE: f64 = 1e-4;
 
 /// The weights w = atol + rtol·|X|, and the norm ‖v‖ = max |v / w|.
 ///

@@ -241,8 +241,11 @@ impl<A: AdaptiveMethod<X>, X: State> Adaptive<A, X> {
         &mut self,
         f: &mut Evaluator<X, S>,
     ) -> Result<(), Halt<S::Error>> {
-        let Self { method, step, constraints, .. } = self;
+        let Self { method, step, constraints, monitors, .. } = self;
         if let Some(constraints) = constraints {
+            if f.is_sliding() {
+                monitors.chatter.forget_traps();
+            }
             let h = if self.h > 0.0 { self.h } else { f.clock.remaining(step.s) };
             constraints.restart(&mut f.erased(), step, h)?;
         }

@@ -42,8 +42,9 @@ impl Side {
             if is_across && (index == 0 || self.sign * before.value >= edge) {
                 left = Some(Bracket { side: self.sign, before, after, ..Bracket::at(after) });
             }
-            // Landing on zero counts, or an event at the end of the span would be lost.
-            let lands = after.theta == 1.0 && after.value == 0.0 && self.sign * before.value > 0.0;
+            // Landing on zero counts, or an event at the end of the span would be lost, and one where a state comes to rest.
+            let lands =
+                self.sign * before.value > 0.0 && points[index..].iter().all(|it| it.value == 0.0);
             let counts = self.is_clear || self.was_turned;
             if self.sign == 0.0 {
                 self = Self::of(after.value, self.band);

@@ -77,6 +77,11 @@ impl<X: State> Chatter<X> {
         self.attempts += 1;
     }
 
+    /// The run has begun to slide along the jump that trapped it.
+    pub fn forget_traps(&mut self) {
+        self.traps = Sightings::default();
+    }
+
     pub fn is_due(&self) -> bool {
         self.attempts >= INTERVAL
     }

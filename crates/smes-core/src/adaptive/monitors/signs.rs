@@ -5,8 +5,9 @@
 
 use crate::adaptive::method::{Refusal, Rejection};
 use crate::adaptive::step::{Step, WITHIN_ERROR};
-use crate::problem::{AnyEvaluator, Evaluator, Halt, System, unless_outside_domain};
-use crate::state::{State, clear, combine, copy, scalar, value};
+use crate::problem::{AnyEvaluator, Evaluator, Halt, Settings, System, unless_outside_domain};
+use crate::scale::NEGLIGIBLE;
+use crate::state::{SUMMED_ROUNDING, State, clear, combine, copy, distance, scalar, value};
 
 /// A dip of less than this many tolerances is left to heal.
 const SHALLOW: f64 = 0.5;
@@ -45,10 +46,26 @@ impl<X: State> Signs<X> {
             step.start.x.components()[..step.scale.dimension()].iter().zip(end.components());
         let has_fallen = |any, (&from, &to)| any | (value(from) >= 0.0) & (value(to) < 0.0);
         if !states.fold(self.any_dipped, has_fallen) {
-            return Ok(None);
+            let has_stalled = step.h < SUMMED_ROUNDING * step.s;
+            return Ok(if has_stalled { self.land(f.settings, step, end) } else { None });
         }
         self.reject_deep_crossing(&mut f.erased(), step, end)?;
         self.raise_sinking_dips(&mut f.erased(), step, end)
+    }
+
+    /// Sets the tiny states to 0 that would get there within the rounding of the time, as the level of a tank does. Steps
+    /// to a relative tolerance would never arrive.
+    #[cold]
+    fn land(&mut self, settings: &Settings, step: &Step<X>, end: &X) -> Option<&X> {
+        let most = NEGLIGIBLE * settings.atol.common;
+        copy(&mut self.raised, end);
+        let states = &mut self.raised.components_mut()[..step.scale.dimension()];
+        for (x, &slope) in states.iter_mut().zip(step.end.slope.components()) {
+            if (0.0..most.min(-SUMMED_ROUNDING * step.s * value(slope))).contains(&value(*x)) {
+                *x = scalar(0.0);
+            }
+        }
+        (distance(&self.raised, end) > 0.0).then_some(&self.raised)
     }
 
     /// Rejects a step that took a state far below 0 and on, although its slope vanishes at 0.
@@ -68,7 +85,7 @@ impl<X: State> Signs<X> {
         copy(raised, end);
         for i in states.clone() {
             let is_far_below = step.scale.depth(end, i) > WITHIN_ERROR;
-            if at(&step.start.x, i) > 0.0
+            if at(&step.start.x, i) >= 0.0
                 && is_far_below
                 && at(&step.end.slope, i) < 0.0
                 && f.settings.mass.has_own_slope(i)
@@ -88,7 +105,8 @@ impl<X: State> Signs<X> {
                 }
             }
             if !any_crosses {
-                let (size, at_zero) = (at(&step.start.x, first), at(slope, first));
+                let (from, at_zero) = (at(&step.start.x, first), at(slope, first));
+                let size = if from > 0.0 { from } else { -at(end, first) };
                 let above = slope_above_zero(f, s, raised, first, size, slope)?;
                 if above.is_none_or(|above| above <= at_zero) {
                     return Err(Refusal::Retry(Rejection::ErrorTestFailed));
@@ -117,7 +135,9 @@ impl<X: State> Signs<X> {
         let (states, mut raises_all) = (0..scale.dimension(), f.has_margins());
         let sinks = |i| scale.depth(end, i) > SHALLOW && at(&step.end.slope, i) < 0.0;
         combine(raised, end, dipped, |_, x, dip| if value(dip) > 0.0 { scalar(0.0) } else { x });
-        if !states.clone().any(|i| at(dipped, i) > 0.0 && (raises_all || sinks(i)))
+        // One that passes through 0 is asked at once whether it can, before those that it drives have followed it.
+        let passes = |i| at(&step.start.x, i) > 0.0 && at(&step.end.slope, i) < 0.0;
+        if !states.clone().any(|i| at(dipped, i) > 0.0 && (raises_all || sinks(i) || passes(i)))
             || unless_outside_domain(f.call_anywhere(s, raised, slope))?.is_none()
         {
             return Ok(None);
