@@ -311,3 +311,10 @@ fn a_saturated_rate_takes_no_substrate_below_zero_that_starts_there() {
     let dosed = end_of("b'=0.5*a-10*b^2/(1e-6^2+b^2)\na'=-0.5*a\ninit a=1", 24.0);
     assert_abs_diff_eq!(dosed[0], 0.0, epsilon = 1e-6);
 }
+
+#[test]
+fn a_state_that_is_followed_far_down_can_be_fed_again_late() {
+    let end = end_of("c'=1\na'=-a+max(0,c-200)^2\nb'=1e-3*ln(a)\ninit a=1", 210.0);
+    // a = τ² − 2τ + 2 − 2 exp(−τ), at the time τ after the feed begins.
+    assert_abs_diff_eq!(end[1], 81.99991, epsilon = 1e-3);
+}

@@ -324,6 +324,15 @@ impl<X: State> Scale<X> {
         self.apply_limits();
     }
 
+    /// Weighs the states that are followed no more finely than any other can be, beside a state `x`.
+    #[cold]
+    pub fn ease_followed(&mut self, settings: &Settings, x: &X) {
+        let most = 1.0 / (settings.atol.common * LEAST_SIZE * size(x).min(1.0));
+        update(&mut self.inverse, &self.floors, |inverse, floor| {
+            if value(floor).is_finite() && value(inverse) > most { scalar(most) } else { inverse }
+        });
+    }
+
     /// Whether a state that follows its size is so far below the others that it may be their rounding.
     pub fn may_follow_noise(&self) -> bool {
         self.has_sensitivities() || self.is_unsettled && self.stand_in < 1e-6 * size(&self.atol)

@@ -7,7 +7,7 @@ use crate::problem::{AnyEvaluator, Clock, Halt, Settings};
 use crate::scale::Scale;
 pub(crate) use crate::scale::WITHIN_ERROR;
 use crate::spectrum::Spectrum;
-use crate::state::{State, copy};
+use crate::state::{SUMMED_ROUNDING, State, copy};
 
 /// A stiff state wanders about the true solution, and a curve's slope about F, by up to this many error estimates.
 pub(crate) const NOISE: f64 = 10.0;
@@ -114,6 +114,12 @@ impl<X: State> Step<X> {
         Ok(())
     }
 
+    /// Whether the step is all but lost in the rounding of the time.
+    #[inline(always)]
+    pub fn has_stalled(&self) -> bool {
+        self.h < SUMMED_ROUNDING * self.s
+    }
+
     /// Weighs the states that start the attempt from nothing by its end.
     pub fn weigh_end(&mut self, settings: &Settings, clock: &Clock) {
         if self.scale.is_unsettled {
@@ -121,6 +127,10 @@ impl<X: State> Step<X> {
             let time = self.longest_attempt.max(clock.elapsed(self.s));
             let Self { start, end, scale, .. } = self;
             scale.weigh_end(settings, [&start.x, &end.x], [&start.slope, &end.slope], time);
+            // No step that the time can hold keeps the digits of a tiny state that is suddenly fed.
+            if self.has_stalled() {
+                self.scale.ease_followed(settings, &self.start.x);
+            }
         }
     }
 }

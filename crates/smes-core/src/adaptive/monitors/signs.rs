@@ -46,8 +46,7 @@ impl<X: State> Signs<X> {
             step.start.x.components()[..step.scale.dimension()].iter().zip(end.components());
         let has_fallen = |any, (&from, &to)| any | (value(from) >= 0.0) & (value(to) < 0.0);
         if !states.fold(self.any_dipped, has_fallen) {
-            let has_stalled = step.h < SUMMED_ROUNDING * step.s;
-            return Ok(if has_stalled { self.land(f.settings, step, end) } else { None });
+            return Ok(if step.has_stalled() { self.land(f.settings, step, end) } else { None });
         }
         self.reject_deep_crossing(&mut f.erased(), step, end)?;
         self.raise_sinking_dips(&mut f.erased(), step, end)
