@@ -143,8 +143,7 @@ class Run:
             raise TypeError("a run needs t_span, and takes neither t_eval nor dense_output")
         self._plant, self._notices = _Plant(system, y0, args), 0
         settings = Options(t_span, len(self._plant.initial), **options)
-        if settings.is_endless:
-            raise ValueError("t_span has no end; give it one")
+        settings.check_has_end()
         if not isinstance(system, Model):
             settings.check_for_function()
         self._native = _native.OpenRun(self._plant.native, settings)

@@ -177,8 +177,7 @@ class Model(Stored):
         time, or in the `phase` plane of two states.
         """
         options = Options(self.t_span if t_span is None else t_span, len(self.states))
-        if options.is_endless:
-            raise ValueError("t_span has no end; give it one")
+        options.check_has_end()
         given = [fast] if isinstance(fast, str) else list(fast)
         found = _native.reduce(self._native, options, given, plot, phase)
         fast_states, slow_states = ([self.states[i] for i in indices] for indices in found[:2])
@@ -274,8 +273,7 @@ class Model(Stored):
         wanted = {report} if isinstance(report, str) else set(report)
         t_span = self._span_or(0.0) if t_span is None and "steady" in wanted else t_span
         study = _Study(self, t_span, sensitivities, columns, t_eval=t_eval, **options)
-        if study.options.is_endless:
-            raise ValueError("t_span has no end; give it one")
+        study.options.check_has_end()
         if t_eval is None:
             study.options.times = np.array(study.options.span[1:])
         points = np.stack(np.broadcast_arrays(*(reals(v, n) for n, v in values.items())), axis=-1)

@@ -96,6 +96,10 @@ class Options:
             [] if breakpoints is None else reals(breakpoints, "breakpoints").ravel().tolist()
         )
 
+    def check_has_end(self) -> None:
+        if self.is_endless:
+            raise ValueError("t_span has no end; give it one")
+
     def check_for_function(self) -> None:
         if self.named_atol or self.named_non_negative:
             raise TypeError(

@@ -148,6 +148,5 @@ def _subject(given: Any, t_span: Any, y0: Any, args: Any) -> Any:
     if not models or not all(isinstance(model, Model) for model in models):
         return pairs(given)
     options = Options(models[0].t_span if t_span is None else t_span, 0)
-    if options.is_endless:
-        raise ValueError("t_span has no end; give it one")
+    options.check_has_end()
     return [model._native for model in models], options

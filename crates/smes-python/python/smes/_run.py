@@ -31,6 +31,17 @@ def check(
     return evaluations
 
 
+def _solve(
+    subject: _native.Model | _native.Function,
+    options: Options,
+    events: list[Event],
+    are_events_traced: bool = False,
+) -> _native.Outcome:
+    if isinstance(subject, _native.Model):
+        return _native.solve_model(subject, options, events, are_events_traced)
+    return _native.solve_function(subject, options, events)
+
+
 class Run:
     """`adapt` makes an event a function of t and the solver's state."""
 
@@ -42,26 +53,20 @@ class Run:
         adapt: Callable[[Callable[..., Any]], Callable[[float, Array], Any]],
     ):
         self.options, self._has_events = options, events is not None
-        self.events: list[Event] = []
-        self._stops_at_start = False
-        if functions := listed(events):
-            # The run may start elsewhere than at y0: at rest, or at the roots of its constraints.
+        start, functions = options.span[0], listed(events)
+        # The run may start elsewhere than at y0: at rest, or at the roots of its constraints.
+        self._initial = _solve(subject, options.at_start(), []).samples[-1][1] if functions else []
+        self.events = [Event(g, adapt(g), start, np.array(self._initial)) for g in functions]
+        self._stops_at_start = any(event.stops_at_start for event in self.events)
+        if self._stops_at_start:
             self.options = options.at_start()
-            start, self._initial = self.solve(subject).samples[-1]
-            self.events = [Event(g, adapt(g), start, np.array(self._initial)) for g in functions]
-            self._stops_at_start = any(event.stops_at_start for event in self.events)
-            if self._stops_at_start:
-                return
-            self.options = options
-        if options.is_endless and not any(event.terminal for event in self.events):
+        elif options.is_endless and not any(event.terminal for event in self.events):
             raise ValueError("t_span has no end within reach; give it one, or add a terminal event")
 
     def solve(
         self, subject: _native.Model | _native.Function, are_events_traced: bool = False
     ) -> _native.Outcome:
-        if isinstance(subject, _native.Model):
-            return _native.solve_model(subject, self.options, self.events, are_events_traced)
-        return _native.solve_function(subject, self.options, self.events)
+        return _solve(subject, self.options, self.events, are_events_traced)
 
     def check(self, model: _native.Model, outcome: _native.Outcome) -> int:
         """The same as `check`, for the part of the span that an event left of a run."""
