@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use smes::model::Model;
 use smes::{Error, Output, Solution};
 
-use crate::support::{as_closure, cause, seeded};
+use crate::support::{as_closure, cause, error, seeded};
 
 fn model(text: &str, end: f64) -> Model {
     Model::parse(format!("{text}\n@ total={end}")).unwrap()
@@ -285,7 +285,7 @@ fn a_saturated_rate_never_takes_its_substrate_below_zero() {
     for (k, step) in [1e-6, 1e-8, 1e-11].into_iter().flat_map(|k| (0..60).map(move |it| (k, it))) {
         let v = 2.5 + 0.01 * f64::from(step);
         let end = end_of(&format!("s'=-{v}*s/({k:e}+s)\np'={v}*s/({k:e}+s)\ninit s=1"), 3.0);
-        assert!(crate::support::error(&end, &[0.0, 1.0]) < 1e-4, "{v}, {k}: {end:?}");
+        assert!(error(&end, &[0.0, 1.0]) < 1e-4, "{v}, {k}: {end:?}");
     }
 }
 

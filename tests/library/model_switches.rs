@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use smes::model::Model;
 use smes::{Output, SchemeKind, System};
 
-use crate::support::{scheme, seeded};
+use crate::support::{error, scheme, seeded};
 
 /// x′ = `input` on [0, 10], also beside a fast mode, and with fixed steps.
 #[track_caller]
@@ -284,7 +284,7 @@ fn an_event_on_a_moving_threshold_fires_once() {
             "x'=v\nv'=-9.8\ninit x={height}\nglobal -1 x-.1*sin(t) {{v=.2*cos(t)-v}}\n@ total=5"
         )
     };
-    assert!(crate::support::error(solve(&ball(1.0)).end_state(), &[0.0520492, 4.128766]) < 1e-4);
+    assert!(error(solve(&ball(1.0)).end_state(), &[0.0520492, 4.128766]) < 1e-4);
     for height in 0..40 {
         assert!(solve(&ball(1.0 + 0.01 * f64::from(height))).end_state()[0] > -0.1, "{height}");
     }

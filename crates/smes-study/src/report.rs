@@ -5,6 +5,9 @@ use std::ops::RangeInclusive;
 use smes::analysis::Status;
 use smes::{SchemeKind, Stats, Tableau};
 
+/// A report or a header lists so many stable intervals.
+const MOST_INTERVALS: usize = 6;
+
 const KINDS: [(&str, SchemeKind); 4] = [
     ("plain", SchemeKind::Plain),
     ("stabilized", SchemeKind::Stabilized),
@@ -36,7 +39,7 @@ pub fn widest(intervals: &[RangeInclusive<f64>]) -> Vec<(f64, f64)> {
     let mut shown = Vec::from_iter(intervals.iter().map(|it| (*it.start(), *it.end())));
     shown.retain(|interval| width(interval) > 1e-6);
     shown.sort_by(|a, b| width(b).total_cmp(&width(a)));
-    shown.truncate(6);
+    shown.truncate(MOST_INTERVALS);
     shown.sort_by(|a, b| a.0.total_cmp(&b.0));
     shown
 }

@@ -71,7 +71,7 @@ impl Curve<'_> {
         let (mut here, mut points, turn) = (start, vec![start.at], self.turn);
         // Along a boundary, G's argument makes one turn for each root inside.
         let mut argument = 0.0;
-        for _ in 0..MOST_TRIES * (self.roots.min(1 << 16) + 10) {
+        for _ in 0..MOST_TRIES * self.roots.saturating_add(10).min(1 << 16) {
             // Far out the small steps rule g′, and long strides would pass over the slow island.
             length = length.min(0.25 * (here.at.norm() + 1.0 / self.factor.large_step));
             let steepness = here.slope.norm_sqr().sqrt();

@@ -116,6 +116,7 @@ impl<F: Family<N, P>, const N: usize, const P: usize> Ensemble<F, N, P> {
 
     fn automatic(&self, table: Table<N>) -> Vec<Ending<N>> {
         let Self { family, settings, .. } = self;
+        // The size is tested as a constant too, so that no lanes are compiled for a family that they would refuse.
         if const { N + P > MOST_IN_LANES || N > MOST_EIGENVALUES }
             || !suits_controlled_lanes(settings, N)
             || !is_smooth_and_autonomous(family, settings.span())

@@ -193,14 +193,16 @@ impl<X: State> Rest<X> {
         s: f64,
         x: &X,
     ) -> Result<(), Halt<E>> {
-        let mut count = usize::MAX;
-        while (1..core::mem::replace(&mut count, self.extinct.len())).contains(&self.extinct.len())
-        {
+        while !self.extinct.is_empty() {
             let mut zeroed = x.clone();
             self.extinct.iter().for_each(|&i| zeroed.components_mut()[i] = scalar(0.0));
             let has_value =
                 unless_outside_domain(f.call_anywhere(s, &zeroed, &mut self.f))?.is_some();
+            let count = self.extinct.len();
             self.extinct.retain(|&i| has_value && value(self.f.components()[i]) == 0.0);
+            if self.extinct.len() == count {
+                break;
+            }
         }
         Ok(())
     }
